@@ -51,14 +51,14 @@ export class Authenticator {
   ) {}
 
   async authenticate(credentials: Credentials, { address, outlastOutage }: Attempt): Promise<Principal | undefined> {
-    const now = this.clock.now();
+    const now = this.clock.monotonic();
     const fingerprint = createHmac('sha256', this.key).update(JSON.stringify(credentials)).digest('base64');
     const turn = `${this.generation} ${fingerprint}`;
     // The right password waits too. Letting it through would tell a guesser that it is the right one.
     const wait = 'token' in credentials ? 0 : this.byUser.wait(this.userKey(credentials.username, address), now);
     if (wait > 0 && !this.checking.has(turn)) throw throttled(wait);
     const known = this.remembered.get(fingerprint);
-    const current = known?.generation === this.generation && now < known.expiresAt ? known : undefined;
+    const current = known?.generation === this.generation && this.clock.now() < known.expiresAt ? known : undefined;
     if (current && now < current.checkedAt + RECHECK_SECONDS) return current.principal;
     let check = this.checking.get(turn);
     if (!check) {
@@ -83,7 +83,7 @@ export class Authenticator {
 
   private async check(credentials: Credentials, fingerprint: string, address: string): Promise<Principal | undefined> {
     const { generation } = this;
-    const checkedAt = this.clock.now();
+    const checkedAt = this.clock.monotonic();
     const earlier = this.remembered.get(fingerprint);
     const verified =
       'token' in credentials
@@ -91,7 +91,7 @@ export class Authenticator {
         : ((earlier && (await this.chain.recheck(earlier))) ??
           (await this.logIn(credentials, address, earlier !== undefined)));
     this.remembered.delete(fingerprint);
-    if (!verified || checkedAt >= verified.expiresAt) {
+    if (!verified || this.clock.now() >= verified.expiresAt) {
       this.audit.write({ event: 'login_failed', user: 'token' in credentials ? null : credentials.username, address });
       return undefined;
     }
@@ -116,7 +116,7 @@ export class Authenticator {
     wasGood: boolean,
   ): Promise<Verified | undefined> {
     if (wasGood) return this.chain.checkPassword(username, password);
-    const now = this.clock.now();
+    const now = this.clock.monotonic();
     const user = this.userKey(username, address);
     this.byUser.fail(user, now);
     const wait = this.byAddress.wait(address, now);

@@ -47,7 +47,7 @@ export class Chain {
     if (!proof) return undefined;
     const { provider, identity, stamp, at } = proof;
     if (!provider.lookup)
-      return this.runtime.clock.now() < at + REBIND_SECONDS ? this.accept(provider, identity, proof) : undefined;
+      return this.runtime.clock.monotonic() < at + REBIND_SECONDS ? this.accept(provider, identity, proof) : undefined;
     const known = await provider.lookup(identity.username);
     return known && known.passwordStamp === stamp ? this.accept(provider, known.identity, proof) : undefined;
   }
@@ -57,7 +57,9 @@ export class Chain {
       // Read first, so that a password changed during the check is not taken for the one that matched.
       const stamp = (await provider.lookup?.(username))?.passwordStamp;
       const identity = password === '' ? undefined : await provider.verifyPassword?.(username, password);
-      return identity && this.accept(provider, identity, { provider, identity, stamp, at: this.runtime.clock.now() });
+      return (
+        identity && this.accept(provider, identity, { provider, identity, stamp, at: this.runtime.clock.monotonic() })
+      );
     });
   }
 

@@ -21,11 +21,11 @@ export class ReloadedFile<Content> {
   ) {
     this.stamp = this.currentStamp();
     this.content = this.read();
-    this.checkedAt = runtime.clock.now();
+    this.checkedAt = runtime.clock.monotonic();
   }
 
   current(): Content {
-    const now = this.runtime.clock.now();
+    const now = this.runtime.clock.monotonic();
     if (Math.abs(now - this.checkedAt) < CHECK_SECONDS) return this.content;
     this.checkedAt = now;
     const stamp = this.currentStamp();

@@ -13,14 +13,14 @@ export class ProgressBar {
     private readonly total: number,
     private readonly noun: string,
     private readonly stream: { isTTY?: boolean; write(text: string): unknown } = process.stderr,
-    private readonly clock: Pick<Clock, 'now'> = systemClock,
+    private readonly clock: Pick<Clock, 'monotonic'> = systemClock,
   ) {
-    this.startedAt = clock.now();
+    this.startedAt = clock.monotonic();
   }
 
   update(done: number): void {
     const share = done / this.total;
-    const left = Math.ceil(((this.clock.now() - this.startedAt) * (this.total - done)) / done);
+    const left = Math.ceil(((this.clock.monotonic() - this.startedAt) * (this.total - done)) / done);
     const text = `${done}/${this.total} ${this.noun}${done < this.total ? `, about ${formatDuration(left)} left` : ''}`;
     const fifths = Math.floor((5 * done) / this.total);
     if (this.stream.isTTY)

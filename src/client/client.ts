@@ -164,7 +164,7 @@ export class Client {
   /** Resolves once it has succeeded, and throws an ExecutionError where it ends otherwise. */
   async waitForExecution(id: string, { onEvent, signal }: WaitOptions = {}): Promise<Api.ExecutionResource> {
     let seen = 0;
-    let answeredAt = systemClock.now();
+    let answeredAt = systemClock.monotonic();
     for (let pause = 0.03; ; pause = Math.min(0.5, pause * 1.5)) {
       try {
         const execution = await this.request<Api.ExecutionResource>('GET', path`/executions/${id}`, { signal });
@@ -174,11 +174,11 @@ export class Client {
         }
         if (execution.status === 'terminated') return execution;
         if (!isActive(execution.status)) throw new ExecutionError(execution);
-        answeredAt = systemClock.now();
+        answeredAt = systemClock.monotonic();
       } catch (error) {
         const passing =
           error instanceof ApiError && ['connection_error', 'service_unavailable_error'].includes(error.code);
-        if (!passing || systemClock.now() > answeredAt + PATIENCE_SECONDS) throw error;
+        if (!passing || systemClock.monotonic() > answeredAt + PATIENCE_SECONDS) throw error;
       }
       await systemClock.sleep(pause, signal);
     }

@@ -34,7 +34,7 @@ export class Membership {
   /** Why this process is shut out, where it is. */
   refusal: string | undefined;
   private view: LeaseView = { held: new Map(), owners: new Map(), replicas: [] };
-  private takeFrom = 0;
+  private takeFrom = Number.NEGATIVE_INFINITY;
   private failing = false;
   private loop: Loop | undefined;
   private onChange: () => void = () => undefined;
@@ -54,11 +54,11 @@ export class Membership {
 
   /** A member that stands in the way may have died a moment ago, so its lease is waited out. */
   async join(): Promise<void> {
-    for (const deadline = systemClock.now() + LEASE_SECONDS + 1; ; await systemClock.sleep(ROUND_SECONDS)) {
+    for (const deadline = systemClock.monotonic() + LEASE_SECONDS + 1; ; await systemClock.sleep(ROUND_SECONDS)) {
       try {
         return await this.leases.join(true);
       } catch (error) {
-        if (!(error instanceof MembershipRefused) || systemClock.now() > deadline) throw error;
+        if (!(error instanceof MembershipRefused) || systemClock.monotonic() > deadline) throw error;
       }
     }
   }
@@ -82,7 +82,7 @@ export class Membership {
 
   private async round(): Promise<void> {
     if (!(await this.leases.heartbeat())) {
-      this.takeFrom = systemClock.now() + REJOIN_PATIENCE;
+      this.takeFrom = systemClock.monotonic() + REJOIN_PATIENCE;
       await this.leases.join(false).catch((error: unknown) => {
         if (error instanceof MembershipRefused) {
           this.refusal = error.message;
@@ -92,7 +92,7 @@ export class Membership {
       });
     }
     this.refusal = undefined;
-    this.adopt(await this.leases.balance(systemClock.now() >= this.takeFrom));
+    this.adopt(await this.leases.balance(systemClock.monotonic() >= this.takeFrom));
     this.failing = false;
   }
 

@@ -61,7 +61,7 @@ function readingSecrets(
 export function builtInDrivers(
   host: Host,
   clock: Clock,
-  readSecret: (tenant: string, key: string) => Promise<string>,
+  secretsOf: (deployment: DeploymentRecord) => (key: string) => Promise<string>,
 ): DriverFactory {
   return (given, deployment) => {
     // A blueprint's operations have a runner of their own.
@@ -82,6 +82,6 @@ export function builtInDrivers(
           return dockerDriver(spec, deployment, host);
       }
     };
-    return readingSecrets(given, build, (key) => readSecret(deployment.tenant, key));
+    return readingSecrets(given, build, secretsOf(deployment));
   };
 }

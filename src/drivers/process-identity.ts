@@ -69,10 +69,10 @@ export function groupIsAlive(identity: ProcessIdentity): boolean {
 
 /** Waits in real time, since it is the operating system that is waited for. */
 export async function waitForExit(identity: ProcessIdentity, seconds: number, signal?: AbortSignal): Promise<void> {
-  const deadline = systemClock.now() + seconds;
+  const deadline = systemClock.monotonic() + seconds;
   for (
     let pause = POLL_SECONDS;
-    isAlive(identity) && systemClock.now() < deadline;
+    isAlive(identity) && systemClock.monotonic() < deadline;
     pause = Math.min(0.25, pause * 1.5)
   ) {
     await systemClock.sleep(pause, signal);
@@ -81,10 +81,10 @@ export async function waitForExit(identity: ProcessIdentity, seconds: number, si
 
 /** Ends a process and all that it started in its group: SIGTERM, and after `grace` seconds SIGKILL. */
 export async function terminate(identity: ProcessIdentity, grace: number, signal?: AbortSignal): Promise<void> {
-  const deadline = systemClock.now() + grace;
+  const deadline = systemClock.monotonic() + grace;
   if (!signalGroup(identity, 'SIGTERM')) return;
   // A shell that leads the group dies at once, while the service under it is still draining.
-  while (groupIsAlive(identity) && systemClock.now() < deadline) await systemClock.sleep(POLL_SECONDS, signal);
+  while (groupIsAlive(identity) && systemClock.monotonic() < deadline) await systemClock.sleep(POLL_SECONDS, signal);
   signalGroup(identity, 'SIGKILL');
   await waitForExit(identity, 5, signal);
   if (isAlive(identity)) throw new Error(`process ${identity.pid} outlived SIGKILL`);

@@ -33,12 +33,13 @@ async function awaitStartup(
   port: number,
   signal: AbortSignal,
 ): Promise<string | undefined> {
-  const deadline = systemClock.now() + start_timeout;
+  const deadline = systemClock.monotonic() + start_timeout;
   if (!health) await waitForExit(running, SURVIVAL_SECONDS, signal);
   while (isAlive(running)) {
     const fault = health && (await checkHealth(health, port));
     if (!health || fault === undefined) return undefined;
-    if (systemClock.now() >= deadline) return `it was not healthy within ${formatDuration(start_timeout)}: ${fault}`;
+    if (systemClock.monotonic() >= deadline)
+      return `it was not healthy within ${formatDuration(start_timeout)}: ${fault}`;
     await systemClock.sleep(0.1, signal);
   }
   return 'the process ended as it started';

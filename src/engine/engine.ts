@@ -4,6 +4,7 @@ import { type Loop, repeat } from '../model/clock.js';
 import { Background, forEachLimited } from '../model/concurrency.js';
 import { messageOf, TidemarkError } from '../model/errors.js';
 import type { Explanation } from '../model/explanation.js';
+import type { PollOutcome } from '../model/poll-outcome.js';
 import type { Topology } from '../model/records.js';
 import { type DeploymentRef, deploymentKey, endsSeries, type Sample } from '../model/sample.js';
 import { type SampleBatch, SeriesMemo } from '../model/sample-batch.js';
@@ -97,6 +98,10 @@ export class Engine {
       feeds.set(number, watched?.feedOf(sample));
       watched?.fed.add(number);
     }
+  }
+
+  notePoll(outcome: PollOutcome): void {
+    this.deployments.get(deploymentKey(outcome))?.notePoll(outcome);
   }
 
   /** Takes up the deployments that this process has come to own, and drops those that it has lost. */

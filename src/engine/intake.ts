@@ -2,6 +2,7 @@ import { NEWLINE } from '../collect/cursor.js';
 import { type LineFormat, piecesOf, QuickReader } from '../collect/quick-lines.js';
 import type { Parser } from '../collect/reported.js';
 import { PIECE_BYTES, parseLinesInSteps, type SteppedParser } from '../collect/steps.js';
+import type { PollOutcome } from '../model/poll-outcome.js';
 import type { NodeRef, Sample } from '../model/sample.js';
 import { SampleBatch, SeriesNumbers } from '../model/sample-batch.js';
 import { Turns } from '../model/turns.js';
@@ -33,6 +34,8 @@ export class Intake {
   private readonly numbers = new SeriesNumbers();
   private readonly accepted = new SampleBatch(this.numbers);
   private sweptAt: number;
+  /** Polls run where their deployment is evaluated, so their outcomes need not cross replicas. */
+  onPoll: ((outcome: PollOutcome) => void) | undefined;
 
   constructor(
     catalog: Catalog,
@@ -41,13 +44,18 @@ export class Intake {
     private readonly runtime: Runtime,
   ) {
     this.load = new PushLoad(this.turns, runtime);
-    this.sweptAt = runtime.clock.now();
+    this.sweptAt = runtime.clock.monotonic();
     catalog.subscribe(({ tenant, deployment }, topology) => this.namesOf(tenant).follow(deployment, topology));
   }
 
   /** Whether no deployment of the tenant is hidden from them. */
   seesAll(tenant: string, viewer: Viewer | undefined): boolean {
     return this.namesOf(tenant).seesAll(viewer);
+  }
+
+  /** Tells the policies how a poll ended. Call it before passing on the poll's samples. */
+  notePoll(outcome: PollOutcome): void {
+    this.onPoll?.(outcome);
   }
 
   /** Warnings of samples that replace each other. */
@@ -96,8 +104,9 @@ export class Intake {
   private async receive(sender: Sender, read: (push: Push) => Iterable<void>): Promise<Receipt> {
     const { tenant } = sender;
     const arrival = this.runtime.clock.now();
-    if (arrival >= this.sweptAt + SWEEP_SECONDS) {
-      this.sweptAt = arrival;
+    const elapsed = this.runtime.clock.monotonic();
+    if (elapsed >= this.sweptAt + SWEEP_SECONDS) {
+      this.sweptAt = elapsed;
       for (const { series } of this.tenants.values()) series.sweep();
     }
     const push = new Push(sender, this.accepted, this.namesOf(tenant), this.ledger, arrival, this.limits.retention);

@@ -20,14 +20,10 @@ export function* jmxPolls(
     for (const { tenant, deployment, node, instance, state, properties } of instances) {
       if (node !== record.node || state !== 'started') continue;
       const run = async (signal: AbortSignal): Promise<void> => {
-        const { values, failures } = await withSecrets(
-          jmx,
-          async (key) => (await secrets.get(tenant, key)).value,
-          async (spec, mask) => {
-            const reading = await readJmx(spec, { instance, ...properties }, outbound, signal);
-            return { ...reading, failures: reading.failures.map(mask) };
-          },
-        );
+        const { values, failures } = await withSecrets(jmx, secrets.readerFor(record), async (spec, mask) => {
+          const reading = await readJmx(spec, { instance, ...properties }, outbound, signal);
+          return { ...reading, failures: reading.failures.map(mask) };
+        });
         const time = clock.now();
         await intake.accept(
           values.map(([metric, value]) => ({ tenant, deployment, node, instance, metric, time, value })),

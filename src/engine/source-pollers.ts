@@ -72,10 +72,8 @@ export function* scrapePolls(
     for (const instance of instances) {
       if (instance.node !== record.node || instance.state !== 'started') continue;
       const run = (signal: AbortSignal): Promise<void> =>
-        withSecrets(
-          spec,
-          async (key) => (await secrets.get(record.tenant, key)).value,
-          (revealed) => scrape(revealed, instance, intake, outbound, signal),
+        withSecrets(spec, secrets.readerFor(record), (revealed) =>
+          scrape(revealed, instance, intake, outbound, signal),
         );
       yield {
         node: record,
@@ -100,10 +98,8 @@ export function* queryPolls(
     if (!spec.queries || state.installedAt === undefined) continue;
     for (const [metric, query] of Object.entries(spec.queries)) {
       const run = async (signal: AbortSignal): Promise<void> => {
-        const value = await withSecrets(
-          query,
-          async (key) => (await secrets.get(tenant, key)).value,
-          (revealed) => runQuery(revealed, outbound, signal),
+        const value = await withSecrets(query, secrets.readerFor(record), (revealed) =>
+          runQuery(revealed, outbound, signal),
         );
         const time = clock.now();
         const sample = { tenant, deployment, node, instance: undefined, metric, time, value: value ?? END_OF_SERIES };

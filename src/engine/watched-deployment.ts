@@ -3,6 +3,7 @@ import type { Clock } from '../model/clock.js';
 import { formatProblem } from '../model/errors.js';
 import type { Explanation } from '../model/explanation.js';
 import { scaledBy } from '../model/group-spec.js';
+import type { PollOutcome } from '../model/poll-outcome.js';
 import type { ReasonText, Topology } from '../model/records.js';
 import { endsSeries, type Sample } from '../model/sample.js';
 import { suppliersOf, triggerRulesOf } from '../model/trigger-rules.js';
@@ -92,6 +93,8 @@ export class WatchedDeployment {
     if (another || this.policies.size > 0) return undefined;
     return windows ? windows.openSeries(instance, metric) : 'unread';
   }
+
+  notePoll(_outcome: PollOutcome): void {}
 
   markDeaf(now: number): void {
     for (const { windows } of this.nodes.values()) windows.markDeaf(now);

@@ -2,7 +2,10 @@ import { setTimeout as delay } from 'node:timers/promises';
 
 /** Every time and duration in Tidemark is in seconds; times count from the Unix epoch. */
 export interface Clock {
+  /** The wall clock, for times that are stored, shown or compared with another machine's. It may step either way. */
   now(): number;
+  /** Seconds from an arbitrary start, for intervals, deadlines and ages within this process. It never steps. */
+  monotonic(): number;
   /** Rejects with the signal's reason once it aborts. */
   sleep(seconds: number, signal?: AbortSignal): Promise<void>;
 }
@@ -12,6 +15,7 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export const systemClock: Clock = {
   now: () => Date.now() / 1000,
+  monotonic: () => performance.now() / 1000,
   async sleep(seconds, signal) {
     try {
       for (let left = seconds * 1000; left > 0; left -= LONGEST_TIMER_MS) {

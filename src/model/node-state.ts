@@ -32,6 +32,10 @@ export interface NodeState {
   outsideChanges?: number[];
   /** The instances that a count driver's target lists as ready. */
   ready?: string[];
+  /** Those that have been ready, still exist, and are not ready now. Their load counts toward scale-out. */
+  unready?: string[];
+  /** Set while a call to the target may or may not have changed its count to `to`. */
+  uncertain?: { since: number; to: number };
   /** By instance, when an event policy last started a workflow for it. The node's own name stands for the whole. */
   triggeredAt?: Record<string, number>;
   /** The end of a `scale.clj` policy's cooldown, which holds for the whole deployment. */

@@ -63,12 +63,12 @@ async function patiently<T>(
   mayPass: (error: unknown) => boolean,
   { log }: Runtime,
 ): Promise<T> {
-  const deadline = systemClock.now() + START_PATIENCE;
+  const deadline = systemClock.monotonic() + START_PATIENCE;
   for (let tries = 1; ; tries++) {
     try {
       return await attempt();
     } catch (error) {
-      if (!mayPass(error) || systemClock.now() > deadline)
+      if (!mayPass(error) || systemClock.monotonic() > deadline)
         throw new Error(`${what} cannot be used: ${messageOf(error)}`);
       if (tries === 5) log.warn({ cause: messageOf(error) }, `waiting for ${what}`);
       await systemClock.sleep(Math.min(0.5, 0.01 * 2 ** tries));

@@ -23,8 +23,8 @@ export function watchFullWindows({ metrics, clock }: Runtime): () => Promise<Ser
   return async () => {
     const missed =
       (await metrics.dropped.get()).values.find(({ labels }) => labels.cause === 'window_full')?.value ?? 0;
-    if (missed > known) [known, warnUntil] = [missed, clock.now() + WARN_SECONDS];
-    if (clock.now() > warnUntil) return [];
+    if (missed > known) [known, warnUntil] = [missed, clock.monotonic() + WARN_SECONDS];
+    if (clock.monotonic() > warnUntil) return [];
     const detail = `${plural(missed, 'sample')} did not reach a policy, since a window is at its limit of ${LIMITS.samplesPerWindow} samples or a node at its limit of ${LIMITS.reportersPerNode} reporters; shorten the window, or report less often`;
     return [{ name: 'windows', backend: 'memory', essential: false, healthy: true, detail }];
   };

@@ -61,6 +61,8 @@ export async function startEvaluation(
     runtime,
   );
 
+  intake.onPoll = (outcome) => engine.notePoll(outcome);
+
   await catalog.reconcile();
   await streams?.connected();
   await membership?.start(() => {

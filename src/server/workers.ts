@@ -29,7 +29,7 @@ export function workflowServices(
     clock,
     runOperation: async (call) => (await import('../drivers/operations/runner.js')).operationRunner(host, clock)(call),
     blueprintFolder: host.blueprintFolder,
-    drivers: builtInDrivers(host, clock, async (tenant, key) => (await secrets.get(tenant, key)).value),
+    drivers: builtInDrivers(host, clock, (deployment) => secrets.readerFor(deployment)),
     async issuePushToken(instance, operation) {
       await store.tokens.deleteInstanceToken(instance, instance.instance, operation);
       return (await issueToken(store.tokens, instance, operation, clock.now())).value;

@@ -1,4 +1,5 @@
 import { TidemarkError } from '../model/errors.js';
+import type { DeploymentRef } from '../model/sample.js';
 import { quote } from '../model/text.js';
 import type { KeyRing } from './key-ring.js';
 import type { Row } from './rows.js';
@@ -28,6 +29,11 @@ export class Secrets {
   async get(tenant: string, key: string): Promise<SecretRecord & { value: string }> {
     const { sealed, ...record } = await this.row(tenant, key);
     return { ...record, value: this.ring.open(sealed, `${tenant}/${key}`) };
+  }
+
+  /** How a deployment reads the secrets that it names. */
+  readerFor({ tenant }: DeploymentRef): (key: string) => Promise<string> {
+    return async (key) => (await this.get(tenant, key)).value;
   }
 
   /** False where it exists and `replace` is off. */

@@ -18,8 +18,8 @@ export function refusalsOf({ metrics: { registry }, clock, log }: Runtime, limit
   let loggedAt = Number.NEGATIVE_INFINITY;
   return (cause) => {
     counter.inc({ limit });
-    if (clock.now() - loggedAt < LOG_SECONDS) return;
-    loggedAt = clock.now();
+    if (clock.monotonic() - loggedAt < LOG_SECONDS) return;
+    loggedAt = clock.monotonic();
     log.warn({ limit, cause }, 'a limit is reached');
   };
 }

@@ -85,14 +85,18 @@ export class Supervisor {
     instance: InstanceRecord,
     watch: Watch,
   ): Promise<void> {
-    const now = this.runtime.clock.now();
+    const now = this.runtime.clock.monotonic();
     if (now - watch.restartedAt > STABLE_AFTER_SECONDS) watch.restarts = 0;
     if (watch.restarts > 0 && now < watch.restartedAt + Math.min(LONGEST_RESTART_DELAY, 2 ** (watch.restarts - 1)))
       return;
     const fault = await this.faultOf(spec, instance, watch);
     if (fault === undefined) return rotateIfLarge(instanceLogFile(this.dataDir, instance));
     await this.replace(deployment, spec, instance, fault);
-    Object.assign(watch, { failedChecks: 0, restarts: watch.restarts + 1, restartedAt: this.runtime.clock.now() });
+    Object.assign(watch, {
+      failedChecks: 0,
+      restarts: watch.restarts + 1,
+      restartedAt: this.runtime.clock.monotonic(),
+    });
   }
 
   private async faultOf(
@@ -103,7 +107,7 @@ export class Supervisor {
     const running = processOf(instance);
     if (instance.state === 'restarting') return 'it has not come back yet';
     if (!running || !isAlive(running)) return 'its process ended';
-    const now = this.runtime.clock.now();
+    const now = this.runtime.clock.monotonic();
     if (!health || now < watch.checkAt) return undefined;
     watch.checkAt = now + health.interval;
     const fault = await checkHealth(health, instance.properties.port as number);

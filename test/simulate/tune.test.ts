@@ -121,7 +121,7 @@ test('progress is one redrawn line on a terminal, and a few plain lines elsewher
   const outputOf = (isTTY) => {
     const pieces = [];
     let now = 0;
-    const bar = new ProgressBar(10, 'runs', { isTTY, write: (text) => pieces.push(text) }, { now: () => now });
+    const bar = new ProgressBar(10, 'runs', { isTTY, write: (text) => pieces.push(text) }, { monotonic: () => now });
     while (now < 10) bar.update(++now);
     return pieces;
   };

@@ -3,11 +3,22 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 /** A clock that moves only when told to. */
 export class ManualClock {
   private timers = new Set<{ at: number; fire: () => void }>();
+  private stepped = 0;
 
   constructor(private time = Math.floor(Date.now() / 1000) - 7200) {}
 
   now() {
-    return this.time;
+    return this.time + this.stepped;
+  }
+
+  /** Far from the wall clock, so that code which mixes the two fails. */
+  monotonic() {
+    return this.time - 1_000_000_000;
+  }
+
+  /** Sets the wall clock forward or back. No time passes, and no timer fires. */
+  step(seconds: number) {
+    this.stepped += seconds;
   }
 
   sleep(seconds: number, signal?: AbortSignal) {

@@ -52,8 +52,8 @@ type Narrator = (event: string, details: object, text: string) => void;
 
 /** @param stay Whether to go round until stopped. Someone may pin or pause the node meanwhile, so no phase must end as planned. */
 async function play(client: Client, load: Load, tell: Narrator, stay: boolean, signal: AbortSignal): Promise<void> {
-  const began = systemClock.now();
-  const elapsed = (): number => systemClock.now() - began;
+  const began = systemClock.monotonic();
+  const elapsed = (): number => systemClock.monotonic() - began;
   const stamp = (): string => `${String(Math.round(elapsed())).padStart(3)}s`;
   let lastDecision = 0;
   let nextLine = LINE_EVERY;

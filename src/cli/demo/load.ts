@@ -8,7 +8,7 @@ export class Load {
   answered = 0;
   private sent = 0;
   private owed = 0;
-  private lastRound = systemClock.now();
+  private lastRound = systemClock.monotonic();
   private readonly loop: Loop = repeat(
     systemClock,
     0.05,
@@ -21,7 +21,7 @@ export class Load {
   }
 
   private round(): void {
-    const now = systemClock.now();
+    const now = systemClock.monotonic();
     this.owed += Math.min(1, now - this.lastRound) * this.rate;
     this.lastRound = now;
     for (; this.owed >= 1; this.owed--) {

@@ -96,12 +96,12 @@ class Keeper {
   }
 
   private async awaitStartup(): Promise<Container> {
-    const began = systemClock.now();
+    const began = systemClock.monotonic();
     for (;;) {
       const found = await this.inspect();
       if (!found) throw new Error('the container was removed as it started');
       const { Status, Health } = found.State;
-      const waited = systemClock.now() - began;
+      const waited = systemClock.monotonic() - began;
       const up = Health && Health.Status !== 'none' ? Health.Status === 'healthy' : waited >= SURVIVAL_SECONDS;
       if (up && Status === 'running') return found;
       const { start_timeout: limit } = this.spec;

@@ -189,8 +189,8 @@ export async function runJob(attempt: Attempt, job: Job): Promise<Json> {
     } catch (error) {
       if (progress.outcome && !(error instanceof Interrupted)) break;
       if (!(error instanceof ConnectionLost && progress.places)) throw error;
-      lostAt ??= clock.now();
-      if (clock.now() - lostAt >= RECONNECT_SECONDS)
+      lostAt ??= clock.monotonic();
+      if (clock.monotonic() - lostAt >= RECONNECT_SECONDS)
         throw new FatalDriverError(`${error.message}; ${job.label} may still be running there`);
       await clock.sleep(RECONNECT_PAUSE, call.signal);
     } finally {

@@ -87,7 +87,7 @@ export class InfluxHistory implements History {
   }
 
   private async select(statement: string): Promise<ResultSeries[]> {
-    if (this.silence && systemClock.now() < this.silence.until) throw this.silence.error;
+    if (this.silence && systemClock.monotonic() < this.silence.until) throw this.silence.error;
     try {
       await this.writer.flush();
       const parts = await this.connection.run(statement, this.stopping.signal);
@@ -100,7 +100,7 @@ export class InfluxHistory implements History {
       const message = `history cannot be read from ${this.connection.describe(cause)}`;
       const error = new TidemarkError('service_unavailable_error', message);
       if (messageOf(cause).startsWith('no answer within'))
-        this.silence = { until: systemClock.now() + SILENCE_SECONDS, error };
+        this.silence = { until: systemClock.monotonic() + SILENCE_SECONDS, error };
       throw error;
     }
   }

@@ -54,7 +54,7 @@ export class InfluxWriter {
   async flush(): Promise<void> {
     const goal = this.backlog.added;
     while ((this.sending ?? this.backlog).position < goal) {
-      if (this.throttled && systemClock.now() < this.throttled.until) throw this.throttled.refusal;
+      if (this.throttled && systemClock.monotonic() < this.throttled.until) throw this.throttled.refusal;
       if (!this.sending) {
         const batch = this.backlog.take() as Batch;
         const done = this.send(batch).finally(() => {
@@ -96,7 +96,7 @@ export class InfluxWriter {
         this.backlog.putBack(batch);
         this.failures++;
         this.throttled = refusal && {
-          until: systemClock.now() + Math.min(refusal.retryAfter, LONGEST_RETRY_AFTER),
+          until: systemClock.monotonic() + Math.min(refusal.retryAfter, LONGEST_RETRY_AFTER),
           refusal,
         };
         throw error;

@@ -1,0 +1,20 @@
+import type { NodeRef } from './sample.js';
+
+/** What went wrong with a poll. A partial answer gave values, but they may be too low or old. */
+export interface PollFault {
+  quality: 'failed' | 'partial';
+  /** For people, with secrets masked. */
+  cause: string;
+}
+
+/** How one poll of a source ended. It stands until the next outcome of the same `poll`. */
+export interface PollOutcome extends NodeRef {
+  /** Names the poll within its node. */
+  poll: string;
+  /** Absent where the poll is for the node as a whole. */
+  instance: string | undefined;
+  /** The metrics that the poll gives. Absent where it may give any. */
+  metrics: readonly string[] | undefined;
+  /** Absent where the answer was whole, even if it was empty. */
+  fault: PollFault | undefined;
+}
