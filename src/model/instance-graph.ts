@@ -1,4 +1,5 @@
 import type { NodeTemplate, RelationshipSpec } from './blueprint-spec.js';
+import { groupBy } from './collections.js';
 import { type NodeSpec, relationshipsOf, templateOf } from './deployment-spec.js';
 import type { InstanceRecord, NodeRecord } from './records.js';
 
@@ -17,6 +18,7 @@ export class InstanceGraph {
   private readonly byName = new Map<string, InstanceRecord>();
   private readonly byNode = new Map<string, Set<string>>();
   private readonly byParent = new Map<string | undefined, Set<string>>();
+  private nodesByParent: Map<string | undefined, string[]> | undefined;
 
   constructor({
     nodes,
@@ -100,8 +102,9 @@ export class InstanceGraph {
     return [node, ...this.childNodes(node).flatMap((child) => this.nodeSubtree(child))];
   }
 
-  childNodes(node: string | undefined): string[] {
-    return this.nodes.filter((child) => this.specs.get(child)?.parent === node);
+  childNodes(node: string | undefined): readonly string[] {
+    this.nodesByParent ??= groupBy(this.specs.keys(), (child) => this.specs.get(child)?.parent);
+    return this.nodesByParent.get(node) ?? [];
   }
 
   isGroup(node: string): boolean {

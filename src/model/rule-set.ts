@@ -1,4 +1,5 @@
 import type { TriggerSpec } from './blueprint-spec.js';
+import { addTo } from './collections.js';
 import type { NodeSpec } from './deployment-spec.js';
 import { type GroupSpec, type Groups, scaledBy, scalingPoliciesOf } from './group-spec.js';
 import type { SchedulePolicySpec } from './policy-spec.js';
@@ -21,22 +22,50 @@ export interface RuleSet {
   schedules: Schedule[];
 }
 
-function hasTriggersOn({ members, event_policies = {} }: GroupSpec, nodeName: string): boolean {
-  const triggers = Object.values(event_policies).flatMap((policy) => policy.triggers);
-  return triggers.some((trigger) => members.includes(nodeName) || entityOf(trigger) === nodeName);
-}
-
 /** The node or scaling group that a trigger's parameters name, under any version's key. */
 export function entityOf({ parameters }: TriggerSpec): string | undefined {
   const entity = parameters.scalable_entity_name ?? parameters.node_id;
   return typeof entity === 'string' ? entity : undefined;
 }
 
+type NamedGroup = [name: string, group: GroupSpec];
+
+/** By node, in the order in which the groups were written. */
+interface GroupIndex {
+  scaling: Map<string, NamedGroup[]>;
+  triggering: Map<string, NamedGroup[]>;
+}
+
+/** Nobody alters a spec, so its groups are indexed once, and not searched again for each node. */
+const indexes = new WeakMap<Groups, GroupIndex>();
+
+function triggeredBy({ members, dry_run, event_policies = {} }: GroupSpec): string[] {
+  const triggers = Object.values(event_policies).flatMap((policy) => policy.triggers);
+  return dry_run || triggers.length === 0 ? [] : [...members, ...triggers.flatMap((each) => entityOf(each) ?? [])];
+}
+
+function indexOf(groups: Groups): GroupIndex {
+  let index = indexes.get(groups);
+  if (index) return index;
+  index = { scaling: new Map(), triggering: new Map() };
+  for (const entry of Object.entries(groups)) {
+    for (const node of new Set(scaledBy(entry[1]))) addTo(index.scaling, node, entry);
+    for (const node of new Set(triggeredBy(entry[1]))) addTo(index.triggering, node, entry);
+  }
+  indexes.set(groups, index);
+  return index;
+}
+
+/** The groups whose policies decide the node's count, dry runs among them. */
+export function groupsScaling(nodeName: string, groups: Groups): readonly NamedGroup[] {
+  return indexOf(groups).scaling.get(nodeName) ?? [];
+}
+
 /** The live groups as one set, always first, and then each dry-run group as a set of its own. */
 export function ruleSetsOf(nodeName: string, node: NodeSpec, groups: Groups): [RuleSet, ...RuleSet[]] {
-  const attached = Object.entries(groups).filter(([, group]) => scaledBy(group).includes(nodeName));
-  const triggering = Object.entries(groups).filter(([, group]) => !group.dry_run && hasTriggersOn(group, nodeName));
-  const toSet = (members: [string, GroupSpec][], dryRunGroup?: string): RuleSet => ({
+  const attached = groupsScaling(nodeName, groups);
+  const triggering = indexOf(groups).triggering.get(nodeName) ?? [];
+  const toSet = (members: NamedGroup[], dryRunGroup?: string): RuleSet => ({
     dryRunGroup,
     min: node.instances.min,
     max: node.instances.max,
