@@ -1,13 +1,54 @@
 import { messageOf, TidemarkError } from '../model/errors.js';
 import type { DeploymentRecord, InstanceRecord, Properties } from '../model/records.js';
 import type { NodeRef } from '../model/sample.js';
+import { type Reply, retryAfter } from '../net/request.js';
 
 /** Trying again cannot help. Any other error from a driver is retried. */
 export class FatalDriverError extends Error {}
 
+/** What a driver's error may tell of the call that failed, as properties of the error. */
+export interface CallFacts {
+  /** The call is known to have changed nothing. Without this, its outcome is unknown. */
+  unchanged?: boolean;
+  /** Seconds for which the target asks to be left alone. */
+  retryAfter?: number;
+}
+
+export function withFacts<E extends Error>(error: E, facts: CallFacts): E {
+  return Object.assign(error, facts);
+}
+
+export function factsOf(error: unknown): CallFacts {
+  return error instanceof Error ? (error as CallFacts) : {};
+}
+
+const LONGEST_RETRY_AFTER = 600;
+
+/** The wait that a 429 or a 5xx asks for, up to 10 minutes. */
+export function waitAskedBy(reply: Reply, now: number): number | undefined {
+  const asked = reply.status === 429 || reply.status >= 500 ? retryAfter(reply, now) : undefined;
+  return asked === undefined ? undefined : Math.min(asked, LONGEST_RETRY_AFTER);
+}
+
+/** Whether it failed at the name, the connection or the certificate, and so before any of the request was sent. */
+function wasNeverSent(error: unknown): boolean {
+  if (error instanceof AggregateError) return error.errors.every(wasNeverSent);
+  const { syscall, code = '' } = (error ?? {}) as NodeJS.ErrnoException;
+  return syscall === 'connect' || syscall === 'getaddrinfo' || /CERT|^UNABLE_TO_VERIFY|^ERR_INVALID_URL$/.test(code);
+}
+
 /** Why a request to a target got no answer. An address that the outbound policy refuses will stay refused. */
 export function unanswered(where: string, error: unknown): Error {
-  return new (error instanceof TidemarkError ? FatalDriverError : Error)(`${where}: ${messageOf(error)}`);
+  const refused = error instanceof TidemarkError;
+  const failure = new (refused ? FatalDriverError : Error)(`${where}: ${messageOf(error)}`);
+  return withFacts(failure, { unchanged: refused || wasNeverSent(error) });
+}
+
+/** The target has another count than the change expected, so nothing was written. */
+export class CountDiffers extends Error {
+  constructor(readonly found: number) {
+    super(`the target has a count of ${found}`);
+  }
 }
 
 /** The operation itself asks for another go. */
@@ -59,6 +100,8 @@ export interface InstanceDriver {
 export interface CountChange extends NodeRef {
   from: number;
   to: number;
+  /** Set where the change holds only if the target still has this count. */
+  expected?: number;
   executionId: string;
   /** Higher for each later change, so a target can refuse one that arrives late. */
   sequence: number;
@@ -67,6 +110,12 @@ export interface CountChange extends NodeRef {
 export interface TargetStatus {
   count: number;
   ready: string[] | undefined;
+  /** Those that have been ready, still exist, and are not ready now. */
+  unready?: string[];
+  /** Those that exist and are not ready, where the target cannot say whether they ever were. */
+  notReady?: string[];
+  /** Why the instances could not be listed. The count holds all the same. */
+  listFailure?: Error;
 }
 
 export interface CountDriver {
@@ -74,6 +123,10 @@ export interface CountDriver {
   /** Whether uninstalling sets the count to 0, or leaves the target as it is. */
   emptiesOnDelete: boolean;
   setCount(change: CountChange, signal: AbortSignal): Promise<void>;
+  /** Whether `setCount` itself compares `expected` as it writes, and throws CountDiffers. */
+  atomic?: boolean;
+  /** A digest of the target's address, with its secrets as they now are. It asks the target nothing. */
+  identify?(): Promise<string>;
   /** Present where the target can say its own count. */
   status: { interval: number; read(signal: AbortSignal): Promise<TargetStatus> } | undefined;
 }

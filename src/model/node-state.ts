@@ -8,6 +8,10 @@ export interface Change {
   direction: Direction;
   /** Each group's cooldown at that time, which still holds if the group is detached. */
   cooldowns: Record<string, number>;
+  /** The count before it, where Tidemark made the change. */
+  from?: number;
+  /** Set where someone else made it: the time from which its cooldown no longer holds back a scale-out. */
+  outAfter?: number;
 }
 
 export interface Override {
@@ -27,15 +31,23 @@ export interface NodeState {
   pause?: Partial<Record<Direction, Override>>;
   /** Set by workflows, such as the name of the subset that installed it. */
   tags?: JsonObject;
-  backoff?: { until: number; failures: number };
+  /** `direction` is that of the change that failed. Data stored by 0.1.0 has none. */
+  backoff?: { until: number; failures: number; direction?: Direction };
   /** When the target's count was lately found changed by someone else. */
   outsideChanges?: number[];
   /** The instances that a count driver's target lists as ready. */
   ready?: string[];
   /** Those that have been ready, still exist, and are not ready now. Their load counts toward scale-out. */
   unready?: string[];
-  /** Set while a call to the target may or may not have changed its count to `to`. */
-  uncertain?: { since: number; to: number };
+  /** Set in place of those two while the target fails to list its instances: their names at the last listing. */
+  lastListed?: string[];
+  /**
+   * Set while a call to the target may or may not have changed its count to `to`.
+   * After several such calls, `most` is the highest count that any of them asked for.
+   */
+  uncertain?: { since: number; to: number; most?: number };
+  /** A digest of the address of the target that has `count`. It is NEW_TARGET until a new one is read or set. */
+  target?: string;
   /** By instance, when an event policy last started a workflow for it. The node's own name stands for the whole. */
   triggeredAt?: Record<string, number>;
   /** The end of a `scale.clj` policy's cooldown, which holds for the whole deployment. */
@@ -43,6 +55,8 @@ export interface NodeState {
   /** By instance, a heal policy's last heal, and how many in a row it has taken. */
   heals?: Record<string, { at: number; attempts: number }>;
 }
+
+export const NEW_TARGET = 'new';
 
 export function inForce<T extends Override>(override: T | undefined, now: number): T | undefined {
   return override && (override.until === undefined || now < override.until) ? override : undefined;
@@ -58,23 +72,64 @@ function cooldownsAfter(direction: Direction, { cooldowns }: RuleSet): Record<st
 export function withCount(state: NodeState, count: number, rules: RuleSet, now: number): NodeState {
   if (count === state.count) return state;
   const direction = count > state.count ? 'out' : 'in';
-  return { ...state, count, lastChange: { at: now, direction, cooldowns: cooldownsAfter(direction, rules) } };
+  const lastChange: Change = { at: now, direction, cooldowns: cooldownsAfter(direction, rules), from: state.count };
+  return { ...state, count, lastChange };
 }
 
-/** When the last change's cooldown ends. A group's present setting wins over the one recorded. */
-export function cooldownEnd(change: Change, rules: RuleSet): number {
+/**
+ * When the last change's cooldown ends. A group's present setting wins over the one recorded.
+ * @param wanted The direction of the change that waits for it.
+ */
+export function cooldownEnd(change: Change, rules: RuleSet, wanted?: Direction): number {
   const recorded = rules.dryRunGroup === undefined ? change.cooldowns : {};
-  return change.at + Math.max(0, ...Object.values({ ...recorded, ...cooldownsAfter(change.direction, rules) }));
+  const end = change.at + Math.max(0, ...Object.values({ ...recorded, ...cooldownsAfter(change.direction, rules) }));
+  return wanted === 'out' ? Math.min(end, change.outAfter ?? end) : end;
+}
+
+/**
+ * The node once someone else is found to have set its count. That starts a cooldown. For scale-out, further such
+ * changes within it do not start it again, or a rival controller could hold an overloaded node back for good.
+ */
+export function withOutsideCount(state: NodeState, count: number, rules: RuleSet, now: number): NodeState {
+  if (count === state.count) return state;
+  const { from: _, ...change } = withCount(state, count, rules, now).lastChange as Change;
+  const earlier = state.lastChange;
+  const carried = earlier && now <= cooldownEnd(earlier, rules) ? earlier.outAfter : undefined;
+  return { ...state, count, lastChange: { ...change, outAfter: carried ?? cooldownEnd(change, rules) } };
+}
+
+/** The most instances that the target may have. A policy that asks for fewer while that is in doubt may cut them. */
+export function highestCount({ count, uncertain }: NodeState): number {
+  return Math.max(count, uncertain?.to ?? 0, uncertain?.most ?? 0);
+}
+
+/** The count after a relative change. It removes no more than `delta` says, whichever count the target has. */
+export function countAfter(state: NodeState, delta: number): number {
+  return delta < 0 ? highestCount(state) + delta : Math.max(state.count + delta, highestCount(state));
+}
+
+/** The node after a call that may or may not have set its count to `to`. */
+export function withUnknownOutcome(state: NodeState, to: number, now: number): NodeState {
+  const most = Math.max(to, highestCount(state));
+  return { ...state, uncertain: { since: state.uncertain?.since ?? now, to, most } };
+}
+
+/** The node once its driver points at another target, of which nothing is known yet. */
+export function withNewTarget(state: NodeState, now: number): NodeState {
+  const { ready, unready, lastListed, outsideChanges, backoff, ...kept } = state;
+  return { ...withUnknownOutcome(kept, state.count, now), target: NEW_TARGET };
 }
 
 const FIRST_BACKOFF = 10;
 const LONGEST_BACKOFF = 300;
 
-/** 10 s after one failure, 20 s after two in a row, and so on up to 5 min. */
-export function withFailure(state: NodeState, now: number): NodeState {
-  const failures = (state.backoff?.failures ?? 0) + 1;
-  return {
-    ...state,
-    backoff: { failures, until: now + Math.min(LONGEST_BACKOFF, FIRST_BACKOFF * 2 ** (failures - 1)) },
-  };
+/**
+ * 10 s after one failure, 20 s after two in a row in one direction, and so on up to 5 min.
+ * @param atLeast Seconds for which the target has asked to be left alone.
+ */
+export function withFailure(state: NodeState, now: number, direction?: Direction, atLeast = 0): NodeState {
+  const { backoff } = state;
+  const failures = backoff && (backoff.direction ?? direction) === direction ? backoff.failures + 1 : 1;
+  const pause = Math.max(atLeast, Math.min(LONGEST_BACKOFF, FIRST_BACKOFF * 2 ** (failures - 1)));
+  return { ...state, backoff: { failures, until: now + pause, direction } };
 }
