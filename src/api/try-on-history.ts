@@ -4,6 +4,7 @@ import { readInSlices } from '../history/slices.js';
 import type { DeploymentSpec } from '../model/deployment-spec.js';
 import { formatDuration } from '../model/duration.js';
 import { TidemarkError } from '../model/errors.js';
+import { FairQueue } from '../model/fair-share.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import type { NodeRecord, Topology } from '../model/records.js';
 import type { Rule } from '../model/rule.js';
@@ -26,11 +27,15 @@ interface TrialRequest {
   signal: AbortSignal;
 }
 
+type Outcome = Omit<TrialResource, 'nodes' | 'warnings'>;
 type Treatment = TrialResource['metrics'][number]['treated'];
 
 const MOST_POINTS = 900;
 const BOOTS_SAMPLED = 20;
 const INSTANCES = `${OWN_METRIC_PREFIX}instances`;
+
+/** Of four, one deployment can have two and one tenant three. */
+const running = new FairQueue<never>(4);
 
 const ASSUMED: Record<Treatment, string> = {
   shared: 'is load: the total that the instances reported is shared among the simulated ones, with no ceiling.',
@@ -129,11 +134,7 @@ function treatmentOf(metric: string, series: HistorySeries[], rules: Rule[], uns
   return unshared.includes(metric) ? 'unshared' : 'shared';
 }
 
-/** What the node's live groups would have done over its recent history, beside what was recorded. */
-export async function tryOnHistory(
-  services: Services,
-  request: TrialRequest,
-): Promise<Omit<TrialResource, 'nodes' | 'warnings'>> {
+async function simulate(services: Services, request: TrialRequest): Promise<Outcome> {
   const { node, range, unshared, signal } = request;
   const groups = Object.fromEntries(Object.entries(request.spec.groups).filter(([, group]) => !group.dry_run));
   const [{ rules, cooldowns }] = ruleSetsOf(node.node, node.spec, groups);
@@ -207,4 +208,12 @@ export async function tryOnHistory(
       "No action fails. Pins, pauses, counts set by hand, and heal and Cloudify's event policies are left out.",
     ],
   };
+}
+
+/** What the node's live groups would have done over its recent history, beside what was recorded. */
+export async function tryOnHistory(services: Services, request: TrialRequest): Promise<Outcome> {
+  const release = running.tryTake(request.node);
+  if (!release)
+    throw new TidemarkError('too_many_requests_error', 'too many trials are running already; try again in a moment', 5);
+  return simulate(services, request).finally(release);
 }

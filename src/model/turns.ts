@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { FairQueue, type Owner } from './fair-share.js';
 
 /** How long work may keep the event loop before timers and other requests get it. */
 export const TURN_MS = 10;
@@ -13,35 +14,47 @@ export function pacer(): () => Promise<void> | undefined {
   return () => (performance.now() - yieldedAt > TURN_MS ? giveWay() : undefined);
 }
 
-/** Runs pieces of blocking work in their order, and lets the event loop go round between them. It keeps real time. */
+const ANYONE: Owner = { tenant: '' };
+
+/**
+ * Runs pieces of blocking work, and lets the event loop go round between them. Owners take turns, and each one's
+ * pieces keep their order. It keeps real time.
+ */
 export class Turns {
-  private readonly waiting: { since: number; start(): void }[] = [];
+  private readonly pieces = new FairQueue<{ since: number; start(): void }>(1);
   private running = false;
   private spent = 0;
 
-  /** Seconds for which the oldest piece has waited. */
+  /** `delayOf` the pieces that were given no owner. */
   get delay(): number {
-    const [oldest] = this.waiting;
+    return this.delayOf(ANYONE);
+  }
+
+  /** Seconds for which the owner's oldest piece has waited. */
+  delayOf(owner: Owner): number {
+    const oldest = this.pieces.firstOf(owner);
     return oldest ? (performance.now() - oldest.since) / 1000 : 0;
   }
 
   /** The turn ends when `work` returns, not when its promise settles. */
-  run<T>(work: () => Promise<T>): Promise<T> {
+  run<T>(work: () => Promise<T>, owner = ANYONE): Promise<T> {
     return new Promise((resolve) => {
-      this.waiting.push({ since: performance.now(), start: () => resolve((async () => work())()) });
+      this.pieces.add(owner, { since: performance.now(), start: () => resolve((async () => work())()) });
       if (!this.running) void this.drain();
     });
   }
 
   private async drain(): Promise<void> {
     this.running = true;
-    while (this.waiting.length > 0) {
+    while (this.pieces.waiting > 0) {
       if (this.spent >= TURN_MS) {
         await nextTurn();
         this.spent = 0;
       }
       const began = performance.now();
-      this.waiting.shift()?.start();
+      const piece = this.pieces.next();
+      piece?.item.start();
+      piece?.release();
       this.spent += performance.now() - began;
     }
     this.running = false;
