@@ -1,9 +1,12 @@
 import { percentileIndex, type TimeStatistic } from '../model/statistic.js';
+import { type Edit, MOST_EDITS } from './late-samples.js';
 import type { Series } from './series.js';
 
-/** Reduces samples `from` up to `to`. Until a reset, neither end may move back. */
+/** Reduces samples `from` up to `to`, carrying on from the last time. */
 export interface Reducer {
   reduce(series: Series, from: number, to: number): number;
+  /** Follows a change to the series. Edits come in their order, before the next `reduce`. */
+  amend(edit: Edit): void;
   reset(): void;
 }
 
@@ -16,27 +19,34 @@ export const FEW_TERMS = 10;
 /**
  * A sliding fold in amortised constant time. It never subtracts: a running sum that had held 1e18
  * would carry an error of about 100 for ever after, and one of 0.1s would not come back to exactly 0.
- * Older terms are kept as suffix folds, and newer ones as one running fold.
+ * Older terms are kept as suffix folds, and newer ones as prefix folds, which a late sample need only cut back.
  */
 class SlidingFold {
   private suffixes: number[] | undefined;
+  private prefixes: number[] | undefined;
   private split = 0;
-  private end = 0;
-  private tail: number;
 
   constructor(
     private readonly term: Term,
     private readonly combine: Combine,
     private readonly identity: number,
-  ) {
-    this.tail = identity;
-  }
+  ) {}
 
   fold(series: Series, from: number, to: number): number {
     if (to - from <= FEW_TERMS) return this.foldAfresh(series, from, to);
-    if (from >= this.split) this.restart(series, from, to);
-    for (; this.end < to; this.end++) this.tail = this.combine(this.tail, this.term(series, this.end));
-    return this.combine(this.suffixes?.[this.split - 1 - from] as number, this.tail);
+    if (this.suffixes?.[this.split - 1 - from] === undefined) this.restart(series, from, to);
+    const prefixes = this.prefixes as number[];
+    let tail = prefixes.at(-1) ?? this.identity;
+    for (let index = this.split + prefixes.length; index < to; index++) {
+      tail = this.combine(tail, this.term(series, index));
+      prefixes.push(tail);
+    }
+    return this.combine(this.suffixes?.[this.split - 1 - from] as number, tail);
+  }
+
+  amend({ index }: Edit): void {
+    if (index < this.split) this.reset();
+    else this.prefixes?.splice(index - this.split);
   }
 
   reset(): void {
@@ -51,13 +61,14 @@ class SlidingFold {
 
   private restart(series: Series, from: number, to: number): void {
     let folded = this.identity;
+    // The newest quarter, where late samples fall, is left to the prefixes.
+    this.split = to - ((to - from) >> 2);
     this.suffixes = [];
-    for (let index = to - 1; index >= from; index--) {
+    this.prefixes = [];
+    for (let index = this.split - 1; index >= from; index--) {
       folded = this.combine(this.term(series, index), folded);
       this.suffixes.push(folded);
     }
-    this.split = this.end = to;
-    this.tail = this.identity;
   }
 }
 
@@ -124,26 +135,43 @@ class Percentile implements Reducer {
   constructor(private readonly percent: number) {}
 
   reduce(series: Series, from: number, to: number): number {
-    if (from >= this.end) {
-      this.sorted = Array.from({ length: to - from }, (_, offset) => series.valueAt(from + offset)).sort(
-        (a, b) => a - b,
-      );
-      this.start = from;
-      this.end = to;
-    }
-    const { sorted } = this;
-    for (; this.start < from; this.start++) {
-      sorted.splice(rankOf(series.valueAt(this.start), sorted), 1);
-    }
-    for (; this.end < to; this.end++) {
-      const value = series.valueAt(this.end);
-      sorted.splice(rankOf(value, sorted), 0, value);
-    }
-    return sorted[percentileIndex(sorted.length, this.percent)] as number;
+    // Each change moves half of the list, so after many it is quicker to sort again.
+    if (from >= this.end || Math.abs(from - this.start) + to - this.end > 2 * MOST_EDITS) this.sort(series, from, to);
+    for (; this.start < from; this.start++) this.remove(series.valueAt(this.start));
+    while (this.start > from) this.insert(series.valueAt(--this.start));
+    for (; this.end < to; this.end++) this.insert(series.valueAt(this.end));
+    return this.sorted[percentileIndex(this.sorted.length, this.percent)] as number;
+  }
+
+  amend({ index, before, after }: Edit): void {
+    if (index >= this.end) return;
+    if (index >= this.start) {
+      if (before !== undefined) this.remove(before);
+      this.insert(after);
+    } else if (before === undefined) this.start++;
+    if (before === undefined) this.end++;
   }
 
   reset(): void {
     this.end = 0;
+  }
+
+  private sort(series: Series, from: number, to: number): void {
+    const values = new Float64Array(to - from);
+    for (let index = from; index < to; index++) values[index - from] = series.valueAt(index);
+    values.sort();
+    this.sorted = [];
+    for (let index = 0; index < values.length; index++) this.sorted.push(values[index] as number);
+    this.start = from;
+    this.end = to;
+  }
+
+  private insert(value: number): void {
+    this.sorted.splice(rankOf(value, this.sorted), 0, value);
+  }
+
+  private remove(value: number): void {
+    this.sorted.splice(rankOf(value, this.sorted), 1);
   }
 }
 

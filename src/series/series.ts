@@ -1,7 +1,15 @@
 import { LIMITS } from '../model/limits.js';
+import type { Point } from '../model/sample.js';
 import { Arrivals } from './arrivals.js';
+import { LaggingRun } from './lagging-run.js';
+import { LateSamples, MOST_EDITS } from './late-samples.js';
 
 const FIRST_CAPACITY = 12;
+/** The windows of a series this short are worked out afresh after a late sample. */
+const SHORT_SERIES = 64;
+const NEAR_THE_END = 256;
+/** Seconds. Delivery varies by less than this in ordinary use. */
+const LEAST_JUMP = 5;
 
 /** A plain list, which at this size takes half the memory of a typed array. */
 const FIRST_POINTS = Array.from({ length: 2 * FIRST_CAPACITY }, () => 0.5);
@@ -26,7 +34,7 @@ export class Series extends Arrivals {
   /** Times and values by turns, so that adding a sample touches one line of the cache. */
   private points: Float64Array | number[] = FIRST_POINTS.slice();
   length = 0;
-  /** Rises when samples move or change. Appending leaves it, so windows carry on from where they were. */
+  /** Rises when samples move or change. Appending and recorded edits leave it, so windows carry on from where they were. */
   layout = 0;
   /** Set once no window reads it any more. */
   abandoned = false;
@@ -34,6 +42,13 @@ export class Series extends Arrivals {
   endedAt: number | undefined;
   /** The time of the first counted sample, which may have been dropped since. */
   firstTime = Number.POSITIVE_INFINITY;
+  late: LateSamples | undefined;
+  /** The samples since the newest one, while all of them are older than it. */
+  lagging: LaggingRun | undefined;
+  /** Set once its agent's clock is known to be behind, so that its times cannot be compared with its instance's start. */
+  runsBehind = false;
+  /** The time of the first sample after its agent's clock last seemed to jump forward. */
+  jumpedAt: number | undefined;
 
   /** @param span Seconds kept behind the newest sample: the longest window that reads this series. */
   constructor(
@@ -66,36 +81,114 @@ export class Series extends Arrivals {
   /** Takes only a sample that is newer than all, and for which there is room. */
   append(time: number, value: number, arrival: number): boolean {
     if (this.length === 0 || this.abandoned || time <= this.timeAt(this.length - 1)) return false;
-    if (2 * this.length === this.points.length && !this.makeRoom(time)) return false;
-    this.put(this.length++, time, value, arrival);
+    if (this.isFull() && !this.makeRoom(time)) return false;
+    if (time - this.timeAt(this.length - 1) - (arrival - this.lastArrival) > LEAST_JUMP) this.noteJump(time, arrival);
+    this.push(time, value, arrival);
     return true;
   }
 
   /** False where the series already holds its limit of samples. */
   add(time: number, value: number, arrival: number): boolean {
     if (this.append(time, value, arrival)) return true;
-    if (2 * this.length === this.points.length && !this.makeRoom(time)) return false;
-    const index = this.indexAt(time);
-    if (index < this.length) this.layout++;
-    if (index === this.length || this.timeAt(index) !== time)
-      this.points.copyWithin(2 * index + 2, 2 * index, 2 * this.length++);
+    const newest = this.length === 0 ? Number.NEGATIVE_INFINITY : this.timeAt(this.length - 1);
+    if (time < newest && this.noteLagging(time, value, arrival)) return true;
+    if (this.isFull() && !this.makeRoom(time)) return false;
     if (time < this.firstTime) this.firstTime = time;
-    this.put(index, time, value, arrival);
+    if (time > newest) this.push(time, value, arrival);
+    else this.addLate(time, value);
+    if (time === newest && time >= (this.endedAt ?? time)) this.endedAt = undefined;
     return true;
+  }
+
+  /** For a sample that is too early to count as new. True where it shows that the agent's clock was set back: the series then starts again. */
+  noteLagging(time: number, value: number, arrival: number): boolean {
+    // A refill from history is not the agent speaking.
+    if (arrival <= this.lastArrival) return false;
+    this.lagging ??= new LaggingRun();
+    if (!this.lagging.add(time, value, arrival) || arrival - this.lastArrival < 2 * (this.meanGap() ?? 0)) return false;
+    this.restartFrom(this.lagging.points, arrival);
+    return true;
+  }
+
+  /** Drops all that it holds, for the samples of a clock that runs behind. */
+  restartFrom(points: readonly Point[], arrival: number): void {
+    this.length = 0;
+    this.layout++;
+    this.late = this.endedAt = this.jumpedAt = undefined;
+    this.firstTime = Number.POSITIVE_INFINITY;
+    this.runsBehind = true;
+    for (const [time, value] of points) this.add(time, value, arrival);
   }
 
   end(time: number): void {
     if (time >= (this.endedAt ?? this.timeAt(this.length - 1))) this.endedAt = time;
   }
 
-  private put(index: number, time: number, value: number, arrival: number): void {
-    this.points[2 * index] = time;
-    this.points[2 * index + 1] = value;
+  /** Puts the late samples that wait in their places. Call it before reading. */
+  mergeLate(): void {
+    if (!this.late?.waiting.length) return;
+    const late = this.late.takeWaiting();
+    if (late.length <= MOST_EDITS) {
+      for (const [time, value] of late) this.insert(this.indexAt(time), time, value);
+      return;
+    }
+    // From the back, so that each stretch of the series moves once.
+    const places = late.map(([time]) => this.indexAt(time));
+    let end = this.length;
+    this.length += late.length;
+    for (let rank = late.length - 1; rank >= 0; rank--) {
+      const place = places[rank] as number;
+      this.points.copyWithin(2 * (place + rank + 1), 2 * place, 2 * end);
+      this.put(place + rank, ...(late[rank] as Point));
+      end = place;
+    }
+    this.layout++;
+  }
+
+  /** Only a newer sample makes the series fresh. An agent that repeats an old one says nothing of the present. */
+  private push(time: number, value: number, arrival: number): void {
+    this.put(this.length++, time, value);
     if (this.endedAt !== undefined && time >= this.endedAt) this.endedAt = undefined;
+    this.lagging = undefined;
     this.noteArrival(arrival);
   }
 
+  /** A gap that is far longer by the agent's clock than by the server's, and than the gap before it. */
+  private noteJump(time: number, arrival: number): void {
+    const newest = this.timeAt(this.length - 1);
+    const usual = this.length > 1 ? newest - this.timeAt(this.length - 2) : Number.POSITIVE_INFINITY;
+    if (Math.floor(arrival) > Math.floor(this.lastArrival) && time - newest > 1.5 * usual) this.jumpedAt = time;
+  }
+
+  private addLate(time: number, value: number): void {
+    const index = this.indexAt(time);
+    if (this.length > SHORT_SERIES) this.late ??= new LateSamples();
+    if (this.late && this.length - index > NEAR_THE_END && this.timeAt(index) !== time)
+      this.late.waiting.push([time, value]);
+    else this.insert(index, time, value);
+  }
+
+  private insert(index: number, time: number, value: number): void {
+    const before = this.timeAt(index) === time ? this.valueAt(index) : undefined;
+    if (before === value) return;
+    if (before === undefined) this.points.copyWithin(2 * index + 2, 2 * index, 2 * this.length++);
+    this.put(index, time, value);
+    if (this.late) this.late.record({ index, before, after: value });
+    else this.layout++;
+  }
+
+  private put(index: number, time: number, value: number): void {
+    this.points[2 * index] = time;
+    this.points[2 * index + 1] = value;
+  }
+
+  private isFull(): boolean {
+    return 2 * (this.length + (this.late?.waiting.length ?? 0)) === this.points.length;
+  }
+
   private makeRoom(incoming: number): boolean {
+    this.mergeLate();
+    if (!this.isFull()) return true;
     const newest = Math.max(incoming, this.timeAt(this.length - 1));
     // One sample before the span stays: it joins a window that would otherwise hold only one.
     const expired = Math.max(0, this.indexAt(newest - this.span) - 1);

@@ -1,9 +1,12 @@
 import type { InstanceLife, InstanceObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
+import { LaggingRun } from './lagging-run.js';
 import { Series } from './series.js';
 import { NO_VALUE, Window } from './window.js';
 
 const NONE: readonly never[] = [];
+/** A steady stream that is older than its instance by more than this has a slow clock, and is not an earlier instance's. */
+const LONGEST_DELIVERY = 300;
 
 /** Whatever reports samples, for as long as one start lasts: an instance, or the node as a whole. */
 export class Source {
@@ -13,6 +16,8 @@ export class Source {
   private windows: readonly Window[] = NONE;
   /** Given again for as long as the reading is the same. */
   private observed: InstanceObservation | undefined;
+  /** By metric, samples that are timed long before the instance existed. */
+  private early: Map<string, LaggingRun> | undefined;
 
   /** @param countsFrom Samples timed before this are warm-up, or from an earlier start. */
   constructor(
@@ -37,13 +42,25 @@ export class Source {
   /** False where the window is full. */
   add(metric: string, span: number, time: number, value: number, arrival: number): boolean {
     if (arrival > this.lastAdded) this.lastAdded = arrival;
-    if (time < this.countsFrom) return true;
-    let series = this.seriesOf(metric);
-    if (!series) {
-      series = new Series(metric, span);
-      this.series = this.series.concat(series);
+    const series = this.seriesOf(metric);
+    if (time >= this.countsFrom || (series?.runsBehind && arrival >= this.countsFrom))
+      return (series ?? this.begin(metric, span)).add(time, value, arrival);
+    if (arrival < this.countsFrom) return true;
+    if (series) series.noteLagging(time, value, arrival);
+    else if (time < this.life.createdAt - LONGEST_DELIVERY) {
+      this.early ??= new Map();
+      const run = this.early.get(metric) ?? new LaggingRun();
+      this.early.set(metric, run);
+      if (run.add(time, value, arrival) && this.early.delete(metric))
+        this.begin(metric, span).restartFrom(run.points, arrival);
     }
-    return series.add(time, value, arrival);
+    return true;
+  }
+
+  private begin(metric: string, span: number): Series {
+    const series = new Series(metric, span);
+    this.series = this.series.concat(series);
+    return series;
   }
 
   end(metric: string, time: number): void {

@@ -18,7 +18,7 @@ export class Window {
   private reducer: Reducer | undefined;
   private layout = -1;
   private length = 0;
-  private from = 0;
+  private editCount = 0;
   private reading = NO_VALUE.no_samples;
 
   constructor(
@@ -38,12 +38,26 @@ export class Window {
     const { series } = this;
     if (series.length === 0) return NO_VALUE.no_samples;
     if (!this.isFresh(now)) return NO_VALUE.stale;
-    if (series.layout === this.layout && series.length === this.length) return this.reading;
-    if (series.layout !== this.layout) this.reducer?.reset();
+    // The samples of a clock that was set back fall between the old ones, where a counter would seem to race.
+    if (series.lagging && this.isRate() && this.layout >= 0) return this.reading;
+    series.mergeLate();
+    const editCount = series.late?.editCount ?? 0;
+    if (series.layout === this.layout && series.length === this.length && editCount === this.editCount)
+      return this.reading;
+    const edits =
+      series.layout === this.layout ? (series.late ? series.late.editsAfter(this.editCount) : []) : undefined;
+    if (edits) for (const edit of edits) this.reducer?.amend(edit);
+    else this.reducer?.reset();
     this.layout = series.layout;
     this.length = series.length;
+    this.editCount = editCount;
     this.reading = this.reduce();
     return this.reading;
+  }
+
+  private isRate(): boolean {
+    const { kind } = this.rule.statistic.time;
+    return kind === 'throughput' || kind === 'cpuPercentage';
   }
 
   private reduce(): Reading {
@@ -55,9 +69,9 @@ export class Window {
     let from = series.indexAt(newest - window);
     if (from === length - 1 && from > 0 && newest - series.timeAt(from - 1) <= this.staleLimit()) from--;
     if (series.timeAt(from) > newest - window / 2) return NO_VALUE.gap;
+    // Across a jump of the agent's clock, a rate would be divided by time that never passed.
+    if (series.jumpedAt !== undefined && series.timeAt(from) < series.jumpedAt && this.isRate()) return NO_VALUE.gap;
 
-    if (from < this.from) this.reducer?.reset();
-    this.from = from;
     const reducer = this.reducer ?? reducerFor(this.rule.statistic.time);
     // What a reducer remembers is not worth its memory for a few samples.
     this.reducer = length - from > FEW_TERMS ? reducer : undefined;
