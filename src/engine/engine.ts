@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { History } from '../history/history.js';
 import { type Loop, repeat } from '../model/clock.js';
 import { Background, forEachLimited } from '../model/concurrency.js';
-import { messageOf, TidemarkError } from '../model/errors.js';
+import { messageOf } from '../model/errors.js';
 import type { Explanation } from '../model/explanation.js';
 import type { PollOutcome } from '../model/poll-outcome.js';
 import type { Topology } from '../model/records.js';
@@ -12,17 +12,17 @@ import { pacer, TURN_MS } from '../model/turns.js';
 import type { Store } from '../store/store.js';
 import type { NodeFigures } from '../telemetry/node-gauges.js';
 import type { Runtime } from '../telemetry/runtime.js';
+import { Actions } from './actions.js';
 import { briefOf, type NodeBrief } from './brief.js';
 import type { Catalog } from './catalog.js';
 import { CHART_SECONDS, chartSamples } from './chart-series.js';
-import { admitPolicyAction } from './door.js';
+import { ClockKeeper } from './clock-keeper.js';
+import { EvaluationFaults } from './evaluation-faults.js';
 import { conditionsOf } from './explain.js';
 import { ModelKeeper } from './model-keeper.js';
-import type { Tenure, TenureOf } from './ownership.js';
-import { admitTrigger } from './triggers.js';
+import type { TenureOf } from './ownership.js';
 import { type Feed, WatchedDeployment } from './watched-deployment.js';
 import type { TickOutput, WatchedNode } from './watched-node.js';
-import type { Firing, WatchedPolicy } from './watched-policy.js';
 
 const PARALLEL_REFILLS = 8;
 /** Longer than this between two ticks, and samples may have been waiting unread. */
@@ -34,6 +34,9 @@ export class Engine {
   private readonly feeds = new SeriesMemo<Feed>();
   private readonly background: Background;
   private readonly keeper: ModelKeeper;
+  private readonly clockKeeper: ClockKeeper;
+  private readonly actions: Actions;
+  private readonly faults: EvaluationFaults;
   private refills: (() => Promise<void>)[] = [];
   private lastTick: number | undefined;
   private loop: Loop | undefined;
@@ -49,6 +52,9 @@ export class Engine {
       runtime.log.warn({ cause: messageOf(error) }, 'the engine could not reach its store or history'),
     );
     this.keeper = new ModelKeeper(store.models, this.background);
+    this.clockKeeper = new ClockKeeper(store, catalog, runtime);
+    this.actions = new Actions(store, catalog, tenureOf, runtime);
+    this.faults = new EvaluationFaults(runtime, (event) => this.background.add(store.note([], [event])));
     catalog.subscribe((ref, topology) => this.follow(ref, topology));
   }
 
@@ -78,12 +84,14 @@ export class Engine {
     return this.background.settled();
   }
 
-  ingest(samples: readonly Sample[], arrival: number): void {
+  ingest(samples: readonly Sample[], stamped: number): void {
+    const arrival = this.arrivalOf(stamped);
     for (const sample of samples) this.add(sample, arrival);
   }
 
   /** As `ingest`, but it remembers where each series goes. */
-  ingestBatch(batch: SampleBatch, arrival: number): void {
+  ingestBatch(batch: SampleBatch, stamped: number): void {
+    const arrival = this.arrivalOf(stamped);
     const { feeds } = this;
     const { series, times, values, length } = batch;
     feeds.follow(batch.numbers);
@@ -121,12 +129,16 @@ export class Engine {
   explain(ref: DeploymentRef): Explanation[] {
     const now = Math.floor(this.runtime.clock.now());
     const watched = this.deployments.get(deploymentKey(ref));
-    return watched?.tenure.ready ? watched.explain(now) : [];
+    const explanations = watched?.tenure.ready ? watched.explain(now) : [];
+    explanations[0]?.warnings.push(...this.faults.warningsOf(ref));
+    return explanations;
   }
 
   briefs(tenant: string): NodeBrief[] {
     const now = Math.floor(this.runtime.clock.now());
-    return [...this.nodes()].filter(({ record }) => record.tenant === tenant).map((node) => briefOf(node, now));
+    return [...this.nodes()]
+      .filter(({ record }) => record.tenant === tenant)
+      .flatMap((node) => this.faults.contain(node.record, () => briefOf(node, now)) ?? []);
   }
 
   /** As of the last tick. */
@@ -144,9 +156,16 @@ export class Engine {
     }
   }
 
+  /** An arrival that was stamped before a step back, or by another machine, must not keep a window fresh. */
+  private arrivalOf(stamped: number): number {
+    this.followClock();
+    return Math.min(stamped, this.runtime.clock.now());
+  }
+
   private add(sample: Sample, arrival: number): WatchedDeployment | undefined {
     const watched = this.deployments.get(deploymentKey(sample));
-    if (watched?.add(sample, arrival) === false) this.runtime.metrics.dropped.inc({ cause: 'window_full' });
+    const fits = watched && this.faults.contain(sample, () => watched.add(sample, arrival));
+    if (fits === false) this.runtime.metrics.dropped.inc({ cause: 'window_full' });
     return watched;
   }
 
@@ -155,18 +174,40 @@ export class Engine {
   }
 
   private follow(ref: DeploymentRef, topology: Topology | undefined): void {
+    this.followClock();
     const key = deploymentKey(ref);
-    const earlier = this.deployments.get(key);
-    for (const series of earlier?.fed ?? []) this.feeds.set(series, undefined);
-    earlier?.fed.clear();
-    this.deployments.delete(key);
+    const earlier = this.drop(key);
     const tenure = this.tenureOf(ref);
+    this.clockKeeper.follow(ref, tenure && topology);
     if (!topology || !tenure) return;
-    const kept = earlier?.createdAt === topology.deployment.createdAt && earlier.tenure === tenure;
-    const watched = kept ? earlier : new WatchedDeployment(topology, tenure);
-    const refills = watched.update(topology, this.history, this.runtime.clock);
-    if (refills.length > 0 && this.refills.push(...refills) === refills.length) this.background.add(this.refillAll());
-    this.deployments.set(key, watched);
+    this.faults.contain(ref, () => {
+      const kept = earlier?.createdAt === topology.deployment.createdAt && earlier.tenure === tenure;
+      const watched = kept ? earlier : new WatchedDeployment(topology, tenure);
+      const refills = watched.update(topology, this.history, this.runtime.clock);
+      this.deployments.set(key, watched);
+      if (refills.length === 0 || this.clockKeeper.isRepeating) return;
+      if (this.refills.push(...refills) === refills.length) this.background.add(this.refillAll());
+    });
+  }
+
+  private drop(key: string): WatchedDeployment | undefined {
+    const watched = this.deployments.get(key);
+    for (const series of watched?.fed ?? []) this.feeds.set(series, undefined);
+    watched?.fed.clear();
+    this.deployments.delete(key);
+    return watched;
+  }
+
+  /** After a step of the wall clock, every window and timer starts again, as after a restart. */
+  private followClock(): void {
+    const topologies = this.clockKeeper.noticeStep();
+    if (!topologies) return;
+    this.lastTick = undefined;
+    for (const node of this.nodes()) this.keeper.save(node, this.runtime.clock.now());
+    for (const topology of topologies) {
+      this.drop(deploymentKey(topology.deployment));
+      this.follow(topology.deployment, topology);
+    }
   }
 
   private async refillAll(): Promise<void> {
@@ -180,102 +221,58 @@ export class Engine {
 
   private async tick(): Promise<void> {
     const { clock, metrics } = this.runtime;
+    this.followClock();
+    if (this.clockKeeper.hasWork) this.background.add(this.clockKeeper.correct());
     const began = clock.now();
     const now = Math.floor(began);
-    if (now === this.lastTick) return;
+    if (this.lastTick !== undefined && now <= this.lastTick) return;
     const gap = now - (this.lastTick ?? now);
     if (gap > 1) metrics.missedTicks.inc(gap - 1);
     if (gap > LONGEST_PAUSE) this.markDeaf();
     if (this.lastTick !== undefined) metrics.tickLag.observe(Math.max(0, began - this.lastTick - 1));
     this.lastTick = now;
 
-    const charting = now % CHART_SECONDS < gap;
+    const output: TickOutput = { holds: [], actions: [], events: [] };
+    const steps = this.evaluate(now, now % CHART_SECONDS < gap, output);
     let busy = 0;
     // In slices, between which requests are answered. What a slice decides is acted on at once.
-    for (const waiting = [...this.deployments.keys()].reverse(); waiting.length > 0; ) {
+    for (let done = false; !done; ) {
       const sliceBegan = performance.now();
-      const output: TickOutput = { holds: [], actions: [], events: [] };
-      while (waiting.length > 0 && performance.now() - sliceBegan < TURN_MS) {
-        const watched = this.deployments.get(waiting.pop() as string);
-        if (watched?.tenure.ready) this.evaluate(watched, now, charting, output);
-      }
+      while (!done && performance.now() - sliceBegan < TURN_MS) done = steps.next().done === true;
       busy += performance.now() - sliceBegan;
-      for (const action of output.actions) this.background.add(this.act(action));
+      for (const action of output.actions.splice(0)) this.background.add(this.actions.act(action));
       if (output.holds.length + output.events.length > 0)
-        this.background.add(this.store.note(output.holds, output.events));
-      if (waiting.length > 0) await nextTurn();
+        this.background.add(this.store.note(output.holds.splice(0), output.events.splice(0)));
+      if (!done) await nextTurn();
     }
     metrics.tickDuration.observe(busy / 1000);
   }
 
-  private evaluate(
-    { nodes, policies, tenure }: WatchedDeployment,
-    now: number,
-    charting: boolean,
-    output: TickOutput,
-  ): void {
-    for (const node of nodes.values()) {
-      node.tick(now, output);
-      if (!node.forecasts.isEmpty) this.keeper.attend(node, now);
-      if (charting) this.history.append(chartSamples(node, now));
-    }
-    for (const policy of policies.values()) {
-      const firing = policy.tick(now, output.events);
-      if (firing) this.background.add(this.fire(policy, firing, tenure));
+  /** Yields after each node and policy. The deployment may change meanwhile, so each is looked up when its turn comes. */
+  private *evaluate(now: number, charting: boolean, output: TickOutput): Generator<void> {
+    for (const key of [...this.deployments.keys()]) {
+      const current = (): WatchedDeployment | undefined => {
+        const watched = this.deployments.get(key);
+        return watched?.tenure.ready && !this.clockKeeper.holds(key) ? watched : undefined;
+      };
+      for (const name of current()?.nodes.keys() ?? []) {
+        const node = current()?.nodes.get(name);
+        if (node) yield this.faults.contain(node.record, () => this.evaluateNode(node, now, charting, output));
+      }
+      for (const name of current()?.policies.keys() ?? []) {
+        const watched = current();
+        const policy = watched?.policies.get(name);
+        if (!watched || !policy) continue;
+        const firing = this.faults.contain(policy.ref, () => policy.tick(now, output.events));
+        if (firing) this.background.add(this.actions.fire(policy, firing, watched.tenure));
+        yield;
+      }
     }
   }
 
-  private async act({ node, ...action }: TickOutput['actions'][number]): Promise<void> {
-    const { seen, decision } = action;
-    const { fence } = this.tenureOf(seen) as Tenure;
-    const { tenant, deployment, from, to, dryRun, reasons } = decision;
-    if (!dryRun) node.acting = true;
-    try {
-      const execution = await this.store.change(seen, (change) => admitPolicyAction(change, action, fence));
-      if (execution) {
-        this.runtime.metrics.actions.inc({ direction: to > from ? 'out' : 'in' });
-        this.runtime.log.info(
-          { tenant, deployment, node: seen.node, from, to, execution: execution.id, reasons },
-          'scaling',
-        );
-      }
-      await this.catalog.refresh();
-    } catch (error) {
-      // It has been deleted since the tick.
-      if (!(error instanceof TidemarkError && error.code === 'not_found_error')) throw error;
-    } finally {
-      if (!dryRun) node.acting = false;
-    }
-  }
-
-  /** Each trigger has its own transaction, so that one's refusal takes nothing from another. */
-  private async fire(policy: WatchedPolicy, firing: Firing, { fence }: Tenure): Promise<void> {
-    const { metrics, log, clock } = this.runtime;
-    const { ref, rule, triggers } = firing;
-    policy.acting = true;
-    try {
-      let first = true;
-      for (const trigger of triggers) {
-        try {
-          const started = await this.store.change(ref, (change) => admitTrigger(change, firing, trigger, first, fence));
-          if (!started) break;
-          if (first) policy.fired(firing, clock.now());
-          first = false;
-          if (rule.dryRun) continue;
-          if (started.direction) metrics.actions.inc({ direction: started.direction });
-          log.info(
-            { ...ref, policy: rule.name, workflow: trigger.workflow, execution: started.id, cause: firing.ask.message },
-            'triggering',
-          );
-        } catch (error) {
-          if (!(error instanceof TidemarkError)) throw error;
-          const events = policy.refused(firing.ask, `${trigger.workflow} was refused: ${error.message}`, clock.now());
-          if (events.length > 0) await this.store.note([], events);
-        }
-      }
-      await this.catalog.refresh();
-    } finally {
-      policy.acting = false;
-    }
+  private evaluateNode(node: WatchedNode, now: number, charting: boolean, output: TickOutput): void {
+    node.tick(now, output);
+    if (!node.forecasts.isEmpty) this.keeper.attend(node, now);
+    if (charting) this.history.append(chartSamples(node, now));
   }
 }

@@ -64,7 +64,7 @@ export class WatchedPolicy {
 
   constructor(
     readonly rule: TriggerRule,
-    private readonly ref: DeploymentRef,
+    readonly ref: DeploymentRef,
     now: number,
   ) {
     this.selector = new Selector(rule);

@@ -150,11 +150,12 @@ export class EmbeddedHistory implements History {
   }
 
   private async maintain(): Promise<void> {
-    const now = this.runtime.clock.now();
+    const { clock } = this.runtime;
+    const now = clock.monotonic();
     const due =
       now - this.sealedAt >= Math.min(SEAL_AFTER_SECONDS, this.retention / 2) || this.head.count >= SEAL_AFTER_SAMPLES;
     // Expiry comes first: on a full disk it is what makes room for the rest.
-    while (due && this.file.deleteChunksBefore(now - this.retention, SLICE) > 0) {
+    while (due && this.file.deleteChunksBefore(clock.now() - this.retention, SLICE) > 0) {
       this.expiredSome = true;
       await nextTurn();
     }

@@ -20,6 +20,7 @@ export class Metrics {
   readonly notifications = this.counter('notifications_total', 'Attempts to deliver a notification, by outcome', [
     'outcome',
   ]);
+  readonly evaluationFailures = this.counter('evaluation_failures_total', 'Evaluations that ended in an exception', []);
   readonly missedTicks = this.counter('ticks_missed_total', 'Whole seconds at which no evaluation ran', []);
   readonly tickLag = this.histogram('tick_lag_seconds', 'How late each evaluation began', [], SHORT_BUCKETS);
   readonly tickDuration = this.histogram(

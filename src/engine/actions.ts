@@ -1,0 +1,73 @@
+import { TidemarkError } from '../model/errors.js';
+import type { Store } from '../store/store.js';
+import type { Runtime } from '../telemetry/runtime.js';
+import type { Catalog } from './catalog.js';
+import { admitPolicyAction } from './door.js';
+import type { Tenure, TenureOf } from './ownership.js';
+import { admitTrigger } from './triggers.js';
+import type { TickOutput } from './watched-node.js';
+import type { Firing, WatchedPolicy } from './watched-policy.js';
+
+/** Takes what a tick has decided through the door. */
+export class Actions {
+  constructor(
+    private readonly store: Store,
+    private readonly catalog: Catalog,
+    private readonly tenureOf: TenureOf,
+    private readonly runtime: Runtime,
+  ) {}
+
+  async act({ node, ...action }: TickOutput['actions'][number]): Promise<void> {
+    const { seen, decision } = action;
+    const { fence } = this.tenureOf(seen) as Tenure;
+    const { tenant, deployment, from, to, dryRun, reasons } = decision;
+    if (!dryRun) node.acting = true;
+    try {
+      const execution = await this.store.change(seen, (change) => admitPolicyAction(change, action, fence));
+      if (execution) {
+        this.runtime.metrics.actions.inc({ direction: to > from ? 'out' : 'in' });
+        this.runtime.log.info(
+          { tenant, deployment, node: seen.node, from, to, execution: execution.id, reasons },
+          'scaling',
+        );
+      }
+      await this.catalog.refresh();
+    } catch (error) {
+      // It has been deleted since the tick.
+      if (!(error instanceof TidemarkError && error.code === 'not_found_error')) throw error;
+    } finally {
+      if (!dryRun) node.acting = false;
+    }
+  }
+
+  /** Each trigger has its own transaction, so that one's refusal takes nothing from another. */
+  async fire(policy: WatchedPolicy, firing: Firing, { fence }: Tenure): Promise<void> {
+    const { metrics, log, clock } = this.runtime;
+    const { ref, rule, triggers } = firing;
+    policy.acting = true;
+    try {
+      let first = true;
+      for (const trigger of triggers) {
+        try {
+          const started = await this.store.change(ref, (change) => admitTrigger(change, firing, trigger, first, fence));
+          if (!started) break;
+          if (first) policy.fired(firing, clock.now());
+          first = false;
+          if (rule.dryRun) continue;
+          if (started.direction) metrics.actions.inc({ direction: started.direction });
+          log.info(
+            { ...ref, policy: rule.name, workflow: trigger.workflow, execution: started.id, cause: firing.ask.message },
+            'triggering',
+          );
+        } catch (error) {
+          if (!(error instanceof TidemarkError)) throw error;
+          const events = policy.refused(firing.ask, `${trigger.workflow} was refused: ${error.message}`, clock.now());
+          if (events.length > 0) await this.store.note([], events);
+        }
+      }
+      await this.catalog.refresh();
+    } finally {
+      policy.acting = false;
+    }
+  }
+}

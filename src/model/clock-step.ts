@@ -1,0 +1,48 @@
+import type { Clock } from './clock.js';
+import type { NodeState, Override } from './node-state.js';
+
+/** Seconds. A smaller step is left to pass by itself. */
+const LEAST_STEP = 2;
+
+/** Returns a function that gives the seconds by which the wall clock has stepped since its last call, or 0. */
+export function watchForSteps(clock: Clock): () => number {
+  let offset = clock.now() - clock.monotonic();
+  return () => {
+    const before = clock.monotonic();
+    const wall = clock.now();
+    // A process that is frozen between the two readings would seem to have stepped.
+    if (clock.monotonic() - before > LEAST_STEP / 2) return 0;
+    const step = wall - before - offset;
+    offset += step;
+    return Math.abs(step) < LEAST_STEP ? 0 : step;
+  };
+}
+
+/** @param isPast Whether it is the time of something that has happened, and not the end of a wait. */
+export type Retime = (time: number, isPast: boolean) => number;
+
+function mapValues<T>(record: Record<string, T>, change: (value: T) => T): Record<string, T> {
+  return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, change(value)]));
+}
+
+/** The state with each of its times passed through `retime`. */
+export function retimed(state: NodeState, retime: Retime): NodeState {
+  const past = (time: number): number => retime(time, true);
+  const ending = <T extends Partial<Override>>(wait: T): T =>
+    wait?.until === undefined ? wait : { ...wait, until: retime(wait.until, false) };
+  const { installedAt, lastChange, pin, pause, backoff, uncertain, outsideChanges, triggeredAt, heals } = state;
+  const { triggerCooldownUntil } = state;
+  return {
+    ...state,
+    ...(installedAt !== undefined && { installedAt: past(installedAt) }),
+    ...(lastChange && { lastChange: { ...lastChange, at: past(lastChange.at) } }),
+    ...(pin && { pin: ending(pin) }),
+    ...(pause && { pause: mapValues(pause, ending) }),
+    ...(backoff && { backoff: ending(backoff) }),
+    ...(uncertain && { uncertain: { ...uncertain, since: past(uncertain.since) } }),
+    ...(outsideChanges && { outsideChanges: outsideChanges.map(past) }),
+    ...(triggeredAt && { triggeredAt: mapValues(triggeredAt, past) }),
+    ...(triggerCooldownUntil !== undefined && { triggerCooldownUntil: retime(triggerCooldownUntil, false) }),
+    ...(heals && { heals: mapValues(heals, (heal) => ({ ...heal, at: past(heal.at) })) }),
+  };
+}
