@@ -5,6 +5,7 @@ import type { DecisionRecord, DeploymentRecord, EventRecord, InstanceRecord, Nod
 import type { DeploymentRef } from '../model/sample.js';
 import { didYouMean, quote } from '../model/text.js';
 import type { Visibility } from '../model/visibility.js';
+import { Authors } from './authors.js';
 import { ExecutionChanges } from './execution-changes.js';
 import { insertDecisions, insertEvents } from './journal.js';
 import { countMembers, type Fence, holdsLease } from './leases.js';
@@ -18,6 +19,7 @@ export type NewEvent = Omit<EventRecord, keyof DeploymentRef | 'time' | 'level'>
 export class DeploymentChange {
   readonly ref: DeploymentRef;
   readonly executions: ExecutionChanges;
+  readonly authors: Authors;
   private readonly db: Db;
 
   constructor(
@@ -28,6 +30,7 @@ export class DeploymentChange {
     this.ref = { tenant: deployment.tenant, deployment: deployment.deployment };
     this.db = database.db;
     this.executions = new ExecutionChanges(this.db, this.ref);
+    this.authors = new Authors(this.db);
   }
 
   /** Whether the lease is still this replica's. If so, it stays so until this transaction ends. */

@@ -289,6 +289,23 @@ const specDigests: Migration = async ({ db }) => {
   await db.schema.alterTable('deployments').addColumn('spec_digest', 'text').execute();
 };
 
+const authorship: Migration = async ({ db }) => {
+  const scope = ['tenant', 'deployment'];
+  const owned = (name: string, key: string, columns: Columns): Table =>
+    table(db, name, { tenant: 'text', deployment: 'text', [key]: 'text', ...columns })
+      .addPrimaryKeyConstraint(`${name}_key`, [...scope, key])
+      .addForeignKeyConstraint(`${name}_deployment`, scope, 'deployments', scope, (link) => link.onDelete('cascade'));
+  const instance = [...scope, 'instance'];
+  await owned('authors', 'part', { provider: 'text', username: 'text', inherited: 'text?' }).execute();
+  await owned('editors', 'instance', { node: 'text', provider: 'text', username: 'text' })
+    .addForeignKeyConstraint('editors_instance', instance, 'instances', instance, (link) => link.onDelete('cascade'))
+    .execute();
+  await owned('held_secrets', 'id', { key: 'text', sealed: 'text' }).execute();
+  await table(db, 'accounts', { provider: 'text', username: 'text', identity: 'text?', confirmed_at: 'time' })
+    .addPrimaryKeyConstraint('accounts_key', ['provider', 'username'])
+    .execute();
+};
+
 /** Version n is entry n - 1. A released entry never changes; a change of format is a new one. */
 const MIGRATIONS: Migration[] = [
   initialSchema,
@@ -299,6 +316,7 @@ const MIGRATIONS: Migration[] = [
   models,
   notifications,
   specDigests,
+  authorship,
 ];
 
 /** Any fixed number will do; this one spells "tide". */

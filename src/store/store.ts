@@ -7,6 +7,7 @@ import { ACTIVE_STATUSES } from '../model/records.js';
 import { type DeploymentRef, deploymentKey } from '../model/sample.js';
 import { quote } from '../model/text.js';
 import type { Visibility } from '../model/visibility.js';
+import { Authors } from './authors.js';
 import { type BlueprintRow, Blueprints, holdBlueprint } from './blueprints.js';
 import { DeploymentChange } from './change.js';
 import { Claims } from './claims.js';
@@ -48,6 +49,7 @@ export function noSuchDeployment({ deployment }: DeploymentRef): TidemarkError {
 /** Everything that must outlive the process, on SQLite or PostgreSQL. */
 export class Store {
   readonly tokens: Tokens;
+  readonly authors: Authors;
   readonly blueprints: Blueprints;
   readonly claims: Claims;
   readonly models: Models;
@@ -64,6 +66,7 @@ export class Store {
   ) {
     this.db = database.db;
     this.tokens = new Tokens(this.db);
+    this.authors = new Authors(this.db);
     this.blueprints = new Blueprints(this.db);
     this.claims = new Claims(this.db);
     this.models = new Models(this.db);

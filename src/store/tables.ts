@@ -51,6 +51,14 @@ export interface Tables {
     updated_at: number;
     created_by: string;
   };
+  /** Who wrote each part of a deployment that reads secrets or runs commands. */
+  authors: InDeployment & { part: string; provider: string; username: string; inherited: Json | null };
+  /** Who last set an instance's runtime properties through the API. */
+  editors: InDeployment & { instance: string; node: string; provider: string; username: string };
+  /** What a provider other than the database last said of an author. No identity means that it knows no such user. */
+  accounts: { provider: string; username: string; identity: Json | null; confirmed_at: number };
+  /** Every value of a secret that a deployment has been given, so that it stays masked. */
+  held_secrets: InDeployment & { id: string; key: string; sealed: string };
   blueprints: {
     tenant: string;
     id: string;
