@@ -1,5 +1,5 @@
 import type { GroupSpec } from '../model/group-spec.js';
-import { inForce, type Override } from '../model/node-state.js';
+import { highestCount, inForce, type Override } from '../model/node-state.js';
 import {
   type DeploymentRecord,
   type ExecutionRecord,
@@ -106,6 +106,9 @@ export function presentNode(record: NodeRecord, now: number): Api.NodeResource {
     execution_id: record.heldBy ?? null,
     last_change: state.lastChange
       ? { at: formatTime(state.lastChange.at), direction: state.lastChange.direction }
+      : null,
+    uncertain: state.uncertain
+      ? { since: formatTime(state.uncertain.since), to: state.uncertain.to, at_most: highestCount(state) }
       : null,
     pin: pin ? { ...presentOverride(pin), count: pin.count } : null,
     pause: { out: out ? presentOverride(out) : null, in: into ? presentOverride(into) : null },

@@ -116,7 +116,7 @@ export const diffResource = resource('Diff', {
   ),
   effects: z.array(
     z.object({
-      type: z.enum(['install', 'uninstall', 'scale', 'pin_moved', 'group_kept', 'group_replaced']),
+      type: z.enum(['install', 'uninstall', 'scale', 'retarget', 'pin_moved', 'group_kept', 'group_replaced']),
       name: z.string().describe("The node's, or the group's"),
       from: z.int().optional(),
       to: z.int().optional(),
@@ -141,6 +141,10 @@ const nodeResource = resource('Node', {
   warmup: seconds,
   execution_id: textOrNull.describe('The execution that holds it'),
   last_change: z.object({ at: time, direction: z.enum(['out', 'in']) }).nullable(),
+  uncertain: z
+    .object({ since: time, to: z.int(), at_most: z.int() })
+    .nullable()
+    .describe('Set while the target may have another count than number_of_instances'),
   pin: z.object({ ...override.shape, count: z.int() }).nullable(),
   pause: z.object({ out: override.nullable(), in: override.nullable() }),
   tags: jsonObject,

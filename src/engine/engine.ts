@@ -1,14 +1,15 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { History } from '../history/history.js';
 import { type Loop, repeat } from '../model/clock.js';
-import { Background, forEachLimited } from '../model/concurrency.js';
+import { Background } from '../model/concurrency.js';
 import { messageOf } from '../model/errors.js';
 import type { Explanation } from '../model/explanation.js';
+import { FairPool } from '../model/fair-share.js';
 import type { PollOutcome } from '../model/poll-outcome.js';
 import type { Topology } from '../model/records.js';
 import { type DeploymentRef, deploymentKey, endsSeries, type Sample } from '../model/sample.js';
 import { type SampleBatch, SeriesMemo } from '../model/sample-batch.js';
-import { pacer, TURN_MS } from '../model/turns.js';
+import { TURN_MS } from '../model/turns.js';
 import type { Store } from '../store/store.js';
 import type { NodeFigures } from '../telemetry/node-gauges.js';
 import type { Runtime } from '../telemetry/runtime.js';
@@ -37,7 +38,7 @@ export class Engine {
   private readonly clockKeeper: ClockKeeper;
   private readonly actions: Actions;
   private readonly faults: EvaluationFaults;
-  private refills: (() => Promise<void>)[] = [];
+  private readonly refilling = new FairPool(PARALLEL_REFILLS);
   private lastTick: number | undefined;
   private loop: Loop | undefined;
 
@@ -185,8 +186,8 @@ export class Engine {
       const watched = kept ? earlier : new WatchedDeployment(topology, tenure);
       const refills = watched.update(topology, this.history, this.runtime.clock);
       this.deployments.set(key, watched);
-      if (refills.length === 0 || this.clockKeeper.isRepeating) return;
-      if (this.refills.push(...refills) === refills.length) this.background.add(this.refillAll());
+      if (this.clockKeeper.isRepeating) return;
+      for (const refill of refills) this.background.add(this.refilling.run(ref, () => nextTurn().then(refill)));
     });
   }
 
@@ -208,15 +209,6 @@ export class Engine {
       this.drop(deploymentKey(topology.deployment));
       this.follow(topology.deployment, topology);
     }
-  }
-
-  private async refillAll(): Promise<void> {
-    // The rest of this catalog load joins the batch first.
-    await Promise.resolve();
-    const batch = this.refills;
-    this.refills = [];
-    const pace = pacer();
-    await forEachLimited(batch, PARALLEL_REFILLS, (refill) => refill().then(pace));
   }
 
   private async tick(): Promise<void> {

@@ -35,7 +35,13 @@ export function retimed(state: NodeState, retime: Retime): NodeState {
   return {
     ...state,
     ...(installedAt !== undefined && { installedAt: past(installedAt) }),
-    ...(lastChange && { lastChange: { ...lastChange, at: past(lastChange.at) } }),
+    ...(lastChange && {
+      lastChange: {
+        ...lastChange,
+        at: past(lastChange.at),
+        ...(lastChange.outAfter !== undefined && { outAfter: retime(lastChange.outAfter, false) }),
+      },
+    }),
     ...(pin && { pin: ending(pin) }),
     ...(pause && { pause: mapValues(pause, ending) }),
     ...(backoff && { backoff: ending(backoff) }),

@@ -86,6 +86,14 @@ export interface ScaleParameters {
   ignore_failure?: boolean;
   /** Default: true. */
   rollback_if_failed?: boolean;
+  /** The count that a policy decided from. A target that is found to have another is not changed. */
+  expected?: number;
+  /** Set where `to` came from a relative change, which a target that can be read gets on the count that it has. */
+  delta?: number;
+  /** A target that can be read keeps the count that it has, brought within the bounds. */
+  take_over?: boolean;
+  /** A scale-out that fails in part keeps the instances that started. */
+  keep_started?: boolean;
 }
 
 export interface HealParameters {

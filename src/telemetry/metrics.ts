@@ -10,6 +10,10 @@ export class Metrics {
     'cause',
   ]);
   readonly pollFailures = this.counter('poll_failures_total', 'Polls that failed, by source', ['source']);
+  readonly latePolls = this.counter('polls_late_total', 'Polls that waited too long for a free slot, by source', [
+    'source',
+  ]);
+  readonly pollsWaiting = this.gauge('polls_waiting', 'Polls that are due and wait for a free slot', []);
   readonly actions = this.counter('actions_total', 'Scale actions that policies took', ['direction']);
   readonly executions = this.counter('executions_total', 'Executions that ended', ['workflow', 'status']);
   readonly restarts = this.counter(
