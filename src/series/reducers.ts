@@ -77,11 +77,25 @@ const add: Combine = (a, b) => a + b;
 
 /** 1000 then 30 is a restart that has counted 30 since; 1000 then 990 is noise, and adds nothing. */
 const counterIncrease: Term = (series, index) => {
+  if (series.isBrokenBefore(index)) return 0;
   const before = series.valueAt(index - 1);
   const after = series.valueAt(index);
   if (after >= before) return after - before;
   return after < before / 2 ? Math.max(0, after) : 0;
 };
+
+/** The time that samples `from` up to `to` cover, less the steps across breaks. */
+export function countedSeconds(series: Series, from: number, to: number): number {
+  let seconds = 0;
+  let start = from;
+  for (const time of series.breaks) {
+    const index = series.indexAt(time);
+    if (index <= start || index >= to) continue;
+    seconds += series.timeAt(index - 1) - series.timeAt(start);
+    start = index;
+  }
+  return seconds + (series.timeAt(to - 1) - series.timeAt(start));
+}
 
 class Extreme extends SlidingFold implements Reducer {
   reduce(series: Series, from: number, to: number): number {
@@ -111,7 +125,7 @@ class Throughput extends SlidingFold implements Reducer {
   }
 
   reduce(series: Series, from: number, to: number): number {
-    return this.fold(series, from + 1, to) / (series.timeAt(to - 1) - series.timeAt(from)) / this.divisor;
+    return this.fold(series, from + 1, to) / countedSeconds(series, from, to) / this.divisor;
   }
 }
 

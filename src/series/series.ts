@@ -10,6 +10,8 @@ const SHORT_SERIES = 64;
 const NEAR_THE_END = 256;
 /** Seconds. Delivery varies by less than this in ordinary use. */
 const LEAST_JUMP = 5;
+const NO_BREAKS: readonly number[] = [];
+const MOST_BREAKS = 16;
 
 /** A plain list, which at this size takes half the memory of a typed array. */
 const FIRST_POINTS = Array.from({ length: 2 * FIRST_CAPACITY }, () => 0.5);
@@ -47,8 +49,8 @@ export class Series extends Arrivals {
   lagging: LaggingRun | undefined;
   /** Set once its agent's clock is known to be behind, so that its times cannot be compared with its instance's start. */
   runsBehind = false;
-  /** The time of the first sample after its agent's clock last seemed to jump forward. */
-  jumpedAt: number | undefined;
+  /** The times at which it ended, or its agent's clock jumped forward. A rate leaves out the step across each. */
+  breaks: readonly number[] = NO_BREAKS;
 
   /** @param span Seconds kept behind the newest sample: the longest window that reads this series. */
   constructor(
@@ -114,14 +116,27 @@ export class Series extends Arrivals {
   restartFrom(points: readonly Point[], arrival: number): void {
     this.length = 0;
     this.layout++;
-    this.late = this.endedAt = this.jumpedAt = undefined;
+    this.late = this.endedAt = undefined;
+    this.breaks = NO_BREAKS;
     this.firstTime = Number.POSITIVE_INFINITY;
     this.runsBehind = true;
     for (const [time, value] of points) this.add(time, value, arrival);
   }
 
+  /** Whether a break lies between the sample at `index` and the one before it. */
+  isBrokenBefore(index: number): boolean {
+    for (const time of this.breaks) if (this.timeAt(index - 1) < time && time <= this.timeAt(index)) return true;
+    return false;
+  }
+
+  /** For a series that is made after its end marker came, such as by a refill from history. */
+  inheritBreak(time: number): void {
+    this.breaks = [time];
+  }
+
   end(time: number): void {
     if (time >= (this.endedAt ?? this.timeAt(this.length - 1))) this.endedAt = time;
+    this.breakAt(time);
   }
 
   /** Puts the late samples that wait in their places. Call it before reading. */
@@ -157,7 +172,16 @@ export class Series extends Arrivals {
   private noteJump(time: number, arrival: number): void {
     const newest = this.timeAt(this.length - 1);
     const usual = this.length > 1 ? newest - this.timeAt(this.length - 2) : Number.POSITIVE_INFINITY;
-    if (Math.floor(arrival) > Math.floor(this.lastArrival) && time - newest > 1.5 * usual) this.jumpedAt = time;
+    if (Math.floor(arrival) > Math.floor(this.lastArrival) && time - newest > 1.5 * usual) this.breakAt(time);
+  }
+
+  private breakAt(time: number): void {
+    const newest = this.timeAt(this.length - 1);
+    // Markers that repeat while it has no samples make one break.
+    if (time <= newest || (this.breaks.at(-1) ?? newest) > newest) return;
+    const kept = this.breaks.filter((earlier) => earlier > this.timeAt(0)).slice(1 - MOST_BREAKS);
+    if (kept.length < this.breaks.length) this.layout++;
+    this.breaks = [...kept, time];
   }
 
   private addLate(time: number, value: number): void {

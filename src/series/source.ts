@@ -16,6 +16,8 @@ export class Source {
   private windows: readonly Window[] = NONE;
   /** Given again for as long as the reading is the same. */
   private observed: InstanceObservation | undefined;
+  /** By metric, an end marker that came before any sample. History may yet fill in what lies before it. */
+  private endedEarly: Map<string, number> | undefined;
   /** By metric, samples that are timed long before the instance existed. */
   private early: Map<string, LaggingRun> | undefined;
 
@@ -59,12 +61,16 @@ export class Source {
 
   private begin(metric: string, span: number): Series {
     const series = new Series(metric, span);
+    const endedAt = this.endedEarly?.get(metric);
+    if (endedAt !== undefined) series.inheritBreak(endedAt);
     this.series = this.series.concat(series);
     return series;
   }
 
   end(metric: string, time: number): void {
-    this.seriesOf(metric)?.end(time);
+    const series = this.seriesOf(metric);
+    if (series) series.end(time);
+    else this.endedEarly = (this.endedEarly ?? new Map()).set(metric, time);
   }
 
   /** Keeps the series that rules still read, each for its new span. */

@@ -1,6 +1,6 @@
 import type { NoValueCause, Reading } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
-import { FEW_TERMS, type Reducer, reducerFor } from './reducers.js';
+import { countedSeconds, FEW_TERMS, type Reducer, reducerFor } from './reducers.js';
 import type { Series } from './series.js';
 
 type WindowRule = Pick<Rule, 'window' | 'staleAfter' | 'statistic'>;
@@ -69,8 +69,8 @@ export class Window {
     let from = series.indexAt(newest - window);
     if (from === length - 1 && from > 0 && newest - series.timeAt(from - 1) <= this.staleLimit()) from--;
     if (series.timeAt(from) > newest - window / 2) return NO_VALUE.gap;
-    // Across a jump of the agent's clock, a rate would be divided by time that never passed.
-    if (series.jumpedAt !== undefined && series.timeAt(from) < series.jumpedAt && this.isRate()) return NO_VALUE.gap;
+    if (series.breaks.length > 0 && this.isRate() && countedSeconds(series, from, length) < window / 2)
+      return NO_VALUE.gap;
 
     const reducer = this.reducer ?? reducerFor(this.rule.statistic.time);
     // What a reducer remembers is not worth its memory for a few samples.

@@ -120,3 +120,18 @@ test('a backlog is not taken for a clock that was set back', () => {
   for (let old = 0; old < 80; old++) series.add(5000 + old, 1, 10_101 + Math.floor(old / 10));
   expect([window.read(10_109).value, window.read(10_111).cause]).toEqual([90, 'stale']);
 });
+
+test.each(['before', 'after'])(
+  'a rate leaves out the step across an end marker, with history filled in %s it',
+  (order) => {
+    const source = new Source({ instance: 'a', createdAt: 0, startedAt: 0 }, 0);
+    const refill = () => {
+      for (let time = 100; time <= 200; time += 5) source.add('m', 60, time, 3 * time, time);
+    };
+    if (order === 'before') refill();
+    source.end('m', 215);
+    for (const time of [215, 220]) source.add('m', 60, time, 1e6 + 3 * time, time);
+    if (order === 'after') refill();
+    expect(source.observe(ruleOf('throughput', 60), 220).reading.value).toBe(3);
+  },
+);
