@@ -5,6 +5,7 @@ import { quote } from '../model/text.js';
 import { isDiskFull, isUnavailable } from '../store/faults.js';
 import { recordRequest } from './audit-trail.js';
 import { admitCaller, identify } from './gate.js';
+import { reply } from './json-reply.js';
 import { type Need, needOf } from './permissions.js';
 import { API, type BaseServices, type Call, LATEST_VERSION, type Route } from './route.js';
 import { visibleDeployment } from './visibility.js';
@@ -47,7 +48,7 @@ async function serve<Given extends BaseServices>(
   };
   if (http.params.deployment !== undefined) await visibleDeployment(call, http.params.deployment);
   await checkMaintenance(route, need, services);
-  http.body = await route.handle(call);
+  await reply(http, await route.handle(call));
 }
 
 /** Gives words to the failures that an operator can mend. */

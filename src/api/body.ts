@@ -4,11 +4,17 @@ import type { Context } from 'koa';
 import * as z from 'zod';
 import type { Hold } from '../engine/push-load.js';
 import { messageOf, TidemarkError } from '../model/errors.js';
+import type { Groups } from '../model/group-spec.js';
 import { LIMITS } from '../model/limits.js';
-import { quote } from '../model/text.js';
+import { own, quote } from '../model/text.js';
+import { pacer } from '../model/turns.js';
 import { decodeText } from '../readers/decode.js';
+import { type DocumentInput, groupPlacer } from '../readers/document.js';
+import { type JobResult, runJob } from '../readers/thread/jobs.js';
+import { onReaderThread } from '../readers/thread/thread.js';
 import { validate } from '../readers/validate.js';
-import { countValues, type Located, readYaml, unlocated } from '../readers/yaml.js';
+import { countValues, dialectOf, type Located, unlocated } from '../readers/yaml.js';
+import { placer } from '../readers/yaml-outline.js';
 
 const DECODERS = new Map<string, (options: { chunkSize: number }) => Transform>([
   ['gzip', createGunzip],
@@ -17,6 +23,7 @@ const DECODERS = new Map<string, (options: { chunkSize: number }) => Transform>(
 ]);
 const DECODED_CHUNK_BYTES = 64 * 1024;
 const SILENCE_SECONDS = 30;
+const QUICK_BYTES = 16 * 1024;
 
 function tooLarge(mostBytes: number): TidemarkError {
   return new TidemarkError(
@@ -103,21 +110,63 @@ export const fileQuery = z.object({
   file: z.string().default('body').describe('The name that errors in the body carry'),
 });
 
-/** A YAML or JSON body, with lines. */
-export async function readLocated(http: Context): Promise<Located> {
+/** Aliases can make a short text stand for much, and so can the repairs that a blueprint's dialect gets. */
+function isQuickToRead(bytes: Buffer, file: string): boolean {
+  if (bytes.length > QUICK_BYTES) return false;
+  const text = decodeText(bytes, file);
+  return !(text.includes('&') && text.includes('*')) && dialectOf(text) === 'strict';
+}
+
+/** A small body is read in place, which costs less than starting a thread. */
+async function readYamlBody<Name extends 'document' | 'groups'>(
+  http: Context,
+  job: Name,
+  name?: string,
+): Promise<JobResult<Name> & Pick<Located, 'place'>> {
   const { file } = readQuery(http, fileQuery);
-  return readYaml(decodeText(await readBody(http, LIMITS.documentBytes), file), file);
+  const input = { bytes: await readBody(http, LIMITS.documentBytes), file, name };
+  const result = await (isQuickToRead(input.bytes, file)
+    ? runJob(job, input)
+    : onReaderThread(http.state.caller.tenant, job, input));
+  return { ...result, place: placer(result.outline, file) };
+}
+
+/** A YAML or JSON body that its schema has taken, with lines. */
+export async function readLocated(http: Context, job: 'document' = 'document'): Promise<DocumentInput> {
+  const { spec, written, place } = await readYamlBody(http, job);
+  return {
+    checked: JSON.parse(spec),
+    place,
+    // Only a diff needs it.
+    get value() {
+      return JSON.parse(written);
+    },
+  };
+}
+
+/** The groups of a `groups:` file. With `name`, just that one, and the body may be the group alone. */
+export async function readGroups(http: Context, name?: string): Promise<{ groups: Groups; input: Located }> {
+  const { alone, place, ...read } = await readYamlBody(http, 'groups', name);
+  const groups: Groups = JSON.parse(read.groups);
+  const input = { value: { groups }, place: alone ? groupPlacer(place) : place };
+  if (name === undefined) return { groups, input };
+  const group = own(groups, name);
+  if (!group) throw new TidemarkError('bad_parameters_error', `the body has no group ${quote(name)}`);
+  return { groups: { [name]: group }, input };
 }
 
 export async function readJson<Schema extends z.ZodType>(http: Context, schema: Schema): Promise<z.output<Schema>> {
   const text = (await readBody(http, LIMITS.documentBytes)).toString();
+  const pace = pacer();
   let value: unknown;
   try {
     value = text.trim() === '' ? {} : JSON.parse(text);
   } catch (error) {
     throw new TidemarkError('bad_parameters_error', `the body is not valid JSON: ${messageOf(error)}`);
   }
+  await pace();
   if (typeof value === 'object') countValues(value, 'body');
+  await pace();
   // The audit log tells a few of its fields.
   http.state.body = value;
   return validate(schema, unlocated(value, 'body'), 'bad_parameters_error');

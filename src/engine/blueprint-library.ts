@@ -1,14 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { mkdir, mkdtemp, readdir, rename, rm, stat } from 'node:fs/promises';
-import { join, posix } from 'node:path';
-import { unescape as unquote } from 'node:querystring';
-import { type Problem, TidemarkError } from '../model/errors.js';
+import { join } from 'node:path';
+import type { DeploymentSpec } from '../model/deployment-spec.js';
+import type { Problem } from '../model/errors.js';
+import type { JsonObject } from '../model/json.js';
 import type { DeploymentRecord } from '../model/records.js';
-import { didYouMean, quote } from '../model/text.js';
-import { digestOf, readArchive, writeArchive } from '../readers/archive.js';
 import type { Blueprint } from '../readers/blueprint/read.js';
-import { type Files, withoutTopFolder, writeFiles } from '../readers/file-tree.js';
+import { onReaderThread } from '../readers/thread/thread.js';
 import type { BlueprintRow, Blueprints } from '../store/blueprints.js';
 
 export interface Upload {
@@ -20,24 +19,13 @@ export interface Upload {
   label: string | undefined;
   by: string;
   private: boolean;
-  /** Throws where the uploader may not bring this blueprint. */
-  vet(blueprint: Blueprint): Promise<void>;
+  /** Told of the first part that runs code, and throws where the uploader may not bring it. Absent where they may. */
+  vetCode: ((code: string) => void) | undefined;
 }
 
 const DRAFT = 'draft-';
 /** A draft this old was left by a crash. */
 const DRAFT_MS = 3600_000;
-
-function findMainFile(files: Files, given: string): string {
-  // Cloudify's client quotes the name once more than the address needs.
-  const found = [given, unquote(given)].map((name) => posix.normalize(name)).find((name) => files.has(name));
-  if (found !== undefined) return found;
-  const candidates = [...files.keys()].filter((path) => /\.ya?ml$/.test(path)).slice(0, 1000);
-  throw new TidemarkError(
-    'bad_parameters_error',
-    `application_file_name: the archive has no ${quote(given)}${didYouMean(given, candidates)}`,
-  );
-}
 
 /** Uploaded blueprints, and this machine's unpacked copies of them, which can always be made again. */
 export class BlueprintLibrary {
@@ -50,36 +38,43 @@ export class BlueprintLibrary {
   ) {}
 
   async upload(
-    { tenant, id, archive, mainFile, label, by, vet, private: isPrivate }: Upload,
+    { tenant, id, archive, mainFile, label, by, vetCode, private: isPrivate }: Upload,
     now: number,
   ): Promise<{ row: BlueprintRow; warnings: Problem[] }> {
-    const packed = await writeArchive(withoutTopFolder(await readArchive(archive)), id);
-    // What is stored is read back as a worker will read it, since the top folder counts toward the limits too.
-    const files = withoutTopFolder(await readArchive(packed));
-    const main = findMainFile(files, mainFile);
-    const { description, inputs, nodes, warnings } = await this.inDraft(files, async (draft) => {
-      const blueprint = await this.parse(draft, main, label);
-      await vet(blueprint);
-      return blueprint;
-    });
+    const { bindingsFile } = this;
+    const given = { archive, id, mainFile, label, bindingsFile, findCode: vetCode !== undefined };
+    const found = await this.inDraft((folder) => onReaderThread(tenant, 'inspect', { ...given, folder }));
+    if (found.code) vetCode?.(found.code);
     const row: BlueprintRow = {
       tenant,
       id,
       upload: randomUUID(),
-      main_file: main,
+      main_file: found.mainFile,
       private: Number(isPrivate),
-      digest: digestOf(files, main),
-      description: description?.replaceAll('\0', '') ?? null,
-      plan: JSON.stringify({ description, inputs, nodes: nodes.map((name) => ({ id: name, name })) }),
+      digest: found.digest,
+      description: found.description?.replaceAll('\0', '') ?? null,
+      plan: found.plan,
       created_at: now,
       created_by: by,
     };
-    await this.stored.add(row, packed);
-    return { row, warnings };
+    await this.stored.add(row, Buffer.from(found.packed));
+    return { row, warnings: found.warnings };
   }
 
   async read(row: BlueprintRow): Promise<Blueprint> {
-    return this.parse(await this.unpacked(row), row.main_file);
+    const { readBlueprint } = await import('../readers/blueprint/read.js');
+    return readBlueprint(await this.unpacked(row), row.main_file, { bindingsFile: this.bindingsFile });
+  }
+
+  /** The deployment that a blueprint makes with these inputs. */
+  async instantiate(
+    row: BlueprintRow,
+    deployment: string,
+    inputs: JsonObject,
+  ): Promise<{ spec: DeploymentSpec; warnings: Problem[] }> {
+    const source = { folder: await this.unpacked(row), mainFile: row.main_file, bindingsFile: this.bindingsFile };
+    const given = { ...source, deployment, inputs: JSON.stringify(inputs) };
+    return JSON.parse(await onReaderThread(row.tenant, 'instantiate', given));
   }
 
   /** Where a deployment's scripts and resources are. */
@@ -93,16 +88,10 @@ export class BlueprintLibrary {
     return row;
   }
 
-  private async parse(folder: string, mainFile: string, label?: string): Promise<Blueprint> {
-    const { readBlueprint } = await import('../readers/blueprint/read.js');
-    return readBlueprint(folder, mainFile, { bindingsFile: this.bindingsFile, label });
-  }
-
-  private async inDraft<T>(files: Files, use: (draft: string) => Promise<T>): Promise<T> {
+  private async inDraft<T>(use: (draft: string) => Promise<T>): Promise<T> {
     await mkdir(this.root, { recursive: true, mode: 0o700 });
     const draft = await mkdtemp(join(this.root, DRAFT));
     try {
-      await writeFiles(files, draft);
       return await use(draft);
     } finally {
       await rm(draft, { recursive: true, force: true });
@@ -119,13 +108,14 @@ export class BlueprintLibrary {
   }
 
   private async unpack(row: BlueprintRow, folder: string): Promise<void> {
-    const files = withoutTopFolder(await readArchive(await this.stored.archive(row)));
-    await this.inDraft(files, (draft) =>
-      rename(draft, folder).catch((error: unknown) => {
+    const archive = await this.stored.archive(row);
+    await this.inDraft(async (draft) => {
+      await onReaderThread(row.tenant, 'unpack', { archive, folder: draft });
+      await rename(draft, folder).catch((error: unknown) => {
         // Another process that shares the data folder may have been quicker.
         if (!existsSync(folder)) throw error;
-      }),
-    );
+      });
+    });
     await this.sweep();
   }
 

@@ -1,7 +1,7 @@
 import { type Finding, TidemarkError } from '../model/errors.js';
 import type { GroupSpec, Groups } from '../model/group-spec.js';
 import type { DeploymentRecord } from '../model/records.js';
-import { checkSpec } from '../model/spec-checks.js';
+import { checkSpecInTurns } from '../model/spec-checks.js';
 import { didYouMean, own, quote } from '../model/text.js';
 import type { DeploymentChange } from '../store/change.js';
 
@@ -23,7 +23,7 @@ export async function attachGroups(
 ): Promise<Finding[]> {
   const { deployment } = change;
   const spec = { ...deployment.spec, groups: { ...deployment.spec.groups, ...groups } };
-  const { errors, warnings } = checkSpec(spec);
+  const { errors, warnings } = await checkSpecInTurns(spec);
   if (errors.length > 0) refuse(errors);
   const names = Object.keys(groups);
   await change.saveDeployment({
@@ -42,7 +42,7 @@ export async function detachGroup(change: DeploymentChange, name: string, by: st
     ...deployment.spec,
     groups: Object.fromEntries(Object.entries(deployment.spec.groups).filter(([other]) => other !== name)),
   };
-  const [error] = checkSpec(spec).errors;
+  const [error] = (await checkSpecInTurns(spec)).errors;
   if (error)
     throw new TidemarkError(
       'illegal_action_error',

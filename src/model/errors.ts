@@ -45,6 +45,9 @@ export class TidemarkError extends Error {
   }
 }
 
+/** A refusal lists this many at most, so a reader need not look for more. */
+export const MOST_PROBLEMS = 50;
+
 export type KeyPath = readonly (string | number)[];
 
 /** Something wrong or doubtful in an input, before it is placed in a file. */

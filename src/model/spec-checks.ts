@@ -1,10 +1,12 @@
 import { type DeploymentSpec, isLaidOut, type NodeSpec } from './deployment-spec.js';
 import { setsCount } from './driver-spec.js';
-import type { Finding, KeyPath } from './errors.js';
+import { type Finding, type KeyPath, MOST_PROBLEMS } from './errors.js';
 import { type GroupSpec, scaledBy, scalingPoliciesOf } from './group-spec.js';
 import { LIMITS } from './limits.js';
 import type { ScalingPolicySpec } from './policy-spec.js';
+import { groupsScaling } from './rule-set.js';
 import { didYouMean, own } from './text.js';
+import { pacer } from './turns.js';
 
 interface Findings {
   errors: Finding[];
@@ -13,7 +15,8 @@ interface Findings {
 
 function nodeAt(spec: DeploymentSpec, path: KeyPath, name: string, { errors }: Findings): NodeSpec | undefined {
   const node = own(spec.nodes, name);
-  if (!node) errors.push({ path, message: `there is no node "${name}"${didYouMean(name, Object.keys(spec.nodes))}` });
+  if (!node && errors.length < MOST_PROBLEMS)
+    errors.push({ path, message: `there is no node "${name}"${didYouMean(name, Object.keys(spec.nodes))}` });
   return node;
 }
 
@@ -26,14 +29,17 @@ function checkScalable(path: KeyPath, name: string, node: NodeSpec, { errors, wa
 }
 
 function holdersOf(spec: DeploymentSpec, name: string): string[] {
-  const parent = own(spec.nodes, name)?.parent;
-  return parent === undefined ? [] : [parent, ...holdersOf(spec, parent)];
+  const holders: string[] = [];
+  for (let holder = own(spec.nodes, name)?.parent; holder !== undefined; holder = own(spec.nodes, holder)?.parent)
+    holders.push(holder);
+  return holders;
 }
 
 function checkSchedules(spec: DeploymentSpec, groupPath: KeyPath, group: GroupSpec, { errors }: Findings): void {
+  const scaled = scaledBy(group);
   for (const [policyName, policy] of scalingPoliciesOf(group)) {
     if (policy.type !== 'schedule') continue;
-    for (const name of scaledBy(group)) {
+    for (const name of scaled) {
       const bounds = own(spec.nodes, name)?.instances;
       for (const key of ['min', 'max'] as const) {
         const count = policy[key];
@@ -74,7 +80,7 @@ function checkGroup(spec: DeploymentSpec, groupPath: KeyPath, group: GroupSpec, 
 }
 
 /** Walks with a stack of its own, since a chain of nodes may be deeper than the call stack. */
-function checkDependencies(spec: DeploymentSpec, findings: Findings): void {
+function* checkDependencies(spec: DeploymentSpec, findings: Findings): Generator<void> {
   const reached = new Map<string, 'on_trail' | 'done'>();
   for (const start of Object.keys(spec.nodes)) {
     const trail = reached.has(start) ? [] : [{ name: start, next: 0 }];
@@ -82,8 +88,10 @@ function checkDependencies(spec: DeploymentSpec, findings: Findings): void {
       const path = ['nodes', last.name, 'depends_on', last.next];
       const target = spec.nodes[last.name]?.depends_on?.[last.next++];
       reached.set(last.name, target === undefined ? 'done' : 'on_trail');
-      if (target === undefined) trail.pop();
-      else if (reached.get(target) === 'on_trail') {
+      if (target === undefined) {
+        trail.pop();
+        yield;
+      } else if (reached.get(target) === 'on_trail') {
         const cycle = trail.slice(trail.findIndex(({ name }) => name === target)).map(({ name }) => name);
         findings.errors.push({ path, message: `the dependencies form a cycle: ${[...cycle, target].join(' -> ')}` });
         return;
@@ -150,20 +158,36 @@ function checkSize({ nodes, groups }: DeploymentSpec, { errors }: Findings): voi
     limit(['groups'], count, LIMITS.policiesPerNode, `policies on node "${node}"`);
 }
 
-/** The rules that span several parts of a deployment. */
+/** Yields after each group and node. */
+function* checkAll(spec: DeploymentSpec, findings: Findings): Generator<void> {
+  checkSize(spec, findings);
+  if (findings.errors.length > 0) return;
+  for (const [name, group] of Object.entries(spec.groups)) yield checkGroup(spec, ['groups', name], group, findings);
+  yield* checkDependencies(spec, findings);
+  for (const [nodeName, node] of Object.entries(spec.nodes)) {
+    yield checkSources(['nodes', nodeName], nodeName, node, findings);
+    if (node.instances.min > 0 || !node.elastic || isLaidOut(node)) continue;
+    const policies = groupsScaling(nodeName, spec.groups).flatMap(([, group]) =>
+      scalingPoliciesOf(group).map(([, policy]) => policy),
+    );
+    checkWakeUp(['nodes', nodeName, 'instances', 'min'], policies, findings);
+  }
+}
+
+/** The rules that span several parts of a deployment. It stops once it has as many errors as a refusal lists. */
 export function checkSpec(spec: DeploymentSpec): Findings {
   const findings: Findings = { errors: [], warnings: [] };
-  checkSize(spec, findings);
-  if (findings.errors.length > 0) return findings;
-  for (const [name, group] of Object.entries(spec.groups)) checkGroup(spec, ['groups', name], group, findings);
-  checkDependencies(spec, findings);
-  for (const [nodeName, node] of Object.entries(spec.nodes)) {
-    checkSources(['nodes', nodeName], nodeName, node, findings);
-    if (node.instances.min > 0 || !node.elastic || isLaidOut(node)) continue;
-    const policies = Object.values(spec.groups)
-      .filter((group) => scaledBy(group).includes(nodeName))
-      .flatMap((group) => scalingPoliciesOf(group).map(([, policy]) => policy));
-    checkWakeUp(['nodes', nodeName, 'instances', 'min'], policies, findings);
+  for (const _ of checkAll(spec, findings)) if (findings.errors.length >= MOST_PROBLEMS) break;
+  return findings;
+}
+
+/** The same for a server, whose event loop goes round meanwhile. */
+export async function checkSpecInTurns(spec: DeploymentSpec): Promise<Findings> {
+  const findings: Findings = { errors: [], warnings: [] };
+  const pace = pacer();
+  for (const _ of checkAll(spec, findings)) {
+    if (findings.errors.length >= MOST_PROBLEMS) break;
+    await pace();
   }
   return findings;
 }

@@ -25,28 +25,47 @@ export function listNames(names: readonly string[], most = 5): string {
   return names.length > most ? `${shown} and ${names.length - most} more` : shown;
 }
 
+/** Letters compared for one suggestion. It is enough for 10,000 usual names, and takes a few milliseconds. */
+const MOST_COMPARISONS = 500_000;
+
+/** What two words begin and end with alike takes no edit, and names in one deployment differ in little else. */
+function withoutCommonEnds(one: string, other: string): [string, string] {
+  const shorter = Math.min(one.length, other.length);
+  let [start, end] = [0, 0];
+  while (start < shorter && one[start] === other[start]) start++;
+  while (start + end < shorter && one[one.length - 1 - end] === other[other.length - 1 - end]) end++;
+  return [one.slice(start, one.length - end), other.slice(start, other.length - end)];
+}
+
 function editDistance(from: string, to: string): number {
-  let row = Array.from({ length: to.length + 1 }, (_, index) => index);
+  const row: number[] = [];
+  for (let j = 0; j <= to.length; j++) row.push(j);
   for (let i = 0; i < from.length; i++) {
-    const next = [i + 1];
+    let diagonal = i;
+    row[0] = i + 1;
     for (let j = 0; j < to.length; j++) {
-      const replace = (row[j] as number) + (from[i] === to[j] ? 0 : 1);
-      next.push(Math.min(replace, (row[j + 1] as number) + 1, (next[j] as number) + 1));
+      const above = row[j + 1] as number;
+      row[j + 1] = Math.min(diagonal + (from[i] === to[j] ? 0 : 1), above + 1, (row[j] as number) + 1);
+      diagonal = above;
     }
-    row = next;
   }
   return row[to.length] as number;
 }
 
+/** Among very many or very long candidates, the nearest of the first ones. */
 export function nearest(word: string, candidates: Iterable<string>): string | undefined {
   const typed = word.slice(0, 64).toLowerCase();
   let best: string | undefined;
   let bestDistance = Number.POSITIVE_INFINITY;
+  let comparisons = 0;
   for (const candidate of candidates) {
     const known = candidate.toLowerCase();
+    const [from, to] = withoutCommonEnds(typed, known);
+    comparisons += known.length + from.length * to.length;
+    if (comparisons > MOST_COMPARISONS) break;
     // An abbreviation such as "maxOfAverages" is only insertions away, which count for less.
     const inserted = Math.max(0, known.length - typed.length);
-    const edits = editDistance(typed, known);
+    const edits = editDistance(from, to);
     const distance = edits === inserted && inserted <= 1.5 * typed.length ? Math.min(edits, 1 + edits / 100) : edits;
     if (distance < bestDistance) [best, bestDistance] = [candidate, distance];
   }

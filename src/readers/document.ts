@@ -10,8 +10,17 @@ export interface Document {
   warnings: Problem[];
 }
 
+/** A document that may have been checked against its schema already, on another thread. */
+export interface DocumentInput extends Located {
+  checked?: DeploymentSpec;
+}
+
+export function documentIn(input: DocumentInput): DeploymentSpec {
+  return input.checked ?? validate(documentSchema, input);
+}
+
 export function toDocument(input: Located): Document {
-  const spec = validate(documentSchema, input);
+  const spec = documentIn(input);
   const { errors, warnings } = checkSpec(spec);
   if (errors.length > 0) refuse(input, errors);
   return { spec, warnings: warnings.map(input.place) };
@@ -31,4 +40,9 @@ export function isGroupsFile({ value }: Located): boolean {
 
 export function toGroups(input: Located): Groups {
   return validate(groupsFileSchema, input).groups;
+}
+
+/** For a text that is one group alone, and so lacks the `groups.NAME` that findings begin with. */
+export function groupPlacer(place: Located['place']): Located['place'] {
+  return ({ path, message }) => place({ path: path[0] === 'groups' ? path.slice(2) : path, message });
 }

@@ -1,11 +1,11 @@
 import type * as z from 'zod';
-import { type ErrorCode, type Finding, InvalidInputError, type KeyPath } from '../model/errors.js';
+import { type ErrorCode, type Finding, InvalidInputError, type KeyPath, MOST_PROBLEMS } from '../model/errors.js';
 import { didYouMean, quote } from '../model/text.js';
+import { withFaultLimit } from './fault-limit.js';
 import type { Located } from './yaml.js';
 
 type Issue = z.core.$ZodIssue;
 
-export const MOST_PROBLEMS = 50;
 const TYPE_NAMES: Record<string, string> = {
   object: 'a mapping',
   record: 'a mapping',
@@ -61,7 +61,7 @@ function findingsOf(issue: Issue, parent: KeyPath, root: unknown): Finding[] {
   const path = [...parent, ...(issue.path as KeyPath)];
   if (issue.code === 'unrecognized_keys') {
     const valid = issue.message.split(' ').filter(Boolean);
-    return issue.keys.map((key) => ({
+    return issue.keys.slice(0, MOST_PROBLEMS).map((key) => ({
       path: [...path, key],
       message: `unknown key ${quote(key)}${didYouMean(key, valid)}`,
     }));
@@ -70,10 +70,16 @@ function findingsOf(issue: Issue, parent: KeyPath, root: unknown): Finding[] {
   if (issue.code === 'invalid_union') {
     // The branch of the right kind knows what is wrong inside it.
     const meant = issue.errors.find((branch) => !branch.some(isWrongKind));
-    if (meant) return meant.flatMap((inner) => findingsOf(inner, path, root));
+    if (meant) return firstFindings(meant, path, root);
   }
   const absent = valueAt(root, path) === undefined && !issue.message.startsWith('is required');
   return [{ path, message: absent && issue.code !== 'custom' ? 'is required' : issue.message }];
+}
+
+function firstFindings(issues: readonly Issue[], parent: KeyPath, root: unknown): Finding[] {
+  const findings: Finding[] = [];
+  for (const issue of issues) if (findings.push(...findingsOf(issue, parent, root)) >= MOST_PROBLEMS) break;
+  return findings;
 }
 
 export function refuse(input: Located, findings: readonly Finding[], code?: ErrorCode): never {
@@ -89,12 +95,12 @@ export function examine<Schema extends z.ZodType>(
   schema: Schema,
   value: unknown,
 ): { data: z.output<Schema> } | { findings: Finding[] } {
-  const result = schema.safeParse(value, { error: defaultMessage });
+  const result = withFaultLimit(schema).safeParse(value, { error: defaultMessage });
   if (result.success) return { data: result.data };
-  return { findings: result.error.issues.flatMap((issue) => findingsOf(issue, [], value)) };
+  return { findings: firstFindings(result.error.issues, [], value) };
 }
 
-/** Checks input against a schema, and reports every problem with its place. */
+/** Checks input against a schema, and reports the first problems with their places. */
 export function validate<Schema extends z.ZodType>(schema: Schema, input: Located, code?: ErrorCode): z.output<Schema> {
   const result = examine(schema, input.value);
   return 'data' in result ? result.data : refuse(input, result.findings, code);

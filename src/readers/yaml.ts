@@ -1,3 +1,4 @@
+import { getHeapStatistics } from 'node:v8';
 import {
   CORE_SCHEMA,
   constructFromEvents,
@@ -5,19 +6,22 @@ import {
   EVENT_ID,
   type Event,
   floatYaml11Tag,
-  getScalarValue,
   intYaml11Tag,
   mergeTag,
   NOT_RESOLVED,
   parseEvents,
   YAMLException,
 } from 'js-yaml';
-import { type Finding, InvalidInputError, type KeyPath, type Problem } from '../model/errors.js';
+import { type Finding, InvalidInputError, type Problem } from '../model/errors.js';
+import { isJsonObject } from '../model/json.js';
 import { LIMITS } from '../model/limits.js';
 import { tooLarge } from './decode.js';
+import { lineAt, type Outline, offsetOf, outlineOf, placer } from './yaml-outline.js';
 import { causeOfFailure, findSlips, type Slip } from './yaml-slips.js';
 
 const MOST_WARNINGS = 10;
+/** No string of V8's is longer than 512 MiB, and storing a document takes several copies of it. */
+const MOST_EXPANDED_MIB = Math.min(512, Math.floor(getHeapStatistics().heap_size_limit / 8 / 2 ** 20));
 const SCHEMA = CORE_SCHEMA.withTags(mergeTag);
 
 /** YAML 1.1's booleans, less `y` and `n`, which PyYAML leaves as text. */
@@ -55,57 +59,30 @@ export function unlocated(value: unknown, file: string): Located {
   return { value, place: ({ path, message }) => ({ file, key: path.join('.'), message }) };
 }
 
-function offsetOf(event: Event | undefined): number {
-  if (event?.type === EVENT_ID.SCALAR) return event.valueStart;
-  if (event?.type === EVENT_ID.ALIAS) return event.anchorStart;
-  return event && 'start' in event ? event.start : -1;
-}
-
-/** The index of the event after the value that starts at `index`. */
-function skipValue(events: Event[], index: number): number {
-  let next = index;
-  let depth = 0;
-  do {
-    const type = events[next++]?.type;
-    if (type === EVENT_ID.MAPPING || type === EVENT_ID.SEQUENCE) depth++;
-    else if (type === EVENT_ID.POP) depth--;
-  } while (depth > 0);
-  return next;
-}
-
-/** Follows the path as far as the text spells it out, so a missing key is placed at its parent. */
-function offsetOfPath(text: string, events: Event[], path: KeyPath): number {
-  let value = 1;
-  let offset = Math.max(0, offsetOf(events[value]));
-  for (const key of path) {
-    const inMapping = events[value]?.type === EVENT_ID.MAPPING;
-    if (!inMapping && events[value]?.type !== EVENT_ID.SEQUENCE) break;
-    let entry = value + 1;
-    for (let position = 0; ; position++) {
-      const event = events[entry];
-      if (!event || event.type === EVENT_ID.POP) return offset;
-      if (inMapping ? event.type === EVENT_ID.SCALAR && getScalarValue(text, event) === String(key) : position === key)
-        break;
-      entry = skipValue(events, inMapping ? skipValue(events, entry) : entry);
-    }
-    offset = Math.max(offset, offsetOf(events[entry]));
-    value = inMapping ? entry + 1 : entry;
-  }
-  return offset;
-}
-
-/** Refuses past the limits, since aliases can repeat a value exponentially, or contain themselves. */
+/**
+ * Refuses past the limits, since aliases can repeat a value exponentially, or contain themselves. They can repeat a
+ * long text too, and what is stored is spelled out.
+ */
 export function countValues(root: unknown, file: string): number {
-  let budget: number = LIMITS.yamlValues;
+  let values = 0;
+  let characters = 0;
+  const pass = (limit: string): never => {
+    throw new InvalidInputError([{ file, message: `with its aliases expanded, it passes the limit of ${limit}` }]);
+  };
   const visit = (value: unknown, depth: number): void => {
-    if (--budget < 0 || depth > LIMITS.yamlDepth) {
-      const limit = budget < 0 ? `${LIMITS.yamlValues} values` : `${LIMITS.yamlDepth} levels`;
-      throw new InvalidInputError([{ file, message: `with its aliases expanded, it passes the limit of ${limit}` }]);
-    }
-    if (typeof value === 'object' && value !== null) for (const child of Object.values(value)) visit(child, depth + 1);
+    if (++values > LIMITS.yamlValues) pass(`${LIMITS.yamlValues} values`);
+    if (depth > LIMITS.yamlDepth) pass(`${LIMITS.yamlDepth} levels`);
+    if (typeof value === 'string') characters += value.length;
+    else if (Array.isArray(value)) for (const item of value) visit(item, depth + 1);
+    else if (isJsonObject(value))
+      for (const key in value) {
+        characters += key.length;
+        visit(value[key], depth + 1);
+      }
   };
   visit(root, 0);
-  return LIMITS.yamlValues - budget;
+  if (characters > MOST_EXPANDED_MIB * 2 ** 20) pass(`${MOST_EXPANDED_MIB} MiB of text`);
+  return values;
 }
 
 /**
@@ -129,12 +106,8 @@ function parse(original: string, dialect: Dialect): { text: string; events: Even
   throw first;
 }
 
-function dialectOf(text: string): Dialect {
+export function dialectOf(text: string): Dialect {
   return /^["']?tosca_definitions_version["']? *:/m.test(text) ? 'pyyaml' : 'strict';
-}
-
-function lineAt(text: string, offset: number): number {
-  return text.slice(0, offset).split(/\r\n?|\n/).length;
 }
 
 function checkMarks(source: string, file: string): void {
@@ -146,7 +119,7 @@ function checkMarks(source: string, file: string): void {
       ]);
 }
 
-export function readYaml(source: string, file: string, dialect = dialectOf(source)): Located {
+export function readYaml(source: string, file: string, dialect = dialectOf(source)): Located & { outline(): Outline } {
   if (source.length > LIMITS.documentBytes) throw tooLarge(file, LIMITS.documentBytes);
   checkMarks(source, file);
   let text: string;
@@ -176,12 +149,14 @@ export function readYaml(source: string, file: string, dialect = dialectOf(sourc
   if (slip) throw new InvalidInputError([placed(slip)]);
   if (value === undefined || value === null) throw new InvalidInputError([{ file, message: 'it is empty' }]);
   countValues(value, file);
+  let place: Located['place'] | undefined;
   return {
     value,
     warnings: repeats.slice(0, MOST_WARNINGS).map(placed),
-    place: ({ path, message }) => ({
-      ...placed({ offset: offsetOfPath(text, events, path), message }),
-      key: path.join('.'),
-    }),
+    outline: () => outlineOf(text, events),
+    place(finding) {
+      place ??= placer(outlineOf(text, events), file);
+      return place(finding);
+    },
   };
 }

@@ -15,9 +15,12 @@ import type { Database, Tables } from './tables.js';
 
 const CACHED_STATEMENTS = 500;
 const LONGEST_CACHED = 4000;
+/** As many as libsql fetches together. */
+const ROWS_AT_ONCE = 100;
 
 /** Transactions that share one write to the disk. */
 interface Group {
+  openedAt: number;
   written: Promise<void>;
   resolve(): void;
   reject(error: unknown): void;
@@ -51,11 +54,7 @@ class SqliteDriver implements Driver, DatabaseConnection {
     });
     this.waiting++;
     await ahead;
-    // SQLite answers synchronously, so a long queue would otherwise starve timers and sockets.
-    if (this.isOverdue()) {
-      await nextTurn();
-      this.yieldedAt = performance.now();
-    }
+    if (this.isOverdue()) await this.giveWay();
     this.waiting--;
     this.release = release;
     return this;
@@ -63,7 +62,7 @@ class SqliteDriver implements Driver, DatabaseConnection {
 
   async releaseConnection(): Promise<void> {
     const { group } = this;
-    if (group && (this.waiting === 0 || this.isOverdue())) this.commitGroup(group);
+    if (group && (this.waiting === 0 || performance.now() - group.openedAt > TURN_MS)) this.commitGroup(group);
     this.release();
     await group?.written;
   }
@@ -83,10 +82,11 @@ class SqliteDriver implements Driver, DatabaseConnection {
   }
 
   async executeQuery<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
+    if (this.isOverdue()) await this.giveWay();
     if (this.waiting > 0 && WRITES.test(sql)) this.openGroup();
     try {
       const { statement, reads } = this.prepared(sql);
-      if (reads) return { rows: statement.all(parameters) as Row[] };
+      if (reads) return { rows: await this.read<Row>(statement, parameters) };
       return { rows: [], numAffectedRows: BigInt(statement.run(parameters).changes) };
     } catch (error) {
       this.statements.delete(sql);
@@ -109,6 +109,19 @@ class SqliteDriver implements Driver, DatabaseConnection {
     return performance.now() - this.yieldedAt > TURN_MS;
   }
 
+  /** SQLite answers synchronously, so a long queue, transaction or answer would otherwise starve timers and sockets. */
+  private async giveWay(): Promise<void> {
+    await nextTurn();
+    this.yieldedAt = performance.now();
+  }
+
+  private async read<Row>(statement: Sqlite.Statement, parameters: readonly unknown[]): Promise<Row[]> {
+    const rows: Row[] = [];
+    for (const row of statement.iterate(parameters))
+      if (rows.push(row as Row) % ROWS_AT_ONCE === 0 && this.isOverdue()) await this.giveWay();
+    return rows;
+  }
+
   private prepared(sql: string): { statement: Sqlite.Statement; reads: boolean } {
     const known = this.statements.get(sql);
     if (known) return known;
@@ -123,7 +136,7 @@ class SqliteDriver implements Driver, DatabaseConnection {
   private openGroup(): void {
     if (this.group) return;
     this.file.exec('begin');
-    const group = {} as Group;
+    const group = { openedAt: performance.now() } as Group;
     group.written = new Promise((resolve, reject) => Object.assign(group, { resolve, reject }));
     // It may fail before anyone waits for it.
     group.written.catch(() => undefined);

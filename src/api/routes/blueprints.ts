@@ -1,7 +1,4 @@
 import * as z from 'zod';
-import { TidemarkError } from '../../model/errors.js';
-import { codeIn } from '../../model/running-code.js';
-import type { Blueprint } from '../../readers/blueprint/read.js';
 import { route, tableRoute } from '../declare.js';
 import { newName, visibility } from '../fields.js';
 import { presentBlueprint } from '../present.js';
@@ -10,24 +7,12 @@ import { API, type Call, type Route } from '../route.js';
 import { readUpload, uploadParameters } from '../upload.js';
 import { demandOwnership, visibleBlueprint } from '../visibility.js';
 
-/** Creating a deployment asks again, with the real inputs, so one that cannot be judged without them may pass here. */
-async function checkCode(call: Call, blueprint: Blueprint): Promise<void> {
-  if (call.may('run_code')) return;
-  const { instantiate } = await import('../../readers/blueprint/read.js');
-  let code: string | undefined;
-  try {
-    code = codeIn(instantiate(blueprint, 'upload', {}, { lenient: true }).spec);
-  } catch (error) {
-    if (!(error instanceof TidemarkError)) throw error;
-  }
-  if (code) call.demand('run_code', code);
-}
-
 async function upload(call: Call): Promise<UploadedResource> {
   const { http, services, tenant, by, param } = call;
   const id = newName(param('id'));
+  const vetCode = call.may('run_code') ? undefined : (code: string) => call.demand('run_code', code);
   const { row, warnings } = await services.blueprints.upload(
-    { tenant, id, by, vet: (blueprint) => checkCode(call, blueprint), ...(await readUpload(http, services.outbound)) },
+    { tenant, id, by, vetCode, ...(await readUpload(http, services.outbound)) },
     services.clock.now(),
   );
   http.status = 201;

@@ -1,6 +1,6 @@
-import type { ErrorCode, Finding, KeyPath } from '../../model/errors.js';
+import { type ErrorCode, type Finding, type KeyPath, MOST_PROBLEMS } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
-import { MOST_PROBLEMS, refuse } from '../validate.js';
+import { refuse } from '../validate.js';
 import type { Located } from '../yaml.js';
 
 /** Gathers the errors of one stage, so that the user sees them together. */

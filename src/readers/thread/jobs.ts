@@ -1,0 +1,120 @@
+import { posix } from 'node:path';
+import { unescape as unquote } from 'node:querystring';
+import { type Problem, TidemarkError } from '../../model/errors.js';
+import { isJsonObject } from '../../model/json.js';
+import { codeIn } from '../../model/running-code.js';
+import { didYouMean, quote } from '../../model/text.js';
+import { digestOf, readArchive, writeArchive } from '../archive.js';
+import { decodeText } from '../decode.js';
+import { documentIn, groupPlacer, toGroups } from '../document.js';
+import { type Files, withoutTopFolder, writeFiles } from '../file-tree.js';
+import { readYaml } from '../yaml.js';
+import type { Outline } from '../yaml-outline.js';
+
+/* What the reader thread does. Large values go back as JSON, which the main thread reads faster than a cloned object. */
+
+interface Text {
+  bytes: Uint8Array;
+  file: string;
+}
+
+interface BlueprintFolder {
+  folder: string;
+  mainFile: string;
+  bindingsFile: string | undefined;
+}
+
+interface Upload extends BlueprintFolder {
+  archive: Uint8Array;
+  id: string;
+  label: string | undefined;
+  findCode: boolean;
+}
+
+interface Inspection {
+  packed: Uint8Array;
+  mainFile: string;
+  digest: string;
+  description: string | undefined;
+  plan: string;
+  warnings: Problem[];
+  /** The first part that runs code, where that was asked for. */
+  code: string | undefined;
+}
+
+async function filesIn({ buffer, byteOffset, byteLength }: Uint8Array): Promise<Files> {
+  return withoutTopFolder(await readArchive(Buffer.from(buffer, byteOffset, byteLength)));
+}
+
+function findMainFile(files: Files, given: string): string {
+  // Cloudify's client quotes the name once more than the address needs.
+  const found = [given, unquote(given)].map((name) => posix.normalize(name)).find((name) => files.has(name));
+  if (found !== undefined) return found;
+  const candidates = [...files.keys()].filter((path) => /\.ya?ml$/.test(path)).slice(0, 1000);
+  throw new TidemarkError(
+    'bad_parameters_error',
+    `application_file_name: the archive has no ${quote(given)}${didYouMean(given, candidates)}`,
+  );
+}
+
+export const JOBS = {
+  async document({ bytes, file }: Text): Promise<{ spec: string; written: string; outline: Outline }> {
+    const input = readYaml(decodeText(bytes, file), file);
+    return { spec: JSON.stringify(documentIn(input)), written: JSON.stringify(input.value), outline: input.outline() };
+  },
+
+  /** With `name`, the text may also be that group alone, perhaps as a GET gave it. */
+  async groups({
+    bytes,
+    file,
+    name,
+  }: Text & { name?: string }): Promise<{ groups: string; alone: boolean; outline: Outline }> {
+    const input = readYaml(decodeText(bytes, file), file);
+    const fields = isJsonObject(input.value) ? input.value : undefined;
+    const alone = name !== undefined && !(fields && 'groups' in fields);
+    const { name: _name, attached: _attached, warnings: _warnings, ...group } = alone && fields ? fields : {};
+    const groups = toGroups(
+      alone ? { value: { groups: { [name]: fields ? group : input.value } }, place: groupPlacer(input.place) } : input,
+    );
+    return { groups: JSON.stringify(groups), alone, outline: input.outline() };
+  },
+
+  async unpack({ archive, folder }: { archive: Uint8Array; folder: string }): Promise<void> {
+    await writeFiles(await filesIn(archive), folder);
+  },
+
+  /** Repacks an uploaded archive, unpacks it into `folder`, and reads the blueprint there. */
+  async inspect({ archive, id, folder, label, bindingsFile, findCode, ...given }: Upload): Promise<Inspection> {
+    const { instantiate, readBlueprint } = await import('../blueprint/read.js');
+    const packed = await writeArchive(await filesIn(archive), id);
+    // What is stored is read back as a worker will read it, since the top folder counts toward the limits too.
+    const files = await filesIn(packed);
+    const mainFile = findMainFile(files, given.mainFile);
+    await writeFiles(files, folder);
+    const blueprint = readBlueprint(folder, mainFile, { bindingsFile, label });
+    let code: string | undefined;
+    try {
+      if (findCode) code = codeIn(instantiate(blueprint, 'upload', {}, { lenient: true }).spec);
+    } catch (error) {
+      // Creating a deployment asks again, with the real inputs, so one that cannot be judged without them may pass here.
+      if (!(error instanceof TidemarkError)) throw error;
+    }
+    const { description, inputs, nodes, warnings } = blueprint;
+    const plan = JSON.stringify({ description, inputs, nodes: nodes.map((name) => ({ id: name, name })) });
+    return { packed, mainFile, digest: digestOf(files, mainFile), description, plan, warnings, code };
+  },
+
+  async instantiate(given: BlueprintFolder & { deployment: string; inputs: string }): Promise<string> {
+    const { instantiate, readBlueprint } = await import('../blueprint/read.js');
+    const blueprint = readBlueprint(given.folder, given.mainFile, { bindingsFile: given.bindingsFile });
+    return JSON.stringify(instantiate(blueprint, given.deployment, JSON.parse(given.inputs)));
+  },
+};
+
+export type JobName = keyof typeof JOBS;
+export type JobInput<Name extends JobName> = Parameters<(typeof JOBS)[Name]>[0];
+export type JobResult<Name extends JobName> = Awaited<ReturnType<(typeof JOBS)[Name]>>;
+
+export function runJob<Name extends JobName>(name: Name, input: JobInput<Name>): Promise<JobResult<Name>> {
+  return JOBS[name](input as never) as Promise<JobResult<Name>>;
+}

@@ -1,0 +1,73 @@
+// Parsing and checking a document or blueprint can take seconds, so it runs off the loop that policies tick on.
+import { once } from 'node:events';
+import { getHeapStatistics } from 'node:v8';
+import { Worker } from 'node:worker_threads';
+import { ERROR_STATUS, type ErrorCode, InvalidInputError, type Problem, TidemarkError } from '../../model/errors.js';
+import { FairPool } from '../../model/fair-share.js';
+import { type JobInput, type JobName, type JobResult, runJob } from './jobs.js';
+import type { Answer } from './main.js';
+
+const IDLE_SECONDS = 10;
+const LONGEST_SECONDS = 120;
+
+function revived({ error, fields }: Extract<Answer, { error: unknown }>): unknown {
+  if (!(error instanceof Error)) return error;
+  const { code, problems } = fields as { code: ErrorCode; problems?: Problem[] };
+  if (problems) return new InvalidInputError(problems, code);
+  return code in ERROR_STATUS ? new TidemarkError(code, error.message) : Object.assign(error, fields);
+}
+
+/** One thread, so reading takes one core at most. Tenants take turns. It ends when idle, to give its memory back. */
+export class ReaderThread {
+  private worker: Worker | undefined;
+  private idle: NodeJS.Timeout | undefined;
+  private readonly pool = new FairPool(1);
+
+  /** @param heapMiB The thread's own heap. By default it has room for whatever the main thread could read. */
+  constructor(private readonly heapMiB = Math.floor(getHeapStatistics().heap_size_limit / 2 ** 20)) {}
+
+  run<Name extends JobName>(tenant: string, name: Name, input: JobInput<Name>): Promise<JobResult<Name>> {
+    return this.pool.run({ tenant }, () => {
+      clearTimeout(this.idle);
+      return this.ask(name, input).finally(() => {
+        this.worker?.unref();
+        this.idle = setTimeout(() => this.stop(), IDLE_SECONDS * 1000).unref();
+      });
+    });
+  }
+
+  private async ask<Name extends JobName>(name: Name, input: JobInput<Name>): Promise<JobResult<Name>> {
+    this.worker ??= new Worker(new URL('./main.js', import.meta.url), {
+      execArgv: [],
+      resourceLimits: { maxOldGenerationSizeMb: this.heapMiB },
+    }).on('error', () => undefined);
+    this.worker.ref();
+    this.worker.postMessage({ name, input });
+    const signal = AbortSignal.timeout(LONGEST_SECONDS * 1000);
+    const [answer]: Answer[] = await once(this.worker, 'message', { signal }).catch(async (error) => {
+      await this.stop();
+      if (!signal.aborted && error.code !== 'ERR_WORKER_OUT_OF_MEMORY') throw error;
+      const limit = signal.aborted ? `${LONGEST_SECONDS} s` : `${this.heapMiB} MiB of memory`;
+      throw new TidemarkError('payload_too_large_error', `reading it passes the limit of ${limit}`);
+    });
+    if (answer && 'error' in answer) throw revived(answer);
+    return answer?.result as JobResult<Name>;
+  }
+
+  private async stop(): Promise<void> {
+    const { worker } = this;
+    this.worker = undefined;
+    await worker?.terminate();
+  }
+}
+
+const shared = new ReaderThread();
+
+/** A thread cannot load TypeScript, so where the source is run without a build, the job runs in place. */
+export function onReaderThread<Name extends JobName>(
+  tenant: string,
+  name: Name,
+  input: JobInput<Name>,
+): Promise<JobResult<Name>> {
+  return import.meta.url.endsWith('.ts') ? runJob(name, input) : shared.run(tenant, name, input);
+}
