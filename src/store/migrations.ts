@@ -306,6 +306,20 @@ const authorship: Migration = async ({ db }) => {
     .execute();
 };
 
+/** Each change rewrites its deployment's row, so a large spec is kept apart from it. */
+const largeDeployments: Migration = async ({ db }) => {
+  const scope = ['tenant', 'deployment'];
+  await db.schema
+    .createIndex('instances_by_node')
+    .on('instances')
+    .columns([...scope, 'node', 'ordinal'])
+    .execute();
+  await table(db, 'large_specs', { tenant: 'text', deployment: 'text', spec: 'text' })
+    .addPrimaryKeyConstraint('large_specs_key', scope)
+    .addForeignKeyConstraint('large_specs_deployment', scope, 'deployments', scope, (link) => link.onDelete('cascade'))
+    .execute();
+};
+
 /** Version n is entry n - 1. A released entry never changes; a change of format is a new one. */
 const MIGRATIONS: Migration[] = [
   initialSchema,
@@ -317,6 +331,7 @@ const MIGRATIONS: Migration[] = [
   notifications,
   specDigests,
   authorship,
+  largeDeployments,
 ];
 
 /** Any fixed number will do; this one spells "tide". */

@@ -34,6 +34,7 @@ const KEYS: Record<keyof Tables, string[] | null> = {
   archives: ['upload'],
   deployments: ['tenant', 'deployment'],
   tokens: ['id'],
+  large_specs: ['tenant', 'deployment'],
   nodes: ['tenant', 'deployment', 'node'],
   models: ['tenant', 'deployment', 'node', 'policy'],
   instances: ['tenant', 'deployment', 'instance'],

@@ -51,6 +51,7 @@ export interface Tables {
     updated_at: number;
     created_by: string;
   };
+  large_specs: InDeployment & { spec: Json };
   /** Who wrote each part of a deployment that reads secrets or runs commands. */
   authors: InDeployment & { part: string; provider: string; username: string; inherited: Json | null };
   /** Who last set an instance's runtime properties through the API. */
