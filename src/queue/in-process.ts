@@ -1,40 +1,49 @@
 import { Background } from '../model/concurrency.js';
+import { FairQueue } from '../model/fair-share.js';
 import type { Log } from '../telemetry/log.js';
-import type { JobHandler, JobQueue } from './queue.js';
+import type { Job, JobHandler, JobQueue } from './queue.js';
 
 export class InProcessQueue implements JobQueue {
-  private readonly waiting = new Set<string>();
-  private readonly running = new Set<string>();
-  private readonly jobs: Background;
-  private worker: { handler: JobHandler; concurrency: number } | undefined;
+  /** Those that are waiting or running. */
+  private readonly jobs = new Map<string, Job>();
+  private readonly handlers: Background;
+  private worker: { handler: JobHandler; slots: FairQueue<string> } | undefined;
 
   constructor(log: Log) {
-    this.jobs = new Background((err) => log.error({ err }, 'a job failed, and will be tried again'));
+    this.handlers = new Background((err) => log.error({ err }, 'a job failed, and will be tried again'));
   }
 
-  async enqueue(executionIds: readonly string[]): Promise<void> {
-    for (const id of executionIds) if (!this.running.has(id)) this.waiting.add(id);
+  async enqueue(jobs: readonly Job[]): Promise<void> {
+    this.enqueueHere(jobs);
+  }
+
+  enqueueHere(jobs: readonly Job[]): void {
+    for (const job of jobs) {
+      if (this.jobs.has(job.id)) continue;
+      this.jobs.set(job.id, job);
+      this.worker?.slots.add(job, job.id);
+    }
     this.dispatch();
   }
 
   work(handler: JobHandler, concurrency: number): void {
-    this.worker = { handler, concurrency };
+    this.worker = { handler, slots: new FairQueue(concurrency) };
+    for (const job of this.jobs.values()) this.worker.slots.add(job, job.id);
     this.dispatch();
   }
 
   close(): Promise<void> {
     this.worker = undefined;
-    return this.jobs.settled();
+    return this.handlers.settled();
   }
 
   private dispatch(): void {
-    for (const id of this.waiting) {
-      if (!this.worker || this.running.size >= this.worker.concurrency) return;
-      this.waiting.delete(id);
-      this.running.add(id);
-      this.jobs.add(
+    for (let next = this.worker?.slots.next(); next && this.worker; next = this.worker?.slots.next()) {
+      const { item: id, release } = next;
+      this.handlers.add(
         this.worker.handler(id).finally(() => {
-          this.running.delete(id);
+          this.jobs.delete(id);
+          release();
           this.dispatch();
         }),
       );

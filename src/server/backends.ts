@@ -9,7 +9,7 @@ import { OutboundPolicy } from '../net/outbound.js';
 import type { RedisConnections } from '../net/redis.js';
 import { displayUrl } from '../net/request.js';
 import { InProcessQueue } from '../queue/in-process.js';
-import type { JobQueue } from '../queue/queue.js';
+import { type JobQueue, jobsOf } from '../queue/queue.js';
 import { readTextFile } from '../readers/decode.js';
 import { isUnavailable } from '../store/faults.js';
 import { KeyRing } from '../store/key-ring.js';
@@ -154,7 +154,7 @@ export async function openBackends(
     config.redis_url === undefined ? undefined : await openRedis(config.redis_url, config, store, runtime, shutdown);
   const queue = bull?.queue ?? new InProcessQueue(runtime.log);
   // What cannot be enqueued now, a worker's sweep finds.
-  store.onChange((_ref, ready) => void queue.enqueue(ready).catch(() => undefined));
+  store.onChange((ref, ready) => void queue.enqueue(jobsOf(ref, ready)).catch(() => undefined));
   if (membership) {
     await membership.join();
     shutdown.add(() => membership.leave());

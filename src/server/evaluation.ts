@@ -3,15 +3,12 @@ import { type Answers, Messenger } from '../cluster/messenger.js';
 import { SampleStreams } from '../cluster/sample-streams.js';
 import type { DriverFactory } from '../drivers/drivers.js';
 import { Catalog } from '../engine/catalog.js';
+import { startPolling } from '../engine/deployment-polls.js';
 import { Engine } from '../engine/engine.js';
 import { type Delivery, Intake } from '../engine/intake.js';
-import { jmxPolls } from '../engine/jmx-poller.js';
 import { Notifier } from '../engine/notifications/notifier.js';
 import type { Tenure, TenureOf } from '../engine/ownership.js';
-import { type Poll, Poller } from '../engine/poller.js';
 import { mergeReports } from '../engine/sample-ledger.js';
-import { queryPolls, scrapePolls } from '../engine/source-pollers.js';
-import { targetPolls } from '../engine/target-poller.js';
 import type { History } from '../history/history.js';
 import { repeat, systemClock } from '../model/clock.js';
 import type { Topology } from '../model/records.js';
@@ -65,9 +62,11 @@ export async function startEvaluation(
 
   await catalog.reconcile();
   await streams?.connected();
+  let onMoved = (): void => undefined;
   await membership?.start(() => {
     if (!streams) for (const tenure of membership.tenures.values()) tenure.ready = true;
     engine.followTenures();
+    onMoved();
   });
   await streams?.start();
   shutdown.add(() => streams?.stop());
@@ -95,19 +94,11 @@ export async function startEvaluation(
   function* owned(): Iterable<Topology> {
     for (const topology of catalog.all()) if (tenureOf(topology.deployment)) yield topology;
   }
-  const polls = new WeakMap<Topology, Poll[]>();
-  const poller = new Poller(function* (): Iterable<Poll> {
-    for (const topology of owned()) {
-      if (!polls.has(topology))
-        polls.set(topology, [
-          ...jmxPolls(topology, intake, backends, runtime.clock),
-          ...scrapePolls(topology, intake, backends),
-          ...queryPolls(topology, intake, backends, runtime.clock),
-          ...targetPolls(topology, drivers, store),
-        ]);
-      yield* polls.get(topology) as Poll[];
-    }
-  }, runtime);
+  const poller = startPolling(
+    { ...backends, catalog, owns: (ref) => tenureOf(ref) !== undefined, intake, drivers },
+    runtime,
+  );
+  onMoved = poller.followOwnership;
   shutdown.add(() => poller.stop());
   const notifier = new Notifier(
     config.notifications,

@@ -1,17 +1,40 @@
 import { sql } from 'kysely';
 import { chunked } from '../model/concurrency.js';
 import type { ExecutionRecord, ExecutionStatus } from '../model/records.js';
+import type { DeploymentRef } from '../model/sample.js';
 import { toExecution } from './rows.js';
 import { BATCH_ROWS, type Db, within } from './tables.js';
 
 const RUNNABLE = ['pending', 'started', 'cancelling'] as const;
 
+/** What a claim looks like. Taking it and renewing it each change that. */
+export interface ClaimMark {
+  claim: number;
+  /** By its writer's wall clock, so no other time is compared with it. 0 where the execution is free to take. */
+  until: number;
+}
+
+/** An execution that should be running. */
+export interface Runnable extends DeploymentRef, ClaimMark {
+  id: string;
+  worker: string | null;
+}
+
 /** Which worker runs which execution. A claim that is not renewed lapses, and another worker takes over. */
 export class Claims {
   constructor(private readonly db: Db) {}
 
-  /** Undefined where the execution has ended, still waits its turn, or has a live worker. */
-  async take(id: string, worker: string, now: number, until: number): Promise<ExecutionRecord | undefined> {
+  /**
+   * Undefined where the execution has ended, still waits its turn, or has a live worker.
+   * @param lapsed A claim that has stood unchanged for too long. It is taken over if it still does.
+   */
+  async take(
+    id: string,
+    worker: string,
+    now: number,
+    until: number,
+    lapsed?: ClaimMark,
+  ): Promise<ExecutionRecord | undefined> {
     const row = await this.db
       .updateTable('executions')
       .set((columns) => ({
@@ -23,7 +46,12 @@ export class Claims {
       }))
       .where('id', '=', id)
       .where('status', 'in', RUNNABLE)
-      .where('claimed_until', '<=', now)
+      .where((row) =>
+        row.or([
+          row('claimed_until', '=', 0),
+          ...(lapsed ? [row.and({ claim: lapsed.claim, claimed_until: lapsed.until })] : []),
+        ]),
+      )
       .returningAll()
       .executeTakeFirst();
     return row && toExecution(row);
@@ -45,10 +73,11 @@ export class Claims {
     return held;
   }
 
-  async release({ id, claim }: ExecutionRecord, from: number): Promise<void> {
+  /** @param until 0 frees it at once. Any other leaves a claim with no worker, which soon lapses. */
+  async release({ id, claim }: ExecutionRecord, until: number): Promise<void> {
     await this.db
       .updateTable('executions')
-      .set({ claimed_until: from, worker: null })
+      .set({ claimed_until: until, worker: null })
       .where('id', '=', id)
       .where('claim', '=', claim)
       .execute();
@@ -63,14 +92,14 @@ export class Claims {
       .execute();
   }
 
-  /** The executions that should be running and have no worker. */
-  async unclaimed(now: number): Promise<string[]> {
-    const query = this.db
+  /** Oldest first, and all of them, so that one tenant's backlog hides nobody else's. */
+  runnable(): Promise<Runnable[]> {
+    return this.db
       .selectFrom('executions')
-      .select('id')
+      .select(['id', 'tenant', 'deployment', 'worker', 'claim', 'claimed_until as until'])
       .where('status', 'in', RUNNABLE)
-      .where('claimed_until', '<=', now);
-    return (await query.orderBy('sequence').execute()).map(({ id }) => id);
+      .orderBy('sequence')
+      .execute();
   }
 
   async recordedSteps(execution: ExecutionRecord): Promise<Map<string, unknown>> {

@@ -1,7 +1,8 @@
-import { type Loop, repeat, systemClock } from '../model/clock.js';
+import { type Clock, type Loop, repeat, systemClock } from '../model/clock.js';
 import { messageOf } from '../model/errors.js';
 import type { ExecutionRecord } from '../model/records.js';
 import type { JobQueue } from '../queue/queue.js';
+import type { ClaimMark } from '../store/claims.js';
 import type { Runtime } from '../telemetry/runtime.js';
 import { execute } from './execute.js';
 import { Run, type WorkflowServices } from './run.js';
@@ -20,14 +21,27 @@ export interface WorkerOptions {
   drain: number;
   queue: JobQueue;
   concurrency: number;
+  /** How often it looks for executions that have no worker. Default: each second of real time. */
+  sweep?: { clock: Clock; seconds: number };
   /** Removes what an ended execution left in the data folder. */
   tidy(executionId: string): Promise<void>;
 }
 
-/** Takes executions from the queue and runs them, holding a claim on each. */
+/** A claim as this worker has seen it. */
+interface Sighting extends ClaimMark {
+  /** Monotonic. */
+  since: number;
+  lapsed: boolean;
+}
+
+/**
+ * Takes executions from the queue and runs them, holding a claim on each. Another's claim has lapsed once this worker
+ * has seen it stand unchanged for long enough, so wall clocks may disagree or step.
+ */
 export class Worker {
   private readonly runs = new Map<string, Run>();
   private readonly loops: Loop[];
+  private sightings = new Map<string, Sighting>();
   private stopping = false;
 
   constructor(
@@ -36,9 +50,8 @@ export class Worker {
     private readonly runtime: Runtime,
   ) {
     const { clock, log } = runtime;
-    const { queue } = options;
+    const { queue, sweep = { clock: systemClock, seconds: SWEEP_SECONDS } } = options;
     queue.work((id) => this.run(id), options.concurrency);
-    const sweep = async (): Promise<void> => queue.enqueue(await services.store.claims.unclaimed(clock.now()));
     this.loops = [
       repeat(
         clock,
@@ -46,8 +59,11 @@ export class Worker {
         () => this.renewClaims(),
         (error) => log.warn({ cause: messageOf(error) }, 'claims cannot be renewed'),
       ),
-      repeat(systemClock, SWEEP_SECONDS, sweep, (error) =>
-        log.warn({ cause: messageOf(error) }, 'waiting executions cannot be enqueued'),
+      repeat(
+        sweep.clock,
+        sweep.seconds,
+        () => this.sweep(),
+        (error) => log.warn({ cause: messageOf(error) }, 'waiting executions cannot be enqueued'),
       ),
     ];
   }
@@ -63,17 +79,51 @@ export class Worker {
     await Promise.all([closed, ...this.loops.map((loop) => loop.stop())]);
   }
 
+  /** Every worker lines up all that has no worker, so the first with room for it runs it. */
+  private async sweep(): Promise<void> {
+    const { store, clock } = this.services;
+    const asked = clock.monotonic();
+    const runnable = (await store.claims.runnable()).filter(({ id }) => !this.runs.has(id));
+    const earlier = this.sightings;
+    this.sightings = new Map();
+    for (const { id, worker, claim, until } of runnable) {
+      if (until === 0) continue;
+      const seen = earlier.get(id);
+      const since = seen?.claim === claim && seen.until === until ? seen.since : clock.monotonic();
+      const lapsed = asked - since >= (worker === null ? RESUME_AFTER_SECONDS : CLAIM_SECONDS);
+      this.sightings.set(id, { claim, until, since, lapsed });
+    }
+    this.options.queue.enqueueHere(runnable.filter(({ id, until }) => until === 0 || this.sightings.get(id)?.lapsed));
+  }
+
+  /** A whole number, which every database gives back exactly. */
+  private claimedUntil(seconds: number): number {
+    return Math.ceil(this.services.clock.now() + seconds);
+  }
+
   private async run(id: string): Promise<void> {
     const { store, clock } = this.services;
     if (this.stopping || this.runs.has(id) || !this.options.admitted()) return;
-    const execution = await store.claims.take(id, this.options.id, clock.now(), clock.now() + CLAIM_SECONDS);
+    const seen = this.sightings.get(id);
+    const lapsed = seen?.lapsed ? seen : undefined;
+    const began = clock.monotonic();
+    const execution = await store.claims.take(
+      id,
+      this.options.id,
+      clock.now(),
+      this.claimedUntil(CLAIM_SECONDS),
+      lapsed,
+    );
     if (!execution) return;
+    // Only the wall clock can say how long the earlier workers had it.
+    const before = execution.claim === 1 ? 0 : Math.max(0, clock.now() - (execution.startedAt ?? clock.now()));
     const steps = execution.claim === 1 ? new Map<string, unknown>() : await store.claims.recordedSteps(execution);
     const run = new Run(execution, steps, this.services);
     this.runs.set(id, run);
     if (this.stopping) run.interrupt();
     try {
-      this.report(execution, await execute(run));
+      const status = await execute(run);
+      this.report(execution, status, before + clock.monotonic() - began);
       await this.options.tidy(id);
     } catch (error) {
       if (!this.stopping)
@@ -81,17 +131,19 @@ export class Worker {
           { execution: id, cause: messageOf(error) },
           'an execution was interrupted, and will be resumed',
         );
-      await store.claims.release(execution, this.stopping ? 0 : clock.now() + RESUME_AFTER_SECONDS);
+      const until = this.stopping ? 0 : this.claimedUntil(RESUME_AFTER_SECONDS);
+      await store.claims.release(execution, until);
+      this.sightings.set(id, { claim: execution.claim, until, since: clock.monotonic(), lapsed: false });
     } finally {
       run.interrupt();
       this.runs.delete(id);
     }
   }
 
-  private report({ id, tenant, deployment, workflow, startedAt }: ExecutionRecord, status: string): void {
-    const { log, metrics, clock } = this.runtime;
+  private report({ id, tenant, deployment, workflow }: ExecutionRecord, status: string, seconds: number): void {
+    const { log, metrics } = this.runtime;
     metrics.executions.inc({ workflow, status });
-    metrics.executionDuration.observe({ workflow }, clock.now() - (startedAt ?? clock.now()));
+    metrics.executionDuration.observe({ workflow }, seconds);
     log[status === 'failed' ? 'warn' : 'info'](
       { tenant, deployment, execution: id, workflow, status },
       'execution ended',
@@ -104,7 +156,7 @@ export class Worker {
     const held = await this.services.store.claims.renew(
       this.options.id,
       runs.map(([id]) => id),
-      this.services.clock.now() + CLAIM_SECONDS,
+      this.claimedUntil(CLAIM_SECONDS),
     );
     for (const [id, run] of runs) {
       if (!held.has(id)) run.interrupt();

@@ -68,7 +68,7 @@ export function storeConformance(prepare) {
       throw new Error('no');
     });
     await expect(failing).rejects.toThrow('no');
-    expect([await store.topology(REF), told, await store.claims.unclaimed(9)]).toEqual([before, [], []]);
+    expect([await store.topology(REF), told, await store.claims.runnable()]).toEqual([before, [], []]);
   });
 
   test('changes to one deployment take turns', async (context) => {
@@ -111,8 +111,13 @@ export function storeConformance(prepare) {
     const { id } = await add(['web']);
     const taken = await Promise.all(['a', 'b', 'c'].map((worker) => store.claims.take(id, worker, 100, 110)));
     expect(taken.filter(Boolean)).toMatchObject([{ status: 'started', claim: 1, startedAt: 100 }]);
-    expect([await store.claims.unclaimed(109), await store.claims.unclaimed(110)]).toEqual([[], [id]]);
-    expect(await store.claims.take(id, 'd', 110, 120)).toMatchObject({ claim: 2, startedAt: 100 });
+    const [seen] = await store.claims.runnable();
+    expect(seen).toMatchObject({ ...REF, id, claim: 1, until: 110 });
+    // Its worker's clock has stepped back, and the taker's is far ahead.
+    await store.claims.renew(seen.worker, [id], 50);
+    for (const lapsed of [undefined, seen]) expect(await store.claims.take(id, 'd', 900, 906, lapsed)).toBeUndefined();
+    const [latest] = await store.claims.runnable();
+    expect(await store.claims.take(id, 'd', 10, 16, latest)).toMatchObject({ claim: 2, startedAt: 100 });
     for (const worker of ['a', 'b', 'c']) expect((await store.claims.renew(worker, [id], 130)).size).toBe(0);
   });
 

@@ -1,0 +1,76 @@
+import type { DriverFactory } from '../drivers/drivers.js';
+import type { Clock } from '../model/clock.js';
+import type { Topology } from '../model/records.js';
+import { type DeploymentRef, deploymentKey } from '../model/sample.js';
+import type { OutboundPolicy } from '../net/outbound.js';
+import type { Secrets } from '../store/secrets.js';
+import type { Store } from '../store/store.js';
+import type { Runtime } from '../telemetry/runtime.js';
+import type { Catalog } from './catalog.js';
+import type { Intake } from './intake.js';
+import { jmxPolls } from './jmx-poller.js';
+import { type Poll, Poller, type PollMaker } from './poller.js';
+import { queryPolls, scrapePolls } from './source-pollers.js';
+import { targetPolls } from './target-poller.js';
+
+interface PollServices {
+  catalog: Catalog;
+  /** Whether this process evaluates the deployment. */
+  owns(ref: DeploymentRef): boolean;
+  intake: Intake;
+  drivers: DriverFactory;
+  store: Store;
+  outbound: OutboundPolicy;
+  secrets: Secrets;
+}
+
+interface Polling extends Pick<Poller, 'failuresOf' | 'stop'> {
+  /** Call it when `owns` has come to answer differently. */
+  followOwnership(): void;
+}
+
+/** Marks each poll with the key of its node that it was made from, so that an edit of that key takes effect at once. */
+function* madeFrom(
+  key: 'driver' | 'queries' | 'scrape' | 'jmx',
+  { deployment, nodes }: Topology,
+  polls: Iterable<Poll>,
+): Iterable<Poll> {
+  let byNode: Map<string, string> | undefined;
+  for (const poll of polls) {
+    byNode ??= new Map(nodes.map(({ node, spec }) => [node, JSON.stringify([deployment.createdAt, spec[key]])]));
+    poll.settings ??= byNode.get(poll.node.node);
+    yield poll;
+  }
+}
+
+function makersOf(topology: Topology, services: PollServices, clock: Clock): PollMaker[] {
+  const { intake, drivers, store } = services;
+  return [
+    () => madeFrom('jmx', topology, jmxPolls(topology, intake, services, clock)),
+    () => madeFrom('scrape', topology, scrapePolls(topology, intake, services)),
+    () => madeFrom('queries', topology, queryPolls(topology, intake, services, clock)),
+    () => madeFrom('driver', topology, targetPolls(topology, drivers, store)),
+  ];
+}
+
+/** Polls for every deployment that this process evaluates, as the catalog has it. */
+export function startPolling(services: PollServices, runtime: Runtime): Polling {
+  const { catalog, store } = services;
+  const poller = new Poller((event) => store.note([], [event]), runtime);
+  const followed = new Map<string, Topology>();
+  const follow = (ref: DeploymentRef, topology: Topology | undefined): void => {
+    const key = deploymentKey(ref);
+    const owned = services.owns(ref) ? topology : undefined;
+    if (owned === followed.get(key)) return;
+    if (owned) followed.set(key, owned);
+    else followed.delete(key);
+    poller.follow(ref, owned ? makersOf(owned, services, runtime.clock) : []);
+  };
+  const followOwnership = (): void => {
+    for (const topology of catalog.all()) follow(topology.deployment, topology);
+  };
+  catalog.subscribe(follow);
+  followOwnership();
+  poller.start();
+  return { followOwnership, failuresOf: (node) => poller.failuresOf(node), stop: () => poller.stop() };
+}
