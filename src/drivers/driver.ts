@@ -22,6 +22,11 @@ export function factsOf(error: unknown): CallFacts {
   return error instanceof Error ? (error as CallFacts) : {};
 }
 
+/** Whether the answer says that the request was not acted on. A 302 or 303 often follows a POST that was. */
+export function isRefusal({ status }: Reply): boolean {
+  return (status >= 400 && status < 500 && status !== 408) || [301, 307, 308].includes(status);
+}
+
 const LONGEST_RETRY_AFTER = 600;
 
 /** The wait that a 429 or a 5xx asks for, up to 10 minutes. */

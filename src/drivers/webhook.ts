@@ -3,13 +3,25 @@ import * as z from 'zod';
 import type { Clock } from '../model/clock.js';
 import type { WebhookDriverSpec } from '../model/driver-spec.js';
 import { instanceCount } from '../model/schema-parts.js';
+import { digestOf } from '../model/target-address.js';
 import { quote } from '../model/text.js';
 import { displayUrl, type OutboundRequest } from '../net/request.js';
-import { type CountChange, type CountDriver, FatalDriverError, type TargetStatus, unanswered } from './driver.js';
+import {
+  type CountChange,
+  type CountDriver,
+  FatalDriverError,
+  isRefusal,
+  type TargetStatus,
+  unanswered,
+  waitAskedBy,
+  withFacts,
+} from './driver.js';
 import type { Host } from './launch.js';
 
 const RETRYABLE_REFUSALS = [408, 409, 425, 429];
-const statusSchema = z.object({ count: instanceCount, ready: z.array(z.string()).optional() });
+const names = z.array(z.string()).optional();
+// A target may have a key `unready` of its own, such as a number, and that must not spoil its count.
+const statusSchema = z.object({ count: instanceCount, ready: names, unready: names.catch(undefined) });
 
 /** The time is signed too, so a receiver can refuse a request that someone recorded and sends again. */
 export function webhookSignature(secret: string, timestamp: string, body: string): string {
@@ -30,13 +42,15 @@ export async function sendSigned(
     'Tidemark-Signature': webhookSignature(secret, timestamp, request.body ?? ''),
   };
   const where = displayUrl(request.url);
-  const { status, text } = await outbound.send({ ...request, headers }).catch((error: unknown) => {
+  const reply = await outbound.send({ ...request, headers }).catch((error: unknown) => {
     request.signal?.throwIfAborted();
     throw unanswered(where, error);
   });
+  const { status, text } = reply;
   if (status >= 200 && status < 300) return text;
   const message = `${where} answered ${status}${text && `: ${quote(text)}`}`;
-  throw status >= 500 || RETRYABLE_REFUSALS.includes(status) ? new Error(message) : new FatalDriverError(message);
+  const Failure = status >= 500 || RETRYABLE_REFUSALS.includes(status) ? Error : FatalDriverError;
+  throw withFacts(new Failure(message), { unchanged: isRefusal(reply), retryAfter: waitAskedBy(reply, clock.now()) });
 }
 
 export function webhookDriver(
@@ -73,8 +87,8 @@ export function webhookDriver(
   const readStatus = async (url: string, signal: AbortSignal): Promise<TargetStatus> => {
     const text = await call({ method: 'GET', url }, signal);
     try {
-      const { count, ready } = statusSchema.parse(JSON.parse(text));
-      return { count, ready };
+      const { count, ready, unready } = statusSchema.parse(JSON.parse(text));
+      return { count, ready, unready };
     } catch {
       throw new Error(`${displayUrl(url)} answered ${quote(text)}, which is not JSON such as {"count": 3}`);
     }
@@ -85,6 +99,7 @@ export function webhookDriver(
     kind: 'count',
     emptiesOnDelete: spec.on_delete === 'zero',
     setCount,
+    identify: async () => digestOf(spec),
     status: statusUrl === undefined ? undefined : { interval, read: (signal) => readStatus(statusUrl, signal) },
   };
 }

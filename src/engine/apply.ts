@@ -1,23 +1,29 @@
 import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { type DeploymentSpec, documentSchema, type NodeSpec } from '../model/deployment-spec.js';
+import { setsCount } from '../model/driver-spec.js';
 import { type Finding, type Problem, TidemarkError } from '../model/errors.js';
+import { NEW_TARGET, type NodeState, withNewTarget } from '../model/node-state.js';
 import type { DeploymentRecord, ExecutionRecord, NodeRecord } from '../model/records.js';
 import { clampCount, isOnlyDryRun, ruleSetsOf } from '../model/rule-set.js';
 import type { DeploymentRef } from '../model/sample.js';
 import { checkSpec } from '../model/spec-checks.js';
+import { movedKeys } from '../model/target-address.js';
 import { own, quote } from '../model/text.js';
 import { refuse, validate } from '../readers/validate.js';
 import type { Located } from '../readers/yaml.js';
 import type { DeploymentChange } from '../store/change.js';
 import type { Store } from '../store/store.js';
-import { admit, admitScale, expectedCount } from './door.js';
+import { targetChanged } from '../workflow/adoption.js';
+import { admit, admitScale, admitTakeOver, byNode, expectedCount } from './door.js';
 
 export interface Applied {
   outcome: 'created' | 'updated' | 'unchanged';
   deployment: DeploymentRecord;
   executions: ExecutionRecord[];
   warnings: Problem[];
+  /** By node, what becomes of the old target and the new where the document names another. */
+  retargeted?: Map<string, string>;
 }
 
 /** Asked inside the transaction, before anything is changed, whether this caller may. It sets who sees the deployment. */
@@ -32,7 +38,8 @@ export interface ApplyRequest {
 
 /** Stored specs have been through JSON, which drops undefined. */
 export function sameContent(a: unknown, b: unknown): boolean {
-  return isDeepStrictEqual(JSON.parse(JSON.stringify(a)), JSON.parse(JSON.stringify(b)));
+  const [x, y] = [JSON.stringify(a), JSON.stringify(b)];
+  return x === y || (x.length === y.length && isDeepStrictEqual(JSON.parse(x), JSON.parse(y)));
 }
 
 export function newDeployment(ref: DeploymentRef, spec: DeploymentSpec, by: string, now: number): DeploymentRecord {
@@ -59,14 +66,19 @@ function movedDriver(before: NodeSpec['driver'], after: NodeSpec['driver']): [ke
     : undefined;
 }
 
+/** Whether it has, or may have, anything running. */
+function isInUse({ state, heldBy }: NodeRecord): boolean {
+  return state.installedAt !== undefined || state.uncertain !== undefined || heldBy !== undefined;
+}
+
 async function driverChanges(change: DeploymentChange, spec: DeploymentSpec, stored: NodeRecord[]): Promise<Finding[]> {
   const findings: Finding[] = [];
-  for (const { node, spec: before, state, heldBy } of stored) {
+  for (const record of stored) {
+    const { node, spec: before } = record;
     const after = own(spec.nodes, node);
     const [key, was] = (after && movedDriver(before.driver, after.driver)) ?? [];
     if (!key) continue;
-    if (state.installedAt === undefined && heldBy === undefined && (await change.instances(node)).length === 0)
-      continue;
+    if (!isInUse(record) && (await change.instances(node)).length === 0) continue;
     const message = `the node is installed with ${was}; uninstall it first, or give the new one another name`;
     findings.push({ path: ['nodes', node, 'driver', key], message });
   }
@@ -89,20 +101,59 @@ async function localNodesAmongOthers(change: DeploymentChange, spec: DeploymentS
   return findings.length === 0 || (await change.isAlone()) ? [] : findings;
 }
 
-/** Starts what it takes for the world to match the document: install, uninstall, and a scale into new bounds. */
-async function converge(change: DeploymentChange, by: string, warnings: Finding[]): Promise<ExecutionRecord[]> {
+/** What still holds of a node's state under its new spec. */
+function carriedOver({ spec: before, state }: NodeRecord, after: NodeSpec, now: number): NodeState {
+  const kept = { ...state, pin: state.pin && { ...state.pin, count: clampCount(state.pin.count, after.instances) } };
+  if (movedKeys(before.driver, after.driver).length > 0 && (state.installedAt !== undefined || state.uncertain))
+    return withNewTarget(kept, now);
+  const [was, is] = [before, after].map(({ driver }) => (driver.type === 'webhook' && driver.status_url) || null);
+  // Only the address that gave a list would ever correct it.
+  return sameContent(was, is) ? kept : { ...kept, ready: undefined, unready: undefined, lastListed: undefined };
+}
+
+/** Says which nodes the document points at another target, in events and warnings. Returns the message for each. */
+async function announceTargets(
+  change: DeploymentChange,
+  stored: NodeRecord[],
+  warnings: Finding[],
+): Promise<Map<string, string>> {
+  const messages = new Map<string, string>();
+  for (const record of stored.filter(isInUse)) {
+    const spec = own(change.deployment.spec.nodes, record.node);
+    const keys = spec ? movedKeys(record.spec.driver, spec.driver) : [];
+    if (!spec || keys.length === 0) continue;
+    const event = targetChanged({ ...record, spec }, `its ${keys.join(' and ')}`);
+    await change.addEvents(event);
+    warnings.push({ path: ['nodes', record.node, 'driver', keys[0] as string], message: event.message });
+    messages.set(record.node, event.message);
+  }
+  return messages;
+}
+
+/** Starts what it takes for the world to match the document: install, uninstall, a new target, and a scale into new bounds. */
+async function converge(
+  change: DeploymentChange,
+  by: string,
+  retargeted: Map<string, string>,
+  warnings: Finding[],
+): Promise<ExecutionRecord[]> {
   const { spec } = change.deployment;
-  const active = await change.executions.active();
+  const activeOn = byNode(await change.executions.active());
   const admission = { by, queue: true };
   const executions: ExecutionRecord[] = [];
   const toInstall: NodeRecord[] = [];
   const toRemove: NodeRecord[] = [];
   for (const node of await change.nodes()) {
+    const active = activeOn(node.node);
     const from = expectedCount(node, active);
     if (!own(spec.nodes, node.node)) {
-      if (from !== undefined || node.heldBy === undefined) toRemove.push(node);
+      // An install that is being cancelled may yet have reached its target.
+      const unsettled = setsCount(node.spec.driver) && !active.some(({ workflow }) => workflow === 'uninstall');
+      if (from !== undefined || node.heldBy === undefined || unsettled) toRemove.push(node);
     } else if (from === undefined) {
       toInstall.push(node);
+    } else if (retargeted.has(node.node) || (node.state.target === NEW_TARGET && node.heldBy === undefined)) {
+      executions.push(await admitTakeOver(change, node, from, by));
     } else if (clampCount(from, node.spec.instances) !== from) {
       const { min, max } = node.spec.instances;
       const message = `the count of ${from} is outside the new min..max (${min}..${max})`;
@@ -115,6 +166,7 @@ async function converge(change: DeploymentChange, by: string, warnings: Finding[
         const request = {
           from,
           to: clampCount(from, node.spec.instances),
+          ...(setsCount(node.spec.driver) && { take_over: true }),
           reasons: [{ code: 'out_of_bounds', message }],
         };
         executions.push(await admitScale(change, node, request, admission));
@@ -154,12 +206,13 @@ export async function applyDocument(
         `deployment "${ref.deployment}" was made from blueprint "${before.blueprint}", so a document cannot update it; attach groups to it, or delete it first`,
       );
     const attachedGroups = before.attachedGroups.filter((name) => !own(document.groups, name));
-    const attached = Object.entries(before.spec.groups).filter(([name]) => attachedGroups.includes(name));
+    const isAttached = new Set(attachedGroups);
+    const attached = Object.entries(before.spec.groups).filter(([name]) => isAttached.has(name));
     const spec = { ...document, groups: { ...document.groups, ...Object.fromEntries(attached) } };
     const stored = await change.nodes();
     const { errors, warnings } = checkSpec(spec);
     for (const error of errors) {
-      if (error.path[0] === 'groups' && attachedGroups.includes(String(error.path[1])))
+      if (error.path[0] === 'groups' && isAttached.has(String(error.path[1])))
         error.message += ' (this group was attached alone; detach it first)';
     }
     errors.push(...(await driverChanges(change, spec, stored)), ...(await localNodesAmongOthers(change, spec)));
@@ -172,20 +225,21 @@ export async function applyDocument(
       !sameContent(next, { spec: before.spec, attachedGroups: before.attachedGroups, baseDir: before.baseDir });
     if (changed) {
       await change.saveDeployment(next);
-      const states = new Map(stored.map(({ node, state }) => [node, state]));
+      const records = new Map(stored.map((record) => [record.node, record]));
       for (const [node, nodeSpec] of Object.entries(spec.nodes)) {
-        const state = states.get(node) ?? { count: 0 };
-        const pin = state.pin && { ...state.pin, count: clampCount(state.pin.count, nodeSpec.instances) };
-        await change.saveNode({ node, spec: nodeSpec, state: { ...state, pin } });
+        const record = records.get(node);
+        const state = record ? carriedOver(record, nodeSpec, change.now) : { count: 0 };
+        await change.saveNode({ node, spec: nodeSpec, state });
       }
       await change.addEvents({
         type: 'document_applied',
         message: `${by} ${created ? 'created' : 'updated'} the deployment`,
       });
     }
-    const executions = await converge(change, by, warnings);
+    const retargeted = await announceTargets(change, stored, warnings);
+    const executions = await converge(change, by, retargeted, warnings);
     const outcome = created ? 'created' : changed ? 'updated' : 'unchanged';
-    return { outcome, deployment: change.deployment, executions, warnings: warnings.map(input.place) };
+    return { outcome, deployment: change.deployment, executions, warnings: warnings.map(input.place), retargeted };
   };
   return store.change(ref, update, newDeployment(ref, document, by, now));
 }

@@ -1,6 +1,7 @@
+import { setsCount } from '../model/driver-spec.js';
 import { formatDuration } from '../model/duration.js';
 import { TidemarkError } from '../model/errors.js';
-import { inForce } from '../model/node-state.js';
+import { inForce, type NodeState } from '../model/node-state.js';
 import { countsToward, type ExecutionRecord, type NodeRecord, type ScaleParameters } from '../model/records.js';
 import type { Direction } from '../model/rule.js';
 import { listNames, quote } from '../model/text.js';
@@ -55,37 +56,42 @@ export async function resolveChoice(
   return { ...choice, include_instances: included, exclude_instances: excluded };
 }
 
-/** A scale that a person or a script asks for. It ignores cooldown, back-off, pauses and pins. */
+/**
+ * A scale that a person or a script asks for. It ignores cooldown, back-off, pauses and pins.
+ * @param target Given the node with the count that it will have by its turn.
+ */
 export async function scaleByHand(
   change: DeploymentChange,
   nodeName: string,
-  target: (from: number) => number,
-  choice: InstanceChoice,
+  target: (state: NodeState) => number,
+  { delta, ...choice }: InstanceChoice & Pick<ScaleParameters, 'delta'>,
   intent: Intent & Admission,
 ): Promise<ExecutionRecord> {
   const node = await change.node(nodeName);
   if (!node.spec.elastic)
     throw new TidemarkError('illegal_action_error', `node "${nodeName}" has elastic: false, so its count is fixed`);
-  const from = expectedCount(node, await change.executions.active());
+  const from = expectedCount(node, await change.executions.active([nodeName]));
   if (from === undefined)
     throw new TidemarkError(
       'illegal_action_error',
       `node "${nodeName}" is not installed; ${change.deployment.spec.blueprint ? 'run the install workflow' : 'apply its document to install it'}`,
     );
-  const to = target(from);
+  const to = target({ ...node.state, count: from });
+  const pin = inForce(node.state.pin, change.now);
+  // A pin says what the count is to be, whatever the target has.
+  const relative = delta !== undefined && setsCount(node.spec.driver) && !pin;
   const resolved = await resolveChoice(change, node, from, to, choice);
   const message = `${intent.by} set the count to ${to}${describeIntent(intent, ', pinned')}`;
   const execution = await admitScale(
     change,
     node,
-    { from, to, ...resolved, reasons: [{ code: 'set_instances', message }] },
+    { from, to, ...resolved, ...(relative && { delta }), reasons: [{ code: 'set_instances', message }] },
     intent,
   );
 
   // A pin in force stays until its time, at the new count.
   const { by, reason } = intent;
-  const pinned =
-    intent.for === undefined ? inForce(node.state.pin, change.now) : { until: change.now + intent.for, by, reason };
+  const pinned = intent.for === undefined ? pin : { until: change.now + intent.for, by, reason };
   if (pinned && !execution.dryRun)
     await change.saveNode({ ...node, state: { ...node.state, pin: { ...pinned, count: to } } });
   return execution;

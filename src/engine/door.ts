@@ -1,4 +1,6 @@
+import { addTo } from '../model/collections.js';
 import { isLaidOut, relationshipsOf } from '../model/deployment-spec.js';
+import { setsCount } from '../model/driver-spec.js';
 import { TidemarkError } from '../model/errors.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import {
@@ -34,13 +36,10 @@ async function nodesToHold(change: DeploymentChange, { workflow }: Work, named: 
   const held = new Set(named.map(({ node }) => node));
   if (workflow === 'install' && named.some(({ spec }) => spec.depends_on?.length)) {
     const all = await change.nodes();
+    const uninstalled = new Set(all.filter(({ state }) => state.installedAt === undefined).map(({ node }) => node));
     for (const name of held)
-      for (const other of all)
-        if (
-          other.state.installedAt === undefined &&
-          change.deployment.spec.nodes[name]?.depends_on?.includes(other.node)
-        )
-          held.add(other.node);
+      for (const other of change.deployment.spec.nodes[name]?.depends_on ?? [])
+        if (uninstalled.has(other)) held.add(other);
     return all.filter(({ node }) => held.has(node));
   }
   if ((workflow !== 'scale' && workflow !== 'heal') || !named.some(({ spec }) => isLaidOut(spec))) return named;
@@ -100,14 +99,21 @@ export async function admit(
   return change.executions.add(execution, ahead ? 'queued' : 'pending', change.now);
 }
 
-/** A node's count once the executions now waiting have run; undefined where it will not be installed. */
+/** Finds the executions that hold a node, for those who ask it of each of thousands. */
+export function byNode(executions: readonly ExecutionRecord[]): (node: string) => ExecutionRecord[] {
+  const index = new Map<string, ExecutionRecord[]>();
+  for (const execution of executions) for (const node of execution.nodes) addTo(index, node, execution);
+  return (node) => index.get(node) ?? [];
+}
+
+/** A node's count once `active`, the executions that hold it, have run; undefined where it will not be installed. */
 export function expectedCount(
   { node, spec, state }: NodeRecord,
   active: readonly ExecutionRecord[],
 ): number | undefined {
   let count = state.installedAt === undefined ? undefined : state.count;
   for (const execution of active) {
-    if (!execution.nodes.includes(node) || execution.status === 'cancelling') continue;
+    if (execution.status === 'cancelling') continue;
     if (execution.workflow === 'install') count ??= isLaidOut(spec) ? state.count : spec.instances.initial;
     else if (execution.workflow === 'uninstall') count = undefined;
     else if (execution.workflow === 'scale' && execution.parameters.node === node && count !== undefined)
@@ -156,6 +162,18 @@ export async function admitScale(
   return execution;
 }
 
+/** Has a node's new target read and taken over, or told the count where it cannot be read. */
+export function admitTakeOver(
+  change: DeploymentChange,
+  node: NodeRecord,
+  from: number,
+  by: string,
+): Promise<ExecutionRecord> {
+  const reasons = [{ code: 'target_changed', message: `${node.node} has another target` }];
+  const request = { from, to: clampCount(from, node.spec.instances), take_over: true, reasons };
+  return admitScale(change, node, request, { by, queue: true });
+}
+
 export interface PolicyAction {
   /** The node as the policy saw it. */
   seen: NodeRecord;
@@ -184,6 +202,7 @@ export async function admitPolicyAction(
     values,
     time,
     ...(removeFirst.length > 0 && { include_instances: removeFirst }),
+    ...(setsCount(node.spec.driver) ? { expected: from } : to > from && { keep_started: true }),
   };
   return admitScale(change, node, request, { by: decision.by, queue: false });
 }

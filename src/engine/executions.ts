@@ -1,6 +1,8 @@
+import { setsCount } from '../model/driver-spec.js';
 import { TidemarkError } from '../model/errors.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import type { JsonObject } from '../model/json.js';
+import { countAfter, highestCount } from '../model/node-state.js';
 import { type ExecutionRecord, isActive, type NodeRecord, type ReasonText, workflowName } from '../model/records.js';
 import type { Direction } from '../model/rule.js';
 import { clampCount, ruleSetsOf } from '../model/rule-set.js';
@@ -54,19 +56,30 @@ async function startScale(
     scale_compute && !graph.isGroup(entity)
       ? graph.nodeLineage(entity).find((node) => graph.template(node)?.is_host)
       : undefined;
-  if (admission.by !== 'policy') return scaleByHand(change, host ?? entity, (from) => from + delta, choice, admission);
+  if (admission.by !== 'policy')
+    return scaleByHand(change, host ?? entity, (state) => countAfter(state, delta), { ...choice, delta }, admission);
 
   const node = await change.node(host ?? entity);
-  const { count: from } = node.state;
-  const to = clampCount(from + delta, node.spec.instances);
-  checkPolicyMayAct(change, node, delta > 0 ? 'out' : 'in');
+  const { count: from, uncertain } = node.state;
+  // While the target may have more than the count says, a policy has no grounds to ask for fewer.
+  const to = clampCount(
+    highestCount(node.state) > from ? countAfter(node.state, Math.max(0, delta)) : from + delta,
+    node.spec.instances,
+  );
+  checkPolicyMayAct(change, node, delta > 0 || to > from ? 'out' : 'in');
   if (!node.spec.elastic) refuse(`node "${node.node}" has elastic: false, so its count is fixed`);
-  if (to === from)
+  if (to === from && !uncertain)
     refuse(`${node.node} is already at ${delta === 0 ? from : `the ${delta > 0 ? 'maximum' : 'minimum'} of ${from}`}`);
   return admitScale(
     change,
     node,
-    { from, to, reasons: admission.reasons ?? [], ...(await resolveChoice(change, node, from, to, choice)) },
+    {
+      from,
+      to,
+      ...(setsCount(node.spec.driver) && { expected: from }),
+      reasons: admission.reasons ?? [],
+      ...(await resolveChoice(change, node, from, to, choice)),
+    },
     admission,
   );
 }
@@ -174,6 +187,7 @@ export async function deleteDeployment(change: DeploymentChange, force: boolean)
   if (running)
     inUse(`execution ${running.id} (${workflowName(running)}) is ${running.status}; wait for it or cancel it`);
   const live: string[] = [];
+  const doubted: string[] = [];
   for (const { node, spec, state } of await change.nodes()) {
     // Nobody else could find the processes of a forgotten node.
     if (force && spec.driver.type !== 'process') continue;
@@ -182,8 +196,11 @@ export async function deleteDeployment(change: DeploymentChange, force: boolean)
       (await change.instances(node)).some(({ state }) => state !== 'uninitialized' && state !== 'deleted')
     )
       live.push(node);
+    else if (state.uncertain) doubted.push(node);
   }
   if (live.length > 0)
     inUse(`the deployment still has installed nodes (${listNames(live)}); run the uninstall workflow first`);
+  if (doubted.length > 0)
+    inUse(`a failed call may have left instances of ${listNames(doubted)} running; run the uninstall workflow first`);
   await change.deleteDeployment();
 }

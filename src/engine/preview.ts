@@ -1,17 +1,18 @@
 import type { Problem } from '../model/errors.js';
 import type { JsonObject } from '../model/json.js';
-import { inForce } from '../model/node-state.js';
+import { inForce, NEW_TARGET } from '../model/node-state.js';
 import type { DeploymentRecord, ExecutionRecord, NodeRecord } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
 import { plural } from '../model/text.js';
+import { pacer } from '../model/turns.js';
 import type { DeploymentChange } from '../store/change.js';
 import type { Store } from '../store/store.js';
 import { type Applied, type ApplyRequest, applyDocument } from './apply.js';
-import { expectedCount } from './door.js';
+import { byNode, expectedCount } from './door.js';
 import { diffKeys, type KeyChange } from './spec-diff.js';
 
 interface Effect {
-  type: 'install' | 'uninstall' | 'scale' | 'pin_moved' | 'group_kept' | 'group_replaced';
+  type: 'install' | 'uninstall' | 'scale' | 'retarget' | 'pin_moved' | 'group_kept' | 'group_replaced';
   name: string;
   from?: number;
   to?: number;
@@ -50,21 +51,33 @@ function keysOf({ spec, baseDir, private: isPrivate, authGroups }: DeploymentRec
 }
 
 function nodeEffects({ before, after, applied }: Rehearsed, now: number): Effect[] {
+  const earlierNodes = new Map(before.nodes.map((node) => [node.node, node]));
+  const [activeBefore, activeAfter, started] = [
+    byNode(before.active),
+    byNode(after.active),
+    byNode(applied.executions),
+  ];
   return after.nodes.flatMap((node) => {
     const name = node.node;
-    const earlier = before.nodes.find((each) => each.node === name);
-    const from = (earlier && expectedCount(earlier, before.active)) ?? 0;
-    const to = expectedCount(node, after.active) ?? 0;
+    const earlier = earlierNodes.get(name);
+    const expected = earlier && expectedCount(earlier, activeBefore(name));
+    const from = expected ?? 0;
+    const to = expectedCount(node, activeAfter(name)) ?? 0;
     const messages = {
       install: `${name} is installed, with ${plural(to, 'instance')}`,
       uninstall: `${name} is uninstalled, with its ${plural(from, 'instance')}`,
       scale: `${name} goes from ${from} to ${plural(to, 'instance')}, into its bounds`,
     };
     const effects = (['install', 'uninstall', 'scale'] as const)
-      .filter((type) => applied.executions.some(({ workflow, nodes }) => workflow === type && nodes.includes(name)))
+      .filter((type) => started(name).some(({ workflow }) => workflow === type))
       // An install also holds the nodes that it waits for, whose own install is already under way.
-      .filter((type) => type !== 'install' || !earlier || expectedCount(earlier, before.active) === undefined)
+      .filter((type) => type !== 'install' || expected === undefined)
+      // The scale that takes over a new target may leave the count as it is.
+      .filter((type) => type !== 'scale' || from !== to)
       .map((type): Effect => ({ type, name, from, to, message: messages[type] }));
+    const again = node.state.target === NEW_TARGET && started(name).some(({ workflow }) => workflow === 'scale');
+    const message = applied.retargeted?.get(name) ?? (again && `the new target of ${name} is tried again`);
+    if (message) effects.unshift({ type: 'retarget', name, message });
     const [was, is] = [earlier, node].map((each) => inForce(each?.state.pin, now)?.count);
     if (was !== is)
       effects.push({
@@ -79,8 +92,9 @@ function nodeEffects({ before, after, applied }: Rehearsed, now: number): Effect
 }
 
 function groupEffects({ before, after }: Rehearsed): Effect[] {
+  const kept = new Set(after.deployment.attachedGroups);
   return before.deployment.attachedGroups.map((name) =>
-    after.deployment.attachedGroups.includes(name)
+    kept.has(name)
       ? { type: 'group_kept', name, message: `group ${name} was attached alone, and stays` }
       : {
           type: 'group_replaced',
@@ -113,10 +127,15 @@ export async function previewDocument(
   if (!(rehearsed instanceof Rehearsed)) throw rehearsed;
 
   const { outcome, warnings } = rehearsed.applied;
+  const pace = pacer();
   const before = outcome === 'created' ? undefined : keysOf(rehearsed.before.deployment);
   const { deployment } = rehearsed.after;
   const restricted = deployment.private || deployment.authGroups.length > 0;
   const written = { ...(request.input.value as object), ...(restricted && { visibility: true, auth_groups: true }) };
-  const changes = diffKeys(before, keysOf(deployment), written);
+  await pace();
+  const after = keysOf(deployment);
+  await pace();
+  const changes = diffKeys(before, after, written);
+  await pace();
   return { outcome, changes, effects: [...nodeEffects(rehearsed, now), ...groupEffects(rehearsed)], warnings };
 }

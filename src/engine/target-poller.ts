@@ -1,46 +1,85 @@
-import { isDeepStrictEqual } from 'node:util';
-import type { TargetStatus } from '../drivers/driver.js';
+import type { CountDriver, TargetStatus } from '../drivers/driver.js';
 import type { DriverFactory } from '../drivers/drivers.js';
+import { groupBy } from '../model/collections.js';
 import { setsCount } from '../model/driver-spec.js';
-import { type NodeState, withCount } from '../model/node-state.js';
+import { type NodeState, withNewTarget } from '../model/node-state.js';
 import type { NodeRecord, Topology } from '../model/records.js';
-import { ruleSetsOf } from '../model/rule-set.js';
+import { secretKeysIn } from '../model/secret-text.js';
+import { addressOf } from '../model/target-address.js';
 import type { DeploymentChange } from '../store/change.js';
 import type { Store } from '../store/store.js';
+import { adoption, hasMoved, SECRET_ADDRESS, staleFor, targetChanged } from '../workflow/adoption.js';
 import { deathWatch } from './death-watch.js';
+import { admitTakeOver } from './door.js';
 import type { Poll } from './poller.js';
 
-const DRIFT_CHANGES = 3;
-const DRIFT_SECONDS = 3600;
+export { isDrifting } from '../workflow/adoption.js';
 
-function recentOutsideChanges({ outsideChanges = [] }: NodeState, now: number): number[] {
-  return outsideChanges.filter((time) => time > now - DRIFT_SECONDS);
+/** Seconds between looks at a secret in the address of a target that has no status. */
+const ADDRESS_INTERVAL = 10;
+
+type Lists = Pick<NodeState, 'ready' | 'unready' | 'lastListed'>;
+
+/** @param found Undefined where the target did not answer. */
+function listsAfter(state: NodeState, found: TargetStatus | undefined): Lists {
+  const earlier = state.ready ? [...state.ready, ...(state.unready ?? [])] : state.lastListed;
+  // An old list is not trusted, but it still says which instances have been ready.
+  if (!found || found.listFailure) return { ready: undefined, unready: undefined, lastListed: earlier };
+  const { ready } = found;
+  const [wereReady, areReady] = [new Set(earlier), new Set(ready)];
+  const failing = [...(found.unready ?? []), ...(found.notReady ?? []).filter((name) => wereReady.has(name))];
+  const unready = [...new Set(failing)].filter((name) => !areReady.has(name)).sort();
+  return { ready, unready: ready && unready.length > 0 ? unready : undefined, lastListed: undefined };
 }
 
-/** Three outside changes within an hour look like another controller, not a person. */
-export function isDrifting(state: NodeState, now: number): boolean {
-  return recentOutsideChanges(state, now).length >= DRIFT_CHANGES;
+function hasLists(state: NodeState, lists: Lists): boolean {
+  return (['ready', 'unready', 'lastListed'] as const).every(
+    (key) => JSON.stringify(state[key]) === JSON.stringify(lists[key]),
+  );
 }
 
-async function adopt(change: DeploymentChange, seen: NodeRecord, { count, ready }: TargetStatus): Promise<void> {
-  const node = await change.unchangedNode(seen);
+/** One look at a node's target. `seen` is the node as it was before the target was asked anything. */
+async function follow(seen: NodeRecord, driver: CountDriver, store: Store, signal: AbortSignal): Promise<void> {
+  const { state } = seen;
   // An execution that ran while the target was being asked makes its answer worthless.
-  if (!node) return;
-  const from = node.state.count;
-  const [rules] = ruleSetsOf(node.node, node.spec, change.deployment.spec.groups);
-  const state = { ...withCount(node.state, count, rules, change.now), ready };
-  if (count !== from) {
-    state.outsideChanges = [...recentOutsideChanges(state, change.now), change.now].slice(-DRIFT_CHANGES);
-    const drifting = isDrifting(state, change.now);
-    const message = `something else changed the count of ${node.node} from ${from} to ${count}${drifting ? `, ${DRIFT_CHANGES} times or more within an hour` : ''}`;
-    await change.addEvents({
-      type: drifting ? 'count_drift' : 'outside_change',
-      level: 'warning',
-      node: node.node,
-      message,
+  const update = (body: (change: DeploymentChange, node: NodeRecord) => Promise<unknown>): Promise<unknown> =>
+    store.change(seen, async (change) => {
+      const node = await change.unchangedNode(seen);
+      return node && body(change, node);
     });
+  const save = (changes: Partial<NodeState>): Promise<unknown> =>
+    update((change, node) => change.saveNode({ ...node, state: { ...node.state, ...changes } }));
+  const unanswered = async (error: unknown): Promise<never> => {
+    if (state.ready && !signal.aborted) await save(listsAfter(state, undefined));
+    throw error;
+  };
+
+  const target = await driver.identify?.().catch(unanswered);
+  if (hasMoved(state, target)) {
+    await update(async (change, node) => {
+      await change.addEvents(targetChanged(node, SECRET_ADDRESS));
+      await change.saveNode({ ...node, state: withNewTarget(node.state, change.now) });
+      await admitTakeOver(change, node, node.state.count, 'tidemark');
+    });
+    return;
   }
-  await change.saveNode({ ...node, state });
+  if (!driver.status) {
+    if (state.target === undefined && target !== undefined) await save({ target });
+    return;
+  }
+
+  const found = await driver.status.read(signal).catch(unanswered);
+  const lists = listsAfter(state, found);
+  const confirms = found.count === state.count && target === state.target && !state.uncertain;
+  if (!confirms || state.backoff?.unread || !hasLists(state, lists))
+    await update(async (change, node) => {
+      if (staleFor(node.state, found.count, driver, change.now) > 0) return;
+      const { state: adopted, events } = adoption(change, node, found.count, target);
+      const backoff = adopted.backoff && { ...adopted.backoff, unread: undefined };
+      await change.addEvents(...events);
+      await change.saveNode({ ...node, state: { ...adopted, ...lists, backoff } });
+    });
+  if (found.listFailure) throw found.listFailure;
 }
 
 /** Follows the count of each target that can say its own, and the instances of each that can say which have died. */
@@ -49,19 +88,21 @@ export function* targetPolls(
   drivers: DriverFactory,
   store: Store,
 ): Iterable<Poll> {
+  const instancesOf = groupBy(instances, ({ node }) => node);
   for (const node of nodes) {
-    if (!(setsCount(node.spec.driver) || node.spec.driver.type === 'docker') || node.state.installedAt === undefined)
-      continue;
-    const driver = drivers(node.spec.driver, deployment);
-    if (driver.kind === 'instances' && driver.watch) yield deathWatch(node, instances, driver.watch, store);
-    const status = driver.kind === 'count' && driver.status;
-    if (!status) continue;
-    const run = async (signal: AbortSignal): Promise<void> => {
-      if (node.heldBy !== undefined) return;
-      const found = await status.read(signal);
-      if (found.count === node.state.count && isDeepStrictEqual(found.ready, node.state.ready)) return;
-      await store.change(node, (change) => adopt(change, node, found));
-    };
-    yield { node, label: "the target's status", source: 'target', interval: status.interval, run };
+    const { spec, state } = node;
+    if (!(setsCount(spec.driver) || spec.driver.type === 'docker') || state.installedAt === undefined) continue;
+    const driver = drivers(spec.driver, deployment);
+    if (driver.kind === 'instances') {
+      if (driver.watch) yield deathWatch(node, instancesOf.get(node.node) ?? [], driver.watch, store);
+    } else if (driver.status || secretKeysIn(addressOf(spec.driver)).length > 0) {
+      yield {
+        node,
+        label: `the target's ${driver.status ? 'status' : 'address'}`,
+        source: 'target',
+        interval: driver.status?.interval ?? ADDRESS_INTERVAL,
+        run: async (signal) => (node.heldBy === undefined ? follow(node, driver, store, signal) : undefined),
+      };
+    }
   }
 }

@@ -31,8 +31,14 @@ export interface NodeState {
   pause?: Partial<Record<Direction, Override>>;
   /** Set by workflows, such as the name of the subset that installed it. */
   tags?: JsonObject;
-  /** `direction` is that of the change that failed. Data stored by 0.1.0 has none. */
-  backoff?: { until: number; failures: number; direction?: Direction };
+  backoff?: {
+    until: number;
+    failures: number;
+    /** That of the change that failed. Data stored by 0.1.0 has none. */
+    direction?: Direction;
+    /** Set where it failed because the target's count could not be read, and that has not been read since. */
+    unread?: boolean;
+  };
   /** When the target's count was lately found changed by someone else. */
   outsideChanges?: number[];
   /** The instances that a count driver's target lists as ready. */
@@ -117,7 +123,8 @@ export function withUnknownOutcome(state: NodeState, to: number, now: number): N
 /** The node once its driver points at another target, of which nothing is known yet. */
 export function withNewTarget(state: NodeState, now: number): NodeState {
   const { ready, unready, lastListed, outsideChanges, backoff, ...kept } = state;
-  return { ...withUnknownOutcome(kept, state.count, now), target: NEW_TARGET };
+  const lastChange = state.lastChange && { ...state.lastChange, from: undefined };
+  return { ...withUnknownOutcome(kept, state.count, now), lastChange, target: NEW_TARGET };
 }
 
 const FIRST_BACKOFF = 10;

@@ -31,16 +31,20 @@ export class Fleet {
     return new Fleet(run, graph, new Tasks(run, deployment, graph));
   }
 
-  /** Returns the first failure. After it, no instance begins another stage. */
-  async bringUp(names: readonly string[]): Promise<string | undefined> {
+  /**
+   * Returns the first failure. After it, no instance begins another stage.
+   * @param failed With it, the others go on instead, and it is given the names of those that fail.
+   */
+  async bringUp(names: readonly string[], failed?: Set<string>): Promise<string | undefined> {
     const neighbours = this.neighbours(names, 'establish');
     let first: string | undefined;
     await walkGraph(this.existing(names), this.edges(names), PARALLEL_INSTANCES, async (name) => {
       const failure = await failureOf(async () => {
-        await this.lifecycle(name).bringUp(() => first !== undefined);
+        await this.lifecycle(name).bringUp(() => first !== undefined && !failed);
         if (this.isUp(name)) await this.runLinks(neighbours.get(name), 'establish', this.run.signal);
       });
       first ??= failure;
+      if (failure !== undefined) failed?.add(name);
       return failure === undefined && this.isUp(name);
     });
     return first;

@@ -1,4 +1,6 @@
 import { isLaidOut } from '../model/deployment-spec.js';
+import { setsCount } from '../model/driver-spec.js';
+import { countAfter } from '../model/node-state.js';
 import type { HealParameters, NodeRecord, ScaleParameters, Work } from '../model/records.js';
 import { clampCount } from '../model/rule-set.js';
 
@@ -26,6 +28,9 @@ export function goalOf(work: NodeWork, { node, spec, state }: NodeRecord): Goal 
   if (work.workflow === 'uninstall') return { ...goal, to: 0, ignoreFailure };
   if (!installed) return `node "${node}" is not installed`;
   if (work.workflow === 'heal') return { ...goal, to: state.count, heal: work.parameters };
+  const choice = work.parameters;
+  const relative = setsCount(spec.driver) && (choice.take_over || choice.delta !== undefined);
+  const to = relative ? countAfter(state, choice.delta ?? 0) : choice.to;
   // The bounds may have narrowed while the execution waited its turn.
-  return { ...goal, to: clampCount(work.parameters.to, spec.instances), choice: work.parameters, ignoreFailure };
+  return { ...goal, to: clampCount(to, spec.instances), choice, ignoreFailure };
 }

@@ -8,7 +8,7 @@ import { heal, installInPlace, uninstallInPlace } from './in-place.js';
 import { resizeCount } from './resize-count.js';
 import { resizeInstances } from './resize-instances.js';
 import { failureOf, type Run } from './run.js';
-import type { Outcomes } from './settle.js';
+import type { NodeOutcome, Outcomes } from './settle.js';
 
 const PARALLEL_NODES = 16;
 
@@ -20,8 +20,9 @@ export interface Assignment {
 /** Scale and heal hold the nodes around theirs too, and have no goal for those. */
 export async function assign(change: DeploymentChange, work: NodeWork, held: readonly string[]): Promise<Assignment[]> {
   const wanted = work.workflow === 'scale' || work.workflow === 'heal' ? [work.parameters.node] : held;
+  const names = new Set(wanted);
   return (await change.nodes(wanted.length === 1 ? wanted[0] : undefined))
-    .filter(({ node }) => wanted.includes(node))
+    .filter(({ node }) => names.has(node))
     .map((node) => ({ node, goal: goalOf(work, node) }));
 }
 
@@ -31,6 +32,15 @@ export function describeAssignments(assignments: readonly Assignment[]): string 
     return goal.heal?.instance ?? `${node} from ${state.count} to ${goal.to}`;
   };
   return listNames(assignments.map(describe), 20);
+}
+
+async function reach(run: Run, deployment: DeploymentRecord, { node, goal }: Assignment): Promise<NodeOutcome> {
+  if (typeof goal !== 'object') return { failure: goal };
+  if (goal.heal) return { failure: await heal(run, node, goal.heal) };
+  const driver = run.services.drivers(node.spec.driver, deployment);
+  if (driver.kind === 'count') return resizeCount(run, driver, node, goal);
+  const failure = await failureOf(() => resizeInstances(run, node, goal));
+  return { failure, count: failure === undefined && isLaidOut(node.spec) ? goal.to : undefined };
 }
 
 /** Does install, uninstall, scale or heal, from wherever an earlier worker left it. */
@@ -51,26 +61,14 @@ export async function pursue(
   }
 
   const outcomes: Outcomes = new Map();
+  const byName = new Map(assignments.map((assignment) => [assignment.node.node, assignment]));
   const edges = assignments.flatMap(({ node }) =>
     (node.spec.depends_on ?? []).map((first) => [first, node.node] as const),
   );
   await walkGraph(names, work.workflow === 'uninstall' ? reversed(edges) : edges, PARALLEL_NODES, async (name) => {
-    const { node, goal } = assignments[names.indexOf(name)] as Assignment;
-    const scoped = run.within(name);
-    let count: number | undefined;
-    let failure = typeof goal === 'string' ? goal : undefined;
-    if (typeof goal === 'object') {
-      const driver = run.services.drivers(node.spec.driver, deployment);
-      failure = goal.heal
-        ? await heal(scoped, node, goal.heal)
-        : await failureOf(async () => {
-            if (driver.kind === 'count') count = await resizeCount(scoped, driver, node, goal);
-            else await resizeInstances(scoped, node, goal);
-            if (isLaidOut(node.spec)) count = goal.to;
-          });
-    }
-    outcomes.set(name, { failure, count });
-    return failure === undefined || ignoreFailure;
+    const outcome = await reach(run.within(name), deployment, byName.get(name) as Assignment);
+    outcomes.set(name, outcome);
+    return outcome.failure === undefined || ignoreFailure;
   });
   return outcomes;
 }

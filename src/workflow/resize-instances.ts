@@ -1,3 +1,4 @@
+import { groupBy } from '../model/collections.js';
 import { isLaidOut } from '../model/deployment-spec.js';
 import { messageOf, TidemarkError } from '../model/errors.js';
 import { InstanceGraph } from '../model/instance-graph.js';
@@ -68,6 +69,28 @@ async function writeOff(run: Run, { graph }: Fleet, units: string[][]): Promise<
   });
 }
 
+/**
+ * What a scale-out that keeps what started must remove: each new instance of `node` that is not whole, with all
+ * that it holds. A count is for each parent, so every parent gives up as many as the one with the most failures.
+ */
+function failedPart({ graph }: Fleet, node: string, added: string[], failed: Set<string>): string[] {
+  const isAdded = new Set(added);
+  const unit = (root: InstanceRecord): InstanceRecord[] =>
+    graph.subtree(root).filter(({ instance }) => isAdded.has(instance));
+  const isWhole = (root: InstanceRecord): boolean =>
+    unit(root).every((each) => isCounted(each) && !failed.has(each.instance));
+  const roots = graph.named(added).filter((instance) => instance.node === node);
+  const families = [...groupBy(roots, ({ parent }) => parent ?? '').values()].map((siblings) => ({
+    broken: siblings.filter((root) => !isWhole(root)),
+    whole: siblings.filter(isWhole).reverse(),
+  }));
+  const most = families.reduce((worst, { broken }) => Math.max(worst, broken.length), 0);
+  return families
+    .flatMap(({ broken, whole }) => [...broken, ...whole].slice(0, most))
+    .flatMap(unit)
+    .map(({ instance }) => instance);
+}
+
 /** Brings a node whose driver manages instances to the goal's count. Throws WorkFailed where it could not. */
 export async function resizeInstances(run: Run, record: NodeRecord, goal: Goal): Promise<void> {
   const { node, spec } = record;
@@ -82,20 +105,25 @@ export async function resizeInstances(run: Run, record: NodeRecord, goal: Goal):
   let failure = run.recorded<string>('rollback');
   if (stuck && plan.add.length > 0 && graph.instancesOf(node).length > room)
     failure ??= `instances that could not be deleted take up the room below the maximum: ${stuck}`;
-  failure ??= await fleet.bringUp(plan.add);
+  const { rollback_if_failed: rollback, keep_started: keepStarted } = goal.choice;
+  const failed = keepStarted && rollback === undefined ? new Set<string>() : undefined;
+  failure ??= await fleet.bringUp(plan.add, failed);
 
   if (failure !== undefined) {
-    if (goal.choice.rollback_if_failed === false) throw new WorkFailed(failure);
+    if (rollback === false) throw new WorkFailed(failure);
+    // Whoever cancels a scale-out wants none of it.
+    const undo = failed
+      ? await run.step('undo', async () => (run.cancelled ? plan.add : failedPart(fleet, node, plan.add, failed)))
+      : plan.add;
+    const what =
+      undo.length < plan.add.length
+        ? `keeping what started of ${node} and removing the rest`
+        : `removing what was added to ${node}`;
     await run.step('rollback', async (change) => {
-      await run.event(change, {
-        type: 'rollback',
-        level: 'warning',
-        node,
-        message: `removing what was added to ${node}, because ${failure}`,
-      });
+      await run.event(change, { type: 'rollback', level: 'warning', node, message: `${what}, because ${failure}` });
       return failure;
     });
-    const undoing = await fleet.takeDown(plan.add, { signal: run.cleanupSignal(), onFailure: 'insist', keep: false });
+    const undoing = await fleet.takeDown(undo, { signal: run.cleanupSignal(), onFailure: 'insist', keep: false });
     throw new WorkFailed(undoing === undefined ? failure : `${failure}; and while undoing it, ${undoing}`);
   }
 

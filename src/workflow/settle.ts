@@ -1,16 +1,18 @@
 import { isLaidOut } from '../model/deployment-spec.js';
 import { setsCount } from '../model/driver-spec.js';
-import { type NodeState, withCount, withFailure } from '../model/node-state.js';
+import { highestCount, type NodeState, withCount, withFailure } from '../model/node-state.js';
 import { countsToward, type InstanceRecord, type NodeRecord } from '../model/records.js';
 import { ruleSetsOf } from '../model/rule-set.js';
-import { own } from '../model/text.js';
+import { own, plural } from '../model/text.js';
 import type { DeploymentChange } from '../store/change.js';
 import type { NodeWork } from './goal.js';
 
-interface NodeOutcome {
+export interface NodeOutcome {
   failure?: string;
   /** The count that was reached, where the instances' records cannot say. */
   count?: number;
+  /** For a failure: the seconds that the target asked to be left alone, and whether its count could not be read. */
+  backoff?: { atLeast?: number; unread?: boolean };
 }
 
 /** By node. One that was never reached, because what it waited for failed, has none. */
@@ -31,22 +33,27 @@ function countOf(
 
 function nextState(
   change: DeploymentChange,
-  kind: NodeWork['workflow'],
+  work: NodeWork,
   node: NodeRecord,
   count: number,
-  failed: boolean,
+  { failure, backoff }: NodeOutcome,
 ): NodeState {
   const { state } = node;
-  if (kind === 'install')
+  const failed = failure !== undefined;
+  if (work.workflow === 'install')
     return failed || state.installedAt !== undefined ? state : { ...state, count, installedAt: change.now };
   // Even a failed uninstall takes the node from its policies, which would otherwise build it up again.
-  if (kind === 'uninstall')
-    return count === 0 || !setsCount(node.spec.driver)
-      ? { count, pause: state.pause, tags: failed ? state.tags : undefined }
-      : state;
+  // A count driver has no records of instances, so its state is all that says what may still be running.
+  if (work.workflow === 'uninstall')
+    return failed && setsCount(node.spec.driver)
+      ? state
+      : { count, pause: state.pause, tags: failed ? state.tags : undefined };
   const [rules] = ruleSetsOf(node.node, node.spec, change.deployment.spec.groups);
   const changed = withCount(state, count, rules, change.now);
-  return failed ? withFailure(changed, change.now) : { ...changed, backoff: undefined };
+  if (!failed) return { ...changed, backoff: undefined };
+  const step = work.workflow === 'scale' ? (work.parameters.delta ?? work.parameters.to - state.count) : 0;
+  const next = withFailure(changed, change.now, step < 0 ? 'in' : 'out', backoff?.atLeast);
+  return { ...next, backoff: next.backoff && { ...next.backoff, unread: backoff?.unread } };
 }
 
 /**
@@ -73,8 +80,13 @@ export async function settle(
     }
     const count =
       forget && setsCount(node.spec.driver) ? 0 : (outcome.count ?? countOf(node, work.workflow, instances));
-    const state = nextState(change, work.workflow, node, count, outcome.failure !== undefined && !forget);
-    const gone = !own(change.deployment.spec.nodes, name) && state.installedAt === undefined && instances.length === 0;
+    if (forget && setsCount(node.spec.driver) && outcome.failure !== undefined) {
+      const message = `${name} is forgotten, though its target may still have ${plural(highestCount(node.state), 'instance')}`;
+      await change.addEvents({ type: 'target_abandoned', level: 'warning', node: name, executionId, message });
+    }
+    const state = nextState(change, work, node, count, forget ? {} : outcome);
+    const empty = state.installedAt === undefined && !state.uncertain && instances.length === 0;
+    const gone = empty && !own(change.deployment.spec.nodes, name);
     const awaited = gone && (await change.executions.active([name])).some(({ id }) => id !== executionId);
     await (gone && !awaited ? change.deleteNode(name) : change.saveNode({ ...node, state }));
   }

@@ -3,8 +3,8 @@ import type { Clock } from '../../model/clock.js';
 import { maskSecrets } from '../../model/secret-text.js';
 import { truncate } from '../../model/text.js';
 import type { OutboundPolicy } from '../../net/outbound.js';
-import { displayUrl, type Reply, retryAfter } from '../../net/request.js';
-import { FatalDriverError, unanswered } from '../driver.js';
+import { displayUrl, type Reply } from '../../net/request.js';
+import { FatalDriverError, factsOf, isRefusal, unanswered, waitAskedBy, withFacts } from '../driver.js';
 import { errorTextOf, readAnswer } from '../json-answer.js';
 import type { Access, Credentials } from './access.js';
 
@@ -23,16 +23,20 @@ export interface ApiCall {
 export class Outdated extends Error {}
 
 const MOST_WAITS = 5;
-const LONGEST_WAIT = 600;
 
 /** One caller's requests to a Kubernetes API server. */
 export class Cluster {
+  /** The writes that were sent and not refused. Any of them may have been applied. */
+  writes = 0;
+
+  /** @param patient Whether to wait where the server asks for that, or to fail and leave the waiting to the caller. */
   constructor(
     private readonly access: Access,
     private readonly timeout: number,
     private readonly outbound: OutboundPolicy,
     private readonly clock: Clock,
     private readonly signal: AbortSignal,
+    private readonly patient: boolean,
   ) {}
 
   async call<Schema extends z.ZodType>(call: ApiCall, schema: Schema): Promise<z.output<Schema>> {
@@ -43,17 +47,17 @@ export class Cluster {
       const reply = await this.send(call, credentials);
       const { status } = reply;
       if (status >= 200 && status < 300) return readAnswer(reply, schema, displayUrl(access.server), 'Kubernetes');
-      const asked = retryAfter(reply, clock.now());
+      const retryAfter = waitAskedBy(reply, clock.now());
       if (status === 401 && !renewed) {
         renewed = true;
         credentials = await access.credentials(signal, credentials);
-      } else if ((status === 429 || (status >= 500 && asked !== undefined)) && waits++ < MOST_WAITS) {
-        await clock.sleep(Math.min(asked ?? 1, LONGEST_WAIT), signal);
-      } else throw refusal(call, reply, credentials);
+      } else if (this.patient && (status === 429 || retryAfter !== undefined) && waits++ < MOST_WAITS) {
+        await clock.sleep(retryAfter ?? 1, signal);
+      } else throw withFacts(refusal(call, reply, credentials), { retryAfter });
     }
   }
 
-  private send({ path, body }: ApiCall, { token, identity }: Credentials): Promise<Reply> {
+  private async send({ path, body }: ApiCall, { token, identity }: Credentials): Promise<Reply> {
     const { server, trust, serverName } = this.access;
     const { signal, timeout } = this;
     const headers = {
@@ -64,10 +68,15 @@ export class Cluster {
     // The address may have a path of its own, as it does behind Rancher.
     const url = server.replace(/\/$/, '') + path;
     const request = { method: body ? 'PUT' : 'GET', url, headers, body: JSON.stringify(body), timeout, signal };
-    return this.outbound.send({ ...request, trust, serverName, identity }).catch((error: unknown) => {
+    if (body) this.writes++;
+    const reply = await this.outbound.send({ ...request, trust, serverName, identity }).catch((error: unknown) => {
       signal.throwIfAborted();
-      throw unanswered(displayUrl(server), error);
+      const failure = unanswered(displayUrl(server), error);
+      if (body && factsOf(failure).unchanged) this.writes--;
+      throw failure;
     });
+    if (body && isRefusal(reply)) this.writes--;
+    return reply;
   }
 }
 

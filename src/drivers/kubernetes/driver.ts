@@ -2,7 +2,8 @@ import { homedir } from 'node:os';
 import type { Clock } from '../../model/clock.js';
 import type { KubernetesDriverSpec } from '../../model/driver-spec.js';
 import type { DeploymentRecord } from '../../model/records.js';
-import type { CountDriver } from '../driver.js';
+import { digestOf } from '../../model/target-address.js';
+import { type CountDriver, withFacts } from '../driver.js';
 import type { Host } from '../launch.js';
 import { type Access, inClusterAccess, type Surroundings, sourceOf } from './access.js';
 import { Cluster } from './cluster.js';
@@ -38,15 +39,34 @@ export function kubernetesDriver(
   surroundings?: Surroundings,
 ): CountDriver {
   // Files are read anew for each call, so that a changed one is used at once.
-  const workload = async (signal: AbortSignal): Promise<Workload> => {
+  const open = async (signal: AbortSignal, patient: boolean): Promise<[Cluster, namespace: string]> => {
     const access = await accessFor(spec, surroundings ?? ownSurroundings(deployment), clock);
-    const cluster = new Cluster(access, spec.request_timeout, outbound, clock, signal);
-    return Workload.find(cluster, spec, spec.namespace ?? access.namespace ?? 'default');
+    const cluster = new Cluster(access, spec.request_timeout, outbound, clock, signal, patient);
+    return [cluster, spec.namespace ?? access.namespace ?? 'default'];
   };
   return {
     kind: 'count',
     emptiesOnDelete: spec.on_delete === 'zero',
-    setCount: async ({ to }, signal) => (await workload(signal)).setReplicas(to),
-    status: { interval: spec.status_interval, read: async (signal) => (await workload(signal)).status() },
+    atomic: true,
+    identify: async () => digestOf(spec),
+    async setCount({ to, expected }, signal) {
+      let cluster: Cluster | undefined;
+      try {
+        const [opened, namespace] = await open(signal, true);
+        cluster = opened;
+        await (await Workload.find(cluster, spec, namespace)).setReplicas(to, expected);
+      } catch (error) {
+        // The reason for an abort is shared with other calls, so it cannot carry this one's facts.
+        if (signal.aborted || !(error instanceof Error)) throw error;
+        throw withFacts(error, { unchanged: !cluster?.writes });
+      }
+    },
+    status: {
+      interval: spec.status_interval,
+      async read(signal) {
+        const [cluster, namespace] = await open(signal, false);
+        return (await Workload.find(cluster, spec, namespace)).status();
+      },
+    },
   };
 }

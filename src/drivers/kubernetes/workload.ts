@@ -3,8 +3,9 @@ import type { KubernetesDriverSpec } from '../../model/driver-spec.js';
 import { LIMITS } from '../../model/limits.js';
 import { instanceCount } from '../../model/schema-parts.js';
 import { didYouMean, own } from '../../model/text.js';
-import { FatalDriverError, type TargetStatus } from '../driver.js';
+import { CountDiffers, FatalDriverError, type TargetStatus } from '../driver.js';
 import { type ApiCall, type Cluster, Outdated } from './cluster.js';
+import { podSchema, readinessOf } from './pods.js';
 
 /** Other kinds are looked up in the cluster's discovery. */
 const WELL_KNOWN = {
@@ -31,22 +32,12 @@ const scaleSchema = z.object({
   spec: z.object({ replicas: instanceCount.default(0) }).prefault({}),
   status: z.object({ selector: z.string().optional() }).prefault({}),
 });
-const podSchema = z.object({
-  metadata: z.object({ name: z.string(), deletionTimestamp: z.string().nullish() }),
-  status: z.object({ conditions: z.array(z.object({ type: z.string(), status: z.string() })).nullish() }).optional(),
-});
 const podsSchema = z.object({
   metadata: z.object({ continue: z.string().optional() }),
   items: z.array(podSchema).nullable(),
 });
 
-function isServing({ metadata, status }: z.output<typeof podSchema>): boolean {
-  // A terminating pod may stay Ready for the whole of its grace period.
-  return (
-    !metadata.deletionTimestamp &&
-    (status?.conditions ?? []).some((each) => each.type === 'Ready' && each.status === 'True')
-  );
-}
+type PodLists = Required<Pick<TargetStatus, 'unready' | 'notReady'>> & { ready: string[] };
 
 async function onFreshReads<T>(attempt: () => Promise<T>): Promise<T> {
   for (let reads = 1; ; reads++) {
@@ -95,10 +86,12 @@ export class Workload {
     return new Workload(cluster, spec, namespace, await resourceOf(cluster, spec));
   }
 
-  setReplicas(replicas: number): Promise<void> {
+  /** The write carries the resourceVersion that was read, so nobody can change the count between the check and it. */
+  setReplicas(replicas: number, expected: number | undefined): Promise<void> {
     return onFreshReads(async () => {
       const { metadata, spec } = await this.cluster.call(this.scaleCall('get'), scaleSchema);
       if (spec.replicas === replicas) return;
+      if (expected !== undefined && spec.replicas !== expected) throw new CountDiffers(spec.replicas);
       const body = { apiVersion: 'autoscaling/v1', kind: 'Scale', metadata, spec: { replicas } };
       await this.cluster.call({ ...this.scaleCall('update'), body }, scaleSchema);
     });
@@ -110,12 +103,19 @@ export class Workload {
       spec,
       status: { selector },
     } = await this.cluster.call(this.scaleCall('get'), scaleSchema);
-    return { count: spec.replicas, ready: selector ? await onFreshReads(() => this.readyPods(selector)) : undefined };
+    const count = spec.replicas;
+    if (!selector) return { count, ready: undefined };
+    try {
+      return { count, ...(await onFreshReads(() => this.pods(selector))) };
+    } catch (error) {
+      if (!(error instanceof Error)) throw error;
+      return { count, ready: undefined, listFailure: error };
+    }
   }
 
-  private async readyPods(labelSelector: string): Promise<string[]> {
+  private async pods(labelSelector: string): Promise<PodLists> {
     const query = new URLSearchParams({ labelSelector, limit: String(PODS_IN_A_PAGE) });
-    const ready: string[] = [];
+    const lists: PodLists = { ready: [], unready: [], notReady: [] };
     for (let page = 0; page < MOST_PAGES; page++) {
       const call = {
         path: `/api/v1/namespaces/${encodeURIComponent(this.namespace)}/pods?${query}`,
@@ -123,8 +123,11 @@ export class Workload {
         missing: 'the pods cannot be listed',
       };
       const { items, metadata } = await this.cluster.call(call, podsSchema);
-      ready.push(...(items ?? []).filter(isServing).map((pod) => pod.metadata.name));
-      if (!metadata.continue) return ready.sort();
+      for (const pod of items ?? []) {
+        const readiness = readinessOf(pod);
+        if (readiness) lists[readiness].push(pod.metadata.name);
+      }
+      if (!metadata.continue) return { ...lists, ready: lists.ready.sort() };
       query.set('continue', metadata.continue);
     }
     throw new Error(`the list of pods goes on for more than ${MOST_PAGES} pages`);
