@@ -1,17 +1,17 @@
 import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { type DeploymentSpec, documentSchema, type NodeSpec } from '../model/deployment-spec.js';
+import type { DeploymentSpec, NodeSpec } from '../model/deployment-spec.js';
 import { setsCount } from '../model/driver-spec.js';
 import { type Finding, type Problem, TidemarkError } from '../model/errors.js';
 import { NEW_TARGET, type NodeState, withNewTarget } from '../model/node-state.js';
 import type { DeploymentRecord, ExecutionRecord, NodeRecord } from '../model/records.js';
 import { clampCount, isOnlyDryRun, ruleSetsOf } from '../model/rule-set.js';
 import type { DeploymentRef } from '../model/sample.js';
-import { checkSpec } from '../model/spec-checks.js';
+import { checkSpecInTurns } from '../model/spec-checks.js';
 import { movedKeys } from '../model/target-address.js';
 import { own, quote } from '../model/text.js';
-import { refuse, validate } from '../readers/validate.js';
-import type { Located } from '../readers/yaml.js';
+import { type DocumentInput, documentIn } from '../readers/document.js';
+import { refuse } from '../readers/validate.js';
 import type { DeploymentChange } from '../store/change.js';
 import type { Store } from '../store/store.js';
 import { targetChanged } from '../workflow/adoption.js';
@@ -31,7 +31,7 @@ export type Vetting = (change: DeploymentChange, next: Pick<DeploymentRecord, 's
 
 export interface ApplyRequest {
   vet: Vetting;
-  input: Located;
+  input: DocumentInput;
   baseDir: string | undefined;
   by: string;
 }
@@ -187,7 +187,7 @@ export async function applyDocument(
   { input, baseDir, by, vet }: ApplyRequest,
   now: number,
 ): Promise<Applied> {
-  const document = validate(documentSchema, input);
+  const document = documentIn(input);
   if (document.deployment !== ref.deployment) {
     refuse(input, [
       {
@@ -210,7 +210,7 @@ export async function applyDocument(
     const attached = Object.entries(before.spec.groups).filter(([name]) => isAttached.has(name));
     const spec = { ...document, groups: { ...document.groups, ...Object.fromEntries(attached) } };
     const stored = await change.nodes();
-    const { errors, warnings } = checkSpec(spec);
+    const { errors, warnings } = await checkSpecInTurns(spec);
     for (const error of errors) {
       if (error.path[0] === 'groups' && isAttached.has(String(error.path[1])))
         error.message += ' (this group was attached alone; detach it first)';

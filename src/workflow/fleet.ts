@@ -24,8 +24,8 @@ export class Fleet {
   /** @param recorded Nodes as the execution found them, which win over a document applied since. */
   static async open(run: Run, recorded: readonly NodeRecord[] = []): Promise<Fleet> {
     const [first] = recorded;
-    const only =
-      first && recorded.length === 1 && !isLaidOut(first.spec) && !first.spec.depends_on ? first.node : undefined;
+    // A document's instances have no links that run anything, so a deployment of thousands need not be read for one node.
+    const only = first && recorded.length === 1 && !isLaidOut(first.spec) ? first.node : undefined;
     const { deployment, nodes, instances } = await run.services.store.topology(run.execution, only);
     const graph = new InstanceGraph({ nodes: [...nodes, ...recorded], instances });
     return new Fleet(run, graph, new Tasks(run, deployment, graph));

@@ -171,7 +171,9 @@ test('refusals are fatal, and name what was asked for', async () => {
   expect(await fatal(withSettings({}).set(1))).toContain(
     'RBAC must allow "update" on deployments/scale in API group "apps", namespace "shop"',
   );
-  expect(await fatal(withSettings({}).read())).toContain('RBAC must allow "list" on pods in namespace "shop"');
+  expect((await withSettings({}).read()).listFailure.message).toContain(
+    'RBAC must allow "list" on pods in namespace "shop"',
+  );
   cluster.state.rules = EVERYTHING;
   expect(await fatal(withSettings({ name: 'wbe' }).read())).toContain('there is no Deployment "wbe" (asked for "get"');
   expect(await fatal(driverFor(given(cluster), { deny: ['127.0.0.0/8'] }).read())).toContain('outbound policy');
@@ -191,6 +193,8 @@ test('pods are read page by page, and from the start where the list has expired'
   expect(await driverFor(given(cluster)).read()).toEqual({
     count: 450,
     ready: cluster.state.pods.map(({ metadata }) => metadata.name),
+    unready: [],
+    notReady: [],
   });
   expect(cluster.requests).toHaveLength(6);
 });

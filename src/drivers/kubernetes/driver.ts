@@ -65,7 +65,10 @@ export function kubernetesDriver(
       interval: spec.status_interval,
       async read(signal) {
         const [cluster, namespace] = await open(signal, false);
-        return (await Workload.find(cluster, spec, namespace)).status();
+        const status = await (await Workload.find(cluster, spec, namespace)).status();
+        // A listing that was called off has not failed.
+        signal.throwIfAborted();
+        return status;
       },
     },
   };
