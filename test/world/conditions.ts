@@ -1,0 +1,89 @@
+import { readsLoad, windowOf } from './model.js';
+
+const LOOK_EVERY = 20;
+/** For a fault that the next poll or request finds. */
+const FOUND_IN = 45;
+
+/**
+ * For each lasting fault: whether it is there, how long it may go unshown, and the conditions that show it.
+ * A fault that is `reset` by a change of count gets its time again, since new instances are given time to settle.
+ */
+function lastingFaults(world) {
+  const { fleet, scenario, truth } = world;
+  const { signal, warmup, driver, listed } = scenario;
+  const readers = scenario.policies.filter(readsLoad);
+  const strict = readers.filter(({ missing }) => missing !== 'zero');
+  const settle = warmup + 2 * Math.max(0, ...readers.map(windowOf)) + 3 * signal.interval + FOUND_IN;
+  const latest = () => truth.seconds.at(-1);
+  const seesFleet = listed || (!signal.ofNode && strict.length > 0);
+  return {
+    silence: {
+      holds: () => strict.length > 0 && latest().silent > 0 && !latest().impostor && world.fault('silence'),
+      within: settle + Math.max(0, ...readers.map(windowOf)),
+      reset: true,
+      shown: ['blind', 'capacity_missing'],
+    },
+    query: { holds: () => readers.length > 0 && latest().failed, within: FOUND_IN, shown: ['source_failing'] },
+    capacity: {
+      holds: () =>
+        driver !== 'instances' &&
+        seesFleet &&
+        latest().serving < fleet.count &&
+        !latest().impostor &&
+        !world.fault('pods_forbidden') &&
+        !world.fault('status_fails'),
+      within: settle + 240,
+      reset: true,
+      shown: ['capacity_missing', 'blind'],
+    },
+    refusals: {
+      holds: () => world.fault('writes_fail')?.at < world.refusedAt && world.refusedAt > world.actedAt,
+      within: FOUND_IN,
+      shown: ['failing'],
+    },
+    status: {
+      holds: () => (world.fault('status_fails') || world.fault('pods_forbidden')) && !world.server.isExecuting(),
+      within: FOUND_IN,
+      shown: ['source_failing', 'failing'],
+    },
+    strangers: {
+      holds: () => world.fault('strangers')?.count > 1,
+      within: FOUND_IN,
+      shown: ['unmatched'],
+    },
+    pin: { holds: () => world.overrideAt('pin', world.time.now), within: 1, shown: ['pinned'] },
+    pause: { holds: () => world.overrideAt('pause', world.time.now), within: 1, shown: ['paused'] },
+  };
+}
+
+/** Checks that every lasting fault shows in the node's status. */
+export class Conditions {
+  private readonly faults;
+
+  constructor(private readonly world) {
+    this.faults = Object.entries(lastingFaults(world)).map(([name, fault]) => ({ name, ...fault, since: undefined }));
+  }
+
+  step(second: number) {
+    const { world } = this;
+    const changed = world.truth.seconds.at(-2)?.count !== world.fleet.count;
+    for (const fault of this.faults) {
+      const holds = world.server && world.active.length > 0 && fault.holds() && !(fault.reset && changed);
+      fault.since = holds ? (fault.since ?? second) : undefined;
+    }
+    if (second % LOOK_EVERY !== 0) return;
+    const due = this.faults.filter(({ since, within }) => second - since >= within);
+    if (due.length > 0) world.attempt(this.look(due, second));
+  }
+
+  private async look(due, second: number) {
+    const { conditions, unmatched } = await this.world.server.status();
+    const all = unmatched > 0 ? [...conditions, 'unmatched'] : conditions;
+    for (const { name, shown, since } of due)
+      this.world.check(
+        `shows_${name}`,
+        shown.some((condition) => all.includes(condition)),
+        () => `after ${second - since} s, status has [${all}], and none of [${shown}]`,
+      );
+  }
+}

@@ -1,0 +1,83 @@
+const CHOKES_ABOVE = 95;
+
+/** The machines that truly exist. Those that serve share the load evenly. */
+export class Fleet {
+  /** The oldest first. */
+  machines = [];
+  serving = [];
+  /** What a count driver's target has been told to have. */
+  private desired = 0;
+  private made = 0;
+  private nextReplacement = 0;
+
+  constructor(private readonly world) {}
+
+  /** What has been ordered, whether or not it has come. */
+  get count() {
+    return this.world.scenario.driver === 'instances' ? this.machines.length : this.desired;
+  }
+
+  add(name?: string) {
+    const { time, scenario } = this.world;
+    const number = ++this.made;
+    const upAt = time.now + scenario.boot + (this.world.fault('slow_boot')?.by ?? 0);
+    const machine = { name: name ?? `web-${number}`, number, orderedAt: time.now, upAt, up: false, ready: false };
+    this.machines.push(machine);
+    return machine;
+  }
+
+  remove(machine) {
+    machine.goneAt = this.world.time.now;
+    this.machines = this.machines.filter((other) => other !== machine);
+    this.serving = this.serving.filter((other) => other !== machine);
+  }
+
+  /** As a ReplicaSet does, it removes first what is not ready, and then the newest. */
+  resize(count: number) {
+    this.desired = count;
+    const rank = ({ up, ready }) => Number(up) + Number(ready);
+    const surplus = this.machines.toSorted((a, b) => rank(a) - rank(b) || b.number - a.number);
+    for (const machine of surplus.slice(0, Math.max(0, surplus.length - count))) this.remove(machine);
+    this.fill();
+  }
+
+  /** Replaces every machine, all at once or one at a time. Each goes when its successor is up. */
+  rollOut(every: number) {
+    for (const machine of this.machines) machine.outdated = { every };
+  }
+
+  /** Moves on by a second. */
+  step(load: number) {
+    const { world } = this;
+    const { now } = world.time;
+    this.fill();
+    for (const machine of this.machines) {
+      if (machine.outdated && !machine.successor && now >= this.nextReplacement) {
+        machine.successor = { at: now + world.scenario.boot };
+        this.nextReplacement = now + machine.outdated.every;
+      }
+      if (now >= machine.successor?.at) {
+        this.remove(machine);
+        this.arrive(Object.assign(this.add(), { upAt: now }));
+      } else if (!machine.up && now >= machine.upAt && !(world.fault('no_delivery')?.at <= machine.orderedAt)) {
+        this.arrive(machine);
+      }
+    }
+    this.serving = this.machines.filter((machine) => machine.up && !world.fault('hang', machine));
+    const choked = world.scenario.choking && load / this.serving.length > CHOKES_ABOVE;
+    // A new pod passes its first checks, before the load has found it.
+    for (const machine of this.machines)
+      machine.ready = this.serving.includes(machine) && !(choked && now > machine.upAt + 30);
+  }
+
+  private arrive(machine) {
+    Object.assign(machine, { up: true, upAt: this.world.time.now });
+    this.world.agents.start(machine);
+    machine.onUp?.();
+  }
+
+  private fill() {
+    const most = Math.min(this.desired, this.world.fault('quota')?.most ?? this.desired);
+    while (this.machines.length < most) this.add();
+  }
+}

@@ -1,0 +1,154 @@
+import { ceilingAt, floorAt } from './limits.js';
+import { boundsAt, clamp } from './model.js';
+
+/** In the order in which they are tried. docs/simulation.md states each. */
+export const EXEMPTIONS = [
+  'late_samples',
+  'in_flight',
+  'silence_is_zero',
+  'silence_is_breach',
+  'lost_counts',
+  'impostor',
+];
+/** The longest that a decision may take to reach the target: four tries of 5 s, and the pauses between them. */
+const IN_FLIGHT = 30;
+/** For a tick, and the requests that follow it. */
+const PROMPTLY = 3;
+const STATUS_INTERVAL = 10;
+const LONGEST_BACKOFF = 300;
+
+/** Judges each change of the true count, and the bounds and pins between changes. */
+export class Judge {
+  private lastChange;
+  private lastHeal;
+  private outOfPlaceSince: number | undefined;
+
+  constructor(private readonly world) {}
+
+  /** A change that Tidemark has made. `removed` are the machines that it took away. */
+  move({ from, to, removed, execution }) {
+    const { world } = this;
+    const { bounds, driver } = world.scenario;
+    const { workflow, by } = execution;
+    if (workflow === 'heal') return this.heal(removed, execution);
+    // Clearing away machines that never came up, or that an earlier execution failed to delete, takes no capacity.
+    const lowers = to < from && (driver !== 'instances' || removed.some(({ up }) => up));
+    if (to > from) world.check('bounds', to <= bounds.max, () => `${to} is above the maximum`);
+    else if (lowers && workflow === 'scale')
+      world.check('bounds', to >= bounds.min, () => `${to} is below the minimum`);
+    if (driver !== 'instances') {
+      const again = execution.changes > 0 && this.lastChange.execution === execution;
+      world.check('doubled', !again, () => 'one execution has changed the count twice');
+    }
+    if (workflow === 'scale' && by !== 'operator' && (lowers || to > from)) this.policyMove(from, to, execution);
+    execution.changes++;
+    if (workflow === 'scale' && (driver !== 'instances' || lowers || to > from)) this.noteChange(from, to, execution);
+  }
+
+  noteChange(from: number, to: number, execution?) {
+    const { now } = this.world.time;
+    this.lastChange = { at: now, from, to, execution, before: this.lastChange };
+  }
+
+  madeTwice({ name }) {
+    this.world.check('doubled', false, () => `${name} is created, and exists already`);
+  }
+
+  /** The count is within its bounds, or at its pin, soon after nothing keeps Tidemark from putting it there. */
+  step() {
+    const { world } = this;
+    const { now } = world.time;
+    const { count } = world.fleet;
+    const pin = world.overrideAt('pin', now);
+    const bounds = boundsAt(world.scenario, world.shownAt(now));
+    const wanted = pin?.to ?? clamp(count, bounds);
+    const hindered =
+      wanted === count ||
+      !world.server ||
+      world.server.isExecuting() ||
+      world.mayBeOverridden(pin ? 'pause' : undefined) ||
+      world.fault('status_fails') ||
+      now < world.refusedAt + LONGEST_BACKOFF + IN_FLIGHT;
+    if (hindered) {
+      if (this.outOfPlaceSince !== undefined) world.check(pin ? 'pin' : 'bounds', true);
+      this.outOfPlaceSince = undefined;
+      return;
+    }
+    this.outOfPlaceSince ??= now;
+    const { after_out, after_in } = world.scenario.cooldown;
+    const outside = this.lastChange && !this.lastChange.execution;
+    const allowed =
+      PROMPTLY + (outside ? STATUS_INTERVAL : 0) + (pin || wanted > count ? 0 : Math.max(after_out, after_in));
+    if (now - Math.max(this.outOfPlaceSince, this.lastChange?.at ?? 0) > allowed)
+      world.check(
+        pin ? 'pin' : 'bounds',
+        false,
+        () => `the count has been ${count} for ${allowed} s, and must be ${wanted}`,
+      );
+  }
+
+  private policyMove(from: number, to: number, execution) {
+    const { world } = this;
+    const { now } = world.time;
+    const direction = to > from ? 'out' : 'in';
+    const pin = world.overrideAt('pin', execution.at);
+    if (pin) {
+      const toward = Math.abs(to - pin.to) < Math.abs(from - pin.to);
+      const restores = to === pin.to || (world.scenario.driver === 'instances' && toward);
+      return world.check('pin', restores, () => `the count is pinned at ${pin.to}`);
+    }
+    if (world.scenario.faults.some(({ kind }) => kind === 'pause'))
+      world.check('pause', !world.overrideAt('pause', execution.at, direction), () => `scale-${direction} is paused`);
+
+    // A webhook's status and its write are two requests, and nothing can close the gap between them.
+    const raced = !this.lastChange?.execution && now - this.lastChange?.at <= 2 * world.scenario.latency + 0.001;
+    if (raced && world.scenario.driver !== 'kubernetes') return world.exempt('raced');
+
+    const bounds = boundsAt(world.scenario, world.shownAt(execution.at));
+    const within = direction === 'out' ? to <= bounds.max : to >= bounds.min;
+    world.check('bounds', within, () => `the schedule allows ${bounds.min} to ${bounds.max}`);
+    if (execution.changes === 0 && clamp(from, bounds) === from) this.cooldown(execution);
+
+    const limitAt = direction === 'out' ? ceilingAt : floorAt;
+    const limit = (excuses) => {
+      const decided = excuses.has('in_flight') ? Math.max(execution.at, now - IN_FLIGHT) : now;
+      const limits = [...new Set([now, decided])].map((time) => limitAt(world, from, time, excuses));
+      return direction === 'out' ? Math.max(...limits) : Math.min(...limits);
+    };
+    const passes = (excuses) => (direction === 'out' ? to <= limit(excuses) : to >= limit(excuses));
+    const granted = new Set(passes(new Set()) ? [] : EXEMPTIONS);
+    const passed = granted.size === 0 || passes(granted);
+    world.check(`scale_${direction}`, passed, () => `by the truth it may go to ${limit(granted)}`);
+    if (!passed) return;
+    for (const excuse of [...granted].reverse()) if (granted.delete(excuse) && !passes(granted)) granted.add(excuse);
+    for (const excuse of granted) world.exempt(excuse);
+  }
+
+  private cooldown(execution) {
+    const { world, lastChange } = this;
+    if (!lastChange) return;
+    const { after_out, after_in } = world.scenario.cooldown;
+    // Changes by others that follow each other may be seen as one, which may be in either direction or none.
+    const merged = !lastChange.execution && lastChange.before && !lastChange.before.execution;
+    const length = lastChange.to > lastChange.from ? after_out : after_in;
+    if (merged || length === 0) return;
+    const waited = Math.max(0, execution.at - lastChange.at);
+    world.check(
+      'cooldown',
+      waited >= length - 1,
+      () => `${waited.toFixed(0)} s of a cooldown of ${length} s have passed`,
+    );
+  }
+
+  private heal(removed, execution) {
+    const { world } = this;
+    const { after, cooldown } = world.scenario.policies.find(({ type }) => type === 'heal');
+    for (const { name, agent } of removed) {
+      const silence = execution.at - (execution.heard.get(agent) ?? -Infinity);
+      world.check('heal', silence >= after - 1, () => `${name} is healed after ${silence.toFixed(0)} s of silence`);
+      const waited = execution.at - (this.lastHeal ?? -Infinity);
+      world.check('doubled', waited >= cooldown - 1, () => `two heals are ${waited.toFixed(0)} s apart`);
+      this.lastHeal = execution.at;
+    }
+  }
+}

@@ -1,0 +1,123 @@
+import { asks, boundsAt, fewestFor, HEADROOM, readsLoad, stepOf, windowOf } from './model.js';
+
+/* How far a policy's move may go, by the truth. `excuses` names the exemptions that are granted. */
+
+/** For rounding in a rate, and a value that is right on a threshold. */
+const MARGIN = 0.001;
+const GUARD_WINDOW = 60;
+
+const least = (seconds, read) => seconds.reduce((found, second) => Math.min(found, read(second)), Infinity);
+const most = (seconds, read) => -least(seconds, (second) => -read(second));
+
+/** How long before `time` the policy's window may have ended. */
+function slackAt({ truth, scenario }, policy, time: number, excuses) {
+  const { interval } = scenario.signal;
+  const usual = interval + 2;
+  if (!excuses.has('late_samples')) return usual;
+  const lag = most(truth.between(time - 400, time), ({ lag }) => lag);
+  const stale = Math.max(3 * interval, windowOf(policy)) + lag;
+  return Math.max(usual, Math.min(stale, truth.at(time).age) + 2);
+}
+
+/** The least that a window of samples of `read` can average. */
+function leastOver(world, policy, time: number, excuses, read) {
+  const { interval } = world.scenario.signal;
+  const window = windowOf(policy);
+  const slack = Math.ceil(slackAt(world, policy, time, excuses));
+  const seconds = world.truth.between(time - slack - window - interval, time);
+  const whole = seconds.length > slack + window + interval;
+  if (!whole || policy.type === 'adaptive' || seconds.some(({ uneven }) => uneven)) return least(seconds, read);
+  // A sample may have been taken at any moment of its interval.
+  const lows = seconds.map((_, index) =>
+    least(seconds.slice(Math.max(0, index - interval), index + interval + 1), read),
+  );
+  let found = Infinity;
+  for (let end = lows.length - slack; end <= lows.length; end++)
+    found = Math.min(found, lows.slice(end - window, end).reduce((sum, low) => sum + low) / window);
+  return found;
+}
+
+/** The least load and metric that the policy's window can have held. */
+function leastSeen(world, policy, time: number, excuses) {
+  const known = ({ silent, miscounted, impostor }) => {
+    const zero = (excuses.has('silence_is_zero') && policy.missing === 'zero') || (excuses.has('impostor') && impostor);
+    return Math.max(0, 1 - (zero ? silent : 0) - (excuses.has('lost_counts') ? miscounted : 0));
+  };
+  const over = (read) => leastOver(world, policy, time, excuses, read) * (1 - MARGIN);
+  const value = over((second) => second.value * known(second));
+  if (world.scenario.signal.metric === 'queue') return { value, load: value };
+  const load = over((second) => second.value * second.serving * known(second));
+  // Under any other statistic than the average, one sender's value may be the node's.
+  const hidden = policy.instances_statistic === 'median' && over((second) => Math.floor(known(second))) < 0.99;
+  return { value: hidden ? 0 : value, load: Math.min(load, value * world.truth.at(time).serving) };
+}
+
+function isGuardClosed({ truth, scenario }, time: number, excuses) {
+  const slack = scenario.signal.interval + 2;
+  const recent = truth.between(time - GUARD_WINDOW - 400, time);
+  const late = excuses.has('late_samples') ? most(recent, ({ lag, uneven }) => lag + GUARD_WINDOW * uneven) : 0;
+  if (excuses.has('impostor') && truth.between(time - GUARD_WINDOW, time).some(({ impostor }) => impostor))
+    return false;
+  return truth.between(time - slack - late, time).every(({ busy }) => busy);
+}
+
+function floorOf(world, policy, from: number, time: number, excuses) {
+  const { serving } = world.truth.at(time);
+  if (policy.guarded && isGuardClosed(world, time, excuses)) return Math.min(from, serving);
+  const seen = leastSeen(world, policy, time, excuses);
+  if (policy.type === 'threshold') {
+    // What never came, or has died, may go together with the step.
+    const asked = asks(policy, from, seen) ?? 0;
+    return asked < from ? asked - (from - Math.min(from, serving)) : asked;
+  }
+  const stability = policy.in?.stability ?? 0;
+  const earlier = [stability / 2, stability - 2]
+    .filter((ago) => ago > 0)
+    .map((ago) => fewestFor(policy, leastSeen(world, policy, time - ago, excuses).load));
+  const asked = asks(policy, Math.min(from, Math.max(serving, fewestFor(policy, seen.load))), seen);
+  return Math.max(Math.min(asked, asks(policy, from, seen)), ...earlier);
+}
+
+/** The lowest count to which the policies may scale in from `from`. */
+export function floorAt(world, from: number, time: number, excuses) {
+  const floors = world.scenario.policies.filter(readsLoad).map((policy) => floorOf(world, policy, from, time, excuses));
+  return Math.min(from, boundsAt(world.scenario, world.shownAt(time)).max, Math.max(0, ...floors));
+}
+
+function ceilingOf(world, policy, from: number, time: number, excuses) {
+  const { truth, scenario } = world;
+  const span = slackAt(world, policy, time, excuses) + windowOf(policy) + scenario.signal.interval;
+  // An adaptive policy holds headroom for the spikes that it has seen.
+  const seconds = truth.between(policy.type === 'adaptive' ? 0 : time - span, time);
+  const load = most(seconds, ({ load }) => load) * (1 + MARGIN);
+  if (
+    excuses.has('impostor') &&
+    scenario.signal.ofNode &&
+    seconds.some(({ impostor, silent }) => impostor && silent > 0)
+  )
+    return Infinity;
+  if (policy.type !== 'threshold') {
+    const asked = Math.ceil(policy.type === 'target' ? load / policy.target : (load * HEADROOM) / policy.capacity);
+    return Math.max(2 * asked, asked + 1);
+  }
+  const step = stepOf(policy.high.add, from);
+  const dark = seconds.some(({ silent, failed, serving, uneven }) => silent === 1 || failed || serving === 0 || uneven);
+  if (excuses.has('silence_is_breach') && policy.missing === 'breach' && dark) return from + step;
+  // A queue's depth does not fall as instances are added, so no count is enough.
+  const needed = scenario.signal.metric === 'queue' ? (load > policy.high.above ? from : 0) : fewestFor(policy, load);
+  const asked = Math.max(
+    needed,
+    Math.min(
+      from,
+      most(seconds, ({ serving }) => serving),
+    ),
+  );
+  return Math.max(2 * asked, asked + step);
+}
+
+/** The highest count to which the policies may scale out from `from`. */
+export function ceilingAt(world, from: number, time: number, excuses) {
+  const { scenario } = world;
+  const ceilings = scenario.policies.filter(readsLoad).map((policy) => ceilingOf(world, policy, from, time, excuses));
+  return Math.max(from, boundsAt(scenario, world.shownAt(time)).min, ...ceilings);
+}

@@ -1,0 +1,60 @@
+/* What the manual says that a policy asks for, given true values. It shares no code with Tidemark. */
+
+/** The headroom of an adaptive policy that has no history. */
+export const HEADROOM = 1.3;
+const ADAPTIVE_WINDOW = 30;
+
+const roundUp = (value: number) => Math.max(0, Math.ceil(value - 1e-6));
+
+export const readsLoad = ({ type }) => type === 'threshold' || type === 'target' || type === 'adaptive';
+export const windowOf = ({ window }) => window ?? ADAPTIVE_WINDOW;
+export const clamp = (count: number, { min, max }) => Math.max(min, Math.min(max, count));
+
+export function stepOf(step: number | string, count: number) {
+  return typeof step === 'number' ? step : Math.max(1, Math.floor((count * Number.parseFloat(step)) / 100));
+}
+
+/** The fewest instances that serve a load without the policy asking for more. */
+export function fewestFor(policy, load: number) {
+  if (policy.type === 'adaptive') return roundUp(load / policy.capacity);
+  if (policy.type === 'threshold') return roundUp(load / policy.high.above);
+  return roundUp(load / (policy.target * (1 + Number.parseFloat(policy.tolerance) / 100)));
+}
+
+/**
+ * The count that a policy asks for at `count`, where the whole `load` gives a metric of `value`. Undefined where it
+ * abstains. For an adaptive policy it is the least, since its headroom is its own affair.
+ */
+export function asks(policy, count: number, { load, value }) {
+  if (policy.type === 'adaptive') return fewestFor(policy, load);
+  if (policy.type === 'target') {
+    const wanted = count * policy.target;
+    if (Math.abs(load - wanted) <= (wanted * Number.parseFloat(policy.tolerance)) / 100) return count;
+    const needed = roundUp(load / policy.target);
+    return policy.in.limit ? Math.max(needed, count - stepOf(policy.in.limit, count)) : needed;
+  }
+  if (value > policy.high.above) return count + stepOf(policy.high.add, count);
+  if (!policy.low) return undefined;
+  return value < policy.low.below ? count - stepOf(policy.low.remove, count) : count;
+}
+
+/** The node's bounds, narrowed by a schedule that is open when the server's clock shows `time`. */
+export function boundsAt({ bounds, policies }, time: number) {
+  const open = policies.find(({ opens, duration }) => time >= opens && time < opens + duration);
+  return { min: open?.min ?? bounds.min, max: open?.max ?? bounds.max };
+}
+
+/** What all the policies together ask for, where `count` instances share a steady load. */
+export function nextCount(scenario, count: number, load: number, time: number) {
+  const { metric, cap } = scenario.signal;
+  const each = Math.min(cap, load / Math.max(1, count));
+  const seen = metric === 'queue' ? { load, value: load } : { load: each * count, value: each };
+  const bounds = boundsAt(scenario, time);
+  const policies = scenario.policies.filter(readsLoad);
+  if (policies.length === 0) return scenario.policies.some(({ min }) => min) ? bounds.min : clamp(count, bounds);
+  const proposals = policies.flatMap((policy) => {
+    const asked = asks(policy, count, seen) ?? [];
+    return policy.type === 'target' ? Math.min(asked, Math.max(2 * count, count + 4)) : asked;
+  });
+  return clamp(proposals.length > 0 ? Math.max(...proposals) : count, bounds);
+}

@@ -1,0 +1,103 @@
+import { LAST_FAULT } from './faults.js';
+import { boundsAt, HEADROOM, nextCount, readsLoad, windowOf } from './model.js';
+
+/** For a back-off, or an execution's timeout, that began as the faults ended. */
+const RECOVERY = 300;
+/** An adaptive policy holds a forecast for five minutes, and does not scale in for five after a start. */
+const ADAPTIVE_PATIENCE = 600;
+
+/** When the last fault, change of load and schedule edge are over. */
+export function calmFrom({ faults, load, policies }) {
+  const ends = [
+    ...faults.map(
+      (fault) =>
+        (fault.racing ? LAST_FAULT : fault.at) +
+        fault.for +
+        (fault.after ?? 0) +
+        (/lag|boot/.test(fault.kind) ? fault.by : 0),
+    ),
+    ...load.map(({ at, over }) => at + over),
+    ...policies.flatMap(({ opens, duration }) => (opens ? opens + (opens + duration > LAST_FAULT ? 0 : duration) : [])),
+  ];
+  return Math.max(...ends);
+}
+
+/** The longest that one step may take: to boot, to fill the windows, to be stable, and to cool down. */
+function roundOf({ policies, boot, warmup, cooldown, signal }) {
+  const waits = policies.filter(readsLoad).map((policy) => {
+    const stability = policy.stability ?? (policy.in ? Math.max(60, policy.in.stability) : ADAPTIVE_PATIENCE);
+    return 2 * windowOf(policy) + stability;
+  });
+  return boot + warmup + 2 * signal.interval + Math.max(0, ...waits) + Math.max(cooldown.after_out, cooldown.after_in);
+}
+
+/** Checks that, once the world is calm, the count comes to a right one in the stated time, and stays. */
+export class Settling {
+  private readonly from: number;
+  private readonly steps = new Map<number, number>();
+  private mostSteps = 0;
+  /** Since when the count has been right. */
+  since: number | undefined;
+
+  constructor(private readonly world) {
+    this.from = calmFrom(world.scenario);
+  }
+
+  get deadline() {
+    return this.from + RECOVERY + (this.mostSteps + 1) * roundOf(this.world.scenario);
+  }
+
+  /** Seconds from the calm to the right count. */
+  get took() {
+    return this.since - this.from;
+  }
+
+  step() {
+    const { world } = this;
+    const { now } = world.time;
+    if (now < this.from + 1) return;
+    const { count, serving } = world.fleet;
+    const steps = this.stepsFrom(count);
+    // The first moves of the calm may still answer what came before it.
+    if (now <= this.from + RECOVERY) this.mostSteps = Math.max(this.mostSteps, steps);
+    if (steps === 0 && serving.length === count) {
+      this.since ??= now;
+      return;
+    }
+    this.since = undefined;
+    if (now <= this.deadline) return;
+    const right = Array.from({ length: world.scenario.bounds.max + 1 }, (_, each) => each).filter((each) =>
+      this.isRight(each),
+    );
+    const late = `${(now - this.from).toFixed(0)} s into the calm`;
+    world.check(
+      'settles',
+      false,
+      () => `${late}, the count is ${count} and ${serving.length} serve; right is ${right.join(' or ')}`,
+    );
+  }
+
+  private next(count: number) {
+    const { scenario, truth, time } = this.world;
+    return nextCount(scenario, count, truth.at(time.now).load, time.now);
+  }
+
+  private isRight(count: number) {
+    const { scenario, truth, time } = this.world;
+    const next = this.next(count);
+    const adaptive = scenario.policies.find(({ type }) => type === 'adaptive');
+    if (next >= count || !adaptive || truth.at(time.now).load === 0) return next === count;
+    const peak = Math.max(...scenario.load.map(({ to }) => to));
+    return count <= Math.min(boundsAt(scenario, time.now).max, 2 * Math.ceil((peak * HEADROOM) / adaptive.capacity));
+  }
+
+  private stepsFrom(start: number) {
+    if (!this.steps.has(start)) {
+      let steps = 0;
+      for (let count = start; !this.isRight(count); count = this.next(count))
+        if (++steps > 100) throw new Error('the policies that were drawn have no count to settle at');
+      this.steps.set(start, steps);
+    }
+    return this.steps.get(start);
+  }
+}

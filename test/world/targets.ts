@@ -1,0 +1,87 @@
+import { waitFor } from './time.js';
+
+/* The three faces that a fleet shows to Tidemark: a webhook, Kubernetes' API, and an instance driver. */
+
+export function webhook(world, { method, body }) {
+  const { fleet, scenario } = world;
+  if (method === 'POST') return write(world, JSON.parse(body).to, () => ({ status: 204 }));
+  if (world.fault('status_fails')) return { status: 503 };
+  const ready = fleet.machines.filter((machine) => machine.ready).map(({ name }) => name);
+  return { status: 200, body: { count: fleet.count, ...(scenario.listed && { ready }) } };
+}
+
+export function kubernetes(world, { method, url, body }) {
+  const { fleet } = world;
+  const scale = () => ({
+    status: 200,
+    body: {
+      kind: 'Scale',
+      metadata: { name: 'web', namespace: 'default', resourceVersion: String(world.version) },
+      spec: fleet.count > 0 ? { replicas: fleet.count } : {},
+      status: { replicas: fleet.machines.length, selector: 'app=web' },
+    },
+  });
+  if (method === 'PUT') {
+    const { metadata, spec } = JSON.parse(body);
+    const outdated = (metadata.resourceVersion ?? String(world.version)) !== String(world.version);
+    return outdated ? { status: 409 } : write(world, spec.replicas, scale);
+  }
+  if (world.fault('status_fails')) return { status: 503 };
+  if (url.endsWith('/scale')) return scale();
+  if (world.fault('pods_forbidden')) return { status: 403 };
+  return { status: 200, body: { metadata: {}, items: fleet.machines.map((machine) => podOf(world, machine)) } };
+}
+
+function podOf({ scenario: { epoch }, time }, machine) {
+  const { name, up, ready, orderedAt } = machine;
+  if (machine.pod?.ready !== ready || machine.pod.up !== up) {
+    const date = (at: number) => new Date((epoch + Math.floor(at)) * 1000).toISOString().replace('.000', '');
+    const conditions = [{ type: 'Ready', status: ready ? 'True' : 'False', lastTransitionTime: date(time.now) }];
+    const status = up ? { phase: 'Running', startTime: date(orderedAt), conditions } : { phase: 'Pending' };
+    machine.pod = { ready, up, item: { metadata: { name, creationTimestamp: date(orderedAt) }, status } };
+  }
+  return machine.pod.item;
+}
+
+function write(world, count: number, answer) {
+  const refusal = world.fault('writes_fail');
+  if (!refusal) world.act(() => world.fleet.resize(count));
+  const failure = refusal ?? world.fault('answers_lost');
+  if (!failure) return answer();
+  world.noteRefusal(`the target ${refusal ? 'refuses' : 'takes'} a count of ${count}, and answers ${failure.how}`);
+  return failure.how === 'timeout' ? 'timeout' : { status: 503 };
+}
+
+/** Every operation is safe to repeat, as a driver's must be. */
+export function instanceDriver(world, process) {
+  const { fleet } = world;
+  const find = ({ instance }) => fleet.machines.find(({ name }) => name === instance.instance);
+  const fail = (cause: string) => {
+    world.noteRefusal(cause);
+    throw new Error(cause);
+  };
+  const change = (name: string, apply) => async (context) => {
+    await waitFor((wake) => process.after(world.scenario.latency, wake), context.signal);
+    const what = `${name} of ${context.instance.instance}`;
+    if (world.fault('writes_fail')) fail(`${what} is refused`);
+    world.act(() => apply(find(context), context));
+    if (world.fault('answers_lost')) fail(`${what} is done, and fails`);
+  };
+  const create = change('create', (machine, { instance, executionId }) => {
+    if (machine) return machine.madeBy === executionId || world.judge.madeTwice(machine);
+    if (fleet.count >= world.fault('quota')?.most) fail(`the quota has no room for ${instance.instance}`);
+    fleet.add(instance.instance).madeBy = executionId;
+  });
+  const start = async (context) => {
+    const machine = find(context);
+    if (machine.up) return;
+    await waitFor((wake) => {
+      machine.onUp = () => process.after(0, wake);
+    }, context.signal).catch((error) => {
+      world.noteRefusal(`the wait for ${machine.name} is given up`);
+      throw error;
+    });
+  };
+  const remove = change('delete', (machine) => machine && fleet.remove(machine));
+  return { kind: 'instances', operations: { create, start, delete: remove } };
+}

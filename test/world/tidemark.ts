@@ -1,0 +1,88 @@
+import { influxFormat, PRECISIONS } from '../../src/collect/influx.js';
+import { readOtlp } from '../../src/collect/otlp.js';
+import { parseListed } from '../../src/collect/reported.js';
+import { builtInDrivers } from '../../src/drivers/drivers.js';
+import { applyDocument } from '../../src/engine/apply.js';
+import { pause, scaleByHand } from '../../src/engine/controls.js';
+import { InProcessQueue } from '../../src/queue/in-process.js';
+import { unlocated } from '../../src/readers/yaml.js';
+import { loadConfig } from '../../src/server/config.js';
+import { startEvaluation } from '../../src/server/evaluation.js';
+import { Shutdown } from '../../src/server/shutdown.js';
+import { openSqlite } from '../../src/store/sqlite.js';
+import { Store } from '../../src/store/store.js';
+import { Metrics } from '../../src/telemetry/metrics.js';
+import { Worker } from '../../src/workflow/worker.js';
+
+/* The only file of the simulation that imports Tidemark's source. */
+
+const REF = { tenant: 'default_tenant', deployment: 'shop' };
+const SENDER = { tenant: REF.tenant };
+const LINES = influxFormat(PRECISIONS.ms);
+const config = loadConfig({});
+const metrics = new Metrics();
+/** Migrated once, and emptied for each world. */
+const database = openSqlite(':memory:');
+
+/** Starts a server on what the last one left in the store, or on an empty store where a document is given. */
+export async function startTidemark({ clock, outbound, instanceDriver, history, document, onExecution, onError }) {
+  const quiet = () => undefined;
+  const error = ({ err }, message) => onError(`${message}: ${err?.stack}`);
+  const runtime = { clock, metrics, log: { debug: quiet, info: quiet, warn: quiet, error } };
+  const shutdown = new Shutdown(runtime.log);
+  const store = await Store.open(database, clock);
+  if (document) await database.db.deleteFrom('deployments').execute();
+  await store.claims.releaseAll();
+
+  const queue = new InProcessQueue(runtime.log);
+  store.onChange(async (_ref, ready) => {
+    clock.noteChange();
+    if (ready.length === 0) return;
+    for (const { id, workflow, createdBy } of await store.executions(ready))
+      onExecution({ id, workflow, by: createdBy });
+  });
+  store.onChange((_ref, ready) => void queue.enqueue(ready));
+  const secrets = { readerFor: () => quiet };
+  const builtIn = builtInDrivers({ outbound }, clock, secrets.readerFor);
+  const drivers = (spec, deployment) => (spec.type === 'script' ? instanceDriver : builtIn(spec, deployment));
+  const backends = { me: { id: 'server', shared: false }, store, secrets, outbound, queue };
+  const { intake, catalog, explain, samples } = await startEvaluation(
+    config,
+    backends,
+    history,
+    drivers,
+    runtime,
+    shutdown,
+  );
+  const worker = new Worker(
+    { store, secrets, clock, drivers },
+    { id: 'server', queue, concurrency: config.concurrency, drain: 0, admitted: () => true, tidy: async () => {} },
+    runtime,
+  );
+  shutdown.add(() => worker.stop());
+  if (document)
+    await applyDocument(store, REF, { input: unlocated(document, 'world'), by: 'operator', vet: quiet }, clock.now());
+
+  return {
+    pushLines: (text) => intake.pushLines(SENDER, LINES, Buffer.from(text)),
+    async pushOtlp(text) {
+      for (const { points } of readOtlp(Buffer.from(text), 'json')) await intake.push(SENDER, parseListed, points);
+    },
+    setInstances: (count, pinFor) =>
+      store.change(REF, (change) =>
+        scaleByHand(change, 'web', () => count, {}, { by: 'operator', queue: true, for: pinFor }),
+      ),
+    pause: (only, length) => store.change(REF, (change) => pause(change, 'web', only, { by: 'operator', for: length })),
+    isExecuting: () => catalog.get(REF)?.nodes[0].heldBy !== undefined,
+    /** What `tidemark status` shows. */
+    status: async () => ({ ...(await explain(REF))[0], unmatched: (await samples(REF.tenant)).unmatched }),
+    async lastDecision() {
+      const rows = database.db.selectFrom('decisions').selectAll().where('execution_id', 'is not', null);
+      const { from_count, to_count, reasons } = (await rows.execute()).at(-1) ?? { reasons: '[]' };
+      return `${from_count} to ${to_count}: ${JSON.parse(reasons)
+        .map(({ message }) => message)
+        .join('. ')}`;
+    },
+    stop: () => shutdown.run(),
+  };
+}

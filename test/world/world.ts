@@ -1,0 +1,279 @@
+import { Agents } from './agents.js';
+import { Conditions } from './conditions.js';
+import { LAST_FAULT } from './faults.js';
+import { Fleet } from './fleet.js';
+import { MemoryHistory } from './history.js';
+import { Judge } from './judge.js';
+import { outboundOf } from './network.js';
+import { Process } from './process.js';
+import { documentOf } from './scenario.js';
+import { Settling } from './settling.js';
+import { instanceDriver } from './targets.js';
+import { startTidemark } from './tidemark.js';
+import { Time } from './time.js';
+import { loadAt, Truth } from './truth.js';
+
+const HOUR = 3600;
+/** The world moves between the engine's ticks. */
+const PHASE = 0.4;
+
+/** One run of a scenario: a real server, and all that is around it. */
+export class World {
+  readonly time = new Time();
+  readonly truth = new Truth(this);
+  readonly fleet = new Fleet(this);
+  readonly judge = new Judge(this);
+  readonly agents;
+  /** The faults that are in force. */
+  active = [];
+  /** Undefined while it is down. */
+  server;
+  /** The target's resourceVersion. */
+  version = 1;
+  /** When the target last failed a request to change, and when it last took one. */
+  refusedAt = -Infinity;
+  actedAt = -Infinity;
+  readonly tally = {};
+  readonly timeline = [];
+  failure;
+
+  private readonly settling;
+  private readonly conditions;
+  private readonly history;
+  private readonly overrides = [];
+  private readonly clockSteps = [{ at: 0, offset: 0 }];
+  private offset = 0;
+  private coming;
+  private process: Process;
+  private execution;
+  /** The fleet as it was before what Tidemark has done at this moment. */
+  private before;
+
+  /** @param verbose Adds Tidemark's own account of each action and of the failure to the timeline. */
+  constructor(
+    readonly scenario,
+    private readonly verbose = false,
+  ) {
+    this.coming = scenario.faults.map((fault) => ({ ...fault }));
+    this.history = new MemoryHistory(scenario.faults.some(({ kind }) => kind === 'restart'));
+    this.agents = new Agents(this);
+    this.settling = new Settling(this);
+    this.conditions = new Conditions(this);
+  }
+
+  async run() {
+    this.startServer(documentOf(this.scenario));
+    this.time.after(PHASE, () => this.step(0));
+    await this.time.run(() => this.before && this.judgeMove());
+    if (this.verbose && this.failure && this.server) this.note(`status: ${(await this.server.status()).summary}`);
+    this.process.dead = true;
+    return { failure: this.failure, tally: this.tally, timeline: this.timeline, settledIn: this.settling.took };
+  }
+
+  /** The server's, in epoch seconds. */
+  wallClock() {
+    return this.scenario.epoch + this.offset + this.time.now;
+  }
+
+  /** What the server's clock showed at a true time, in seconds from the start. */
+  shownAt(time: number) {
+    return time + this.clockSteps.findLast(({ at }) => at <= time).offset;
+  }
+
+  /** The fault of that kind that is in force, on that machine if one is given. */
+  fault(kind: string, machine?) {
+    for (const fault of this.active)
+      if (fault.kind === kind && (!machine || this.strikes(fault, machine))) return fault;
+    return undefined;
+  }
+
+  strikes(fault, machine) {
+    return fault.who === 'all' || fault.machine === machine;
+  }
+
+  /** The pin or pause that is surely in force. Its end is a time of day, so it may come sooner on a stepped clock. */
+  overrideAt(kind: string, time: number, direction?: string) {
+    const found = this.overrides.findLast(
+      (each) => each.kind === kind && each.at < time && (!direction || (each.only ?? direction) === direction),
+    );
+    if (!found || time >= found.at + found.for - 1) return undefined;
+    const shown = [time, ...this.clockSteps.flatMap(({ at }) => (at > found.at && at < time ? at : []))];
+    return shown.every((at) => this.shownAt(at) < found.until - 1) ? found : undefined;
+  }
+
+  /** Whether a pin or pause, or one of that kind, may be in force by either clock. */
+  mayBeOverridden(kind?: string) {
+    const { now } = this.time;
+    return this.overrides.some(
+      (each) =>
+        (kind ?? each.kind) === each.kind && (now <= each.at + each.for + 1 || this.shownAt(now) <= each.until + 1),
+    );
+  }
+
+  /** Tidemark changes the fleet. All that it does at one moment is judged as one move. */
+  act(change: () => void) {
+    const { count, machines } = this.fleet;
+    this.before ??= { count, machines: [...machines] };
+    change();
+    this.actedAt = this.time.now;
+    if (this.fleet.count !== count) this.version++;
+  }
+
+  noteRefusal(text: string) {
+    this.refusedAt = this.time.now;
+    this.note(text);
+  }
+
+  note(text: string) {
+    this.timeline.push([this.time.now, text]);
+  }
+
+  check(property: string, holds: boolean, describe?: () => string) {
+    this.count(`checked ${property}`);
+    if (holds || this.failure) return;
+    this.failure = { property, message: describe() };
+    this.note(`WRONG (${property}): ${this.failure.message}`);
+    this.time.stop();
+  }
+
+  exempt(name: string) {
+    this.count(`exempt ${name}`);
+    this.note(`exempt: ${name}`);
+  }
+
+  attempt(work: Promise<unknown>) {
+    work.catch((error) => this.check('no_error', false, () => error.stack));
+  }
+
+  private count(key: string) {
+    this.tally[key] = (this.tally[key] ?? 0) + 1;
+  }
+
+  private step(second: number) {
+    for (const fault of this.active) if (second >= fault.at + fault.for) this.end(fault);
+    for (const fault of this.coming) if (second >= (fault.racing ? LAST_FAULT : fault.at)) this.begin(fault);
+    const load = loadAt(this.scenario.load, second);
+    this.fleet.step(load);
+    this.agents.step(second, this.truth.record(load));
+    if (this.truth.seconds.at(-2)?.serving !== this.fleet.serving.length)
+      this.note(`${this.fleet.serving.length} serve`);
+    this.judge.step();
+    this.conditions.step(second);
+    this.settling.step();
+    // A world that has not settled in its hour goes on until it has, or until its time is up.
+    if (second < HOUR || this.settling.since === undefined) return this.time.after(1, () => this.step(second + 1));
+    this.check('settles', true);
+    this.time.stop();
+  }
+
+  private judgeMove() {
+    const { before, fleet, execution } = this;
+    this.before = undefined;
+    if (before.count === fleet.count) return;
+    this.note(`${execution.workflow} by ${execution.by}: ${before.count} to ${fleet.count}`);
+    const removed = before.machines.filter((machine) => !fleet.machines.includes(machine));
+    this.judge.move({ from: before.count, to: fleet.count, removed, execution });
+  }
+
+  private begin(fault) {
+    const { fleet, agents, time } = this;
+    const { kind } = fault;
+    this.coming = this.coming.filter((other) => other !== fault);
+    const needsServer = ['restart', 'pin', 'set_instances', 'pause'].includes(kind);
+    if (needsServer && !this.server) return;
+    const index = typeof fault.who === 'number' ? fault.who : 0;
+    const hitsNode = agents.ofNode && kind !== 'hang' && kind !== 'busy' && index % 2 === 1;
+    fault.machine = hitsNode ? agents.ofNode : fleet.serving[index % fleet.serving.length];
+    fault.at = Math.floor(time.now);
+    this.active = [...this.active, fault];
+    this.count(`fault ${kind}`);
+    this.note(`${kind} begins${typeof fault.who === 'number' ? ` on ${fault.machine?.name}` : ''}`);
+    if (kind === 'rollout') fleet.rollOut(fault.every);
+    else if (kind === 'counter_restart') agents.restartCounters(fault);
+    else if (kind === 'outside_change') this.changeFromOutside(fault.to);
+    else if (kind === 'server_clock') this.stepClock(fault.by);
+    else if (kind === 'restart') this.stopServer(fault);
+    else if (needsServer) this.operate(fault);
+    this.noteMiscount(fault);
+  }
+
+  private end(fault) {
+    this.active = this.active.filter((other) => other !== fault);
+    if (fault.for > 0) this.note(`${fault.kind} ends`);
+    if (fault.kind === 'server_clock') this.stepClock(-fault.by);
+    if (fault.kind === 'agent_clock') this.noteMiscount(fault);
+  }
+
+  /** What a counter counted between its last sample and its restart is lost, as is the time across a step of its clock. */
+  private noteMiscount(fault) {
+    const { metric, interval } = this.scenario.signal;
+    if (metric !== 'requests' || !['counter_restart', 'agent_clock'].includes(fault.kind)) return;
+    for (const agent of this.agents.all)
+      if (this.strikes(fault, agent.machine)) agent.miscountsUntil = this.time.now + interval;
+  }
+
+  private changeFromOutside(count: number) {
+    const from = this.fleet.count;
+    if (count === from) return;
+    this.fleet.resize(count);
+    this.version++;
+    this.note(`someone else scales from ${from} to ${count}`);
+    this.judge.noteChange(from, count);
+  }
+
+  private stepClock(seconds: number) {
+    this.offset += seconds;
+    this.clockSteps.push({ at: this.time.now, offset: this.offset });
+  }
+
+  private operate({ kind, to, only, for: length }) {
+    const { now } = this.time;
+    const override = { kind, to, only, at: now, for: length, until: this.shownAt(now) + length };
+    const pin = this.overrides.findLast((each) => each.kind === 'pin');
+    // A count that is set by hand moves a pin that is in force.
+    if (kind !== 'set_instances') this.overrides.push(override);
+    else if (pin) this.overrides.push({ ...pin, to, at: now, for: pin.at + pin.for - now });
+    const { server } = this;
+    this.attempt(
+      kind === 'pause' ? server.pause(only, length) : server.setInstances(to, kind === 'pin' ? length : undefined),
+    );
+  }
+
+  private onExecution(execution) {
+    const { now } = this.time;
+    const heard = new Map(this.agents.all.map((agent) => [agent, agent.heardAt]));
+    this.execution = { ...execution, at: now, changes: 0, heard };
+    if (this.verbose)
+      this.attempt(this.server?.lastDecision().then((text) => this.note(`decided: ${text}`)) ?? Promise.resolve());
+    const racer = execution.workflow !== 'install' && this.coming.find(({ racing, at }) => racing && now >= at);
+    if (racer?.kind === 'outside_change') this.begin(racer);
+    else if (racer)
+      this.time.after([0, 0.06, 1.5][racer.at % 3], () => this.coming.includes(racer) && this.begin(racer));
+  }
+
+  private startServer(document?) {
+    const process = new Process(this);
+    this.process = process;
+    const starting = startTidemark({
+      clock: process,
+      outbound: outboundOf(this, process),
+      instanceDriver: instanceDriver(this, process),
+      history: this.history,
+      document,
+      onExecution: (execution) => this.onExecution(execution),
+      onError: (message) => this.check('no_error', false, () => message),
+    });
+    this.attempt(starting.then((server) => Object.assign(this, { server })));
+  }
+
+  private stopServer({ crash, for: length }) {
+    const { server, process } = this;
+    this.server = undefined;
+    if (crash) process.dead = true;
+    else this.attempt(server.stop());
+    this.time.after(length, () => {
+      process.dead = true;
+      this.startServer();
+    });
+  }
+}
