@@ -10,6 +10,8 @@ const HERE = fileURLToPath(new URL('.', import.meta.url));
 const ROOT = join(HERE, '..', '..');
 const SOURCE = join(ROOT, 'src') + sep;
 const AMBIENT = JSON.stringify(join(HERE, 'ambient.ts'));
+/** Notifications are not simulated, and looking for them each second would take a third of a world's time. */
+const NO_NOTIFIER = 'export class Notifier { async warningsOf() { return []; } stop() {} }';
 
 /** Cuts a file of Tidemark's source off from the machine's time and luck. */
 function confine(text, path) {
@@ -29,6 +31,7 @@ export async function bundle(folder, edits = []) {
   const load = async ({ path }) => {
     if (!path.startsWith(SOURCE)) return undefined;
     let text = await readFile(path, 'utf8');
+    if (text.includes('export class Notifier ')) return { contents: NO_NOTIFIER };
     for (const [index, [before, after]] of edits.entries()) {
       const parts = text.split(before);
       uses[index] += parts.length - 1;

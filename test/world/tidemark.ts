@@ -5,6 +5,7 @@ import { builtInDrivers } from '../../src/drivers/drivers.js';
 import { applyDocument } from '../../src/engine/apply.js';
 import { pause, scaleByHand } from '../../src/engine/controls.js';
 import { InProcessQueue } from '../../src/queue/in-process.js';
+import { jobsOf } from '../../src/queue/queue.js';
 import { unlocated } from '../../src/readers/yaml.js';
 import { loadConfig } from '../../src/server/config.js';
 import { startEvaluation } from '../../src/server/evaluation.js';
@@ -19,14 +20,18 @@ import { Worker } from '../../src/workflow/worker.js';
 const REF = { tenant: 'default_tenant', deployment: 'shop' };
 const SENDER = { tenant: REF.tenant };
 const LINES = influxFormat(PRECISIONS.ms);
+/** Only a restart leaves an execution without a worker here, and the first sweep comes at once. */
+const SWEEP_SECONDS = 120;
 const config = loadConfig({});
+const quiet = () => undefined;
 const metrics = new Metrics();
+// Nobody reads them, and they are written at every tick and push.
+for (const metric of metrics.registry.getMetricsAsArray()) Object.assign(metric, { inc: quiet, observe: quiet });
 /** Migrated once, and emptied for each world. */
 const database = openSqlite(':memory:');
 
 /** Starts a server on what the last one left in the store, or on an empty store where a document is given. */
 export async function startTidemark({ clock, outbound, instanceDriver, history, document, onExecution, onError }) {
-  const quiet = () => undefined;
   const error = ({ err }, message) => onError(`${message}: ${err?.stack}`);
   const runtime = { clock, metrics, log: { debug: quiet, info: quiet, warn: quiet, error } };
   const shutdown = new Shutdown(runtime.log);
@@ -41,7 +46,7 @@ export async function startTidemark({ clock, outbound, instanceDriver, history, 
     for (const { id, workflow, createdBy } of await store.executions(ready))
       onExecution({ id, workflow, by: createdBy });
   });
-  store.onChange((_ref, ready) => void queue.enqueue(ready));
+  store.onChange((ref, ready) => void queue.enqueue(jobsOf(ref, ready)));
   const secrets = { readerFor: () => quiet };
   const builtIn = builtInDrivers({ outbound }, clock, secrets.readerFor);
   const drivers = (spec, deployment) => (spec.type === 'script' ? instanceDriver : builtIn(spec, deployment));
@@ -56,7 +61,15 @@ export async function startTidemark({ clock, outbound, instanceDriver, history, 
   );
   const worker = new Worker(
     { store, secrets, clock, drivers },
-    { id: 'server', queue, concurrency: config.concurrency, drain: 0, admitted: () => true, tidy: async () => {} },
+    {
+      id: 'server',
+      queue,
+      concurrency: config.concurrency,
+      drain: 0,
+      sweep: { clock, seconds: SWEEP_SECONDS },
+      admitted: () => true,
+      tidy: async () => {},
+    },
     runtime,
   );
   shutdown.add(() => worker.stop());

@@ -32,7 +32,7 @@ export class Time {
     this.stopped = true;
   }
 
-  /** Fires the timers until `stop`. All the promises that one sets off have settled before `onRest` and the next. */
+  /** Fires the timers until `stop`. All the promises that one moment sets off have settled before `onRest` and the next. */
   run(onRest: () => void) {
     return new Promise<void>((resolve, reject) => {
       // A tick that a microtask asks for runs once no microtask is left.
@@ -46,6 +46,7 @@ export class Time {
           if (this.stopped || !timer) return resolve();
           this.milliseconds = timer.at;
           timer.fire();
+          while (this.timers.at(-1)?.at === this.milliseconds) this.timers.pop().fire?.();
           settled.then(askForTick);
         } catch (error) {
           reject(error);
