@@ -1,12 +1,15 @@
 import { chunked } from '../model/concurrency.js';
 import type { Topology } from '../model/records.js';
 import { type DeploymentRef, deploymentKey } from '../model/sample.js';
+import { pacer } from '../model/turns.js';
 import type { Revision, Store } from '../store/store.js';
 
 const READ_AT_ONCE = 50;
+/** Nodes and instances from which a deployment is brought up to date alone, and not read anew with others. */
+const LARGE = 100;
 
-/** `topology` is undefined once the deployment is gone. */
-type CatalogListener = (ref: DeploymentRef, topology: Topology | undefined) => void;
+/** `topology` is undefined once the deployment is gone. Long work returns a promise, and the next listener waits for it. */
+type CatalogListener = (ref: DeploymentRef, topology: Topology | undefined) => void | Promise<void>;
 
 /** To the policies, maintenance mode is a pause of everything. The door is what enforces it. */
 function pausedBy(by: string, topology: Topology): Topology {
@@ -29,6 +32,9 @@ export class Catalog {
   private readonly listeners: CatalogListener[] = [];
   private loading: Promise<void> = Promise.resolve();
   private nextLoad: Promise<void> | undefined;
+
+  /** Told of a listener's exception, which costs no other listener or deployment its update. */
+  onFault: (ref: DeploymentRef, error: unknown) => void = () => undefined;
 
   constructor(private readonly store: Store) {
     store.onChange((ref) => this.markOutdated(ref));
@@ -79,7 +85,7 @@ export class Catalog {
     const known = revisions.flatMap((revision) =>
       this.has(revision) ? (this.stored.get(deploymentKey(revision)) as Topology) : [],
     );
-    return [...known, ...(await this.store.topologies(revisions.filter((revision) => !this.has(revision))))];
+    return [...known, ...(await this.read(revisions.filter((revision) => !this.has(revision))))];
   }
 
   private has(revision: Revision): boolean {
@@ -90,7 +96,13 @@ export class Catalog {
   /** A few at a time, since the rows of a whole fleet take more memory than its records do. */
   private async read(refs: readonly DeploymentRef[]): Promise<Topology[]> {
     const found: Topology[] = [];
-    for (const some of chunked(refs, READ_AT_ONCE)) found.push(...(await this.store.topologies(some)));
+    const small: DeploymentRef[] = [];
+    for (const ref of refs) {
+      const known = this.stored.get(deploymentKey(ref));
+      if (!known || known.nodes.length + known.instances.length < LARGE) small.push(ref);
+      else found.push(...[(await this.store.refreshed(known)) ?? []].flat());
+    }
+    for (const some of chunked(small, READ_AT_ONCE)) found.push(...(await this.store.topologies(some)));
     return found;
   }
 
@@ -106,6 +118,7 @@ export class Catalog {
       for (const ref of refs) this.markOutdated(ref);
       throw error;
     }
+    const pace = pacer();
     for (const ref of refs) {
       const key = deploymentKey(ref);
       const stored = loaded.get(key);
@@ -113,8 +126,16 @@ export class Catalog {
       if (stored && topology) {
         this.stored.set(key, stored);
         this.topologies.set(key, topology);
+        this.store.caughtUp(stored.deployment);
       } else for (const map of [this.stored, this.topologies]) map.delete(key);
-      for (const listener of this.listeners) listener(ref, topology);
+      for (const listener of this.listeners) {
+        try {
+          await listener(ref, topology);
+        } catch (error) {
+          this.onFault(ref, error);
+        }
+        await pace();
+      }
     }
   }
 }

@@ -17,9 +17,16 @@ export interface View {
 
 const DOWN = ['stopping', 'stopped', 'deleting', 'deleted', 'failed'];
 
+const views = new WeakMap<Topology, View>();
+
+/** Do not alter its graph, which all who have this topology share. */
 export function viewOf(topology: Topology): View {
+  const known = views.get(topology);
+  if (known) return known;
   const records = new Map(topology.nodes.map((record) => [record.node, record]));
-  return { deployment: topology.deployment, records, graph: new InstanceGraph(topology) };
+  const view = { deployment: topology.deployment, records, graph: new InstanceGraph(topology) };
+  views.set(topology, view);
+  return view;
 }
 
 export function isDown({ state }: InstanceRecord): boolean {

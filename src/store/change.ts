@@ -1,16 +1,21 @@
+import { sql } from 'kysely';
 import { chunked } from '../model/concurrency.js';
 import { TidemarkError } from '../model/errors.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import type { DecisionRecord, DeploymentRecord, EventRecord, InstanceRecord, NodeRecord } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
+import { mapInTurns } from '../model/slices.js';
 import { didYouMean, quote } from '../model/text.js';
 import type { Visibility } from '../model/visibility.js';
 import { Authors } from './authors.js';
+import { Touched } from './change-log.js';
+import { deleteRows } from './delete-rows.js';
+import { updateDeployment } from './deployment-rows.js';
 import { ExecutionChanges } from './execution-changes.js';
 import { insertDecisions, insertEvents } from './journal.js';
 import { countMembers, type Fence, holdsLease } from './leases.js';
 import { maintenanceMode } from './maintenance.js';
-import { fromDeployment, fromInstance, toInstance, toNode } from './rows.js';
+import { fromInstance, fromVisibility, toInstance, toNode } from './rows.js';
 import { BATCH_ROWS, type Database, type Db, within } from './tables.js';
 
 export type NewEvent = Omit<EventRecord, keyof DeploymentRef | 'time' | 'level'> & Partial<Pick<EventRecord, 'level'>>;
@@ -20,6 +25,8 @@ export class DeploymentChange {
   readonly ref: DeploymentRef;
   readonly executions: ExecutionChanges;
   readonly authors: Authors;
+  /** Each method that writes a node or an instance notes it here. */
+  readonly touched = new Touched();
   private readonly db: Db;
 
   constructor(
@@ -29,7 +36,7 @@ export class DeploymentChange {
   ) {
     this.ref = { tenant: deployment.tenant, deployment: deployment.deployment };
     this.db = database.db;
-    this.executions = new ExecutionChanges(this.db, this.ref);
+    this.executions = new ExecutionChanges(this.db, this.ref, this.touched);
     this.authors = new Authors(this.db);
   }
 
@@ -49,7 +56,7 @@ export class DeploymentChange {
 
   async saveVisibility(visibility: Visibility): Promise<void> {
     this.deployment = { ...this.deployment, ...visibility };
-    await this.db.updateTable('deployments').set(fromDeployment(this.deployment)).where(within(this.ref)).execute();
+    await this.db.updateTable('deployments').set(fromVisibility(this.deployment)).where(within(this.ref)).execute();
   }
 
   /** The node, unless it has changed since `seen` was read. */
@@ -60,7 +67,8 @@ export class DeploymentChange {
 
   async saveDeployment(changes: Pick<DeploymentRecord, 'spec' | 'attachedGroups' | 'baseDir'>): Promise<void> {
     this.deployment = { ...this.deployment, ...changes, updatedAt: this.now };
-    await this.db.updateTable('deployments').set(fromDeployment(this.deployment)).where(within(this.ref)).execute();
+    this.touched.everything = true;
+    await updateDeployment(this.db, this.deployment);
     // A decision made under the old policies must not pass the door.
     await this.db
       .updateTable('nodes')
@@ -71,13 +79,16 @@ export class DeploymentChange {
 
   /** Takes its nodes, instances, executions, events, decisions and tokens with it. */
   async deleteDeployment(): Promise<void> {
+    this.touched.everything = true;
+    for (const table of ['events', 'decisions', 'executions', 'tokens', 'instances', 'nodes'] as const)
+      await deleteRows(this.database, table, sql`from ${sql.table(table)} where ${within(this.ref)}`);
     await this.db.deleteFrom('deployments').where(within(this.ref)).execute();
   }
 
   /** All, or the one that is named if it is there. */
   async nodes(only?: string): Promise<NodeRecord[]> {
     const all = this.db.selectFrom('nodes').selectAll().where(within(this.ref)).orderBy('node');
-    return (await (only === undefined ? all : all.where('node', '=', only)).execute()).map(toNode);
+    return mapInTurns(await (only === undefined ? all : all.where('node', '=', only)).execute(), toNode);
   }
 
   async node(name: string): Promise<NodeRecord> {
@@ -87,6 +98,7 @@ export class DeploymentChange {
   }
 
   async saveNode({ node, spec, state }: Pick<NodeRecord, 'node' | 'spec' | 'state'>): Promise<void> {
+    this.touched.nodes.add(node);
     const content = { driver: spec.driver.type, spec: JSON.stringify(spec), state: JSON.stringify(state) };
     await this.db
       .insertInto('nodes')
@@ -100,13 +112,14 @@ export class DeploymentChange {
   }
 
   async deleteNode(node: string): Promise<void> {
+    this.touched.nodes.add(node);
     await this.db.deleteFrom('nodes').where(within(this.ref)).where('node', '=', node).execute();
   }
 
   /** One node's, or all. */
   async instances(node?: string): Promise<InstanceRecord[]> {
     const all = this.db.selectFrom('instances').selectAll().where(within(this.ref)).orderBy('ordinal');
-    return (await (node === undefined ? all : all.where('node', '=', node)).execute()).map((row) => toInstance(row));
+    return mapInTurns(await (node === undefined ? all : all.where('node', '=', node)).execute(), toInstance);
   }
 
   async instanceCount(): Promise<number> {
@@ -133,11 +146,13 @@ export class DeploymentChange {
   }
 
   async addInstances(instances: readonly InstanceRecord[]): Promise<void> {
+    for (const { instance } of instances) this.touched.instances.add(instance);
     for (const batch of chunked(instances, BATCH_ROWS))
       await this.db.insertInto('instances').values(batch.map(fromInstance)).execute();
   }
 
   async saveInstance(instance: InstanceRecord): Promise<InstanceRecord> {
+    this.touched.instances.add(instance.instance);
     const saved = { ...instance, version: instance.version + 1 };
     await this.db
       .updateTable('instances')
@@ -160,6 +175,7 @@ export class DeploymentChange {
 
   /** Its push tokens end with it. */
   async deleteInstance(name: string): Promise<void> {
+    this.touched.instances.add(name);
     await this.db.deleteFrom('instances').where(within(this.ref)).where('instance', '=', name).execute();
     await this.db.deleteFrom('tokens').where(within(this.ref)).where('instance', '=', name).execute();
   }

@@ -8,6 +8,7 @@ import {
   workflowName,
 } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
+import type { Touched } from './change-log.js';
 import { storable, toExecution } from './rows.js';
 import { type Db, within } from './tables.js';
 
@@ -21,6 +22,7 @@ export class ExecutionChanges {
   constructor(
     private readonly db: Db,
     private readonly ref: DeploymentRef,
+    private readonly touched: Touched,
   ) {}
 
   /** Oldest first. With `nodes`, those that are on any of them. */
@@ -88,12 +90,14 @@ export class ExecutionChanges {
     const ending = { status, error: error === undefined ? null : storable(error), ended_at: now };
     await this.db.updateTable('executions').set(ending).where('id', '=', id).execute();
     await this.db.deleteFrom('steps').where(within(this.ref)).where('execution_id', '=', id).execute();
-    await this.db
+    const freed = await this.db
       .updateTable('nodes')
       .set((row) => ({ held_by: null, version: row('version', '+', 1) }))
       .where(within(this.ref))
       .where('held_by', '=', id)
+      .returning('node')
       .execute();
+    for (const { node } of freed) this.touched.nodes.add(node);
 
     if ((await this.active(undefined, ['queued'])).length === 0) return;
     const active = await this.active();
@@ -115,6 +119,7 @@ export class ExecutionChanges {
   }
 
   private async hold(id: string, nodes: string[]): Promise<void> {
+    for (const node of nodes) this.touched.nodes.add(node);
     const { numUpdatedRows } = await this.db
       .updateTable('nodes')
       .set((row) => ({ held_by: id, version: row('version', '+', 1) }))

@@ -1,7 +1,8 @@
 import { type RawBuilder, type SqlBool, sql } from 'kysely';
 import type { Viewer } from '../model/visibility.js';
+import { deleteRows } from './delete-rows.js';
 import type { Row } from './rows.js';
-import type { Db } from './tables.js';
+import type { Database, Db } from './tables.js';
 
 const NATURAL_ORDER = {
   blueprints: ['id'],
@@ -126,6 +127,6 @@ export async function readPage<Table extends ListedTable>(
 }
 
 /** Returns how many there were. */
-export async function deleteEvents(db: Db, selection: Selection<'events'>): Promise<number> {
-  return Number((await sql`delete ${matching('events', selection)}`.execute(db)).numAffectedRows);
+export function deleteEvents({ db, dialect }: Database, selection: Selection<'events'>): Promise<number> {
+  return db.transaction().execute((all) => deleteRows({ db: all, dialect }, 'events', matching('events', selection)));
 }

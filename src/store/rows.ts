@@ -33,6 +33,14 @@ export function toVisibility(row: Pick<Row<'deployments'>, 'created_by' | 'priva
   };
 }
 
+export function fromVisibility(visibility: Visibility): Parameters<typeof toVisibility>[0] {
+  return {
+    created_by: visibility.createdBy,
+    private: Number(visibility.private),
+    auth_groups: visibility.authGroups.length > 0 ? `\n${visibility.authGroups.join('\n')}\n` : null,
+  };
+}
+
 export function fromDeployment(record: DeploymentRecord): Row<'deployments'> {
   const spec = JSON.stringify(record.spec);
   return {
@@ -47,9 +55,7 @@ export function fromDeployment(record: DeploymentRecord): Row<'deployments'> {
     revision: record.revision,
     created_at: record.createdAt,
     updated_at: record.updatedAt,
-    created_by: record.createdBy,
-    private: Number(record.private),
-    auth_groups: record.authGroups.length > 0 ? `\n${record.authGroups.join('\n')}\n` : null,
+    ...fromVisibility(record),
   };
 }
 

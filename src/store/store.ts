@@ -10,8 +10,9 @@ import type { Visibility } from '../model/visibility.js';
 import { Authors } from './authors.js';
 import { type BlueprintRow, Blueprints, holdBlueprint } from './blueprints.js';
 import { DeploymentChange } from './change.js';
+import { ChangeLog } from './change-log.js';
 import { Claims } from './claims.js';
-import { DeploymentReader } from './deployment-reader.js';
+import { DeploymentReader, insertDeployment } from './deployment-rows.js';
 import { insertDecisions, insertEvents, pruneJournal } from './journal.js';
 import type { KeyRing } from './key-ring.js';
 import { countMembers } from './leases.js';
@@ -29,11 +30,12 @@ import {
   type Selection,
 } from './pages.js';
 import { People } from './people.js';
-import { fromDeployment, type Row, stringPool, toExecution, toInstance, toNode, toVisibility } from './rows.js';
+import { type Row, toExecution, toVisibility } from './rows.js';
 import { Secrets } from './secrets.js';
 import { Snapshots } from './snapshots.js';
 import { BATCH_ROWS, consistently, type Database, type Db, within } from './tables.js';
 import { Tokens } from './tokens.js';
+import { patchTopology, readTopologies } from './topologies.js';
 
 /** Told of each committed change, with the executions that it made ready to run. */
 type ChangeListener = (ref: DeploymentRef, ready: readonly string[]) => void;
@@ -58,6 +60,7 @@ export class Store {
   readonly snapshots: Snapshots;
   private readonly db: Db;
   private readonly reader = new DeploymentReader();
+  private readonly log = new ChangeLog();
   private readonly listeners: ChangeListener[] = [];
 
   private constructor(
@@ -104,14 +107,10 @@ export class Store {
     initial?: DeploymentRecord,
     source?: BlueprintRow,
   ): Promise<T> {
-    const [result, change] = await this.db.transaction().execute(async (db) => {
+    let recorded = false;
+    const transaction = this.db.transaction().execute(async (db) => {
       if (source) await holdBlueprint(db, source);
-      if (initial)
-        await db
-          .insertInto('deployments')
-          .values(fromDeployment(initial))
-          .onConflict((conflict) => conflict.doNothing())
-          .execute();
+      if (initial) await insertDeployment(db, initial);
       const { numUpdatedRows } = await db
         .updateTable('deployments')
         .set((columns) => ({ revision: columns('revision', '+', 1) }))
@@ -120,7 +119,15 @@ export class Store {
       const [deployment] = numUpdatedRows > 0n ? await this.reader.read(db, within(ref)) : [];
       if (!deployment) throw noSuchDeployment(ref);
       const opened = new DeploymentChange({ ...this.database, db }, deployment, this.clock.now());
-      return [await body(opened), opened] as const;
+      const value = await body(opened);
+      // Before the commit, so that whoever reads this revision finds it in the log.
+      this.log.record(deployment, opened.touched);
+      recorded = true;
+      return [value, opened] as const;
+    });
+    const [result, change] = await transaction.catch((error: unknown) => {
+      if (recorded) this.log.forget(ref);
+      throw error;
     });
     for (const listener of this.listeners) listener(change.ref, change.executions.ready);
     return result;
@@ -146,28 +153,34 @@ export class Store {
 
   /** Those of `refs` that exist, each as of one moment. */
   async topologies(refs: readonly DeploymentRef[], onlyNode?: string): Promise<Topology[]> {
-    const found = new Map<string, Topology>();
-    for (const batch of batchesByTenant(refs)) {
-      await consistently(this.database, async (db) => {
-        const rowsOf = <Table extends 'nodes' | 'instances'>(table: Table): Promise<Row<Table>[]> =>
-          db
-            .selectFrom(table as 'nodes')
-            .selectAll()
-            .where('tenant', '=', batch.tenant)
-            .where('deployment', 'in', batch.names)
-            .$if(onlyNode !== undefined, (query) => query.where('node', '=', onlyNode as string))
-            .execute() as Promise<Row<Table>[]>;
-        const named = sql<SqlBool>`tenant = ${batch.tenant} and deployment in (${sql.join(batch.names)})`;
-        for (const deployment of await this.reader.read(db, named))
-          found.set(deploymentKey(deployment), { deployment, nodes: [], instances: [] });
-        for (const row of await rowsOf('nodes')) found.get(deploymentKey(row))?.nodes.push(toNode(row));
-        const shared = stringPool();
-        for (const row of await rowsOf('instances'))
-          found.get(deploymentKey(row))?.instances.push(toInstance(row, shared));
-      });
+    const found: Topology[] = [];
+    for (const { tenant, names } of batchesByTenant(refs)) {
+      const named = sql<SqlBool>`tenant = ${tenant} and deployment in (${sql.join(names)})`;
+      const rows = onlyNode === undefined ? named : sql<SqlBool>`${named} and node = ${onlyNode}`;
+      found.push(
+        ...(await consistently(this.database, async (db) =>
+          readTopologies(db, await this.reader.read(db, named), rows),
+        )),
+      );
     }
-    for (const { instances } of found.values()) instances.sort((a, b) => a.ordinal - b.ordinal);
-    return [...found.values()];
+    return found;
+  }
+
+  /** The topology as it is now, or undefined if it is gone. Where it can, it reads only what has changed. */
+  refreshed(known: Topology): Promise<Topology | undefined> {
+    const condition = within(known.deployment);
+    return consistently(this.database, async (db) => {
+      const [deployment] = await this.reader.read(db, condition);
+      if (!deployment) return undefined;
+      const names = this.log.between(known.deployment, deployment);
+      if (!names) return (await readTopologies(db, [deployment], condition))[0];
+      return patchTopology(db, known, { ...deployment, spec: known.deployment.spec }, names);
+    });
+  }
+
+  /** Says that `refreshed` will be given nothing older than this. */
+  caughtUp(deployment: DeploymentRecord): void {
+    this.log.forget(deployment, deployment);
   }
 
   async topology(ref: DeploymentRef, onlyNode?: string): Promise<Topology> {
@@ -198,7 +211,7 @@ export class Store {
   }
 
   deleteEvents(selection: Selection<'events'>): Promise<number> {
-    return deleteEvents(this.db, selection);
+    return deleteEvents(this.database, selection);
   }
 
   page<Table extends ListedTable>(table: Table, query: PageQuery<Table>): Promise<Page<ListedRow<Table>>> {
@@ -282,6 +295,7 @@ export class Store {
   private async changeAll(body: () => Promise<void>): Promise<void> {
     const before = await this.revisions();
     await body();
+    for (const ref of before) this.log.forget(ref);
     for (const ref of [...before, ...(await this.revisions())])
       for (const listener of this.listeners) listener({ tenant: ref.tenant, deployment: ref.deployment }, []);
   }

@@ -1,0 +1,66 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Expression, SqlBool } from 'kysely';
+import type { DeploymentSpec } from '../model/deployment-spec.js';
+import type { DeploymentRecord } from '../model/records.js';
+import { fromDeployment, type Row, toDeployment } from './rows.js';
+import { type Db, within } from './tables.js';
+
+/*
+ * Every transaction writes and reads its deployment's row. A large spec there would cost more than all the rest, so it
+ * is kept in `large_specs`, and the row's own `spec` is empty.
+ */
+
+const LARGE_SPEC = 8192;
+const KEPT = 8;
+
+function rowsOf(record: DeploymentRecord): { row: Row<'deployments'>; large?: Row<'large_specs'> } {
+  const row = fromDeployment(record);
+  const { tenant, deployment, spec } = row;
+  return spec.length < LARGE_SPEC ? { row } : { row: { ...row, spec: '' }, large: { tenant, deployment, spec } };
+}
+
+/** Leaves a deployment of that name as it is. */
+export async function insertDeployment(db: Db, record: DeploymentRecord): Promise<void> {
+  const { row, large } = rowsOf(record);
+  const { numInsertedOrUpdatedRows: inserted } = await db
+    .insertInto('deployments')
+    .values(row)
+    .onConflict((conflict) => conflict.doNothing())
+    .executeTakeFirstOrThrow();
+  if (inserted && large) await db.insertInto('large_specs').values(large).execute();
+}
+
+export async function updateDeployment(db: Db, record: DeploymentRecord): Promise<void> {
+  const { row, large } = rowsOf(record);
+  await db.updateTable('deployments').set(row).where(within(record)).execute();
+  await db.deleteFrom('large_specs').where(within(record)).execute();
+  if (large) await db.insertInto('large_specs').values(large).execute();
+}
+
+/** Reads deployments, and parses a large spec only once. Nobody alters a spec. */
+export class DeploymentReader {
+  /** By digest, for as long as anything holds them. */
+  private readonly specs = new Map<string, WeakRef<DeploymentSpec>>();
+  /** Holds the latest ones in a worker, which has no catalog to do so. */
+  private latest: DeploymentSpec[] = [];
+
+  /** Call it in a transaction, since a large spec takes a second statement. */
+  async read(db: Db, condition: Expression<SqlBool>): Promise<DeploymentRecord[]> {
+    const records: DeploymentRecord[] = [];
+    for (const row of await db.selectFrom('deployments').selectAll().where(condition).execute())
+      records.push(toDeployment(row, row.spec === '' ? await this.largeSpec(db, row) : undefined));
+    return records;
+  }
+
+  private async largeSpec(db: Db, row: Row<'deployments'>): Promise<DeploymentSpec> {
+    const known = this.specs.get(row.spec_digest ?? '')?.deref();
+    if (known) return known;
+    const stored = await db.selectFrom('large_specs').select('spec').where(within(row)).executeTakeFirstOrThrow();
+    await nextTurn();
+    const spec: DeploymentSpec = JSON.parse(stored.spec);
+    for (const [digest, held] of this.specs) if (!held.deref()) this.specs.delete(digest);
+    if (row.spec_digest !== null) this.specs.set(row.spec_digest, new WeakRef(spec));
+    this.latest = [...this.latest.slice(1 - KEPT), spec];
+    return spec;
+  }
+}
