@@ -8,6 +8,7 @@ import { graphite, influx } from './ingest.mjs';
 import { NotInstalled } from './peers.mjs';
 import { reaction } from './reaction.mjs';
 import { scale } from './scale.mjs';
+import { stalls } from './stalls.mjs';
 import { startup } from './startup.mjs';
 import { topology } from './topology.mjs';
 
@@ -22,13 +23,15 @@ const parts = {
   topology,
   backtest,
   console: webConsole,
+  stalls,
 };
 const asked = process.argv.slice(2);
 console.log(`Node ${process.version}, ${cpus().length} x ${cpus()[0].model}`);
-for (const name of asked.length > 0 ? asked : Object.keys(parts)) {
+for (const part of asked.length > 0 ? asked : Object.keys(parts)) {
+  const [name, ...only] = part.split(':');
   if (!Object.hasOwn(parts, name))
     throw new Error(`there is no benchmark "${name}"; there are ${Object.keys(parts).join(', ')}`);
-  const lines = await parts[name]().catch((error) =>
+  const lines = await parts[name](...only).catch((error) =>
     error instanceof NotInstalled ? [`${name}: skipped, as ${error.message}`] : Promise.reject(error),
   );
   console.log(lines.join('\n'));

@@ -54,26 +54,40 @@ export async function eachSecond(seconds, round) {
 }
 
 /** Starts Node with `args`, and waits for the line of JSON that gives its address. */
-async function startNode(args, env = {}) {
+async function startNode(args, env, probed) {
   const child = spawn(process.execPath, args, {
     env: { ...process.env, ...env },
-    stdio: ['ignore', 'pipe', 'inherit'],
+    stdio: ['ignore', 'pipe', 'inherit', ...(probed ? ['ipc'] : [])],
   });
   const [line] = await once(createInterface(child.stdout), 'line');
   const stop = async () => {
     child.kill();
     await once(child, 'exit');
   };
-  return { ...JSON.parse(line), pid: child.pid, stop };
+  const probe = async () => {
+    child.send('');
+    return (await once(child, 'message'))[0];
+  };
+  return { ...JSON.parse(line), pid: child.pid, stop, probe };
 }
 
 /** A server on a new data folder, with authentication and history on as they always are. */
-export async function startTidemark(...flags) {
+export function startTidemark(...flags) {
+  return start(flags, false);
+}
+
+/** The same, whose `probe()` gives the longest block of its event loop since the last call, and its CPU time, in ms. */
+export function startProbed(...flags) {
+  return start(flags, true);
+}
+
+async function start(flags, probed) {
   const home = mkdtempSync(join(tmpdir(), 'tidemark-bench-'));
   const env = { TIDEMARK_HOME: home, TIDEMARK_ADMIN_PASSWORD: PASSWORD };
   const server = await startNode(
     [
       ...(process.env.BENCH_NODE_FLAGS?.split(' ') ?? []),
+      ...(probed ? ['--import', new URL('stall-probe.mjs', import.meta.url).href] : []),
       MAIN,
       'serve',
       '--json',
@@ -84,16 +98,22 @@ export async function startTidemark(...flags) {
       ...flags,
     ],
     env,
+    probed,
   );
   const { url, stop } = server;
-  const call = async (method, path, body, type = 'text/plain') => {
-    const headers = { authorization: basicAuthorization('admin', PASSWORD), 'content-type': type };
-    const { status, text } = await send({ method, url: url + path, body, headers, timeout: 60 });
+  const deferred = [];
+  const request = (method, path, body, type = 'text/plain', more = {}) => {
+    const headers = { authorization: basicAuthorization('admin', PASSWORD), 'content-type': type, ...more };
+    return send({ method, url: url + path, body, headers, timeout: 300, mostBytes: 2 ** 29 });
+  };
+  const call = async (method, path, body, type) => {
+    const { status, text } = await request(method, path, body, type);
     if (status >= 300) throw new Error(`${method} ${path} answered ${status}: ${text}`);
     return text && path !== '/metrics' ? JSON.parse(text) : text;
   };
   const ended = async ({ id }) => {
-    while (!(await call('GET', `/api/v3.1/executions/${id}`)).ended_at) await delay(10);
+    for (let pause = 10; !(await call('GET', `/api/v3.1/executions/${id}`)).ended_at; pause *= probed ? 1.1 : 1)
+      await delay(pause);
   };
   const apply = async (document) => {
     const { executions } = await call(
@@ -114,6 +134,12 @@ export async function startTidemark(...flags) {
     call,
     apply,
     ended,
-    stop: () => stop().then(() => rmSync(home, { recursive: true })),
+    request,
+    defer: (close) => deferred.push(close),
+    async stop() {
+      await stop();
+      for (const close of deferred) await close();
+      rmSync(home, { recursive: true });
+    },
   };
 }

@@ -1,0 +1,121 @@
+// Stall cases: documents, blueprints and other bodies, valid or not.
+import { randomBytes } from 'node:crypto';
+import {
+  API,
+  archiveOf,
+  BIG,
+  blueprint,
+  create,
+  expect,
+  grouped,
+  install,
+  lines,
+  POLICY,
+  times,
+  upload,
+} from './stall-documents.mjs';
+
+const NODES = { unit: 'nodes', usual: 200, limit: 10_000 };
+const ONE_NODE = 'deployment: big\nnodes:\n  web: {driver: {type: none}, instances: {max: 9}}\n';
+
+/** A diff does all that an apply does, short of running the install. */
+function diff(sizes, status, make) {
+  return {
+    ...sizes,
+    prepare(server, size) {
+      const text = make(size);
+      return () => expect(server, status, 'POST', `${BIG}/diff`, text);
+    },
+  };
+}
+
+function json(sizes, status, path, make) {
+  return {
+    ...sizes,
+    async prepare(server, size) {
+      await install(server, ONE_NODE);
+      const body = JSON.stringify(make(size));
+      return () => expect(server, status, 'PUT', path, body, 'application/json');
+    },
+  };
+}
+
+function archive(sizes, status, make) {
+  return {
+    ...sizes,
+    async prepare(server, size) {
+      const bytes = await archiveOf(make(size));
+      return () => expect(server, status, 'PUT', `${API}/blueprints/b`, bytes, 'application/octet-stream');
+    },
+  };
+}
+
+const longName = (n) => `${String(n * 7919).padEnd(120, `${n}x`)}`;
+const schedule = (n) =>
+  `s${n}: {type: schedule, cron: "${n % 60} 9 * * *", duration: 1h, timezone: Asia/Tokyo, min: 2}`;
+
+export const inputCases = {
+  document: diff(NODES, 200, grouped),
+  policies: diff({ unit: 'policies', usual: 1000, limit: 50_000 }, 200, (size) =>
+    grouped(size / 5, { policies: `{${times(5, (n) => `p${n}: ${POLICY}`)}}` }),
+  ),
+  schedules: diff({ unit: 'schedules', usual: 150, limit: 10_000 }, 200, (size) =>
+    grouped(size / 50, { policies: `{${times(50, schedule)}}` }),
+  ),
+  warnings: diff(NODES, 200, (size) => grouped(size).replaceAll('max: 3', 'max: 1')),
+  dependencies: diff(NODES, 200, (size) => {
+    const node = (n) =>
+      `  n${n}: {driver: {type: none}, depends_on: [${times(Math.min(n, 10), (k) => `n${n - k - 1}`)}]}`;
+    return `deployment: big\nnodes:\n${lines(size, node)}`;
+  }),
+  'aliased-faults': diff({ unit: 'faults', usual: 9000, limit: 900_000 }, 400, (size) => {
+    const first = `  first: &n {driver: {type: script, create: [${times(1000, () => '{}')}]}}\n`;
+    return `deployment: big\nnodes:\n${first}${lines(size / 1000 - 1, (n) => `  n${n}: *n`)}`;
+  }),
+  'unknown-keys': diff(
+    { unit: 'keys', usual: 2000, limit: 240_000 },
+    400,
+    (size) => ONE_NODE + lines(size, (n) => `key${n}: 1`),
+  ),
+  'unknown-names': diff(NODES, 400, (size) => {
+    const members = times(size, (n) => longName(n + size));
+    const nodes = lines(size, (n) => `  a${longName(n)}: {driver: {type: none}}`);
+    return `deployment: big\nnodes:\n${nodes}groups:\n  g: {members: [${members}], policies: {p: ${POLICY}}}`;
+  }),
+  'broken-yaml': diff(NODES, 400, (size) => `${grouped(size)}  : ]`),
+  groups: {
+    ...NODES,
+    async prepare(server, size) {
+      await upload(server, blueprint(size).replaceAll('instances: {deploy: 1}', ''));
+      await create(server);
+      const text = grouped(size).replace(/.*^groups:/ms, 'groups:');
+      return () => expect(server, 200, 'POST', `${BIG}/groups`, text);
+    },
+  },
+  'json-faults': json({ unit: 'items', usual: 10_000, limit: 990_000 }, 400, `${BIG}/nodes/web/instances`, (size) => ({
+    count: 1,
+    remove: times(size, () => ({})),
+  })),
+  'json-keys': json({ unit: 'keys', usual: 4000, limit: 350_000 }, 400, `${BIG}/nodes/web/instances`, (size) =>
+    Object.fromEntries(times(size, (n) => [`k${n}`, 0])),
+  ),
+  blueprint: {
+    ...NODES,
+    prepare: (server, size) => () => upload(server, blueprint(size)).then(() => create(server)),
+  },
+  layout: {
+    unit: 'instances',
+    usual: 2000,
+    limit: 100_000,
+    prepare: (server, size) => upload(server, blueprint(10, size / 10)).then(() => () => create(server)),
+  },
+  'archive-files': archive({ unit: 'files', usual: 200, limit: 9990 }, 201, (size) => ({
+    'blueprint.yaml': blueprint(1),
+    ...Object.fromEntries(times(size, (n) => [`f${n}.txt`, 'text'])),
+  })),
+  'archive-bytes': archive({ unit: 'MiB', usual: 1, limit: 63 }, 201, (size) => ({
+    'blueprint.yaml': blueprint(1),
+    'data.bin': randomBytes(size * 2 ** 20),
+  })),
+  install: { ...NODES, prepare: (server, size) => () => install(server, grouped(size)) },
+};

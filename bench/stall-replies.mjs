@@ -1,0 +1,102 @@
+// Stall cases: small requests on a large deployment, and large replies.
+import { join } from 'node:path';
+import Sqlite from 'libsql';
+import { API, BIG, blueprint, create, expect, grouped, install, lines, upload } from './stall-documents.mjs';
+
+const JSON_TYPE = 'application/json';
+
+const SUBJECTS = {
+  nodes: { usual: 200, limit: 10_000, make: (server, size) => install(server, grouped(size)) },
+  instances: {
+    usual: 2000,
+    limit: 100_000,
+    make: (server, size) => upload(server, blueprint(size / 100, 100)).then(() => create(server)),
+  },
+  /** Written straight into the database, since a server takes days to have so many. */
+  events: {
+    usual: 20_000,
+    limit: 1_000_000,
+    async make(server, size) {
+      await install(server, grouped(1));
+      const db = new Sqlite(join(server.home, 'data', 'state.db'));
+      db.exec(`pragma busy_timeout = 5000;
+        with recursive counted(n) as (select 1 union all select n + 1 from counted where n < ${size})
+        insert into events (tenant, deployment, time, kind, type, level, message)
+        select tenant, deployment, created_at, 'cloudify_log', 'output', 'info', 'line ' || n || ' of what a script has written'
+        from counted, deployments; pragma wal_checkpoint(truncate)`);
+      db.close();
+    },
+  },
+  points: {
+    usual: 20_000,
+    limit: 990_000,
+    async make(server, size) {
+      await install(server, grouped(1));
+      const now = Date.now();
+      for (let sent = 0; sent < size; sent += 10_000) {
+        const line = (n) => `load,deployment=big,node=n0 value=${Math.random()} ${now - size + sent + n}`;
+        await server.call('POST', '/write?precision=ms', lines(10_000, line));
+      }
+    },
+  },
+};
+
+function on(unit, work) {
+  const { make, ...sizes } = SUBJECTS[unit];
+  return { unit, ...sizes, prepare: (server, size) => make(server, size).then(() => () => work(server, size)) };
+}
+
+async function get(server, ...paths) {
+  for (const path of paths) await expect(server, 200, 'GET', path);
+}
+
+async function change(server) {
+  await expect(server, 200, 'POST', `${BIG}/nodes/n1/pause`, '{}', JSON_TYPE);
+  await get(server, `${BIG}/nodes/n1/explain`);
+}
+
+async function snapshot(server) {
+  await expect(server, 201, 'PUT', `${API}/snapshots/s`, '{}', JSON_TYPE);
+  await get(server, `${API}/snapshots/s/archive`);
+  await expect(server, 200, 'POST', `${API}/snapshots/s/restore`, '{"force": true}', JSON_TYPE);
+}
+
+const remove = (server) => expect(server, 200, 'DELETE', `${BIG}?force=true`);
+
+export const replyCases = {
+  pause: on('nodes', change),
+  scale: on('nodes', async (server) =>
+    server.ended(JSON.parse(await expect(server, 200, 'PUT', `${BIG}/nodes/n1/instances`, '{"count": 2}', JSON_TYPE))),
+  ),
+  update: on('nodes', (server, size) => expect(server, 200, 'PUT', BIG, grouped(size).replace('80', '70'))),
+  status: on('nodes', (server) =>
+    get(
+      server,
+      `${BIG}/status`,
+      `${BIG}/groups`,
+      `${API}/overview`,
+      `${API}/arriving-metrics`,
+      '/metrics',
+      `${API}/nodes?_size=10000`,
+    ),
+  ),
+  'instances-pause': on('instances', change),
+  'instances-status': on('instances', (server) =>
+    get(server, `${BIG}/status`, `${API}/node-instances?_size=10000`, `${API}/node-instances?_sort=-host_id`),
+  ),
+  'instances-snapshot': on('instances', snapshot),
+  'instances-delete': on('instances', remove),
+  'events-list': on('events', (server) =>
+    get(server, `${API}/events?_size=10000`, `${API}/events?_search=absent`, `${API}/events?_sort=level&_offset=5000`),
+  ),
+  'events-snapshot': on('events', snapshot),
+  'events-delete': on('events', remove),
+  history: on('points', (server) =>
+    get(
+      server,
+      `${API}/metrics?deployment_id=big`,
+      `${API}/metrics?deployment_id=big&step=60`,
+      `${API}/arriving-metrics`,
+    ),
+  ),
+};

@@ -1,0 +1,68 @@
+// `npm run bench -- stalls`, or `stalls:pause` for one case. docs/performance.md has the method.
+import { setTimeout as delay } from 'node:timers/promises';
+import { inputCases } from './stall-inputs.mjs';
+import { replyCases } from './stall-replies.mjs';
+import { startProbed } from './support.mjs';
+
+const LONGEST_MS = 250;
+/** Ten times the input may cost ten times as much, and half as much again for noise and the collector. */
+const MOST_RATIO = 15;
+/** Below this, a cost is mostly noise. */
+const LEAST_COST_MS = 20;
+
+/** Each has `usual` and perhaps `limit`, sizes in `unit`. `prepare(server, size)` returns the work to measure. */
+const CASES = { ...inputCases, ...replyCases };
+
+/** Waits for what a request has set off, such as a reload of the catalog. A tick each second is no such work. */
+async function quiet(server) {
+  let { longest, cpu } = await server.probe();
+  for (let rounds = 0, calm = 0; calm < 2 && rounds < 40; rounds++) {
+    await delay(120);
+    const next = await server.probe();
+    calm = next.cpu - cpu < 12 ? calm + 1 : 0;
+    longest = Math.max(longest, next.longest);
+    cpu = next.cpu;
+  }
+  return { longest, cpu };
+}
+
+async function measure({ prepare, flags = [] }, size) {
+  const server = await startProbed(...flags);
+  try {
+    const work = await prepare(server, size);
+    const before = await quiet(server);
+    await work();
+    const { longest, cpu } = await quiet(server);
+    return { longest, cost: cpu - before.cpu };
+  } finally {
+    await server.stop();
+  }
+}
+
+/** With STALLS_AT=usual, only the usual size and ten times that. With STALLS_AT=limit, only the limit. */
+async function run(name, each) {
+  const { usual, limit, unit } = each;
+  const only = process.env.STALLS_AT;
+  const sizes = new Set(only === 'limit' ? [limit ?? 10 * usual] : [usual, 10 * usual]);
+  if (limit && only !== 'usual') sizes.add(limit);
+  const results = [];
+  for (const size of sizes) results.push({ size, ...(await measure(each, size)) });
+  const ratio = only === 'limit' ? undefined : results[1].cost / Math.max(LEAST_COST_MS, results[0].cost);
+  const fails = ratio > MOST_RATIO || results.some(({ longest }) => longest > LONGEST_MS);
+  const blocks = results.map(({ size, longest, cost }) => `${size}: ${longest.toFixed(0)} ms of ${cost.toFixed(0)}`);
+  const growth = ratio === undefined ? '' : `; ${ratio.toFixed(1)} times the cost`;
+  console.log(`${fails ? 'FAILS' : 'ok   '} ${name} (${unit}) ${blocks.join(', ')}${growth}`);
+  return fails;
+}
+
+export async function stalls(only) {
+  const names = only?.split(',') ?? Object.keys(CASES);
+  const unknown = names.find((name) => !Object.hasOwn(CASES, name));
+  if (unknown) throw new Error(`there is no case "${unknown}"; there are ${Object.keys(CASES).join(', ')}`);
+  console.log('For each size, the longest block of the event loop, and the CPU time of the whole server:');
+  const failed = [];
+  for (const name of names) if (await run(name, CASES[name])) failed.push(name);
+  if (failed.length === 0) return [`stalls: all within ${LONGEST_MS} ms and ${MOST_RATIO} times the cost`];
+  process.exitCode = 1;
+  return [`stalls: past ${LONGEST_MS} ms or ${MOST_RATIO} times the cost: ${failed.join(', ')}`];
+}
