@@ -13,7 +13,7 @@ function stateOf(node: NodeStatus): string {
   if (!node.installed) return 'not installed';
   const { conditions = [], cooldown_until } = node.explanation ?? {};
   if (!node.explanation) return 'not being evaluated';
-  return [...conditions, ...(cooldown_until ? ['cooling down'] : [])].join(', ').replace('_', ' ') || 'ok';
+  return [...conditions, ...(cooldown_until ? ['cooling down'] : [])].join(', ').replaceAll('_', ' ') || 'ok';
 }
 
 function boundsOf(node: NodeResource): string {

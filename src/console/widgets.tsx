@@ -17,7 +17,11 @@ const SHAPES: Partial<Record<Tone, string>> = {
 
 export const CONDITIONS: Record<NodeCondition, { label: string; tone: Tone; meaning: string }> = {
   failing: { label: 'Failing', tone: 'bad', meaning: 'Its last action failed' },
+  count_uncertain: { label: 'Count uncertain', tone: 'bad', meaning: 'A call had no answer' },
+  capacity_missing: { label: 'Capacity missing', tone: 'bad', meaning: 'Instances did not come' },
+  source_failing: { label: 'Source failing', tone: 'warn', meaning: 'Its polls fail' },
   blind: { label: 'Blind', tone: 'warn', meaning: 'Metrics are missing' },
+  flapping: { label: 'Flapping', tone: 'warn', meaning: 'Scale-ins are undone' },
   at_max: { label: 'At max', tone: 'warn', meaning: 'It wants to grow' },
   paused: { label: 'Paused', tone: 'held', meaning: 'Policies may not act' },
   pinned: { label: 'Pinned', tone: 'held', meaning: 'Count set by hand' },

@@ -1,6 +1,6 @@
 import type { NodeCondition } from '../model/explanation.js';
 import { describeReasons } from '../policy/describe.js';
-import { conditionsOf } from './explain.js';
+import { conditionsOf } from './conditions.js';
 import type { Judgement, WatchedNode } from './watched-node.js';
 
 /** The little of a node's explanation that a list of a thousand can afford. */
@@ -12,7 +12,22 @@ export interface NodeBrief {
 }
 
 /** The reasons that stand behind a condition, the gravest first. The rest can wait for the node's own page. */
-const PRESSING = ['backoff', 'blind', 'lost', 'at_max', 'paused', 'pinned', 'high_held'];
+const PRESSING = [
+  'count_uncertain',
+  'backoff',
+  'source_failing',
+  'capacity_missing',
+  'blind',
+  'lost',
+  'guarded',
+  'fallback',
+  'flapping',
+  'at_max',
+  'paused',
+  'pinned',
+  'off_pin',
+  'high_held',
+];
 
 export function briefOf(watched: WatchedNode, now: number): NodeBrief {
   const { deployment, node } = watched.record;

@@ -1,20 +1,17 @@
 import { comingPeriods } from '../model/calendar.js';
 import { formatDuration } from '../model/duration.js';
-import type {
-  Explanation,
-  NodeCondition,
-  PolicyExplanation,
-  ScheduleExplanation,
-  SideExplanation,
-} from '../model/explanation.js';
-import { inForce } from '../model/node-state.js';
+import type { Explanation, PolicyExplanation, ScheduleExplanation, SideExplanation } from '../model/explanation.js';
 import type { ReasonText } from '../model/records.js';
 import { formatTime } from '../model/text.js';
 import { type Assessment, isBreaching } from '../policy/assessment.js';
 import { describeReasons, describeThreshold } from '../policy/describe.js';
+import { isOpen } from '../policy/guard.js';
 import type { ScheduleStatus } from '../policy/schedule.js';
-import { isDrifting } from './target-poller.js';
+import { isDrifting } from '../workflow/adoption.js';
+import { conditionsOf } from './conditions.js';
 import type { Judgement, WatchedNode } from './watched-node.js';
+
+export { conditionsOf };
 
 const WINDOWS_SHOWN = 3;
 
@@ -32,7 +29,7 @@ function explainSide(name: 'high' | 'low', assessment: Assessment, now: number):
 }
 
 function explainPolicy(assessment: Assessment, dryRun: boolean, now: number): PolicyExplanation {
-  const { rule, observation, absences, value, tracking, open } = assessment;
+  const { rule, observation, absences, value, tracking } = assessment;
   const { role } = rule;
   const { outlook } = observation;
   const statuses = new Map(absences.map(({ instance, status }) => [instance, status]));
@@ -60,7 +57,13 @@ function explainPolicy(assessment: Assessment, dryRun: boolean, now: number): Po
           }
         : null,
     needed: tracking?.load === undefined ? null : tracking.needed,
-    guard: role.kind === 'guard' ? { condition: describeThreshold(role.side, role.limit), open: open === true } : null,
+    guard:
+      role.kind === 'guard'
+        ? {
+            condition: describeThreshold(role.side, role.limit),
+            open: role.directions.some((direction) => isOpen(assessment, direction)),
+          }
+        : null,
     instances: observation.instances.map(({ instance, reading }) => ({
       id: instance,
       status: statuses.get(instance) ?? (reading.kind === 'value' ? 'reporting' : 'blind'),
@@ -79,32 +82,14 @@ function explainSchedule({ schedule, until }: ScheduleStatus, dryRun: boolean, n
   return { name, dry_run: dryRun, timezone, min, max, open: until !== undefined, windows };
 }
 
-export function conditionsOf(
-  { record: { state } }: WatchedNode,
-  judgements: readonly Judgement[],
-  now: number,
-): NodeCondition[] {
-  const reasons = judgements.flatMap(({ rules, verdict }) => (rules.dryRunGroup === undefined ? verdict.reasons : []));
-  // Under `missing: zero`, silence is the service being idle.
-  const blind = reasons.some(
-    (reason) => (reason.code === 'blind' || reason.code === 'lost') && reason.assessment.rule.missing !== 'zero',
-  );
-  const holds: Record<NodeCondition, boolean> = {
-    blind,
-    at_max: reasons.some(({ code }) => code === 'at_max'),
-    failing: state.backoff !== undefined,
-    paused: (inForce(state.pause?.out, now) ?? inForce(state.pause?.in, now)) !== undefined,
-    pinned: inForce(state.pin, now) !== undefined,
-  };
-  return (Object.keys(holds) as NodeCondition[]).filter((condition) => holds[condition]);
-}
-
 function warningsOf(node: WatchedNode, now: number): string[] {
   const warnings = node.rules.flatMap(({ name, metric, window, role }) => {
     const interval = node.windows.reportingInterval(metric);
     if (role.kind === 'adaptive' || interval === undefined || window >= 3 * Math.round(interval)) return [];
     return `${name}: its window of ${formatDuration(window)} is under three reporting intervals; ${metric} arrives every ${formatDuration(interval)}`;
   });
+  for (const rule of node.rules)
+    warnings.push(...node.windows.ignoredBy(rule, now).map((ignored) => `${rule.name}: ${ignored}`));
   if (isDrifting(node.record.state, now))
     warnings.push('something else keeps changing the count; let only one of them set it');
   return warnings;

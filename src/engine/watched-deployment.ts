@@ -9,6 +9,7 @@ import { endsSeries, type Sample } from '../model/sample.js';
 import { suppliersOf, triggerRulesOf } from '../model/trigger-rules.js';
 import { watchesSilence } from '../policy/events/judges.js';
 import type { NodeWindows } from '../series/node-windows.js';
+import { PollHealth } from '../series/poll-health.js';
 import type { Series } from '../series/series.js';
 import { ownSample } from './chart-series.js';
 import { explain } from './explain.js';
@@ -29,6 +30,8 @@ export class WatchedDeployment {
   policies = new Map<string, WatchedPolicy>();
   /** By node, the windows that its samples go to. */
   private readers = new Map<string, NodeWindows[]>();
+  /** By node, of those that have polls. */
+  private polls = new Map<string, PollHealth>();
   private view: View;
   /** The numbers of the series for which it has given a feed since it last changed. */
   readonly fed = new Set<number>();
@@ -47,6 +50,7 @@ export class WatchedDeployment {
     const { nodes, policies } = this;
     const jobs: (() => Promise<void>)[] = [];
     this.view = viewOf(topology);
+    this.followPolls(topology, clock);
     this.nodes = new Map();
     this.readers = new Map();
     for (const record of topology.nodes) {
@@ -55,7 +59,7 @@ export class WatchedDeployment {
       const { lastChange } = record.state;
       if (lastChange && installedAt !== undefined && record.state.count !== count)
         history.append([ownSample(node, 'change', record.state.count - count, lastChange.at)]);
-      for (const wanted of node.update(record, this.view, clock.now()))
+      for (const wanted of node.update(record, this.view, this.polls, clock.now()))
         jobs.push(() => refill(wanted, deployment, history, clock.now()));
       for (const [name, windows] of node.windows.byNode)
         this.readers.set(name, [...(this.readers.get(name) ?? []), windows]);
@@ -66,7 +70,7 @@ export class WatchedDeployment {
       const key = JSON.stringify(rule);
       const ref = { tenant: deployment.tenant, deployment: deployment.deployment };
       const policy = policies.get(key) ?? new WatchedPolicy(rule, ref, clock.now());
-      policy.update(this.view, clock.now());
+      policy.update(this.view, this.polls, clock.now());
       if (!policies.has(key) && watchesSilence(rule)) jobs.push(() => recall(policy, deployment, history, clock.now()));
       this.policies.set(key, policy);
     }
@@ -94,7 +98,9 @@ export class WatchedDeployment {
     return windows ? windows.openSeries(instance, metric) : 'unread';
   }
 
-  notePoll(_outcome: PollOutcome): void {}
+  notePoll(outcome: PollOutcome): void {
+    this.polls.get(outcome.node)?.note(outcome);
+  }
 
   markDeaf(now: number): void {
     for (const { windows } of this.nodes.values()) windows.markDeaf(now);
@@ -115,6 +121,21 @@ export class WatchedDeployment {
         ...policies.flatMap(({ rule, selector }) => selector.faults.map((fault) => `${rule.name}: ${fault}`)),
       );
     return explanations;
+  }
+
+  private followPolls({ nodes }: Topology, clock: Clock): void {
+    const earlier = this.polls;
+    this.polls = new Map();
+    for (const { node, spec } of nodes) {
+      if (!spec.queries && !spec.scrape && !spec.jmx) continue;
+      const health = earlier.get(node) ?? new PollHealth(() => clock.monotonic());
+      const started = this.view.graph.instancesOf(node).filter(({ state }) => state === 'started');
+      health.follow(
+        spec,
+        started.map(({ instance }) => instance),
+      );
+      this.polls.set(node, health);
+    }
   }
 
   private holdersScaledBy(node: string): ReasonText[] {

@@ -15,6 +15,8 @@ import { describeReasons } from '../policy/describe.js';
 import { sameReasons } from '../policy/reason.js';
 import { MemberWindows, type Refill } from '../series/member-windows.js';
 import type { NodeShape } from '../series/node-windows.js';
+import type { PollHealth } from '../series/poll-health.js';
+import { ConditionLog } from './conditions.js';
 import type { PolicyAction } from './door.js';
 import { isDown, type View } from './view.js';
 
@@ -31,11 +33,12 @@ export interface TickOutput {
   events: EventRecord[];
 }
 
-function shapeOf({ node, spec, state }: NodeRecord, graph: InstanceGraph): NodeShape {
+function shapeOf({ node, spec, state }: NodeRecord, graph: InstanceGraph, polls: PollHealth | undefined): NodeShape {
   const present = graph
     .instancesOf(node)
     .filter((instance) => !isDown(instance) && (instance.state !== 'uninitialized' || state.installedAt !== undefined));
-  return { name: node, warmup: spec.warmup, state, instances: setsCount(spec.driver) ? undefined : present };
+  const instances = setsCount(spec.driver) ? undefined : present;
+  return { name: node, warmup: spec.warmup, state, instances, queried: Object.keys(spec.queries ?? {}), polls };
 }
 
 /** One node under evaluation: its windows, and what each of its rule sets last concluded. */
@@ -54,6 +57,7 @@ export class WatchedNode {
   /** By dry-run group, with the live set under undefined. */
   private readonly latest = new Map<string | undefined, Verdict>();
   private lost = new Set<string>();
+  private readonly conditionLog = new ConditionLog();
 
   private holderChangedAt: number | undefined;
 
@@ -72,7 +76,7 @@ export class WatchedNode {
   }
 
   /** Keeps every window and timer that still applies. Returns the windows that are worth refilling. */
-  update(record: NodeRecord, view: View, now: number): Refill[] {
+  update(record: NodeRecord, view: View, polls: ReadonlyMap<string, PollHealth>, now: number): Refill[] {
     this.record = record;
     this.changed = true;
     this.view = view;
@@ -82,7 +86,7 @@ export class WatchedNode {
       .slice(1)
       .flatMap((holder) => records.get(holder)?.state.lastChange?.at ?? []);
     this.holderChangedAt = changes.length > 0 ? Math.max(...changes) : undefined;
-    const shape = (node: string): NodeShape => shapeOf(records.get(node) as NodeRecord, graph);
+    const shape = (node: string): NodeShape => shapeOf(records.get(node) as NodeRecord, graph, polls.get(node));
     this.windows.reshape(shape);
     const sets = ruleSetsOf(record.node, record.spec, deployment.spec.groups);
     const judged = isOnlyDryRun(sets) ? sets.slice(1) : sets;
@@ -117,7 +121,8 @@ export class WatchedNode {
       this.forecasts.learn((rule) => this.windows.observe(rule, now), state, this.windows.fleet(node), now);
     }
     const observe = (rule: Rule): RuleObservation => this.windows.observe(rule, now);
-    if (!this.changed && this.judgements.every(({ verdict }) => isAtRest(verdict, observe))) return;
+    const quiet = !this.changed && this.conditionLog.isEmpty;
+    if (quiet && this.judgements.every(({ verdict }) => isAtRest(verdict, observe))) return;
     this.changed = false;
     const judgements = this.judge(now);
     this.judgements = judgements;
@@ -127,7 +132,8 @@ export class WatchedNode {
       const news =
         before?.from !== verdict.from || before.to !== verdict.to || !sameReasons(before.reasons, verdict.reasons);
       this.latest.set(rules.dryRunGroup, verdict);
-      if (verdict.to === verdict.from) {
+      if (!dryRun) this.conditionLog.note(this.record, verdict.reasons, now, output.events);
+      if (!verdict.acts) {
         // While an execution runs, its events tell the story.
         if (news && hasPolicies(rules) && this.record.heldBy === undefined)
           output.holds.push(this.decisionOf(verdict, dryRun, now));

@@ -18,6 +18,7 @@ import { type NodeStates, restraintOf } from '../policy/events/restraints.js';
 import { patternsOf, Selector } from '../policy/events/selector.js';
 import { eventOf, resolveSelf } from '../policy/events/self.js';
 import { Arrivals } from '../series/arrivals.js';
+import type { PollHealth } from '../series/poll-health.js';
 import { membersOf, type View } from './view.js';
 
 /** An ask that has passed the restraints, on its way to the door. */
@@ -54,6 +55,9 @@ export class WatchedPolicy {
   /** Its members, what its triggers scale, and all that hold those. */
   private concerned: NodeRecord[] = [];
   private states: NodeStates = new Map();
+  private polls: ReadonlyMap<string, PollHealth> = new Map();
+  /** By node, the metrics that it has selected. */
+  private readonly metrics = new Map<string, Set<string>>();
   private readonly arrivals = new Map<string, { member: Member; arrivals: Arrivals }>();
   /** The members that have sent a matching sample, whose every instance therefore should. */
   private readonly senders = new Set<string>();
@@ -72,7 +76,8 @@ export class WatchedPolicy {
     this.scene = { members: new Map(), settledAt: now, listeningSince: now };
   }
 
-  update(view: View, now: number): void {
+  update(view: View, polls: ReadonlyMap<string, PollHealth>, now: number): void {
+    this.polls = polls;
     const { records, graph } = view;
     const named = [...this.rule.members, ...this.rule.triggers.flatMap((trigger) => entityOf(trigger) ?? [])];
     const before = this.concerned;
@@ -101,6 +106,8 @@ export class WatchedPolicy {
     const { node: nodeName, instance, metric, time, value } = sample;
     const member = this.scene.members.get(instance ?? '');
     if (instance === undefined ? this.states.get(nodeName)?.installedAt === undefined : !member) return;
+    if (this.polls.has(nodeName))
+      this.metrics.set(nodeName, (this.metrics.get(nodeName) ?? new Set<string>()).add(metric));
     if (member) {
       if (arrival < Math.floor(member.bornAt)) return;
       const known = this.arrivals.get(member.instance) ?? { member, arrivals: new Arrivals() };
@@ -117,7 +124,7 @@ export class WatchedPolicy {
     let held: [Ask, string] | undefined;
     for (const ask of this.judge.asks(this.scene, now)) {
       if (this.rule.triggers.length === 0 || now < (this.retryAt.get(this.subjectOf(ask)) ?? 0)) continue;
-      const restraint = ask.withheld ?? restraintOf(this.rule, ask, this.states, now);
+      const restraint = ask.withheld ?? this.excuseOf(ask) ?? restraintOf(this.rule, ask, this.states, now);
       if (restraint !== undefined) {
         held ??= [ask, restraint];
         continue;
@@ -127,9 +134,9 @@ export class WatchedPolicy {
         ...trigger,
         parameters: resolveSelf(trigger.parameters, event),
       }));
-      const silent = this.scalesIn(triggers) ? this.silent(now) : [];
-      if (silent.length > 0) {
-        held = [ask, `scale-in waits for samples of ${listNames(silent, 3)}`];
+      const lacking = this.scalesIn(triggers) ? this.lackOfEvidence(now) : undefined;
+      if (lacking !== undefined) {
+        held = [ask, `scale-in waits for ${lacking}`];
         break;
       }
       const rehearsal = this.rehearsalOf(ask);
@@ -194,6 +201,28 @@ export class WatchedPolicy {
       (spec.type === 'scale' && spec.scale_direction === '>') ||
       triggers.some(({ parameters }) => Number(parameters.delta) < 0)
     );
+  }
+
+  /** A silence that comes of a poll's own fault is no reason to rebuild the instance. */
+  private excuseOf({ signal: { nodeName, member, metric } }: Ask): string | undefined {
+    if (!watchesSilence(this.rule) || member?.phase !== 'up') return undefined;
+    const excuse = this.polls.get(nodeName)?.excuseOf(member.instance, metric);
+    return excuse && `the silence of ${member.instance} may not be its own: ${excuse}`;
+  }
+
+  private lackOfEvidence(now: number): string | undefined {
+    const silent = this.silent(now);
+    if (silent.length > 0) return `samples of ${listNames(silent, 3)}`;
+    if (this.concerned.some(({ state }) => state.uncertain)) return 'the count to be known';
+    for (const [node, metrics] of this.metrics) {
+      const up = [...this.scene.members.values()].filter(({ nodeName, phase }) => nodeName === node && phase === 'up');
+      for (const metric of metrics)
+        for (const instance of [undefined, ...up.map((member) => member.instance)]) {
+          const flaw = this.polls.get(node)?.flawOf(instance, metric, EVENT_TTL);
+          if (flaw?.code === 'source_failing') return `a whole reading of ${metric}: ${flaw.cause}`;
+        }
+    }
+    return undefined;
   }
 
   /** The instances that should report, and have not lately or not at the present size. */

@@ -56,7 +56,7 @@ export class Forecasts {
       const { model } = forecaster;
       if (took !== undefined) model.boot = Math.round(took + (1 - BOOT_WEIGHT) * ((model.boot ?? took) - took));
       if (rule.role.kind !== 'adaptive' || !forecaster.isDue(now)) continue;
-      const { scope, instances } = observe(rule);
+      const { scope, instances, flaws } = observe(rule);
       let load: number | undefined;
       let filling = now < (state.lastChange?.at ?? Number.NEGATIVE_INFINITY) + 2 * rule.window;
       for (const { reading } of instances) {
@@ -65,14 +65,16 @@ export class Forecasts {
       }
       if (load === undefined || Math.abs(load) > LARGEST_LOAD) continue;
       // Just after a change, part of the load is with instances that have no value, and its absence is no lull.
-      const least = scope === 'instance' && filling ? (forecaster.lastLoad ?? 0) : 0;
+      // Nor is an answer that came in part.
+      const partial = flaws?.some(({ code }) => code === 'source_failing');
+      const least = partial || (scope === 'instance' && filling) ? (forecaster.lastLoad ?? 0) : 0;
       forecaster.learn(Math.max(least, load), rule.role, now);
     }
   }
 
   withOutlook(rule: Rule, observation: RuleObservation): RuleObservation {
     if (rule.role.kind !== 'adaptive') return observation;
-    const { scope, listeningSince, instances } = observation;
-    return { scope, listeningSince, instances, outlook: this.byPolicy.get(rule.name)?.forecaster.outlook };
+    const { scope, listeningSince, instances, flaws } = observation;
+    return { scope, listeningSince, instances, flaws, outlook: this.byPolicy.get(rule.name)?.forecaster.outlook };
   }
 }

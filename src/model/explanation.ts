@@ -1,7 +1,17 @@
 import type { NoValueCause } from './observation.js';
 import type { ReasonText } from './records.js';
 
-export const NODE_CONDITIONS = ['blind', 'at_max', 'failing', 'paused', 'pinned'] as const;
+export const NODE_CONDITIONS = [
+  'blind',
+  'at_max',
+  'failing',
+  'paused',
+  'pinned',
+  'source_failing',
+  'capacity_missing',
+  'count_uncertain',
+  'flapping',
+] as const;
 /** What may need an operator's attention. */
 export type NodeCondition = (typeof NODE_CONDITIONS)[number];
 

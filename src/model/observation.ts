@@ -15,6 +15,24 @@ export interface InstanceLife {
 
 export interface InstanceObservation extends InstanceLife {
   reading: Reading;
+  /**
+   * Under a count driver. `unready` has been ready and is not now. The others are places in the count without an
+   * instance: `missing` where the target's list says so, and `awaited` where only the lack of a reporter does.
+   */
+  standing?: 'unready' | 'missing' | 'awaited';
+  /** Under `missing: zero`: it has no value, but is not silent either, since it has sent within the window. */
+  heardLately?: boolean;
+  /** Under `missing: zero`: what its samples come to, while they are too few for a value. */
+  glimpse?: number;
+}
+
+/** Why a reading is not whole. Readings without a flaw are whole where they have a value, and else absent. */
+export interface Flaw {
+  code: 'source_failing' | 'awaiting_poll' | 'surplus_reporters';
+  quality: 'partial' | 'failed' | 'absent';
+  cause: string;
+  /** Absent where it concerns all of the rule's readings. */
+  instance?: string;
 }
 
 export interface Fleet {
@@ -42,6 +60,7 @@ export interface RuleObservation {
   /** Silence before this time may have been Tidemark's own, not the agents'. */
   listeningSince: number;
   instances: InstanceObservation[];
+  flaws?: Flaw[];
   outlook?: Outlook;
 }
 

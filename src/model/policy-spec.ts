@@ -32,11 +32,12 @@ const lower = { below: z.number().optional(), at_most: z.number().optional() };
 /** What every policy that reads a metric has. */
 const reading = {
   metric: metricName,
-  /** Default: `node` while samples without an instance arrive, else `instance`. */
+  /** Default: `instance` once an instance has sent the metric, else `node`. */
   scope: z.enum(['node', 'instance']).optional(),
   stale_after: positiveDuration.optional(),
 };
 const lostAfter = positiveDuration.default(900);
+const fallback = mapping({ count: instanceCount.min(1), after: positiveDuration.default(300) }).optional();
 
 export interface Limits {
   above?: number;
@@ -95,6 +96,7 @@ const low = mapping({
   remove: step.default(1),
   stability: duration.optional(),
   steps: z.array(mapping({ ...lower, remove: step }).refine(oneLower, ONE_LOWER)).optional(),
+  avoid_flapping: z.boolean().optional(),
   when: guard,
 })
   .refine(oneLower, ONE_LOWER)
@@ -110,6 +112,7 @@ const thresholdPolicy = mapping({
   stability: duration.default(0),
   lost_after: lostAfter,
   missing: z.enum(['hold', 'zero', 'breach']).default('hold'),
+  fallback,
   high: high.optional(),
   low: low.optional(),
   when: guard,
@@ -119,6 +122,7 @@ const thresholdPolicy = mapping({
   if (policy.statistic && (policy.instances_statistic || policy.time_statistic)) {
     fail(['statistic'], 'give either "statistic", or "instances_statistic" and "time_statistic"');
   }
+  if (policy.low?.avoid_flapping && !policy.high) fail(['low', 'avoid_flapping'], 'needs a "high" to keep clear of');
   if (!policy.high || !policy.low) return;
   const [top, bottom] = [thresholdOf(policy.high), thresholdOf(policy.low)];
   const bothInclusive = policy.high.above === undefined && policy.low.below === undefined;
@@ -135,11 +139,14 @@ const targetPolicy = mapping({
   ...reading,
   /** The metric's value for each instance. A node-level metric is shared among them. */
   target: positive,
+  /** What a node-level metric is. Default: the total. */
+  aggregate: z.enum(['total', 'average']).optional(),
   tolerance: share.default('10%'),
   time_statistic: timeStatistic,
   window: positiveDuration.default(60),
   lost_after: lostAfter,
   missing: z.enum(['hold', 'zero']).default('hold'),
+  fallback,
   out: mapping({ stability: duration.default(0), ...pace }).prefault({}),
   in: mapping({ stability: duration.default(300), ...pace }).prefault({}),
   when: guard,
@@ -156,6 +163,7 @@ const adaptivePolicy = mapping({
   /** Stands for the boot time until one has been measured. */
   boot: duration.default(180),
   lost_after: lostAfter,
+  fallback,
   when: guard,
 });
 

@@ -5,6 +5,8 @@ export interface PollFault {
   quality: 'failed' | 'partial';
   /** For people, with secrets masked. */
   cause: string;
+  /** Set where the fault says nothing of the instance's health, as with a missing secret. */
+  ours?: true;
 }
 
 /** How one poll of a source ended. It stands until the next outcome of the same `poll`. */

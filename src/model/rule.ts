@@ -43,7 +43,13 @@ export type GuardRole = {
   openWithoutData: boolean;
 };
 export type AdaptiveRole = { kind: 'adaptive'; capacity: number; budget: number; boot: number };
-export type TargetRole = { kind: 'target'; target: number; tolerance: number; pace: Record<Direction, Pace> };
+export type TargetRole = {
+  kind: 'target';
+  target: number;
+  tolerance: number;
+  aggregate: TargetPolicySpec['aggregate'];
+  pace: Record<Direction, Pace>;
+};
 
 /** One window over one metric, and what it is for: a policy or a policy's guard, with its shorthand resolved. */
 export interface Rule {
@@ -61,7 +67,8 @@ export interface Rule {
   staleAfter: number | undefined;
   lostAfter: number;
   missing: ThresholdPolicySpec['missing'];
-  role: { kind: 'threshold' } | TargetRole | AdaptiveRole | GuardRole;
+  fallback: ThresholdPolicySpec['fallback'];
+  role: { kind: 'threshold'; avoidsFlapping: boolean } | TargetRole | AdaptiveRole | GuardRole;
   high: Side | undefined;
   low: Side | undefined;
 }
@@ -129,7 +136,7 @@ function particularsOf(policy: MetricPolicySpec): Particulars {
       ...staged('average', over),
       window,
       missing,
-      role: { kind: 'target', target: policy.target, tolerance, pace },
+      role: { kind: 'target', target: policy.target, tolerance, aggregate: policy.aggregate, pace },
     };
   }
   const { instances_statistic: across, stability } = policy;
@@ -137,7 +144,7 @@ function particularsOf(policy: MetricPolicySpec): Particulars {
     ...((across ?? over) ? staged(across, over) : named(policy.statistic)),
     window,
     missing,
-    role: { kind: 'threshold' },
+    role: { kind: 'threshold', avoidsFlapping: policy.low?.avoid_flapping ?? false },
     high: toSide(policy.high, stability),
     low: toSide(policy.low, stability),
   };
@@ -166,6 +173,7 @@ export function rulesOf(name: string, policy: MetricPolicySpec, members: string[
     staleAfter: spec.stale_after,
     lostAfter: policy.lost_after,
     missing: particulars.missing ?? 'hold',
+    fallback: spec === policy ? policy.fallback : undefined,
     role: particulars.role,
     high: particulars.high,
     low: particulars.low,
@@ -176,6 +184,8 @@ export function rulesOf(name: string, policy: MetricPolicySpec, members: string[
     return toRule(`${name}.${key}`, guard, {
       ...named(guard.statistic),
       window: guard.window,
+      // Toward scale-in, silence opens a guard on the terms on which it counts as 0 for a policy.
+      missing: guard.missing === 'open' ? 'zero' : 'hold',
       role: {
         kind: 'guard',
         policy: name,

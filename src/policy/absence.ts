@@ -1,75 +1,48 @@
-import type { InstanceObservation, NoValueCause, RuleObservation } from '../model/observation.js';
+import type { InstanceObservation, NoValueCause } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
 
-/** An instance without a value, and how long it has been so. Forgotten as soon as it has one. */
-export interface Absence {
-  instance: string;
-  createdAt: number;
+/** An instance without a value that counts, and how long it has been so. Forgotten as soon as it has one. */
+export interface Absence extends Pick<InstanceObservation, 'instance' | 'createdAt' | 'standing' | 'heardLately'> {
   status: 'settling' | 'blind' | 'lost';
-  cause: NoValueCause;
+  cause: NoValueCause | 'unready';
   /** The first start since it last had a value. Later restarts earn no more time to settle. */
   settlingFrom: number | undefined;
   blindSince: number | undefined;
+  countsAsZero: boolean;
 }
 
-interface AbsenceLimits {
-  /** Warm-up plus two windows. */
-  settleFor: number;
-  lostAfter: number;
-}
-
-function trackAbsence(
-  { instance, createdAt, startedAt }: InstanceObservation,
-  cause: NoValueCause,
+/** @param settleFor Warm-up plus two windows. */
+export function trackAbsence(
+  { instance, createdAt, startedAt, reading, standing, heardLately }: InstanceObservation,
   earlier: Absence | undefined,
-  limits: AbsenceLimits,
+  settleFor: number,
+  lostAfter: number,
   now: number,
 ): Absence {
   const before = earlier?.createdAt === createdAt ? earlier : undefined;
-  const settlingFrom = before?.settlingFrom ?? startedAt;
-  if (settlingFrom === undefined || now < settlingFrom + limits.settleFor) {
-    return { instance, createdAt, status: 'settling', cause, settlingFrom, blindSince: undefined };
-  }
-  const blindSince = before?.blindSince ?? now;
-  const status = now - blindSince >= limits.lostAfter ? 'lost' : 'blind';
-  return { instance, createdAt, status, cause, settlingFrom: before?.settlingFrom, blindSince };
+  const from = before?.settlingFrom ?? startedAt;
+  const settling = from === undefined || now < from + settleFor;
+  const blindSince = settling ? undefined : (before?.blindSince ?? now);
+  return {
+    instance,
+    createdAt,
+    standing,
+    heardLately,
+    status: blindSince === undefined ? 'settling' : now - blindSince >= lostAfter ? 'lost' : 'blind',
+    cause: reading.kind === 'none' ? reading.cause : 'unready',
+    // A place that is yet to be filled starts again with each order, and must not settle again.
+    settlingFrom: settling || isPending({ standing }) ? from : before?.settlingFrom,
+    blindSince,
+    countsAsZero: false,
+  };
 }
 
-/** Who has a value, and what the others' silence means. */
-interface Roll {
-  values: number[];
-  absences: Absence[];
-  settling: number;
-  /** Blind or lost. */
-  silent: number;
-  missing: Rule['missing'];
-  vetoesScaleIn: boolean;
+/** Blind for a whole window, so the others' values describe the node without it. */
+export function isOverdue({ blindSince }: Absence, { window }: Rule, now: number): boolean {
+  return blindSince !== undefined && now - blindSince >= window;
 }
 
-export function takeRoll(
-  rule: Rule,
-  observation: RuleObservation,
-  previous: readonly Absence[] | undefined,
-  { now, warmup }: { now: number; warmup: number },
-): Roll {
-  const values: number[] = [];
-  const absences: Absence[] = [];
-  let earlier: Map<string, Absence> | undefined;
-  for (const observed of observation.instances) {
-    if (observed.reading.kind === 'value') {
-      values.push(observed.reading.value);
-      continue;
-    }
-    earlier ??= new Map(previous?.map((absence) => [absence.instance, absence]));
-    const settleFor = (observation.scope === 'node' ? 0 : warmup) + 2 * rule.window;
-    const limits = { settleFor, lostAfter: rule.lostAfter };
-    absences.push(trackAbsence(observed, observed.reading.cause, earlier.get(observed.instance), limits, now));
-  }
-
-  const settling = absences.filter((absence) => absence.status === 'settling').length;
-  const silent = absences.length - settling;
-  // Just after a restart everything is silent, and that says nothing about load.
-  const missing = now >= observation.listeningSince + 2 * rule.window ? rule.missing : 'hold';
-  const vetoesScaleIn = settling > 0 || (missing !== 'zero' && absences.some((absence) => absence.status === 'blind'));
-  return { values, absences, settling, silent, missing, vetoesScaleIn };
+/** A place in a count driver's count that no instance has filled. */
+export function isPending({ standing }: Pick<Absence, 'standing'>): boolean {
+  return standing === 'missing' || standing === 'awaited';
 }

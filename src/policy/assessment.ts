@@ -1,7 +1,8 @@
+import type { Change } from '../model/node-state.js';
 import type { RuleObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
 import type { Absence } from './absence.js';
-import type { Recent } from './recent.js';
+import type { Extremes, PaceMemory } from './pace.js';
 
 export interface Tracking {
   /** Of the whole node. */
@@ -9,16 +10,18 @@ export interface Tracking {
   /** The count that the load asks for at this moment. */
   needed: number;
   /** Why the proposal falls short of that. */
-  restraint: 'instances' | 'resize' | 'learning' | 'stability' | 'rate' | undefined;
-  /** For each direction, the count least far that way: of those needed during its stability time, and of those held during its period. */
-  recentNeeds: Record<'out' | 'in', Recent>;
-  recentCounts: Record<'out' | 'in', Recent>;
+  restraint: 'evidence' | 'resize' | 'learning' | 'stability' | 'rate' | undefined;
+  memory: PaceMemory;
+  /** Of a target on an average: the numbers of instances that it may have been taken over. */
+  sizes?: Extremes;
+  /** Of an adaptive policy that may go to zero: since when there has been no load. */
+  idleSince?: number;
 }
 
 export type SideStatus =
   | { kind: 'no_data' }
   /** The comparison may not be made yet. */
-  | { kind: 'waiting'; on: 'instances' | 'resize'; value: number }
+  | { kind: 'waiting'; on: 'evidence' | 'resize'; value: number }
   | { kind: 'quiet'; value: number }
   | Breach;
 
@@ -32,25 +35,41 @@ export interface Assessment {
   /** The statistic over the instances that have a value. */
   value: number | undefined;
   absences: Absence[];
-  /** Whether an instance without a value forbids scale-in. */
-  vetoesScaleIn: boolean;
+  /** Whether its readings are evidence enough for a scale-in. */
+  mayLower: boolean;
   high: SideStatus | undefined;
   low: SideStatus | undefined;
   /** The count that it asks for. Undefined where it abstains. */
   proposal: number | undefined;
   /** Of a target or adaptive policy. */
   tracking?: Tracking;
-  /** Of a guard. */
+  /** Of a threshold policy: why a side that is held asks for less than its step. */
+  withheld?: { code: 'awaiting_capacity'; instances: number } | { code: 'would_flap'; value: number };
+  /** Of a policy with a fallback. */
+  noDataSince?: number;
+  fallingBack?: boolean;
+  /** Of a guard: whether its condition is met. */
   open?: boolean;
+}
+
+/** How far the instances that a target lists fall short of its count. */
+export interface Shortage {
+  places: number;
+  since: number;
+  overdue: boolean;
 }
 
 export interface AssessmentContext {
   now: number;
   count: number;
+  min: number;
   warmup: number;
+  lastChange: Change | undefined;
+  /** Of the node's count, or that of a node that holds it. */
   changedAt: number | undefined;
+  shortage: Shortage | undefined;
   /** False once the count has changed since the last evaluation. */
-  timersHold: boolean;
+  timersHold: Record<'high' | 'low', boolean>;
 }
 
 export function isBreaching(status: SideStatus | undefined): status is Breach {

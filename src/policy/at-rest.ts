@@ -7,11 +7,12 @@ import type { Verdict } from './decide.js';
  * range and no reading is new: then no timer runs and nothing can expire. Most nodes are like that at most ticks.
  */
 export function isAtRest({ reasons, state }: Verdict, observe: (rule: Rule) => RuleObservation): boolean {
-  if (!reasons.every(({ code }) => code === 'in_range' || code === 'no_policies')) return false;
+  if (state.shortage || !reasons.every(({ code }) => code === 'in_range' || code === 'no_policies')) return false;
   return state.assessments.every(({ rule, observation }) => {
     if (rule.role.kind !== 'threshold') return false;
-    const { scope, instances } = observe(rule);
+    const { scope, instances, flaws } = observe(rule);
     return (
+      flaws === undefined &&
       scope === observation.scope &&
       instances.length === observation.instances.length &&
       instances.every(({ reading }, index) => reading === observation.instances[index]?.reading)

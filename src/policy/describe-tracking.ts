@@ -7,12 +7,14 @@ function rounded(value: number): number {
   return Number(value.toPrecision(value < 1000 ? 3 : 4));
 }
 
-export function describeTracking({ rule, observation: { outlook }, value, tracking }: Assessment): string {
+export function describeTracking({ rule, observation: { outlook, scope }, value, tracking }: Assessment): string {
   if (!tracking || value === undefined) return '';
   const { role, metric, window } = rule;
   const needs = `needs ${plural(tracking.needed, 'instance')}`;
+  // Said aloud, an average that is taken for a total is plain to see.
+  const total = scope === 'node' && !tracking.sizes ? `${rounded(tracking.load ?? 0)} in total, or ` : '';
   if (role.kind === 'target')
-    return `${metric} over ${formatDuration(window)} is ${rounded(value)} an instance; the target of ${role.target} ± ${rounded(role.tolerance * 100)}% ${needs}`;
+    return `${metric} over ${formatDuration(window)} is ${total}${rounded(value)} an instance; the target of ${role.target} ± ${rounded(role.tolerance * 100)}% ${needs}`;
   if (role.kind !== 'adaptive' || !outlook) return `${metric} is ${rounded(value)}, and there is no forecast yet`;
   const { forecast, headroom, boot } = outlook;
   const ahead = boot > 0 ? ` for a boot time of ${formatDuration(boot)}` : '';

@@ -1,22 +1,24 @@
 import { formatDuration } from '../model/duration.js';
 import type { Override } from '../model/node-state.js';
-import type { NoValueCause } from '../model/observation.js';
+import type { Flaw } from '../model/observation.js';
 import type { ReasonText } from '../model/records.js';
 import type { Limit } from '../model/rule.js';
 import { formatNumber, listNames, plural } from '../model/text.js';
 import type { Absence } from './absence.js';
 import { type Assessment, isBreaching } from './assessment.js';
 import { describeRestraint, describeTracking } from './describe-tracking.js';
+import { isExcused, isOrderLost } from './evidence.js';
 import type { Reason, RuleReasonCode } from './reason.js';
 import { describeSchedule } from './schedule.js';
 import { bandOf } from './threshold.js';
 
-const CAUSES: Record<NoValueCause, string> = {
+const CAUSES: Record<Absence['cause'], string> = {
   no_samples: 'no samples',
   filling: 'window still filling',
   gap: 'gap in its samples',
   stale: 'stopped reporting',
   overflow: 'values too large to add up',
+  unready: 'not ready',
 };
 
 export function describeThreshold(name: 'high' | 'low', side: Limit): string {
@@ -41,31 +43,54 @@ function describeBreach(name: 'high' | 'low', assessment: Assessment, now: numbe
   return side.stability > 0 ? `${fact} for ${lasted}` : fact;
 }
 
-function describeAbsences(status: Absence['status'], assessment: Assessment): string {
-  const matching = assessment.absences.filter((absence) => absence.status === status);
-  const names = listNames(
-    matching.map(({ instance, cause }) => `${instance} (${CAUSES[cause]})`),
-    3,
+function namesOf(absences: readonly Absence[]): string {
+  const names = absences.map(
+    ({ instance, cause, standing }) => `${instance} (${standing === 'missing' ? 'has not come' : CAUSES[cause]})`,
   );
-  const waits = [
-    assessment.high?.kind === 'waiting' && status === 'settling' && 'scale-out',
-    assessment.vetoesScaleIn && 'scale-in',
-  ];
-  const waiting = waits.filter(Boolean);
-  let effect = `${waiting.join(' and ')} ${waiting.length > 1 ? 'wait' : 'waits'}`;
-  if (status === 'lost') effect = 'no longer holding back scale-in';
-  else if (waiting.length === 0) effect = 'counted as 0';
-  return `${names} ${matching.length === 1 ? 'is' : 'are'} ${status}; ${effect}`;
+  return listNames(names, 3);
+}
+
+function effectOf(matching: readonly Absence[], { rule, absences, high, value }: Assessment, now: number): string {
+  if (matching.every(({ countsAsZero }) => countsAsZero)) return 'counted as 0';
+  if (high?.kind === 'waiting' && matching[0]?.status === 'settling') return 'scale-out and scale-in wait';
+  const orderIsLost = isOrderLost(absences);
+  if (!matching.every((absence) => isExcused(absence, rule, orderIsLost, now))) return 'scale-in waits';
+  return value === undefined
+    ? 'with no value left to judge by, this policy holds back scale-in until one comes or the policy is removed'
+    : 'no longer holding back scale-in';
+}
+
+function describeAbsences(status: Absence['status'], assessment: Assessment, now: number): string {
+  const matching = assessment.absences.filter((absence) => absence.status === status);
+  return `${namesOf(matching)} ${matching.length === 1 ? 'is' : 'are'} ${status}; ${effectOf(matching, assessment, now)}`;
+}
+
+function describeFlaws(code: Flaw['code'], { rule, observation, mayLower }: Assessment): string {
+  const flaws = observation.flaws?.filter((flaw) => flaw.code === code) ?? [];
+  const { quality, cause } = flaws[0] as Flaw;
+  const instances = flaws.flatMap(({ instance }) => instance ?? []);
+  const whose = instances.length > 0 ? ` from ${listNames(instances, 3)}` : '';
+  const state = { failed: 'failed', partial: 'is partial', absent: 'is not known to be whole' }[quality];
+  const guardsOut = rule.role.kind === 'guard' && !rule.role.directions.includes('in');
+  return `the reading of ${rule.metric}${whose} ${state} (${cause})${mayLower || guardsOut ? '' : '; scale-in waits'}`;
+}
+
+function describeWithheld({ rule, withheld, proposal }: Assessment): string {
+  if (withheld?.code === 'awaiting_capacity')
+    return `scale-out waits for the ${plural(withheld.instances, 'instance')} already ordered`;
+  if (!withheld || !rule.high) return '';
+  return `with fewer than ${proposal}, ${rule.metric} would be ${formatNumber(withheld.value)}, ${describeThreshold('high', rule.high)}`;
 }
 
 function describeGuard(assessment: Assessment): string {
-  const { rule, value } = assessment;
+  const { rule, value, open, absences } = assessment;
   if (rule.role.kind !== 'guard') return '';
   const { limit, side } = rule.role;
-  const fact =
-    value === undefined
-      ? `${rule.metric} has no value`
-      : `${measure(assessment, value)}, not ${describeThreshold(side, limit)}`;
+  const lacking = absences.filter(({ countsAsZero }) => !countsAsZero);
+  let fact = `${rule.metric} has no value`;
+  if (value !== undefined && !open) fact = `${measure(assessment, value)}, not ${describeThreshold(side, limit)}`;
+  else if (open && lacking.length > 0) fact += ` from ${namesOf(lacking)}`;
+  else if (open) fact = `the reading of ${rule.metric} is not whole`;
   return `${fact}, so the policy does not act`;
 }
 
@@ -97,13 +122,22 @@ function describeRule(code: RuleReasonCode, assessment: Assessment, now: number)
       return describeRestraint(assessment);
     case 'guarded':
       return describeGuard(assessment);
+    case 'source_failing':
+    case 'awaiting_poll':
+    case 'surplus_reporters':
+      return describeFlaws(code, assessment);
+    case 'awaiting_capacity':
+    case 'would_flap':
+      return describeWithheld(assessment);
+    case 'fallback':
+      return `it has had no data for ${formatDuration(now - (assessment.noDataSince ?? now))}, so it falls back to at least ${rule.fallback?.count}`;
     case 'resized':
       if (assessment.tracking) return describeRestraint(assessment);
       return `${measure(assessment, low?.kind === 'waiting' ? low.value : 0)}; scale-in waits until the window has passed since the count changed`;
     case 'no_data':
       return `${rule.metric} has no value over ${formatDuration(rule.window)}`;
     default:
-      return describeAbsences(code, assessment);
+      return describeAbsences(code, assessment, now);
   }
 }
 
@@ -126,7 +160,17 @@ function sentence(reason: Reason, now: number): string {
     case 'no_wake_signal':
       return 'the last instance stays, because no node-level metric is there to wake the node';
     case 'low_outvoted':
-      return 'scale-in needs every policy to agree, and not all do';
+      return `scale-in needs every policy to agree, and is held back by ${listNames(reason.by, 3)}`;
+    case 'capacity_missing':
+      return `capacity is missing: ${reason.missing} of the ${reason.count} ordered ${reason.missing === 1 ? 'has' : 'have'} not come`;
+    case 'count_uncertain':
+      return reason.asked === reason.count
+        ? `it is not known whether the target has the count of ${reason.count}, until it is read or set`
+        : `a call to set the count to ${reason.asked} had no clear outcome, so the target may have that or ${reason.count}, until it is read or set`;
+    case 'off_pin':
+      return `the count of ${reason.count} is not the pinned one${reason.waits ? '; something else keeps changing it, so it is restored a minute after the last change' : ''}`;
+    case 'flapping':
+      return `the count is flapping: ${reason.reversals} scale-ins within an hour were undone at once; move the thresholds apart, set "avoid_flapping" on "low", or give scale-in more stability`;
     case 'at_max':
       return `already at the maximum of ${reason.bound}`;
     case 'at_min':

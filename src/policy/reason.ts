@@ -1,4 +1,5 @@
 import type { NodeState, Override } from '../model/node-state.js';
+import type { Flaw } from '../model/observation.js';
 import type { Direction } from '../model/rule.js';
 import type { Assessment } from './assessment.js';
 import type { ScheduleStatus } from './schedule.js';
@@ -21,13 +22,22 @@ export type RuleReasonCode =
   | 'rate_limited'
   | 'forecast'
   | 'learning'
-  | 'guarded';
+  | 'guarded'
+  | 'awaiting_capacity'
+  | 'would_flap'
+  | 'fallback'
+  | Flaw['code'];
 
 /** Why a node does or does not scale, as data. `describeReason` gives the sentence. */
 export type Reason =
   | { code: RuleReasonCode; assessment: Assessment }
   | { code: 'in_schedule' | 'off_schedule'; status: ScheduleStatus }
-  | { code: 'no_policies' | 'not_installed' | 'no_wake_signal' | 'low_outvoted' }
+  | { code: 'no_policies' | 'not_installed' | 'no_wake_signal' }
+  | { code: 'low_outvoted'; by: string[] }
+  | { code: 'capacity_missing'; missing: number; count: number }
+  | { code: 'count_uncertain'; count: number; asked: number }
+  | { code: 'off_pin'; count: number; waits: boolean }
+  | { code: 'flapping'; reversals: number }
   | { code: 'at_max' | 'at_min' | 'clamped' | 'out_of_bounds'; count: number; bound: number }
   | { code: 'execution_running'; execution: string }
   | { code: 'pinned'; pin: NonNullable<NodeState['pin']> }

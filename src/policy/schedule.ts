@@ -34,6 +34,18 @@ export function scheduledBounds(
   return bounds;
 }
 
+/** The largest `min` of the open windows, or 0. */
+export function scheduledMin({ max }: RuleSet, statuses: readonly ScheduleStatus[]): number {
+  let least = 0;
+  for (const { schedule, until } of statuses) if (until !== undefined) least = Math.max(least, schedule.min ?? 0);
+  return Math.min(max, least);
+}
+
+/** Whether a window is yet to come that would wake a node at zero. */
+export function mayRaise({ schedule, nextStart }: ScheduleStatus): boolean {
+  return Boolean(schedule.min) && Number.isFinite(nextStart);
+}
+
 export function describeSchedule({ schedule, until, nextStart }: ScheduleStatus, now: number): string {
   const { name, min, max, timezone } = schedule;
   const bounds = [min !== undefined && `at least ${min}`, max !== undefined && `at most ${max}`]

@@ -1,61 +1,115 @@
-import type { Outlook, RuleObservation } from '../model/observation.js';
-import { type AdaptiveRole, type Direction, type Pace, type Rule, stepSize, type TargetRole } from '../model/rule.js';
-import { takeRoll } from './absence.js';
+import type { RuleObservation } from '../model/observation.js';
+import type { AdaptiveRole, Direction, Pace, Rule, TargetRole } from '../model/rule.js';
 import { acrossInstances } from './across-instances.js';
 import type { Assessment, AssessmentContext, Tracking } from './assessment.js';
+import { emptyPlaces } from './capacity.js';
+import { adaptiveSizing, neededWithAbsences, type Sizing, targetSizing } from './demand.js';
+import { type Evidence, weighEvidence } from './evidence.js';
+import { type Extremes, furthest, rememberBoth, rememberPace, stableCount } from './pace.js';
 import type { RuleReasonCode } from './reason.js';
-import { extremeOf, type Recent, remember } from './recent.js';
+import { extremeOf } from './recent.js';
 
 /* The policies that work out a count from the node's whole load: `target` and `adaptive`. */
 
 const AT_ONCE: Pace = { stability: 0, limits: [], per: 0 };
 const UNPACED: Record<Direction, Pace> = { out: AT_ONCE, in: AT_ONCE };
-/** The share of the headroom within which an adaptive policy leaves the count alone. */
-const DEAD_BAND = 0.25;
-/** And at least this share of the forecast, since a very steady load has next to no headroom. */
-const LEAST_BAND = 0.03;
+const SUM = { kind: 'sum' } as const;
+/** An adaptive policy gives up its last instance after this long without load. */
+const IDLE_SECONDS = 900;
+/** A forecast fades without ever reaching 0. Under this share of an instance, it is none. */
+const NO_FORECAST = 0.1;
 
-/** 3 × 0.1 ÷ 0.1 is 3.0000000000000004, which must not need 4 instances. */
-function instancesFor(load: number, each: number): number {
-  return Math.max(0, Math.ceil(load / each - 1e-9));
+type Demand = Pick<Tracking, 'load' | 'needed' | 'sizes' | 'idleSince'>;
+
+/** From the sum of the instances' values. */
+function demandOfInstances(sizing: Sizing, { values, raising, zeros, absences }: Evidence, count: number): Demand {
+  const load = acrossInstances(SUM, values, zeros);
+  const reporting = values.length + zeros;
+  const needed = load === undefined ? count : neededWithAbsences(sizing, load, reporting, absences, count);
+  if (raising.length === 0) return { load, needed };
+  const withUnready = (load ?? 0) + (acrossInstances(SUM, raising) as number);
+  const others = absences.filter(({ standing }) => standing !== 'unready');
+  const raised = neededWithAbsences(sizing, withUnready, reporting + raising.length, others, count);
+  return { load: withUnready, needed: Math.max(needed, raised) };
 }
 
-function neededForTarget({ target, tolerance }: TargetRole, load: number, count: number): number {
-  return Math.abs(load - count * target) <= count * target * (tolerance + 1e-9) ? count : instancesFor(load, target);
+/** From a node-level value. The first samples after a silence say that there is load, and not yet how much. */
+function demandOfNode(sizing: Sizing, { values, raising: [first], zeros }: Evidence, count: number): Demand {
+  const load = acrossInstances(SUM, values, zeros);
+  if (load !== undefined) return { load, needed: sizing.needed(load, count) };
+  return { load: first, needed: first !== undefined && first > 0 ? 1 : count };
 }
 
-/** It moves to the middle of its dead band, so that a small change either way is no action. */
-function neededForOutlook(
+/**
+ * From a node-level value that is an average over the instances. After a change it still describes the old size for a
+ * while, so it is multiplied by the smallest recent size to scale out, and by the largest to scale in.
+ */
+function demandOfAverage(
+  sizing: Sizing,
+  average: Demand,
+  { window }: Rule,
+  earlier: Extremes | undefined,
+  { now, count, warmup, lastChange, shortage }: AssessmentContext,
+): Demand {
+  const span = warmup + 2 * window;
+  const before = lastChange ? [{ count: lastChange.from ?? 0, at: lastChange.at }] : [];
+  const serving = count - (shortage?.places ?? 0);
+  const sizes = rememberBoth(earlier ?? { out: before, in: before }, serving, span, span, now);
+  if (average.load === undefined) return { ...average, sizes };
+  const least = average.load * Math.max(1, extremeOf(sizes.out));
+  const most = average.load * Math.max(1, extremeOf(sizes.in));
+  const outward = count === 0 ? Math.min(1, average.needed) : sizing.needed(least, count);
+  if (outward > count) return { load: least, needed: outward, sizes };
+  return { load: most, needed: Math.min(count, sizing.needed(most, count)), sizes };
+}
+
+/** Headroom is never quite 0, and would keep one instance for ever. */
+function idleDemand(
+  demand: Demand,
   { capacity }: AdaptiveRole,
-  { forecast, headroom }: Outlook,
-  load: number,
-  count: number,
-): number {
-  const band = Math.max(DEAD_BAND * headroom, LEAST_BAND * forecast);
-  // A load beyond all that is ordered has proved the forecast wrong, and does not wait for the next one.
-  const least = Math.max(
-    load,
-    (load > count * capacity ? Math.max(load, forecast) : forecast) + headroom * (1 - DEAD_BAND / 4),
-  );
-  const inBand = instancesFor(least, capacity) <= count && count <= instancesFor(least + band, capacity);
-  return inBand ? count : instancesFor(least + band / 2, capacity);
+  { outlook }: RuleObservation,
+  earlier: number | undefined,
+  { now, count, min }: AssessmentContext,
+): Demand {
+  if (min > 0 || demand.load !== 0 || !outlook) return demand;
+  const idleSince = earlier ?? now;
+  const idle = (count === 0 || now - idleSince >= IDLE_SECONDS) && outlook.forecast < NO_FORECAST * capacity;
+  return { load: 0, needed: idle ? 0 : demand.needed, idleSince };
 }
 
-function rememberBoth(
-  earlier: Record<Direction, Recent>,
-  count: number,
-  out: number,
-  inward: number,
-  now: number,
-): Record<Direction, Recent> {
-  return { out: remember(earlier.out, count, 1, out, now), in: remember(earlier.in, count, -1, inward, now) };
+function demandOf(
+  rule: Rule,
+  role: TargetRole | AdaptiveRole,
+  observation: RuleObservation,
+  evidence: Evidence,
+  earlier: Tracking | undefined,
+  context: AssessmentContext,
+): Demand {
+  const { scope, outlook } = observation;
+  const sizing = role.kind === 'target' ? targetSizing(role) : outlook && adaptiveSizing(role, outlook);
+  if (!sizing) return { load: acrossInstances(SUM, evidence.values), needed: context.count };
+  const demand = (scope === 'node' ? demandOfNode : demandOfInstances)(sizing, evidence, context.count);
+  if (role.kind === 'adaptive') return idleDemand(demand, role, observation, earlier?.idleSince, context);
+  const isAverage = scope === 'node' && role.aggregate === 'average';
+  return isAverage ? demandOfAverage(sizing, demand, rule, earlier?.sizes, context) : demand;
 }
 
-/** How far the count may go in this period, from the count least far that way during it. */
-function furthest({ limits }: Pace, sign: 1 | -1, counts: Recent): number {
-  if (limits.length === 0) return sign * Number.POSITIVE_INFINITY;
-  const base = extremeOf(counts);
-  return base + sign * Math.max(...limits.map((limit) => stepSize(limit, base)));
+/** Why a count that could fall may not yet. */
+function holdOnScaleIn(
+  { window }: Rule,
+  { scope, outlook }: RuleObservation,
+  { mayLower }: Evidence,
+  { now, changedAt }: AssessmentContext,
+): Tracking['restraint'] {
+  if (!mayLower) return 'evidence';
+  if (scope === 'instance' && changedAt !== undefined && now < changedAt + window) return 'resize';
+  return outlook?.settled === false ? 'learning' : undefined;
+}
+
+/** What a target policy compares with its target: the load of one instance. */
+function loadOfEach(load: number, { scope }: RuleObservation, evidence: Evidence, count: number): number {
+  const { values, raising, zeros, settling } = evidence;
+  return load / Math.max(1, scope === 'node' ? count : values.length + raising.length + zeros + settling);
 }
 
 export function assessTracking(
@@ -65,43 +119,28 @@ export function assessTracking(
   previous: Assessment | undefined,
   context: AssessmentContext,
 ): Assessment {
-  const { now, count, changedAt } = context;
-  const { values, absences, silent, missing, vetoesScaleIn } = takeRoll(rule, observation, previous?.absences, context);
-  const { scope, outlook } = observation;
-  const zeros = missing === 'zero' ? silent : 0;
-  const load = acrossInstances({ kind: 'sum' }, values, zeros);
-  // Settling instances are capacity on its way. Silent ones may be dead, and so are none.
-  const doubtful = scope === 'instance' ? Math.min(count, silent - zeros) : 0;
-  let needed = count;
-  if (load !== undefined && role.kind === 'target') needed = doubtful + neededForTarget(role, load, count - doubtful);
-  else if (load !== undefined && role.kind === 'adaptive' && outlook)
-    needed = doubtful + neededForOutlook(role, outlook, load, count - doubtful);
-
-  let restraint: Tracking['restraint'];
-  if (needed < count) {
-    if (vetoesScaleIn) restraint = 'instances';
-    else if (scope === 'instance' && changedAt !== undefined && now < changedAt + rule.window) restraint = 'resize';
-    else if (outlook?.settled === false) restraint = 'learning';
-  }
+  const { now, count } = context;
+  const evidence = weighEvidence(rule, observation, previous?.absences, context);
+  const { absences, mayLower } = evidence;
+  const { load, needed, sizes, idleSince } = demandOf(rule, role, observation, evidence, previous?.tracking, context);
+  const hold = needed < count ? holdOnScaleIn(rule, observation, evidence, context) : undefined;
 
   const pace = role.kind === 'target' ? role.pace : UNPACED;
-  // At first sight the present count stands for the past, so a restart cannot cut a stability time short.
-  const first = [{ count, at: now }];
-  const { recentNeeds: needs = { out: first, in: first }, recentCounts: counts = needs } = previous?.tracking ?? {};
   // The wait after a step in is no sign of load, and does not start the stability time again.
-  const remembered = restraint === undefined || restraint === 'resize' ? needed : count;
-  const recentNeeds = rememberBoth(needs, remembered, pace.out.stability, pace.in.stability, now);
-  const recentCounts = rememberBoth(counts, count, pace.out.per, pace.in.per, now);
-  const stable = Math.min(Math.max(count, extremeOf(recentNeeds.out)), extremeOf(recentNeeds.in));
-  const most = Math.max(count, furthest(pace.out, 1, recentCounts.out));
-  const least = restraint ? count : Math.min(count, furthest(pace.in, -1, recentCounts.in));
-  const proposal = Math.max(least, Math.min(most, stable));
-  if (proposal !== needed) restraint ??= proposal === stable ? 'stability' : 'rate';
+  const remembered = hold === undefined || hold === 'resize' ? needed : count;
+  const memory = rememberPace(previous?.tracking?.memory, pace, remembered, count, now);
+  const stable = stableCount(memory, count);
+  let proposal = count;
+  if (stable > count) proposal = Math.min(stable, Math.max(count, furthest(memory, pace, 'out')));
+  else if (stable < count && !hold)
+    proposal = Math.max(stable, Math.min(count - emptyPlaces(absences, context), furthest(memory, pace, 'in')));
+  const restraint = proposal === needed ? undefined : (hold ?? (proposal === stable ? 'stability' : 'rate'));
 
   let value = load;
-  if (load !== undefined && role.kind === 'target') value = load / Math.max(1, count - doubtful);
-  const tracking = { load, needed, restraint, recentNeeds, recentCounts };
-  return { rule, observation, value, absences, vetoesScaleIn, high: undefined, low: undefined, proposal, tracking };
+  if (load !== undefined && role.kind === 'target')
+    value = sizes ? (evidence.values[0] ?? load) : loadOfEach(load, observation, evidence, count);
+  const tracking = { load, needed, restraint, memory, sizes, idleSince };
+  return { rule, observation, value, absences, mayLower, high: undefined, low: undefined, proposal, tracking };
 }
 
 const RESTRAINT_CODES = {
@@ -119,7 +158,7 @@ export function trackingReasons(
   if (load === undefined) return ['no_data'];
   const offTarget = needed > count ? 'above_target' : 'below_target';
   const codes: RuleReasonCode[] = [role.kind === 'adaptive' ? 'forecast' : needed === count ? 'on_target' : offTarget];
-  // An instance that is waited for has a reason of its own.
-  if (restraint && restraint !== 'instances') codes.push(RESTRAINT_CODES[restraint]);
+  // What the evidence lacks has a reason of its own.
+  if (restraint && restraint !== 'evidence') codes.push(RESTRAINT_CODES[restraint]);
   return codes;
 }

@@ -18,11 +18,12 @@ const timeStatistic = {
 
 const reading = {
   metric: "The metric's name, as agents send it.",
-  scope: 'Whose samples count. Default: node while samples without an instance arrive, else instance.',
+  scope: 'Whose samples count. Default: instance once an instance has sent the metric, else node.',
   stale_after: "How long after its last delivery an instance stops counting. Default: learned from the agent's pace.",
 };
 const window = 'The stretch of time that a value is taken over.';
 const lostAfter = 'How long a blind instance holds back scale-in.';
+const fallback = 'A count to go up to while the policy has no data.';
 const when = 'A condition on another metric, without which this does not act.';
 const upper = { above: 'Holds where the value is more than this.', at_least: 'Holds where the value is this or more.' };
 const lower = { below: 'Holds where the value is less than this.', at_most: 'Holds where the value is this or less.' };
@@ -77,14 +78,21 @@ export const POLICY_NOTES: Notes = {
       stability: 'How long a side must breach before it acts.',
       lost_after: lostAfter,
       missing:
-        'What silence means. hold does nothing; zero counts a blind instance as 0 for low; breach scales out when all are blind.',
+        'What silence means. hold does nothing; zero counts a window of silence as 0 for low; breach scales out when all are blind.',
+      fallback,
       high: 'When to scale out.',
       low: 'When to scale in.',
       when,
     },
   },
   high: { rule: oneKeyOf('above', 'at_least'), keys: { ...upper, add, ...side } },
-  low: { rule: oneKeyOf('below', 'at_most'), keys: { ...lower, remove, ...side } },
+  low: {
+    rule: oneKeyOf('below', 'at_most'),
+    keys: { ...lower, remove, ...side, avoid_flapping: 'Skip a scale-in after which the same load would breach high.' },
+  },
+  fallback: {
+    keys: { count: 'The count to go to. A higher one stays.', after: 'How long the policy must have had no data.' },
+  },
   steps: { rule: oneKeyOf('above', 'at_least', 'below', 'at_most'), keys: { ...upper, ...lower, add, remove } },
   when: {
     rule: oneKeyOf('above', 'at_least', 'below', 'at_most'),
@@ -102,11 +110,16 @@ export const POLICY_NOTES: Notes = {
       type: 'target moves the count in proportion, to keep a metric near a value.',
       ...reading,
       target: "The metric's value for each instance. A node-level metric is shared among them.",
+      aggregate: {
+        description: "What a node-level metric is: the instances' total, or already their average.",
+        default: 'total',
+      },
       tolerance: 'Within this share of the target, nothing changes.',
       time_statistic: timeStatistic,
       window,
       lost_after: lostAfter,
-      missing: 'What silence means. hold does nothing; zero counts a blind instance as 0.',
+      missing: 'What silence means. hold does nothing; zero counts a window of silence as 0.',
+      fallback,
       out: 'The pace of scaling out.',
       in: 'The pace of scaling in.',
       when,
@@ -123,6 +136,7 @@ export const POLICY_NOTES: Notes = {
       time_statistic: 'For a counter. Default: the metric is the load itself.',
       boot: 'Stands for the boot time until one has been measured.',
       lost_after: lostAfter,
+      fallback,
       when,
     },
   },

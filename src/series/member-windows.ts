@@ -52,11 +52,17 @@ export class MemberWindows {
   observe(rule: Rule, now: number): RuleObservation {
     const parts = this.sourcesOf(rule).map((node) => (this.byNode.get(node) as NodeWindows).observe(rule, now));
     if (parts.length === 1) return parts[0] as RuleObservation;
+    const flaws = parts.flatMap((part) => part.flaws ?? []);
     return {
       scope: parts.every(({ scope }) => scope === 'node') ? 'node' : 'instance',
       listeningSince: Math.max(...parts.map(({ listeningSince }) => listeningSince)),
       instances: parts.flatMap(({ instances }) => instances),
+      flaws: flaws.length > 0 ? flaws : undefined,
     };
+  }
+
+  ignoredBy(rule: Rule, now: number): string[] {
+    return this.sourcesOf(rule).flatMap((node) => this.byNode.get(node)?.ignoredBy(rule, now) ?? []);
   }
 
   /** The node's own, or that of the first node that it holds. */

@@ -1,11 +1,13 @@
 import { LIMITS } from '../model/limits.js';
 import type { NodeState } from '../model/node-state.js';
-import type { Fleet, InstanceLife, InstanceObservation, RuleObservation } from '../model/observation.js';
+import type { Flaw, Fleet, InstanceLife, InstanceObservation, RuleObservation } from '../model/observation.js';
 import type { InstanceState } from '../model/records.js';
 import type { Rule } from '../model/rule.js';
+import type { PollHealth } from './poll-health.js';
+import { Roster } from './roster.js';
 import type { Series } from './series.js';
+import { observeSource } from './silence.js';
 import { Source } from './source.js';
-import { NO_VALUE } from './window.js';
 
 export interface NodeShape {
   name: string;
@@ -13,6 +15,10 @@ export interface NodeShape {
   state: NodeState;
   /** Absent under a count driver, where whoever reports is an instance. */
   instances: (InstanceLife & { state: InstanceState })[] | undefined;
+  /** The node-level metrics that its queries give. */
+  queried: readonly string[];
+  /** Absent where nothing is polled, as in every simulation. */
+  polls?: PollHealth;
 }
 
 /** A reporter silent for this long beyond its windows is forgotten; one that comes back starts afresh. */
@@ -26,6 +32,9 @@ export class NodeWindows {
   /** Each watched metric's longest window. */
   private spans = new Map<string, number>();
   private listeningSince = new Map<string, number>();
+  /** The metrics of which an instance has sent a sample, and whether that has proved to be more than a stray one. */
+  private readonly ofInstances = new Map<string, boolean>();
+  private rosters = new WeakMap<Rule, Roster>();
 
   constructor(private shape: NodeShape) {
     this.whole = this.wholeSource();
@@ -52,7 +61,10 @@ export class NodeWindows {
   reshape(shape: NodeShape): void {
     const changedKind = (shape.instances === undefined) !== (this.shape.instances === undefined);
     this.shape = shape;
-    if (changedKind) this.sources.clear();
+    if (changedKind) {
+      this.sources.clear();
+      this.rosters = new WeakMap();
+    }
     this.whole.relive(this.wholeSource().life);
     if (!shape.instances) return;
     const previous = this.sources;
@@ -79,14 +91,16 @@ export class NodeWindows {
     if (span === undefined) return true;
     if (instance === undefined) return this.whole.add(metric, span, time, value, arrival);
     let source = this.sources.get(instance);
-    if (this.shape.instances) return source?.add(metric, span, time, value, arrival) ?? true;
     if (!source) {
+      if (this.shape.instances) return true;
       if (this.sources.size >= LIMITS.reportersPerNode) return false;
       source = new Source({ instance, createdAt: arrival, startedAt: arrival }, NEVER);
       this.sources.set(instance, source);
     }
     // A reporter's start is unknown, so its earliest sample stands for it.
-    source.countsFrom = Math.min(source.countsFrom, time + this.shape.warmup);
+    if (!this.shape.instances) source.countsFrom = Math.min(source.countsFrom, time + this.shape.warmup);
+    // Warm-up leaves no series by which to tell later.
+    if (!this.ofInstances.get(metric)) this.ofInstances.set(metric, time < source.countsFrom);
     return source.add(metric, span, time, value, arrival);
   }
 
@@ -108,13 +122,28 @@ export class NodeWindows {
   observe(rule: Rule, now: number): RuleObservation {
     const listeningSince = this.listeningSince.get(rule.metric) ?? now;
     if (this.readsWholeNode(rule, now)) {
-      return { scope: 'node', listeningSince, instances: [this.whole.observe(rule, now)] };
+      const instances = [observeSource(this.whole, rule, now)];
+      return { scope: 'node', listeningSince, instances, flaws: this.pollFlaws(rule, []) };
     }
-    if (!this.shape.instances)
-      return { scope: 'instance', listeningSince, instances: this.observeReporters(rule, now) };
+    if (!this.shape.instances) {
+      const { instances, flaws } = this.observeReporters(rule, now);
+      return { scope: 'instance', listeningSince, instances, flaws: this.pollFlaws(rule, [], flaws) };
+    }
     const instances: InstanceObservation[] = [];
-    for (const source of this.sources.values()) instances.push(source.observe(rule, now));
-    return { scope: 'instance', listeningSince, instances };
+    for (const source of this.sources.values()) instances.push(observeSource(source, rule, now));
+    return { scope: 'instance', listeningSince, instances, flaws: this.pollFlaws(rule, instances) };
+  }
+
+  /** What a rule leaves out of the samples that arrive for it, in words. */
+  ignoredBy(rule: Rule, now: number): string | undefined {
+    if (this.readsWholeNode(rule, now)) return undefined;
+    if (!rule.scope && this.whole.windowOf(rule)?.isFresh(now))
+      return `node-level samples of ${rule.metric} are ignored, because instances send it too; "scope: node" reads them instead`;
+    const spare = this.rosters.get(rule)?.longSpare(this.sources.values(), now);
+    return (
+      spare &&
+      `more send ${rule.metric} than the count of ${this.shape.state.count}, so the lowest are left out: ${spare}`
+    );
   }
 
   /** Undefined where the driver does not say which instances serve. */
@@ -124,8 +153,9 @@ export class NodeWindows {
     return { ordered: instances.length, serving: instances.filter((instance) => instance.state === 'started').length };
   }
 
-  /** Whether the node, or one of its present instances, has sent the rule's metric. */
+  /** Whether the node, or one of its present instances, has sent the rule's metric, or a query is to give it. */
   hasSeries(rule: Rule): boolean {
+    if (this.shape.queried.includes(rule.metric)) return true;
     return [this.whole, ...this.sources.values()].some((source) => source.windowOf(rule));
   }
 
@@ -143,35 +173,38 @@ export class NodeWindows {
     return new Source(life, Number.NEGATIVE_INFINITY);
   }
 
-  /** One stray sample without an instance must not blind a rule for good, so a stale node series gives way. */
-  private readsWholeNode(rule: Rule, now: number): boolean {
-    if (rule.scope) return rule.scope === 'node';
-    const whole = this.whole.windowOf(rule);
-    if (!whole) return false;
-    return whole.isFresh(now) || ![...this.sources.values()].some((source) => source.windowOf(rule));
+  private pollFlaws({ metric, window }: Rule, instances: readonly InstanceLife[], others?: Flaw[]): Flaw[] | undefined {
+    const { polls } = this.shape;
+    if (!polls) return others;
+    const polled = [undefined, ...instances.map(({ instance }) => instance)];
+    const flaws = polled.flatMap((instance) => polls.flawOf(instance, metric, window) ?? []).concat(others ?? []);
+    return flaws.length > 0 ? flaws : undefined;
   }
 
-  /** Reporters with a value, and a nameless stand-in for each that the count still lacks. */
-  private observeReporters(rule: Rule, now: number): InstanceObservation[] {
-    const { count, ready, lastChange, installedAt } = this.shape.state;
-    const listed = ready && new Set(ready);
-    const valued: InstanceObservation[] = [];
-    const warming: InstanceObservation[] = [];
+  /** By default, node-level samples never outrank the instances' own, even while those are silent, unless there are none. */
+  private readsWholeNode(rule: Rule, now: number): boolean {
+    if (rule.scope) return rule.scope === 'node';
+    if (this.shape.state.count > 0 && this.instancesSend(rule, now)) return false;
+    return this.whole.windowOf(rule) !== undefined || this.shape.queried.includes(rule.metric);
+  }
+
+  /** One stray sample with an instance's name must not blind a rule for good, so it counts only while it is fresh. */
+  private instancesSend(rule: Rule, now: number): boolean {
+    const proved = this.ofInstances.get(rule.metric);
+    if (proved !== false) return proved === true;
+    const sources = [...this.sources.values()];
+    if (!sources.some((source) => (source.seriesOf(rule.metric)?.length ?? 0) > 1))
+      return sources.some((source) => source.windowOf(rule)?.isFresh(now));
+    this.ofInstances.set(rule.metric, true);
+    return true;
+  }
+
+  private observeReporters(rule: Rule, now: number): Pick<RuleObservation, 'instances' | 'flaws'> {
     const forgetBefore = now - FORGET_REPORTER_AFTER - 2 * Math.max(...this.spans.values());
-    for (const [name, source] of this.sources) {
+    for (const [name, source] of this.sources)
       if (source.lastArrival < forgetBefore && this.sources.delete(name)) source.abandon();
-      if (listed && !listed.has(name)) continue;
-      const observed = source.observe(rule, now);
-      if (observed.reading.kind === 'value') valued.push(observed);
-      else if (observed.reading.cause !== 'stale') warming.push(observed);
-    }
-    const changedAt = lastChange?.at ?? installedAt;
-    const shortfall = Array.from({ length: Math.max(0, count - valued.length) }, (_, slot) => ({
-      instance: `unreported #${slot + 1}`,
-      createdAt: changedAt ?? 0,
-      startedAt: changedAt === undefined ? undefined : Math.max(changedAt, warming[slot]?.startedAt ?? changedAt),
-      reading: warming[slot]?.reading ?? NO_VALUE.no_samples,
-    }));
-    return [...valued, ...shortfall];
+    const roster = this.rosters.get(rule) ?? new Roster(rule);
+    this.rosters.set(rule, roster);
+    return roster.observe(this.sources.values(), this.shape.state, now);
   }
 }

@@ -133,6 +133,7 @@ export class SimulatedNode {
   private shape(): NodeShape {
     this.serving = this.instances.filter(({ state }) => state === 'started').map(({ instance }) => instance);
     const instances = setsCount(this.spec.driver) ? undefined : this.instances;
-    return { name: this.name, warmup: this.spec.warmup, state: this.state, instances };
+    const queried = Object.keys(this.spec.queries ?? {});
+    return { name: this.name, warmup: this.spec.warmup, state: this.state, instances, queried };
   }
 }

@@ -142,7 +142,7 @@ describe('node-level metrics', () => {
   });
 
   test('one stray sample without an instance does not blind a rule for good', () => {
-    expect(first(shop(), 30, (second) => (second === 0 ? { _: 1 } : fromAll(90)))).toEqual([11, 2, 3]);
+    expect(first(shop(), 30, (second) => (second === 0 ? { _: 1 } : fromAll(90)))).toEqual([5, 2, 3]);
   });
 });
 

@@ -1,0 +1,141 @@
+import type { NodeState } from '../model/node-state.js';
+import type { Flaw, InstanceObservation, RuleObservation } from '../model/observation.js';
+import type { Rule } from '../model/rule.js';
+import { listNames } from '../model/text.js';
+import { observeSource } from './silence.js';
+import type { Source } from './source.js';
+import { NO_VALUE } from './window.js';
+
+/** The `createdAt` of every place that is yet to be filled, so that a further order does not make the old ones new. */
+const NOT_CREATED = -1;
+
+interface Reporter {
+  source: Source;
+  observed: InstanceObservation;
+}
+
+type StandIn = Omit<InstanceObservation, 'instance'>;
+
+function valueIn({ observed: { reading } }: Reporter): number {
+  return reading.kind === 'value' ? reading.value : 0;
+}
+
+function namesOf(reporters: readonly Reporter[]): string {
+  return listNames(
+    reporters.map(({ observed }) => observed.instance),
+    3,
+  );
+}
+
+/**
+ * For one rule under a count driver, fills the count's places from whoever reports. With too many reporters the
+ * highest values get the places, so that neither a stranger nor a replaced pod adds to the load or lowers it.
+ */
+export class Roster {
+  private count = 0;
+  /** The places for which no reporter has come yet. */
+  private awaited = 0;
+  private readonly known = new WeakSet<Source>();
+  /** When each reporter that had no place was first and last without one. */
+  private readonly spare = new WeakMap<Source, { since: number; last: number }>();
+
+  constructor(private readonly rule: Rule) {}
+
+  observe(sources: Iterable<Source>, state: NodeState, now: number): Pick<RuleObservation, 'instances' | 'flaws'> {
+    const { count, ready, unready = [], lastListed } = state;
+    const listed = ready && new Set([...ready, ...unready]);
+    const failing = new Set(unready);
+    const valued: Reporter[] = [];
+    const warming: Reporter[] = [];
+    const silent: Reporter[] = [];
+    let unlistedReports = false;
+    this.awaited += count - this.count;
+    this.count = count;
+    for (const source of sources) {
+      if (!this.known.has(source) && this.known.add(source)) this.awaited--;
+      const observed = observeSource(source, this.rule, now);
+      const { instance, reading } = observed;
+      if (listed && !listed.has(instance)) unlistedReports ||= reading.kind === 'value';
+      else if (reading.kind === 'value')
+        valued.push({ source, observed: failing.has(instance) ? { ...observed, standing: 'unready' } : observed });
+      else if (reading.cause === 'stale') silent.push({ source, observed });
+      else if (reading.cause !== 'no_samples' || now < source.countsFrom + this.rule.window)
+        warming.push({ source, observed });
+    }
+
+    const flaws = this.seat(valued, warming, now);
+    if (lastListed)
+      flaws.push({ code: 'source_failing', quality: 'partial', cause: 'the target fails to list its instances' });
+    const vacant = count - valued.length;
+    this.awaited = Math.max(0, Math.min(this.awaited, vacant - warming.length));
+    const instances = valued.map(({ observed }) => observed);
+    if (vacant > 0) {
+      const pending = listed ? Math.min(vacant, count - listed.size) : this.awaited;
+      // A list that lacks someone who reports may be out of date.
+      const standing = listed && !unlistedReports ? 'missing' : 'awaited';
+      const heard = [...warming, ...silent.sort((a, b) => b.source.lastArrival - a.source.lastArrival)];
+      const changedAt = state.lastChange?.at ?? state.installedAt;
+      for (let place = 0; place < vacant; place++) {
+        const standIn: StandIn =
+          place < pending
+            ? { createdAt: NOT_CREATED, startedAt: changedAt, reading: NO_VALUE.no_samples, standing }
+            : standInFor(heard[place - Math.max(0, pending)], changedAt, listed !== undefined);
+        instances.push({ ...standIn, instance: `unreported #${place + 1}` });
+      }
+    }
+    return { instances, flaws: flaws.length > 0 ? flaws : undefined };
+  }
+
+  /** The names of those that have long reported beyond the count, and still do. */
+  longSpare(sources: Iterable<Source>, now: number): string | undefined {
+    const spare = [...sources].filter(
+      (source) => this.wasLongSpare(source, now) && this.spare.get(source)?.last === now,
+    );
+    return spare.length > 0
+      ? listNames(
+          spare.map(({ life }) => life.instance),
+          3,
+        )
+      : undefined;
+  }
+
+  /** Cuts `valued` down to the count. Returns a flaw where one who stays may not be an instance. */
+  private seat(valued: Reporter[], warming: readonly Reporter[], now: number): Flaw[] {
+    const flaws: Flaw[] = [];
+    const doubt = (cause: string): number => flaws.push({ code: 'surplus_reporters', quality: 'partial', cause });
+    if (warming.length > 0 && valued.length + warming.length > this.count && valued.length > 0 && this.count > 0)
+      doubt(`more report than the count of ${this.count}, and there is no value yet of ${namesOf(warming)}`);
+    if (valued.length > this.count) {
+      valued.sort((a, b) => valueIn(b) - valueIn(a));
+      for (const { source } of valued.splice(this.count))
+        this.spare.set(source, { since: this.spare.get(source)?.since ?? now, last: now });
+      for (const { source } of valued) this.spare.delete(source);
+      return flaws;
+    }
+    const strangers = valued.filter(({ source }) => this.wasLongSpare(source, now));
+    if (strangers.length > 0) doubt(`${namesOf(strangers)} reported beyond the count, and may hide a silent instance`);
+    return flaws;
+  }
+
+  /** For longer than a replacement overlaps with the pod that it replaces. */
+  private wasLongSpare(source: Source, now: number): boolean {
+    const spell = this.spare.get(source);
+    if (!spell) return false;
+    const overlap = this.rule.window + (source.windowOf(this.rule)?.staleLimit() ?? 0);
+    const long = spell.last - spell.since > overlap && now - spell.last < this.rule.lostAfter;
+    if (!long && spell.last < now) this.spare.delete(source);
+    return long;
+  }
+}
+
+/** For an instance that exists and has no value. Without a reporter, it is listed and never heard, or long forgotten. */
+function standInFor(reporter: Reporter | undefined, changedAt: number | undefined, listed: boolean): StandIn {
+  const { reading = listed ? NO_VALUE.no_samples : NO_VALUE.stale, startedAt, heardLately } = reporter?.observed ?? {};
+  const newcomer = reading !== NO_VALUE.stale && changedAt !== undefined && startedAt !== undefined;
+  return {
+    createdAt: changedAt ?? 0,
+    startedAt: newcomer ? Math.max(changedAt, startedAt) : changedAt,
+    reading,
+    heardLately,
+  };
+}
