@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { isJsonObject } from './json.js';
+import { Masker } from './masking.js';
 import { mapping, scalarText } from './schema-parts.js';
 
 /* A document's `{ get_secret: KEY }`. It is stored as it stands, and read each time it is needed. */
@@ -35,43 +36,53 @@ function replaceSecrets(value: unknown, read: (key: string) => string): unknown 
 
 export function secretKeysIn(value: unknown): string[] {
   const keys = new Set<string>();
-  replaceSecrets(value, (key) => (keys.add(key) && '') as string);
+  const walk = (item: unknown): void => {
+    if (typeof item !== 'object' || item === null) return;
+    const [inner, { get_secret: key }] = [Object.values(item), item as { get_secret?: unknown }];
+    if (inner.length === 1 && typeof key === 'string') keys.add(key);
+    else for (const each of inner) walk(each);
+  };
+  walk(value);
   return [...keys];
 }
 
-const SHORTEST_PIECE = 4;
-
-/** Also where a value is written as JSON or in an address, line by line, or cut short by an ellipsis. */
+/** For one text. A Masker is quicker for many. */
 export function maskSecrets(text: string, values: Iterable<string>): string {
-  const forms = [...values].flatMap((value) => [
-    value,
-    JSON.stringify(value).slice(1, -1),
-    encodeURI(Buffer.from(value).toString()),
-    ...value.split(/\r?\n/).filter((line) => line.length >= 8),
-  ]);
-  let masked = text;
-  for (const form of [...new Set(forms)].filter(Boolean).sort((a, b) => b.length - a.length)) {
-    masked = masked.replaceAll(form, '***');
-    for (let length = Math.min(form.length, 2000); length >= SHORTEST_PIECE && masked.includes('…'); length--)
-      masked = masked.replaceAll(`${form.slice(0, length)}…`, '***…');
+  return new Masker(values).mask(text);
+}
+
+/** Masks all that a log would show of an error, in place, since callers go by its class and its properties. */
+export function maskError(error: unknown, mask: (text: string) => string, seen = new Set<unknown>()): void {
+  if (!(error instanceof Error) || seen.has(error)) return;
+  seen.add(error);
+  for (const name of new Set(['message', 'stack', ...Object.getOwnPropertyNames(error)])) {
+    const value: unknown = Reflect.get(error, name);
+    const masked = typeof value === 'string' && name !== 'code' ? mask(value) : value;
+    if (masked !== value) Reflect.defineProperty(error, name, { value: masked, writable: true, configurable: true });
+    for (const inner of [value].flat()) maskError(inner, mask, seen);
   }
-  return masked;
+}
+
+export interface SecretReader {
+  /** Throws where there is no such secret, or it may not be used. */
+  (key: string): Promise<string>;
+  /** Knows every value that the same deployment has been given, the earlier ones too. */
+  masker?(): Promise<Masker>;
 }
 
 /** Runs `use` on the spec with its secrets read. None of them leaves in an error. */
 export async function withSecrets<Spec, Result>(
   spec: Spec,
-  read: (key: string) => Promise<string>,
+  read: SecretReader,
   use: (revealed: Revealed<Spec>, mask: (text: string) => string) => Promise<Result>,
 ): Promise<Result> {
   const values = new Map<string, string>();
   for (const key of secretKeysIn(spec)) values.set(key, await read(key));
-  const mask = (text: string): string => maskSecrets(text, values.values());
+  const { mask } = (await read.masker?.()) ?? new Masker(values.values());
   try {
     return await use(replaceSecrets(spec, (key) => values.get(key) as string) as Revealed<Spec>, mask);
   } catch (error) {
-    if (error instanceof Error && mask(error.message) !== error.message)
-      Object.assign(error, { message: mask(error.message), stack: mask(error.stack ?? '') });
+    maskError(error, mask);
     throw error;
   }
 }

@@ -1,0 +1,58 @@
+/* What may be seen of a secret in a message: its parts, and their encodings. */
+
+const SHORTEST_PART = 4;
+const MOST_PARTS = 200;
+
+/** Whether it could be from any message: small letters and punctuation, with capitals only where words begin. */
+export function isOrdinary(text: string): boolean {
+  return !/\d|[A-Za-z][A-Z]/.test(text);
+}
+
+function partsOfAddress(value: string): string[] {
+  if (!value.includes('://') || !URL.canParse(value)) return [];
+  const { href, hostname, host, pathname, username, password, searchParams, hash } = new URL(value);
+  const steps = pathname.split('/');
+  // A query's `true` and a path's `hooks` give nothing away, and are words of other messages.
+  const telling = [username, ...steps, ...searchParams.values(), hash.slice(1)].filter((part) => !isOrdinary(part));
+  const last = steps.at(-1) ?? '';
+  const login = password && `${username}:${password}`;
+  return [href, hostname, host, pathname, password, login, last.length >= 8 ? last : '', ...telling];
+}
+
+/** A blueprint can take one key of a secret that is JSON. */
+function partsOfJson(value: string): string[] {
+  const leaves: string[] = [];
+  try {
+    if (/^["[{]/.test(value))
+      JSON.parse(value, (_key, leaf: unknown) => {
+        if (typeof leaf === 'string' || typeof leaf === 'number') leaves.push(String(leaf));
+        return leaf;
+      });
+  } catch {
+    // It only begins like JSON.
+  }
+  return leaves.slice(0, MOST_PARTS).flatMap((leaf) => [leaf, ...partsOfAddress(leaf)]);
+}
+
+/** The parts that give a secret away by themselves, though they are too short to be known as pieces of it. */
+export function partsOf(value: string): string[] {
+  const lines = value.split(/\r?\n/, MOST_PARTS).filter((line) => line.trim().length >= 8);
+  const parts = new Set([...partsOfAddress(value), ...partsOfJson(value), ...lines]);
+  return [...parts]
+    .filter((part) => part.length >= SHORTEST_PART && part !== value)
+    .filter((part) => part.length < 24 || !value.includes(part))
+    .slice(0, MOST_PARTS);
+}
+
+/** Hex, and the base64 that is the same whatever comes before and after the value, at each of three alignments. */
+export function encodingsOf(value: string): string[] {
+  const bytes = Buffer.from(value);
+  const inner = [0, 1, 2].map((before) =>
+    Buffer.concat([Buffer.alloc(before), bytes])
+      .toString('base64')
+      .slice(Math.ceil((before * 4) / 3), Math.floor(((before + bytes.length) * 4) / 3)),
+  );
+  const base64 = [bytes.toString('base64'), ...inner];
+  const forAddresses = base64.map((text) => text.replaceAll('+', '-').replaceAll('/', '_'));
+  return [...new Set([...base64, ...forAddresses, bytes.toString('hex')])].filter((text) => text.length > SHORTEST_PART);
+}

@@ -1,0 +1,81 @@
+/* Brings text to a form in which the ways of writing one value look alike, and remembers where each byte came from. */
+
+export interface Reading {
+  /** One character for each byte of UTF-8. */
+  text: string;
+  /** Where each of them begins in the original, and then the original's length. */
+  from: Int32Array;
+}
+
+/** JSON in JSON in an address is as deep as messages go. */
+const MOST_LAYERS = 3;
+const ESCAPE =
+  /%[\da-f]{2}|\\(?:x[\da-f]{2}|ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2}|u[\da-f]{4}|[0-3][0-7]{2}|[\\nrtbf])|&(?:#\d{1,7}|#x[\da-f]{1,6}|amp|lt|gt|quot|apos);/gi;
+const NAMED: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'", '\\': '\\' };
+
+export function bytesOf(text: string): string {
+  return Buffer.from(text).toString('latin1');
+}
+
+function meaningOf(written: string): string {
+  const body = written.slice(1).replace(';', '').toLowerCase();
+  if (written[0] === '%') return String.fromCharCode(Number.parseInt(body, 16));
+  if (body[0] === 'x') return String.fromCharCode(Number.parseInt(body.slice(1), 16));
+  if (body[0] === 'u') return bytesOf(JSON.parse(`"\\${body}"`) as string);
+  if (body[0] === '#') return bytesOf(String.fromCodePoint(Math.min(0x10ffff, Number(`0${body.slice(1)}`))));
+  if (/^\d/.test(body)) return String.fromCharCode(Number.parseInt(body, 8));
+  return NAMED[body] ?? '\n';
+}
+
+/** Undefined where there is nothing to undo. No escape is shorter than its meaning. */
+function unescaped({ text, from }: Reading): Reading | undefined {
+  const origins = new Int32Array(from.length);
+  let [taken, length] = [0, 0];
+  const plain = text.replace(ESCAPE, (written, at: number) => {
+    const meaning = meaningOf(written);
+    while (taken < at) origins[length++] = from[taken++] as number;
+    for (let byte = 0; byte < meaning.length; byte++) origins[length++] = from[at] as number;
+    taken += written.length;
+    return meaning;
+  });
+  if (taken === 0) return undefined;
+  origins.set(from.subarray(taken), length);
+  return { text: plain, from: origins.subarray(0, plain.length + 1) };
+}
+
+/** Spaces, line breaks, quotes and backslashes come and go with quoting and wrapping. In a form, `+` is a space. */
+export function isFiller(byte: number): boolean {
+  return byte <= 0x20 || byte === 0x22 || byte === 0x27 || byte === 0x2b || byte === 0x5c;
+}
+
+export interface Folded {
+  text: string;
+  /** Where each byte begins and ends in the original. */
+  starts: Int32Array;
+  ends: Int32Array;
+}
+
+function folded({ text, from }: Reading): Folded {
+  const kept = Buffer.allocUnsafe(text.length);
+  const [starts, ends] = [new Int32Array(text.length), new Int32Array(text.length)];
+  let length = 0;
+  for (let at = 0; at < text.length; at++) {
+    const byte = text.charCodeAt(at);
+    if (isFiller(byte)) continue;
+    starts[length] = from[at] as number;
+    ends[length] = from[at + 1] as number;
+    kept[length++] = byte >= 0x41 && byte <= 0x5a ? byte + 0x20 : byte;
+  }
+  return { text: kept.toString('latin1', 0, length), starts, ends };
+}
+
+/** The bytes as they stand, and with each layer of escapes undone. Each is in lower case, and without fillers. */
+export function* readingsOf(bytes: string): Generator<Folded> {
+  const from = new Int32Array(bytes.length + 1);
+  for (let at = 0; at < from.length; at++) from[at] = at;
+  let reading: Reading | undefined = { text: bytes, from };
+  for (let layer = 0; reading; layer++) {
+    yield folded(reading);
+    reading = layer < MOST_LAYERS ? unescaped(reading) : undefined;
+  }
+}
