@@ -37,7 +37,7 @@ const REBIND_SECONDS = 60;
 /** Asks the providers in their order. */
 export class Chain {
   constructor(
-    private readonly providers: readonly Provider[],
+    readonly providers: readonly Provider[],
     private readonly store: Store,
     private readonly runtime: Runtime,
   ) {}
@@ -57,6 +57,7 @@ export class Chain {
       // Read first, so that a password changed during the check is not taken for the one that matched.
       const stamp = (await provider.lookup?.(username))?.passwordStamp;
       const identity = password === '' ? undefined : await provider.verifyPassword?.(username, password);
+      if (identity) await this.noteLogin(provider, identity);
       return (
         identity && this.accept(provider, identity, { provider, identity, stamp, at: this.runtime.clock.monotonic() })
       );
@@ -69,6 +70,7 @@ export class Chain {
     if (token?.secret_hash !== hashToken(value)) {
       return this.first(async (provider) => {
         const identity = id === undefined ? await provider.verifyToken?.(value) : undefined;
+        if (identity) await this.noteLogin(provider, identity);
         return identity && this.accept(provider, identity);
       });
     }
@@ -87,12 +89,8 @@ export class Chain {
     return { ...(await this.accept(provider, identity, undefined, expiresAt)), expiresAt };
   }
 
-  private async accept(
-    provider: Provider,
-    given: Identity,
-    proof?: Verified['proof'],
-    until = this.runtime.clock.now() + SESSION_SECONDS,
-  ): Promise<Verified> {
+  /** Adds what the database gives them, and names them. */
+  async principalOf(provider: Pick<Provider, 'name'>, given: Identity): Promise<UserPrincipal> {
     const { people } = this.store;
     const dns = new Set(given.directoryGroups?.flatMap((dn) => normalDn(dn) ?? []));
     const identity =
@@ -103,12 +101,28 @@ export class Chain {
     const clashes =
       provider.name !== DATABASE && (RESERVED_NAMES.includes(username) || (await people.user(username)) !== undefined);
     const name = clashes ? `${provider.name}:${username}` : username;
+    return { kind: 'user', name, identity, provider: provider.name };
+  }
+
+  private async accept(
+    provider: Provider,
+    given: Identity,
+    proof?: Verified['proof'],
+    until = this.runtime.clock.now() + SESSION_SECONDS,
+  ): Promise<Verified> {
     const frozen = provider.lookup ? undefined : { identity: given, until };
-    return {
-      principal: { kind: 'user', name, identity, provider: provider.name, frozen },
-      expiresAt: Number.POSITIVE_INFINITY,
-      proof,
-    };
+    const principal = { ...(await this.principalOf(provider, given)), frozen };
+    return { principal, expiresAt: Number.POSITIVE_INFINITY, proof };
+  }
+
+  /** An author's deployments go by their latest login, where the provider has no other way to tell of them. */
+  private async noteLogin(provider: Provider, given: Identity): Promise<void> {
+    if (provider.lookup) return;
+    const { authors } = this.store;
+    const known = await authors.account({ provider: provider.name, username: given.username });
+    const identity = JSON.stringify(given);
+    if (known && known.identity !== identity)
+      await authors.saveAccount({ ...known, identity, confirmed_at: this.runtime.clock.now() });
   }
 
   /** One provider's outage does not keep the next from answering. If none says yes, it is a 503 and not a wrong password. */

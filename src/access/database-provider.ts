@@ -32,7 +32,7 @@ export function databaseProvider(people: People): Provider & Required<Pick<Provi
     lookup,
     async verifyPassword(username, password) {
       const known = await lookup(username);
-      return (await verifyPassword(password, known?.passwordStamp)) ? known?.identity : undefined;
+      return (await verifyPassword(password, known?.passwordStamp, username)) ? known?.identity : undefined;
     },
   };
 }

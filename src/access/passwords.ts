@@ -1,5 +1,6 @@
 import { createHash, pbkdf2, randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
 import { promisify } from 'node:util';
+import { FairPool } from '../model/fair-share.js';
 import type { CryptJob } from './providers/crypt-thread.js';
 
 /** 32 MiB and three passes: one of the equivalent scrypt settings that OWASP lists. */
@@ -117,15 +118,22 @@ export function hashProblem(hash: string): string | undefined {
   return limit && `is a hash that costs too much to check; the limit is ${limit}`;
 }
 
-export async function hashPassword(password: string): Promise<string> {
+/** Node has four threads for this, for files and for DNS. One user name never takes all of them, nor keeps another waiting. */
+const hashing = new FairPool(3);
+
+/** @param who Whose turn it takes. */
+export async function hashPassword(password: string, who = ''): Promise<string> {
   const salt = randomBytes(16);
-  return `$scrypt$ln=${COST.log2N},r=${COST.r},p=${COST.p}$${unpadded(salt)}$${unpadded(await derive(password, salt, COST))}`;
+  const derived = await hashing.run({ tenant: who }, () => derive(password, salt, COST));
+  return `$scrypt$ln=${COST.log2N},r=${COST.r},p=${COST.p}$${unpadded(salt)}$${unpadded(derived)}`;
 }
 
 /** With no usable hash it takes as long as with a new one and says no, so that timing does not tell which users exist. */
-export async function verifyPassword(password: string, hash: string | undefined): Promise<boolean> {
-  const parsed = parse(hash ?? '');
-  if (parsed && !parsed.scheme.passedLimit?.(parsed.parts)) return parsed.scheme.matches(password, parsed.parts);
-  await derive(password, Buffer.alloc(16), COST);
-  return false;
+export function verifyPassword(password: string, hash: string | undefined, who = ''): Promise<boolean> {
+  return hashing.run({ tenant: who }, async () => {
+    const parsed = parse(hash ?? '');
+    if (parsed && !parsed.scheme.passedLimit?.(parsed.parts)) return parsed.scheme.matches(password, parsed.parts);
+    await derive(password, Buffer.alloc(16), COST);
+    return false;
+  });
 }

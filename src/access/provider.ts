@@ -32,6 +32,8 @@ export interface Provider {
    * made, and a password is checked again each minute.
    */
   lookup?(username: string): Promise<KnownUser | undefined>;
+  /** For one without `lookup` that can still find a user by name, at some cost. It is asked about authors each minute. */
+  describe?(username: string): Promise<Identity | undefined>;
   /** What is wrong with it at the moment, for `status`. */
   fault?(): string | undefined;
 }

@@ -2,6 +2,7 @@ import type { Context } from 'koa';
 import type * as z from 'zod';
 import type { AuditLog } from '../access/audit.js';
 import type { Authenticator } from '../access/authenticator.js';
+import type { Authority } from '../access/authority.js';
 import type { Principal, UserPrincipal } from '../access/chain.js';
 import type { Authorizer, TokenGenerator } from '../access/provider.js';
 import type { Rights } from '../access/rights.js';
@@ -31,6 +32,7 @@ export interface ServiceStatus {
 
 export interface Security {
   authenticator: Authenticator;
+  authority: Authority;
   audit: AuditLog;
   fileRoles(): FileRoles;
   authorizer: Authorizer | undefined;

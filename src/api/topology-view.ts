@@ -5,6 +5,7 @@ import { InstanceGraph } from '../model/instance-graph.js';
 import { evaluateEach, type FunctionScope } from '../model/intrinsics.js';
 import type { ExecutionRecord, InstanceRecord, NodeRecord, Topology } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
+import { pacer } from '../model/turns.js';
 import { operationNamed } from '../model/workflows.js';
 import { noSuchDeployment } from '../store/store.js';
 import { presentDeployment, presentInstance, presentNode, visibilityName } from './present.js';
@@ -68,7 +69,9 @@ export class TopologyView {
     ))
       views.set(topology.deployment.deployment, await TopologyView.of(call, topology));
     const items: Item[] = [];
+    const pace = pacer();
     for (const row of rows) {
+      await pace();
       const view = views.get(row.deployment);
       if (view) items.push(await show(view, row));
     }
@@ -167,14 +170,20 @@ export class TopologyView {
   }
 
   private scope(): FunctionScope {
-    const secret = (key: string): Promise<string> =>
-      this.call.services.secrets.get(this.topology.deployment.tenant, key).then(
-        (record) => (mayRead(this.call, record) ? record.value : '***'),
-        (error: unknown) => {
-          const absent = error instanceof TidemarkError && error.code === 'not_found_error';
-          throw absent ? new TidemarkError('functions_evaluation_error', `get_secret: ${error.message}`) : error;
-        },
-      );
+    const { secrets } = this.call.services;
+    const { deployment } = this.topology;
+    // Both the caller and the author must have the right.
+    const secret = async (key: string): Promise<string> => {
+      try {
+        const shown = mayRead(this.call, await secrets.describe(deployment.tenant, key));
+        return shown ? await secrets.readerFor(deployment)(key) : '***';
+      } catch (error) {
+        if (!(error instanceof TidemarkError)) throw error;
+        if (error.code === 'forbidden_error') return '***';
+        const absent = error.code === 'not_found_error';
+        throw absent ? new TidemarkError('functions_evaluation_error', `get_secret: ${error.message}`) : error;
+      }
+    };
     return { graph: this.graph, secret };
   }
 }

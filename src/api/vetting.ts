@@ -1,11 +1,12 @@
 import type { Vetting } from '../engine/apply.js';
 import type { DeploymentSpec } from '../model/deployment-spec.js';
 import { TidemarkError } from '../model/errors.js';
-import { codeIn } from '../model/running-code.js';
+import { codeAmong, codeIn } from '../model/running-code.js';
 import { secretKeysIn } from '../model/secret-text.js';
 import { listNames } from '../model/text.js';
 import { maySee } from '../model/visibility.js';
 import type { OutboundPolicy } from '../net/outbound.js';
+import { signingFor } from './authoring.js';
 import type { Call } from './route.js';
 import { conceal, nextVisibility, seesOwned, type VisibilityRequest } from './visibility.js';
 
@@ -27,20 +28,22 @@ function checkPolledAddresses({ nodes }: DeploymentSpec, outbound: OutboundPolic
 
 /** What must hold before this caller creates or updates a deployment. */
 export async function vettingFor(call: Call, asked: VisibilityRequest): Promise<Vetting> {
-  const usable = (await call.services.secrets.list(call.tenant))
-    .filter((secret) => seesOwned(call, secret))
-    .map(({ key }) => key);
+  const secrets = new Map((await call.services.secrets.list(call.tenant)).map((secret) => [secret.key, secret]));
+  const usable = new Set([...secrets.values()].filter((secret) => seesOwned(call, secret)).map(({ key }) => key));
+  const sign = await signingFor(call, secrets);
   return async (change, { spec, baseDir }) => {
     const before = change.deployment;
     const created = before.revision === 1;
     if (!created && !maySee(call.viewer, before)) conceal(call, 'deployment', before.deployment);
     // Anyone who may deploy may change the bounds and policies of commands that someone else has put there.
-    const code = codeIn(spec, created || baseDir !== before.baseDir ? undefined : before.spec);
+    const moved = created || baseDir !== before.baseDir;
+    const stored = created ? [] : await change.nodes();
+    const code = codeIn(spec, moved ? undefined : before.spec) ?? (moved ? codeAmong(stored) : undefined);
     if (code) call.demand('run_code', code);
-    const named = spec.blueprint
-      ? (await import('../readers/blueprint/read.js')).secretsNamedIn(spec)
-      : secretKeysIn([spec.nodes, spec.notifications]);
-    const absent = named.filter((key) => !usable.includes(key));
+    const named = secretKeysIn(
+      spec.blueprint ? [spec.nodes, spec.groups, spec.blueprint.outputs] : [spec.nodes, spec.notifications],
+    );
+    const absent = named.filter((key) => !usable.has(key)).sort();
     if (absent.length > 0)
       throw new TidemarkError(
         'unknown_deployment_secret_error',
@@ -48,5 +51,6 @@ export async function vettingFor(call: Call, asked: VisibilityRequest): Promise<
       );
     checkPolledAddresses(spec, call.services.outbound);
     await change.saveVisibility(nextVisibility(call, before, asked, created));
+    await sign(change, { spec, baseDir }, stored);
   };
 }

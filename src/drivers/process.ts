@@ -72,7 +72,9 @@ export function processDriver(spec: ProcessDriverSpec, host: Host): InstanceDriv
     try {
       const fault = await awaitStartup(spec, running, port, signal);
       const lastWords = fault && readTail(logFile, 1000, logStart).trim();
-      if (fault) throw new Error(lastWords ? `${fault}; its output ends: ${lastWords}` : fault);
+      // The ellipsis tells masking that a secret may have been cut there.
+      const cut = sizeOf(logFile) - logStart > 1000 ? '…' : '';
+      if (fault) throw new Error(lastWords ? `${fault}; its output ends: ${cut}${lastWords}` : fault);
     } catch (error) {
       if (!(error instanceof Interrupted)) await terminate(running, spec.stop_timeout);
       throw error;

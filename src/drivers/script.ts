@@ -41,6 +41,12 @@ function readProperties(file: string): Properties {
   );
 }
 
+/** The ellipsis tells masking that a secret may have been cut there. */
+function lastLineOf(output: string): string {
+  const line = output.slice(output.lastIndexOf('\n') + 1);
+  return line.length > 300 ? `…${line.slice(-300)}` : line;
+}
+
 /** One attempt at one command. After a crash it finds its process, or its result, and does not run twice. */
 async function runOnce(
   name: OperationName,
@@ -97,7 +103,7 @@ async function runOnce(
   if (status === '0') return;
   signal.throwIfAborted();
   const ending = status === '' ? 'was killed' : `exited with status ${status}`;
-  const message = `the command ${ending}${output && `: ${output.slice(output.lastIndexOf('\n') + 1).slice(-300)}`}`;
+  const message = `the command ${ending}${output && `: ${lastLineOf(output)}`}`;
   throw FATAL_STATUSES.includes(status) ? new FatalDriverError(message) : new Error(message);
 }
 

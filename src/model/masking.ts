@@ -68,6 +68,14 @@ export class Masker {
     this.values.add(value);
   }
 
+  get size(): number {
+    return this.values.size;
+  }
+
+  knows(value: string): boolean {
+    return this.values.has(value);
+  }
+
   readonly mask = (text: string): string => {
     if (this.values.size === 0) return text;
     for (const value of this.pending) this.learn(value);

@@ -1,32 +1,38 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Operations } from './blueprint-spec.js';
-import { type DeploymentSpec, type NodeSpec, relationshipsOf, templateOf } from './deployment-spec.js';
+import type { Implementation, Operations } from './blueprint-spec.js';
+import type { DeploymentSpec, NodeSpec } from './deployment-spec.js';
+import type { NodeRecord } from './records.js';
 import { own } from './text.js';
 
 /* Which parts of a deployment run commands or modules, or use the server's credentials, and so need the `run_code` permission. */
 
-function runs(operations: Operations): boolean {
-  return Object.values(operations).some(
-    (operation) =>
-      operation && operation.implementation.kind !== 'webhook' && operation.implementation.kind !== 'unbound',
-  );
+export function isCode({ kind }: Implementation): boolean {
+  return kind !== 'webhook' && kind !== 'unbound';
 }
 
-/** Says what the node does with the server's own powers, if anything. */
-function powerUsedBy(spec: NodeSpec): string | undefined {
-  const { driver } = spec;
+function runs(operations: Operations): boolean {
+  return Object.values(operations).some((operation) => operation && isCode(operation.implementation));
+}
+
+/** Says what a node with this driver does with the server's own powers, if anything. */
+export function powerOf(driver: NodeSpec['driver']): string | undefined {
   if (driver.type === 'kubernetes')
     return driver.server === undefined ? "uses the server's own Kubernetes credentials" : undefined;
   // An engine that asks for no certificate trusts whoever can reach it, and that is the server.
   if (driver.type === 'docker')
     return driver.tls ? undefined : "runs containers with the server's own access to Docker";
-  const links = relationshipsOf(spec).flatMap(({ source_operations, target_operations }) => [
-    source_operations,
-    target_operations,
-  ]);
   const commands =
-    driver.type === 'process' || driver.type === 'script' || [templateOf(spec)?.operations ?? {}, ...links].some(runs);
+    driver.type === 'blueprint'
+      ? runs(driver.operations) ||
+        driver.relationships.some((link) => runs(link.source_operations) || runs(link.target_operations))
+      : driver.type === 'process' || driver.type === 'script';
   return commands ? 'runs commands on the server' : undefined;
+}
+
+/** Names the first such node. The stored ones count, since one that the document has dropped still has commands to run. */
+export function codeAmong(nodes: readonly Pick<NodeRecord, 'node' | 'spec'>[]): string | undefined {
+  const found = nodes.find(({ spec }) => powerOf(spec.driver));
+  return found && `node "${found.node}" ${powerOf(found.spec.driver)}`;
 }
 
 /** Names the first such part. Given `before`, a node whose driver is as it was there is passed over. */
@@ -35,12 +41,12 @@ export function codeIn(spec: DeploymentSpec, before?: DeploymentSpec): string | 
   const [node, nodeSpec] =
     Object.entries(spec.nodes).find(
       ([name, each]) =>
-        powerUsedBy(each) && !isDeepStrictEqual(asStored(each), asStored(before && own(before.nodes, name))),
+        powerOf(each.driver) && !isDeepStrictEqual(asStored(each), asStored(before && own(before.nodes, name))),
     ) ?? [];
   const [workflow] =
     Object.entries(spec.blueprint?.workflows ?? {}).find(
       ([, { implementation }]) => implementation.kind === 'module',
     ) ?? [];
-  if (nodeSpec) return `node "${node}" ${powerUsedBy(nodeSpec)}`;
+  if (nodeSpec) return `node "${node}" ${powerOf(nodeSpec.driver)}`;
   return workflow && `workflow "${workflow}" runs a module on the server`;
 }

@@ -54,5 +54,7 @@ export function encodingsOf(value: string): string[] {
   );
   const base64 = [bytes.toString('base64'), ...inner];
   const forAddresses = base64.map((text) => text.replaceAll('+', '-').replaceAll('/', '_'));
-  return [...new Set([...base64, ...forAddresses, bytes.toString('hex')])].filter((text) => text.length > SHORTEST_PART);
+  return [...new Set([...base64, ...forAddresses, bytes.toString('hex')])].filter(
+    (text) => text.length > SHORTEST_PART,
+  );
 }

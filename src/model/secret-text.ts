@@ -34,13 +34,15 @@ function replaceSecrets(value: unknown, read: (key: string) => string): unknown 
   return Object.fromEntries(entries.map(([key, item]) => [key, replaceSecrets(item, read)]));
 }
 
+/** Those that are named in so many words. A blueprint may follow the name with keys, or compute it. */
 export function secretKeysIn(value: unknown): string[] {
   const keys = new Set<string>();
   const walk = (item: unknown): void => {
     if (typeof item !== 'object' || item === null) return;
-    const [inner, { get_secret: key }] = [Object.values(item), item as { get_secret?: unknown }];
-    if (inner.length === 1 && typeof key === 'string') keys.add(key);
-    else for (const each of inner) walk(each);
+    const inner = Object.values(item);
+    const [key] = 'get_secret' in item && inner.length === 1 ? inner.flat() : [];
+    if (typeof key === 'string' || typeof key === 'number') keys.add(String(key));
+    for (const each of inner) walk(each);
   };
   walk(value);
   return [...keys];
@@ -78,7 +80,9 @@ export async function withSecrets<Spec, Result>(
 ): Promise<Result> {
   const values = new Map<string, string>();
   for (const key of secretKeysIn(spec)) values.set(key, await read(key));
-  const { mask } = (await read.masker?.()) ?? new Masker(values.values());
+  const masker = (await read.masker?.()) ?? new Masker();
+  for (const value of values.values()) masker.add(value);
+  const { mask } = masker;
   try {
     return await use(replaceSecrets(spec, (key) => values.get(key) as string) as Revealed<Spec>, mask);
   } catch (error) {

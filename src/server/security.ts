@@ -1,6 +1,8 @@
 import { join } from 'node:path';
+import { Accounts } from '../access/accounts.js';
 import { AuditLog } from '../access/audit.js';
 import { Authenticator } from '../access/authenticator.js';
+import { Authority } from '../access/authority.js';
 import { Chain } from '../access/chain.js';
 import { databaseProvider } from '../access/database-provider.js';
 import { openAuthorizer, openProviders, openTokenGenerator } from '../access/providers/open.js';
@@ -16,7 +18,7 @@ const NO_ROLES: FileRoles = new Map();
 /** Builds the authentication chain, the roles and the audit log from the settings. `faults` lists only what is wrong. */
 export async function openSecurity(
   config: Config,
-  { store, ownDir }: Backends,
+  { store, secrets, ownDir, me }: Backends,
   runtime: Runtime,
 ): Promise<Security & { faults(): ServiceStatus[] }> {
   const { userstore_file: userstore, roles_file: rolesFile, config_dir: baseDir } = config;
@@ -36,11 +38,20 @@ export async function openSecurity(
     },
     runtime,
   );
+  const chain = new Chain(providers, store, runtime);
+  const fileRoles = (): FileRoles => roles?.current() ?? NO_ROLES;
+  const authorizer = config.authorizer && (await openAuthorizer(config.authorizer, baseDir));
+  const accounts = new Accounts(chain, store, runtime);
+  const authority = new Authority({ store, secrets, accounts, fileRoles, authorizer }, runtime);
+  secrets.judgeBy(authority, runtime.clock);
+  // Before anyone's rights can change. A worker may lack the providers that know the authors.
+  if (me.role === 'replica') await authority.adoptAll();
   return {
     audit,
-    authenticator: new Authenticator(new Chain(providers, store, runtime), audit, runtime.clock),
-    fileRoles: () => roles?.current() ?? NO_ROLES,
-    authorizer: config.authorizer && (await openAuthorizer(config.authorizer, baseDir)),
+    authority,
+    authenticator: new Authenticator(chain, audit, runtime.clock),
+    fileRoles,
+    authorizer,
     tokenGenerator: config.token_generator && (await openTokenGenerator(config.token_generator, baseDir)),
     behindProxy: config.behind_proxy,
     faults: () =>

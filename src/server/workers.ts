@@ -1,8 +1,11 @@
 import { rm } from 'node:fs/promises';
 import { issueToken } from '../access/tokens.js';
-import { builtInDrivers } from '../drivers/drivers.js';
+import { builtInDrivers, ifPermitted } from '../drivers/drivers.js';
+import type { OperationCall } from '../drivers/operation-call.js';
 import type { OperationHost } from '../drivers/operations/runner.js';
 import { runFolder } from '../drivers/script.js';
+import { kwargsPart, WHOLE } from '../model/authorship.js';
+import { isCode } from '../model/running-code.js';
 import type { Runtime } from '../telemetry/runtime.js';
 import type { WorkflowServices } from '../workflow/run.js';
 import { Worker, type WorkerOptions } from '../workflow/worker.js';
@@ -23,13 +26,28 @@ export function workflowServices(
     knownHostsFile: config.known_hosts_file,
     blueprintFolder: (deployment) => blueprints.folderOf(deployment),
   };
+  const permit = async ({ deployment, spec, overrides, executionId }: OperationCall): Promise<void> => {
+    if (!isCode(spec.implementation)) return;
+    const ref = { tenant: deployment.tenant, deployment: deployment.deployment };
+    await secrets.judge.demandCode({ ...ref, part: WHOLE }, "the blueprint's code");
+    // A workflow's own code and a blueprint's triggers give inputs too, and those are the author's.
+    const part = kwargsPart(executionId);
+    if (Object.keys(overrides).length > 0 && (await store.authors.of(ref, part)))
+      await secrets.judge.demandCode({ ...ref, part }, 'the execution with operation_kwargs');
+  };
   return {
     store,
     secrets,
     clock,
-    runOperation: async (call) => (await import('../drivers/operations/runner.js')).operationRunner(host, clock)(call),
+    async runOperation(call) {
+      const runner = (await import('../drivers/operations/runner.js')).operationRunner(host, clock);
+      const { kind } = call.spec.implementation;
+      // Diamond's tasks do their work whatever the signal says.
+      if (kind === 'diamond') return permit(call).then(() => runner(call));
+      return ifPermitted(permit(call), call.signal, (signal) => runner({ ...call, signal }));
+    },
     blueprintFolder: host.blueprintFolder,
-    drivers: builtInDrivers(host, clock, (deployment) => secrets.readerFor(deployment)),
+    drivers: builtInDrivers(host, clock, secrets),
     async issuePushToken(instance, operation) {
       await store.tokens.deleteInstanceToken(instance, instance.instance, operation);
       return (await issueToken(store.tokens, instance, operation, clock.now())).value;

@@ -47,6 +47,34 @@ export class Authors {
     return this.db.selectFrom('deployments').select(['tenant', 'deployment']).except(theirs).execute();
   }
 
+  /** Sets them all at once, unless the deployment has gone, been made anew, or got its authors meanwhile. */
+  adopt(ref: DeploymentRef, createdAt: number, parts: readonly [string[], Author][]): Promise<void> {
+    return this.db.transaction().execute(async (db) => {
+      const locked = await db
+        .updateTable('deployments')
+        .set({ created_at: createdAt })
+        .where(within(ref))
+        .where('created_at', '=', createdAt)
+        .executeTakeFirstOrThrow();
+      const authors = new Authors(db);
+      if (locked.numUpdatedRows === 0n || (await authors.all(ref)).size > 0) return;
+      for (const [ids, author] of parts) await authors.set(ref, ids, author);
+    });
+  }
+
+  /** Who last changed the document, for as long as its event is kept. */
+  async lastApply(ref: DeploymentRef): Promise<{ by: string; at: number } | undefined> {
+    const event = await this.db
+      .selectFrom('events')
+      .select(['message', 'time'])
+      .where(within(ref))
+      .where('type', '=', 'document_applied')
+      .orderBy('sequence', 'desc')
+      .limit(1)
+      .executeTakeFirst();
+    return event && { by: event.message.replace(/ \w+ the deployment$/, ''), at: event.time };
+  }
+
   /** Those who last set the runtime properties of some instance of the node, or of any node. */
   editors(ref: DeploymentRef, node?: string): Promise<Account[]> {
     const all = this.db.selectFrom('editors').select(['provider', 'username']).distinct().where(within(ref));

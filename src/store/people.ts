@@ -1,6 +1,7 @@
 import { TidemarkError } from '../model/errors.js';
 import { DEFAULT_TENANT } from '../model/sample.js';
 import { quote } from '../model/text.js';
+import { Authors } from './authors.js';
 import type { Row } from './rows.js';
 import type { Db } from './tables.js';
 
@@ -86,6 +87,12 @@ export class People {
       .values({ username, created_at: createdAt, ...content })
       .onConflict((conflict) => conflict.column('username').doUpdateSet(content))
       .execute();
+  }
+
+  /** For a user who is deleted. */
+  disown(username: string, provider: string): Promise<void> {
+    // No user's name has a space.
+    return new Authors(this.db).disown({ provider, username }, `${username} (deleted)`);
   }
 
   async revokeTokensOf(username: string, provider: string): Promise<void> {

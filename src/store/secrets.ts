@@ -1,6 +1,14 @@
+import { pollsPart, receiverPart, WHOLE } from '../model/authorship.js';
+import type { Clock } from '../model/clock.js';
 import { TidemarkError } from '../model/errors.js';
-import type { DeploymentRef } from '../model/sample.js';
+import { Masker } from '../model/masking.js';
+import type { Destination } from '../model/notice.js';
+import { RecentAnswers } from '../model/recent-answers.js';
+import type { NodeRecord } from '../model/records.js';
+import { type DeploymentRef, deploymentKey } from '../model/sample.js';
+import type { SecretReader } from '../model/secret-text.js';
 import { quote } from '../model/text.js';
+import { HeldSecrets } from './held-secrets.js';
 import type { KeyRing } from './key-ring.js';
 import type { Row } from './rows.js';
 import type { Db } from './tables.js';
@@ -9,12 +17,42 @@ export type SecretRecord = Omit<Row<'secrets'>, 'sealed'>;
 
 const SHOWN = ['tenant', 'key', 'hidden', 'private', 'created_at', 'updated_at', 'created_by'] as const;
 
+/** Which part of which deployment is acting. */
+export interface Use extends DeploymentRef {
+  part: string;
+  /** Set for a node's polls. */
+  polled?: NodeRecord;
+}
+
+/** Each throws unless the part's author may do this now. */
+export interface Judge {
+  demandSecret(use: Use, secret: SecretRecord): Promise<void>;
+  demandCode(use: Use, what: string): Promise<void>;
+}
+
+/** Thousands of instances are polled with one secret, and share one reading of it for this long. */
+const POLL_SECONDS = 0.5;
+
 /** Each tenant's secrets, sealed in the database. */
 export class Secrets {
+  private readonly held: HeldSecrets;
+  private judged: { judge: Judge; polled: RecentAnswers<[string, Masker]> } | undefined;
+
   constructor(
     private readonly db: Db,
     private readonly ring: KeyRing,
-  ) {}
+  ) {
+    this.held = new HeldSecrets(db, ring);
+  }
+
+  /** The judge needs the store, so it comes later. No deployment gets a secret before it has. */
+  judgeBy(judge: Judge, clock: Clock): void {
+    this.judged = { judge, polled: new RecentAnswers(clock, POLL_SECONDS) };
+  }
+
+  get judge(): Judge {
+    return this.judging.judge;
+  }
 
   list(tenant: string): Promise<SecretRecord[]> {
     return this.db.selectFrom('secrets').select(SHOWN).where('tenant', '=', tenant).orderBy('key').execute();
@@ -31,9 +69,75 @@ export class Secrets {
     return { ...record, value: this.ring.open(sealed, `${tenant}/${key}`) };
   }
 
-  /** How a deployment reads the secrets that it names. */
-  readerFor({ tenant }: DeploymentRef): (key: string) => Promise<string> {
-    return async (key) => (await this.get(tenant, key)).value;
+  /**
+   * How a deployment reads secrets, with the rights that their author has at each read.
+   * @param part Default: the polls of a node, or else the whole of a blueprint.
+   */
+  readerFor(ref: DeploymentRef | NodeRecord, part?: string): SecretReader {
+    const { tenant, deployment } = ref;
+    if (part !== undefined || !('node' in ref && 'spec' in ref)) {
+      const read = (key: string): Promise<string> => this.give({ tenant, deployment, part: part ?? WHOLE }, key);
+      return Object.assign(read, { masker: () => this.maskerFor(ref) });
+    }
+    const use = { tenant, deployment, part: pollsPart(ref.spec).id, polled: ref };
+    // A masker that is read after a value knows it, and every value that was read before.
+    let latest: Masker | undefined;
+    const read = async (key: string): Promise<string> => {
+      const [value, masker] = await this.judging.polled.get(
+        `${deploymentKey(ref)} ${ref.node} ${use.part} ${key}`,
+        async () => [await this.give(use, key), await this.maskerFor(ref)],
+      );
+      if (!latest || masker.size > latest.size) latest = masker;
+      return value;
+    };
+    return Object.assign(read, { masker: async () => latest ?? new Masker() });
+  }
+
+  /** Deployments share an address's outbox. Leaves out the notices of those that may not use its secrets, and throws if that is all. */
+  async forNotices<Notice extends DeploymentRef>(
+    destination: Destination,
+    notices: Notice[],
+  ): Promise<{ notices: Notice[]; read: SecretReader }> {
+    const { tenant } = destination;
+    const { id: part, secrets: keys } = receiverPart(destination);
+    const values = new Map<string, string>();
+    const refusals = new Map<string, TidemarkError>();
+    const theirs =
+      notices.length > 0
+        ? notices
+        : await this.db
+            .selectFrom('authors')
+            .select('deployment')
+            .where('tenant', '=', tenant)
+            .where('part', '=', part)
+            .execute();
+    const senders = new Set(theirs.length > 0 ? theirs.map(({ deployment }) => deployment) : ['']);
+    for (const deployment of senders) {
+      try {
+        for (const key of keys) values.set(key, await this.give({ tenant, deployment, part }, key));
+      } catch (error) {
+        if (!(error instanceof TidemarkError && error.code === 'forbidden_error')) throw error;
+        refusals.set(deployment, error);
+      }
+    }
+    if (refusals.size === senders.size) throw [...refusals.values()][0];
+    return {
+      notices: notices.filter(({ deployment }) => !refusals.has(deployment)),
+      read: async (key) => values.get(key) as string,
+    };
+  }
+
+  /** Knows every value that the deployment has been given. */
+  maskerFor(ref: DeploymentRef): Promise<Masker> {
+    return this.held.masker(ref);
+  }
+
+  /** For a deployment that was given its secrets before anything kept count. */
+  async assumeHeld(ref: DeploymentRef, keys: readonly string[]): Promise<void> {
+    for (const key of keys) {
+      const row = await this.find(ref.tenant, key);
+      if (row) await this.held.add(ref, row);
+    }
   }
 
   /** False where it exists and `replace` is off. */
@@ -58,11 +162,13 @@ export class Secrets {
           : conflict.doNothing(),
       )
       .executeTakeFirstOrThrow();
+    this.judged?.polled.clear();
     return Number(result.numInsertedOrUpdatedRows) > 0;
   }
 
   async delete(tenant: string, key: string): Promise<void> {
     await this.db.deleteFrom('secrets').where('tenant', '=', tenant).where('key', '=', key).execute();
+    this.judged?.polled.clear();
   }
 
   /** Seals every secret with the first key, which `generate` makes first. Older keys stay in the file, for snapshots. */
@@ -81,6 +187,7 @@ export class Secrets {
           .where('sealed', '=', sealed)
           .execute();
       }
+      await this.held.reseal(db);
       return { key_id, resealed: rows.length };
     });
   }
@@ -92,13 +199,33 @@ export class Secrets {
     ).length;
   }
 
-  private async row(tenant: string, key: string): Promise<Row<'secrets'>> {
-    const row = await this.db
+  private get judging(): NonNullable<Secrets['judged']> {
+    if (!this.judged) throw new Error('nothing judges the use of secrets yet');
+    return this.judged;
+  }
+
+  /** One row is judged and opened, so that no other secret can take its place in between. */
+  private async give(use: Use, key: string): Promise<string> {
+    const row = await this.row(use.tenant, key);
+    await this.judge.demandSecret(use, row);
+    const value = this.ring.open(row.sealed, `${use.tenant}/${key}`);
+    await this.held.hold(use, row, value);
+    return value;
+  }
+
+  private async find(tenant: string, key: string): Promise<Row<'secrets'> | undefined> {
+    // A computed name may be any text, and PostgreSQL takes no NUL.
+    if (key.includes('\0')) return undefined;
+    return this.db
       .selectFrom('secrets')
       .selectAll()
       .where('tenant', '=', tenant)
       .where('key', '=', key)
       .executeTakeFirst();
+  }
+
+  private async row(tenant: string, key: string): Promise<Row<'secrets'>> {
+    const row = await this.find(tenant, key);
     if (!row) throw new TidemarkError('not_found_error', `there is no secret ${quote(key)}`);
     return row;
   }

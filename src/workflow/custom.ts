@@ -1,8 +1,9 @@
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Worker } from 'node:worker_threads';
+import { WHOLE } from '../model/authorship.js';
 import type { ModuleRef } from '../model/blueprint-spec.js';
-import { messageOf } from '../model/errors.js';
+import { messageOf, TidemarkError } from '../model/errors.js';
 import type { JsonObject } from '../model/json.js';
 import type { DeploymentRecord } from '../model/records.js';
 import { workflowsOf } from '../model/workflows.js';
@@ -81,10 +82,22 @@ async function runModule(
   }
 }
 
+async function refusalOf({ services, execution: { tenant, deployment }, workflow }: Run): Promise<string | undefined> {
+  try {
+    await services.secrets.judge.demandCode({ tenant, deployment, part: WHOLE }, `workflow ${workflow}`);
+    return undefined;
+  } catch (error) {
+    if (error instanceof TidemarkError) return error.message;
+    throw error;
+  }
+}
+
 /** Runs a workflow that is written against the workflow API. Returns its failure. */
 export async function runCustom(run: Run, deployment: DeploymentRecord): Promise<string | undefined> {
   const { implementation } = workflowsOf(deployment.spec)[run.workflow] ?? {};
   const parameters = run.execution.parameters as JsonObject;
+  const refusal = implementation?.kind === 'module' ? await refusalOf(run) : undefined;
+  if (refusal !== undefined) return refusal;
   const calls = new RecordedCalls(run, deployment);
   const folder = implementation?.kind === 'module' ? await run.services.blueprintFolder(deployment) : '';
   let failure: string | undefined;

@@ -1,10 +1,12 @@
 import { setMaxListeners } from 'node:events';
-import { FatalDriverError, Interrupted, RetryRequested } from '../drivers/driver.js';
+import { FatalDriverError, factsOf, Interrupted, RetryRequested } from '../drivers/driver.js';
 import type { DriverFactory } from '../drivers/drivers.js';
 import type { OperationRunner } from '../drivers/operation-call.js';
+import { WHOLE } from '../model/authorship.js';
 import type { Clock } from '../model/clock.js';
 import { formatDuration } from '../model/duration.js';
 import { messageOf, TidemarkError } from '../model/errors.js';
+import { Masker } from '../model/masking.js';
 import {
   type DeploymentRecord,
   type ExecutionRecord,
@@ -12,7 +14,6 @@ import {
   isActive,
   workflowName,
 } from '../model/records.js';
-import { maskSecrets } from '../model/secret-text.js';
 import type { DeploymentChange, NewEvent } from '../store/change.js';
 import type { Secrets } from '../store/secrets.js';
 import type { Store } from '../store/store.js';
@@ -81,7 +82,7 @@ export class Run {
   readonly signal: AbortSignal;
   /** Begins the key of each step. */
   readonly scope: string;
-  private readonly shared: { work: AbortController; life: AbortController; secrets: Set<string>; cancelled: boolean };
+  private readonly shared: { work: AbortController; life: AbortController; masker: Masker; cancelled: boolean };
 
   constructor(
     readonly execution: ExecutionRecord,
@@ -93,12 +94,12 @@ export class Run {
     this.shared = part?.of.shared ?? {
       work: new AbortController(),
       life: new AbortController(),
-      secrets: new Set(),
+      masker: new Masker(),
       cancelled: false,
     };
     this.signal =
       part?.of.signal ??
-      this.limit(this.shared.work, (execution.startedAt ?? 0) + execution.timeout - services.clock.now());
+      this.limit(this.shared.work, execution.timeout - Math.max(0, services.clock.now() - (execution.startedAt ?? 0)));
   }
 
   get workflow(): string {
@@ -134,6 +135,7 @@ export class Run {
   async transact<T>(body: (change: DeploymentChange) => Promise<T>): Promise<T> {
     try {
       this.shared.life.signal.throwIfAborted();
+      await this.learnSecrets();
       return await this.services.store.change(this.execution, async (change) => {
         const current = await change.executions.lock(this.execution.id);
         if (current?.claim !== this.execution.claim || !isActive(current.status))
@@ -178,18 +180,20 @@ export class Run {
   }
 
   async secret(key: string): Promise<string> {
-    const { value } = await this.services.secrets.get(this.execution.tenant, key).catch((error: unknown) => {
+    try {
+      const value = await this.services.secrets.readerFor(this.execution, WHOLE)(key);
+      await this.learnSecrets();
+      return value;
+    } catch (error) {
       throw error instanceof TidemarkError
         ? new FatalDriverError(error.message)
         : new Interrupted(`the store failed: ${messageOf(error)}`);
-    });
-    this.shared.secrets.add(value);
-    return value;
+    }
   }
 
-  /** Without the secrets that this run has read. */
+  /** Without any secret that the deployment has been given, by this run or another. */
   masked(text: string): string {
-    return maskSecrets(text, this.shared.secrets);
+    return this.shared.masker.mask(text);
   }
 
   /** Calls a driver until it succeeds or its retries are spent. Failed attempts are steps, so a crash grants no more. */
@@ -220,9 +224,13 @@ export class Run {
           const usual = policy.fixed
             ? interval
             : Math.min(interval * 2 ** (attempt - 1), Math.max(interval, LONGEST_RETRY_INTERVAL));
-          const pause = Math.max(asked?.after ?? usual, counts ? 0 : SHORTEST_RETRY_INTERVAL);
-          const message = this.masked(`${label} ${asked && !final ? 'is waiting' : 'failed'}: ${messageOf(error)}`);
+          const pause = Math.max(
+            asked?.after ?? usual,
+            factsOf(error).retryAfter ?? 0,
+            counts ? 0 : SHORTEST_RETRY_INTERVAL,
+          );
           failure = await this.step(`${key}/attempt ${attempt}`, async (change) => {
+            const message = this.masked(`${label} ${asked && !final ? 'is waiting' : 'failed'}: ${messageOf(error)}`);
             const retrying = {
               type: 'task_rescheduled',
               level: 'warning',
@@ -240,6 +248,12 @@ export class Run {
       if (failure.final) throw new WorkFailed(failure.message);
       if (failure.counts) spent++;
     }
+  }
+
+  /** Done ahead of each transaction, inside which nothing else can be read. */
+  private async learnSecrets(): Promise<void> {
+    const masker = await this.services.secrets.maskerFor(this.execution);
+    if (masker.size >= this.shared.masker.size) this.shared.masker = masker;
   }
 
   private limit(controller: AbortController, seconds: number): AbortSignal {

@@ -5,6 +5,7 @@ import { instanceLogFile, rotateIfLarge } from '../drivers/log-files.js';
 import { processOf } from '../drivers/process.js';
 import { isAlive } from '../drivers/process-identity.js';
 import { type Loop, repeat } from '../model/clock.js';
+import { groupBy } from '../model/collections.js';
 import { Background } from '../model/concurrency.js';
 import type { DriverSpec } from '../model/driver-spec.js';
 import { messageOf } from '../model/errors.js';
@@ -61,9 +62,11 @@ export class Supervisor {
     const earlier = this.watches;
     this.watches = new Map();
     for (const { deployment, nodes, instances } of this.topologies()) {
+      let byNode: Map<string, InstanceRecord[]> | undefined;
       for (const { node, spec } of nodes) {
         if (spec.driver.type !== 'process') continue;
-        for (const instance of instances.filter((candidate) => candidate.node === node && isCounted(candidate))) {
+        byNode ??= groupBy(instances.filter(isCounted), (instance) => instance.node);
+        for (const instance of byNode.get(node) ?? []) {
           const key = `${deploymentKey(instance)}/${instance.instance}/${instance.createdAt}`;
           const watch = earlier.get(key) ?? { busy: false, checkAt: 0, failedChecks: 0, restarts: 0, restartedAt: 0 };
           this.watches.set(key, watch);

@@ -97,7 +97,7 @@ test('a large or repetitive secret is masked in a large text', () => {
   expect(maskSecrets(`${'a'.repeat(100_000)}!`, ['a'.repeat(5000), `${'a'.repeat(20)}b`])).toBe('***!');
 });
 
-test("an error keeps its class, and nothing that a log would show of it holds the secret", async () => {
+test('an error keeps its class, and nothing that a log would show of it holds the secret', async () => {
   const error = await withSecrets(
     { url: { get_secret: 'k' } },
     async () => 'not an address 12345',

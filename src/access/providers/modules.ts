@@ -112,7 +112,7 @@ function userstoreOf(plugin: Plugin): Pick<Provider, 'verifyPassword' | 'lookup'
   return {
     async verifyPassword(username, password) {
       const user = await getUser(username);
-      return (await admits(user, password, lastHash)) ? user && identityOf(user) : undefined;
+      return (await admits(user, password, lastHash, username)) ? user && identityOf(user) : undefined;
     },
     lookup: async (username) => knownUser(await getUser(username)),
   };

@@ -50,12 +50,17 @@ export function knownUser(user: UserEntry | undefined, groups?: ReadonlyMap<stri
 }
 
 /** @param decoy Another user's stored password, checked in vain so that an unknown user takes as long. */
-export async function admits(user: UserEntry | undefined, password: string, decoy?: string): Promise<boolean> {
+export async function admits(
+  user: UserEntry | undefined,
+  password: string,
+  decoy?: string,
+  who = '',
+): Promise<boolean> {
   const stored = user?.password ?? decoy;
   const isPlain = stored !== undefined && !looksHashed(stored);
   const matches = isPlain
     ? sameSecret(password.normalize(), stored.normalize())
-    : await verifyPassword(password, stored);
+    : await verifyPassword(password, stored, who);
   return matches && user?.active === true;
 }
 

@@ -98,7 +98,7 @@ export function openUserstore(
     async verifyPassword(username, password) {
       const { users, groups, decoyFor } = store.current();
       const user = users.get(username.normalize());
-      return (await admits(user, password, decoyFor(username.normalize())))
+      return (await admits(user, password, decoyFor(username.normalize()), username))
         ? user && identityOf(user, groups)
         : undefined;
     },

@@ -4,9 +4,11 @@ import { type Applied, type ApplyRequest, applyDocument } from '../../engine/app
 import { createDeployment } from '../../engine/create-deployment.js';
 import { deleteDeployment } from '../../engine/executions.js';
 import { previewDocument } from '../../engine/preview.js';
+import { groupBy } from '../../model/collections.js';
 import { documentSchema } from '../../model/deployment-spec.js';
 import { TidemarkError } from '../../model/errors.js';
 import { plainText } from '../../model/schema-parts.js';
+import { pacer } from '../../model/turns.js';
 import { fileQuery, readLocated } from '../body.js';
 import { type Reader, route, tableRoute } from '../declare.js';
 import { flag, jsonObject } from '../fields.js';
@@ -121,15 +123,19 @@ async function setVisibility(call: Call, read: Reader<typeof visibilityBody>): P
 async function status(call: Call): Promise<DeploymentStatusResource> {
   const { services, deployment } = call;
   const { nodes, instances } = await topologyOf(call, deployment());
-  const explanations = await services.explain(deployment());
-  return {
-    id: deployment().deployment,
-    nodes: nodes.map((node) => ({
+  const explanations = new Map((await services.explain(deployment())).map((each) => [each.node_id, each]));
+  const byNode = groupBy(instances, ({ node }) => node);
+  const shown: DeploymentStatusResource['nodes'] = [];
+  const pace = pacer();
+  for (const node of nodes) {
+    shown.push({
       ...presentNode(node, services.clock.now()),
-      instances: instances.filter((instance) => instance.node === node.node).map(presentInstance),
-      explanation: explanations.find(({ node_id }) => node_id === node.node) ?? null,
-    })),
-  };
+      instances: (byNode.get(node.node) ?? []).map(presentInstance),
+      explanation: explanations.get(node.node) ?? null,
+    });
+    await pace();
+  }
+  return { id: deployment().deployment, nodes: shown };
 }
 
 const ONE = `${API}/deployments/:deployment`;
@@ -221,8 +227,6 @@ export const deploymentRoutes: Route[] = [
     path: `${ONE}/webhook-secret`,
     summary: "Read the default key that signs a deployment's webhooks",
     reply: z.object({ value: z.string() }),
-    handle: async ({ services, deployment }) => ({
-      value: (await services.store.topology(deployment())).deployment.webhookSecret,
-    }),
+    handle: async (call) => ({ value: (await topologyOf(call, call.deployment())).deployment.webhookSecret }),
   }),
 ];

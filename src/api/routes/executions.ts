@@ -1,10 +1,12 @@
 import * as z from 'zod';
 import { cancelExecution, startWorkflow } from '../../engine/executions.js';
+import { kwargsPart } from '../../model/authorship.js';
 import { TidemarkError } from '../../model/errors.js';
-import { codeIn } from '../../model/running-code.js';
+import { codeAmong, codeIn } from '../../model/running-code.js';
 import { plainText } from '../../model/schema-parts.js';
 import { quote } from '../../model/text.js';
 import { toExecution } from '../../store/rows.js';
+import { asAuthor } from '../authoring.js';
 import { type Reader, route, tableRoute } from '../declare.js';
 import { flag } from '../fields.js';
 import { presentExecution } from '../present.js';
@@ -33,14 +35,25 @@ async function start(call: Call, read: Reader<typeof startBody>): Promise<Execut
     dryRun: body.dry_run,
     allowCustomParameters: body.allow_custom_parameters,
   };
-  const execution = await services.store.change(await visibleDeployment(call, body.deployment_id), async (change) => {
+  const hasKwargs = Object.keys(body.parameters?.operation_kwargs ?? {}).length > 0;
+  const author = hasKwargs ? await asAuthor(call) : undefined;
+  const ref = await visibleDeployment(call, body.deployment_id);
+  if (author) await services.authority.adopt(ref);
+  const execution = await services.store.change(ref, async (change) => {
     // An operation's inputs become its command's environment and arguments.
-    const code = Object.keys(body.parameters?.operation_kwargs ?? {}).length > 0 && codeIn(change.deployment.spec);
+    const code = author && (codeIn(change.deployment.spec) ?? codeAmong(await change.nodes()));
     if (code) call.demand('run_code', `operation_kwargs are given, ${code}`);
-    return presentExecution(
-      await startWorkflow(change, body.workflow_id, body.parameters ?? {}, admission),
-      change.deployment.blueprint,
-    );
+    const started = await startWorkflow(change, body.workflow_id, body.parameters ?? {}, admission);
+    if (author && code) {
+      const wanted = new Set((await change.executions.active()).map(({ id }) => kwargsPart(id)));
+      const parts = [...(await change.authors.all(ref)).keys()];
+      await change.authors.forget(
+        ref,
+        parts.filter((part) => part.startsWith(kwargsPart('')) && !wanted.has(part)),
+      );
+      await change.authors.set(ref, [kwargsPart(started.id)], author);
+    }
+    return presentExecution(started, change.deployment.blueprint);
   });
   http.status = 201;
   return execution;

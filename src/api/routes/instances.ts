@@ -1,14 +1,17 @@
 import * as z from 'zod';
 import { updateInstance } from '../../engine/instance-update.js';
+import { secretsSentByProperties } from '../../model/authorship.js';
 import { TidemarkError } from '../../model/errors.js';
-import { codeIn } from '../../model/running-code.js';
+import { codeAmong, codeIn } from '../../model/running-code.js';
 import { listNames, quote } from '../../model/text.js';
 import { type Row, toInstance } from '../../store/rows.js';
+import { asAuthor } from '../authoring.js';
 import { type Reader, route, tableRoute } from '../declare.js';
 import { jsonObject } from '../fields.js';
 import { CLOUDIFY_STATES, type InstanceDetail, instanceDetail } from '../resources.js';
 import { API, type Call, type Route } from '../route.js';
-import { TopologyView } from '../topology-view.js';
+import { TopologyView, topologyOf } from '../topology-view.js';
+import { seesOwned } from '../visibility.js';
 
 const findQuery = z.object({ deployment_id: z.string().optional().describe('Settles a tie between deployments') });
 const updateBody = z.object({
@@ -44,7 +47,7 @@ async function find(call: Call, { deployment_id }: z.output<typeof findQuery>): 
 
 async function show(call: Call, read: Reader<unknown, typeof findQuery>): Promise<InstanceDetail> {
   const row = await find(call, read.query());
-  const view = await TopologyView.of(call, await call.services.store.topology(row));
+  const view = await TopologyView.of(call, await topologyOf(call, row));
   return view.instance(toInstance(row));
 }
 
@@ -53,13 +56,26 @@ async function update(call: Call, read: Reader<typeof updateBody, typeof findQue
   const row = await find(call, read.query());
   const { store } = call.services;
   const wanted = { version, state: state ?? undefined, properties: runtime_properties ?? undefined };
-  const saved = await store.change(row, (change) => {
+  const { provider, username } = await asAuthor(call);
+  const concealed = (await call.services.secrets.list(call.tenant)).filter((secret) => !seesOwned(call, secret));
+  const saved = await store.change(row, async (change) => {
+    const record = await change.node(row.node);
     // Runtime properties reach commands, and say where they run.
-    const code = codeIn(change.deployment.spec);
+    const code = codeIn(change.deployment.spec) ?? codeAmong([record]);
     if (code) call.demand('run_code', code);
-    return updateInstance(change, row.instance, wanted, call.by);
+    const sent = wanted.properties ? secretsSentByProperties(record.spec) : [];
+    const foreign = concealed.find(({ key }) => sent.includes(key));
+    if (foreign)
+      throw new TidemarkError(
+        'forbidden_error',
+        `the runtime properties of ${row.instance} say where the private secret ${quote(foreign.key)} is sent, so only its owner may set them`,
+      );
+    const updated = await updateInstance(change, row.instance, wanted, call.by);
+    if (wanted.properties)
+      await change.authors.setEditor({ ...change.ref, node: row.node, instance: row.instance, provider, username });
+    return updated;
   });
-  return (await TopologyView.of(call, await store.topology(row))).instance(saved);
+  return (await TopologyView.of(call, await topologyOf(call, row))).instance(saved);
 }
 
 export const instanceRoutes: Route[] = [

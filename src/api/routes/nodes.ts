@@ -3,7 +3,6 @@ import { pause, resume, scaleByHand } from '../../engine/controls.js';
 import { TidemarkError } from '../../model/errors.js';
 import type { Explanation } from '../../model/explanation.js';
 import { mapping, positiveDuration } from '../../model/schema-parts.js';
-import { withSecrets } from '../../model/secret-text.js';
 import { quote } from '../../model/text.js';
 import { noSuchNode } from '../../store/change.js';
 import { toNode } from '../../store/rows.js';
@@ -77,8 +76,9 @@ const listNodes = tableRoute(
   },
 );
 
-async function instanceLog({ services, deployment, param }: Call): Promise<{ text: string }> {
-  const { nodes } = await services.store.topology(deployment());
+async function instanceLog(call: Call): Promise<{ text: string }> {
+  const { services, deployment, param } = call;
+  const { nodes } = await topologyOf(call, deployment());
   const instance = param('instance');
   // A removed instance's log stays, so the name need only be one that a node could have had.
   const node = nodes.find((candidate) => instance.replace(/_\d+$/, '_n') === `${candidate.node}_n`);
@@ -88,10 +88,9 @@ async function instanceLog({ services, deployment, param }: Call): Promise<{ tex
       'illegal_action_error',
       "only the process driver keeps logs; a script's output, and a dead container's, is in the events",
     );
-  const read = async (key: string): Promise<string> => (await services.secrets.get(deployment().tenant, key)).value;
-  return withSecrets(node.spec.driver, read, async (_driver, mask) => ({
-    text: mask(services.readLog({ ...deployment(), instance })),
-  }));
+  // Read first, so that the masker knows every value that the text can hold.
+  const text = services.readLog({ ...deployment(), instance });
+  return { text: (await services.secrets.maskerFor(deployment())).mask(text) };
 }
 
 /** Pausing and resuming work on one node, or on all of a deployment's. */

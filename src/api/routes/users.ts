@@ -25,7 +25,7 @@ async function create(call: Call, read: Reader<typeof createBody>): Promise<User
   const body = await read.body();
   const user = {
     username: body.username,
-    passwordHash: await hashPassword(body.password),
+    passwordHash: await hashPassword(body.password, call.by),
     roles: rolesIn(call, body) ?? ['default'],
     active: true,
     createdAt: call.services.clock.now(),
@@ -46,6 +46,7 @@ async function update(call: Call, changes: Partial<UserRecord> | undefined): Pro
     if (name === ADMIN && !(user?.active && isAdministrator(user)))
       throw new TidemarkError('illegal_action_error', `user ${ADMIN} stays an active administrator`);
     await (user ? people.saveUser(user) : people.remove({ kind: 'user', name }));
+    if (!user) await people.disown(name, DATABASE);
     // Whoever had the old password may have made tokens with it.
     if (!user || changes.passwordHash) await people.revokeTokensOf(name, DATABASE);
   });
@@ -63,7 +64,7 @@ async function setPasswordOrRole(call: Call, read: Reader<typeof changeBody>): P
     throw new TidemarkError('bad_parameters_error', 'give "password" or "role"');
   return update(call, {
     ...(roles && { roles }),
-    ...(body.password !== undefined && { passwordHash: await hashPassword(body.password) }),
+    ...(body.password !== undefined && { passwordHash: await hashPassword(body.password, call.by) }),
   });
 }
 

@@ -3,8 +3,8 @@ import { join, resolve } from 'node:path';
 import type { Clock } from '../../model/clock.js';
 import { concatText, evaluateEach, type FunctionScope } from '../../model/intrinsics.js';
 import type { Json, JsonObject } from '../../model/json.js';
+import { Masker } from '../../model/masking.js';
 import type { DeploymentRecord, InstanceRecord } from '../../model/records.js';
-import { maskSecrets } from '../../model/secret-text.js';
 import { truncate } from '../../model/text.js';
 import { FatalDriverError } from '../driver.js';
 import type { Host } from '../launch.js';
@@ -12,7 +12,6 @@ import { sizeOf } from '../log-files.js';
 import type { OperationCall } from '../operation-call.js';
 import { runFolder } from '../script.js';
 import type { Places } from './machine.js';
-import { pythonJson } from './values.js';
 
 const LONGEST_EXPLANATION = 2000;
 
@@ -45,6 +44,7 @@ export class Attempt {
   readonly scope: FunctionScope;
   progress: Progress = { read: 0, logged: 0 };
   private readonly secrets = new Map<string, string>();
+  private readonly masker = new Masker();
   private token: Promise<string> | undefined;
   private evaluated: Promise<JsonObject> | undefined;
 
@@ -92,10 +92,8 @@ export class Attempt {
 
   /** Text is masked before it is shortened, since half a secret would not be recognised later. */
   masked(text: string): string {
-    return maskSecrets(
-      text,
-      [...this.secrets.values()].flatMap((value) => [value, pythonJson(value).slice(1, -1)]),
-    );
+    for (const value of this.secrets.values()) this.masker.add(value);
+    return this.masker.mask(text);
   }
 
   /** A script's own words for why it ends, fit to be stored. */

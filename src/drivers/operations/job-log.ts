@@ -46,7 +46,8 @@ export class JobLog {
       const full = chunk.length === CHUNK_BYTES;
       const length = ended && !full ? chunk.length : chunk.lastIndexOf(NEWLINE) + 1 || (full ? CHUNK_BYTES : 0);
       this.read += length;
-      const lines = linesOf(chunk.subarray(0, length));
+      // Masked as a whole, since a secret may be wrapped over several lines.
+      const lines = linesOf(this.attempt.masked(chunk.toString('utf8', 0, length)));
       for (const line of lines) this.add('info', line);
       // Endless blank lines must use the allowance up too.
       if (full && lines.length === 0) this.add('info', '(blank lines)');
@@ -69,7 +70,7 @@ export class JobLog {
   async finish(): Promise<string> {
     await this.follow(true);
     const tail = await this.machine.read(this.file, -TAIL_BYTES, TAIL_BYTES);
-    const lines = linesOf(tail)
+    const lines = linesOf(this.attempt.masked(tail.toString()))
       .slice(tail.length === TAIL_BYTES ? 1 : 0)
       .slice(-TAIL_LINES);
     if (this.logged >= MOST_CHARACTERS) this.pending.push(...lines.map((line) => this.line('info', line)));
@@ -82,9 +83,6 @@ export class JobLog {
   }
 }
 
-function linesOf(bytes: Buffer): string[] {
-  return bytes
-    .toString()
-    .split(/\r?\n/)
-    .filter((line) => line.trim());
+function linesOf(text: string): string[] {
+  return text.split(/\r?\n/).filter((line) => line.trim());
 }

@@ -20,12 +20,18 @@ export interface Login {
   warn(cause: string): void;
 }
 
+export type SearchProperties = NonNullable<LdapSettings['search_properties']>;
+type SearchAccount = SearchProperties & { admin_password: string };
+
+/** In Active Directory's userAccountControl. */
+const ACCOUNT_DISABLED = 2;
+
 function wantedAttributes({ username_attribute, role_attribute, search_properties }: LdapSettings): string[] {
   const chosen = [username_attribute, role_attribute, search_properties?.user_id_attribute];
   return ['uid', 'sAMAccountName', 'memberOf', ...chosen.filter((attribute) => attribute !== undefined)];
 }
 
-function onlyOne(entries: Entry[], { warn }: Login): Entry | undefined {
+function onlyOne(entries: Entry[], { warn }: Pick<Login, 'warn'>): Entry | undefined {
   if (entries.length < 2) return entries[0];
   warn(`one name matches several entries: ${entries.map(({ dn }) => dn).join(' and ')}`);
   return undefined;
@@ -70,20 +76,40 @@ export async function bindDirectly(login: Login, name: string): Promise<Person |
   return username === undefined ? undefined : { entry, username, domain };
 }
 
+async function bindAsSearcher(
+  { connection, settings }: Omit<Login, 'password'>,
+  account: SearchAccount,
+): Promise<void> {
+  if (!(await connection.bind(qualified(account.admin_user_id, settings.domain_name), account.admin_password)))
+    throw new Error('it refused admin_user_id and its password');
+}
+
+/** Finds someone by the name that a login gave them, without their password. */
+export async function findByName(
+  login: Omit<Login, 'password'>,
+  username: string,
+  account: SearchAccount,
+): Promise<Person | undefined> {
+  const { connection, settings } = login;
+  await bindAsSearcher(login, account);
+  const domain = await domainOf(connection);
+  const attribute = settings.username_attribute ?? (domain ? 'sAMAccountName' : (account.user_id_attribute ?? 'uid'));
+  const attributes = [...wantedAttributes(settings), 'userAccountControl'];
+  const entry = onlyOne(await connection.search(account.base_dn, equals(attribute, username), attributes, 2), login);
+  const disabled = Number(valuesOf(entry, 'userAccountControl')[0]) & ACCOUNT_DISABLED;
+  return entry && !disabled ? { entry, username, domain } : undefined;
+}
+
 export async function bindAfterSearch(
   login: Login,
   typed: string,
-  account: NonNullable<LdapSettings['search_properties']> & { admin_password: string },
+  account: SearchAccount,
 ): Promise<Person | undefined> {
   const { connection, settings } = login;
-  const bindAsSearcher = async (): Promise<void> => {
-    if (!(await connection.bind(qualified(account.admin_user_id, settings.domain_name), account.admin_password)))
-      throw new Error('it refused admin_user_id and its password');
-  };
   const search = (filter: Filter): Promise<Entry[]> =>
     connection.search(account.base_dn, filter, wantedAttributes(settings), 2);
 
-  await bindAsSearcher();
+  await bindAsSearcher(login, account);
   const domain = await domainOf(connection);
   const idAttribute = account.user_id_attribute ?? 'uid';
   const byAccountName = !account.user_id_attribute || /^(userPrincipalName|sAMAccountName)$/i.test(idAttribute);
@@ -99,7 +125,7 @@ export async function bindAfterSearch(
   }
   if (!(await connection.bind(entry.dn, login.password))) return undefined;
 
-  await bindAsSearcher();
+  await bindAsSearcher(login, account);
   const attribute = settings.username_attribute ?? (domain ? 'sAMAccountName' : idAttribute);
   const username = nameOf(entry, attribute, login);
   if (username === undefined) return undefined;

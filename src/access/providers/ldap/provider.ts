@@ -8,7 +8,15 @@ import type { Identity, Provider } from '../../provider.js';
 import { label } from '../grants.js';
 import type { LdapSettings } from '../settings.js';
 import { Connection, type Transport } from './connection.js';
-import { bindAfterSearch, bindDirectly, directName, type Login, type Person } from './login.js';
+import {
+  bindAfterSearch,
+  bindDirectly,
+  directName,
+  findByName,
+  type Login,
+  type Person,
+  type SearchProperties,
+} from './login.js';
 import { identify } from './membership.js';
 
 const MOST_PASSWORD_LENGTH = 1024;
@@ -36,6 +44,8 @@ function readCertificates(file: string): string {
 
 export class LdapProvider implements Provider {
   readonly name: string;
+  /** Only a search account can read of someone who is not logging in. */
+  readonly describe: Provider['describe'];
   private readonly transport: Transport;
   /** The one that answered last comes first, so that a dead server costs its timeout once. */
   private urls: string[];
@@ -49,6 +59,8 @@ export class LdapProvider implements Provider {
     const { name, ldap_url, start_tls, ca_file, timeout } = settings;
     this.name = name;
     this.urls = ldap_url;
+    const search = settings.search_properties;
+    this.describe = search && ((username) => this.find(username, search));
     this.transport = { startTls: start_tls, ca: ca_file && readCertificates(resolve(baseDir, ca_file)), timeout };
     // A missing file stops the start, rather than the first login.
     this.searchPassword();
@@ -70,6 +82,16 @@ export class LdapProvider implements Provider {
 
   fault(): string | undefined {
     return this.problem;
+  }
+
+  private find(username: string, search: SearchProperties): Promise<Identity | undefined> {
+    const { settings } = this;
+    const warn = (cause: string): void => this.log.warn({ provider: this.name, cause }, 'an author was not found');
+    const account = { ...search, admin_password: this.searchPassword() };
+    return this.onAnyServer(async (connection) => {
+      const person = await findByName({ connection, settings, warn }, username, account);
+      return person && identify(connection, person, settings);
+    });
   }
 
   private binderFor(typed: string): ((login: Login) => Promise<Person | undefined>) | undefined {

@@ -1,0 +1,70 @@
+import { accountOf } from '../access/accounts.js';
+import { covers, type Standing } from '../access/standing.js';
+import { partsOf, WHOLE } from '../model/authorship.js';
+import type { DeploymentRecord, NodeRecord } from '../model/records.js';
+import { listNames } from '../model/text.js';
+import { pacer } from '../model/turns.js';
+import type { Author } from '../store/authors.js';
+import type { DeploymentChange } from '../store/change.js';
+import type { SecretRecord } from '../store/secrets.js';
+import { type Call, userOf } from './route.js';
+
+type Next = Pick<DeploymentRecord, 'spec' | 'baseDir'>;
+type Signing = (change: DeploymentChange, next: Next, stored: NodeRecord[]) => Promise<void>;
+
+/** The caller, as the author of what they are about to write. Not for use inside a transaction. */
+export async function asAuthor(call: Call): Promise<Author> {
+  await call.services.authority.accounts.enrol(userOf(call));
+  return { ...accountOf(userOf(call)), inherited: null };
+}
+
+/**
+ * Records the authors of an apply that has been vetted. The caller gets each part that is new or changed. One that is
+ * unchanged stays its author's, so that it gains nobody's rights by accident, unless they can no longer answer for it.
+ */
+export async function signingFor(call: Call, secrets: ReadonlyMap<string, SecretRecord>): Promise<Signing> {
+  const { authority, store } = call.services;
+  const ref = call.deployment();
+  const caller = await asAuthor(call);
+  await authority.adopt(ref);
+  // Providers are asked now, since the transaction must not wait for them. Undefined where one cannot say.
+  const standings = new Map<string, Standing | undefined>();
+  for (const author of (await store.authors.all(ref)).values()) {
+    const key = JSON.stringify(author);
+    if (!standings.has(key)) standings.set(key, await authority.standingOf(ref, author).catch(() => undefined));
+  }
+
+  return async (change, next, stored) => {
+    const before = change.deployment;
+    const pace = pacer();
+    const authors = await change.authors.all(ref);
+    const present = new Set<string>();
+    const nodes = stored.map(({ spec }) => spec);
+    for (const { id } of before.revision === 1 ? [] : partsOf(before.spec, nodes)) {
+      present.add(id);
+      await pace();
+    }
+    const [signed, relieved] = [new Set<string>(), new Set<string>()];
+    for (const part of partsOf(before.blueprint === undefined ? next.spec : before.spec)) {
+      await pace();
+      if (part.code && !call.may('run_code')) continue;
+      const author = present.has(part.id) ? authors.get(part.id) : undefined;
+      const key = JSON.stringify(author);
+      const standing = standings.get(key);
+      const lapsed = standings.has(key) && !(standing && covers(standing, part, secrets));
+      // The folder says what a relative command is.
+      const moved = part.code && next.baseDir !== before.baseDir;
+      if (!author || lapsed || moved || (author.inherited && part.id !== WHOLE)) signed.add(part.id);
+      if (author && lapsed && (part.id !== WHOLE || before.blueprint !== undefined)) relieved.add(author.username);
+    }
+    await change.authors.set(ref, [...signed], caller);
+    if (relieved.size > 0)
+      await change.addEvents({
+        type: 'author_changed',
+        message: `${call.by} took over as the author from ${listNames([...relieved])}`,
+      });
+    // A running execution may hold any earlier version of a node.
+    const unused = [...authors.keys()].filter((id) => !present.has(id) && !signed.has(id));
+    if (unused.length > 0 && (await change.executions.active()).length === 0) await change.authors.forget(ref, unused);
+  };
+}

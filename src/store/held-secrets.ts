@@ -1,0 +1,76 @@
+import { randomUUID } from 'node:crypto';
+import { Masker } from '../model/masking.js';
+import { type DeploymentRef, deploymentKey } from '../model/sample.js';
+import type { KeyRing } from './key-ring.js';
+import type { Row } from './rows.js';
+import { type Db, within } from './tables.js';
+
+type Sealed = Pick<Row<'secrets'>, 'key' | 'sealed'>;
+
+const MOST_REMEMBERED = 2000;
+
+/**
+ * Every value of a secret that a deployment has been given. A process, a log file or a runtime property may hold one
+ * long after the secret has changed, so they are kept, sealed, for as long as the deployment is.
+ */
+export class HeldSecrets {
+  private readonly known = new Map<string, { rows: string; masker: Masker }>();
+
+  constructor(
+    private readonly db: Db,
+    private readonly ring: KeyRing,
+  ) {}
+
+  async masker(ref: DeploymentRef): Promise<Masker> {
+    const theirs = this.db.selectFrom('held_secrets').where(within(ref));
+    // Rows are only added, and ids are random, so this also tells a new deployment from a deleted namesake.
+    const { count, last } = await theirs
+      .select(({ fn }) => [fn.countAll().as('count'), fn.max('id').as('last')])
+      .executeTakeFirstOrThrow();
+    if (last === null) return new Masker();
+    const [key, rows] = [deploymentKey(ref), `${count} ${last}`];
+    const known = this.known.get(key);
+    if (known?.rows === rows) return known.masker;
+    const held = (await theirs.select(['key', 'sealed']).execute()).filter(({ sealed }) => this.ring.canOpen(sealed));
+    const masker = new Masker(held.map((row) => this.ring.open(row.sealed, `${ref.tenant}/${row.key}`)));
+    this.known.delete(key);
+    if (this.known.size >= MOST_REMEMBERED) this.known.delete(this.known.keys().next().value as string);
+    this.known.set(key, { rows, masker });
+    return masker;
+  }
+
+  /** Must end before the value is handed out. */
+  async hold(ref: DeploymentRef, secret: Sealed, value: string): Promise<void> {
+    if (!(await this.masker(ref)).knows(value)) await this.add(ref, secret);
+  }
+
+  /** It needs no key. A deployment that has just been deleted is passed over. */
+  async add(ref: DeploymentRef, { key, sealed }: Sealed): Promise<void> {
+    await this.db
+      .insertInto('held_secrets')
+      .columns(['tenant', 'deployment', 'id', 'key', 'sealed'])
+      .expression(
+        this.db
+          .selectFrom('deployments')
+          .select(({ val }) => [
+            'tenant',
+            'deployment',
+            val(randomUUID()).as('id'),
+            val(key).as('key'),
+            val(sealed).as('sealed'),
+          ])
+          .where(within(ref)),
+      )
+      .execute();
+  }
+
+  /** Seals them with the first key. One whose key is lost stays as it is. */
+  async reseal(db: Db): Promise<void> {
+    for (const row of await db.selectFrom('held_secrets').selectAll().execute()) {
+      if (!this.ring.canOpen(row.sealed)) continue;
+      const purpose = `${row.tenant}/${row.key}`;
+      const sealed = this.ring.seal(this.ring.open(row.sealed, purpose), purpose);
+      await db.updateTable('held_secrets').set({ sealed }).where(within(row)).where('id', '=', row.id).execute();
+    }
+  }
+}
