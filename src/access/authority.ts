@@ -45,14 +45,17 @@ export class Authority implements Judge {
   async demandCode(use: Use, what: string): Promise<void> {
     const standing = await this.standingIn(use, what);
     const against = againstCode(standing);
-    if (against) await this.refuse(use, `${what} is refused: its author, ${standing.name}, ${against}. ${REMEDY}`);
+    if (against)
+      await this.refuse(use, `${what} is refused: the deployment's author, ${standing.name}, ${against}. ${REMEDY}`);
   }
 
   async demandSecret(use: Use, secret: SecretRecord): Promise<void> {
     const what = `the use of secret ${quote(secret.key)}`;
     const standing = await this.standingIn(use, what);
     const against = againstSecret(standing, secret);
-    if (against) await this.refuse(use, `${what} is refused: its author, ${standing.name}, ${against}. ${REMEDY}`);
+    const remedy = standing.barred ? REMEDY : 'Have its owner share it, or apply the deployment again';
+    if (against)
+      await this.refuse(use, `${what} is refused: the deployment's author, ${standing.name}, ${against}. ${remedy}`);
     for (const account of secret.private ? await this.steering(use, secret.key) : []) {
       const editor = await this.standingOf(use, account);
       const objection = againstSecret(editor, secret);

@@ -54,8 +54,15 @@ export async function signingFor(call: Call, secrets: ReadonlyMap<string, Secret
       const lapsed = standings.has(key) && !(standing && covers(standing, part, secrets));
       // The folder says what a relative command is.
       const moved = part.code && next.baseDir !== before.baseDir;
-      if (!author || lapsed || moved || (author.inherited && part.id !== WHOLE)) signed.add(part.id);
-      if (author && lapsed && (part.id !== WHOLE || before.blueprint !== undefined)) relieved.add(author.username);
+      // An administrator's routine apply must not send someone's private secret where a third user chose.
+      const foreign = part.secrets.some((name) => {
+        const secret = secrets.get(name);
+        return secret?.private && ![call.by, standing?.name ?? author?.username].includes(secret.created_by);
+      });
+      const vacant = !foreign && (lapsed || (author?.inherited && part.id !== WHOLE));
+      if (!author || moved || vacant) signed.add(part.id);
+      if (author && vacant && lapsed && (part.id !== WHOLE || before.blueprint !== undefined))
+        relieved.add(author.username);
     }
     await change.authors.set(ref, [...signed], caller);
     if (relieved.size > 0)

@@ -6,6 +6,7 @@ import { Layout } from '../model/layout.js';
 import type { ExecutionRecord } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
 import { listNames, own, quote } from '../model/text.js';
+import { pacer } from '../model/turns.js';
 import type { DeploymentChange } from '../store/change.js';
 import type { Store } from '../store/store.js';
 import { type Applied, newDeployment, sameContent, type Vetting } from './apply.js';
@@ -48,7 +49,11 @@ async function layOut(change: DeploymentChange, by: string): Promise<ExecutionRe
   const graph = new InstanceGraph({ nodes, instances: [] });
   const countOf = (node: string): number => graph.spec(node)?.instances.initial ?? 0;
   const layout = new Layout(graph, countOf, change.ref, change.now);
-  for (const node of graph.childNodes(undefined)) layout.add(node, undefined, countOf(node));
+  const pace = pacer();
+  for (const node of graph.childNodes(undefined)) {
+    layout.add(node, undefined, countOf(node));
+    await pace();
+  }
   for (const node of nodes) await change.saveNode(node);
   await change.addInstances(layout.added);
 
@@ -78,9 +83,8 @@ export async function createDeployment(
   request: CreateRequest,
   now: number,
 ): Promise<Applied> {
-  const { instantiate } = await import('../readers/blueprint/read.js');
   const source = await store.blueprints.get(ref.tenant, request.blueprint);
-  const { spec, warnings } = instantiate(await blueprints.read(source), ref.deployment, request.inputs);
+  const { spec, warnings } = await blueprints.instantiate(source, ref.deployment, request.inputs);
 
   const create = async (change: DeploymentChange): Promise<Applied> => {
     await request.vet(change, { spec, baseDir: undefined });

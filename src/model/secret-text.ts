@@ -70,6 +70,8 @@ export interface SecretReader {
   (key: string): Promise<string>;
   /** Knows every value that the same deployment has been given, the earlier ones too. */
   masker?(): Promise<Masker>;
+  /** The same, for a reader that finds it too costly until there is an error to mask. */
+  lateMasker?(): Promise<Masker | undefined>;
 }
 
 /** Runs `use` on the spec with its secrets read. None of them leaves in an error. */
@@ -86,7 +88,7 @@ export async function withSecrets<Spec, Result>(
   try {
     return await use(replaceSecrets(spec, (key) => values.get(key) as string) as Revealed<Spec>, mask);
   } catch (error) {
-    maskError(error, mask);
+    maskError(error, ((await read.lateMasker?.()) ?? masker).mask);
     throw error;
   }
 }

@@ -36,7 +36,7 @@ const POLL_SECONDS = 0.5;
 /** Each tenant's secrets, sealed in the database. */
 export class Secrets {
   private readonly held: HeldSecrets;
-  private judged: { judge: Judge; polled: RecentAnswers<[string, Masker]> } | undefined;
+  private judged: { judge: Judge; polled: RecentAnswers<[string, Masker]>; maskers: RecentAnswers<Masker> } | undefined;
 
   constructor(
     private readonly db: Db,
@@ -47,7 +47,11 @@ export class Secrets {
 
   /** The judge needs the store, so it comes later. No deployment gets a secret before it has. */
   judgeBy(judge: Judge, clock: Clock): void {
-    this.judged = { judge, polled: new RecentAnswers(clock, POLL_SECONDS) };
+    this.judged = {
+      judge,
+      polled: new RecentAnswers(clock, POLL_SECONDS),
+      maskers: new RecentAnswers(clock, POLL_SECONDS),
+    };
   }
 
   get judge(): Judge {
@@ -80,6 +84,10 @@ export class Secrets {
       return Object.assign(read, { masker: () => this.maskerFor(ref) });
     }
     const use = { tenant, deployment, part: pollsPart(ref.spec).id, polled: ref };
+    const lateMasker = async (): Promise<Masker | undefined> =>
+      this.judged?.maskers.get(deploymentKey(ref), () => this.maskerFor(ref)).catch(() => undefined);
+    // A poll without secrets goes on while the database is away. Its target may still echo the driver's.
+    if (!use.part) return Object.assign((key: string) => this.give(use, key), { lateMasker });
     // A masker that is read after a value knows it, and every value that was read before.
     let latest: Masker | undefined;
     const read = async (key: string): Promise<string> => {
