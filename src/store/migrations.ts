@@ -318,6 +318,11 @@ const largeDeployments: Migration = async ({ db }) => {
     .addPrimaryKeyConstraint('large_specs_key', scope)
     .addForeignKeyConstraint('large_specs_deployment', scope, 'deployments', scope, (link) => link.onDelete('cascade'))
     .execute();
+  const large = sql`length(spec) >= 8192`;
+  await sql`insert into large_specs (tenant, deployment, spec) select tenant, deployment, spec from deployments where ${large}`.execute(
+    db,
+  );
+  await sql`update deployments set spec = '' where ${large}`.execute(db);
 };
 
 /** Version n is entry n - 1. A released entry never changes; a change of format is a new one. */
