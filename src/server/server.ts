@@ -142,6 +142,14 @@ export function startServer(config: Config, options: ServerOptions = {}): Promis
     const supervisor = new Supervisor(owned, workflows, config.data_dir, runtime);
     shutdown.add(() => supervisor.stop());
     startHousekeeping(store, config, runtime, shutdown);
+    // Keeps what directories last said of authors recent, for an outage and for workers.
+    const confirming = repeat(
+      runtime.clock,
+      HOUSEKEEPING_SECONDS,
+      () => security.authority.accounts.confirmAll(),
+      (error) => runtime.log.warn({ cause: messageOf(error) }, 'authors cannot be confirmed'),
+    );
+    shutdown.add(() => confirming.stop());
     runtime.log.info(
       { url, graphite_port: graphitePort, pickle_port: picklePort, statsd_port: statsdPort, data_dir: backends.ownDir },
       'ready',
