@@ -76,10 +76,15 @@ export class Masker {
     return this.values.has(value);
   }
 
-  readonly mask = (text: string): string => {
-    if (this.values.size === 0) return text;
+  /** Does now what the next text would have to wait for. */
+  prepare(): void {
     for (const value of this.pending) this.learn(value);
     this.pending = [];
+  }
+
+  readonly mask = (text: string): string => {
+    if (this.values.size === 0) return text;
+    this.prepare();
     const bytes = bytesOf(this.verbatim.reduce((rest, value) => rest.replaceAll(value, MASK), text));
     const spans = [...readingsOf(bytes)].flatMap((reading) => [
       ...this.pieces(bytes, reading),

@@ -1,20 +1,28 @@
 import { randomUUID } from 'node:crypto';
 import { Masker } from '../model/masking.js';
 import { type DeploymentRef, deploymentKey } from '../model/sample.js';
+import { pacer } from '../model/turns.js';
 import type { KeyRing } from './key-ring.js';
 import type { Row } from './rows.js';
 import { type Db, within } from './tables.js';
 
 type Sealed = Pick<Row<'secrets'>, 'key' | 'sealed'>;
 
+interface Known {
+  ids: Set<string>;
+  masker: Masker;
+}
+
 const MOST_REMEMBERED = 2000;
+/** From this many values, a masker is got ready in turns, and not all at once by its first text. */
+const MANY = 20;
 
 /**
  * Every value of a secret that a deployment has been given. A process, a log file or a runtime property may hold one
  * long after the secret has changed, so they are kept, sealed, for as long as the deployment is.
  */
 export class HeldSecrets {
-  private readonly known = new Map<string, { rows: string; masker: Masker }>();
+  private readonly known = new Map<string, { rows: string; read: Promise<Known> }>();
 
   constructor(
     private readonly db: Db,
@@ -22,21 +30,23 @@ export class HeldSecrets {
   ) {}
 
   async masker(ref: DeploymentRef): Promise<Masker> {
-    const theirs = this.db.selectFrom('held_secrets').where(within(ref));
     // Rows are only added, and ids are random, so this also tells a new deployment from a deleted namesake.
-    const { count, last } = await theirs
+    const { count, last } = await this.db
+      .selectFrom('held_secrets')
+      .where(within(ref))
       .select(({ fn }) => [fn.countAll().as('count'), fn.max('id').as('last')])
       .executeTakeFirstOrThrow();
     if (last === null) return new Masker();
     const [key, rows] = [deploymentKey(ref), `${count} ${last}`];
-    const known = this.known.get(key);
-    if (known?.rows === rows) return known.masker;
-    const held = (await theirs.select(['key', 'sealed']).execute()).filter(({ sealed }) => this.ring.canOpen(sealed));
-    const masker = new Masker(held.map((row) => this.ring.open(row.sealed, `${ref.tenant}/${row.key}`)));
-    this.known.delete(key);
-    if (this.known.size >= MOST_REMEMBERED) this.known.delete(this.known.keys().next().value as string);
-    this.known.set(key, { rows, masker });
-    return masker;
+    let known = this.known.get(key);
+    if (known?.rows !== rows) {
+      known = { rows, read: this.read(ref, known?.read) };
+      this.known.delete(key);
+      if (this.known.size >= MOST_REMEMBERED) this.known.delete(this.known.keys().next().value as string);
+      this.known.set(key, known);
+      known.read.catch(() => this.known.delete(key));
+    }
+    return (await known.read).masker;
   }
 
   /** Must end before the value is handed out. */
@@ -72,5 +82,22 @@ export class HeldSecrets {
       const sealed = this.ring.seal(this.ring.open(row.sealed, purpose), purpose);
       await db.updateTable('held_secrets').set({ sealed }).where(within(row)).where('id', '=', row.id).execute();
     }
+  }
+
+  /** Adds to the earlier masker, unless that was a deleted namesake's. */
+  private async read(ref: DeploymentRef, before: Promise<Known> | undefined): Promise<Known> {
+    const earlier = await before?.catch(() => undefined);
+    const rows = await this.db.selectFrom('held_secrets').selectAll().where(within(ref)).execute();
+    const same = earlier && rows.filter(({ id }) => earlier.ids.has(id)).length === earlier.ids.size;
+    const { ids, masker } = same ? earlier : { ids: new Set<string>(), masker: new Masker() };
+    const pace = pacer();
+    for (const { id, key, sealed } of rows) {
+      if (ids.has(id) || !this.ring.canOpen(sealed)) continue;
+      masker.add(this.ring.open(sealed, `${ref.tenant}/${key}`));
+      ids.add(id);
+      if (rows.length >= MANY) masker.prepare();
+      await pace();
+    }
+    return { ids, masker };
   }
 }

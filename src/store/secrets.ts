@@ -17,6 +17,8 @@ export type SecretRecord = Omit<Row<'secrets'>, 'sealed'>;
 
 const SHOWN = ['tenant', 'key', 'hidden', 'private', 'created_at', 'updated_at', 'created_by'] as const;
 
+const GUARDED = ['hidden', 'private', 'created_at', 'created_by'] as const;
+
 /** Which part of which deployment is acting. */
 export interface Use extends DeploymentRef {
   part: string;
@@ -148,8 +150,11 @@ export class Secrets {
     }
   }
 
-  /** False where it exists and `replace` is off. */
-  async put(record: SecretRecord, value: string, replace: boolean): Promise<boolean> {
+  /**
+   * False where it exists and `replace` is off.
+   * @param seen What the caller was allowed to replace. False too where the secret has changed hands or visibility since.
+   */
+  async put(record: SecretRecord, value: string, replace: boolean, seen?: SecretRecord): Promise<boolean> {
     const { tenant, key, hidden, updated_at } = record;
     const sealed = this.ring.seal(value, `${tenant}/${key}`);
     const result = await this.db
@@ -164,11 +169,15 @@ export class Secrets {
         created_by: record.created_by,
         sealed,
       })
-      .onConflict((conflict) =>
-        replace
-          ? conflict.columns(['tenant', 'key']).doUpdateSet({ sealed, hidden, private: record.private, updated_at })
-          : conflict.doNothing(),
-      )
+      .onConflict((conflict) => {
+        if (!replace) return conflict.doNothing();
+        const update = conflict
+          .columns(['tenant', 'key'])
+          .doUpdateSet({ sealed, hidden, private: record.private, updated_at });
+        return seen
+          ? GUARDED.reduce((query, column) => query.where(`secrets.${column}`, '=', seen[column]), update)
+          : update;
+      })
       .executeTakeFirstOrThrow();
     this.judged?.polled.clear();
     return Number(result.numInsertedOrUpdatedRows) > 0;

@@ -8,6 +8,7 @@ import { startServerProcess } from '../support/cli.js';
 import { shop } from '../support/documents.js';
 import { addUser, as, BARE_BLUEPRINT, basic, USER_PASSWORD } from '../support/people.js';
 import { startTestServer } from '../support/server.js';
+import { startStandIn } from '../support/stand-in.js';
 
 const SECRET = 'marked-secret-value';
 const secret = { get_secret: 'key' };
@@ -118,4 +119,38 @@ test('others may use a hidden secret and not read it, and cannot find a private 
     await using('key'),
   ];
   expect(replies.map(({ status }) => status)).toEqual([403, 403, 404, 404, 400, 201]);
+});
+
+test('a value stays masked after its secret has changed or gone, across a restart and a new key', async () => {
+  const server = await startTestServer({ database_url: undefined, redis_url: undefined });
+  const target = await startStandIn(() => `${SECRET} is no metric\n`);
+  await server.ok('PUT', '/secrets/key', { value: SECRET });
+  const env = { KEY: secret };
+  const process = {
+    driver: { type: 'process', env, command: 'echo "$KEY"; printf %s "$KEY" | base64; exec sleep 60' },
+  };
+  const keeps = {
+    type: 'script',
+    create: 'echo "kept=$KEY" > "$TIDEMARK_OUTPUT"',
+    delete: 'echo "had $TIDEMARK_PROP_KEPT"',
+  };
+  const document = (driver, more) =>
+    shop({ policies: null, nodes: { process, web: { instances: { initial: 1, min: 1, max: 1 }, driver, ...more } } });
+  await server.apply(document({ ...keeps, env }));
+  await server.ok('PATCH', '/secrets/key', { value: 'another value' });
+  await server.apply(document(keeps, { scrape: { url: target.url, interval: 1 } }));
+  await server.ok('DELETE', '/secrets/key');
+  const file = join(server.dataDir, 'secrets.key');
+  const old = readFileSync(file, 'utf8');
+  await server.ok('POST', '/secret-keys/rotate');
+  writeFileSync(file, readFileSync(file, 'utf8').replace(old, ''));
+  await server.restart();
+
+  const log = await server.ok('GET', '/deployments/shop/instances/process_1/log');
+  await server.tickUntil(async () => JSON.stringify(await server.explain()).includes('line 1'));
+  const explanation = JSON.stringify(await server.explain());
+  expect((await server.workflow('uninstall')).error).toBe('');
+  expect(log.text).toBe('***\n***\n');
+  expect(explanation).not.toContain(SECRET.slice(0, 12));
+  expect((await server.list('events', 'event_type=output')).map(({ message }) => message)).toEqual(['had ***']);
 });

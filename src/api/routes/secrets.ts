@@ -31,6 +31,14 @@ async function changeable(call: Call): Promise<SecretRecord> {
   return record;
 }
 
+/** Judges the row that is opened, as another secret may have taken the key since it was described. */
+async function valueIn(call: Call, { key }: SecretRecord): Promise<string> {
+  const secret = await call.services.secrets.get(call.tenant, key);
+  return seesOwned(call, { ...secret, private: secret.private || secret.hidden })
+    ? secret.value
+    : conceal(call, 'secret', key);
+}
+
 async function save(
   call: Call,
   before: SecretRecord | undefined,
@@ -58,8 +66,10 @@ async function save(
     private: isPrivate,
     updated_at: now,
   };
-  if (!(await services.secrets.put(record, value, before !== undefined)))
-    throw new TidemarkError('conflict_error', `secret ${quote(key)} already exists; update it instead`);
+  if (!(await services.secrets.put(record, value, before !== undefined, before))) {
+    const why = before ? 'has just been changed; try again' : 'already exists; update it instead';
+    throw new TidemarkError('conflict_error', `secret ${quote(key)} ${why}`);
+  }
   return presentSecret(record);
 }
 
@@ -74,7 +84,7 @@ async function create(call: Call, read: Reader<typeof createBody>): Promise<Secr
 async function update(call: Call, read: Reader<typeof updateBody>): Promise<SecretResource> {
   const body = await read.body();
   const before = await changeable(call);
-  return save(call, before, body.value ?? (await call.services.secrets.get(call.tenant, before.key)).value, body);
+  return save(call, before, body.value ?? (await valueIn(call, before)), body);
 }
 
 /** As in Cloudify, someone else's hidden secret has an empty value. */
@@ -83,7 +93,7 @@ async function reveal(call: Call): Promise<SecretResource & { value: string }> {
   call.http.set('cache-control', 'no-store');
   return {
     ...presentSecret(record),
-    value: mayRead(call, record) ? (await call.services.secrets.get(call.tenant, record.key)).value : '',
+    value: mayRead(call, record) ? await valueIn(call, record) : '',
   };
 }
 
