@@ -1,7 +1,8 @@
 import { type Channel, type ChannelModel, type ConsumeMessage, connect } from 'amqplib';
 import { messageOf } from '../model/errors.js';
 import { parseJson } from './json.js';
-import type { Parser } from './reported.js';
+import type { ReportSink } from './reported.js';
+import type { Steps } from './steps.js';
 
 interface AmqpSource {
   url: string;
@@ -20,14 +21,15 @@ const HEARTBEAT_SECONDS = '10';
 const QUEUE_OPTIONS = { durable: true, expires: 600_000, maxLength: 500_000 };
 
 /** Each message is JSON, as Cloudify's Diamond handler sends it. */
-export const parseMessages: Parser<readonly Buffer[]> = (messages, sink) => {
+export function* parseMessages(messages: readonly Buffer[], sink: ReportSink): Steps {
   for (const message of messages) {
-    const text = message.length > MOST_MESSAGE_BYTES ? undefined : message.toString();
-    if (text === undefined) sink.reject(`the message is larger than the limit of ${MOST_MESSAGE_BYTES} bytes`, 1);
-    else if (/^\s*[[{]/.test(text)) parseJson(text, sink);
+    if (sink.isFull?.()) yield;
+    if (message.length > MOST_MESSAGE_BYTES)
+      sink.reject(`the message is larger than the limit of ${MOST_MESSAGE_BYTES} bytes`, 1);
+    else if (/^\s*[[{]/.test(message.toString())) yield* parseJson(message, sink);
     else sink.reject('the message is not a JSON object', 1);
   }
-};
+}
 
 /** One connection to the broker. After any fault it is over, and the broker takes back what was not acknowledged. */
 export class AmqpSubscription {

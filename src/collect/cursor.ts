@@ -1,3 +1,4 @@
+import { LIMITS } from '../model/limits.js';
 import { parseDecimal } from '../model/time.js';
 
 export const NEWLINE = 10;
@@ -72,7 +73,8 @@ export class Cursor {
 
   /** False where the word ends first. */
   skipPast(byte: number): boolean {
-    while (!this.take(byte)) if ((this.bytes[this.position++] as number) <= SPACE) return false;
+    const stop = this.position + LIMITS.lineBytes;
+    while (!this.take(byte)) if ((this.bytes[this.position++] as number) <= SPACE || this.position > stop) return false;
     return true;
   }
 
@@ -103,8 +105,7 @@ export class Cursor {
       places = this.position - first - whole - 1;
     }
     if (whole > 0 && this.atSeparator()) return (sign * digits) / (POWERS_OF_TEN[places] as number);
-    while (!this.atSeparator()) this.position++;
-    if (this.position - start > LONGEST_NUMBER) return Number.NaN;
+    while (!this.atSeparator()) if (++this.position - start > LONGEST_NUMBER) return Number.NaN;
     return parse(this.bytes.toString('latin1', start, this.position)) ?? Number.NaN;
   }
 

@@ -1,11 +1,22 @@
+import type { DeploymentSpec } from '../model/deployment-spec.js';
 import type { LabelMapping } from '../model/source-spec.js';
 import { parseTemplate, type TemplateField, type TemplateSegment } from '../model/template.js';
 import { didYouMean, listNames, quote } from '../model/text.js';
-import { type DeploymentNames, hostKey, type Place } from './deployment-names.js';
-import type { LabelledName, ReportedName } from './reported.js';
+import { DeploymentNames, type Place } from './deployment-names.js';
+import { hostKey, InstanceNames, type NamedInstance } from './instance-names.js';
+import type { MetricUse } from './metrics-read.js';
+import type { Addend, LabelledName, ReportedName } from './reported.js';
+import { seriesKey } from './series-names.js';
+import { PIECE_ITEMS, type Steps } from './steps.js';
 
 export interface Match extends Place {
   metric: string;
+  /** The host that sent a node's sample, where that is none of its instances. It speaks for the node only if it is alone. */
+  stranger?: string;
+  /** Given where it is added to the other series of its metric. */
+  addend?: Addend;
+  /** For an addend: whether a policy reads the sum as a rate. */
+  isRate?: boolean;
 }
 
 /** Says why a name matches nothing. It is a function because few of them are ever shown. */
@@ -13,7 +24,8 @@ export type Mismatch = () => string;
 
 export const OUT_OF_SCOPE: Mismatch = () => 'this token may push only to the deployment that it was made for';
 
-type Fields = Partial<Record<TemplateField, string>>;
+/** `sender` is a host that has no say in which instance is meant. */
+type Fields = Partial<Record<TemplateField | 'sender', string>>;
 
 /** Diamond's stock path, collectd's with its usual prefix, and collectd's or Telegraf's with none. */
 const HOST_TEMPLATES = ['servers.<host>.<metric>', 'collectd.<host>.<metric>', '<host>.<metric>'].map(
@@ -42,35 +54,44 @@ function onlyOne<T extends Place>(places: T[], name: string): T | Mismatch {
     `${quote(name)} could be ${listNames(places.map((place) => `${place.deployment}/${place.instance ?? place.node}`))}`;
 }
 
+/** Few formats say whether a series is a counter, and some say it wrongly, so the way that policies read it comes first. */
+function addendOf(
+  { addend, labels }: LabelledName,
+  use: MetricUse | undefined,
+  isOneOfSeveral: () => boolean,
+): Addend | undefined {
+  if (!addend) return use === 'rate' && isOneOfSeveral() ? { key: seriesKey(labels), kind: 'counter' } : undefined;
+  if (addend.kind === 'delta' || use === undefined || use === 'both') return addend;
+  return { ...addend, kind: use === 'rate' ? 'counter' : 'gauge' };
+}
+
 /** Matches the names that agents use to one tenant's nodes and instances. */
 export class Directory {
   private readonly deployments = new Map<string, DeploymentNames>();
-  private readonly byHost = new Map<string, Set<DeploymentNames>>();
+  /** By `hostKey`, the deployments that have it. */
+  private readonly byHost = new Map<string, Set<string>>();
+  /** The list that each deployment's instances were last read from. */
+  private readonly followed = new WeakMap<InstanceNames, readonly NamedInstance[]>();
   private readonly withPatterns = new Set<DeploymentNames>();
   private readonly withTemplates = new Set<DeploymentNames>();
   /** The labels that documents have chosen to name their deployment, with how many chose each. */
   private readonly deploymentLabels = new Map<string, number>();
 
-  set(names: DeploymentNames): void {
-    this.delete(names.id);
-    this.deployments.set(names.id, names);
-    this.countLabel(names, 1);
-    for (const host of names.hosts.keys()) this.byHost.set(host, (this.byHost.get(host) ?? new Set()).add(names));
-    if (names.hostPatterns.length > 0) this.withPatterns.add(names);
-    if (names.templates.length > 0) this.withTemplates.add(names);
+  /** Returns the nodes whose instances have changed, or `all` for a new document. Let one call end before the next. */
+  *follow(spec: DeploymentSpec, instances: readonly NamedInstance[]): Steps<Set<string> | 'all'> {
+    const id = spec.deployment;
+    const before = this.deployments.get(id);
+    const index = before?.instances ?? new InstanceNames((host) => this.indexHost(id, host));
+    if (before?.spec !== spec) yield* this.replace(id, new DeploymentNames(spec, index));
+    const changed = this.followed.get(index) === instances ? new Set<string>() : yield* index.follow(instances);
+    this.followed.set(index, instances);
+    return before?.spec === spec ? changed : 'all';
   }
 
-  delete(deployment: string): void {
-    const names = this.deployments.get(deployment);
-    if (!names) return;
-    this.deployments.delete(deployment);
-    this.countLabel(names, -1);
-    this.withPatterns.delete(names);
-    this.withTemplates.delete(names);
-    for (const host of names.hosts.keys()) {
-      const sharing = this.byHost.get(host);
-      if (sharing?.delete(names) && sharing.size === 0) this.byHost.delete(host);
-    }
+  *delete(deployment: string): Steps {
+    const index = this.deployments.get(deployment)?.instances;
+    yield* this.replace(deployment, undefined);
+    if (index) yield* index.follow([]);
   }
 
   /** @param within The only deployment that the sender may write to, which also settles a shared host name. */
@@ -88,12 +109,51 @@ export class Directory {
     for (const tag of names.metricTags) {
       if (labels.has(tag)) match.metric += `.${labels.get(tag)}`;
     }
-    if (!name.addend) names.clashes.note(match, match.metric, labels);
+    const use = names.read.get(match.metric);
+    const isStranger = match.stranger !== undefined;
+    const addend = addendOf(name, use, () => isStranger || names.clashes.mayClash(labels));
+    if (addend) return { ...match, addend, isRate: use === 'rate' || use === 'both' };
+    if (use) names.clashes.note(match, match.metric, labels);
     return match;
   }
 
   clashesOf(deployment: string, node: string): string[] {
     return this.deployments.get(deployment)?.clashes.of(node) ?? [];
+  }
+
+  useOf(deployment: string, metric: string): MetricUse | undefined {
+    return this.deployments.get(deployment)?.read.get(metric);
+  }
+
+  labelsOf(deployment: string): LabelMapping | undefined {
+    return this.deployments.get(deployment)?.labels;
+  }
+
+  private *replace(id: string, names: DeploymentNames | undefined): Steps {
+    const before = this.deployments.get(id);
+    if (before) {
+      this.countLabel(before, -1);
+      this.withPatterns.delete(before);
+      this.withTemplates.delete(before);
+    }
+    if (names) {
+      this.deployments.set(id, names);
+      this.countLabel(names, 1);
+      if (names.hostPatterns.length > 0) this.withPatterns.add(names);
+      if (names.templates.length > 0) this.withTemplates.add(names);
+    } else this.deployments.delete(id);
+    let work = 0;
+    for (const version of [names, before])
+      for (const host of version?.listedHosts.keys() ?? []) {
+        if (++work % PIECE_ITEMS === 0) yield;
+        this.indexHost(id, host);
+      }
+  }
+
+  private indexHost(deployment: string, host: string): void {
+    const sharing = this.byHost.get(host) ?? new Set();
+    if (this.deployments.get(deployment)?.hasHost(host)) this.byHost.set(host, sharing.add(deployment));
+    else if (sharing.delete(deployment) && sharing.size === 0) this.byHost.delete(host);
   }
 
   private fieldsOf({ labels, metric }: LabelledName, within: string | undefined): Fields {
@@ -108,7 +168,7 @@ export class Directory {
       deployment,
       node: mapped('node') ?? labels.get('node') ?? (job !== undefined && names?.hasNode(job) ? job : undefined),
       instance: remapped ? mapped('instance') : labels.get('instance'),
-      host: remapped ? undefined : labels.get('host'),
+      [remapped ? 'sender' : 'host']: labels.get('host'),
       metric,
     };
   }
@@ -131,24 +191,42 @@ export class Directory {
     else this.deploymentLabels.delete(labels.deployment);
   }
 
-  private matchFields({ deployment, node, instance, host, metric = '' }: Fields): Match | Mismatch {
+  private matchFields({ deployment, node, instance, host, sender, metric = '' }: Fields): Match | Mismatch {
     const names = this.deployments.get(deployment ?? '');
     if (deployment !== undefined && !names) return this.noDeployment(deployment);
     let place: Place | Mismatch;
     if (names && (instance !== undefined || host === undefined)) {
+      if (instance === undefined && sender !== undefined) return this.matchStranger(names, node, sender, metric);
       place = names.locate(node, instance === WHOLE_NODE ? undefined : instance);
     } else if (host === undefined) {
       place = () => 'it names neither a deployment nor a host';
     } else {
-      const candidates = names ? [names] : new Set([...(this.byHost.get(hostKey(host)) ?? []), ...this.withPatterns]);
-      const places = [...candidates].flatMap((candidate) => candidate.onHost(host, node));
-      // Telegraf tags everything with its host, even a queue's depth that names only its node.
-      place =
-        places.length === 0 && names && node !== undefined ? names.locate(node, undefined) : onlyOne(places, host);
+      const places = [...(names ? [names] : this.mayHave(host))].flatMap((candidate) => candidate.onHost(host, node));
+      if (places.length === 0 && names && node !== undefined) return this.matchStranger(names, node, host, metric);
+      place = onlyOne(places, host);
     }
     return typeof place === 'function'
       ? place
       : { deployment: place.deployment, node: place.node, instance: place.instance, metric };
+  }
+
+  /** Telegraf tags everything with its host, even a queue's depth that names only its node. */
+  private matchStranger(
+    names: DeploymentNames,
+    node: string | undefined,
+    host: string,
+    metric: string,
+  ): Match | Mismatch {
+    const place = names.locate(node, undefined);
+    if (typeof place === 'function') return place;
+    if (names.isAbsentInstance(host, place.node))
+      return () => `the host ${quote(host)} names an instance that "${place.node}" does not have now`;
+    return host === '' ? { ...place, metric } : { ...place, metric, stranger: host };
+  }
+
+  private mayHave(host: string): Set<DeploymentNames> {
+    const listing = [...(this.byHost.get(hostKey(host)) ?? [])].flatMap((id) => this.deployments.get(id) ?? []);
+    return new Set([...listing, ...this.withPatterns]);
   }
 
   private matchPath(parts: string[], within: string | undefined): Match | Mismatch {

@@ -2,8 +2,9 @@ import { LIMITS } from '../model/limits.js';
 import type { ScrapeSpec } from '../model/source-spec.js';
 import { matchesWildcards, quote } from '../model/text.js';
 import { parseDecimal } from '../model/time.js';
+import { NEWLINE } from './cursor.js';
 import type { Place } from './deployment-names.js';
-import { LINE_TOO_LONG } from './lines.js';
+import { LINE_TOO_LONG, nextSeparator } from './lines.js';
 import type { Parser } from './reported.js';
 import { prometheusName, TOO_MANY_LABELS } from './series-names.js';
 
@@ -61,18 +62,24 @@ export function expositionParser(place: Place, selections: ScrapeSpec['metrics']
     const conditions = Object.entries<string>(where).map(([label, value]) => ({ label, pieces: value.split('*') }));
     return { pieces: metric.split('*'), conditions, as };
   });
-  return (text, sink) => {
+  return function* (bytes, sink) {
     const counters = new Set<string>();
-    for (const [index, untrimmed] of text.split('\n').entries()) {
-      const content = untrimmed.trim();
-      if (content === '' || content.startsWith('#')) {
+    for (let start = 0, number = 1; start < bytes.length; number++) {
+      if (sink.isFull?.()) yield;
+      const end = nextSeparator(bytes, start, NEWLINE);
+      const isHuge = end - start > LIMITS.itemBytes;
+      const content =
+        end === start ? '' : bytes.toString('utf8', start, isHuge ? start + LIMITS.itemBytes : end).trim();
+      start = end + 1;
+      if (content === '' && !isHuge) continue;
+      if (content.startsWith('#')) {
         const [, family = '', type = ''] = TYPE.exec(content.slice(0, 2 * LIMITS.nameLength)) ?? [];
         if (['counter', 'histogram', 'summary'].includes(type)) counters.add(family);
         continue;
       }
-      const line = content.length > LIMITS.lineBytes ? LINE_TOO_LONG : parseLine(content);
+      const line = isHuge || content.length > LIMITS.lineBytes ? LINE_TOO_LONG : parseLine(content);
       if (typeof line === 'string') {
-        sink.reject(line, index + 1);
+        sink.reject(line, number);
         continue;
       }
       const { metric, labels, value } = line;
@@ -89,7 +96,7 @@ export function expositionParser(place: Place, selections: ScrapeSpec['metrics']
       const addend = name.addend && { ...name.addend, complete: true };
       for (const renamed of names) {
         const placed = { ...name, metric: renamed + name.metric.slice(metric.length), addend, place };
-        sink.sample({ name: placed, value, time: undefined }, index + 1);
+        sink.sample({ name: placed, value, time: undefined }, number);
       }
     }
   };

@@ -1,6 +1,7 @@
 import { quote } from '../model/text.js';
 import { parseDecimal } from '../model/time.js';
 import { type Cursor, EQUALS, POWERS_OF_TEN, SPACE } from './cursor.js';
+import { endOfLine } from './influx-line-ends.js';
 import type { LineFormat } from './quick-lines.js';
 import type { Reported } from './reported.js';
 
@@ -168,6 +169,7 @@ export function influxFormat(precision: Precision): LineFormat {
   return {
     name: 'influx',
     parseLine: (line) => parseLine(line, precision),
+    endOfLine,
     skipKey,
     readValue,
     readTime: (cursor) => readTime(cursor, precision),

@@ -1,34 +1,40 @@
+import { TidemarkError } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
 import type { Properties } from '../model/records.js';
 import type { JmxSpec } from '../model/source-spec.js';
 import { quote, truncate } from '../model/text.js';
 import { parseDecimal } from '../model/time.js';
 import type { OutboundPolicy } from '../net/outbound.js';
 import { displayUrl } from '../net/request.js';
-import { authorization, fill, member, pollTimeout } from './polling.js';
+import { readJson } from './json-steps.js';
+import { authorization, badStatus, fill, MOST_ANSWER_VALUES, member, pollTimeout, preview } from './polling.js';
+import { atOnce, PIECE_BYTES, type StepRunner, type Steps } from './steps.js';
 
 interface JmxReading {
   values: [metric: string, value: number][];
-  /** One for each metric that could not be read. */
-  failures: string[];
+  failures: [metric: string, cause: string][];
 }
 
 function toNumber(value: unknown): number | undefined {
-  if (typeof value === 'string') return parseDecimal(value);
+  if (typeof value === 'string') return value.length > LIMITS.lineBytes ? undefined : parseDecimal(value);
   return typeof value === 'number' || typeof value === 'boolean' ? Number(value) : undefined;
 }
 
 /** Jolokia answers a pattern with each matching bean's attributes, and those are added up. */
 function numberIn(answer: unknown, [bean = '', attribute = '', key]: string[]): number | string {
-  if (member(answer, 'status') !== 200) return truncate(String(member(answer, 'error') ?? 'no answer'), 200);
+  const error = member(answer, 'error');
+  if (member(answer, 'status') !== 200) return typeof error === 'string' ? truncate(error, 200) : 'no answer';
   const value = member(answer, 'value');
   const isPattern = /[*?]/.test(bean.replace(/\\./g, ''));
-  const found = isPattern ? Object.values(value ?? {}).map((attributes) => member(attributes, attribute)) : [value];
+  const found = isPattern
+    ? Object.values(typeof value === 'object' ? (value ?? {}) : {}).map((attributes) => member(attributes, attribute))
+    : [value];
   if (found.length === 0) return 'no bean matches';
   let sum = 0;
   for (const each of found) {
     const picked = key === undefined ? each : member(each, key);
     const number = toNumber(picked);
-    if (number === undefined) return `${truncate(JSON.stringify(picked) ?? 'nothing', 120)} is not a number`;
+    if (number === undefined) return `${truncate(preview(picked), 120)} is not a number`;
     sum += number;
   }
   return Number.isFinite(sum) ? sum : 'it is not a finite number';
@@ -39,12 +45,34 @@ function originOf(url: string): string {
   return `http://${URL.canParse(url) ? new URL(url).host : ''}`;
 }
 
+function* readAnswers(bytes: Buffer, metrics: [string, string[]][], url: string): Steps<JmxReading> {
+  let answers: unknown;
+  try {
+    answers = yield* readJson(bytes, MOST_ANSWER_VALUES);
+  } catch (error) {
+    if (error instanceof TidemarkError) throw new Error(`${displayUrl(url)}: ${error.message}`);
+    throw new Error(
+      `${displayUrl(url)} answered ${quote(bytes.toString('utf8', 0, 1024))}, which is not Jolokia's JSON`,
+    );
+  }
+  const reading: JmxReading = { values: [], failures: [] };
+  for (const [index, [metric, address]] of metrics.entries()) {
+    // A request that is refused as a whole has one answer.
+    const value = numberIn(Array.isArray(answers) ? answers[index] : answers, address);
+    if (typeof value === 'number') reading.values.push([metric, value]);
+    else reading.failures.push([metric, value]);
+    if (bytes.length > PIECE_BYTES) yield;
+  }
+  return reading;
+}
+
 /** Reads all of one instance's JMX metrics in a single bulk request. */
 export async function readJmx(
   spec: JmxSpec,
   properties: Properties,
   outbound: OutboundPolicy,
   signal: AbortSignal,
+  run: StepRunner = async (steps) => atOnce(steps),
 ): Promise<JmxReading> {
   const metrics = Object.entries(spec.metrics);
   const url = fill(spec.url, properties);
@@ -54,7 +82,7 @@ export async function readJmx(
     attribute,
     config: { includeStackTrace: 'false' },
   }));
-  const { status, text } = await outbound.send({
+  const { status, bytes } = await outbound.send({
     method: 'POST',
     // Tomcat redirects a bare context path, which would turn this POST into a GET.
     url: url.replace(/^([^?]*[^/?])(\?|$)/, '$1/$2'),
@@ -63,18 +91,6 @@ export async function readJmx(
     timeout: pollTimeout(spec.interval),
     signal,
   });
-  if (status !== 200) throw new Error(`${displayUrl(url)} answered ${status}`);
-  let answers: unknown;
-  try {
-    answers = JSON.parse(text);
-  } catch {
-    throw new Error(`${displayUrl(url)} answered ${quote(text)}, which is not Jolokia's JSON`);
-  }
-  const reading: JmxReading = { values: [], failures: [] };
-  for (const [index, [metric, address]] of metrics.entries()) {
-    const value = numberIn(Array.isArray(answers) ? answers[index] : answers, address);
-    if (typeof value === 'number') reading.values.push([metric, value]);
-    else reading.failures.push(`${metric}: ${value}`);
-  }
-  return reading;
+  if (status !== 200) throw badStatus(url, status);
+  return run(readAnswers(bytes, metrics, url));
 }

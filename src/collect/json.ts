@@ -4,10 +4,10 @@ import { LIMITS } from '../model/limits.js';
 import { didYouMean, quote } from '../model/text.js';
 import { parseDecimal, parseTime } from '../model/time.js';
 import { graphiteName } from './graphite.js';
-import { endOfItem } from './json-outline.js';
+import { runOfItems } from './json-steps.js';
 import { parseLines } from './lines.js';
-import type { Parser, Reported, ReportedName, ReportSink } from './reported.js';
-import { PIECE_BYTES, parseLinesInSteps } from './steps.js';
+import { parseListed, type Reported, type ReportedName, type ReportSink } from './reported.js';
+import { PIECE_BYTES, type Steps } from './steps.js';
 
 type Fields = Record<string, unknown>;
 
@@ -87,16 +87,13 @@ function parseLine(line: string): Reported[] | string {
   return typeof parsed === 'string' ? parsed : [parsed];
 }
 
-function readItems(items: unknown[], sink: ReportSink, firstNumber: number): void {
-  items.forEach((item, index) => {
-    const parsed = parseItem(item);
-    if (typeof parsed === 'string') sink.reject(parsed, firstNumber + index);
-    else sink.sample(parsed, firstNumber + index);
-  });
+function* parseItems(body: unknown): Iterable<Reported | string> {
+  for (const item of itemsOf(body)) yield parseItem(item);
 }
 
 /** False where the text is not one value, and so may be one to a line. */
-function readWhole(text: string, sink: ReportSink): boolean {
+function* readWhole(bytes: Buffer, sink: ReportSink): Steps<boolean> {
+  const text = bytes.toString();
   let body: unknown;
   try {
     body = JSON.parse(text);
@@ -105,49 +102,46 @@ function readWhole(text: string, sink: ReportSink): boolean {
     sink.reject(`invalid JSON: ${messageOf(error)}`, 1);
     return true;
   }
-  readItems(itemsOf(body), sink, 1);
+  yield* parseListed(parseItems(body), sink);
   return true;
 }
 
-/** One object, an array of them, or one object to a line. */
-export const parseJson: Parser = (text, sink) => {
-  if (!readWhole(text, sink)) parseLines(text, sink, parseLine);
-};
-
 const LIST_OPENING = /^\s*(?:\{\s*"metric"\s*:\s*)?\[/;
+const COMMA = 44;
 
 /** Each piece is parsed as a list of its own, once to check it and again to read it, so a broken list gives nothing. */
-function* readLongList(bytes: Buffer, opening: string, sink: ReportSink): Iterable<void> {
+function* readLongList(bytes: Buffer, opening: string, sink: ReportSink): Steps {
   const closing = opening.includes('{') ? ']}' : ']';
   const textOf = (start: number, end: number): string =>
     opening + bytes.toString('utf8', start, end) + (end < bytes.length ? closing : '');
   const pieces: { start: number; end: number; firstNumber: number }[] = [];
-  for (let start = opening.length, number = 1; start <= bytes.length; ) {
-    const piece = { start, end: start, firstNumber: number };
-    for (; start <= bytes.length && start - piece.start < PIECE_BYTES; start = piece.end + 1, number++) {
-      piece.end = endOfItem(bytes, start);
-      if (piece.end - start > LIMITS.itemBytes)
-        return sink.reject(`the item is larger than the limit of ${LIMITS.itemBytes / 2 ** 20} MiB`, number);
-    }
+  for (let start = opening.length, firstNumber = 1; start <= bytes.length; ) {
+    const run = runOfItems(bytes, start, start + PIECE_BYTES, start + LIMITS.itemBytes + 1);
+    // The last piece takes what follows the list too.
+    const end = run && bytes[run.end] === COMMA ? run.end : bytes.length;
+    if (end - (run?.end ?? start) > LIMITS.itemBytes)
+      return sink.reject(`the item is larger than the limit of ${LIMITS.itemBytes / 2 ** 20} MiB`, firstNumber);
     try {
-      JSON.parse(textOf(piece.start, piece.end));
+      JSON.parse(textOf(start, end));
     } catch (error) {
-      return sink.reject(`invalid JSON, counting from this item: ${messageOf(error)}`, piece.firstNumber);
+      return sink.reject(`invalid JSON, counting from this item: ${messageOf(error)}`, firstNumber);
     }
-    pieces.push(piece);
+    pieces.push({ start, end, firstNumber });
+    start = end + 1;
+    firstNumber += run?.items ?? 0;
     yield;
   }
   for (const { start, end, firstNumber } of pieces) {
-    readItems(itemsOf(JSON.parse(textOf(start, end))), sink, firstNumber);
+    yield* parseListed(parseItems(JSON.parse(textOf(start, end))), sink, firstNumber);
     yield;
   }
 }
 
-/** As `parseJson`, from UTF-8. */
-export function* parseJsonInSteps(bytes: Buffer, sink: ReportSink): Iterable<void> {
-  if (bytes.length <= LIMITS.itemBytes && readWhole(bytes.toString(), sink)) return;
+/** One object, an array of them, or one object to a line. @param bytes UTF-8. */
+export function* parseJson(bytes: Buffer, sink: ReportSink): Steps {
+  if (bytes.length <= LIMITS.itemBytes && (yield* readWhole(bytes, sink))) return;
   const opening = LIST_OPENING.exec(bytes.toString('latin1', 0, LIMITS.lineBytes))?.[0];
   yield* opening && bytes.length > LIMITS.itemBytes
     ? readLongList(bytes, opening, sink)
-    : parseLinesInSteps(bytes, sink, parseLine);
+    : parseLines(bytes, sink, { parseLine });
 }

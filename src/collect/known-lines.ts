@@ -1,4 +1,5 @@
 import { randomInt } from 'node:crypto';
+import { LIMITS } from '../model/limits.js';
 import { type Cursor, viewOf } from './cursor.js';
 
 /** What else a known line needs, beyond its key, to mean what it did. Lines of one deployment mostly share one. */
@@ -98,7 +99,7 @@ export class KnownLines {
 
   /** The key's bucket, or the free one that it would take, or -1. */
   private bucketOf(input: DataView, start: number, end: number): number {
-    if (end - start < SHORTEST_KEY) return -1;
+    if (end - start < SHORTEST_KEY || end - start > LIMITS.lineBytes) return -1;
     const hash = this.hashOf(input, start, end);
     for (let probe = 0; probe < MOST_PROBES; probe++) {
       const bucket = (hash + probe) & (this.buckets.length - 1);

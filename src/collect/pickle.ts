@@ -3,7 +3,7 @@ import { LIMITS } from '../model/limits.js';
 import { quote } from '../model/text.js';
 import { parseDecimal } from '../model/time.js';
 import { graphiteName } from './graphite.js';
-import type { Parser, Reported } from './reported.js';
+import { type Parser, parseListed, type Reported } from './reported.js';
 import { PickleError, type Plain, unpickle } from './unpickle.js';
 
 /** Carbon's own limit. */
@@ -44,14 +44,14 @@ function itemsOf(frame: PickleFrame): Plain[] | string {
   }
 }
 
-/** Graphite's pickle protocol. */
-export const parsePickle: Parser<PickleFrame> = (frame, sink) => {
+function* parseItems(frame: PickleFrame): Iterable<Reported | string> {
   const items = itemsOf(frame);
-  for (const [index, parsed] of (typeof items === 'string' ? [items] : items.map(parseItem)).entries()) {
-    if (typeof parsed === 'string') sink.reject(parsed, index + 1);
-    else sink.sample(parsed, index + 1);
-  }
-};
+  if (typeof items === 'string') yield items;
+  else for (const item of items) yield parseItem(item);
+}
+
+/** Graphite's pickle protocol. */
+export const parsePickle: Parser<PickleFrame> = (frame, sink) => parseListed(parseItems(frame), sink);
 
 /** Each message follows its length. After a length past the limit nothing can be trusted, so the stream is closed. */
 export async function readFrames(stream: Readable, onFrame: (frame: PickleFrame) => Promise<void>): Promise<void> {

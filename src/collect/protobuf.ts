@@ -1,5 +1,6 @@
 import { TidemarkError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
+import { PIECE_BYTES, type Steps } from './steps.js';
 
 /** `bits` is a double's eight bytes, for where one NaN must be told from another. */
 type Scalar = 'string' | 'int64' | 'bool' | 'double' | 'fixed64' | 'sfixed64' | 'bits';
@@ -23,6 +24,18 @@ const WIRE_TYPES: Record<Scalar, number> = {
   bits: EIGHT_BYTES,
 };
 
+type Field = MessageType[number];
+type Fields = Record<string, unknown>;
+
+function typeOf([, kind]: Field): MessageType {
+  return Array.isArray(kind) ? kind[0] : (kind as MessageType);
+}
+
+function store(fields: Fields, [name, kind]: Field, message: Fields): void {
+  if (!Array.isArray(kind)) fields[name] = message;
+  else if (!(fields[name] as Fields[] | undefined)?.push(message)) fields[name] = [message];
+}
+
 class WireReader {
   private messages = 0;
 
@@ -39,34 +52,58 @@ class WireReader {
     return this.position;
   }
 
-  message(type: MessageType, end: number): Record<string, unknown> {
+  message(type: MessageType, end: number): Fields {
+    const fields = this.newMessage();
+    while (this.position < end) {
+      const field = this.readField(type, fields, end);
+      if (field) store(fields, field, this.message(typeOf(field), this.endOf(DELIMITED, end)));
+    }
+    return fields;
+  }
+
+  /** As `message`, with a pause after each piece. */
+  *longMessage(type: MessageType, end: number): Steps<Fields> {
+    const fields = this.newMessage();
+    for (let pauseAt = this.position + PIECE_BYTES; this.position < end; ) {
+      if (this.position > pauseAt) {
+        yield;
+        pauseAt = this.position + PIECE_BYTES;
+      }
+      const field = this.readField(type, fields, end);
+      if (!field) continue;
+      const stop = this.endOf(DELIMITED, end);
+      const isLong = stop - this.position > PIECE_BYTES;
+      store(fields, field, isLong ? yield* this.longMessage(typeOf(field), stop) : this.message(typeOf(field), stop));
+    }
+    return fields;
+  }
+
+  private newMessage(): Fields {
     // An empty message takes two bytes to send, and far more to hold.
     if (++this.messages > LIMITS.protobufMessages)
       throw new TidemarkError(
         'payload_too_large_error',
         `the body holds more than the limit of ${LIMITS.protobufMessages} protobuf messages`,
       );
-    const fields: Record<string, unknown> = {};
-    while (this.position < end) {
-      const tag = this.varint(end);
-      if (tag < 8 || tag >= 2 ** 32) this.fail('a field has no valid number');
-      const wireType = tag & 7;
-      const field = type[tag >>> 3];
-      if (wireType === VARINT && !field) this.varint(end);
-      else if (!field) this.position = this.endOf(wireType, end);
-      else {
-        const [name, kind] = field;
-        if (wireType !== (typeof kind === 'string' ? WIRE_TYPES[kind] : DELIMITED))
-          this.fail(`the field ${name} has wire type ${wireType}`);
-        if (typeof kind === 'string') fields[name] = this.scalar(kind, end);
-        else if (!Array.isArray(kind)) fields[name] = this.message(kind, this.endOf(wireType, end));
-        else {
-          fields[name] ??= [];
-          (fields[name] as unknown[]).push(this.message(kind[0], this.endOf(wireType, end)));
-        }
-      }
+    return {};
+  }
+
+  /** Reads a scalar into `fields`, or passes over an unknown field. A message is left to the caller, and its field returned. */
+  private readField(type: MessageType, fields: Fields, end: number): Field | undefined {
+    const tag = this.varint(end);
+    if (tag < 8 || tag >= 2 ** 32) this.fail('a field has no valid number');
+    const wireType = tag & 7;
+    const field = type[tag >>> 3];
+    if (wireType === VARINT && !field) this.varint(end);
+    else if (!field) this.position = this.endOf(wireType, end);
+    else {
+      const [name, kind] = field;
+      if (wireType !== (typeof kind === 'string' ? WIRE_TYPES[kind] : DELIMITED))
+        this.fail(`the field ${name} has wire type ${wireType}`);
+      if (typeof kind !== 'string') return field;
+      fields[name] = this.scalar(kind, end);
     }
-    return fields;
+    return undefined;
   }
 
   private scalar(kind: Scalar, end: number): unknown {
@@ -75,7 +112,7 @@ class WireReader {
     const stop = this.endOf(WIRE_TYPES[kind], end);
     const start = this.position;
     this.position = stop;
-    if (kind === 'string') return this.bytes.toString('utf8', start, stop);
+    if (kind === 'string') return this.bytes.toString('utf8', start, Math.min(stop, start + LIMITS.itemBytes));
     if (kind === 'double') return this.bytes.readDoubleLE(start);
     if (kind === 'bits') return this.bytes.readBigUInt64LE(start);
     return Number(kind === 'fixed64' ? this.bytes.readBigUInt64LE(start) : this.bytes.readBigInt64LE(start));
@@ -112,9 +149,13 @@ class WireReader {
   }
 }
 
-/** Absent fields stay absent. 64-bit integers become the nearest double. */
+/** Absent fields stay absent, and text is cut at the limit of an item. 64-bit integers become the nearest double. */
 export function decodeMessage(bytes: Buffer, type: MessageType, start = 0, end = bytes.length): unknown {
   return new WireReader(bytes, start).message(type, end);
+}
+
+export function decodeInSteps(bytes: Buffer, type: MessageType): Steps<unknown> {
+  return new WireReader(bytes, 0).longMessage(type, bytes.length);
 }
 
 /** Cuts a message between its fields, into pieces of about `size` bytes that are messages of the same type. */

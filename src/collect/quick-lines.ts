@@ -2,18 +2,18 @@ import { LIMITS } from '../model/limits.js';
 import type { SampleBatch } from '../model/sample-batch.js';
 import { Cursor, EQUALS, NEWLINE, SPACE } from './cursor.js';
 import { type KnownLines, type Terms, UNKNOWN } from './known-lines.js';
-import { type LineParser, readLine } from './lines.js';
+import { type LineSyntax, readLine } from './lines.js';
 import type { Reported } from './reported.js';
+import { PIECE_BYTES, type Steps } from './steps.js';
 
 /*
  * Agents send the same names again and again. So the plain parser reads a name once, and its bytes are then known.
  * After that only the numbers are read. Whatever is unusual in any way goes back to the plain parser.
  */
 
-export interface LineFormat {
+export interface LineFormat extends LineSyntax {
   /** Formats of one name spell their series alike. */
   name: 'graphite' | 'influx';
-  parseLine: LineParser;
   /** Moves to a line's first value. False where the line has none. */
   skipKey(cursor: Cursor): boolean;
   readValue(cursor: Cursor): number;
@@ -35,42 +35,66 @@ export interface LineSink {
   acceptsTime(time: number): boolean;
   sample(reported: Reported, line: number): Placement | undefined;
   reject(cause: string, line: number): void;
+  isFull(): boolean;
 }
 
 /** Escapes, text fields, control characters and a start that `trim` might cut all move a line's parts about. */
 const UNUSUAL = /^[^!-~]|[\\"]|\p{Cc}(?!$)/u;
 
-/** Reads one piece of text, giving the same samples and faults as the format's plain parser. */
+/** Reads text, giving the same samples and faults as the format's plain parser. */
 export class QuickReader {
   private readonly cursor: Cursor;
   /** Where the last good line's time and end lie. Most lines repeat them. */
   private endingStart = 0;
   private endingLength = 0;
   private time = Number.NaN;
+  private known: KnownLines;
 
-  /** @param bytes UTF-8 that ends with a newline. */
+  /** @param bytes UTF-8 that holds a newline. @param knownLines Asked again after each pause, in which they may be forgotten. */
   constructor(
-    bytes: Buffer,
+    private readonly bytes: Buffer,
     private readonly format: LineFormat,
-    private readonly known: KnownLines,
+    private readonly knownLines: () => KnownLines,
     private readonly sink: LineSink,
   ) {
-    this.cursor = new Cursor(bytes);
+    // A last line with no newline is left to the plain parser.
+    this.cursor = new Cursor(bytes.subarray(0, bytes.lastIndexOf(NEWLINE) + 1));
+    this.known = knownLines();
   }
 
-  /** Returns the next line's number. */
-  read(firstNumber: number): number {
+  *read(): Steps {
+    const { bytes, cursor, format, sink } = this;
+    for (let number = 1, pieceEnd = PIECE_BYTES; cursor.position < bytes.length; ) {
+      if (cursor.position >= pieceEnd || sink.isFull()) {
+        yield;
+        this.known = this.knownLines();
+        pieceEnd = cursor.position + PIECE_BYTES;
+      }
+      number += this.readKnownLines(Math.min(pieceEnd, cursor.bytes.length));
+      const start = cursor.position;
+      if (start >= pieceEnd || start >= bytes.length) continue;
+      const { parsed, text, end, height } = readLine(bytes, start, NEWLINE, format);
+      if (typeof parsed === 'string') sink.reject(parsed, number);
+      else if (parsed.length > 0) yield* this.readSamples(parsed, number, end < bytes.length && !UNUSUAL.test(text));
+      cursor.position = end + 1;
+      number += height;
+    }
+  }
+
+  /** Stops before the first line that is not known. Returns how many it has read. */
+  private readKnownLines(stop: number): number {
     const { cursor } = this;
     const { accepted } = this.sink;
-    let number = firstNumber;
-    for (; cursor.position < cursor.bytes.length; number++) {
+    let lines = 0;
+    for (; cursor.position < stop; lines++) {
       const start = cursor.position;
       const before = accepted.length;
       if (this.readKnown()) continue;
       accepted.length = before;
-      this.readPlainly(start, number);
+      cursor.position = start;
+      break;
     }
-    return number;
+    return lines;
   }
 
   private readKnown(): boolean {
@@ -107,19 +131,21 @@ export class QuickReader {
     return true;
   }
 
-  private readPlainly(start: number, number: number): void {
-    const { cursor, sink } = this;
-    const end = cursor.bytes.indexOf(NEWLINE, start);
-    const text = cursor.bytes.toString('utf8', start, end);
-    const parsed = readLine(text, this.format.parseLine);
-    if (typeof parsed === 'string') sink.reject(parsed, number);
-    else {
-      const placements = parsed.map((reported) => sink.sample(reported, number));
-      const lease = placements[0]?.lease;
-      if (lease && placements.every((each) => each?.lease === lease) && !UNUSUAL.test(text))
-        this.learn(start, placements as [Placement]);
+  /** For the line at the cursor, which is learned if it is `usual` and all its samples have a lasting place. */
+  private *readSamples(samples: Reported[], number: number, usual: boolean): Steps {
+    const placements: (Placement | undefined)[] = [];
+    for (const reported of samples) {
+      if (placements.length > 0 && this.sink.isFull()) {
+        yield;
+        this.known = this.knownLines();
+        // What was found before the pause may no longer hold.
+        placements[0] = undefined;
+      }
+      placements.push(this.sink.sample(reported, number));
     }
-    cursor.position = end + 1;
+    const lease = placements[0]?.lease;
+    if (usual && lease && placements.every((each) => each?.lease === lease))
+      this.learn(this.cursor.position, placements as [Placement]);
   }
 
   private learn(start: number, [{ series, lease }, ...others]: [Placement, ...Placement[]]): void {
@@ -134,14 +160,5 @@ export class QuickReader {
       return { key: Buffer.from(cursor.bytes.subarray(from, cursor.position)), series: other.series };
     });
     this.known.remember(cursor, start, keyEnd, series, { more, within: this.sink.within, lease });
-  }
-}
-
-/** Cuts text at the ends of lines into pieces of about `size` bytes, each of which ends with a newline. */
-export function* piecesOf(bytes: Buffer, size: number): Iterable<Buffer> {
-  for (let start = 0; start < bytes.length; ) {
-    const end = bytes.indexOf(NEWLINE, Math.min(start + size, bytes.length - 1)) + 1;
-    yield end > 0 ? bytes.subarray(start, end) : Buffer.concat([bytes.subarray(start), Buffer.of(NEWLINE)]);
-    start = end || bytes.length;
   }
 }

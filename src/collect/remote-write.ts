@@ -4,7 +4,7 @@ import { END_OF_SERIES } from '../model/sample.js';
 import { decodeMessage, type MessageType, splitMessage } from './protobuf.js';
 import type { ReportSink } from './reported.js';
 import { prometheusName, TOO_MANY_LABELS } from './series-names.js';
-import { PIECE_BYTES } from './steps.js';
+import { PIECE_BYTES, type Steps } from './steps.js';
 
 interface TimeSeries {
   labels?: { name?: string; value?: string }[];
@@ -39,9 +39,10 @@ export async function unsnappy(bytes: Buffer, hold: (bytes: number) => void): Pr
   }
 }
 
-function readSeries(timeseries: TimeSeries[], sink: ReportSink, firstNumber: number): void {
+function* readSeries(timeseries: TimeSeries[], sink: ReportSink, firstNumber: number): Steps {
   const double = new DataView(new ArrayBuffer(8));
   for (const [index, { labels: pairs = [], samples = [] }] of timeseries.entries()) {
+    if (sink.isFull?.()) yield;
     const labels = new Map<string, string>();
     for (const { name = '', value } of pairs) if (value) labels.set(name, value);
     const metric = labels.get('__name__');
@@ -53,6 +54,7 @@ function readSeries(timeseries: TimeSeries[], sink: ReportSink, firstNumber: num
     // Samples come without their type, and only this suffix is kept for counters.
     const name = prometheusName(metric, labels, metric.endsWith('_total') ? 'counter' : 'gauge');
     for (const { bits = 0n, timestamp = 0 } of samples) {
+      if (sink.isFull?.()) yield;
       double.setBigUint64(0, bits);
       const value = double.getFloat64(0);
       const time = timestamp / 1000;
@@ -64,14 +66,9 @@ function readSeries(timeseries: TimeSeries[], sink: ReportSink, firstNumber: num
 }
 
 /** Prometheus remote write 1.0, decompressed. A "line" is a series' position. A damaged request gives nothing. */
-export function* parseRemoteWrite(bytes: Buffer, sink: ReportSink): Iterable<void> {
+export function* parseRemoteWrite(bytes: Buffer, sink: ReportSink): Steps {
   const seriesIn = (piece: [number, number]): TimeSeries[] =>
     (decodeMessage(bytes, WRITE_REQUEST, ...piece) as { timeseries?: TimeSeries[] }).timeseries ?? [];
-  const read = (piece: [number, number], firstNumber: number): number => {
-    const series = seriesIn(piece);
-    readSeries(series, sink, firstNumber);
-    return firstNumber + series.length;
-  };
   const pieces: [number, number][] = [];
   for (const piece of splitMessage(bytes, 2 * PIECE_BYTES)) {
     // The first is checked as it is read, and most requests have no other.
@@ -82,6 +79,8 @@ export function* parseRemoteWrite(bytes: Buffer, sink: ReportSink): Iterable<voi
   let number = 1;
   for (const [index, piece] of pieces.entries()) {
     if (index > 0) yield;
-    number = read(piece, number);
+    const series = seriesIn(piece);
+    yield* readSeries(series, sink, number);
+    number += series.length;
   }
 }

@@ -1,3 +1,5 @@
+import type { Steps } from './steps.js';
+
 /** Marks a series that is added to the others that land on the same instance and metric. */
 export interface Addend {
   /** Tells it from those others. */
@@ -6,6 +8,8 @@ export interface Addend {
   kind: 'gauge' | 'counter' | 'delta';
   /** Whether its batch holds all of those series, so that one left out has ended. */
   complete?: boolean;
+  /** When it began to count, where its sender says so. */
+  start?: number;
 }
 
 export interface LabelledName {
@@ -34,14 +38,19 @@ export interface Reported {
 export interface ReportSink {
   sample(reported: Reported, line: number): void;
   reject(cause: string, line: number): void;
+  /** Whether this turn has had enough, so that the parser should yield. */
+  isFull?(): boolean;
 }
 
-export type Parser<Input = string> = (input: Input, sink: ReportSink) => void;
+/** It yields wherever other work may have a turn, and keeps little in memory from one turn to the next. */
+export type Parser<Input = Buffer> = (input: Input, sink: ReportSink) => Steps;
 
 /** For samples that are already read. Text stands for a bad one, and says why. */
-export const parseListed: Parser<readonly (Reported | string)[]> = (items, sink) => {
-  for (const [index, item] of items.entries()) {
-    if (typeof item === 'string') sink.reject(item, index + 1);
-    else sink.sample(item, index + 1);
+export function* parseListed(items: Iterable<Reported | string>, sink: ReportSink, firstNumber = 1): Steps {
+  let number = firstNumber;
+  for (const item of items) {
+    if (sink.isFull?.()) yield;
+    if (typeof item === 'string') sink.reject(item, number++);
+    else sink.sample(item, number++);
   }
-};
+}

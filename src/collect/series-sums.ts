@@ -1,174 +1,86 @@
 import { LIMITS } from '../model/limits.js';
-import { END_OF_SERIES, endsSeries, type Sample, seriesKey } from '../model/sample.js';
-import type { Addend } from './reported.js';
+import { END_OF_SERIES, type Point, seriesKey } from '../model/sample.js';
+import type { Match } from './directory.js';
+import { FORGET_AFTER, Sum, type Term } from './sum.js';
 
-interface Member {
-  time: number;
-  /** What it adds to the sum. A counter that has ended keeps this, or the drop could be read as a reset. */
-  value: number;
-  live: boolean;
-  arrival: number;
-  /** Seconds of silence after which it has ended. */
-  patience: number;
+/** A term, with the metric that it is added to. */
+export interface Part extends Term {
+  match: Match;
 }
 
-interface Total {
-  time: number;
-  value: number;
-  /** With no live member there is no sum, rather than a sum of 0. */
-  live: number;
-}
+/** By each sum that has been added to, its metric. */
+export type OpenSums = Map<Sum, Match>;
 
-const REMEMBERED_TOTALS = 16;
-/** Prometheus's own lookback, for a series whose pace is not known yet. */
-const FIRST_PATIENCE = 300;
-const LEAST_PATIENCE = 30;
-const FORGET_AFTER = 3600;
 const SWEEP_SECONDS = 60;
-
-/** The series that land on one metric of one instance. */
-class Sum {
-  readonly members = new Map<string, Member>();
-  arrival = 0;
-  /** The recent totals by time, after one that stands for all earlier times. */
-  private readonly totals: Total[] = [{ time: Number.NEGATIVE_INFINITY, value: 0, live: 0 }];
-  private readonly changed = new Set<Total>();
-  /** What no member holds: all deltas, and counters that ended long ago. */
-  private carried = 0;
-  private resetAt: number | undefined;
-
-  add({ time, value }: Sample, { key, kind }: Addend, now: number): void {
-    const member = this.members.get(key) ?? { time: -Infinity, value: 0, live: false, arrival: now, patience: 0 };
-    const live = !endsSeries(value);
-    this.members.set(key, member);
-    this.arrival = now;
-    if (time < member.time || (time === member.time && kind === 'delta')) {
-      // Sent again, perhaps because it was not delivered the first time.
-      const known = this.totals.find((total) => total.time === time);
-      if (known) this.changed.add(known);
-      else if (this.members.size === 1 && kind !== 'delta') this.changed.add({ time, value, live: Number(live) });
-      return;
-    }
-    const delta = kind === 'delta' && live ? value : 0;
-    const next = kind === 'delta' ? 0 : live ? value : kind === 'counter' ? member.value : 0;
-    if (kind === 'counter' && next < member.value) this.resetAt = time;
-    this.carried += delta;
-    const total = this.totalAt(time);
-    this.shift((at) => at >= time, delta + next - member.value, Number(live) - Number(member.live));
-    if (this.members.size === 1 && total === this.totals.at(-1) && total) total.value = this.carried + next;
-    if (time > member.time)
-      member.patience = member.live ? Math.max(LEAST_PATIENCE, 3 * (time - member.time)) : FIRST_PATIENCE;
-    Object.assign(member, { time, value: next, live, arrival: now });
-  }
-
-  /** Ends the members that have fallen silent, and returns the totals that have changed. */
-  settle({ kind, complete }: Addend, now: number): Total[] {
-    const newest = this.totals.at(-1) as Total;
-    const { resetAt } = this;
-    // Added up afresh, so that rounding in the running totals does not build up.
-    let exact = 0;
-    for (const [key, member] of this.members) {
-      if (member.live && (complete ? member.time < newest.time : now - member.arrival > member.patience)) {
-        const lost = kind === 'counter' ? 0 : member.value;
-        this.shift((at) => at > member.time, -lost, -1);
-        Object.assign(member, { value: member.value - lost, live: false });
-      }
-      if (!member.live && (resetAt !== undefined || now - member.arrival > FORGET_AFTER)) {
-        this.carried += member.value;
-        this.members.delete(key);
-      } else exact += member.value;
-    }
-    if (resetAt !== undefined) {
-      // The process has started again, and the sum starts again with it.
-      this.shift((at) => at >= resetAt, -this.carried, 0);
-      this.carried = 0;
-      this.resetAt = undefined;
-    }
-    newest.value = exact + this.carried;
-    const changed = [...this.changed].filter(({ time }) => Number.isFinite(time)).sort((a, b) => a.time - b.time);
-    this.changed.clear();
-    return changed;
-  }
-
-  /** Undefined for a time before those that are remembered. */
-  private totalAt(time: number): Total | undefined {
-    const { totals } = this;
-    let index = totals.length - 1;
-    while (index >= 0 && (totals[index] as Total).time > time) index--;
-    const before = totals[index];
-    if (!before || before.time === time) return before;
-    const total = { ...before, time };
-    totals.splice(index + 1, 0, total);
-    if (totals.length > REMEMBERED_TOTALS) totals.shift();
-    return total;
-  }
-
-  private shift(applies: (time: number) => boolean, value: number, live: number): void {
-    for (const total of this.totals) {
-      if (!applies(total.time)) continue;
-      total.value += value;
-      total.live += live;
-      this.changed.add(total);
-    }
-  }
-}
 
 /**
  * Adds up one tenant's series that differ only in labels that place nothing. Prometheus may spread one scrape over
  * several requests, in any order. So a total is given at once, and again as more of it arrives: the later replaces
- * the earlier, as any second sample for the same time does.
+ * the earlier, as any second sample for the same time does. `now` is monotonic.
  */
 export class SeriesSums {
   private readonly sums = new Map<string, Sum>();
+  /** The running totals that a policy reads, and that have given nothing yet. */
+  private readonly unannounced = new WeakSet<Sum>();
   private size = 0;
-  private sweptAt = 0;
+  private sweptAt = Number.NEGATIVE_INFINITY;
 
   constructor(private readonly mostSeries: number = LIMITS.summedSeries) {}
 
-  /** @param refuse Told of each part that would begin a series past the limit. */
-  add<Part extends { sample: Sample; addend: Addend }>(
-    parts: Part[],
+  /** @param open Takes each sum that is added to. @param refuse Told of each part that is not counted. */
+  add<Given extends Part>(
+    parts: Given[],
     now: number,
-    refuse: (part: Part, cause: string) => void,
-  ): Sample[] {
+    open: OpenSums,
+    refuse: (part: Given, cause: string) => void,
+  ): void {
     this.sweep(now);
-    const touched = new Map<Sum, Part>();
-    for (const part of parts.sort((a, b) => a.sample.time - b.sample.time)) {
-      const key = `${part.sample.deployment}\n${seriesKey(part.sample)}`;
-      const sum = this.sums.get(key) ?? new Sum();
-      if (!sum.members.has(part.addend.key)) {
-        if (this.size >= this.mostSeries) {
-          refuse(
-            part,
-            `the tenant has its limit of ${this.mostSeries} labelled series; send only those that are needed`,
-          );
-          continue;
-        }
-        this.size++;
-      }
-      this.sums.set(key, sum);
-      sum.add(part.sample, part.addend, now);
-      touched.set(sum, part);
+    for (const part of parts.sort((a, b) => a.time - b.time)) {
+      const sum = this.sumFor(part);
+      const fault = sum
+        ? sum.add(part, now)
+        : `the tenant has its limit of ${this.mostSeries} labelled series; send only those that are needed`;
+      if (sum) open.set(sum, part.match);
+      if (fault) refuse(part, fault);
     }
-    return [...touched].flatMap(([sum, { sample, addend }]) => {
-      this.size -= sum.members.size;
-      const totals = sum.settle(addend, now);
-      this.size += sum.members.size;
-      return totals.map(({ time, value, live }) => ({
-        ...sample,
-        time,
-        value: live > 0 && Number.isFinite(value) ? value : END_OF_SERIES,
-      }));
-    });
+  }
+
+  /** The totals that have changed. */
+  settle(sum: Sum, now: number): Point[] {
+    this.size -= sum.members.size;
+    const totals = sum.settle(now);
+    this.size += sum.members.size;
+    // A window may hold the totals of an earlier process, which counted from elsewhere. The marker keeps the two apart.
+    if (totals[0] && this.unannounced.delete(sum)) totals.unshift([totals[0][0], END_OF_SERIES]);
+    return totals;
+  }
+
+  /** Undefined where the part would begin a series past the limit. */
+  private sumFor({ match, addend }: Part): Sum | undefined {
+    const key = [match.deployment, seriesKey(match)].join('\n');
+    let sum = this.sums.get(key);
+    const kind = sum?.members.get(addend.key)?.kind;
+    if (sum && kind === addend.kind) return sum;
+    // What was added up as gauges is of no use as a count, nor the reverse.
+    if (sum && kind !== undefined) sum = this.drop(key, sum);
+    if (this.size >= this.mostSeries) return undefined;
+    this.size++;
+    if (sum) return sum;
+    sum = new Sum();
+    this.sums.set(key, sum);
+    if (addend.kind !== 'gauge' && match.isRate) this.unannounced.add(sum);
+    return sum;
+  }
+
+  private drop(key: string, sum: Sum): undefined {
+    this.size -= sum.members.size;
+    sum.members.clear();
+    this.sums.delete(key);
   }
 
   private sweep(now: number): void {
     if (now - this.sweptAt < SWEEP_SECONDS) return;
     this.sweptAt = now;
-    for (const [key, sum] of this.sums) {
-      if (now - sum.arrival <= FORGET_AFTER) continue;
-      this.size -= sum.members.size;
-      this.sums.delete(key);
-    }
+    for (const [key, sum] of this.sums) if (now - sum.arrival > FORGET_AFTER) this.drop(key, sum);
   }
 }

@@ -5,6 +5,7 @@ import { parseDecimal } from '../model/time.js';
 import { LINE_TOO_LONG } from './lines.js';
 import type { Addend, Reported } from './reported.js';
 import { seriesKey } from './series-names.js';
+import { PIECE_ITEMS, type Steps } from './steps.js';
 
 type Kind = 'counter' | 'gauge' | 'timer' | 'set';
 
@@ -87,45 +88,58 @@ function summaries({ kind, sum, count, min, max, kept, members }: Bucket): [stri
   ];
 }
 
+function* samplesOf(buckets: [string, Bucket][], faults: string[]): Iterable<Reported | string> {
+  yield* faults;
+  for (const [key, bucket] of buckets) {
+    const { metric, labels } = bucket;
+    for (const [suffix, value, kind] of summaries(bucket)) {
+      const addend = kind && { key, kind, complete: kind === 'gauge' };
+      const name = { kind: 'labels', metric: metric + suffix, labels, addend, orPath: true } as const;
+      yield Number.isFinite(value) ? { name, value, time: undefined } : `${quote(name.metric)} has overflowed`;
+    }
+  }
+}
+
 /** Gathers StatsD's lines between flushes, in bounded memory. */
 export class StatsdBuckets {
   private readonly buckets = new Map<string, Bucket>();
-  private faults: string[] = [];
+  private readonly faults: string[] = [];
   /** Timings and members of sets that are held. */
   private held = 0;
 
   constructor(private readonly limits: Record<'statsdSeries' | 'statsdValues', number> = LIMITS) {}
 
-  take(text: string, now: number): void {
-    for (const untrimmed of text.split('\n')) {
+  /** @param now Monotonic, as in `flush`. */
+  *take(text: string, now: number): Steps {
+    for (const [index, untrimmed] of text.split('\n').entries()) {
+      if (index > 0 && index % PIECE_ITEMS === 0) yield;
       const content = untrimmed.trim();
       // DogStatsD's events and service checks are not samples, nor errors.
       if (content === '' || content.startsWith('_e{') || content.startsWith('_sc|')) continue;
       const line = content.length > LIMITS.lineBytes ? LINE_TOO_LONG : parseLine(content);
       const fault = typeof line === 'string' ? line : this.add(line, now);
-      if (fault && this.faults.length < MOST_FAULTS) this.faults.push(fault);
+      if (fault) this.noteFault(fault);
     }
   }
 
-  /** The samples of the interval that has ended, and why each bad line was bad. */
-  flush(now: number): (Reported | string)[] {
-    const flushed: (Reported | string)[] = this.faults;
-    this.faults = [];
-    this.held = 0;
+  noteFault(cause: string): void {
+    if (this.faults.length < MOST_FAULTS) this.faults.push(cause);
+  }
+
+  get isEmpty(): boolean {
+    return this.buckets.size + this.faults.length === 0;
+  }
+
+  /** Ends an interval. Its samples, and why each bad line was bad, are worked out as they are asked for. */
+  flush(now: number): Iterable<Reported | string> {
+    const ended: [string, Bucket][] = [];
     for (const [key, bucket] of this.buckets) {
-      const { metric, labels } = bucket;
-      const expired = now - bucket.updatedAt > GAUGE_SECONDS;
+      const expired = bucket.kind === 'gauge' && now - bucket.updatedAt > GAUGE_SECONDS;
       if (bucket.kind !== 'gauge' || expired) this.buckets.delete(key);
-      if (bucket.kind === 'gauge' && expired) continue;
-      for (const [suffix, value, kind] of summaries(bucket)) {
-        const addend = kind && { key, kind, complete: kind === 'gauge' };
-        const name = { kind: 'labels', metric: metric + suffix, labels, addend, orPath: true } as const;
-        flushed.push(
-          Number.isFinite(value) ? { name, value, time: undefined } : `${quote(name.metric)} has overflowed`,
-        );
-      }
+      if (!expired) ended.push([key, bucket]);
     }
-    return flushed;
+    this.held = 0;
+    return samplesOf(ended, this.faults.splice(0));
   }
 
   private add({ metric, kind, values, rate, labels }: Line, now: number): string | undefined {

@@ -10,22 +10,25 @@ export class TagClashes {
   private readonly warnings = new Map<string, Map<string, string>>();
 
   /** @param telling The tags that place a sample or join its name. */
-  constructor(
-    private readonly watched: ReadonlySet<string>,
-    private readonly telling: ReadonlySet<string>,
-  ) {}
+  constructor(private readonly telling: ReadonlySet<string>) {}
+
+  /** Whether it has a tag by which another series of the same metric and host might differ. */
+  mayClash(labels: ReadonlyMap<string, string>): boolean {
+    for (const key of labels.keys()) if (key !== 'host' && !this.telling.has(key)) return true;
+    return false;
+  }
 
   note(
-    { node, instance = node }: { node: string; instance: string | undefined },
+    { node, instance = node, stranger = '' }: { node: string; instance: string | undefined; stranger?: string },
     metric: string,
     labels: ReadonlyMap<string, string>,
   ): void {
-    if (!this.watched.has(metric) || this.warnings.get(node)?.has(metric)) return;
+    if (this.warnings.get(node)?.has(metric)) return;
     const others: string[] = [];
     for (const [key, value] of labels) if (!this.telling.has(key)) others.push(`${key}=${value}`);
     if (others.length === 0) return;
     const tags = others.sort().join(',').slice(0, LONGEST_TAGS);
-    const key = [node, instance, metric].join('\n');
+    const key = [node, instance, stranger, metric].join('\n');
     const first = this.firstTags.get(key);
     if (first === undefined && this.firstTags.size < MOST_REMEMBERED) this.firstTags.set(key, structuredClone(tags));
     if (first === undefined || first === tags) return;

@@ -1,7 +1,10 @@
 import { NEWLINE } from '../collect/cursor.js';
-import { type LineFormat, piecesOf, QuickReader } from '../collect/quick-lines.js';
+import { parseLines } from '../collect/lines.js';
+import { OldRows } from '../collect/old-rows.js';
+import { type LineFormat, QuickReader } from '../collect/quick-lines.js';
 import type { Parser } from '../collect/reported.js';
-import { PIECE_BYTES, parseLinesInSteps, type SteppedParser } from '../collect/steps.js';
+import type { Steps } from '../collect/steps.js';
+import type { Owner } from '../model/fair-share.js';
 import type { PollOutcome } from '../model/poll-outcome.js';
 import type { NodeRef, Sample } from '../model/sample.js';
 import { SampleBatch, SeriesNumbers } from '../model/sample-batch.js';
@@ -9,7 +12,8 @@ import { Turns } from '../model/turns.js';
 import type { Viewer } from '../model/visibility.js';
 import type { Runtime } from '../telemetry/runtime.js';
 import type { Catalog } from './catalog.js';
-import { Push, type Receipt, type Sender } from './push.js';
+import type { IntakeNews, Surroundings } from './intake-news.js';
+import { ownerOf, Push, type Receipt, type Sender } from './push.js';
 import { PushLoad } from './push-load.js';
 import { type SampleCounts, SampleLedger } from './sample-ledger.js';
 import { SeriesTable, SWEEP_SECONDS } from './series-table.js';
@@ -28,9 +32,14 @@ interface IntakeLimits {
 export class Intake {
   readonly ledger = new SampleLedger();
   /** Pushes take turns, so that however many come, the engine's ticks get between them. */
-  readonly turns = new Turns();
+  private readonly turns = new Turns();
   readonly load: PushLoad;
+  readonly oldRows: OldRows;
+  /** For the server to fill in. */
+  readonly surroundings: Surroundings = {};
   private readonly tenants = new Map<string, TenantNames>();
+  /** By tenant, the change of names that is still being followed. */
+  private readonly following = new Map<string, Promise<void>>();
   private readonly numbers = new SeriesNumbers();
   private readonly accepted = new SampleBatch(this.numbers);
   private sweptAt: number;
@@ -44,8 +53,9 @@ export class Intake {
     private readonly runtime: Runtime,
   ) {
     this.load = new PushLoad(this.turns, runtime);
+    this.oldRows = new OldRows(runtime.clock);
     this.sweptAt = runtime.clock.monotonic();
-    catalog.subscribe(({ tenant, deployment }, topology) => this.namesOf(tenant).follow(deployment, topology));
+    catalog.subscribe((ref, topology) => this.follow(ref, this.namesOf(ref.tenant).follow(ref.deployment, topology)));
   }
 
   /** Whether no deployment of the tenant is hidden from them. */
@@ -53,26 +63,36 @@ export class Intake {
     return this.namesOf(tenant).seesAll(viewer);
   }
 
-  /** Tells the policies how a poll ended. Call it before passing on the poll's samples. */
+  /** Tells the policies how a poll ended. Tell of a fault before the poll's samples are passed on, and of a whole answer after. */
   notePoll(outcome: PollOutcome): void {
     this.onPoll?.(outcome);
   }
 
-  /** Warnings of samples that replace each other. */
-  clashesOf({ tenant, deployment, node }: NodeRef): string[] {
-    return this.namesOf(tenant).directory.clashesOf(deployment, node);
+  /** Takes what another replica's intake has told. */
+  hear(news: IntakeNews): void {
+    this.namesOf(news.tenant).hear(news);
   }
 
-  /** In one turn, so for input that is known to be small. */
+  /** Of samples that replace each other, that come from strangers, or whose clock is wrong. */
+  warningsOf(ref: NodeRef): string[] {
+    const { directory, warnings } = this.namesOf(ref.tenant);
+    return [...directory.clashesOf(ref.deployment, ref.node), ...warnings.of(ref, this.runtime.clock.monotonic())];
+  }
+
+  clashesOf(ref: NodeRef): string[] {
+    return this.warningsOf(ref);
+  }
+
+  /** Runs work on samples, each step in one of the owner's turns. */
+  async inTurns<Result>(owner: Owner, steps: Steps<Result>): Promise<Result> {
+    for (;;) {
+      const step = await this.turns.run(async () => steps.next(), owner);
+      if (step.done) return step.value;
+    }
+  }
+
   push<Input>(sender: Sender, parse: Parser<Input>, input: Input): Promise<Receipt> {
-    return this.receive(sender, (push) => {
-      parse(input, push);
-      return [];
-    });
-  }
-
-  pushInSteps(sender: Sender, parse: SteppedParser, bytes: Buffer): Promise<Receipt> {
-    return this.receive(sender, (push) => parse(bytes, push));
+    return this.receive(sender, (push) => parse(input, push));
   }
 
   /** As `push` with the format's plain parser, but quicker. @param bytes UTF-8. */
@@ -80,51 +100,69 @@ export class Intake {
     const names = this.namesOf(sender.tenant);
     // Known lines are shared by the tenant, and say nothing of who may see what.
     if (!bytes.includes(NEWLINE) || !names.seesAll(sender.viewer))
-      return this.receive(sender, (push) => parseLinesInSteps(bytes, push, format.parseLine));
-    return this.receive(sender, function* (push) {
-      let line = 1;
-      for (const piece of piecesOf(bytes, PIECE_BYTES)) {
-        if (line > 1) yield;
-        line = new QuickReader(piece, format, names.series.linesOf(format.name), push).read(line);
-      }
-    });
+      return this.receive(sender, (push) => parseLines(bytes, push, format));
+    return this.receive(sender, (push) =>
+      new QuickReader(bytes, format, () => names.series.linesOf(format.name), push).read(),
+    );
   }
 
-  /** For one tenant's samples whose place is already known. */
-  async accept(samples: readonly Sample[]): Promise<void> {
+  /** For one deployment's samples whose place is already known. Says why one was refused, if one was. */
+  async accept(samples: readonly Sample[]): Promise<string | undefined> {
     const [first] = samples;
-    if (!first) return;
-    await this.receive({ tenant: first.tenant }, (push) => {
-      for (const [index, sample] of samples.entries()) push.placed(sample, index + 1);
-      return [];
+    if (!first) return undefined;
+    const { errors } = await this.receive({ tenant: first.tenant, within: first.deployment }, function* (push) {
+      for (const [index, sample] of samples.entries()) {
+        if (push.isFull()) yield;
+        push.placed(sample, index + 1);
+      }
     });
+    return errors[0]?.message;
+  }
+
+  /** A small change is followed at once. A large one takes turns, and the tenant's next change waits for it. */
+  private follow(owner: Owner, steps: Steps): Promise<void> | undefined {
+    const { tenant } = owner;
+    const before = this.following.get(tenant);
+    if (!before && steps.next().done) return undefined;
+    const following = (before ?? Promise.resolve())
+      .then(() => this.inTurns(owner, steps))
+      .catch((err: unknown) => this.runtime.log.error({ err, ...owner }, "a deployment's names could not be read"))
+      .finally(() => this.following.get(tenant) === following && this.following.delete(tenant));
+    this.following.set(tenant, following);
+    return following;
   }
 
   /** @param read Is called in the first turn, and gets another for each time that it yields. */
-  private async receive(sender: Sender, read: (push: Push) => Iterable<void>): Promise<Receipt> {
+  private async receive(sender: Sender, read: (push: Push) => Steps): Promise<Receipt> {
     const { tenant } = sender;
     const arrival = this.runtime.clock.now();
-    const elapsed = this.runtime.clock.monotonic();
-    if (elapsed >= this.sweptAt + SWEEP_SECONDS) {
-      this.sweptAt = elapsed;
-      for (const { series } of this.tenants.values()) series.sweep();
-    }
-    const push = new Push(sender, this.accepted, this.namesOf(tenant), this.ledger, arrival, this.limits.retention);
-    let steps: Iterator<void> | undefined;
+    this.sweepIfDue();
+    const push = new Push(sender, this.accepted, this.namesOf(tenant), this.ledger, arrival);
+    const steps = (function* (): Steps {
+      yield* read(push);
+      yield* push.close();
+    })();
     let done: boolean | undefined;
     try {
       while (!done)
         await this.turns.run(() => {
-          this.accepted.length = 0;
-          steps ??= read(push)[Symbol.iterator]();
+          push.beginPiece();
           done = steps.next().done;
-          return this.pass(tenant, push.finish(), arrival);
-        });
+          return this.pass(tenant, push.endPiece(), arrival);
+        }, ownerOf(sender));
     } finally {
       this.count(tenant, 'rejected', push.receipt.rejected);
       this.count(tenant, 'unmatched', push.receipt.unmatched);
     }
     return push.receipt;
+  }
+
+  private sweepIfDue(): void {
+    const now = this.runtime.clock.monotonic();
+    if (now < this.sweptAt + SWEEP_SECONDS) return;
+    this.sweptAt = now;
+    for (const names of this.tenants.values()) names.sweep();
+    this.oldRows.sweep();
   }
 
   private async pass(tenant: string, values: number, arrival: number): Promise<void> {
@@ -145,9 +183,10 @@ export class Intake {
   }
 
   private namesOf(tenant: string): TenantNames {
-    const names =
-      this.tenants.get(tenant) ??
-      new TenantNames(tenant, new SeriesTable(tenant, this.limits.seriesPerTenant, this.numbers));
+    const known = this.tenants.get(tenant);
+    if (known) return known;
+    const series = new SeriesTable(tenant, this.limits.seriesPerTenant, this.numbers);
+    const names = new TenantNames(tenant, series, this.limits.retention, this.surroundings, this.runtime.clock);
     this.tenants.set(tenant, names);
     return names;
   }

@@ -1,36 +1,58 @@
 import { readJmx } from '../collect/jolokia.js';
+import { SetupError } from '../collect/polling.js';
 import type { Clock } from '../model/clock.js';
 import type { Topology } from '../model/records.js';
-import { withSecrets } from '../model/secret-text.js';
-import type { OutboundPolicy } from '../net/outbound.js';
-import type { Secrets } from '../store/secrets.js';
+import { listNames } from '../model/text.js';
 import type { Intake } from './intake.js';
 import type { Poll } from './poller.js';
+import { type Reach, runReported } from './reported-poll.js';
+import { startedInstances } from './source-pollers.js';
 
 /** One poll for each started instance of a node that lists JMX metrics. */
 export function* jmxPolls(
-  { nodes, instances }: Topology,
+  topology: Topology,
   intake: Intake,
-  { outbound, secrets }: { outbound: OutboundPolicy; secrets: Secrets },
+  { outbound, secrets }: Reach,
   clock: Clock,
 ): Iterable<Poll> {
-  for (const record of nodes) {
-    const { jmx } = record.spec;
-    if (!jmx) continue;
-    for (const { tenant, deployment, node, instance, state, properties } of instances) {
-      if (node !== record.node || state !== 'started') continue;
-      const run = async (signal: AbortSignal): Promise<void> => {
-        const { values, failures } = await withSecrets(jmx, secrets.readerFor(record), async (spec, mask) => {
-          const reading = await readJmx(spec, { instance, ...properties }, outbound, signal);
-          return { ...reading, failures: reading.failures.map(mask) };
-        });
-        const time = clock.now();
-        await intake.accept(
-          values.map(([metric, value]) => ({ tenant, deployment, node, instance, metric, time, value })),
+  for (const [record, instances] of startedInstances(topology, 'jmx')) {
+    const spec = record.spec.jmx;
+    if (!spec) continue;
+    const metrics = Object.keys(spec.metrics);
+    for (const { tenant, deployment, node, instance, properties } of instances) {
+      const label = `JMX of ${instance}`;
+      const run = (signal: AbortSignal): Promise<void> =>
+        runReported(
+          { record, spec, poll: label, instance, metrics },
+          intake,
+          secrets,
+          signal,
+          async (revealed, notePartial) => {
+            const { values, failures } = await readJmx(
+              revealed,
+              { instance, ...properties },
+              outbound,
+              signal,
+              (steps) => intake.inTurns(record, steps),
+            );
+            if (failures.length > 0) {
+              const cause = listNames(failures.map((failure) => failure.join(': ')));
+              if (values.length === 0) throw new Error(cause);
+              // Each metric has an answer of its own, so the others are whole.
+              notePartial(
+                cause,
+                failures.map(([metric]) => metric),
+              );
+            }
+            const time = clock.now();
+            const refusal = await intake.accept(
+              values.map(([metric, value]) => ({ tenant, deployment, node, instance, metric, time, value })),
+            );
+            if (refusal) throw new SetupError(refusal);
+            return undefined;
+          },
         );
-        if (failures.length > 0) throw new Error(failures.join('; '));
-      };
-      yield { node: record, label: `JMX of ${instance}`, source: 'jmx', interval: jmx.interval, run };
+      yield { node: record, label, source: 'jmx', interval: spec.interval, run };
     }
   }
 }

@@ -1,7 +1,10 @@
 import { type Match, type Mismatch, OUT_OF_SCOPE } from '../collect/directory.js';
 import type { LineSink, Placement } from '../collect/quick-lines.js';
-import type { Addend, Reported, ReportedName } from '../collect/reported.js';
-import { formatDuration } from '../model/duration.js';
+import type { Reported, ReportedName } from '../collect/reported.js';
+import type { OpenSums, Part } from '../collect/series-sums.js';
+import { PIECE_ITEMS, type Steps } from '../collect/steps.js';
+import type { Sum } from '../collect/sum.js';
+import type { Owner } from '../model/fair-share.js';
 import { LIMITS } from '../model/limits.js';
 import { endsSeries, OWN_METRIC_PREFIX, type Sample } from '../model/sample.js';
 import type { SampleBatch } from '../model/sample-batch.js';
@@ -16,6 +19,13 @@ export interface Sender {
   within?: string;
   /** It may push only to what they see. */
   viewer?: Viewer;
+  /** Told at once of each line that is rejected. */
+  onRejected?: (cause: string, line: number) => void;
+}
+
+/** Whose share of the turns its pushes take. */
+export function ownerOf({ tenant, within }: Sender): Owner {
+  return { tenant, deployment: within };
 }
 
 interface LineNote {
@@ -34,12 +44,13 @@ export interface Receipt extends SampleCounts {
 const NONE_VISIBLE: Mismatch = () => 'it matches no instance of a deployment that you can see';
 const MOST_ERRORS = 100;
 const MOST_EXAMPLES = 3;
-const CLOCK_HINT = "check the agent's clock and the timestamp's unit";
+/** Under a document with thousands of patterns, far fewer samples than usual fill a turn. */
+const LONGEST_TURN_MS = 40;
 
-function badName({ metric, instance = '' }: Match): string | undefined {
+function badName({ metric, instance = '', stranger = '' }: Match): string | undefined {
   if (metric.startsWith(OWN_METRIC_PREFIX)) return `metrics named ${OWN_METRIC_PREFIX}* are Tidemark's own`;
   if (metric === '') return 'the metric has no name';
-  if (metric.length > LIMITS.nameLength || instance.length > LIMITS.nameLength)
+  if (Math.max(metric.length, instance.length, stranger.length) > LIMITS.nameLength)
     return `a name is longer than the limit of ${LIMITS.nameLength} characters`;
   return CONTROL_CHARACTER.test(metric) || CONTROL_CHARACTER.test(instance)
     ? 'a name holds a control character'
@@ -57,95 +68,156 @@ export class Push implements LineSink {
     outOfScope: false,
   };
   readonly within: string | undefined;
-  /** Samples that are added to others, once all of them have been read. */
-  private parts: { sample: Sample; addend: Addend; name: ReportedName; line: number }[] = [];
-  private markers = 0;
+  /** Samples of hosts that are no instances. They are judged together, at the end of the piece. */
+  private readonly strays: { match: Match; host: string; reported: Reported; line: number }[] = [];
+  /** Samples that are added to others, at the end of the piece. */
+  private readonly parts: (Part & { name: ReportedName; line: number })[] = [];
+  /** Sums that wait for the end of the push, where it is known which of their series have ended. */
+  private readonly unsettled: OpenSums = new Map();
+  /** Of this piece: the samples passed on that are no values of the sender's, and all that were handled. */
+  private uncounted = 0;
+  private handled = 0;
+  private deadline = 0;
   /** Set where some deployment is hidden from the sender. */
   private readonly limitedViewer: Viewer | undefined;
 
-  /** @param retention Seconds for which history keeps a sample. An older one is refused. */
   constructor(
-    sender: Sender,
+    private readonly sender: Sender,
     readonly accepted: SampleBatch,
     private readonly names: TenantNames,
     private readonly ledger: SampleLedger,
     readonly arrival: number,
-    private readonly retention: number,
   ) {
     this.within = sender.within;
     this.limitedViewer = names.seesAll(sender.viewer) ? undefined : sender.viewer;
   }
 
+  beginPiece(): void {
+    this.accepted.length = this.uncounted = this.handled = 0;
+    this.deadline = performance.now() + LONGEST_TURN_MS;
+  }
+
+  isFull(): boolean {
+    return this.handled >= PIECE_ITEMS || performance.now() > this.deadline;
+  }
+
   acceptsTime(time: number): boolean {
-    return time <= this.arrival + LIMITS.clockLead && time >= this.arrival - this.retention;
+    return this.names.times.isPlain(time, this.arrival);
   }
 
-  sample({ name, value, time = this.arrival }: Reported, line: number): Placement | undefined {
+  sample(reported: Reported, line: number): Placement | undefined {
+    const { name, value } = reported;
+    this.handled++;
     const match = this.match(name);
-    if (typeof match === 'function') {
-      // Markers follow an instance that is removed, so it is no news that they match nothing.
-      if (!endsSeries(value)) this.mismatch(match, name, line);
-      return undefined;
-    }
-    const series = this.seriesOf(match, time, line, name);
-    if (series === undefined) return undefined;
-    if (name.kind === 'labels' && name.addend)
-      this.parts.push({
-        sample: { tenant: this.names.tenant, ...match, time, value },
-        addend: name.addend,
-        name,
-        line,
-      });
-    else this.accept(series, time, value);
-    return { series, lease: this.names.leaseOf(name, match.deployment) };
+    if (typeof match === 'function') return this.mismatch(match, reported, line);
+    const fault = badName(match);
+    if (fault) return this.reject(fault, line, name);
+    if (match.stranger !== undefined) return void this.strays.push({ match, host: match.stranger, reported, line });
+    const contested = match.instance === undefined && !endsSeries(value) && this.names.senders.hearNode(match);
+    const series = this.take(match, reported, line);
+    return series === undefined || contested || match.addend
+      ? undefined
+      : { series, lease: this.names.leaseOf(name, match) };
   }
 
-  /** For a sample whose place is settled. */
+  /** For a sample whose place is settled, and whose time is the server's. */
   placed(sample: Sample, line: number): void {
-    const series = this.seriesOf(sample, sample.time, line);
-    if (series !== undefined) this.accept(series, sample.time, sample.value);
+    this.handled++;
+    const fault = badName(sample);
+    const series = fault ? this.reject(fault, line) : this.seriesOf(sample, line);
+    if (series === undefined) return;
+    if (sample.instance === undefined && !endsSeries(sample.value)) this.names.senders.hearNode(sample);
+    this.accept(series, sample.time, sample.value);
   }
 
-  /** Ends a piece of the input. Returns how many of its values were accepted, which sums and markers make differ from the samples passed on. */
-  finish(): number {
-    const { accepted, names, parts } = this;
-    let values = accepted.length - this.markers + parts.filter(({ sample }) => !endsSeries(sample.value)).length;
-    const refuse = ({ sample, name, line }: (typeof parts)[number], cause: string): void => {
-      if (endsSeries(sample.value)) return;
-      values--;
-      this.reject(cause, line, name);
-    };
-    for (const total of parts.length > 0 ? names.sums.add(parts, this.arrival, refuse) : [])
-      accepted.add(names.series.numberOf(total) as number, total.time, total.value);
-    this.parts = [];
-    this.markers = 0;
+  /** The last steps, once all of the input has been read. */
+  *close(): Steps {
+    this.addParts();
+    for (const [sum, match] of this.unsettled) {
+      if (this.isFull()) yield;
+      this.handled++;
+      this.settle(sum, match);
+    }
+  }
+
+  /** Returns how many of the piece's values were accepted, which sums and markers make differ from the samples passed on. */
+  endPiece(): number {
+    this.addParts();
+    const values = this.accepted.length - this.uncounted;
     this.receipt.accepted += values;
     return values;
   }
 
-  reject(message: string, line: number, name?: ReportedName): void {
+  reject(message: string, line: number, name?: ReportedName): undefined {
     const { receipt } = this;
+    this.handled++;
+    this.sender.onRejected?.(message, line);
     if (++receipt.rejected <= MOST_ERRORS) receipt.errors.push({ line, message });
     if (receipt.rejected <= MOST_EXAMPLES)
       this.ledger.addExample(this.names.tenant, 'rejected', name ? displayName(name) : '', message, this.arrival);
   }
 
+  /** Returns the series of a sample that is taken. */
+  private take(match: Match, { name, value, time: given }: Reported, line: number): number | undefined {
+    const time = given === undefined ? this.arrival : this.names.times.correct(match, given, this.arrival);
+    if (typeof time === 'string') return this.reject(time, line, name);
+    const series = this.seriesOf(match, line, name);
+    if (series === undefined) return undefined;
+    let { addend } = match;
+    if (addend?.start !== undefined && given !== undefined && given !== time)
+      addend = { ...addend, start: addend.start - (given - time) };
+    if (addend) this.parts.push({ match, addend, time, value, timed: given !== undefined, name, line });
+    else this.accept(series, time, value);
+    return series;
+  }
+
+  private judgeStrays(): void {
+    const { senders } = this.names;
+    const strays = this.strays.splice(0);
+    for (const { match, host, reported } of strays) if (!endsSeries(reported.value)) senders.hear(match, host);
+    for (const { match, host, reported, line } of strays) {
+      const objection = senders.objection(match, host);
+      if (objection) this.mismatch(objection, reported, line);
+      else this.take(match, reported, line);
+    }
+  }
+
+  private addParts(): void {
+    if (this.strays.length > 0) this.judgeStrays();
+    if (this.parts.length === 0) return;
+    const parts = this.parts.splice(0);
+    const open: OpenSums = new Map();
+    this.uncounted -= parts.filter(({ value }) => !endsSeries(value)).length;
+    this.names.sums.add(parts, this.names.clock.monotonic(), open, ({ value, name, line }, cause) => {
+      if (endsSeries(value)) return;
+      this.uncounted++;
+      this.reject(cause, line, name);
+    });
+    for (const [sum, match] of open) {
+      if (sum.complete) this.unsettled.set(sum, match);
+      else this.settle(sum, match);
+    }
+  }
+
+  private settle(sum: Sum, match: Match): void {
+    const totals = this.names.sums.settle(sum, this.names.clock.monotonic());
+    const series = this.names.series.numberOf(match);
+    if (series === undefined) return;
+    for (const [time, value] of totals) this.accepted.add(series, time, value);
+    this.uncounted += totals.length;
+  }
+
   private accept(series: number, time: number, value: number): void {
-    if (endsSeries(value)) this.markers++;
+    if (endsSeries(value)) this.uncounted++;
     this.accepted.add(series, time, value);
   }
 
-  private seriesOf(match: Match, time: number, line: number, name?: ReportedName): number | undefined {
+  private seriesOf(match: Match, line: number, name?: ReportedName): number | undefined {
     const table = this.names.series;
-    const fault = this.badTime(time) ?? badName(match);
-    const series = fault ? undefined : table.numberOf(match);
-    if (series === undefined)
-      this.reject(
-        fault ?? `the tenant is at its limit of ${table.limit} active series, and this is a new one`,
-        line,
-        name,
-      );
-    return series;
+    return (
+      table.numberOf(match) ??
+      this.reject(`the tenant is at its limit of ${table.limit} active series, and this is a new one`, line, name)
+    );
   }
 
   private match(name: ReportedName): Match | Mismatch {
@@ -155,8 +227,10 @@ export class Push implements LineSink {
     return typeof match !== 'function' && this.names.sees(this.limitedViewer, match.deployment) ? match : NONE_VISIBLE;
   }
 
-  private mismatch(mismatch: Mismatch, name: ReportedName, line: number): void {
+  private mismatch(mismatch: Mismatch, { name, value }: Reported, line: number): undefined {
     const { receipt } = this;
+    // Markers follow an instance that is removed, so it is no news that they match nothing.
+    if (endsSeries(value)) return;
     if (mismatch === OUT_OF_SCOPE) {
       receipt.outOfScope = true;
       this.reject(mismatch(), line, name);
@@ -165,12 +239,5 @@ export class Push implements LineSink {
       receipt.unmatched_lines.push({ line, message });
       this.ledger.addExample(this.names.tenant, 'unmatched', displayName(name), message, this.arrival);
     }
-  }
-
-  private badTime(time: number): string | undefined {
-    if (this.acceptsTime(time)) return undefined;
-    return time > this.arrival
-      ? `the time ${time} is more than ${LIMITS.clockLead} s ahead of the server's; ${CLOCK_HINT}`
-      : `the time ${time} is older than the ${formatDuration(this.retention)} that history keeps; ${CLOCK_HINT}`;
   }
 }

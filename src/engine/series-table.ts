@@ -13,12 +13,20 @@ interface ActiveSeries extends SeriesRef {
 export const SWEEP_SECONDS = 600;
 const IDLE_SWEEPS = 2;
 
+export type NodeMetric = Pick<SeriesRef, 'deployment' | 'node' | 'metric'>;
+
+export function nodeMetric({ deployment, node, metric }: NodeMetric): string {
+  return [deployment, node, metric].join('\n');
+}
+
 /** One tenant's active series, and the lines by which agents name them. */
 export class SeriesTable {
   private size = 0;
   /** They are given up together, at the next sweep. */
   private unused: number[] = [];
   private readonly deployments = new Map<string, Map<string, ActiveSeries>>();
+  /** By `nodeMetric`, how many of the active series are instances'. */
+  private readonly reporters = new Map<string, number>();
   private readonly lines = new Map<LineFormat['name'], KnownLines>();
 
   constructor(
@@ -35,6 +43,11 @@ export class SeriesTable {
     return found?.number;
   }
 
+  /** Whether some instance has sent the metric lately, even one that has been removed since. */
+  hasInstances(ref: NodeMetric): boolean {
+    return this.reporters.has(nodeMetric(ref));
+  }
+
   linesOf(format: LineFormat['name']): KnownLines {
     const lines = this.lines.get(format) ?? new KnownLines();
     this.lines.set(format, lines);
@@ -46,7 +59,7 @@ export class SeriesTable {
   }
 
   delete(deployment: string): void {
-    for (const { number } of this.deployments.get(deployment)?.values() ?? []) this.release(number);
+    for (const series of this.deployments.get(deployment)?.values() ?? []) this.release(series);
     this.deployments.delete(deployment);
   }
 
@@ -54,7 +67,7 @@ export class SeriesTable {
     this.forgetLines();
     for (const members of this.deployments.values())
       for (const [key, series] of members)
-        if (series.idle++ >= IDLE_SWEEPS && members.delete(key)) this.release(series.number);
+        if (series.idle++ >= IDLE_SWEEPS && members.delete(key)) this.release(series);
     this.numbers.release(this.unused);
     this.unused = [];
   }
@@ -74,11 +87,21 @@ export class SeriesTable {
     series.number = this.numbers.add(series);
     this.deployments.set(deployment, (this.deployments.get(deployment) ?? new Map()).set(key, series));
     this.size++;
+    this.countReporter(series, 1);
     return series;
   }
 
-  private release(number: number): void {
-    this.unused.push(number);
+  private release(series: ActiveSeries): void {
+    this.unused.push(series.number);
     this.size--;
+    this.countReporter(series, -1);
+  }
+
+  private countReporter(series: SeriesRef, change: number): void {
+    if (series.instance === undefined) return;
+    const key = nodeMetric(series);
+    const count = (this.reporters.get(key) ?? 0) + change;
+    if (count > 0) this.reporters.set(key, count);
+    else this.reporters.delete(key);
   }
 }

@@ -1,87 +1,106 @@
 import { expositionParser } from '../collect/exposition.js';
-import { authorization, fill, pollTimeout, withoutCredentials } from '../collect/polling.js';
+import { metricsRead } from '../collect/metrics-read.js';
+import { authorization, badStatus, fill, pollTimeout, withoutCredentials } from '../collect/polling.js';
 import { runQuery } from '../collect/query.js';
+import type { Parser } from '../collect/reported.js';
 import type { Clock } from '../model/clock.js';
-import type { InstanceRecord, Topology } from '../model/records.js';
+import { groupBy } from '../model/collections.js';
+import type { InstanceRecord, NodeRecord, Topology } from '../model/records.js';
 import { END_OF_SERIES } from '../model/sample.js';
-import { withSecrets } from '../model/secret-text.js';
 import type { ScrapeSpec } from '../model/source-spec.js';
-import { listNames } from '../model/text.js';
+import { listNames, matchesWildcards } from '../model/text.js';
 import type { OutboundPolicy } from '../net/outbound.js';
 import { displayUrl } from '../net/request.js';
-import type { Secrets } from '../store/secrets.js';
 import type { Intake } from './intake.js';
 import type { Poll } from './poller.js';
+import { type NotePartial, type Reach, runReported } from './reported-poll.js';
 
-interface Reach {
-  outbound: OutboundPolicy;
-  secrets: Secrets;
-}
+type Selection = NonNullable<ScrapeSpec['metrics']>[number];
 
 const ACCEPT = 'text/plain;version=0.0.4,application/openmetrics-text;version=1.0.0;q=0.5,*/*;q=0.1';
 
+/** The nodes that have a source, each with its started instances. */
+export function startedInstances(
+  { nodes, instances }: Topology,
+  source: 'scrape' | 'jmx',
+): [NodeRecord, InstanceRecord[]][] {
+  const polled = nodes.filter(({ spec }) => spec[source]);
+  if (polled.length === 0) return [];
+  const started = groupBy(
+    instances.filter(({ state }) => state === 'started'),
+    ({ node }) => node,
+  );
+  return polled.map((record) => [record, started.get(record.node) ?? []]);
+}
+
+function nameOf(selection: Selection): string {
+  return typeof selection === 'string' ? selection : (selection.as ?? selection.metric);
+}
+
+/** Of the metrics that policies read, those that the selections may give. A tag or a quantile may lengthen a name. */
+function selectable(selections: Selection[], { deployment }: Topology): string[] {
+  const patterns = selections.map(nameOf).flatMap((name) => [name.split('*'), `${name}.*`.split('*')]);
+  return [...metricsRead(deployment.spec.groups).keys()].filter((metric) =>
+    patterns.some((pieces) => matchesWildcards(pieces, metric)),
+  );
+}
+
+/** Returns a warning where a selection matches nothing. Such an answer is whole all the same. */
 async function scrape(
   spec: ScrapeSpec,
   { tenant, deployment, node, instance, properties }: InstanceRecord,
-  intake: Intake,
-  outbound: OutboundPolicy,
+  { intake, outbound, notePartial }: { intake: Intake; outbound: OutboundPolicy; notePartial: NotePartial },
   signal: AbortSignal,
-): Promise<void> {
+): Promise<string | undefined> {
   const url = fill(spec.url, { instance, ...properties });
   const headers = { accept: ACCEPT, ...authorization(spec) };
-  const { status, text } = await outbound.send({
+  const { status, bytes } = await outbound.send({
     method: 'GET',
     url,
     headers,
     timeout: pollTimeout(spec.interval),
     signal,
   });
-  if (status !== 200) throw new Error(`${displayUrl(url)} answered ${status}`);
+  if (status !== 200) throw badStatus(url, status);
   const found = new Set<number>();
   const parse = expositionParser({ deployment, node, instance }, spec.metrics, found);
+  let isPartial = false;
+  const noteLine = (cause: string, line: number): void => {
+    if (!isPartial) notePartial(`${displayUrl(url)}, line ${line}: ${withoutCredentials(cause, spec)}`);
+    isPartial = true;
+  };
   // An unreadable line is told to whoever may see this node, and is kept out of the whole tenant's examples.
-  let unreadable: string | undefined;
-  const { errors } = await intake.push(
-    { tenant, within: deployment },
-    (input: string, sink) =>
-      parse(input, {
-        sample: (reported, line) => sink.sample(reported, line),
-        reject(cause, line) {
-          unreadable ??= `line ${line}: ${withoutCredentials(cause, spec)}`;
-        },
-      }),
-    text,
-  );
-  const absent = (spec.metrics ?? []).flatMap((selection, position) =>
-    found.has(position) ? [] : typeof selection === 'string' ? selection : (selection.as ?? selection.metric),
-  );
-  const fault = unreadable ?? (errors[0] && `line ${errors[0].line}: ${errors[0].message}`);
-  if (fault) throw new Error(`${displayUrl(url)}, ${fault}`);
-  if (absent.length > 0) throw new Error(`${displayUrl(url)} has no series for ${listNames(absent)}`);
+  const parseQuietly: Parser = (input, sink) =>
+    parse(input, {
+      sample: (reported, line) => sink.sample(reported, line),
+      reject: noteLine,
+      isFull: () => sink.isFull?.() ?? false,
+    });
+  await intake.push({ tenant, within: deployment, onRejected: noteLine }, parseQuietly, bytes);
+  const absent = (spec.metrics ?? []).filter((_, position) => !found.has(position)).map(nameOf);
+  return absent.length > 0 ? `${displayUrl(url)} has no series for ${listNames(absent)}` : undefined;
 }
 
 /** One poll for each started instance of a node that is scraped. */
-export function* scrapePolls(
-  { nodes, instances }: Topology,
-  intake: Intake,
-  { outbound, secrets }: Reach,
-): Iterable<Poll> {
-  for (const record of nodes) {
+export function* scrapePolls(topology: Topology, intake: Intake, { outbound, secrets }: Reach): Iterable<Poll> {
+  for (const [record, instances] of startedInstances(topology, 'scrape')) {
     const spec = record.spec.scrape;
     if (!spec) continue;
-    for (const instance of instances) {
-      if (instance.node !== record.node || instance.state !== 'started') continue;
-      const run = (signal: AbortSignal): Promise<void> =>
-        withSecrets(spec, secrets.readerFor(record), (revealed) =>
-          scrape(revealed, instance, intake, outbound, signal),
+    let metrics: string[] | undefined;
+    for (const target of instances) {
+      const { instance } = target;
+      const label = `the scrape of ${instance}`;
+      const run = (signal: AbortSignal): Promise<void> => {
+        metrics ??= spec.metrics && selectable(spec.metrics, topology);
+        return runReported(
+          { record, spec, poll: label, instance, metrics },
+          intake,
+          secrets,
+          signal,
+          (revealed, notePartial) => scrape(revealed, target, { intake, outbound, notePartial }, signal),
         );
-      yield {
-        node: record,
-        label: `the scrape of ${instance.instance}`,
-        source: 'scrape',
-        interval: spec.interval,
-        run,
       };
+      yield { node: record, label, source: 'scrape', interval: spec.interval, run };
     }
   }
 }
@@ -94,18 +113,27 @@ export function* queryPolls(
   clock: Clock,
 ): Iterable<Poll> {
   for (const record of nodes) {
-    const { tenant, deployment, node, spec, state } = record;
-    if (!spec.queries || state.installedAt === undefined) continue;
-    for (const [metric, query] of Object.entries(spec.queries)) {
-      const run = async (signal: AbortSignal): Promise<void> => {
-        const value = await withSecrets(query, secrets.readerFor(record), (revealed) =>
-          runQuery(revealed, outbound, signal),
-        );
-        const time = clock.now();
-        const sample = { tenant, deployment, node, instance: undefined, metric, time, value: value ?? END_OF_SERIES };
-        await intake.accept([sample]);
-      };
-      yield { node: record, label: `the query ${metric}`, source: 'query', interval: query.interval, run };
+    const { tenant, deployment, node, state } = record;
+    if (!record.spec.queries || state.installedAt === undefined) continue;
+    for (const [metric, spec] of Object.entries(record.spec.queries)) {
+      const label = `the query ${metric}`;
+      const poll = { record, spec, poll: label, instance: undefined, metrics: [metric] };
+      const run = (signal: AbortSignal): Promise<void> =>
+        runReported(poll, intake, secrets, signal, async (query, notePartial) => {
+          const reading = await runQuery(query, outbound, signal, (steps) => intake.inTurns(record, steps));
+          const tooOld = intake.oldRows.faultOf([tenant, deployment, node, metric].join('\n'), query, reading);
+          if (tooOld) throw new Error(reading.partial ?? tooOld);
+          if (reading.partial) notePartial(reading.partial);
+          // What a partial answer lacks may well exist.
+          if (reading.partial && reading.value === undefined) return undefined;
+          const value = reading.value ?? END_OF_SERIES;
+          const refusal = await intake.accept([
+            { tenant, deployment, node, instance: undefined, metric, time: clock.now(), value },
+          ]);
+          if (refusal) throw new Error(refusal);
+          return undefined;
+        });
+      yield { node: record, label, source: 'query', interval: spec.interval, run };
     }
   }
 }

@@ -1,14 +1,15 @@
-import { DeploymentNames } from '../collect/deployment-names.js';
-import { parseAnyFormat } from '../collect/detect.js';
-import { Directory, type Match } from '../collect/directory.js';
+import { formatOf, parseAnyFormat } from '../collect/detect.js';
+import { Directory, type Match, type Mismatch } from '../collect/directory.js';
+import { atOnce } from '../collect/steps.js';
 import type { DeploymentSpec } from '../model/deployment-spec.js';
 import { InvalidInputError, type Problem } from '../model/errors.js';
 import { instanceName } from '../model/records.js';
 import { formatTime } from '../model/text.js';
 import { respellSamples } from '../readers/respell-samples.js';
 import { YEAR_2200 } from '../readers/trace/times.js';
+import { type Matched, takeAsServer } from './recorded-intake.js';
 
-interface RecordedSample extends Match {
+interface RecordedSample extends Pick<Match, 'deployment' | 'node' | 'instance' | 'metric'> {
   time: number;
   value: number;
 }
@@ -44,7 +45,7 @@ function directoryOf(spec: DeploymentSpec): Directory {
     })),
   );
   const directory = new Directory();
-  directory.set(new DeploymentNames(spec, instances));
+  atOnce(directory.follow(spec, instances));
   return directory;
 }
 
@@ -60,7 +61,12 @@ function parse(directory: Directory, text: string, file: string): { recording: R
   const reject = (message: string, line: number): void => {
     if (problems.length < MOST_PROBLEMS) problems.push({ file, line, message });
   };
-  parseAnyFormat(text, {
+  const matched: Matched[] = [];
+  const mismatch = (cause: Mismatch, line: number): void => {
+    recording.unmatched++;
+    recording.unmatchedExample ??= { file, line, message: cause() };
+  };
+  const steps = parseAnyFormat(Buffer.from(text), {
     reject,
     sample({ name, value, time: given }, line) {
       if (given === undefined) return reject('the sample has no time, which a replay needs', line);
@@ -70,23 +76,30 @@ function parse(directory: Directory, text: string, file: string): { recording: R
       recording.start = Math.min(recording.start, time);
       recording.end = Math.max(recording.end, time);
       const match = directory.match(name);
-      if (typeof match === 'function') {
-        recording.unmatched++;
-        recording.unmatchedExample ??= { file, line, message: match() };
-      } else {
-        const { deployment, node, instance, metric } = match;
-        recording.samples.push({ deployment, node, instance, metric, time, value });
-      }
+      if (typeof match === 'function') mismatch(match, line);
+      else matched.push({ match, time, value, line });
     },
   });
+  atOnce(steps);
+  for (const { match, time, value } of takeAsServer(matched, mismatch)) {
+    const { deployment, node, instance, metric } = match;
+    recording.samples.push({ deployment, node, instance, metric, time, value });
+  }
   return { recording, problems };
+}
+
+/** Empties line protocol's quoted texts, whose lines might be taken for samples to respell. Each line keeps its number. */
+function withoutTexts(text: string): string {
+  const format = formatOf(Buffer.from(text));
+  if (format === 'json' || format.name !== 'influx') return text;
+  return text.replace(/="[^"\\]*(?:\\.[^"\\]*)*"(?=[\s,]|$)/gs, (field) => `="${field.replace(/[^\r\n]/g, '')}"`);
 }
 
 /** Reads JSON, line protocol or Graphite text. A bad line is an error: skipping it would change the result. */
 export function readRecording(spec: DeploymentSpec, text: string, file = 'samples'): Recording {
   const directory = directoryOf(spec);
   let parsed = parse(directory, text, file);
-  if (parsed.problems.length > 0) parsed = parse(directory, respellSamples(text, file), file);
+  if (parsed.problems.length > 0) parsed = parse(directory, respellSamples(withoutTexts(text), file), file);
   const { recording, problems } = parsed;
   const { samples, start, end, unmatchedExample } = recording;
   if (problems.length > 0) throw new InvalidInputError(problems);
@@ -101,6 +114,5 @@ export function readRecording(spec: DeploymentSpec, text: string, file = 'sample
     const message = `its times run from ${formatTime(start)} to ${formatTime(end)}, past the limit of ${LONGEST_DAYS} days`;
     throw new InvalidInputError([{ file, message }]);
   }
-  samples.sort((a, b) => a.time - b.time);
   return recording;
 }

@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
-import { DeploymentNames } from '../../src/collect/deployment-names.js';
 import { Directory, OUT_OF_SCOPE } from '../../src/collect/directory.js';
+import { atOnce } from '../../src/collect/steps.js';
 import { specOf } from '../support/documents.js';
 
 const none = { type: 'none' };
 const directory = new Directory();
-directory.set(
-  new DeploymentNames(
+atOnce(
+  directory.follow(
     specOf({
       deployment: 'shop',
       templates: ['prod.*.<host>.<metric>', 'queues.<node>.<metric>', 'apps.<node>.<host>.<metric>'],
@@ -22,8 +22,8 @@ directory.set(
     ],
   ),
 );
-directory.set(
-  new DeploymentNames(specOf({ deployment: 'blog', nodes: { web: { driver: none } } }), [
+atOnce(
+  directory.follow(specOf({ deployment: 'blog', nodes: { web: { driver: none } } }), [
     { node: 'web', instance: 'web_1', properties: {} },
   ]),
 );

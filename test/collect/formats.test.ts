@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { DeploymentNames } from '../../src/collect/deployment-names.js';
 import { Directory } from '../../src/collect/directory.js';
 import { expositionParser } from '../../src/collect/exposition.js';
-import { readOtlp } from '../../src/collect/otlp.js';
+import { parseOtlp, readOtlp } from '../../src/collect/otlp.js';
 import { decodeMessage, encodeMessage } from '../../src/collect/protobuf.js';
 import { parseRemoteWrite } from '../../src/collect/remote-write.js';
 import { StatsdBuckets } from '../../src/collect/statsd.js';
+import { atOnce } from '../../src/collect/steps.js';
 import { TidemarkError } from '../../src/model/errors.js';
 import { shop, specOf } from '../support/documents.js';
 import { writeRequest } from '../support/remote-write.js';
@@ -30,7 +30,10 @@ function parsed(parse, input) {
   Array.from(steps ?? []);
   return items;
 }
-const scraped = (text, selections?) => parsed(expositionParser({}, selections, new Set()), text);
+const scraped = (text, selections?) => parsed(expositionParser({}, selections, new Set()), Buffer.from(text));
+const exported = (bytes, encoding, part = 'points') =>
+  parsed(parseOtlp, { request: atOnce(readOtlp(bytes, encoding)), part });
+const flushed = (buckets, now) => [...buckets.flush(now)].map(show);
 
 test('protobuf: numbers and text come back, and unknown fields are passed over', () => {
   const type = { 1: ['number', 'int64'], 3: ['text', 'string'] };
@@ -48,7 +51,7 @@ test('damaged protobuf is read or refused, and never crashes', () => {
   fc.assert(
     fc.property(fc.nat(good.length), fc.uint8Array({ maxLength: 12 }), (at, noise) => {
       const bytes = Buffer.concat([good.subarray(0, at), noise, good.subarray(at + noise.length)]);
-      for (const read of [() => parsed(parseRemoteWrite, bytes), () => [...readOtlp(bytes, 'protobuf')]]) {
+      for (const read of [() => parsed(parseRemoteWrite, bytes), () => exported(bytes, 'protobuf')]) {
         try {
           read();
         } catch (error) {
@@ -62,23 +65,30 @@ test('damaged protobuf is read or refused, and never crashes', () => {
 
 test('OTLP: summaries, points without a value, and bad ones', () => {
   const metrics = [
-    { name: 'lag', summary: { dataPoints: [{ count: '3', sum: 4.5, timeUnixNano: '1700000000123000000' }] } },
+    {
+      name: 'lag',
+      summary: {
+        dataPoints: [
+          { count: '3', sum: 4.5, startTimeUnixNano: '1600000000000000000', timeUnixNano: '1700000000123000000' },
+        ],
+      },
+    },
     { name: 'gone', gauge: { dataPoints: [{ flags: 1 }, { asDouble: 'x' }, { asDouble: 1, timeUnixNano: {} }] } },
     { sum: { dataPoints: [{ asInt: 1 }] } },
   ];
-  const [{ points, sums }] = readOtlp(
-    Buffer.from(JSON.stringify({ resourceMetrics: [{ scopeMetrics: [{ metrics }] }] })),
-    'json',
-  );
-  expect([...points, ...sums].map(show)).toEqual([
+  const bytes = Buffer.from(JSON.stringify({ resourceMetrics: [{ scopeMetrics: [{ metrics }] }] }));
+  expect([...exported(bytes, 'json'), ...exported(bytes, 'json', 'sums')]).toEqual([
     'lag.count counter 3',
     'gone gauge NaN',
-    '"gone": it has no number as its value',
-    '"gone": timeUnixNano is not a number',
-    '"": the metric has no name',
+    '3: "gone": it has no number as its value',
+    '4: "gone": timeUnixNano is not a number',
+    '5: "": the metric has no name',
     'lag.sum counter 4.5',
   ]);
-  expect(points[0].time).toBe(1700000000.123);
+  const times = [];
+  const request = atOnce(readOtlp(bytes, 'json'));
+  atOnce(parseOtlp({ request, part: 'sums' }, { sample: ({ name, time }) => times.push(name.addend.start, time) }));
+  expect(times).toEqual([1600000000, 1700000000.123]);
 });
 
 test("Prometheus's text and OpenMetrics", () => {
@@ -117,9 +127,13 @@ word x
 
 test('StatsD: each type, and what outlasts a flush', () => {
   const buckets = new StatsdBuckets();
-  buckets.take('hits:1|c\nhits:2|c|@0.1\nheat:10|g\nheat:-3|g\nheat:+1|g\nusers:a|s\nusers:b:c|s\nusers:a|s', 0);
-  buckets.take('lag:10:30|ms|@0.5\nlag:20|h|@0.5\nt,a=b:1|c|#url:x:y,flag|T1700000000\n_sc|up|0\n_e{1,1}:a|b', 0);
-  expect(buckets.flush(10).map(show)).toEqual([
+  atOnce(
+    buckets.take('hits:1|c\nhits:2|c|@0.1\nheat:10|g\nheat:-3|g\nheat:+1|g\nusers:a|s\nusers:b:c|s\nusers:a|s', 0),
+  );
+  atOnce(
+    buckets.take('lag:10:30|ms|@0.5\nlag:20|h|@0.5\nt,a=b:1|c|#url:x:y,flag|T1700000000\n_sc|up|0\n_e{1,1}:a|b', 0),
+  );
+  expect(flushed(buckets, 10)).toEqual([
     'hits delta 21',
     'heat gauge 8',
     'users gauge 2',
@@ -128,12 +142,12 @@ test('StatsD: each type, and what outlasts a flush', () => {
       .map((each) => `lag.${each}`),
     't a=b url=x:y flag=true delta 1',
   ]);
-  expect([buckets.flush(300).map(show), buckets.flush(301)]).toEqual([['heat gauge 8'], []]);
+  expect([flushed(buckets, 300), flushed(buckets, 301)]).toEqual([['heat gauge 8'], []]);
 });
 
 test('StatsD: bad lines, and limits', () => {
   const buckets = new StatsdBuckets({ statsdSeries: 2, statsdValues: 2 });
-  buckets.take('a\na:1|x\na:NaN|g\na:1|c|@0\ns:1|s\ns:2|s\ns:3|s\nb:1e308|c|@0.1\nc:1|c', 0);
+  atOnce(buckets.take('a\na:1|x\na:NaN|g\na:1|c|@0\ns:1|s\ns:2|s\ns:3|s\nb:1e308|c|@0.1\nc:1|c', 0));
   const causes = [
     /expected/,
     /expected/,
@@ -144,7 +158,7 @@ test('StatsD: bad lines, and limits', () => {
     /^s gauge 2$/,
     /overflowed/,
   ];
-  expect(buckets.flush(1).map(show)).toEqual(causes.map((cause) => expect.stringMatching(cause)));
+  expect(flushed(buckets, 1)).toEqual(causes.map((cause) => expect.stringMatching(cause)));
 });
 
 test.each([
@@ -167,13 +181,13 @@ test.each([
     { ip: 'fd00::3', port: 80 },
   ];
   const directory = new Directory();
-  directory.set(
-    new DeploymentNames(
+  atOnce(
+    directory.follow(
       spec,
       properties.map((each, index) => ({ node: 'web', instance: `web_${index + 1}`, properties: each })),
     ),
   );
-  directory.set(new DeploymentNames(specOf(shop({ deployment: 'blog' })), []));
+  atOnce(directory.follow(specOf(shop({ deployment: 'blog' })), []));
   for (const within of [undefined, 'shop']) {
     const match = directory.match({ kind: 'labels', metric: 'm', labels: new Map(Object.entries(labels)) }, within);
     expect(typeof match === 'function' ? 'nothing' : (match.instance ?? 'the node')).toBe(place);

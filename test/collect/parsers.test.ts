@@ -6,18 +6,19 @@ import { influxFormat, PRECISIONS } from '../../src/collect/influx.js';
 import { parseJson } from '../../src/collect/json.js';
 import { parseLines } from '../../src/collect/lines.js';
 
-const plain = (format) => (text, sink) => parseLines(text, sink, format.parseLine);
+const plain = (format) => (text, sink) => parseLines(text, sink, format);
 const parseGraphite = plain(GRAPHITE);
 const influxParser = (precision) => plain(influxFormat(precision));
 
 function parse(parser, text) {
   const samples = [];
   const errors = [];
-  parser(text, {
+  const steps = parser(Buffer.from(text), {
     sample: ({ name, value, time }) =>
       samples.push({ name: name.path ?? name.metric, ...Object.fromEntries(name.labels ?? []), value, time }),
     reject: (cause, line) => errors.push(`${line}: ${cause}`),
   });
+  Array.from(steps);
   return { samples, errors };
 }
 
@@ -70,6 +71,52 @@ describe('line protocol', () => {
         },
       ),
     );
+  });
+
+  test('a line ends only outside quoted text, and later lines keep their numbers', () => {
+    const { samples, errors } = influx('a note="x\nfake value=9\n# \\"\n\\\\",n=1,more="\r\n" 5\nbad\nb value=2', 's');
+    expect(samples).toEqual([
+      { name: 'a.n', value: 1, time: 5 },
+      { name: 'b', value: 2 },
+    ]);
+    expect(errors).toEqual([expect.stringMatching(/^6: /)]);
+    expect(influx('a note="x\ry",n=1').samples).toEqual([{ name: 'a.n', value: 1 }]);
+  });
+
+  test.each(['"m value=1', 'm,tag="x value=1', 'm,a\\ b="x value=1', 'm a"b=1', 'm a\\="b=1', '# m a="x'])(
+    'the quote of %j opens no text',
+    (line) => {
+      const { samples, errors } = influx(`${line}\nb value=2\nc,tag=y" value=3`);
+      expect([samples.slice(-2).map(({ name }) => name), errors]).toEqual([['b', 'c'], []]);
+    },
+  );
+
+  test('any text in a field gives no sample and costs none, whatever format it looks like', () => {
+    const unit = fc.constantFrom('\n', '\n', '\r', '"', '\\', ',', ' ', '=', 'x v=1', '\na.b 1 2\n', '\n{"a":1}\n');
+    fc.assert(
+      fc.property(fc.array(fc.string({ unit, maxLength: 40 }), { minLength: 1 }), (texts) => {
+        const lines = texts.map((text, value) => `m s="${text.replace(/["\\]/g, '\\$&')}",value=${value}\n`);
+        expect(parse(parseAnyFormat, lines.join(''))).toEqual({
+          samples: texts.map((_, value) => ({ name: 'm', value })),
+          errors: [],
+        });
+      }),
+      { seed: 3, numRuns: 300 },
+    );
+  });
+
+  test('text that is never closed costs its own line, and too long a text is refused whole', () => {
+    expect(influx('a s="open\nb value=1\nc s="x",value=2')).toEqual({
+      samples: [
+        { name: 'b', value: 1 },
+        { name: 'c', value: 2 },
+      ],
+      errors: [expect.stringMatching(/^1: .*no closing quote/)],
+    });
+    expect(influx(`a s="${'fake value=9\n'.repeat(6000)}"\nb value=1`)).toEqual({
+      samples: [{ name: 'b', value: 1 }],
+      errors: [expect.stringMatching(/^1: .*longer than the limit.*over 6001 lines/)],
+    });
   });
 
   test.each([

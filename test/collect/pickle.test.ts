@@ -30,10 +30,11 @@ function framed(message: Buffer) {
 
 function parsed(frame) {
   const found = [];
-  parsePickle(frame, {
+  const steps = parsePickle(frame, {
     sample: ({ name, time, value }) => found.push([name.path, time, value]),
     reject: (cause) => found.push(cause),
   });
+  Array.from(steps);
   return found;
 }
 

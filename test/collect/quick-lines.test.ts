@@ -23,28 +23,25 @@ function open({ seriesPerTenant = 100_000 } = {}) {
     { retention: 86_400, seriesPerTenant },
     runtimeWith(clock),
   );
-  const deploy = (deployment, instances, keys = {}) =>
+  const follow = (deployment, spec, instances) =>
     listeners[0](
       { tenant: 't', deployment },
       instances && {
-        deployment: { spec: specOf(shop({ deployment, ...keys })), authGroups: [] },
-        instances: instances.map((instance) => ({ node: 'web', instance, properties: {} })),
+        deployment: { spec, authGroups: [] },
+        instances: instances.map((instance) => ({ node: instance.split('_')[0], instance, properties: {} })),
       },
     );
+  const deploy = (deployment, instances, keys = {}) =>
+    follow(deployment, specOf(shop({ deployment, ...keys })), instances);
   deploy('shop', ['web_1', 'web_2']);
   const taken = async (pushing) => ({ receipt: await pushing, samples: samples.splice(0) });
   return {
     clock,
     deploy,
+    follow,
     quick: (format, text, within?) => taken(intake.pushLines({ tenant: 't', within }, format, Buffer.from(text))),
     plain: (format, text, within?) =>
-      taken(
-        intake.push(
-          { tenant: 't', within },
-          (input, sink) => parseLines(input, sink, format.parseLine),
-          Buffer.from(text).toString(),
-        ),
-      ),
+      taken(intake.push({ tenant: 't', within }, (input, sink) => parseLines(input, sink, format), Buffer.from(text))),
   };
 }
 
@@ -58,7 +55,23 @@ const value = fc.oneof(
   join(of('', '', '-'), digits(17), of('', '', 'i', 'u', '.')),
   join(of('', '-'), digits(9), '.', digits(12)),
   fc.double().map(String),
-  of('0', '-0', '+1', '.5', '1e3', '1e999', 'true', 'F', '', '"a b"', '0x1', '1ii', '1'.repeat(70)),
+  of(
+    '0',
+    '-0',
+    '+1',
+    '.5',
+    '1e3',
+    '1e999',
+    'true',
+    'F',
+    '',
+    '"a b"',
+    '"a\ncpu,host=web_1 value=1\n"',
+    '"',
+    '0x1',
+    '1ii',
+    '1'.repeat(70),
+  ),
 );
 const second = fc.integer({ min: NOW - 90_000, max: NOW + 100 }).map(String);
 const gap = fc.oneof({ weight: 12, arbitrary: of(' ') }, of('  ', '\t'));
@@ -155,6 +168,22 @@ test('known lines need no parser, in any order, and a long push keeps its line n
   const result = await quick(counting, text);
   expect([parsed, result.receipt.errors[0].line]).toEqual([9001, 9001]);
   expect(result).toEqual(await plain(GRAPHITE, text));
+});
+
+test("a change of one node's instances leaves the other nodes' lines known", async () => {
+  const { quick, follow } = open();
+  const none = { driver: { type: 'none' } };
+  const spec = specOf({ deployment: 'shop', nodes: { web: none, db: none } });
+  const parsed = [];
+  const counting = { ...GRAPHITE, parseLine: (line) => parsed.push(line) && GRAPHITE.parseLine(line) };
+  const push = async (...instances) => {
+    await follow('shop', spec, instances);
+    const { receipt } = await quick(counting, 'shop.web.web_2.cpu 1\nshop.db.db_1.cpu 1\n');
+    return [receipt.accepted, parsed.splice(0).length];
+  };
+  expect(await push('web_1', 'web_2', 'db_1')).toEqual([2, 2]);
+  expect(await push('web_1', 'web_2', 'db_1')).toEqual([2, 0]);
+  expect(await push('web_1', 'db_1')).toEqual([1, 1]);
 });
 
 test('past the limit on series, known ones go on and new ones are refused, until idle ones have expired', async () => {

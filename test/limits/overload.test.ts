@@ -38,18 +38,32 @@ test('with no room for its body, a push gets 429 on every route, while small one
   await until(async () => (await large('/write')).status === 204);
 });
 
-test('pushes are refused while samples wait too long, or too many are under way', async () => {
-  const turns = { delay: 1.5 };
-  const load = new PushLoad(turns, runtimeWith(new ManualClock()));
-  const push = () => load.admit(0, async () => 'taken');
-  await expect(push()).rejects.toThrow(/limit of 1 s/);
-  turns.delay = 0.5;
+test("a tenant's pushes are refused while its samples wait too long, or it has its share under way", async () => {
+  let delay = 1.5;
+  const load = new PushLoad({ delayOf: ({ tenant }) => (tenant === 'a' ? delay : 0) }, runtimeWith(new ManualClock()));
+  const push = (tenant) => load.admit({ tenant }, 0, async () => 'taken');
+  await expect(push('a')).rejects.toThrow(/limit of 1 s/);
+  expect(await push('b')).toBe('taken');
+  delay = 0.5;
   const { open, passed } = gate();
-  const waiting = Array.from({ length: LIMITS.pushesAtOnce }, () => load.admit(0, () => passed));
-  await expect(push()).rejects.toThrow(/limit of 5000 pushes/);
+  const waiting = Promise.allSettled(
+    Array.from({ length: LIMITS.pushesAtOnce }, () => load.admit({ tenant: 'a' }, 0, () => passed)),
+  );
+  await expect(push('a')).rejects.toThrow(/limit of 5000 pushes/);
+  expect(await push('b')).toBe('taken');
   open(1);
-  await Promise.all(waiting);
-  expect(await push()).toBe('taken');
+  await waiting;
+  expect(await push('a')).toBe('taken');
+});
+
+test("one tenant's bodies leave room for another's", async () => {
+  const load = new PushLoad({ delayOf: () => 0 }, runtimeWith(new ManualClock()));
+  const { open, passed } = gate();
+  const hold = (tenant, until) => load.admit({ tenant }, MIB, async (more) => more(MIB) ?? until);
+  const held = Promise.allSettled(Array.from({ length: 128 }, () => hold('a', passed)));
+  expect(await hold('b', 'taken')).toBe('taken');
+  open(1);
+  expect((await held).filter(({ status }) => status === 'fulfilled')).toHaveLength(112);
 });
 
 async function opened(port, text = '') {

@@ -96,8 +96,8 @@ test('a real Tomcat scales out through maximumThroughput, under the example poli
       ['connector', expect.toSatisfy((count) => count > 4)],
     ],
     failures: [
-      expect.stringMatching(/^whole: .* is not a number/),
-      expect.stringMatching(/^absent: .*InstanceNotFoundException/),
+      ['whole', expect.stringContaining('is not a number')],
+      ['absent', expect.stringContaining('InstanceNotFoundException')],
     ],
   });
 

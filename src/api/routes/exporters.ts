@@ -1,8 +1,8 @@
 import * as z from 'zod';
-import { readOtlp } from '../../collect/otlp.js';
+import { parseOtlp, readOtlp } from '../../collect/otlp.js';
 import { encodeMessage } from '../../collect/protobuf.js';
 import { parseRemoteWrite, unsnappy } from '../../collect/remote-write.js';
-import { parseListed } from '../../collect/reported.js';
+import { ownerOf } from '../../engine/push.js';
 import { ERROR_STATUS, TidemarkError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import { plural, quote } from '../../model/text.js';
@@ -40,7 +40,7 @@ async function remoteWrite(call: Call): Promise<null> {
     );
   const { accepted, rejected, errors, outOfScope } = await admitPush(call, async (hold) => {
     const bytes = await unsnappy(await receive(http, LIMITS.pushBytes, hold), hold);
-    return services.intake.pushInSteps(await senderOf(call), parseRemoteWrite, bytes);
+    return services.intake.push(await senderOf(call), parseRemoteWrite, bytes);
   });
   if (rejected === 0) return null;
   const causes = errors.slice(0, NAMED_IN_MESSAGE).map(({ line, message }) => `series ${line}: ${message}`);
@@ -51,18 +51,17 @@ async function remoteWrite(call: Call): Promise<null> {
 }
 
 /** Returns how many points were not kept, and the first few causes. */
-async function pushOtlp(call: Call, bytes: Buffer, json: boolean): Promise<{ lost: number; causes: Set<string> }> {
+async function pushOtlp(call: Call, bytes: Buffer, json: boolean): Promise<{ lost: number; causes: string[] }> {
   const { intake } = call.services;
   const sender = await senderOf(call);
-  const causes = new Set<string>();
-  let lost = 0;
-  for (const { points, sums } of await intake.turns.run(async () => readOtlp(bytes, json ? 'json' : 'protobuf'))) {
-    const { rejected, unmatched, errors, unmatched_lines } = await intake.push(sender, parseListed, points);
-    if (sums.length > 0) await intake.push(sender, parseListed, sums);
-    lost += rejected + unmatched;
-    for (const { message } of [...errors, ...unmatched_lines]) if (causes.size < NAMED_IN_MESSAGE) causes.add(message);
-  }
-  return { lost, causes };
+  const request = await intake.inTurns(ownerOf(sender), readOtlp(bytes, json ? 'json' : 'protobuf'));
+  const { rejected, unmatched, errors, unmatched_lines } = await intake.push(sender, parseOtlp, {
+    request,
+    part: 'points',
+  });
+  await intake.push(sender, parseOtlp, { request, part: 'sums' });
+  const causes = new Set([...errors, ...unmatched_lines].map(({ message }) => message));
+  return { lost: rejected + unmatched, causes: [...causes].slice(0, NAMED_IN_MESSAGE) };
 }
 
 /** OTLP answers in the request's encoding, and with 200 even where some points are not kept. */
@@ -83,10 +82,10 @@ async function exportOtlp(call: Call): Promise<object> {
     const { lost, causes } = await admitPush(call, async (hold) => {
       const bytes = await readBody(http, LIMITS.pushBytes, hold);
       const push = (): ReturnType<typeof pushOtlp> => pushOtlp(call, bytes, json);
-      return bytes.length > SMALL_OTLP_BYTES ? services.intake.load.alone(push) : push();
+      return bytes.length > SMALL_OTLP_BYTES ? services.intake.load.alone(call.tenant, push) : push();
     });
     if (lost === 0) return json ? {} : binary(encodeMessage());
-    const errorMessage = [...causes].join('; ');
+    const errorMessage = causes.join('; ');
     return json
       ? { partialSuccess: { rejectedDataPoints: String(lost), errorMessage } }
       : binary(encodeMessage(encodeMessage(lost, errorMessage)));

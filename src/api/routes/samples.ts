@@ -1,8 +1,10 @@
 import * as z from 'zod';
-import { formatOf, LENGTH_TO_SNIFF, type TextFormat } from '../../collect/detect.js';
+import { formatOf, type TextFormat } from '../../collect/detect.js';
 import { GRAPHITE } from '../../collect/graphite.js';
 import { influxFormat, PRECISIONS } from '../../collect/influx.js';
-import { parseJsonInSteps } from '../../collect/json.js';
+import { parseJson } from '../../collect/json.js';
+import { PIECE_BYTES, type Steps } from '../../collect/steps.js';
+import { ownerOf } from '../../engine/push.js';
 import { parseDuration } from '../../model/duration.js';
 import { TidemarkError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
@@ -25,21 +27,32 @@ const DEFAULT_RANGE = 3600;
 
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');
 
-function asUtf8(bytes: Buffer): Buffer {
-  const encoding = encodingOf(bytes);
-  if (encoding !== 'utf-8') return Buffer.from(new TextDecoder(encoding).decode(bytes));
+function withoutMark(bytes: Buffer): Buffer {
   return BYTE_ORDER_MARK.equals(bytes.subarray(0, 3)) ? bytes.subarray(3) : bytes;
+}
+
+function* asUtf8(bytes: Buffer): Steps<Buffer> {
+  const decoder = new TextDecoder(encodingOf(bytes));
+  const pieces: Buffer[] = [];
+  for (let start = 0; start < bytes.length; start += PIECE_BYTES) {
+    const end = start + PIECE_BYTES;
+    pieces.push(Buffer.from(decoder.decode(bytes.subarray(start, end), { stream: end < bytes.length })));
+    yield;
+  }
+  return Buffer.concat(pieces);
 }
 
 /** With no format given, the text's first lines tell it. */
 async function push(call: Call, given: TextFormat | undefined): Promise<object> {
   const { http, services } = call;
   const { outOfScope, ...receipt } = await admitPush(call, async (hold) => {
-    const bytes = asUtf8(await readBody(http, LIMITS.pushBytes, hold));
+    const body = await readBody(http, LIMITS.pushBytes, hold);
     const sender = await senderOf(call);
-    const format = given ?? formatOf(bytes.toString('utf8', 0, LENGTH_TO_SNIFF));
+    const bytes =
+      encodingOf(body) === 'utf-8' ? withoutMark(body) : await services.intake.inTurns(ownerOf(sender), asUtf8(body));
+    const format = given ?? formatOf(bytes);
     return format === 'json'
-      ? services.intake.pushInSteps(sender, parseJsonInSteps, bytes)
+      ? services.intake.push(sender, parseJson, bytes)
       : services.intake.pushLines(sender, format, bytes);
   });
   if (receipt.rejected === 0) return receipt;
@@ -112,7 +125,8 @@ async function queryHistory(call: Call, read: Reader<unknown, typeof historyQuer
   const now = services.clock.now();
   const query = read.query();
   const ref = await visibleDeployment(call, query.deployment_id);
-  await services.store.topology(ref);
+  // Reading the topology of one that is not there gives the usual error.
+  if (!(await services.store.visibility(ref))) await services.store.topology(ref);
   const { node_id: node, instance_id: instance, metric: metrics, step } = query;
   const to = query.to?.(now) ?? now + LIMITS.clockLead;
   const from = query.from?.(now) ?? (query.to ? to : now) - DEFAULT_RANGE;
