@@ -36,6 +36,55 @@ tests:
             exp_annotations: { summary: shop/web needs more instances than its max }
       - { eval_time: 18m, alertname: TidemarkStuckAtMax }
 
+  - name: a lasting fault of a node alerts after 10 minutes
+    interval: 30s
+    input_series:
+      - series: tidemark_node_condition{tenant="t", deployment="shop", node="web", condition="source_failing"}
+        values: 1x22
+      - series: tidemark_node_condition{tenant="t", deployment="shop", node="web", condition="capacity_missing"}
+        values: 1x22
+      - series: tidemark_node_condition{tenant="t", deployment="shop", node="web", condition="count_uncertain"}
+        values: 1x22
+      - series: tidemark_node_condition{tenant="t", deployment="shop", node="web", condition="flapping"}
+        values: 1x22
+    alert_rule_test:
+      - { eval_time: 9m, alertname: TidemarkSourceFailing }
+      - eval_time: 10m
+        alertname: TidemarkSourceFailing
+        exp_alerts:
+          - exp_labels: { severity: warning, tenant: t, deployment: shop, node: web }
+            exp_annotations: { summary: shop/web cannot read its sources whole }
+      - { eval_time: 9m, alertname: TidemarkCapacityMissing }
+      - eval_time: 10m
+        alertname: TidemarkCapacityMissing
+        exp_alerts:
+          - exp_labels: { severity: warning, tenant: t, deployment: shop, node: web }
+            exp_annotations: { summary: shop/web lacks instances that it ordered }
+      - { eval_time: 9m, alertname: TidemarkCountUncertain }
+      - eval_time: 10m
+        alertname: TidemarkCountUncertain
+        exp_alerts:
+          - exp_labels: { severity: warning, tenant: t, deployment: shop, node: web }
+            exp_annotations: { summary: shop/web does not know the count of its target }
+      - { eval_time: 9m, alertname: TidemarkFlapping }
+      - eval_time: 10m
+        alertname: TidemarkFlapping
+        exp_alerts:
+          - exp_labels: { severity: warning, tenant: t, deployment: shop, node: web }
+            exp_annotations: { summary: shop/web keeps undoing its scale-ins }
+
+  - name: an evaluation that throws alerts at once
+    interval: 1m
+    input_series:
+      - { series: 'tidemark_evaluation_failures_total{instance="a"}', values: 0x4 1x20 }
+    alert_rule_test:
+      - { eval_time: 4m, alertname: TidemarkEvaluationsFailing }
+      - eval_time: 6m
+        alertname: TidemarkEvaluationsFailing
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations: { summary: a fails to evaluate some of its nodes }
+
   - name: a failure or a drop alerts for a while, and a success does not
     interval: 1m
     input_series:

@@ -15,6 +15,30 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.deployment }}/{{ $labels.node }} needs more instances than its max"
+      - alert: TidemarkSourceFailing
+        expr: max by (tenant, deployment, node) (max_over_time(tidemark_node_condition{condition="source_failing"}[1m])) == 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.deployment }}/{{ $labels.node }} cannot read its sources whole"
+      - alert: TidemarkCapacityMissing
+        expr: max by (tenant, deployment, node) (max_over_time(tidemark_node_condition{condition="capacity_missing"}[1m])) == 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.deployment }}/{{ $labels.node }} lacks instances that it ordered"
+      - alert: TidemarkCountUncertain
+        expr: max by (tenant, deployment, node) (max_over_time(tidemark_node_condition{condition="count_uncertain"}[1m])) == 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.deployment }}/{{ $labels.node }} does not know the count of its target"
+      - alert: TidemarkFlapping
+        expr: max by (tenant, deployment, node) (max_over_time(tidemark_node_condition{condition="flapping"}[1m])) == 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.deployment }}/{{ $labels.node }} keeps undoing its scale-ins"
       - alert: TidemarkExecutionsFailing
         expr: sum by (workflow) (increase(tidemark_executions_total{status="failed"}[15m])) > 0
         labels: { severity: warning }
@@ -29,6 +53,11 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} begins over a tenth of its evaluations more than 0.5 s late"
+      - alert: TidemarkEvaluationsFailing
+        expr: sum by (instance) (increase(tidemark_evaluation_failures_total[10m])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} fails to evaluate some of its nodes"
       - alert: TidemarkPartitionsUnowned
         expr: (sum(tidemark_partitions_owned) or vector(0)) < 64
         for: 2m

@@ -1,6 +1,7 @@
 import { comingPeriods } from '../model/calendar.js';
 import { formatDuration } from '../model/duration.js';
 import type { Explanation, PolicyExplanation, ScheduleExplanation, SideExplanation } from '../model/explanation.js';
+import { averageTakenForTotal } from '../model/policy-checks.js';
 import type { ReasonText } from '../model/records.js';
 import { formatTime } from '../model/text.js';
 import { type Assessment, isBreaching } from '../policy/assessment.js';
@@ -82,7 +83,7 @@ function explainSchedule({ schedule, until }: ScheduleStatus, dryRun: boolean, n
   return { name, dry_run: dryRun, timezone, min, max, open: until !== undefined, windows };
 }
 
-function warningsOf(node: WatchedNode, now: number): string[] {
+function warningsOf(node: WatchedNode, judgements: readonly Judgement[], now: number): string[] {
   const warnings = node.rules.flatMap(({ name, metric, window, role }) => {
     const interval = node.windows.reportingInterval(metric);
     if (role.kind === 'adaptive' || interval === undefined || window >= 3 * Math.round(interval)) return [];
@@ -90,6 +91,11 @@ function warningsOf(node: WatchedNode, now: number): string[] {
   });
   for (const rule of node.rules)
     warnings.push(...node.windows.ignoredBy(rule, now).map((ignored) => `${rule.name}: ${ignored}`));
+  for (const { rule, observation } of judgements.flatMap(({ verdict }) => verdict.state.assessments)) {
+    const unsaid = rule.role.kind === 'target' && !rule.role.aggregate && observation.scope === 'node';
+    const warning = unsaid && averageTakenForTotal(rule.metric, node.record.spec);
+    if (warning) warnings.push(`${rule.name}: ${warning}`);
+  }
   if (isDrifting(node.record.state, now))
     warnings.push('something else keeps changing the count; let only one of them set it');
   return warnings;
@@ -132,6 +138,6 @@ export function explain(node: WatchedNode, others: ReasonText[], now: number): E
         ? []
         : { group: dryRunGroup, to: shadow.to, reasons: describeReasons(shadow.reasons, now) },
     ),
-    warnings: warningsOf(node, now),
+    warnings: warningsOf(node, judgements, now),
   };
 }

@@ -3,6 +3,7 @@ import { Forecasts } from '../forecast/forecasts.js';
 import { setsCount } from '../model/driver-spec.js';
 import { formatDuration } from '../model/duration.js';
 import type { InstanceGraph } from '../model/instance-graph.js';
+import { inForce } from '../model/node-state.js';
 import type { RuleObservation } from '../model/observation.js';
 import type { DecisionRecord, EventRecord, NodeRecord } from '../model/records.js';
 import type { Rule } from '../model/rule.js';
@@ -89,7 +90,9 @@ export class WatchedNode {
     const shape = (node: string): NodeShape => shapeOf(records.get(node) as NodeRecord, graph, polls.get(node));
     this.windows.reshape(shape);
     const sets = ruleSetsOf(record.node, record.spec, deployment.spec.groups);
-    const judged = isOnlyDryRun(sets) ? sets.slice(1) : sets;
+    // A pin is the operator's own, so it is restored under a dry run too.
+    const offPin = (inForce(record.state.pin, now)?.count ?? record.state.count) !== record.state.count;
+    const judged = isOnlyDryRun(sets) && !offPin ? sets.slice(1) : sets;
     if (isDeepStrictEqual(judged, this.ruleSets)) return [];
     this.ruleSets = judged;
     for (const group of this.latest.keys())

@@ -1,5 +1,6 @@
 import { CronExpressionParser } from 'cron-parser';
 import { messageOf } from './errors.js';
+import { parseTime } from './time.js';
 
 /*
  * A "wall time" is what a zone's clocks show, written as epoch seconds as if the zone were UTC.
@@ -9,10 +10,12 @@ import { messageOf } from './errors.js';
 const DAY = 86_400;
 const formats = new Map<string, Intl.DateTimeFormat>();
 
-interface Recurrence {
+/** Cron fields and a duration, or a date with a duration or an end. */
+interface Timetable {
   timezone: string;
   start: string;
-  duration: number;
+  duration?: number;
+  end?: string;
 }
 
 /** From `start` up to, and not including, `end`. */
@@ -20,6 +23,10 @@ interface Period {
   start: number;
   end: number;
 }
+
+const NEVER: Period = { start: Number.POSITIVE_INFINITY, end: Number.POSITIVE_INFINITY };
+const LONG_AGO: Period = { start: Number.NEGATIVE_INFINITY, end: Number.NEGATIVE_INFINITY };
+const DATE = /^[2-9]\d{3}-\d\d-\d\d([T ]\d\d:\d\d(:00)?)?$/;
 
 function formatOf(timeZone: string): Intl.DateTimeFormat {
   const format =
@@ -68,13 +75,35 @@ export function cronFault(text: string): string | undefined {
   }
 }
 
-/** The latest period that has started by `now`, and the first that has not. */
-export function periodsAround({ timezone, start, duration }: Recurrence, now: number): { last: Period; next: Period } {
-  const periodAt = (wall: number): Period => {
-    const [from, to] = [momentOf(wall, timezone), momentOf(wall + duration, timezone)];
-    // One that lies wholly in a skipped hour still gets its time.
-    return { start: from, end: to > from ? to : from + duration };
-  };
+/** Whether the text is meant as a date, and not as cron fields. */
+export function looksLikeDate(text: string): boolean {
+  return /^\d{4}[-/.]|^\d\d?[/.]\d\d?[/.]\d{2,4}\b/.test(text);
+}
+
+/** The wall time of `2026-12-24 18:00`. A date alone is the start of that day, or as an end, its close. */
+export function wallTimeOf(text: string, edge: 'start' | 'end'): number | undefined {
+  const match = DATE.exec(text);
+  const wall = match ? parseTime(text) : undefined;
+  return wall !== undefined && edge === 'end' && !match?.[1] ? wall + DAY : wall;
+}
+
+function periodOf(wall: number, duration: number, zone: string): Period {
+  const [start, end] = [momentOf(wall, zone), momentOf(wall + duration, zone)];
+  // One that lies wholly in a skipped hour still gets its time.
+  return { start, end: end > start ? end : start + duration };
+}
+
+/** The latest period that has started by `now`, and the first that has not. Where there is none, its times are infinite. */
+export function periodsAround(
+  { timezone, start, duration = 0, end }: Timetable,
+  now: number,
+): { last: Period; next: Period } {
+  const date = wallTimeOf(start, 'start');
+  if (date !== undefined) {
+    const only = periodOf(date, end === undefined ? duration : (wallTimeOf(end, 'end') as number) - date, timezone);
+    return only.start <= now ? { last: only, next: NEVER } : { last: LONG_AGO, next: only };
+  }
+  const periodAt = (wall: number): Period => periodOf(wall, duration, timezone);
   const wall = now + offsetAt(now, timezone);
   const later = startsAround(start, wall);
   let last = periodAt(startsAround(start, wall + 1).previous());
@@ -85,11 +114,12 @@ export function periodsAround({ timezone, start, duration }: Recurrence, now: nu
 }
 
 /** The period that is open, if one is, and those after it. */
-export function comingPeriods(recurrence: Recurrence, now: number, count: number): Period[] {
-  const { last, next } = periodsAround(recurrence, now);
+export function comingPeriods(timetable: Timetable, now: number, count: number): Period[] {
+  const { last, next } = periodsAround(timetable, now);
   const periods = now < last.end ? [last, next] : [next];
-  while (periods.length < count) periods.push(periodsAround(recurrence, (periods.at(-1) as Period).start).next);
-  return periods;
+  while (periods.length < count && periods.at(-1) !== NEVER)
+    periods.push(periodsAround(timetable, (periods.at(-1) as Period).start).next);
+  return periods.filter((period) => period !== NEVER);
 }
 
 /** Such as `2026-03-29 08:00 Europe/Berlin`. */

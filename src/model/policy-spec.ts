@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { cronFault, isTimeZone } from './calendar.js';
+import { cronFault, isTimeZone, looksLikeDate, wallTimeOf } from './calendar.js';
 import { duration, instanceCount, mapping, metricName, positiveDuration } from './schema-parts.js';
 import {
   INSTANCES_STATISTIC_NAMES,
@@ -167,20 +167,43 @@ const adaptivePolicy = mapping({
   when: guard,
 });
 
+function dateFault(text: string): string | undefined {
+  return wallTimeOf(text, 'start') === undefined
+    ? 'is not a date such as 2026-12-24 or 2026-12-24 18:00, by the clocks of "timezone"'
+    : undefined;
+}
+
+function checkedText(faultOf: (text: string) => string | undefined): z.ZodString {
+  return z.string().superRefine((text, context) => {
+    const fault = faultOf(text);
+    if (fault) context.addIssue(`${quote(text)} ${fault}`);
+  });
+}
+
+function checkLength(window: { start: string; duration?: number; end?: string }, context: z.RefinementCtx): void {
+  const { start, duration: length, end } = window;
+  const fail = (key: string, message: string): void => context.addIssue({ code: 'custom', path: [key], message });
+  if (end === undefined) {
+    if (length === undefined) fail('duration', looksLikeDate(start) ? 'is required, or else "end"' : 'is required');
+  } else if (!looksLikeDate(start)) fail('end', 'goes only with a date in "start"; cron fields take a "duration"');
+  else if (length !== undefined) fail('end', 'give either "end" or "duration"');
+  else if ((wallTimeOf(end, 'end') ?? Number.NaN) <= (wallTimeOf(start, 'start') ?? Number.NaN))
+    fail('end', 'must be after "start"');
+}
+
 const schedulePolicy = mapping({
   type: z.literal('schedule'),
   timezone: z.string().refine(isTimeZone, {
     error: ({ input }) =>
       `${quote(String(input))} is not an IANA time zone${didYouMean(String(input), Intl.supportedValuesOf('timeZone'))}`,
   }),
-  start: z.string().superRefine((text, context) => {
-    const fault = cronFault(text);
-    if (fault) context.addIssue(`${quote(text)} ${fault}`);
-  }),
-  duration: positiveDuration,
+  start: checkedText((text) => (looksLikeDate(text) ? dateFault(text) : cronFault(text))),
+  duration: positiveDuration.optional(),
+  end: checkedText(dateFault).optional(),
   min: instanceCount.optional(),
   max: instanceCount.optional(),
 })
+  .superRefine(checkLength)
   .refine(({ min, max }) => min !== undefined || max !== undefined, 'needs "min", "max" or both')
   .refine(({ min = 0, max = min }) => min <= max, { path: ['min'], error: 'must not be more than max' });
 

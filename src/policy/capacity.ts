@@ -53,8 +53,11 @@ export function undelivered(
 }
 
 /** The places that a scale-in may give up at once, since nothing runs in them. */
-export function emptyPlaces(absences: readonly Absence[], { shortage }: AssessmentContext): number {
-  const empty = absences.filter((absence) => isPending(absence) && !absence.countsAsZero).length;
+export function emptyPlaces(absences: readonly Absence[], { shortage, lastChange }: AssessmentContext): number {
+  // Where nothing was ordered, a lack of reporters is more likely a lack of agents.
+  const isEmpty = ({ standing, countsAsZero }: Absence): boolean =>
+    standing === 'missing' || (standing === 'awaited' && !countsAsZero && lastChange?.direction === 'out');
+  const empty = absences.filter(isEmpty).length;
   return Math.max(empty, shortage?.overdue ? shortage.places : 0);
 }
 

@@ -1,6 +1,7 @@
 import type { Outlook } from '../model/observation.js';
 import type { AdaptiveRole, TargetRole } from '../model/rule.js';
 import { type Absence, isPending } from './absence.js';
+import type { AssessmentContext } from './assessment.js';
 
 /* How many instances a load needs, for the policies that work that out: `target` and `adaptive`. */
 
@@ -68,7 +69,7 @@ export function neededWithAbsences(
   load: number,
   reporting: number,
   absences: readonly Absence[],
-  count: number,
+  { count, lastChange }: Pick<AssessmentContext, 'count' | 'lastChange'>,
 ): number {
   if (absences.length === 0) return needed(load, count);
   const { stopped, unheard, awaited, givenUp } = sortSilent(absences);
@@ -76,10 +77,12 @@ export function neededWithAbsences(
   const replaced = base + Math.min(stopped, base) + Math.min(unheard + givenUp, Math.max(0, base - reporting));
   if (replaced >= count) return replaced;
 
-  // Once those that report have room to spare, what never came is taken to carry nothing.
-  const loadHasGone = load < reporting * each * (1 - tolerance);
+  // Once those that report have room to spare, an order that never came is taken to carry nothing.
+  const loadHasGone = lastChange?.direction === 'out' && load < reporting * each * (1 - tolerance);
   const unseen = unheard + (loadHasGone ? 0 : awaited);
   const likelyLoad = (load * (reporting + unseen)) / Math.max(1, reporting);
   const kept = stopped + (unseen > 0 ? Math.max(base, instancesFor(likelyLoad, each)) : base);
-  return Math.min(count, Math.max(replaced, kept));
+  // A replacement stays while it is needed, or each restart would drop it and then order it again.
+  const onOrder = base + Math.min(absences.filter(isPending).length, Math.max(0, base - reporting));
+  return Math.min(count, Math.max(replaced, onOrder, kept));
 }

@@ -6,6 +6,7 @@ export interface ScheduleStatus {
   schedule: Schedule;
   /** The end of the window that is open, if one is. */
   until: number | undefined;
+  /** Infinite after the start of a window on a date. */
   nextStart: number;
   /** When this was worked out. It stands from then until the next edge. */
   since: number;
@@ -52,5 +53,6 @@ export function describeSchedule({ schedule, until, nextStart }: ScheduleStatus,
     .filter(Boolean)
     .join(' and ');
   if (until !== undefined) return `${name}: ${bounds} until ${formatWallTime(until, timezone)}`;
+  if (!Number.isFinite(nextStart)) return `${name}: its window is over, and will not open again`;
   return `${name}: ${bounds} from ${formatWallTime(nextStart, timezone)}, in ${formatDuration(nextStart - now)}`;
 }

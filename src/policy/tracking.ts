@@ -22,19 +22,28 @@ const NO_FORECAST = 0.1;
 type Demand = Pick<Tracking, 'load' | 'needed' | 'sizes' | 'idleSince'>;
 
 /** From the sum of the instances' values. */
-function demandOfInstances(sizing: Sizing, { values, raising, zeros, absences }: Evidence, count: number): Demand {
+function demandOfInstances(
+  sizing: Sizing,
+  { values, raising, zeros, absences }: Evidence,
+  context: AssessmentContext,
+): Demand {
+  const { count } = context;
   const load = acrossInstances(SUM, values, zeros);
   const reporting = values.length + zeros;
-  const needed = load === undefined ? count : neededWithAbsences(sizing, load, reporting, absences, count);
+  const needed = load === undefined ? count : neededWithAbsences(sizing, load, reporting, absences, context);
   if (raising.length === 0) return { load, needed };
   const withUnready = (load ?? 0) + (acrossInstances(SUM, raising) as number);
   const others = absences.filter(({ standing }) => standing !== 'unready');
-  const raised = neededWithAbsences(sizing, withUnready, reporting + raising.length, others, count);
+  const raised = neededWithAbsences(sizing, withUnready, reporting + raising.length, others, context);
   return { load: withUnready, needed: Math.max(needed, raised) };
 }
 
 /** From a node-level value. The first samples after a silence say that there is load, and not yet how much. */
-function demandOfNode(sizing: Sizing, { values, raising: [first], zeros }: Evidence, count: number): Demand {
+function demandOfNode(
+  sizing: Sizing,
+  { values, raising: [first], zeros }: Evidence,
+  { count }: AssessmentContext,
+): Demand {
   const load = acrossInstances(SUM, values, zeros);
   if (load !== undefined) return { load, needed: sizing.needed(load, count) };
   return { load: first, needed: first !== undefined && first > 0 ? 1 : count };
@@ -88,7 +97,7 @@ function demandOf(
   const { scope, outlook } = observation;
   const sizing = role.kind === 'target' ? targetSizing(role) : outlook && adaptiveSizing(role, outlook);
   if (!sizing) return { load: acrossInstances(SUM, evidence.values), needed: context.count };
-  const demand = (scope === 'node' ? demandOfNode : demandOfInstances)(sizing, evidence, context.count);
+  const demand = (scope === 'node' ? demandOfNode : demandOfInstances)(sizing, evidence, context);
   if (role.kind === 'adaptive') return idleDemand(demand, role, observation, earlier?.idleSince, context);
   const isAverage = scope === 'node' && role.aggregate === 'average';
   return isAverage ? demandOfAverage(sizing, demand, rule, earlier?.sizes, context) : demand;

@@ -141,11 +141,18 @@ export const POLICY_NOTES: Notes = {
     },
   },
   schedule: {
-    rule: someKeyOf('min', 'max'),
+    rule: { allOf: [someKeyOf('min', 'max'), oneKeyOf('duration', 'end')] },
     keys: {
       type: 'schedule changes the bounds at set times.',
       timezone: { description: 'An IANA time zone.', examples: ['UTC', 'Europe/Berlin', 'America/New_York'] },
-      start: { description: 'When a window opens, as a cron expression.', examples: ['0 8 * * 1-5'] },
+      start: {
+        description: 'When a window opens, as a cron expression or a date.',
+        examples: ['0 8 * * 1-5', '2026-12-24 18:00'],
+      },
+      end: {
+        description: 'When a window that opens on a date closes. A date alone includes that day.',
+        examples: ['2026-12-27 06:00'],
+      },
       duration: 'How long a window stays open.',
       min: 'The lowest count while it is open.',
       max: 'The highest count while it is open.',

@@ -12,6 +12,16 @@ interface PollRecord extends Pick<PollOutcome, 'poll' | 'metrics' | 'fault'> {
   /** When the present run of whole answers began. */
   wholeSince: number;
   lastFault: PollFault | undefined;
+  /** The fault before the present one, where that named other metrics. */
+  dropped?: { metrics: PollOutcome['metrics']; fault: PollFault; at: number };
+}
+
+function recovering({ cause }: PollFault): Flaw {
+  return {
+    code: 'source_failing',
+    quality: 'partial',
+    cause: `it answers again, but not yet for a whole window since: ${cause}`,
+  };
 }
 
 /** How one node's polls have been ending, and so how far their values can be trusted. */
@@ -42,6 +52,8 @@ export class PollHealth {
     const before = records.find((record) => record.poll === poll);
     const wholeSince = before && !before.fault ? before.wholeSince : now;
     const record = { poll, metrics, fault, endedAt: now, wholeSince, lastFault: fault ?? before?.lastFault };
+    if (before?.fault && fault && String(before.metrics) !== String(metrics))
+      before.dropped = { metrics: before.metrics, fault: before.fault, at: now };
     if (before) Object.assign(before, record);
     else this.records.set(instance, records.concat(record));
   }
@@ -57,6 +69,9 @@ export class PollHealth {
     const records = this.records.get(instance) ?? [];
     const giving = records.filter(({ metrics }) => metrics?.includes(metric) ?? true);
     const flaws = giving.flatMap((record) => this.flawIn(record, interval, window) ?? []);
+    for (const { dropped, endedAt } of records)
+      if (dropped && endedAt - dropped.at < window && (dropped.metrics?.includes(metric) ?? true))
+        flaws.push(recovering(dropped.fault));
     if (instance === undefined ? giving.length === 0 : records.length < this.instancePolls.length)
       flaws.push({ code: 'awaiting_poll', quality: 'absent', cause: UNPOLLED });
     const flaw = flaws.find(({ code }) => code === 'source_failing') ?? flaws[0];
@@ -84,7 +99,6 @@ export class PollHealth {
     if (endedAt - wholeSince >= window) return undefined;
     if (!lastFault)
       return { code: 'awaiting_poll', quality: 'absent', cause: 'it has not been polled for a whole window' };
-    const cause = `it answers again, but not yet for a whole window since: ${lastFault.cause}`;
-    return { code: 'source_failing', quality: 'partial', cause };
+    return recovering(lastFault);
   }
 }

@@ -25,7 +25,9 @@ function refuseWithoutData(name: string, group: GroupSpec, node: string): void {
   const rules = scalingPoliciesOf(group).flatMap(([key, policy]) =>
     policy.type === 'schedule' ? [] : rulesOf(`${name}.${key}`, policy, [node]),
   );
-  for (const { name: policy, metric, scope } of rules) {
+  for (const { name: policy, metric, scope, role } of rules) {
+    if (metric === 'load' && role.kind === 'target' && role.aggregate === 'average')
+      refuse(`policy ${policy} takes load for an average, and a backtest supplies the total; read cpu to try it`);
     if (!LOOP_METRICS.includes(metric))
       refuse(`policy ${policy} reads the metric ${quote(metric)}, and would have no data: ${offered}`);
     if (scope !== undefined && scope !== (metric === 'load' ? 'node' : 'instance'))

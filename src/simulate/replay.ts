@@ -1,5 +1,7 @@
-import type { DeploymentSpec } from '../model/deployment-spec.js';
+import type { DeploymentSpec, NodeSpec } from '../model/deployment-spec.js';
+import { averageTakenForTotal } from '../model/policy-checks.js';
 import type { ReasonText } from '../model/records.js';
+import { formatTime, sentences } from '../model/text.js';
 import { describeReasons } from '../policy/describe.js';
 import type { Recording } from './recording.js';
 import { SimulatedNode } from './simulated-node.js';
@@ -14,13 +16,35 @@ export interface ReplayAction {
   dry_run?: true;
 }
 
-/** The actions that the document's policies take on recorded samples. */
+/** What a server would have shown as a condition, or as a warning in `status`. */
+function troublesOf(node: SimulatedNode, spec: NodeSpec, now: number): [subject: string, message: () => string][] {
+  const troubles: ReturnType<typeof troublesOf> = [];
+  for (const { reasons, state } of node.latest.values()) {
+    for (const reason of reasons)
+      if (reason.code === 'capacity_missing' || reason.code === 'flapping')
+        troubles.push([reason.code, () => sentences(describeReasons([reason], now))]);
+    for (const { rule, observation } of state.assessments)
+      if (rule.role.kind === 'target' && !rule.role.aggregate && !rule.scope && observation.scope === 'node')
+        troubles.push([
+          rule.name,
+          () => (spec.queries?.[rule.metric] ? '' : (averageTakenForTotal(rule.metric, spec) ?? '')),
+        ]);
+  }
+  return troubles;
+}
+
+/**
+ * The actions that the document's policies take on recorded samples.
+ * @param warn Hears once of each trouble that a node runs into, such as capacity that never comes.
+ */
 export function replay(
   spec: DeploymentSpec,
   { samples, start, end }: Pick<Recording, 'samples' | 'start' | 'end'>,
+  warn?: (message: string) => void,
 ): ReplayAction[] {
   const nodes = new Map(Object.keys(spec.nodes).map((name) => [name, new SimulatedNode(name, spec, start)]));
   const actions: ReplayAction[] = [];
+  const told = new Set<string>();
   let next = 0;
   for (let now = Math.ceil(start); now <= end; now++) {
     for (let sample = samples[next]; sample && sample.time <= now; sample = samples[++next]) {
@@ -37,6 +61,11 @@ export function replay(
           reasons: describeReasons(reasons, now),
           ...(dryRun && { dry_run: true }),
         });
+      }
+      for (const [subject, message] of warn ? troublesOf(node, spec.nodes[node.name] as NodeSpec, now) : []) {
+        const text = told.has(`${node.name} ${subject}`) ? '' : message();
+        told.add(`${node.name} ${subject}`);
+        if (text) warn?.(`${node.name}, from ${formatTime(now)}: ${text}`);
       }
     }
   }

@@ -23,7 +23,20 @@ test('the overview puts what needs attention first, and filters, searches and pa
   expect(all.items[1].nodes).toMatchObject([
     { id: 'web', count: 2, max: 2, reason: expect.stringContaining('above 80') },
   ]);
-  expect(all.totals).toEqual({ deployments: 4, conditions: { failing: 0, blind: 1, at_max: 1, paused: 1, pinned: 0 } });
+  expect(all.totals).toEqual({
+    deployments: 4,
+    conditions: {
+      failing: 0,
+      blind: 1,
+      at_max: 1,
+      paused: 1,
+      pinned: 0,
+      source_failing: 0,
+      capacity_missing: 0,
+      count_uncertain: 0,
+      flapping: 0,
+    },
+  });
   expect(ids(await server.ok('GET', '/overview?condition=at_max'))).toEqual(['shop']);
   expect(ids(await server.ok('GET', '/overview?_search=hEL'))).toEqual(['Held']);
   expect(await server.ok('GET', '/overview?_size=1&_offset=3')).toMatchObject({

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { comingPeriods, periodsAround } from '../../src/model/calendar.js';
+import { readDocument } from '../../src/readers/document.js';
 import { SimulatedNode } from '../../src/simulate/simulated-node.js';
 import { CPU, fromAll, shop, simulate, specOf } from '../support/documents.js';
 
@@ -121,4 +122,50 @@ test.each([
   [{ min: undefined }, 'needs "min", "max" or both'],
 ])('%j is refused', (keys, message) => {
   expect(() => specOf(shop({ policies: { s: schedule(keys) } }))).toThrow(message);
+});
+
+test.each([
+  ['with a duration', { start: '2026-12-24 18:00' }, ['12-24T17:00 4', '12-24T18:00 1']],
+  ['of whole days', { start: '2026-12-24', end: '2026-12-25' }, ['12-23T23:00 4', '12-25T23:00 1']],
+  [
+    'in another zone',
+    { start: '2026-12-24T09:00', end: '2026-12-24T10:30', timezone: 'Asia/Kolkata' },
+    ['12-24T03:30 4', '12-24T05:00 1'],
+  ],
+  ['over a change of the clocks', { start: '2026-10-24 22:00', duration: '8h' }, ['10-24T20:00 4', '10-25T05:00 1']],
+  [
+    'that starts in a skipped hour',
+    { start: '2026-03-29 02:30', end: '2026-03-29 04:00' },
+    ['03-29T01:00 4', '03-29T02:00 1'],
+  ],
+])('a window on a date, %s', (_name, keys, expected) => {
+  const from = new Date(Date.parse(keys.start.slice(0, 10)) - 86_400_000).toISOString().slice(0, 16);
+  expect(changes({ ...(keys.end && { duration: undefined }), ...keys }, from, 96)).toEqual(expected);
+});
+
+test('a date comes once', () => {
+  const once = schedule({ start: '2026-12-24', duration: 3600 });
+  expect(['2026-01-01', '2026-12-23T23:30', '2027-01-01'].map((now) => comingPeriods(once, at(now), 3).length)).toEqual(
+    [1, 1, 0],
+  );
+});
+
+test.each([
+  [{ start: '2026-02-30' }, 'is not a date such as'],
+  [{ start: '24.12.2026' }, 'is not a date such as'],
+  [{ start: '2026-12-24T18:00Z' }, 'by the clocks of "timezone"'],
+  [{ start: '2026-12-24', duration: undefined }, 'is required, or else "end"'],
+  [{ start: '2026-12-24', end: '2026-12-25' }, 'give either "end" or "duration"'],
+  [{ start: '2026-12-24 10:00', end: '2026-12-24 10:00', duration: undefined }, 'must be after "start"'],
+  [{ end: '2026-12-25', duration: undefined }, 'goes only with a date'],
+])('the window %j is refused', (keys, message) => {
+  expect(() => specOf(shop({ policies: { s: schedule(keys) } }))).toThrow(message);
+});
+
+test('a schedule after which nothing lowers the count is warned of', () => {
+  const warnings = (others) => readDocument(JSON.stringify(shop({ policies: { s: schedule(), ...others } }))).warnings;
+  expect(warnings({ cpu: { ...CPU, low: undefined } })).toMatchObject([
+    { message: expect.stringContaining('nothing will ever lower') },
+  ]);
+  expect([warnings({ cpu: CPU }), warnings({})]).toEqual([[], []]);
 });

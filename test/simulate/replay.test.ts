@@ -1,19 +1,19 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { readRecording, replay } from '../../src/index.js';
-import { SHARED } from '../support/basics.js';
+import { ROOT } from '../support/basics.js';
 import { tidemark } from '../support/cli.js';
 import { shop, specOf } from '../support/documents.js';
 
-const CASES = join(SHARED, 'cases');
+const CASES = join(ROOT, 'test/fixtures/cases');
 const jsonLines = (text) =>
   text
     .trim()
     .split('\n')
     .map((line) => JSON.parse(line));
 
-test.skipIf(!existsSync(CASES))('the command gives exactly the actions of each reference case', async () => {
+test('the command gives exactly the actions of each reference case', async () => {
   expect(readdirSync(CASES)).not.toEqual([]);
   for (const name of readdirSync(CASES)) {
     const { stdout } = await tidemark(['replay', 'document.yaml', 'samples.jsonl', '--json'], {

@@ -100,7 +100,7 @@ async function replayFile(
     [...wanted].filter((metric) => !recorded.has(metric)).map((metric) => `${samplesFile} has no samples of ${metric}`),
   );
 
-  const all = replay(spec, recording);
+  const all = replay(spec, recording, (message) => warn([message]));
   const actions = all.filter((action) => !action.dry_run);
   if (wantsJson(command)) {
     for (const action of actions) console.log(JSON.stringify(action));

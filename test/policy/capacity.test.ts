@@ -1,0 +1,114 @@
+import { describe, expect, test } from 'vitest';
+import { CPU, fromAll, shop, simulate } from '../support/documents.js';
+import { COUNTED, pods, Rig } from './rig.js';
+
+const TARGET = { type: 'target', metric: 'cpu', target: 60, window: 4, lost_after: 60, in: { stability: 10 } };
+const ADAPTIVE = { type: 'adaptive', metric: 'cpu', capacity: 80, boot: 0, lost_after: 60 };
+const THRESHOLD = { ...CPU, lost_after: 60, statistic: 'maximumOfAverages' };
+const DOUBLING = { ...THRESHOLD, high: { above: 80, add: '100%' } };
+const sized = (initial, policy, node = COUNTED, group = {}) =>
+  shop({ node: { instances: { initial, min: 1, max: 40 }, ...node }, group, policies: { p: policy } });
+const counts = ({ actions }) => actions.map(([, , to]) => to);
+const READY = { ready: Object.keys(pods(3)) };
+
+describe.each([
+  ['lists its pods', READY],
+  ['lists none', {}],
+])('pods that never come, where the target %s', (_name, state) => {
+  test.each([
+    [TARGET, [5, 7]],
+    [ADAPTIVE, [5, 7]],
+    [THRESHOLD, [4, 5]],
+    [DOUBLING, [6, 9]],
+  ])('%j orders %j, across restarts too, and drops them in one step', (policy, ordered) => {
+    const rig = new Rig(sized(3, policy), state);
+    for (let round = 0; round < 3; round++) {
+      rig.restart();
+      rig.run(400, () => pods(3, 100));
+      expect([counts(rig), rig.codes()]).toEqual([ordered, expect.arrayContaining(['capacity_missing'])]);
+    }
+    rig.run(400, () => pods(3, 10));
+    expect(counts(rig)[2]).toBeLessThanOrEqual(3);
+    expect(rig.codes()).not.toContain('capacity_missing');
+  });
+});
+
+test('pods that come without an agent are not dropped while the load lasts', () => {
+  const rig = new Rig(sized(3, TARGET));
+  rig.run(600, () => pods(3, 300 / rig.state.count));
+  expect(counts(rig)).toEqual([5]);
+});
+
+test('where nothing was ordered, pods that were never heard are taken to carry load', () => {
+  const [target, threshold] = [new Rig(sized(10, TARGET)), new Rig(sized(10, THRESHOLD))];
+  target.run(200, () => pods(2, 50));
+  threshold.run(200, () => pods(2, 10));
+  expect([counts(target)[0], counts(threshold)[0]]).toEqual([9, 9]);
+});
+
+test('a threshold orders again once something comes', () => {
+  const rig = new Rig(sized(3, THRESHOLD));
+  rig.run(100, () => pods(3, 100));
+  expect(rig.says()).toContain('scale-out waits for the 2 instances already ordered');
+  rig.run(100, () => pods(5, 100));
+  expect(counts(rig)).toEqual([4, 5, 6, 7]);
+});
+
+test('a threshold on a node-level metric stops where the list shows that nothing comes', () => {
+  const rig = new Rig(sized(3, CPU), READY);
+  rig.run(100, () => ({ _: 100 }));
+  expect([counts(rig), rig.codes()]).toEqual([[4, 5], expect.arrayContaining(['capacity_missing'])]);
+});
+
+test('new instances whose agents never report are replaced once', () => {
+  const feed = () => ({ web_1: 100, web_2: 100, web_3: 100 });
+  expect(simulate(sized(3, TARGET, {}), 600, feed).map(([, , to]) => to)).toEqual([5, 7]);
+  expect(simulate(sized(3, THRESHOLD, {}), 600, feed).map(([, , to]) => to)).toEqual([4, 5]);
+});
+
+test('old instances without an agent do not stop a threshold from ordering', () => {
+  const feed = () => ({ ...fromAll(100), web_1: {}, web_2: {} });
+  expect(simulate(sized(3, THRESHOLD, {}), 30, feed).at(-1)[2]).toBeGreaterThan(7);
+});
+
+describe.each([TARGET, CPU])('pods that are no longer ready, under %j', (policy) => {
+  test('count toward scale-out', () => {
+    const rig = new Rig(sized(3, policy), { ready: [], unready: READY.ready });
+    rig.run(5, () => pods(3, 99));
+    expect(counts(rig)).toEqual([policy === CPU ? 4 : 5]);
+  });
+
+  test('do not dilute the others, nor count toward scale-in', () => {
+    const state = { ready: ['pod-0', 'pod-1'], unready: ['pod-2'] };
+    const [hot, idle] = [new Rig(sized(3, policy), state), new Rig(sized(3, policy), state)];
+    hot.run(10, () => ({ ...pods(2, 90), 'pod-2': 0 }));
+    idle.run(50, () => pods(3, 0));
+    expect([counts(hot)[0], counts(idle)]).toEqual([4, []]);
+  });
+});
+
+describe("the node's own state", () => {
+  const first = (state, cpu, group = {}) => {
+    const rig = new Rig(sized(4, { ...CPU, scope: 'node' }, COUNTED, group), state);
+    rig.run(100, () => ({ _: cpu }));
+    return rig.actions[0];
+  };
+  const pin = { count: 6, until: 1000, by: 'ann' };
+  const cooling = { lastChange: { at: 0, direction: 'in', cooldowns: { gone: 500 } } };
+  const backoff = (direction) => ({ backoff: { until: 30, failures: 1, direction } });
+
+  test.each([
+    ['a pin is restored during a cooldown', { pin, ...cooling }, 0, [0, 4, 6]],
+    ['after a back-off', { pin, ...backoff('out') }, 0, [30, 4, 6]],
+    ['a minute after a rival last changed it', { pin, outsideChanges: [-9, -5, 0] }, 0, [60, 4, 6]],
+    ['and not in maintenance', { pin, pause: { out: { by: 'ann' }, in: { by: 'ann' } } }, 0, undefined],
+    ['nor once it has run out', { pin: { ...pin, until: 0 } }, 50, undefined],
+    ["a scale-in's back-off lets a scale-out pass", backoff('in'), 99, [4, 4, 5]],
+    ['and holds a scale-in', backoff('in'), 0, [30, 4, 3]],
+    ['one without a direction holds both', backoff(undefined), 99, [30, 4, 5]],
+    ['an unknown scale-out is sent again, not cut', { uncertain: { to: 8 }, ...backoff('out') }, 0, [30, 4, 8]],
+    ['nor stepped over', { uncertain: { to: 5, most: 8 }, ...backoff('out') }, 99, [30, 4, 8]],
+    ['an unknown scale-in is taken back', { uncertain: { to: 2 }, ...backoff('in') }, 50, [30, 4, 4]],
+    ['unless the policy still wants one', { uncertain: { to: 3 }, ...backoff('in') }, 0, [30, 4, 3]],
+  ])('%s', (_name, state, cpu, action) => expect(first(state, cpu)).toEqual(action));
+});
