@@ -18,6 +18,7 @@ type Message =
   | { kind: 'answer'; id: number; answer: unknown };
 
 const ANSWER_MS = 2000;
+const RESUBSCRIBE_MS = 1000;
 
 /** Redis pub/sub between replicas. Any message may be lost, and nothing that must be kept travels this way. */
 export class Messenger {
@@ -52,7 +53,16 @@ export class Messenger {
     };
     // A question that cannot be answered times out at the asker.
     subscriber.on('message', (_channel, text) => void receive(text).catch(() => undefined));
-    await subscriber.subscribe(this.channelOf('all'), this.channelOf(this.me));
+    const subscribe = (): Promise<unknown> => subscriber.subscribe(this.channelOf('all'), this.channelOf(this.me));
+    await subscribe();
+    // Redis drops a subscriber whose permission is taken away, and ioredis would ask again only once.
+    let retry: NodeJS.Timeout | undefined;
+    const resubscribe = (): void =>
+      void subscribe().catch(() => {
+        clearTimeout(retry);
+        if (subscriber.status === 'ready') retry = setTimeout(resubscribe, RESUBSCRIBE_MS).unref();
+      });
+    subscriber.on('ready', resubscribe);
   }
 
   /** Undefined where the replica does not answer. */

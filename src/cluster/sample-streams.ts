@@ -2,9 +2,10 @@ import type { Redis } from 'ioredis';
 import type { Catalog } from '../engine/catalog.js';
 import type { Engine } from '../engine/engine.js';
 import { lookback, RECALL_SECONDS } from '../engine/refill.js';
-import { type Loop, repeat, systemClock } from '../model/clock.js';
+import { type Clock, type Loop, repeat, systemClock } from '../model/clock.js';
 import { messageOf, TidemarkError } from '../model/errors.js';
 import { InstanceGraph } from '../model/instance-graph.js';
+import { LIMITS } from '../model/limits.js';
 import type { Topology } from '../model/records.js';
 import { ruleSetsOf } from '../model/rule-set.js';
 import { type DeploymentRef, deploymentKey, END_OF_SERIES, type Sample } from '../model/sample.js';
@@ -12,6 +13,7 @@ import { suppliersOf, triggerRulesOf } from '../model/trigger-rules.js';
 import type { RedisConnections } from '../net/redis.js';
 import { Selector } from '../policy/events/selector.js';
 import { type LeasedTenure, type Membership, partitionOf } from './membership.js';
+import { idBefore, StreamMarks } from './stream-marks.js';
 
 type Packed = [
   tenant: string,
@@ -38,6 +40,7 @@ interface Interest {
 const LONGEST_KEEP = 3600;
 const ENTRIES_PER_READ = 100;
 const BLOCK_MS = 200;
+const CURSOR_CHECK_SECONDS = 2;
 
 function interestOf(topology: Topology): Interest {
   const { deployment, nodes } = topology;
@@ -67,6 +70,8 @@ export class SampleStreams {
   private readonly interests = new Map<string, Interest>();
   private keepByPartition: Map<number, number> | undefined;
   private readonly cursors = new WeakMap<LeasedTenure, string>();
+  private readonly marks = new Map<number, StreamMarks>();
+  private cursorsCheckedAt = systemClock.monotonic();
   private readonly writer: Redis;
   private readonly reader: Redis;
   private loop: Loop | undefined;
@@ -76,6 +81,7 @@ export class SampleStreams {
     private readonly membership: Membership,
     private readonly engine: Engine,
     catalog: Catalog,
+    private readonly clock: Clock,
   ) {
     this.writer = redis.impatient();
     this.reader = redis.impatient();
@@ -136,7 +142,9 @@ export class SampleStreams {
         ],
       );
       const keep = this.keepFor(partition);
-      const oldest = Math.floor((systemClock.now() - keep) * 1000);
+      const marks = this.marks.get(partition) ?? new StreamMarks();
+      this.marks.set(partition, marks);
+      const oldest = marks.oldestAfter(systemClock.monotonic() - keep);
       const takenBy = tenure?.ready ? tenure.fence.token : '';
       pipeline.xadd(
         this.keyOf(partition),
@@ -150,6 +158,7 @@ export class SampleStreams {
         arrival,
         'samples',
         JSON.stringify(packed),
+        (_error, id) => id && marks.note(id, systemClock.monotonic()),
       );
       pipeline.expire(this.keyOf(partition), Math.ceil(keep));
     }
@@ -203,6 +212,7 @@ export class SampleStreams {
         if (this.membership.tenures.get(tenure.fence.partition) === tenure)
           for (const [id, fields] of entries) this.take(tenure, id, fields);
       }
+      if (systemClock.monotonic() >= this.cursorsCheckedAt + CURSOR_CHECK_SECONDS) await this.checkCursors(tenures);
     } catch {
       // With Redis away, policies go on with the samples that come here, and know that others may be missing.
       this.engine.markDeaf();
@@ -211,9 +221,22 @@ export class SampleStreams {
     for (const tenure of tenures.values()) tenure.ready ||= !behind.has(tenure);
   }
 
+  /** A stream that was lost, and made again after Redis's clock stepped back, lies wholly before its cursor. */
+  private async checkCursors(tenures: ReadonlyMap<string, LeasedTenure>): Promise<void> {
+    this.cursorsCheckedAt = systemClock.monotonic();
+    const begun = [...tenures].filter(([, tenure]) => this.cursors.has(tenure));
+    if (begun.length === 0) return;
+    const ids = begun.map(([, tenure]) => idBefore(this.cursors.get(tenure) as string));
+    const reply = await this.reader.xread('COUNT', 1, 'STREAMS', ...begun.map(([key]) => key), ...ids);
+    const reached = new Set(reply?.map(([key]) => key));
+    for (const [key, tenure] of begun) if (!reached.has(key)) this.cursors.delete(tenure);
+  }
+
   private take(tenure: LeasedTenure, id: string, [, takenBy, , arrival, , json = '[]']: string[]): void {
     this.cursors.set(tenure, id);
     if (takenBy === String(tenure.fence.token)) return;
+    // From before a step back of the clock. Its age is unknown, and a new owner must not take it for fresh.
+    if (!tenure.ready && Number(arrival) > this.clock.now() + LIMITS.clockLead) return;
     const samples = (JSON.parse(json) as Packed[]).map(([tenant, deployment, node, instance, metric, time, value]) => ({
       tenant,
       deployment,

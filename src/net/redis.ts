@@ -33,6 +33,8 @@ export function redisOptions(url: string, ca?: string): RedisOptions {
     db: Number(db),
     tls,
     protocol: 2,
+    // The check needs INFO, which many users are denied. Only behind Sentinel does it add something: the server's role.
+    enableReadyCheck: sentinel !== undefined,
     retryStrategy: (attempt) => Math.min(1000, attempt * 100),
     // After a failover the old master stays up, as a replica that refuses writes.
     reconnectOnError: (error) => error.message.includes('READONLY'),
@@ -81,7 +83,7 @@ export class RedisConnections {
     });
   }
 
-  /** Its commands wait for Redis to come back, as BullMQ's workers and a subscription need. */
+  /** Its commands wait for Redis to come back, as BullMQ's workers and a subscriber need. */
   patient(): Redis {
     return this.open({ maxRetriesPerRequest: null });
   }
@@ -91,7 +93,13 @@ export class RedisConnections {
   }
 
   private open(extra: RedisOptions): Redis {
-    const connection = new Redis({ ...this.options, ...extra, disconnectTimeout: 100, replyMapping: 'legacy' });
+    const connection = new Redis({
+      ...this.options,
+      ...extra,
+      autoResubscribe: false,
+      disconnectTimeout: 100,
+      replyMapping: 'legacy',
+    });
     connection.on('error', (error) => {
       this.fault = error;
     });

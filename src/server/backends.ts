@@ -3,17 +3,19 @@ import { join } from 'node:path';
 import type { ServiceStatus } from '../api/route.js';
 import { Membership } from '../cluster/membership.js';
 import { BlueprintLibrary } from '../engine/blueprint-library.js';
-import { systemClock } from '../model/clock.js';
+import { repeat, systemClock } from '../model/clock.js';
 import { messageOf } from '../model/errors.js';
 import { OutboundPolicy } from '../net/outbound.js';
 import type { RedisConnections } from '../net/redis.js';
+import { RedisPermissions, RedisRefusal } from '../net/redis-permissions.js';
 import { displayUrl } from '../net/request.js';
 import { InProcessQueue } from '../queue/in-process.js';
 import { type JobQueue, jobsOf } from '../queue/queue.js';
 import { readTextFile } from '../readers/decode.js';
-import { isUnavailable } from '../store/faults.js';
+import { isRefused, isUnavailable } from '../store/faults.js';
 import { KeyRing } from '../store/key-ring.js';
 import { LEASE_SECONDS, Leases, type Member } from '../store/leases.js';
+import { DatabaseRefusal, demandPrivileges } from '../store/privileges.js';
 import type { Secrets } from '../store/secrets.js';
 import { openSqlite } from '../store/sqlite.js';
 import { Store } from '../store/store.js';
@@ -43,6 +45,7 @@ export interface Backends {
 /** For a database that is started at the same moment as Tidemark. */
 const START_PATIENCE = 10;
 const HEALTH_SECONDS = 2;
+const PERMISSION_SECONDS = 5;
 const MOST_LOCAL_MEMBERS = 16;
 
 /** Replicas and workers that are given one folder each take a place of their own inside it. */
@@ -76,33 +79,57 @@ async function patiently<T>(
   }
 }
 
+/** A permission may be taken away at any time, and the log must say so even if nobody asks for `status`. */
+function watchPermissions(what: string, demand: () => Promise<void>, { log }: Runtime, shutdown: Shutdown): void {
+  let refusal: string | undefined;
+  const round = async (): Promise<void> => {
+    await demand();
+    if (refusal) log.info(`${what} allows all that is needed again`);
+    refusal = undefined;
+  };
+  const loop = repeat(systemClock, PERMISSION_SECONDS, round, (error) => {
+    if (!(error instanceof RedisRefusal || error instanceof DatabaseRefusal) || error.message === refusal) return;
+    refusal = error.message;
+    log.error({ cause: refusal }, `${what} refuses something that is needed`);
+  });
+  // A back end that has stopped answering must not hold up the stop.
+  shutdown.add(() => void loop.stop());
+}
+
 async function openState(
   config: Config,
   me: Member,
   runtime: Runtime,
   shutdown: Shutdown,
-): Promise<Pick<Backends, 'store' | 'membership'>> {
+): Promise<Pick<Backends, 'store' | 'membership'> & { ping(): Promise<void> }> {
   const url = config.database_url;
   if (url === undefined) {
     const store = await Store.open(openSqlite(privateFile(config.data_dir, 'state.db')), runtime.clock);
     shutdown.add(() => store.close());
     await store.claims.releaseAll();
-    return { store, membership: undefined };
+    return { store, membership: undefined, ping: () => store.ping() };
   }
   const { openPostgres } = await import('../store/postgres.js');
-  const open = (): Promise<Store> =>
-    Store.open(openPostgres(url, { connections: config.database_connections, timeout: 30 }), runtime.clock);
-  const store = await patiently(`the database at ${displayUrl(url)}`, open, isUnavailable, runtime);
+  const what = `the database at ${displayUrl(url)}`;
+  const open = async (): Promise<{ store: Store; ping(): Promise<void> }> => {
+    const database = openPostgres(url, { connections: config.database_connections, timeout: 30 });
+    return { store: await Store.open(database, runtime.clock), ping: () => demandPrivileges(database.db) };
+  };
+  const mayPass = (error: unknown): boolean => isUnavailable(error) && !isRefused(error);
+  const { store, ping } = await patiently(what, open, mayPass, runtime);
   shutdown.add(() => store.close());
+  await patiently(what, ping, mayPass, runtime);
+  watchPermissions(what, ping, runtime, shutdown);
   // A connection of its own, so that a rush of executions cannot make the leases late.
   const { db } = openPostgres(url, { connections: 1, timeout: LEASE_SECONDS });
   shutdown.add(() => db.destroy());
-  return { store, membership: new Membership(new Leases(db, me), runtime.log) };
+  return { store, ping, membership: new Membership(new Leases(db, me), runtime.log) };
 }
 
 async function openRedis(
   url: string,
   config: Config,
+  me: Member,
   store: Store,
   runtime: Runtime,
   shutdown: Shutdown,
@@ -114,10 +141,17 @@ async function openRedis(
   const ca = config.redis_ca_file === undefined ? undefined : readTextFile(config.redis_ca_file, 2 ** 20);
   const redis = new RedisConnections(redisOptions(url, ca), `tidemark:${await store.installation()}`);
   shutdown.add(() => redis.close());
-  const probe = redis.impatient();
-  const ping = (): Promise<unknown> =>
-    probe.status === 'ready' ? probe.ping() : Promise.reject(redis.fault ?? new Error('not connected'));
-  await patiently('Redis', ping, (error) => !/WRONGPASS|NOAUTH|certificate/i.test(messageOf(error)), runtime);
+  const permissions = new RedisPermissions(redis, me.shared && me.role === 'replica');
+  const ping = (): Promise<void> => permissions.check();
+  const mayPass = (error: unknown): boolean =>
+    !(error instanceof RedisRefusal) && !/WRONGPASS|NOAUTH|certificate/i.test(messageOf(error));
+  // A Redis that is full may empty again, and scaling goes on meanwhile.
+  const usable = (): Promise<void> =>
+    ping().catch((error: unknown) => {
+      if (!/^(?:OOM|MISCONF) /.test(messageOf(error))) throw error;
+    });
+  await patiently('Redis', usable, mayPass, runtime);
+  watchPermissions('Redis', ping, runtime, shutdown);
   const queue = new BullQueue(redis, runtime.log);
   shutdown.add(() => queue.close());
   await queue.ready();
@@ -149,9 +183,11 @@ export async function openBackends(
   const shared = config.database_url !== undefined && config.redis_url !== undefined;
   const { ownDir, folder } = claimFolder(config, shared, shutdown);
   const me: Member = { id: randomUUID(), folder, role, shared };
-  const { store, membership } = await openState(config, me, runtime, shutdown);
+  const { store, membership, ping } = await openState(config, me, runtime, shutdown);
   const bull =
-    config.redis_url === undefined ? undefined : await openRedis(config.redis_url, config, store, runtime, shutdown);
+    config.redis_url === undefined
+      ? undefined
+      : await openRedis(config.redis_url, config, me, store, runtime, shutdown);
   const queue = bull?.queue ?? new InProcessQueue(runtime.log);
   // What cannot be enqueued now, a worker's sweep finds.
   store.onChange((ref, ready) => void queue.enqueue(jobsOf(ref, ready)).catch(() => undefined));
@@ -163,7 +199,7 @@ export async function openBackends(
   const checkState = async (): Promise<void> => {
     if (membership?.refusal) throw new Error(membership.refusal);
     if (!membership) demandFreeSpace(config.data_dir);
-    await store.ping();
+    await ping();
   };
   const fullWindows = watchFullWindows(runtime);
   const health = async (): Promise<ServiceStatus[]> => [

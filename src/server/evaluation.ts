@@ -46,7 +46,7 @@ export async function startEvaluation(
   const catalog = new Catalog(store);
   const engine = new Engine(store, catalog, history, tenureOf, runtime);
   shutdown.add(() => engine.stop());
-  const streams = redis && membership && new SampleStreams(redis, membership, engine, catalog);
+  const streams = redis && membership && new SampleStreams(redis, membership, engine, catalog, runtime.clock);
   const deliver: Delivery = (samples, arrival) => {
     history.append(samples);
     return streams ? streams.publish(samples, arrival) : engine.ingestBatch(samples, arrival);

@@ -10,5 +10,5 @@ export async function openHistory(config: Config, runtime: Runtime): Promise<His
   const retention = config.history_retention;
   if (url === undefined) return new EmbeddedHistory(privateFile(config.data_dir, 'history.db'), retention, runtime);
   const { InfluxHistory } = await import('../history/influx/influx-history.js');
-  return new InfluxHistory({ url, database, org, token, retention }, runtime);
+  return new InfluxHistory({ url, database, org, token, retention }, runtime).watchAccess();
 }

@@ -9,6 +9,9 @@ const PASSING_MESSAGE = /Connection terminated|not queryable|timeout exceeded wh
 /** The system's, for a disk and for a quota; SQLite's; PostgreSQL's. */
 const FULL_CODE = /^(?:ENOSPC|EDQUOT|SQLITE_FULL|53100)$/;
 
+/** PostgreSQL's, for a privilege that is missing and for a login that is refused. */
+const REFUSED_CODE = /^(?:42501|28000|28P01)$/;
+
 function codeOf(error: unknown): string {
   return String((error as { code?: unknown } | undefined)?.code);
 }
@@ -17,7 +20,11 @@ export function isDiskFull(error: unknown): boolean {
   return FULL_CODE.test(codeOf(error));
 }
 
-/** Whether the database is out of reach or out of room, as against refusing the statement itself. */
+export function isRefused(error: unknown): boolean {
+  return REFUSED_CODE.test(codeOf(error));
+}
+
+/** Whether the database is out of reach, out of room or closed to this role, as against faulting the statement itself. */
 export function isUnavailable(error: unknown): boolean {
-  return PASSING_CODE.test(codeOf(error)) || PASSING_MESSAGE.test(messageOf(error));
+  return PASSING_CODE.test(codeOf(error)) || isRefused(error) || PASSING_MESSAGE.test(messageOf(error));
 }

@@ -9,6 +9,8 @@ export const LEASE_SECONDS = 5;
 const MEMBERSHIP_LOCK = 0x74696466;
 const NOW = sql<number>`extract(epoch from clock_timestamp())::double precision`;
 const EXPIRY = sql<number>`${NOW} + ${LEASE_SECONDS}`;
+/** Further ahead than any renewal reaches, so it was written before the database's clock stepped back. */
+const TOO_LATE = sql<number>`${EXPIRY} + 1`;
 
 /** Proof of one holding of one partition. The token rises each time the partition changes hands. */
 export interface Fence {
@@ -85,7 +87,8 @@ export class Leases {
   ) {}
 
   /** @param restarted Whether this process has just taken its data folder, so that the folder's last holder is gone. */
-  join(restarted: boolean): Promise<void> {
+  async join(restarted: boolean): Promise<void> {
+    await this.shortenAfterStep();
     return this.db.transaction().execute(async (db) => {
       const { id, folder, role, shared } = this.me;
       await sql`select pg_advisory_xact_lock(${MEMBERSHIP_LOCK})`.execute(db);
@@ -151,12 +154,12 @@ export class Leases {
       .executeTakeFirstOrThrow();
     const live = await db
       .selectFrom('members')
-      .select('id')
-      .where('role', '=', 'replica')
+      .select(['id', 'role', sql<boolean>`expires_at > ${TOO_LATE}`.as('stepped')])
       .where('expires_at', '>', NOW)
       .orderBy('id')
       .execute();
-    const replicas = live.map(({ id }) => id);
+    if (live.some(({ stepped }) => stepped)) await this.shortenAfterStep();
+    const replicas = live.filter(({ role }) => role === 'replica').map(({ id }) => id);
     const rank = replicas.indexOf(me.id);
     const share = rank < 0 ? 0 : Math.floor(PARTITIONS / replicas.length) + Number(rank < PARTITIONS % replicas.length);
     const surplus = Number(renewed.numUpdatedRows) - share;
@@ -186,5 +189,11 @@ export class Leases {
 
   leave(): Promise<void> {
     return this.db.transaction().execute((db) => removeMembers(db, [this.me.id]));
+  }
+
+  /** Else a member that died around a step back would keep its place and its partitions for as long as the step. */
+  private async shortenAfterStep(): Promise<void> {
+    for (const table of ['leases', 'members'] as const)
+      await this.db.updateTable(table).set({ expires_at: EXPIRY }).where('expires_at', '>', TOO_LATE).execute();
   }
 }

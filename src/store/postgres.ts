@@ -6,6 +6,8 @@ import type { Database, Tables } from './tables.js';
 /** A replica frozen inside a transaction would otherwise hold its locks against all the others. */
 const IDLE_IN_TRANSACTION_MS = 4000;
 const CONNECT_MS = 10_000;
+/** A session keeps the settings that its role had when it began, such as being read-only. */
+const SESSION_SECONDS = 60;
 
 interface PoolSettings {
   connections: number;
@@ -46,6 +48,7 @@ export function openPostgres(url: string, { connections, timeout }: PoolSettings
     max: connections,
     types,
     connectionTimeoutMillis: CONNECT_MS,
+    maxLifetimeSeconds: SESSION_SECONDS,
     onConnect: (client) => {
       client.on('error', () => undefined);
       return prepareSession(client, timeout);

@@ -99,7 +99,7 @@ export class InfluxConnection {
         maxRetries: 0,
         writeFailed: (error) => Promise.reject(error),
       });
-      if (org === undefined) api.path = `/write?db=${encodeURIComponent(database)}`;
+      if (org === undefined) api.path = this.writePath;
       api.writeRecord(lines);
       await api.close();
     } catch (error) {
@@ -111,6 +111,20 @@ export class InfluxConnection {
       clearTimeout(timer);
       signal.removeEventListener('abort', onAbort);
     }
+  }
+
+  /** Is judged as a write is. The client sends nothing where there are no lines. */
+  async writeNothing(signal: AbortSignal): Promise<void> {
+    const { base, writePath, headers, timeout } = this;
+    const { status, text } = await send({ method: 'POST', url: base + writePath, headers, body: '', timeout, signal });
+    if (status >= 300) throw new Refusal(status, detailOf(text));
+  }
+
+  private get writePath(): string {
+    const { org, database } = this.address;
+    return org === undefined
+      ? `/write?db=${encodeURIComponent(database)}`
+      : `/api/v2/write?org=${encodeURIComponent(org)}&bucket=${encodeURIComponent(database)}`;
   }
 
   /** The client speaks only Flux, which 1.x lacks or has off; /query is on both. A long series comes in parts. */

@@ -6,6 +6,7 @@ import { endsSeries, type Sample } from '../../model/sample.js';
 import { pacer } from '../../model/turns.js';
 import type { Runtime } from '../../telemetry/runtime.js';
 import { type History, type HistoryQuery, type HistorySeries, tooManyPoints } from '../history.js';
+import { InfluxAccess } from './access.js';
 import { type InfluxAddress, InfluxConnection, type ResultSeries } from './connection.js';
 import { decodeName, lineOf, parseTime, selectStatement } from './schema.js';
 import { InfluxWriter } from './writer.js';
@@ -41,13 +42,14 @@ async function seriesOf(parts: readonly ResultSeries[]): Promise<HistorySeries[]
   return [...found.values()];
 }
 
-/** History in InfluxDB 1.x or 2.x. Nothing is asked of the server until there is something to write or read. */
+/** History in InfluxDB 1.x or 2.x. It opens whether or not the server is there. */
 export class InfluxHistory implements History {
   readonly backend = 'influxdb';
   private readonly connection: InfluxConnection;
   private readonly writer: InfluxWriter;
   private readonly stopping = new AbortController();
   private silence: { until: number; error: TidemarkError } | undefined;
+  private access: InfluxAccess | undefined;
   private closing: Promise<void> | undefined;
 
   constructor(
@@ -61,7 +63,13 @@ export class InfluxHistory implements History {
   }
 
   get fault(): string | undefined {
-    return this.writer.fault;
+    return this.access?.fault ?? this.writer.fault;
+  }
+
+  /** From now on, `fault` also tells of a permission that is missing and has not been needed yet. */
+  watchAccess(): this {
+    this.access ??= new InfluxAccess(this.connection, this.runtime.log);
+    return this;
   }
 
   append(samples: Iterable<Sample>): void {
@@ -82,7 +90,7 @@ export class InfluxHistory implements History {
 
   close(): Promise<void> {
     this.stopping.abort(new Error('Tidemark is stopping'));
-    this.closing ??= this.writer.close();
+    this.closing ??= Promise.all([this.access?.stop(), this.writer.close()]).then(() => undefined);
     return this.closing;
   }
 
