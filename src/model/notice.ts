@@ -38,6 +38,10 @@ export interface Outbox {
   waiting: Batch;
   /** A message that has been begun. Every retry sends the same one. */
   sending?: Batch & { id: string; attempts: number };
+  /** Whether an attempt has been begun, and has not ended. */
+  underWay?: boolean;
+  /** By the clock that its other times go by. */
+  writtenAt?: number;
   /** When it next needs attention: to send, to try again, or to be deleted. */
   dueAt: number;
   /** Each message moves this on by the rate limit's interval. */

@@ -1,7 +1,8 @@
-import { type LookupAddress, lookup } from 'node:dns';
+import type { LookupAddress } from 'node:dns';
 import { Agent } from 'node:http';
 import { BlockList, isIP, type LookupFunction } from 'node:net';
 import { TidemarkError } from '../model/errors.js';
+import { Lookups, type Resolver } from './lookups.js';
 import { type OutboundRequest, type Reply, send } from './request.js';
 
 /** Link-local ranges, where clouds keep their metadata services, and the services that lie outside them. */
@@ -14,7 +15,8 @@ const DENIED_BY_DEFAULT = [
   '168.63.129.16/32',
 ];
 
-export type Resolver = (host: string) => Promise<LookupAddress[]>;
+/** Past this, a connection is closed after use. Else 3,400 scrapes a second would leave 17,000 idle. */
+const MOST_KEPT_SOCKETS = 2048;
 
 /** An address, or a range such as 10.0.0.0/8. Undefined where it is neither. */
 export function parseRange(text: string): { address: string; prefix: number; family: 'ipv4' | 'ipv6' } | undefined {
@@ -39,10 +41,12 @@ export function isListed(list: BlockList, address: string): boolean {
   return isIP(bare) !== 0 && list.check(bare, isIP(bare) === 4 ? 'ipv4' : 'ipv6');
 }
 
-const systemResolver: Resolver = (host) =>
-  new Promise((resolve, reject) =>
-    lookup(host, { all: true }, (error, found) => (error ? reject(error) : resolve(found))),
-  );
+function keepingFew(agent: Agent): Agent {
+  const inner = agent as Agent & { totalSocketCount: number; keepSocketAlive(socket: unknown): unknown };
+  const keep = inner.keepSocketAlive.bind(agent);
+  inner.keepSocketAlive = (socket) => inner.totalSocketCount <= MOST_KEPT_SOCKETS && keep(socket);
+  return agent;
+}
 
 /** Every address that a user supplies is reached through this. The address that is checked is the one connected to. */
 export class OutboundPolicy {
@@ -50,12 +54,14 @@ export class OutboundPolicy {
   private readonly allowed: BlockList;
   /** Its own, so that no request rides on a connection that was opened unchecked. */
   private readonly agents = new Map<boolean, Agent>();
+  private readonly lookups: Lookups;
 
   /** `allow` makes exceptions to `deny` and to the defaults. */
   constructor(
     { deny = [], allow = [] }: { deny?: readonly string[]; allow?: readonly string[] } = {},
-    private readonly resolver = systemResolver,
+    resolver?: Resolver,
   ) {
+    this.lookups = new Lookups(resolver);
     this.denied = rangeList([...DENIED_BY_DEFAULT, ...deny]);
     this.allowed = rangeList(allow);
   }
@@ -72,7 +78,7 @@ export class OutboundPolicy {
 
   /** The host's addresses. One that is refused spoils them all. */
   async resolve(host: string): Promise<LookupAddress[]> {
-    const found = isIP(host) ? [{ address: host, family: isIP(host) }] : await this.resolver(host);
+    const found = isIP(host) ? [{ address: host, family: isIP(host) }] : await this.lookups.resolve(host);
     const refusal = found.map(({ address }) => this.refusal(address, host)).find(Boolean);
     if (refusal) throw new TidemarkError('outbound_refused_error', refusal);
     return found;
@@ -93,7 +99,7 @@ export class OutboundPolicy {
         (found) => (all ? done(null, found) : done(null, found[0]?.address ?? '', found[0]?.family)),
         (error: Error) => done(error, ''),
       );
-    const agent = this.agents.get(secure) ?? new Kind({ keepAlive: true, timeout: 5000, lookup: checked });
+    const agent = this.agents.get(secure) ?? keepingFew(new Kind({ keepAlive: true, timeout: 5000, lookup: checked }));
     this.agents.set(secure, agent);
     return agent;
   }

@@ -56,8 +56,13 @@ export class Notices {
     await this.db.deleteFrom('notified').where(within(ref)).execute();
   }
 
-  async lastEventBefore(ref: DeploymentRef, time: number): Promise<number> {
-    const earlier = this.db.selectFrom('events').select('sequence').where(within(ref)).where('time', '<', time);
+  /** An event whose time is past `future` is from before a step back of the clock, so it is earlier too. */
+  async lastEventBefore(ref: DeploymentRef, time: number, future: number): Promise<number> {
+    const earlier = this.db
+      .selectFrom('events')
+      .select('sequence')
+      .where(within(ref))
+      .where((row) => row.or([row('time', '<', time), row('time', '>', future)]));
     return (await earlier.orderBy('sequence', 'desc').limit(1).executeTakeFirst())?.sequence ?? 0;
   }
 
@@ -124,15 +129,24 @@ export class Notices {
     });
   }
 
-  async due(now: number, most: number): Promise<string[]> {
+  /** Oldest first, and all of them, so that one tenant's backlog hides nobody else's. */
+  async due(now: number): Promise<string[]> {
     const rows = await this.db
       .selectFrom('outboxes')
       .select('address')
       .where('due_at', '<=', now)
       .orderBy('due_at')
-      .limit(most)
       .execute();
     return rows.map(({ address }) => address);
+  }
+
+  async *outboxes(): AsyncIterable<[address: string, outbox: Outbox]> {
+    for (let after: string | undefined = ''; after !== undefined; ) {
+      const later = this.db.selectFrom('outboxes').select(['address', 'content']).where('address', '>', after);
+      const rows: { address: string; content: string }[] = await later.orderBy('address').limit(BATCH_ROWS).execute();
+      for (const { address, content } of rows) yield [address, JSON.parse(content) as Outbox];
+      after = rows[BATCH_ROWS - 1]?.address;
+    }
   }
 
   async outbox(address: string): Promise<Outbox | undefined> {

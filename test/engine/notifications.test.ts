@@ -182,3 +182,19 @@ test('a receiver passes the outbound policy, and its secret must exist', async (
   );
   expect(receiver.requests).toEqual([]);
 });
+
+test.each([-7200, 7200])(
+  'a step of the clock by %i s neither loses, repeats nor hastens a notification',
+  async (step) => {
+    const target = await startTarget((_call, calls) => (calls.length > 1 ? 403 : 200));
+    const changes = { node: { driver: { type: 'webhook', url: target.url } } };
+    const { receiver, server, heard } = await started({ events: ['failure', 'blind'], after: 600 }, changes);
+    await server.run(12);
+    await server.setInstances(3);
+    server.clock.step(step);
+    await heard(1);
+    await server.setInstances(4);
+    await server.run(15);
+    expect(receiver.told()).toEqual(['failure firing']);
+  },
+);

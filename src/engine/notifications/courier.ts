@@ -1,10 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Background } from '../../model/concurrency.js';
 import { messageOf, TidemarkError } from '../../model/errors.js';
+import { FairPool } from '../../model/fair-share.js';
 import type { Destination, Outbox } from '../../model/notice.js';
 import { isHttpUrl } from '../../model/schema-parts.js';
 import { withSecrets } from '../../model/secret-text.js';
+import { pacer } from '../../model/turns.js';
 import type { OutboundPolicy } from '../../net/outbound.js';
 import { retryAfter } from '../../net/request.js';
 import type { Notices } from '../../store/notices.js';
@@ -12,6 +15,7 @@ import type { Secrets } from '../../store/secrets.js';
 import type { Runtime } from '../../telemetry/runtime.js';
 import { bodyOf } from './message.js';
 import { claim, conclude, type Failure, givesUp } from './outbox.js';
+import type { OutboxTimes } from './outbox-times.js';
 import type { Receiver } from './receivers.js';
 
 type Message = NonNullable<Outbox['sending']>;
@@ -21,8 +25,10 @@ export interface Reach {
   secrets: Secrets;
 }
 
-const MOST_AT_ONCE = 64;
+const MOST_AT_ONCE = 256;
 const TIMEOUT_SECONDS = 10;
+/** A replica whose clock is behind may still be sending what looks abandoned. In this long it would have ended. */
+const WATCH_SECONDS = TIMEOUT_SECONDS + 5;
 const MOST_REPLY_BYTES = 2 ** 20;
 /** How long a stopping server waits for answers, so that it need not send those messages again. */
 const STOP_GRACE_MS = 2000;
@@ -30,10 +36,17 @@ const STOP_GRACE_MS = 2000;
 /** Sends what is due in any outbox. Every replica has one, and the first to claim a message sends it. */
 export class Courier {
   private readonly tasks: Background;
+  private readonly pool = new FairPool(MOST_AT_ONCE);
+  /** The addresses that wait for a slot here, or have one. */
+  private readonly busy = new Set<string>();
+  /** By address, another's attempt that is past its time, and since when that has been seen here. */
+  private readonly overdue = new Map<string, { attempt: string; since: number }>();
   private readonly stopping = new AbortController();
+  private closed = false;
 
   constructor(
     private readonly notices: Notices,
+    private readonly times: OutboxTimes,
     private readonly serverWide: readonly Receiver[],
     private readonly reach: Reach,
     private readonly runtime: Runtime,
@@ -44,27 +57,55 @@ export class Courier {
     );
   }
 
-  async round(): Promise<void> {
-    const { clock } = this.runtime;
-    for (const address of await this.notices.due(clock.now(), MOST_AT_ONCE - this.tasks.size)) {
-      let claimed: Outbox | undefined;
-      await this.notices.changeOutbox(address, (outbox) => {
-        if (!outbox || outbox.dueAt > clock.now()) return outbox;
-        claimed = claim(outbox, randomUUID(), clock.now());
-        return claimed;
-      });
-      if (claimed?.sending) this.tasks.add(this.deliver(address, claimed.destination, claimed.sending));
+  async round(signal: AbortSignal): Promise<void> {
+    await this.times.followStep();
+    const due = new Set(await this.notices.due(this.runtime.clock.now()));
+    for (const address of this.overdue.keys()) if (!due.has(address)) this.overdue.delete(address);
+    const pace = pacer();
+    for (const address of due) {
+      if (this.busy.has(address) || signal.aborted) continue;
+      const { destination, sending, waiting } = (await this.notices.outbox(address)) ?? {};
+      // The server's own receivers count as one more tenant.
+      const owner = { tenant: destination?.tenant ?? '', deployment: (sending ?? waiting)?.notices[0]?.deployment };
+      this.busy.add(address);
+      this.tasks.add(this.pool.run(owner, () => this.attempt(address)).finally(() => this.busy.delete(address)));
+      await pace();
     }
   }
 
   async stop(): Promise<void> {
+    this.closed = true;
     const timer = setTimeout(() => this.stopping.abort(new Error('the server stopped')), STOP_GRACE_MS);
     await this.tasks.settled();
     clearTimeout(timer);
   }
 
+  private async attempt(address: string): Promise<void> {
+    if (this.closed) return;
+    let claimed: Outbox | undefined;
+    const begin = this.times.timed((outbox, now) => {
+      if (!outbox || outbox.dueAt > now || this.mayBeSending(address, outbox)) return outbox;
+      claimed = claim(outbox, randomUUID(), now);
+      return claimed;
+    });
+    await this.notices.changeOutbox(address, begin);
+    if (claimed?.sending) await this.deliver(address, claimed.destination, claimed.sending);
+    // SQLite answers without yielding, and the engine's tick must get its turn.
+    else await nextTurn();
+  }
+
+  private mayBeSending(address: string, { underWay, sending }: Outbox): boolean {
+    if (!underWay) return false;
+    const now = this.runtime.clock.monotonic();
+    const attempt = `${sending?.id}/${sending?.attempts}`;
+    const seen = this.overdue.get(address);
+    if (seen?.attempt === attempt) return now < seen.since + WATCH_SECONDS;
+    this.overdue.set(address, { attempt, since: now });
+    return true;
+  }
+
   private async deliver(address: string, stored: Destination | undefined, message: Message): Promise<void> {
-    const { clock, log } = this.runtime;
+    const { log } = this.runtime;
     const position = this.serverWide.findIndex((receiver) => receiver.address === address);
     const destination = stored ?? this.serverWide[position]?.destination;
     // Another replica may have it in its configuration still, so this is tried again.
@@ -72,8 +113,9 @@ export class Courier {
       ? await this.send(destination, message)
       : { message: "the address is no longer in the server's configuration", final: false };
     const outcome = !failure ? 'delivered' : givesUp(message, failure) ? 'failed' : 'retried';
-    await this.notices.changeOutbox(address, (outbox) =>
-      outbox?.sending?.id === message.id ? conclude(outbox, failure, clock.now()) : outbox,
+    await this.notices.changeOutbox(
+      address,
+      this.times.timed((outbox, now) => (outbox?.sending?.id === message.id ? conclude(outbox, failure, now) : outbox)),
     );
     this.runtime.metrics.notifications.inc({ outcome });
     if (!failure) return;

@@ -8,6 +8,7 @@ import { type DeploymentRef, deploymentKey } from '../../model/sample.js';
 import type { Notices } from '../../store/notices.js';
 import type { Runtime } from '../../telemetry/runtime.js';
 import { Courier, type Reach } from './courier.js';
+import { OutboxTimes } from './outbox-times.js';
 import { documentReceivers, type Receiver, serverReceivers, withoutRepeats } from './receivers.js';
 import { Reporter } from './reporter.js';
 
@@ -23,6 +24,7 @@ interface Sources {
 export class Notifier {
   private reporters = new Map<string, Reporter>();
   private readonly serverWide: Receiver[];
+  private readonly times: OutboxTimes;
   private readonly courier: Courier;
   private readonly loops: Loop[];
 
@@ -34,7 +36,8 @@ export class Notifier {
     private readonly runtime: Runtime,
   ) {
     this.serverWide = serverReceivers(specs);
-    this.courier = new Courier(notices, this.serverWide, reach, runtime);
+    this.times = new OutboxTimes(notices, runtime.clock);
+    this.courier = new Courier(notices, this.times, this.serverWide, reach, runtime);
     this.loops = [
       repeat(
         runtime.clock,
@@ -46,7 +49,7 @@ export class Notifier {
       repeat(
         runtime.clock,
         ROUND_SECONDS,
-        () => this.courier.round(),
+        (signal) => this.courier.round(signal),
         () => undefined,
       ),
     ];
@@ -82,11 +85,11 @@ export class Notifier {
         if (earlier.has(key)) await this.notices.forget(ref).catch(fail);
         continue;
       }
-      const reporter = earlier.get(key) ?? new Reporter(ref, this.notices, this.sources.explain);
+      const reporter = earlier.get(key) ?? new Reporter(ref, this.notices, this.times, this.sources.explain, clock);
       this.reporters.set(key, reporter);
-      if (!reporter.isDue(deployment, clock.now())) continue;
+      if (!reporter.isDue(deployment)) continue;
       const receivers = withoutRepeats([...documentReceivers(deployment), ...this.serverWide]);
-      await reporter.report(deployment, receivers, clock.now()).catch(fail);
+      await reporter.report(deployment, receivers).catch(fail);
       // SQLite answers without yielding, and the engine's tick must get its turn.
       await nextTurn();
     }

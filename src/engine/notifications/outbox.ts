@@ -1,3 +1,4 @@
+import { groupBy } from '../../model/collections.js';
 import type { Batch, Destination, Notice, Outbox } from '../../model/notice.js';
 import type { NoticeKind } from '../../model/notification-spec.js';
 
@@ -30,7 +31,19 @@ function allowedAt({ paidUntil }: Outbox): number {
   return paidUntil - (BURST - 1) * INTERVAL;
 }
 
-/** Past the limit, the oldest action makes room, since trouble matters more. Failing that, the oldest of all does. */
+/** Those of the owner that has the most. Of equals, the one with the oldest. */
+function ofFullest(notices: readonly Notice[], owner: 'tenant' | 'deployment'): Notice[] {
+  const groups = [...groupBy(notices, (notice) => notice[owner]).values()];
+  return groups.reduce((fullest, group) => (group.length > fullest.length ? group : fullest));
+}
+
+/** The tenant with the most gives up an action, since trouble matters more: the oldest, of the deployment with the most. */
+function leastMissed(notices: readonly Notice[]): Notice {
+  const ofTenant = ofFullest(notices, 'tenant');
+  const actions = ofTenant.filter(({ event }) => event === 'action');
+  return ofFullest(actions.length > 0 ? actions : ofTenant, 'deployment')[0] as Notice;
+}
+
 export function post(
   before: Outbox | undefined,
   destination: Destination | undefined,
@@ -41,13 +54,8 @@ export function post(
   const { notices, heldBack } = structuredClone(outbox.waiting);
   for (const notice of added) {
     if (notices.push(notice) <= MOST_NOTICES) continue;
-    const [dropped] = notices.splice(
-      Math.max(
-        0,
-        notices.findIndex(({ event }) => event === 'action'),
-      ),
-      1,
-    ) as [Notice];
+    const dropped = leastMissed(notices);
+    notices.splice(notices.indexOf(dropped), 1);
     countIn(heldBack, dropped.event);
   }
   const idle = !outbox.sending && outbox.waiting.notices.length === 0;
@@ -59,11 +67,12 @@ export function post(
 export function claim(outbox: Outbox, id: string, now: number): Outbox | undefined {
   const { sending, waiting, paidUntil } = outbox;
   const dueAt = now + CLAIM_SECONDS;
-  if (sending) return { ...outbox, dueAt, sending: { ...sending, attempts: sending.attempts + 1 } };
+  if (sending) return { ...outbox, dueAt, underWay: true, sending: { ...sending, attempts: sending.attempts + 1 } };
   if (waiting.notices.length === 0) return undefined;
   return {
     ...outbox,
     dueAt,
+    underWay: true,
     sending: { ...waiting, id, attempts: 1 },
     waiting: { notices: [], heldBack: {} },
     paidUntil: Math.max(paidUntil, now) + INTERVAL,
@@ -76,12 +85,13 @@ export function givesUp({ attempts }: { attempts: number }, { final }: Failure):
 
 /** Ends an attempt. What is given up is counted in the next message. */
 export function conclude(outbox: Outbox, failure: Failure | undefined, now: number): Outbox {
-  const { sending, ...rest } = outbox;
+  const { sending, underWay: _ended, ...rest } = outbox;
   if (!sending) return outbox;
   const asked = Math.min(failure?.retryAfter ?? 0, LONGEST_RETRY_AFTER);
   if (failure && !givesUp(sending, failure))
     return {
-      ...outbox,
+      ...rest,
+      sending,
       failure: failure.message,
       dueAt: now + Math.max(asked, FIRST_RETRY * 2 ** (sending.attempts - 1)),
     };

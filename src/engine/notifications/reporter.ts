@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { Clock } from '../../model/clock.js';
 import type { Explanation } from '../../model/explanation.js';
 import type { Notice } from '../../model/notice.js';
 import type { NoticeKind } from '../../model/notification-spec.js';
@@ -8,6 +9,7 @@ import type { Ending, Notices, OutboxChange, Progress } from '../../store/notice
 import { BATCH_ROWS } from '../../store/tables.js';
 import { actionNotice, CONDITIONS, conditionNotice, failureNotice, holds, workOf } from './news.js';
 import { post } from './outbox.js';
+import type { OutboxTimes } from './outbox-times.js';
 import type { Receiver } from './receivers.js';
 
 const LOOK_SECONDS = 5;
@@ -21,66 +23,95 @@ const FIRST_LOOK_BACK = 10;
 
 interface Draft extends Progress {
   posts: [Receiver, Notice][];
+  /** The keys in `told` of the failures that were just read. */
+  failures: string[];
 }
 
 /** Turns one deployment's ended executions and lasting conditions into notices in their outboxes. */
 export class Reporter {
   private revision: number | undefined;
   private progress: Progress | undefined;
-  private lookAt = 0;
+  /** This and the other times kept here are monotonic. */
+  private lookAt = Number.NEGATIVE_INFINITY;
+  /** When nothing was left to read. What has ended since is that recent, whatever the wall clock says. */
+  private caughtUpAt = Number.NEGATIVE_INFINITY;
+  /** By their keys in `told`, when failures were last seen here. */
+  private readonly failedAt = new Map<string, number>();
   /** By node and condition, since when it has held or not held. */
   private spells = new Map<string, { holding: boolean; since: number }>();
 
   constructor(
     private readonly ref: DeploymentRef,
     private readonly notices: Notices,
+    private readonly times: OutboxTimes,
     private readonly explain: (ref: DeploymentRef) => Explanation[],
+    private readonly clock: Clock,
   ) {}
 
-  isDue({ revision }: DeploymentRecord, now: number): boolean {
-    return revision !== this.revision || now >= this.lookAt;
+  isDue({ revision }: DeploymentRecord): boolean {
+    return revision !== this.revision || this.clock.monotonic() >= this.lookAt;
   }
 
   /** Reads the store only where the deployment has changed, and writes only where there is something new. */
-  async report(deployment: DeploymentRecord, receivers: readonly Receiver[], now: number): Promise<void> {
-    const { ref, notices } = this;
+  async report(deployment: DeploymentRecord, receivers: readonly Receiver[]): Promise<void> {
+    const { ref, notices, clock } = this;
+    const now = clock.now();
     const changed = deployment.revision !== this.revision;
     this.revision = undefined;
     if (changed) this.progress = await notices.progress(ref);
     const event =
       this.progress?.event ??
-      (await notices.lastEventBefore(ref, Math.max(deployment.updatedAt, now - FIRST_LOOK_BACK)));
-    const draft: Draft = { event, told: stillOfUse(this.progress?.told ?? {}, deployment, receivers, now), posts: [] };
+      (await notices.lastEventBefore(
+        ref,
+        Math.max(Math.min(deployment.updatedAt, now), now - FIRST_LOOK_BACK),
+        now + FIRST_LOOK_BACK,
+      ));
+    const draft: Draft = {
+      event,
+      told: stillOfUse(this.progress?.told ?? {}, deployment, receivers, now),
+      posts: [],
+      failures: [],
+    };
     const endings = changed ? await notices.endingsAfter(ref, event) : [];
     for (const ending of endings) this.noteEnding(ending, receivers, draft, now);
-    if (now >= this.lookAt) this.noteConditions(receivers, draft, now);
+    if (clock.monotonic() >= this.lookAt) this.noteConditions(receivers, draft, now);
 
-    const { posts, ...progress } = draft;
+    const { posts, failures, ...progress } = draft;
     const news = posts.length > 0 || !isDeepStrictEqual(progress, this.progress);
-    if (news && !(await notices.advance(ref, this.progress, progress, outboxChanges(posts, now)))) return;
+    if (news && !(await notices.advance(ref, this.progress, progress, outboxChanges(posts, this.times)))) return;
     if (news) this.progress = progress;
+    for (const key of failures) this.failedAt.set(key, clock.monotonic());
+    for (const key of this.failedAt.keys()) if (!(key in progress.told)) this.failedAt.delete(key);
     // A full batch may have more behind it.
-    if (endings.length < BATCH_ROWS) this.revision = deployment.revision;
+    if (endings.length === BATCH_ROWS) return;
+    this.revision = deployment.revision;
+    this.caughtUpAt = clock.monotonic();
   }
 
   private noteEnding(ending: Ending, receivers: readonly Receiver[], draft: Draft, now: number): void {
     draft.event = ending.event;
-    if (ending.dry_run || ending.time < now - STALE_SECONDS) return;
+    const recently = this.clock.monotonic() - STALE_SECONDS;
+    if (ending.dry_run || (ending.time < now - STALE_SECONDS && this.caughtUpAt < recently)) return;
     const failed = ending.status === 'failed';
     for (const receiver of wanting('failure', receivers)) {
       const key = keyOf(receiver, 'failure', workOf(ending));
       const last = draft.told[key];
-      if (failed ? last === undefined || last < ending.time - STALE_SECONDS : last !== undefined)
-        draft.posts.push([receiver, failureNotice(this.ref, ending)]);
-      if (failed) draft.told[key] = ending.time;
-      else delete draft.told[key];
+      const seenAt = draft.failures.includes(key) ? undefined : this.failedAt.get(key);
+      const isRepeat =
+        last !== undefined && (seenAt === undefined ? last >= ending.time - STALE_SECONDS : seenAt >= recently);
+      if (failed ? !isRepeat : last !== undefined) draft.posts.push([receiver, failureNotice(this.ref, ending)]);
+      if (failed) {
+        draft.told[key] = ending.time;
+        draft.failures.push(key);
+      } else delete draft.told[key];
     }
     const action = failed ? undefined : actionNotice(this.ref, ending);
     if (action) for (const receiver of wanting('action', receivers)) draft.posts.push([receiver, action]);
   }
 
   private noteConditions(receivers: readonly Receiver[], { told, posts }: Draft, now: number): void {
-    this.lookAt = now + LOOK_SECONDS;
+    const elapsed = this.clock.monotonic();
+    this.lookAt = elapsed + LOOK_SECONDS;
     const earlier = this.spells;
     this.spells = new Map();
     if (CONDITIONS.every((condition) => wanting(condition, receivers).length === 0)) return;
@@ -90,12 +121,12 @@ export class Reporter {
         if (holding === undefined) continue;
         const name = `${explanation.node_id}/${condition}`;
         const before = earlier.get(name);
-        const since = before?.holding === holding ? before.since : now;
+        const since = before?.holding === holding ? before.since : elapsed;
         this.spells.set(name, { holding, since });
         for (const receiver of wanting(condition, receivers)) {
           const key = keyOf(receiver, condition, explanation.node_id);
           const needed = holding ? receiver.after : Math.min(receiver.after, CLEAR_SECONDS);
-          if (holding === key in told || now - since < needed) continue;
+          if (holding === key in told || elapsed - since < needed) continue;
           posts.push([receiver, conditionNotice(this.ref, condition, holding, explanation)]);
           if (holding) told[key] = now;
           else delete told[key];
@@ -129,14 +160,14 @@ function stillOfUse(
   );
 }
 
-function outboxChanges(posts: Draft['posts'], now: number): Map<string, OutboxChange> {
+function outboxChanges(posts: Draft['posts'], times: OutboxTimes): Map<string, OutboxChange> {
   return new Map(
     posts.map(([{ address, destination, serverWide }]): [string, OutboxChange] => [
       address,
-      (outbox) => {
+      times.timed((outbox, now) => {
         const added = posts.filter(([receiver]) => receiver.address === address).map(([, notice]) => notice);
         return post(outbox, serverWide ? undefined : destination, added, now);
-      },
+      }),
     ]),
   );
 }
