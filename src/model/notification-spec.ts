@@ -3,7 +3,8 @@ import { httpHeaders } from './driver-spec.js';
 import { duration, httpUrl, mapping } from './schema-parts.js';
 import { orSecret } from './secret-text.js';
 
-const NOTICE_KINDS = ['action', 'failure', 'at_max', 'blind'] as const;
+const USUAL_KINDS = ['action', 'failure', 'at_max', 'blind'] as const;
+const NOTICE_KINDS = [...USUAL_KINDS, 'source_failing', 'capacity_missing', 'count_uncertain', 'flapping'] as const;
 const MOST_RECEIVERS = 10;
 
 const receiver = mapping({
@@ -12,8 +13,8 @@ const receiver = mapping({
   events: z
     .array(z.enum(NOTICE_KINDS))
     .min(1)
-    .default([...NOTICE_KINDS]),
-  /** How long a node must stay at its maximum, or blind, before that is sent. */
+    .default([...USUAL_KINDS]),
+  /** How long a node's condition must last before it is sent. */
   after: duration.default(300),
 });
 

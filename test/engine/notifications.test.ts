@@ -198,3 +198,17 @@ test.each([-7200, 7200])(
     expect(receiver.told()).toEqual(['failure firing']);
   },
 );
+
+test('a source that fails is sent to a receiver that lists it, and once more when it answers', async () => {
+  const source = await startReceiver();
+  source.intercept = () => new Answer(503, 'away');
+  const changes = { node: { scrape: { url: source.url, interval: 1 } } };
+  const { receiver, heard } = await started({ events: ['source_failing'], after: 5 }, changes);
+  await heard(1);
+  source.intercept = () => new Answer(200, 'cpu 50\n');
+  await heard(2);
+  expect(receiver.requests.map(({ body }) => body.text)).toEqual([
+    expect.stringMatching(/^\[warning\] shop: web cannot read its sources whole: /),
+    '[resolved] shop: web can read its sources again',
+  ]);
+});

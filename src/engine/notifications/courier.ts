@@ -110,7 +110,7 @@ export class Courier {
     const destination = stored ?? this.serverWide[position]?.destination;
     // Another replica may have it in its configuration still, so this is tried again.
     const failure = destination
-      ? await this.send(destination, message)
+      ? await this.send(destination, message, stored !== undefined)
       : { message: "the address is no longer in the server's configuration", final: false };
     const outcome = !failure ? 'delivered' : givesUp(message, failure) ? 'failed' : 'retried';
     await this.notices.changeOutbox(
@@ -128,17 +128,20 @@ export class Courier {
   }
 
   /** The path of a Slack address is its secret, so a failure names neither that nor what may echo it. */
-  private async send({ tenant, ...spec }: Destination, message: Message): Promise<Failure | undefined> {
+  private async send(destination: Destination, message: Message, ofDocument: boolean): Promise<Failure | undefined> {
     const { outbound, secrets } = this.reach;
-    const read = async (key: string): Promise<string> => (await secrets.get(tenant, key)).value;
+    const { tenant, ...spec } = destination;
     try {
+      const { notices, read } = ofDocument
+        ? await secrets.forNotices(destination, message.notices)
+        : { notices: message.notices, read: async (key: string) => (await secrets.get(tenant, key)).value };
       return await withSecrets(spec, read, async ({ url, headers }, mask) => {
         if (!isHttpUrl(url.trim())) return { message: 'its secret is not an http:// or https:// address', final: true };
         const reply = await outbound.send({
           method: 'POST',
           url: url.trim(),
           headers: { ...headers, 'Content-Type': 'application/json', 'Idempotency-Key': message.id },
-          body: JSON.stringify(bodyOf(message)),
+          body: JSON.stringify(bodyOf({ ...message, notices })),
           timeout: TIMEOUT_SECONDS,
           mostBytes: MOST_REPLY_BYTES,
           signal: this.stopping.signal,
@@ -155,7 +158,8 @@ export class Courier {
         };
       });
     } catch (error) {
-      if (error instanceof TidemarkError) return { message: error.message, final: true };
+      if (error instanceof TidemarkError)
+        return { message: error.message, final: error.code !== 'service_unavailable_error' };
       return { message: (error as NodeJS.ErrnoException).code ?? messageOf(error), final: false };
     }
   }

@@ -7,8 +7,18 @@ import type { Ending } from '../../store/notices.js';
 
 /* Puts what has happened into words. */
 
-export const CONDITIONS = ['at_max', 'blind'] as const;
-type Condition = (typeof CONDITIONS)[number];
+/** What a node does when each condition begins, and when it ends. */
+const WORDS = {
+  at_max: ['is stuck at its maximum', 'is no longer stuck at its maximum'],
+  blind: ['is blind', 'is no longer blind'],
+  source_failing: ['cannot read its sources whole', 'can read its sources again'],
+  capacity_missing: ['lacks capacity that it ordered', 'no longer lacks capacity'],
+  count_uncertain: ['has an uncertain count', 'has a known count again'],
+  flapping: ['is flapping', 'is no longer flapping'],
+} as const;
+
+type Condition = keyof typeof WORDS;
+export const CONDITIONS = Object.keys(WORDS) as Condition[];
 
 const LONGEST_MESSAGE = 400;
 
@@ -75,14 +85,24 @@ function mayWantMore({ type, value, high }: PolicyExplanation): boolean {
 }
 
 /** Undefined where it is too early to say, as it is while timers and windows start again after a restart. */
-export function holds(condition: Condition, { conditions, policies, count, max }: Explanation): boolean | undefined {
+export function holds(
+  condition: Condition,
+  { conditions, policies, reasons, count, max }: Explanation,
+): boolean | undefined {
   if (conditions.includes(condition)) return true;
   const live = policies.filter(({ dry_run }) => !dry_run);
-  const unsure =
-    condition === 'at_max'
-      ? count >= max && live.some(mayWantMore)
-      : live.some(({ instances }) => instances.some(({ status }) => status === 'settling'));
-  return unsure ? undefined : false;
+  const anyIs = (wanted: string): boolean =>
+    live.some(({ instances }) => instances.some(({ status }) => status === wanted));
+  const says = (wanted: string): boolean => reasons.some(({ code }) => code === wanted);
+  const unsure = {
+    at_max: () => count >= max && live.some(mayWantMore),
+    blind: () => anyIs('settling'),
+    source_failing: () => says('awaiting_poll'),
+    capacity_missing: () => anyIs('settling') || anyIs('blind') || says('no_data'),
+    count_uncertain: () => false,
+    flapping: () => false,
+  };
+  return unsure[condition]() ? undefined : false;
 }
 
 export function conditionNotice(
@@ -92,8 +112,8 @@ export function conditionNotice(
   explanation: Explanation,
 ): Notice {
   const { node_id: node, time, count, max, reasons } = explanation;
-  const state = event === 'at_max' ? 'stuck at its maximum' : 'blind';
-  const message = firing ? `${node} is ${state}: ${sentences(reasons)}` : `${node} is no longer ${state}`;
+  const [begun, ended] = WORDS[event];
+  const message = firing ? `${node} ${begun}: ${sentences(reasons)}` : `${node} ${ended}`;
   const status = firing ? 'firing' : 'resolved';
   return { event, status, time, tenant, deployment, node, message: truncate(message, LONGEST_MESSAGE), count, max };
 }

@@ -114,9 +114,10 @@ export class Reporter {
     this.lookAt = elapsed + LOOK_SECONDS;
     const earlier = this.spells;
     this.spells = new Map();
-    if (CONDITIONS.every((condition) => wanting(condition, receivers).length === 0)) return;
+    const wanted = CONDITIONS.filter((condition) => wanting(condition, receivers).length > 0);
+    if (wanted.length === 0) return;
     for (const explanation of this.explain(this.ref)) {
-      for (const condition of CONDITIONS) {
+      for (const condition of wanted) {
         const holding = holds(condition, explanation);
         if (holding === undefined) continue;
         const name = `${explanation.node_id}/${condition}`;

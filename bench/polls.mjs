@@ -1,0 +1,86 @@
+// Scrapes of a large fleet, each on a new connection, as they are where every instance has its own address.
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
+import { Poller } from '../dist/engine/poller.js';
+import { createLog } from '../dist/telemetry/log.js';
+import { Metrics } from '../dist/telemetry/metrics.js';
+import { documentsOf, INSTANCES, nextValue } from './fleet.mjs';
+import { memoryMegabytes, metricOf, startProbed } from './support.mjs';
+
+const INTERVAL = 30;
+const ROUNDS = 20_000;
+
+/** Microseconds of CPU for a round in which none of the polls is due. */
+async function idleRound(count) {
+  const clock = { monotonic: () => 0, now: () => 0 };
+  const poller = new Poller(async () => undefined, { clock, log: createLog('silent'), metrics: new Metrics() });
+  const node = { tenant: 't', deployment: 'd', node: 'n' };
+  const poll = (_, index) => ({ node, label: `${index}`, source: 'scrape', interval: 3600, run: async () => {} });
+  poller.follow(node, [() => Array.from({ length: count }, poll)]);
+  await poller.round();
+  await delay(100);
+  for (let round = 0; round < ROUNDS; round++) await poller.round();
+  await nextTurn();
+  const before = process.cpuUsage();
+  for (let round = 0; round < 10 * ROUNDS; round++) await poller.round();
+  const { user, system } = process.cpuUsage(before);
+  return (user + system) / (10 * ROUNDS);
+}
+
+async function startTarget() {
+  const target = { scrapes: 0 };
+  const server = createServer((socket) => {
+    socket.on('error', () => undefined);
+    socket.once('data', () => {
+      const body = `cpu ${nextValue()}\n`;
+      target.scrapes++;
+      socket.end(`HTTP/1.1 200 OK\r\nconnection: close\r\ncontent-length: ${body.length}\r\n\r\n${body}`);
+    });
+  });
+  await once(server.listen({ host: '127.0.0.1', port: 0, backlog: 4096 }), 'listening');
+  return Object.assign(target, { url: `http://127.0.0.1:${server.address().port}`, close: () => server.close() });
+}
+
+async function scrapeFleet(instances) {
+  const [target, server] = await Promise.all([startTarget(), startProbed()]);
+  server.defer(target.close);
+  try {
+    const documents = documentsOf(instances / INSTANCES);
+    await server.applyAll(documents);
+    const scrape = { url: `${target.url}/{instance}/metrics`, interval: INTERVAL };
+    for (const { nodes } of documents) for (const node of Object.values(nodes)) node.scrape = scrape;
+    await server.applyAll(documents);
+    await delay(INTERVAL * 1000);
+    const reading = async () => {
+      const text = await server.call('GET', '/metrics');
+      const total = (name) => metricOf(text, `tidemark_${name}_total{source="scrape"}`);
+      const probed = await server.probe();
+      const missed = metricOf(text, 'tidemark_ticks_missed_total');
+      const counts = { late: total('polls_late'), failed: total('poll_failures'), missed, scrapes: target.scrapes };
+      return { ...probed, ...counts, at: performance.now() / 1000 };
+    };
+    const before = await reading();
+    await delay(INTERVAL * 1000);
+    const { longest } = await server.probe();
+    const after = await reading();
+    const [seconds, scrapes, cpu, late, failed, missed] = ['at', 'scrapes', 'cpu', 'late', 'failed', 'missed'].map(
+      (key) => after[key] - before[key],
+    );
+    return [
+      `polls: ${instances} instances each ${INTERVAL} s need ${Math.round(instances / INTERVAL)} scrapes a second, and got ${Math.round(scrapes / seconds)}`,
+      `  ${late} late, ${failed} failed, ${missed} missed ticks, longest turn ${longest.toFixed(0)} ms, peak ${memoryMegabytes(server.pid).peak} MB`,
+      `  ${(cpu / 1000 / seconds).toFixed(2)} cores, or ${((cpu * 1000) / scrapes).toFixed(0)} µs a scrape, with evaluation and history`,
+    ];
+  } finally {
+    await server.stop();
+  }
+}
+
+export async function polls(instances = 100_000) {
+  const [few, many] = [await idleRound(100), await idleRound(100_000)];
+  return [
+    ...(await scrapeFleet(Number(instances))),
+    `  a round with nothing due: ${few.toFixed(2)} µs with 100 polls, ${many.toFixed(2)} µs with 100000`,
+  ];
+}
