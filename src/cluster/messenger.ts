@@ -1,5 +1,6 @@
 import type { Redis } from 'ioredis';
 import type { NodeBrief } from '../engine/brief.js';
+import type { IntakeNews } from '../engine/intake-news.js';
 import type { SampleReport } from '../engine/sample-ledger.js';
 import type { Explanation } from '../model/explanation.js';
 import type { DeploymentRef } from '../model/sample.js';
@@ -14,6 +15,7 @@ export interface Answers {
 
 type Message =
   | { kind: 'changed'; from: string; ref: DeploymentRef }
+  | { kind: 'news'; from: string; news: IntakeNews }
   | { kind: 'question'; from: string; id: number; topic: keyof Answers; about: unknown }
   | { kind: 'answer'; id: number; answer: unknown };
 
@@ -38,11 +40,20 @@ export class Messenger {
     void this.send('all', { kind: 'changed', from: this.me, ref });
   }
 
-  async listen(answers: Answers, onChange: (ref: DeploymentRef) => void): Promise<void> {
+  tell(news: IntakeNews): void {
+    void this.send('all', { kind: 'news', from: this.me, news });
+  }
+
+  async listen(
+    answers: Answers,
+    onChange: (ref: DeploymentRef) => void,
+    onNews: (news: IntakeNews) => void,
+  ): Promise<void> {
     const subscriber = this.redis.patient();
     const receive = async (text: string): Promise<void> => {
       const message = JSON.parse(text) as Message;
       if (message.kind === 'changed' && message.from !== this.me) onChange(message.ref);
+      if (message.kind === 'news' && message.from !== this.me) onNews(message.news);
       if (message.kind === 'answer') this.waiting.get(message.id)?.(message.answer);
       if (message.kind === 'question')
         await this.send(message.from, {

@@ -25,11 +25,6 @@ export class Turns {
   private running = false;
   private spent = 0;
 
-  /** `delayOf` the pieces that were given no owner. */
-  get delay(): number {
-    return this.delayOf(ANYONE);
-  }
-
   /** Seconds for which the owner's oldest piece has waited. */
   delayOf(owner: Owner): number {
     const oldest = this.pieces.firstOf(owner);

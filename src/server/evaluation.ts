@@ -59,6 +59,10 @@ export async function startEvaluation(
   );
 
   intake.onPoll = (outcome) => engine.notePoll(outcome);
+  intake.surroundings.instancesReported = async ({ tenant, deployment, node }, metric, from) => {
+    const query = { tenant, deployment, node, metrics: [metric], from, to: runtime.clock.now(), step: 3600 };
+    return (await history.query(query)).some(({ instance }) => instance !== undefined);
+  };
 
   await catalog.reconcile();
   await streams?.connected();
@@ -129,7 +133,7 @@ export async function startEvaluation(
           ...explanation.warnings,
           ...(index === 0 ? undelivered : []),
           ...poller.failuresOf({ ...ref, node: explanation.node_id }),
-          ...intake.clashesOf({ ...ref, node: explanation.node_id }),
+          ...intake.warningsOf({ ...ref, node: explanation.node_id }),
         ],
       }));
     },
@@ -142,7 +146,12 @@ export async function startEvaluation(
 
   const messenger = new Messenger(redis, me.id);
   store.onChange((ref) => messenger.announceChange(ref));
-  await messenger.listen(local, (ref) => catalog.markOutdated(ref));
+  intake.surroundings.tell = (news) => messenger.tell(news);
+  await messenger.listen(
+    local,
+    (ref) => catalog.markOutdated(ref),
+    (news) => intake.hear(news),
+  );
   return {
     ...evaluation,
     async explain(ref) {

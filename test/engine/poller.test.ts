@@ -1,8 +1,11 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { Poller } from '../../src/engine/poller.js';
-import { runtimeWith } from '../support/basics.js';
+import { runtimeWith, until } from '../support/basics.js';
 import { ManualClock } from '../support/clock.js';
+import { shop } from '../support/documents.js';
+import { startTestServer } from '../support/server.js';
+import { startStandIn } from '../support/stand-in.js';
 
 const WEB = { tenant: 'acme', deployment: 'shop', node: 'web' };
 
@@ -148,4 +151,20 @@ test('a target that asks to be left alone is, and a long list of failures is cut
   await pass(4);
   expect(new Set(times)).toEqual(new Set([0.25, 3.25]));
   expect(poller.failuresOf(WEB).slice(19)).toEqual(['scrape 19: 429', '5 more polls failed']);
+});
+
+test("a document's new address or interval is used at once, and another edit polls nothing early", async () => {
+  const [target, server] = [await startStandIn(() => 'cpu 50\n'), await startTestServer()];
+  const edits = [
+    [{ scrape: { url: `${target.url}/a`, interval: '1h' } }, 2],
+    [{ scrape: { url: `${target.url}/a`, interval: '1h' }, warmup: 7 }, 2],
+    [{ scrape: { url: `${target.url}/b`, interval: '1h' } }, 4],
+    [{ scrape: { url: `${target.url}/b`, interval: '1m' } }, 6],
+  ];
+  for (const [node, total] of edits) {
+    await server.apply(shop({ node, policies: null }));
+    await server.run(3);
+    await until(() => target.requests.length >= total);
+  }
+  expect(target.requests.map(({ path }) => path).join('')).toBe('/a/a/b/b/b/b');
 });
