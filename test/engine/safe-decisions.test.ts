@@ -1,0 +1,61 @@
+import { expect, test } from 'vitest';
+import { serveText } from '../support/agents.js';
+import { startTarget } from '../support/basics.js';
+import { CPU, shop } from '../support/documents.js';
+import { healed, messages } from '../support/policy-blueprints.js';
+import { startTestServer } from '../support/server.js';
+
+const vector = (result, extra = {}) => ({ status: 'success', data: { resultType: 'vector', result }, ...extra });
+const ZERO = [{ metric: {}, value: [0, '0'] }];
+
+test('a query that fails or answers in part holds the count, across a restart too, and is shown', async () => {
+  let answer: unknown = [503, 'down'];
+  const address = await serveText(() => answer);
+  const server = await startTestServer();
+  const queries = { cpu: { prometheus: `http://${address}`, query: 'sum(jobs)', interval: 1 } };
+  await server.apply(shop({ node: { queries }, policy: { window: 2, missing: 'zero' } }));
+  const shows = (text) => server.tickUntil(async () => (await server.explain()).summary.includes(text));
+  await shows('the reading of cpu failed');
+  await server.run(8);
+  answer = vector(ZERO, { warnings: ['a store is down'] });
+  await shows('the reading of cpu is partial');
+  await server.run(6);
+  await server.restart();
+  await shows('the reading of cpu is partial');
+  await server.run(6);
+  expect([await server.count(), (await server.explain()).conditions]).toEqual([2, ['source_failing']]);
+  expect((await messages(server, 'source_failing')).join()).toContain('503');
+  expect((await server.raw('GET', '/metrics')).text).toContain('condition="source_failing"} 1');
+
+  answer = vector([]);
+  await server.tickUntil(async () => (await server.count()) === 1);
+});
+
+test('an instance is not healed for a scrape that Tidemark itself cannot make', async () => {
+  let answer: unknown = 'cpu 1\n';
+  const address = await serveText(() => answer);
+  const server = await startTestServer();
+  const node = { instances: { initial: 1 }, scrape: { url: `http://${address}/metrics`, interval: 1 } };
+  await server.apply(shop({ node, policies: { alive: { type: 'heal', metric: 'cpu', after: 4, grace: 0 } } }));
+  await server.tickUntil(async () => (await server.explain()).summary.includes('heals an instance'));
+  answer = [401, 'who are you'];
+  await server.tickUntil(async () => (await messages(server, 'trigger_failed')).join().includes('may not be its own'));
+  expect(await healed(server)).toEqual([]);
+  answer = [500, 'broken'];
+  await server.tickUntil(async () => (await healed(server)).length > 0);
+});
+
+test.each([false, true])('a pin that is changed from outside is restored (dry run: %s)', async (dry_run) => {
+  const target = await startTarget(({ body }) => {
+    target.status = { count: body.to };
+    return 200;
+  });
+  target.status = { count: 2 };
+  const server = await startTestServer();
+  const driver = { type: 'webhook', url: target.url, status_url: target.url, status_interval: 1 };
+  await server.apply(shop({ node: { driver }, group: { cooldown: 600, dry_run }, policy: CPU }));
+  await server.setInstances(4, { for: 600 });
+  target.status = { count: 1 };
+  await server.tickUntil(() => target.status.count === 4);
+  expect(target.calls.at(-1).body).toMatchObject({ from: 1, to: 4 });
+});
