@@ -73,11 +73,18 @@ tests:
           - exp_labels: { severity: warning, tenant: t, deployment: shop, node: web }
             exp_annotations: { summary: shop/web keeps undoing its scale-ins }
 
-  - name: an evaluation that throws alerts at once
+  - name: an evaluation that throws, or a late poll, alerts at once
     interval: 1m
     input_series:
       - { series: 'tidemark_evaluation_failures_total{instance="a"}', values: 0x4 1x20 }
+      - { series: 'tidemark_polls_late_total{source="scrape"}', values: 0x4 3x20 }
     alert_rule_test:
+      - { eval_time: 4m, alertname: TidemarkPollsLate }
+      - eval_time: 6m
+        alertname: TidemarkPollsLate
+        exp_alerts:
+          - exp_labels: { severity: warning, source: scrape }
+            exp_annotations: { summary: scrape polls waited too long for a free slot }
       - { eval_time: 4m, alertname: TidemarkEvaluationsFailing }
       - eval_time: 6m
         alertname: TidemarkEvaluationsFailing

@@ -58,6 +58,11 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instance }} fails to evaluate some of its nodes"
+      - alert: TidemarkPollsLate
+        expr: sum by (source) (increase(tidemark_polls_late_total[10m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.source }} polls waited too long for a free slot"
       - alert: TidemarkPartitionsUnowned
         expr: (sum(tidemark_partitions_owned) or vector(0)) < 64
         for: 2m

@@ -176,8 +176,7 @@ export class NodeWindows {
   private pollFlaws({ metric, window }: Rule, instances: readonly InstanceLife[], others?: Flaw[]): Flaw[] | undefined {
     const { polls } = this.shape;
     if (!polls) return others;
-    const polled = [undefined, ...instances.map(({ instance }) => instance)];
-    const flaws = polled.flatMap((instance) => polls.flawOf(instance, metric, window) ?? []).concat(others ?? []);
+    const flaws = polls.flawsOf(instances, metric, window).concat(others ?? []);
     return flaws.length > 0 ? flaws : undefined;
   }
 

@@ -1,6 +1,6 @@
 import type { NodeSpec } from '../model/deployment-spec.js';
 import { formatDuration } from '../model/duration.js';
-import type { Flaw } from '../model/observation.js';
+import type { Flaw, InstanceLife } from '../model/observation.js';
 import type { PollFault, PollOutcome } from '../model/poll-outcome.js';
 
 /** A poll is overdue after three intervals and this many seconds, which allow for its timeout. */
@@ -24,21 +24,41 @@ function recovering({ cause }: PollFault): Flaw {
   };
 }
 
+function gives({ metrics }: Pick<PollOutcome, 'metrics'>, metric: string): boolean {
+  return metrics?.includes(metric) ?? true;
+}
+
+function delayOf({ endedAt }: PollRecord, interval: number, now: number): string | undefined {
+  const idle = now - endedAt;
+  return idle > 3 * interval + OVERDUE_SLACK ? `no poll has ended for ${formatDuration(Math.floor(idle))}` : undefined;
+}
+
+function flawIn(record: PollRecord, interval: number, window: number, now: number): Flaw | undefined {
+  const { fault, lastFault, endedAt, wholeSince } = record;
+  const cause = fault?.cause ?? delayOf(record, interval, now);
+  if (cause !== undefined) return { code: 'source_failing', quality: fault?.quality ?? 'failed', cause };
+  if (endedAt - wholeSince >= window) return undefined;
+  if (lastFault) return recovering(lastFault);
+  return { code: 'awaiting_poll', quality: 'absent', cause: 'it has not been polled for a whole window' };
+}
+
 /** How one node's polls have been ending, and so how far their values can be trusted. */
 export class PollHealth {
   /** By instance, with the node's own polls under undefined. */
   private readonly records = new Map<string | undefined, PollRecord[]>();
   private queries = new Map<string, number>();
-  /** The intervals of the polls that each instance has. */
-  private instancePolls: number[] = [];
+  /** How many polls each instance has. */
+  private instancePolls = 0;
+  private slowestInterval = 0;
 
   constructor(private readonly monotonic: () => number) {}
 
   /** Forgets the polls that no longer run. */
   follow({ queries = {}, scrape, jmx }: NodeSpec, started: readonly string[]): void {
-    const instancePolls = [scrape, jmx].flatMap((source) => source?.interval ?? []);
-    const kept = new Set(instancePolls.length < this.instancePolls.length ? [] : started);
-    this.instancePolls = instancePolls;
+    const intervals = [scrape, jmx].flatMap((source) => source?.interval ?? []);
+    const kept = new Set(intervals.length < this.instancePolls ? [] : started);
+    this.instancePolls = intervals.length;
+    this.slowestInterval = Math.max(0, ...intervals);
     this.queries = new Map(Object.entries(queries).map(([metric, { interval }]) => [metric, interval]));
     for (const instance of this.records.keys())
       if (instance !== undefined && !kept.has(instance)) this.records.delete(instance);
@@ -63,42 +83,46 @@ export class PollHealth {
    * poll counts as unknown, since history does not say which of its samples were from partial answers.
    * @param instance Undefined for the node's own queries.
    */
-  flawOf(instance: string | undefined, metric: string, window: number): Flaw | undefined {
-    const interval = instance === undefined ? this.queries.get(metric) : Math.max(0, ...this.instancePolls);
+  flawOf(instance: string | undefined, metric: string, window: number, now = this.monotonic()): Flaw | undefined {
+    const interval = instance === undefined ? this.queries.get(metric) : this.slowestInterval;
     if (!interval) return undefined;
     const records = this.records.get(instance) ?? [];
-    const giving = records.filter(({ metrics }) => metrics?.includes(metric) ?? true);
-    const flaws = giving.flatMap((record) => this.flawIn(record, interval, window) ?? []);
-    for (const { dropped, endedAt } of records)
-      if (dropped && endedAt - dropped.at < window && (dropped.metrics?.includes(metric) ?? true))
-        flaws.push(recovering(dropped.fault));
-    if (instance === undefined ? giving.length === 0 : records.length < this.instancePolls.length)
-      flaws.push({ code: 'awaiting_poll', quality: 'absent', cause: UNPOLLED });
-    const flaw = flaws.find(({ code }) => code === 'source_failing') ?? flaws[0];
-    return flaw && { ...flaw, instance };
+    let polled = instance !== undefined && records.length >= this.instancePolls;
+    let worst: Flaw | undefined;
+    for (const record of records) {
+      const { dropped, endedAt } = record;
+      let flaw = gives(record, metric) ? flawIn(record, interval, window, now) : undefined;
+      if (dropped && endedAt - dropped.at < window && gives(dropped, metric)) flaw ??= recovering(dropped.fault);
+      if (flaw && worst?.code !== 'source_failing') worst = flaw;
+      polled ||= instance === undefined && gives(record, metric);
+    }
+    if (!polled) worst ??= { code: 'awaiting_poll', quality: 'absent', cause: UNPOLLED };
+    return worst && { ...worst, instance };
+  }
+
+  /** Those of the node's own queries, and of each instance. */
+  flawsOf(instances: readonly InstanceLife[], metric: string, window: number): Flaw[] {
+    const now = this.monotonic();
+    const own = this.flawOf(undefined, metric, window, now);
+    const flaws = own ? [own] : [];
+    for (const { instance } of this.instancePolls > 0 ? instances : []) {
+      const flaw = this.flawOf(instance, metric, window, now);
+      if (flaw) flaws.push(flaw);
+    }
+    return flaws;
   }
 
   /** Why an instance's silence on a metric may say nothing of its health. */
   excuseOf(instance: string, metric: string): string | undefined {
-    if (this.instancePolls.length === 0) return undefined;
+    if (this.instancePolls === 0) return undefined;
     const records = this.records.get(instance) ?? [];
-    if (records.length < this.instancePolls.length) return UNPOLLED;
-    const excusing = ({ metrics, fault }: PollRecord): boolean =>
-      (metrics?.includes(metric) ?? true) && (fault?.quality === 'partial' || fault?.ours === true);
-    return records.find(excusing)?.fault?.cause;
-  }
-
-  private flawIn(record: PollRecord, interval: number, window: number): Flaw | undefined {
-    const { fault, lastFault, endedAt, wholeSince } = record;
-    if (fault) return { code: 'source_failing', quality: fault.quality, cause: fault.cause };
-    const idle = this.monotonic() - endedAt;
-    if (idle > 3 * interval + OVERDUE_SLACK) {
-      const cause = `no poll has ended for ${formatDuration(Math.floor(idle))}`;
-      return { code: 'source_failing', quality: 'failed', cause };
+    if (records.length < this.instancePolls) return UNPOLLED;
+    for (const record of records.filter((each) => gives(each, metric))) {
+      const { fault } = record;
+      const excused = fault?.quality === 'partial' || fault?.ours;
+      const excuse = excused ? fault.cause : delayOf(record, this.slowestInterval, this.monotonic());
+      if (excuse) return excuse;
     }
-    if (endedAt - wholeSince >= window) return undefined;
-    if (!lastFault)
-      return { code: 'awaiting_poll', quality: 'absent', cause: 'it has not been polled for a whole window' };
-    return recovering(lastFault);
+    return undefined;
   }
 }
