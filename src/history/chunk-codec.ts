@@ -1,5 +1,3 @@
-import type { Point } from '../model/sample.js';
-
 /*
  * Each double is XORed with the one before it in its column, which zeroes the bytes that they share.
  * One header byte says where the rest begins (high four bits) and how long it is (low four).
@@ -39,18 +37,20 @@ export function encodeChunk(flat: Float64Array, output: Buffer = Buffer.allocUns
   return output.subarray(0, length);
 }
 
-export function decodeChunk(input: Uint8Array): Point[] {
-  const points: Point[] = [];
-  const current = Buffer.alloc(2 * DOUBLE);
-  for (let position = 0; position < input.length; ) {
-    for (let base = 0; base < 2 * DOUBLE; base += DOUBLE) {
-      const header = input[position++] as number;
-      const start = base + (header >> 4);
-      for (let index = start; index < start + (header & 15); index++) {
-        current[index] = (current[index] as number) ^ (input[position++] as number);
-      }
-    }
-    points.push([current.readDoubleBE(0), current.readDoubleBE(DOUBLE)]);
+/** Times and values by turns. */
+export function decodeChunk(input: Uint8Array): Float64Array {
+  let count = 0;
+  for (let position = 0; position < input.length; position += 1 + ((input[position] as number) & 15)) count++;
+  const flat = new Float64Array(count);
+  const current = new Uint8Array(2 * DOUBLE);
+  const view = new DataView(current.buffer);
+  for (let at = 0, position = 0; at < count; at++) {
+    const base = (at & 1) * DOUBLE;
+    const header = input[position++] as number;
+    const start = base + (header >> 4);
+    for (let index = start; index < start + (header & 15); index++)
+      current[index] = (current[index] as number) ^ (input[position++] as number);
+    flat[at] = view.getFloat64(base);
   }
-  return points;
+  return flat;
 }

@@ -5,7 +5,7 @@ import { messageOf } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import { endsSeries, type Point, type Sample, type SeriesRef } from '../model/sample.js';
 import { SampleBatch, SeriesMemo } from '../model/sample-batch.js';
-import { pacer } from '../model/turns.js';
+import { inTurns } from '../model/slices.js';
 import type { Runtime } from '../telemetry/runtime.js';
 import { Head } from './head.js';
 import { type History, type HistoryQuery, type HistorySeries, tooManyPoints } from './history.js';
@@ -25,6 +25,8 @@ const MOST_HEAD_SAMPLES = 4_000_000;
 const READ_SECONDS = 86_400;
 /** Series or chunks handled between two turns of the event loop. */
 const SLICE = 500;
+/** The same for series that are only named or forgotten. */
+const SERIES_SLICE = 5000;
 
 /**
  * History in the data folder. Samples gather in a head, which is logged five times a second,
@@ -82,34 +84,8 @@ export class EmbeddedHistory implements History {
         if (!endsSeries(sample.value)) this.add(this.idOf(sample), sample.time, sample.value);
   }
 
-  async query(query: HistoryQuery): Promise<HistorySeries[]> {
-    const now = this.runtime.clock.now();
-    const from = Math.max(query.from, now - this.retention);
-    const stretch = Math.ceil(READ_SECONDS / (query.step ?? 1)) * (query.step ?? 1);
-    const found: HistorySeries[] = [];
-    let total = 0;
-    const pace = pacer();
-    for (const series of this.index.of(query, query.node)) {
-      const { id, node, instance, metric } = series;
-      if ((query.instance ?? instance) !== instance) continue;
-      if (query.metrics && !query.metrics.includes(metric)) continue;
-      const recent = (this.sealing?.head.pointsOf(id) ?? []).concat(this.head.pointsOf(id));
-      const points: Point[] = [];
-      // A series may expire during a pause, and its id go to another.
-      for (let start = from; start <= query.to && this.index.find(series) === id; ) {
-        const next = (Math.floor(start / stretch) + 1) * stretch;
-        const end = next > now ? Number.POSITIVE_INFINITY : next;
-        const written = this.file.points(id, start, Math.min(end, query.to)).concat(recent);
-        const raw = inTimeOrder(written.filter(([time]) => time >= start && time < end && time <= query.to));
-        for (const point of query.step ? averagedBy(query.step, raw) : raw) points.push(point);
-        if (total + points.length > LIMITS.pointsPerQuery) throw tooManyPoints();
-        await pace();
-        start = end;
-      }
-      total += points.length;
-      if (points.length > 0) found.push({ node, instance, metric, points });
-    }
-    return found;
+  query(query: HistoryQuery): Promise<HistorySeries[]> {
+    return inTurns(this.read(query));
   }
 
   close(): Promise<void> {
@@ -122,6 +98,40 @@ export class EmbeddedHistory implements History {
       }
     });
     return this.closing;
+  }
+
+  private *read(query: HistoryQuery): Generator<void, HistorySeries[]> {
+    const now = this.runtime.clock.now();
+    const from = Math.max(query.from, now - this.retention);
+    const stretch = Math.ceil(READ_SECONDS / (query.step ?? 1)) * (query.step ?? 1);
+    const metrics = query.metrics && new Set(query.metrics);
+    const found: HistorySeries[] = [];
+    let total = 0;
+    for (const series of this.index.of(query, query.node)) {
+      yield;
+      const { id, node, instance, metric } = series;
+      if ((query.instance ?? instance) !== instance || metrics?.has(metric) === false) continue;
+      const recent = [this.sealing?.head, this.head].flatMap((head) => head?.flatPointsOf(id).slice() ?? []);
+      let points: Point[] = [];
+      // A series may expire during a pause, and its id go to another.
+      for (let start = from; start <= query.to && this.index.find(series) === id; ) {
+        const next = (Math.floor(start / stretch) + 1) * stretch;
+        const end = next > now ? Number.POSITIVE_INFINITY : next;
+        const chunks = this.file.chunks(id, start, Math.min(end, query.to));
+        const written = (function* () {
+          yield* chunks;
+          yield* recent;
+        })();
+        const raw = yield* inTimeOrder(written, (time) => time >= start && time < end && time <= query.to);
+        points = points.concat(query.step ? averagedBy(query.step, raw) : raw);
+        if (total + points.length > LIMITS.pointsPerQuery) throw tooManyPoints();
+        yield;
+        start = end;
+      }
+      total += points.length;
+      if (points.length > 0) found.push({ node, instance, metric, points });
+    }
+    return found;
   }
 
   private appendBatch({ series, times, values, length, numbers }: SampleBatch): void {
@@ -157,6 +167,11 @@ export class EmbeddedHistory implements History {
     // Expiry comes first: on a full disk it is what makes room for the rest.
     while (due && this.file.deleteChunksBefore(clock.now() - this.retention, SLICE) > 0) {
       this.expiredSome = true;
+      await nextTurn();
+    }
+    for (let left = this.unloggedSeries.length; left > SERIES_SLICE; left -= SERIES_SLICE) {
+      this.file.addSeries(this.unloggedSeries.slice(0, SERIES_SLICE));
+      this.unloggedSeries.splice(0, SERIES_SLICE);
       await nextTurn();
     }
     this.writeLog();
@@ -198,11 +213,17 @@ export class EmbeddedHistory implements History {
     head.clear();
     // Fresh memory costs CPU, which matters only where heads fill quickly. Elsewhere it is better given back.
     if (filledIn > QUICK_FILL_SECONDS) this.spare = new Head(MOST_HEAD_SAMPLES);
-    if (!this.expiredSome) return;
-    const expired = this.file.seriesWithoutChunks().filter((id) => !this.head.has(id));
-    this.file.deleteSeries(expired);
-    this.index.delete(new Set(expired));
-    if (expired.length > 0) this.ids.clear();
+    if (this.expiredSome) await inTurns(this.forgetEmptySeries());
     this.expiredSome = false;
+  }
+
+  private *forgetEmptySeries(): Generator<void> {
+    for (let first = 0; first <= this.index.highestId; first += SERIES_SLICE) {
+      const expired = this.file.seriesWithoutChunks(first, SERIES_SLICE).filter(({ id }) => !this.head.has(id));
+      this.file.deleteSeries(expired.map(({ id }) => id));
+      for (const series of expired) this.index.delete(series);
+      if (expired.length > 0) this.ids.clear();
+      yield;
+    }
   }
 }

@@ -1,6 +1,3 @@
-import type { Point } from '../model/sample.js';
-import { inTimeOrder } from './points.js';
-
 const RECORD_BYTES = 20;
 const NONE = -1;
 
@@ -54,28 +51,20 @@ export class Head {
     return (this.latest[series] ?? NONE) !== NONE;
   }
 
-  /** In order of arrival. */
-  pointsOf(series: number): Point[] {
-    const points: Point[] = [];
-    for (let index = this.latest[series] ?? NONE; index !== NONE; index = this.previous[index] as number) {
-      const offset = index * RECORD_BYTES;
-      points.push([this.records.getFloat64(offset + 4, true), this.records.getFloat64(offset + 12, true)]);
-    }
-    return points.reverse();
-  }
-
-  /** Times and values by turns, in order of time and one to a time. It holds until the next call. */
+  /** Times and values by turns, in order of arrival, less those that the next one replaces. It holds until the next call. */
   flatPointsOf(series: number): Float64Array {
-    const { records, scratch } = this;
+    const { records } = this;
+    let { scratch } = this;
     let at = scratch.length;
-    for (let index = this.latest[series] as number; index !== NONE; index = this.previous[index] as number) {
-      if (at === 0) {
-        this.scratch = new Float64Array(2 * scratch.length);
-        return this.flatPointsOf(series);
-      }
+    for (let index = this.latest[series] ?? NONE; index !== NONE; index = this.previous[index] as number) {
       const time = records.getFloat64(index * RECORD_BYTES + 4, true);
-      if (at < scratch.length && time >= (scratch[at] as number))
-        return Float64Array.from(inTimeOrder(this.pointsOf(series)).flat());
+      if (at < scratch.length && time === scratch[at]) continue;
+      if (at === 0) {
+        at = scratch.length;
+        this.scratch = new Float64Array(2 * at);
+        this.scratch.set(scratch, at);
+        scratch = this.scratch;
+      }
       scratch[--at] = records.getFloat64(index * RECORD_BYTES + 12, true);
       scratch[--at] = time;
     }

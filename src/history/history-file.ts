@@ -1,6 +1,6 @@
 import Sqlite from 'libsql';
 import { chunked } from '../model/concurrency.js';
-import type { Point, SeriesRef } from '../model/sample.js';
+import type { SeriesRef } from '../model/sample.js';
 import { decodeChunk, encodeChunk, mostBytesFor } from './chunk-codec.js';
 
 const FORMAT = 1;
@@ -74,7 +74,7 @@ export class HistoryFile {
     this.db.exec('pragma wal_checkpoint(passive)');
   }
 
-  /** @param flatPointsOf A series' times and values by turns, in order of time. */
+  /** @param flatPointsOf A series' times and values by turns. Readers put them in order. */
   addChunks(ids: readonly number[], flatPointsOf: (series: number) => Float64Array): void {
     let room = this.scratch;
     const rows = ids.flatMap((series) => {
@@ -82,16 +82,21 @@ export class HistoryFile {
       const fits = mostBytesFor(flat) <= room.length;
       const chunk = encodeChunk(flat, fits ? room : undefined);
       if (fits) room = room.subarray(chunk.length);
-      return [series, flat[0], flat[flat.length - 2], chunk];
+      let [first, last] = [flat[0] as number, flat[0] as number];
+      for (let at = 2; at < flat.length; at += 2) {
+        first = Math.min(first, flat[at] as number);
+        last = Math.max(last, flat[at] as number);
+      }
+      return [series, first, last, chunk];
     });
     const values = ids.map(() => '(?, ?, ?, ?)').join();
     this.db.prepare(`insert into chunks (series, first_time, last_time, points) values ${values}`).run(rows);
   }
 
   /** In order of writing. A chunk that straddles an end comes whole. */
-  points(series: number, from: number, to: number): Point[] {
+  *chunks(series: number, from: number, to: number): Generator<Float64Array> {
     const rows = this.selectChunks.all([series, from, to]) as { points: ArrayBuffer }[];
-    return rows.flatMap((row) => decodeChunk(new Uint8Array(row.points)));
+    for (const row of rows) yield decodeChunk(new Uint8Array(row.points));
   }
 
   /** Deletes up to `most` chunks, and returns how many it did. */
@@ -101,11 +106,14 @@ export class HistoryFile {
       .run([time, most]).changes;
   }
 
-  seriesWithoutChunks(): number[] {
+  /** Among the `count` ids from `first` on. */
+  seriesWithoutChunks(first: number, count: number): StoredSeries[] {
     const rows = this.db
-      .prepare('select id from series where not exists (select 1 from chunks where series = series.id)')
-      .all();
-    return (rows as { id: number }[]).map(({ id }) => id);
+      .prepare(
+        'select * from series where id >= ? and id < ? and not exists (select 1 from chunks where series = series.id)',
+      )
+      .all([first, first + count]) as StoredSeries[];
+    return rows.map((row) => ({ ...row, instance: row.instance ?? undefined }));
   }
 
   deleteSeries(ids: readonly number[]): void {

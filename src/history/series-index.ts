@@ -1,10 +1,10 @@
 import { type DeploymentRef, deploymentKey, namesIn, type SeriesRef, seriesKey } from '../model/sample.js';
 import type { StoredSeries } from './history-file.js';
 
-/** The ids of the embedded history's series, by deployment. */
+/** The ids of the embedded history's series, by deployment and node. */
 export class SeriesIndex {
-  private readonly deployments = new Map<string, Map<string, number>>();
-  private highestId = 0;
+  private readonly deployments = new Map<string, Map<string, Map<string, number>>>();
+  highestId = 0;
   /** Ids are used again, so that arrays by id stay as small as the set of series. */
   private readonly freeIds: number[] = [];
 
@@ -19,31 +19,35 @@ export class SeriesIndex {
   }
 
   find(ref: SeriesRef): number | undefined {
-    return this.deployments.get(deploymentKey(ref))?.get(seriesKey(ref));
+    return this.deployments.get(deploymentKey(ref))?.get(ref.node)?.get(seriesKey(ref));
   }
 
   add(ref: SeriesRef): number {
     return this.put(ref, this.freeIds.pop() ?? this.highestId + 1);
   }
 
-  of({ tenant, deployment }: DeploymentRef, node: string | undefined): StoredSeries[] {
-    const prefix = node === undefined ? '' : `${node}\n`;
-    const found: StoredSeries[] = [];
-    for (const [key, id] of this.deployments.get(deploymentKey({ tenant, deployment })) ?? [])
-      if (key.startsWith(prefix)) found.push({ id, tenant, deployment, ...namesIn(key) });
-    return found;
+  *of({ tenant, deployment }: DeploymentRef, node: string | undefined): Generator<StoredSeries> {
+    const nodes = this.deployments.get(deploymentKey({ tenant, deployment }));
+    for (const members of (node === undefined ? nodes?.values() : [nodes?.get(node)]) ?? [])
+      for (const [key, id] of members ?? []) yield { id, tenant, deployment, ...namesIn(key) };
   }
 
-  delete(ids: ReadonlySet<number>): void {
-    for (const [deployment, members] of this.deployments) {
-      for (const [key, id] of members) if (ids.has(id) && members.delete(key)) this.freeIds.push(id);
-      if (members.size === 0) this.deployments.delete(deployment);
-    }
+  delete(series: StoredSeries): void {
+    const nodes = this.deployments.get(deploymentKey(series));
+    const members = nodes?.get(series.node);
+    if (members?.delete(seriesKey(series))) this.freeIds.push(series.id);
+    if (members?.size === 0) nodes?.delete(series.node);
+    if (nodes?.size === 0) this.deployments.delete(deploymentKey(series));
   }
 
   private put(ref: SeriesRef, id: number): number {
-    const key = deploymentKey(ref);
-    this.deployments.set(key, (this.deployments.get(key) ?? new Map()).set(seriesKey(ref), id));
+    const nodes = this.deployments.get(deploymentKey(ref)) ?? new Map<string, Map<string, number>>();
+    this.deployments.set(deploymentKey(ref), nodes);
+    const key = seriesKey(ref);
+    const members = nodes.get(ref.node);
+    // The node's name is cut from the key, since the one given may hold on to the request that it came in.
+    if (members) members.set(key, id);
+    else nodes.set(namesIn(key).node, new Map([[key, id]]));
     this.highestId = Math.max(this.highestId, id);
     return id;
   }
