@@ -1,5 +1,6 @@
 // Stall cases: small requests on a large deployment, and large replies.
 import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
 import Sqlite from 'libsql';
 import { API, BIG, blueprint, create, expect, grouped, install, lines, upload } from './stall-documents.mjs';
 
@@ -19,11 +20,15 @@ const SUBJECTS = {
     async make(server, size) {
       await install(server, grouped(1));
       const db = new Sqlite(join(server.home, 'data', 'state.db'));
-      db.exec(`pragma busy_timeout = 5000;
-        with recursive counted(n) as (select 1 union all select n + 1 from counted where n < ${size})
+      // In short transactions, so that the server's own writes get between them.
+      for (let written = 0; written < size; written += 20_000) {
+        await delay(120);
+        db.exec(`pragma busy_timeout = 5000;
+        with recursive counted(n) as (select 1 union all select n + 1 from counted where n < 20000)
         insert into events (tenant, deployment, time, kind, type, level, message)
         select tenant, deployment, created_at, 'cloudify_log', 'output', 'info', 'line ' || n || ' of what a script has written'
-        from counted, deployments; pragma wal_checkpoint(truncate)`);
+        from counted, deployments`);
+      }
       db.close();
     },
   },

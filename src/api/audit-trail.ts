@@ -38,7 +38,9 @@ const GUARDED_READS = [
 const REHEARSAL = /\/(?:diff|trial)$/;
 
 function detailsOf({ query, state }: Context): JsonObject | undefined {
-  const given = { ...query, ...(isJsonObject(state.body) ? state.body : {}) } as JsonObject;
+  const body = isJsonObject(state.body) ? state.body : {};
+  // Not a spread, since a body may have hundreds of thousands of keys.
+  const given = Object.fromEntries(TOLD.map((key) => [key, key in body ? body[key] : query[key]])) as JsonObject;
   const told = TOLD.filter(
     (key) => given[key] !== undefined && given[key] !== null && JSON.stringify(given[key]).length <= 1000,
   );

@@ -6,8 +6,8 @@ import type { Hold } from '../engine/push-load.js';
 import { messageOf, TidemarkError } from '../model/errors.js';
 import type { Groups } from '../model/group-spec.js';
 import { LIMITS } from '../model/limits.js';
+import { wholeTurn } from '../model/slices.js';
 import { own, quote } from '../model/text.js';
-import { pacer } from '../model/turns.js';
 import { decodeText } from '../readers/decode.js';
 import { type DocumentInput, groupPlacer } from '../readers/document.js';
 import { type JobResult, runJob } from '../readers/thread/jobs.js';
@@ -157,16 +157,16 @@ export async function readGroups(http: Context, name?: string): Promise<{ groups
 
 export async function readJson<Schema extends z.ZodType>(http: Context, schema: Schema): Promise<z.output<Schema>> {
   const text = (await readBody(http, LIMITS.documentBytes)).toString();
-  const pace = pacer();
+  const isLarge = text.length > QUICK_BYTES;
   let value: unknown;
   try {
     value = text.trim() === '' ? {} : JSON.parse(text);
   } catch (error) {
     throw new TidemarkError('bad_parameters_error', `the body is not valid JSON: ${messageOf(error)}`);
   }
-  await pace();
+  if (isLarge) await wholeTurn();
   if (typeof value === 'object') countValues(value, 'body');
-  await pace();
+  if (isLarge) await wholeTurn();
   // The audit log tells a few of its fields.
   http.state.body = value;
   return validate(schema, unlocated(value, 'body'), 'bad_parameters_error');

@@ -1,4 +1,5 @@
 import { TidemarkError } from '../model/errors.js';
+import { inTurns, mapInTurns, sorted } from '../model/slices.js';
 import { didYouMean, own, quote } from '../model/text.js';
 import { parseTime } from '../model/time.js';
 import type { Column, ListedRow, ListedTable, Selection } from '../store/pages.js';
@@ -106,27 +107,27 @@ function pageOf(query: URLSearchParams): { size: number; offset: number } {
 }
 
 /** Filters and sorts in memory. */
-function arranged<Item>(items: Item[], filters: string[], query: URLSearchParams): Item[] {
+function* arranged<Item>(items: Item[], filters: string[], query: URLSearchParams): Generator<void, Item[]> {
   const at = (item: Item, field: string): unknown => item[field as keyof Item];
-  const kept = items.filter((item) =>
-    filters.every((field) => query.getAll(field).some((text) => equalsText(at(item, field), text))),
-  );
+  const wanted = [...new Set(filters)].map((field) => ({ field, texts: query.getAll(field) }));
+  let kept: Item[] = [];
+  for (const item of items) {
+    if (wanted.every(({ field, texts }) => texts.some((text) => equalsText(at(item, field), text)))) kept.push(item);
+    yield;
+  }
   for (const { field, descending } of sortKeys(query).toReversed())
-    kept.sort((a, b) => compare(at(a, field), at(b, field)) * (descending ? -1 : 1));
+    kept = yield* sorted(kept, (a, b) => compare(at(a, field), at(b, field)) * (descending ? -1 : 1));
   return kept;
 }
 
 /** Answers a list route from items that are all at hand. */
-export function listOf<Item extends object>(call: Call, all: Item[]): List<Partial<Item>> {
+export async function listOf<Item extends object>(call: Call, all: Item[]): Promise<List<Partial<Item>>> {
   const query = new URLSearchParams(call.http.querystring);
   const { size, offset } = pageOf(query);
-  const items = arranged(
-    all,
-    [...query.keys()].filter((key) => !key.startsWith('_')),
-    query,
-  );
+  const filters = [...query.keys()].filter((key) => !key.startsWith('_'));
+  const items = await inTurns(arranged(all, filters, query));
   return {
-    items: items.slice(offset, offset + size).map((item) => project(call, item)),
+    items: await mapInTurns(items.slice(offset, offset + size), (item) => project(call, item)),
     metadata: { pagination: { total: items.length, size, offset } },
   };
 }
@@ -172,9 +173,12 @@ export async function list<Table extends ListedTable, Item extends object>(
   let items = await listing.present(page.items);
   let { total } = page;
   if (inMemory) {
-    items = arranged(items, filters, query);
+    items = await inTurns(arranged(items, filters, query));
     total = items.length;
     items = items.slice(offset, offset + size);
   }
-  return { items: items.map((item) => project(call, item)), metadata: { pagination: { total, size, offset } } };
+  return {
+    items: await mapInTurns(items, (item) => project(call, item)),
+    metadata: { pagination: { total, size, offset } },
+  };
 }

@@ -6,7 +6,6 @@ import type { DeploymentSpec } from '../model/deployment-spec.js';
 import type { Problem } from '../model/errors.js';
 import type { JsonObject } from '../model/json.js';
 import type { DeploymentRecord } from '../model/records.js';
-import type { Blueprint } from '../readers/blueprint/read.js';
 import { onReaderThread } from '../readers/thread/thread.js';
 import type { BlueprintRow, Blueprints } from '../store/blueprints.js';
 
@@ -59,11 +58,6 @@ export class BlueprintLibrary {
     };
     await this.stored.add(row, Buffer.from(found.packed));
     return { row, warnings: found.warnings };
-  }
-
-  async read(row: BlueprintRow): Promise<Blueprint> {
-    const { readBlueprint } = await import('../readers/blueprint/read.js');
-    return readBlueprint(await this.unpacked(row), row.main_file, { bindingsFile: this.bindingsFile });
   }
 
   /** The deployment that a blueprint makes with these inputs. */

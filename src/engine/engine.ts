@@ -9,6 +9,7 @@ import type { PollOutcome } from '../model/poll-outcome.js';
 import type { Topology } from '../model/records.js';
 import { type DeploymentRef, deploymentKey, endsSeries, type Sample } from '../model/sample.js';
 import { type SampleBatch, SeriesMemo } from '../model/sample-batch.js';
+import { mapInTurns } from '../model/slices.js';
 import { TURN_MS } from '../model/turns.js';
 import type { Store } from '../store/store.js';
 import type { NodeFigures } from '../telemetry/node-gauges.js';
@@ -22,6 +23,7 @@ import { EvaluationFaults } from './evaluation-faults.js';
 import { conditionsOf } from './explain.js';
 import { ModelKeeper } from './model-keeper.js';
 import type { TenureOf } from './ownership.js';
+import { Updates } from './updates.js';
 import { type Feed, WatchedDeployment } from './watched-deployment.js';
 import type { TickOutput, WatchedNode } from './watched-node.js';
 
@@ -39,6 +41,7 @@ export class Engine {
   private readonly actions: Actions;
   private readonly faults: EvaluationFaults;
   private readonly refilling = new FairPool(PARALLEL_REFILLS);
+  private readonly updates = new Updates<WatchedDeployment>();
   private lastTick: number | undefined;
   private loop: Loop | undefined;
 
@@ -56,7 +59,13 @@ export class Engine {
     this.clockKeeper = new ClockKeeper(store, catalog, runtime);
     this.actions = new Actions(store, catalog, tenureOf, runtime);
     this.faults = new EvaluationFaults(runtime, (event) => this.background.add(store.note([], [event])));
-    catalog.subscribe((ref, topology) => this.follow(ref, topology));
+    catalog.onFault = (ref, err) =>
+      runtime.log.error({ err, ...ref }, 'a change of a deployment could not be followed');
+    catalog.subscribe((ref, topology) => {
+      this.followClock();
+      this.follow(ref, topology);
+      return this.updates.run();
+    });
   }
 
   start(): void {
@@ -115,11 +124,13 @@ export class Engine {
 
   /** Takes up the deployments that this process has come to own, and drops those that it has lost. */
   followTenures(): void {
+    this.followClock();
     for (const topology of this.catalog.all()) {
-      const { deployment } = topology;
-      if (this.deployments.get(deploymentKey(deployment))?.tenure !== this.tenureOf(deployment))
-        this.follow(deployment, topology);
+      const key = deploymentKey(topology.deployment);
+      const watched = this.deployments.get(key) ?? this.updates.subjectOf(key);
+      if (watched?.tenure !== this.tenureOf(topology.deployment)) this.follow(topology.deployment, topology);
     }
+    this.background.add(this.updates.run());
   }
 
   /** Tells the policies that silence until now may not be the agents'. */
@@ -127,24 +138,31 @@ export class Engine {
     for (const watched of this.deployments.values()) watched.markDeaf(this.runtime.clock.now());
   }
 
-  explain(ref: DeploymentRef): Explanation[] {
-    const now = Math.floor(this.runtime.clock.now());
+  /** Each is made when it is asked for, so a caller can let the event loop go round between them. */
+  *explanations(ref: DeploymentRef): Generator<Explanation> {
     const watched = this.deployments.get(deploymentKey(ref));
-    const explanations = watched?.tenure.ready ? watched.explain(now) : [];
-    explanations[0]?.warnings.push(...this.faults.warningsOf(ref));
-    return explanations;
+    const faults = this.faults.warningsOf(ref);
+    for (const explanation of watched?.tenure.ready ? watched.explain(() => this.second()) : []) {
+      explanation.warnings.push(...faults.splice(0));
+      yield explanation;
+    }
   }
 
-  briefs(tenant: string): NodeBrief[] {
-    const now = Math.floor(this.runtime.clock.now());
-    return [...this.nodes()]
-      .filter(({ record }) => record.tenant === tenant)
-      .flatMap((node) => this.faults.contain(node.record, () => briefOf(node, now)) ?? []);
+  explain(ref: DeploymentRef): Explanation[] {
+    return [...this.explanations(ref)];
+  }
+
+  async briefs(tenant: string): Promise<NodeBrief[]> {
+    const nodes = [...this.nodes()].filter(({ record }) => record.tenant === tenant);
+    const briefs = await mapInTurns(nodes, (node) =>
+      this.faults.contain(node.record, () => briefOf(node, this.second())),
+    );
+    return briefs.filter((brief) => brief !== undefined);
   }
 
   /** As of the last tick. */
   *figures(): Iterable<NodeFigures> {
-    const now = Math.floor(this.runtime.clock.now());
+    const now = this.second();
     for (const watched of this.nodes()) {
       const { tenant, deployment, node, state } = watched.record;
       yield {
@@ -155,6 +173,10 @@ export class Engine {
         conditions: conditionsOf(watched, watched.judgements, now),
       };
     }
+  }
+
+  private second(): number {
+    return Math.floor(this.runtime.clock.now());
   }
 
   /** An arrival that was stamped before a step back, or by another machine, must not keep a window fresh. */
@@ -174,29 +196,36 @@ export class Engine {
     for (const { nodes, tenure } of this.deployments.values()) if (tenure.ready) yield* nodes.values();
   }
 
+  /** Plans the update, which `updates.run()` then does. */
   private follow(ref: DeploymentRef, topology: Topology | undefined): void {
-    this.followClock();
     const key = deploymentKey(ref);
-    const earlier = this.drop(key);
     const tenure = this.tenureOf(ref);
+    const earlier = this.deployments.get(key);
+    const kept = earlier && earlier.createdAt === topology?.deployment.createdAt && earlier.tenure === tenure;
+    if (!kept) this.drop(key);
     this.clockKeeper.follow(ref, tenure && topology);
-    if (!topology || !tenure) return;
-    this.faults.contain(ref, () => {
-      const kept = earlier?.createdAt === topology.deployment.createdAt && earlier.tenure === tenure;
-      const watched = kept ? earlier : new WatchedDeployment(topology, tenure);
-      const refills = watched.update(topology, this.history, this.runtime.clock);
-      this.deployments.set(key, watched);
-      if (this.clockKeeper.isRepeating) return;
-      for (const refill of refills) this.background.add(this.refilling.run(ref, () => nextTurn().then(refill)));
-    });
+    const watched = topology && tenure && (kept ? earlier : new WatchedDeployment(topology, tenure));
+    this.updates.set(key, watched && { subject: watched, steps: this.update(watched, topology) });
   }
 
-  private drop(key: string): WatchedDeployment | undefined {
+  private *update(watched: WatchedDeployment, topology: Topology): Generator<void> {
+    const { deployment: ref } = topology;
+    const steps = watched.update(topology, this.history, this.runtime.clock);
+    const next = () => this.faults.contain(ref, () => steps.next());
+    let step = next();
+    for (; step && !step.done; step = next()) yield;
+    this.drop(deploymentKey(ref));
+    if (!step) return;
+    this.deployments.set(deploymentKey(ref), watched);
+    if (this.clockKeeper.isRepeating) return;
+    for (const refill of step.value) this.background.add(this.refilling.run(ref, () => nextTurn().then(refill)));
+  }
+
+  private drop(key: string): void {
     const watched = this.deployments.get(key);
     for (const series of watched?.fed ?? []) this.feeds.set(series, undefined);
     watched?.fed.clear();
     this.deployments.delete(key);
-    return watched;
   }
 
   /** After a step of the wall clock, every window and timer starts again, as after a restart. */
@@ -209,6 +238,7 @@ export class Engine {
       this.drop(deploymentKey(topology.deployment));
       this.follow(topology.deployment, topology);
     }
+    this.background.add(this.updates.run());
   }
 
   private async tick(): Promise<void> {

@@ -12,21 +12,18 @@ import type { Member } from '../policy/events/judge.js';
 export interface View {
   deployment: DeploymentRecord;
   records: ReadonlyMap<string, NodeRecord>;
+  states: ReadonlyMap<string, NodeRecord['state']>;
   graph: InstanceGraph;
 }
 
 const DOWN = ['stopping', 'stopped', 'deleting', 'deleted', 'failed'];
 
-const views = new WeakMap<Topology, View>();
-
-/** Do not alter its graph, which all who have this topology share. */
-export function viewOf(topology: Topology): View {
-  const known = views.get(topology);
-  if (known) return known;
-  const records = new Map(topology.nodes.map((record) => [record.node, record]));
-  const view = { deployment: topology.deployment, records, graph: new InstanceGraph(topology) };
-  views.set(topology, view);
-  return view;
+/** Yields after each instance, of which there may be 100,000. */
+export function* viewOf({ deployment, nodes, instances }: Topology): Generator<void, View> {
+  const graph = new InstanceGraph({ nodes, instances: [] });
+  for (const instance of instances) yield graph.put(instance);
+  const records = new Map(nodes.map((record) => [record.node, record]));
+  return { deployment, records, states: new Map(nodes.map(({ node, state }) => [node, state])), graph };
 }
 
 export function isDown({ state }: InstanceRecord): boolean {

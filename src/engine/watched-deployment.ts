@@ -1,10 +1,12 @@
 import type { History } from '../history/history.js';
 import type { Clock } from '../model/clock.js';
+import { addTo } from '../model/collections.js';
 import { formatProblem } from '../model/errors.js';
 import type { Explanation } from '../model/explanation.js';
 import { scaledBy } from '../model/group-spec.js';
 import type { PollOutcome } from '../model/poll-outcome.js';
-import type { ReasonText, Topology } from '../model/records.js';
+import type { DeploymentRecord, ReasonText, Topology } from '../model/records.js';
+import { entityOf } from '../model/rule-set.js';
 import { endsSeries, type Sample } from '../model/sample.js';
 import { suppliersOf, triggerRulesOf } from '../model/trigger-rules.js';
 import { watchesSilence } from '../policy/events/judges.js';
@@ -22,6 +24,21 @@ import { WatchedPolicy } from './watched-policy.js';
 /** Where one series' samples go. */
 export type Feed = Series | 'unread';
 
+/** By node, a reason for each group that reads it and scales something else that holds it. */
+function* holdersIn({ deployment, graph }: View): Generator<void, Map<string, ReasonText[]>> {
+  const holders = new Map<string, ReasonText[]>();
+  for (const [name, group] of Object.entries(deployment.spec.groups)) {
+    for (const holder of scaledBy(group)) {
+      const members = group.scales === undefined ? [holder] : group.members;
+      for (const node of new Set(members.flatMap((member) => suppliersOf(graph, member))))
+        if (node !== holder)
+          addTo(holders, node, { code: 'scales_holder', message: `group ${name} scales ${holder}, which holds it` });
+    }
+    yield;
+  }
+  return holders;
+}
+
 /** One deployment under evaluation, for as long as one tenure lasts. */
 export class WatchedDeployment {
   readonly createdAt: number;
@@ -32,7 +49,11 @@ export class WatchedDeployment {
   private readers = new Map<string, NodeWindows[]>();
   /** By node, of those that have polls. */
   private polls = new Map<string, PollHealth>();
-  private view: View;
+  /** By node, the heal and event policies that read it, scale it, or act on something that it holds. */
+  private concerning = new Map<string, WatchedPolicy[]>();
+  /** By node, the groups that scale something which holds it. */
+  private holders = new Map<string, ReasonText[]>();
+  private deployment: DeploymentRecord;
   /** The numbers of the series for which it has given a feed since it last changed. */
   readonly fed = new Set<number>();
 
@@ -41,39 +62,49 @@ export class WatchedDeployment {
     readonly tenure: Tenure,
   ) {
     this.createdAt = topology.deployment.createdAt;
-    this.view = viewOf(topology);
+    this.deployment = topology.deployment;
   }
 
-  /** Keeps all that still applies. Returns the jobs that fill in the rest from history. */
-  update(topology: Topology, history: History, clock: Clock): (() => Promise<void>)[] {
+  /**
+   * Keeps all that still applies. Returns the jobs that fill in the rest from history. It yields after each node and
+   * policy, and ticks and samples may come in between: they find the earlier maps until it has ended.
+   */
+  *update(topology: Topology, history: History, clock: Clock): Generator<void, (() => Promise<void>)[]> {
     const { deployment } = topology;
-    const { nodes, policies } = this;
     const jobs: (() => Promise<void>)[] = [];
-    this.view = viewOf(topology);
-    this.followPolls(topology, clock);
-    this.nodes = new Map();
-    this.readers = new Map();
+    const view = yield* viewOf(topology);
+    const polls = yield* this.pollsIn(view, clock);
+    const nodes = new Map<string, WatchedNode>();
+    const readers = new Map<string, NodeWindows[]>();
     for (const record of topology.nodes) {
-      const node = nodes.get(record.node) ?? new WatchedNode(record, this.view);
+      const node = this.nodes.get(record.node) ?? new WatchedNode(record, view);
       const { count, installedAt } = node.record.state;
       const { lastChange } = record.state;
       if (lastChange && installedAt !== undefined && record.state.count !== count)
         history.append([ownSample(node, 'change', record.state.count - count, lastChange.at)]);
-      for (const wanted of node.update(record, this.view, this.polls, clock.now()))
+      for (const wanted of node.update(record, view, polls, clock.now()))
         jobs.push(() => refill(wanted, deployment, history, clock.now()));
-      for (const [name, windows] of node.windows.byNode)
-        this.readers.set(name, [...(this.readers.get(name) ?? []), windows]);
-      this.nodes.set(record.node, node);
+      for (const [name, windows] of node.windows.byNode) addTo(readers, name, windows);
+      nodes.set(record.node, node);
+      yield;
     }
-    this.policies = new Map();
-    for (const rule of triggerRulesOf(deployment.spec.groups, this.view.graph)) {
+    const policies = new Map<string, WatchedPolicy>();
+    const concerning = new Map<string, WatchedPolicy[]>();
+    for (const rule of triggerRulesOf(deployment.spec.groups, view.graph)) {
       const key = JSON.stringify(rule);
       const ref = { tenant: deployment.tenant, deployment: deployment.deployment };
-      const policy = policies.get(key) ?? new WatchedPolicy(rule, ref, clock.now());
-      policy.update(this.view, this.polls, clock.now());
-      if (!policies.has(key) && watchesSilence(rule)) jobs.push(() => recall(policy, deployment, history, clock.now()));
-      this.policies.set(key, policy);
+      const policy = this.policies.get(key) ?? new WatchedPolicy(rule, ref, clock.now());
+      policy.update(view, polls, clock.now());
+      if (!this.policies.has(key) && watchesSilence(rule))
+        jobs.push(() => recall(policy, deployment, history, clock.now()));
+      policies.set(key, policy);
+      const named = [...rule.members, ...rule.triggers.flatMap((trigger) => entityOf(trigger) ?? [])];
+      for (const node of new Set(named.flatMap((name) => view.graph.nodeLineage(name))))
+        addTo(concerning, node, policy);
+      yield;
     }
+    const holders = yield* holdersIn(view);
+    Object.assign(this, { deployment, nodes, readers, polls, policies, concerning, holders });
     return jobs;
   }
 
@@ -87,14 +118,14 @@ export class WatchedDeployment {
     let fits = true;
     for (const windows of this.readers.get(sample.node) ?? [])
       if (!windows.add(sample.instance, sample.metric, sample.time, sample.value, arrival)) fits = false;
-    if (this.policies.size > 0) for (const policy of this.policies.values()) policy.take(sample, arrival);
+    for (const policy of this.concerning.get(sample.node) ?? []) policy.take(sample, arrival);
     return fits;
   }
 
   /** Undefined where its samples go to several places, or to a series that is yet to begin. */
   feedOf({ node, instance, metric }: Sample): Feed | undefined {
     const [windows, another] = this.readers.get(node)?.filter((reader) => reader.reads(metric)) ?? [];
-    if (another || this.policies.size > 0) return undefined;
+    if (another || this.concerning.has(node)) return undefined;
     return windows ? windows.openSeries(instance, metric) : 'unread';
   }
 
@@ -107,48 +138,38 @@ export class WatchedDeployment {
     for (const policy of this.policies.values()) policy.markDeaf(now);
   }
 
-  /** Warnings about the whole deployment go with its first node. */
-  explain(now: number): Explanation[] {
-    const policies = [...this.policies.values()];
-    const explanations = [...this.nodes].map(([name, node]) =>
-      explain(node, [...this.holdersScaledBy(name), ...policies.flatMap((policy) => policy.explain(name, now))], now),
-    );
-    const first = [...this.nodes.keys()].sort()[0];
-    explanations
-      .find(({ node_id }) => node_id === first)
-      ?.warnings.push(
-        ...(this.view.deployment.spec.blueprint?.warnings ?? []).map(formatProblem),
-        ...policies.flatMap(({ rule, selector }) => selector.faults.map((fault) => `${rule.name}: ${fault}`)),
-      );
-    return explanations;
+  /** One node at a time. Warnings about the whole deployment go with the first by name. */
+  *explain(now: () => number): Generator<Explanation> {
+    const { deployment, nodes, policies, concerning, holders } = this;
+    const [first] = [...nodes.keys()].sort();
+    for (const [name, node] of nodes) {
+      const time = now();
+      const states = (concerning.get(name) ?? []).flatMap((policy) => policy.explain(name, time));
+      const explanation = explain(node, [...(holders.get(name) ?? []), ...states], time);
+      if (name === first)
+        explanation.warnings.push(
+          ...(deployment.spec.blueprint?.warnings ?? []).map(formatProblem),
+          ...[...policies.values()].flatMap(({ rule, selector }) =>
+            selector.faults.map((fault) => `${rule.name}: ${fault}`),
+          ),
+        );
+      yield explanation;
+    }
   }
 
-  private followPolls({ nodes }: Topology, clock: Clock): void {
-    const earlier = this.polls;
-    this.polls = new Map();
-    for (const { node, spec } of nodes) {
+  private *pollsIn({ records, graph }: View, clock: Clock): Generator<void, Map<string, PollHealth>> {
+    const polls = new Map<string, PollHealth>();
+    for (const { node, spec } of records.values()) {
       if (!spec.queries && !spec.scrape && !spec.jmx) continue;
-      const health = earlier.get(node) ?? new PollHealth(() => clock.monotonic());
-      const started = this.view.graph.instancesOf(node).filter(({ state }) => state === 'started');
+      const health = this.polls.get(node) ?? new PollHealth(() => clock.monotonic());
+      const started = graph.instancesOf(node).filter(({ state }) => state === 'started');
       health.follow(
         spec,
         started.map(({ instance }) => instance),
       );
-      this.polls.set(node, health);
+      polls.set(node, health);
+      yield;
     }
-  }
-
-  private holdersScaledBy(node: string): ReasonText[] {
-    const { deployment, graph } = this.view;
-    return Object.entries(deployment.spec.groups).flatMap(([name, group]) =>
-      scaledBy(group)
-        .filter((holder) => holder !== node)
-        .filter((holder) =>
-          (group.scales === undefined ? [holder] : group.members).some((member) =>
-            suppliersOf(graph, member).includes(node),
-          ),
-        )
-        .map((holder) => ({ code: 'scales_holder', message: `group ${name} scales ${holder}, which holds it` })),
-    );
+    return polls;
   }
 }

@@ -1,7 +1,10 @@
 import { TidemarkError } from '../model/errors.js';
 import { plural, quote } from '../model/text.js';
 import type { Row } from './rows.js';
+import { longTransaction } from './sqlite.js';
 import type { Db } from './tables.js';
+
+const LARGE_ARCHIVE = 4 * 2 ** 20;
 
 export type BlueprintRow = Row<'blueprints'>;
 
@@ -20,7 +23,7 @@ export class Blueprints {
   constructor(private readonly db: Db) {}
 
   add(row: BlueprintRow, archive: Buffer): Promise<void> {
-    return this.db.transaction().execute(async (db) => {
+    const write = async (db: Db): Promise<void> => {
       const added = await db
         .insertInto('blueprints')
         .values(row)
@@ -32,7 +35,8 @@ export class Blueprints {
           `blueprint ${quote(row.id)} already exists; delete it, or use another id`,
         );
       await db.insertInto('archives').values({ upload: row.upload, bytes: archive }).execute();
-    });
+    };
+    return archive.length > LARGE_ARCHIVE ? longTransaction(this.db, write) : this.db.transaction().execute(write);
   }
 
   async get(tenant: string, id: string): Promise<BlueprintRow> {

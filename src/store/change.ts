@@ -1,4 +1,3 @@
-import { sql } from 'kysely';
 import { chunked } from '../model/concurrency.js';
 import { TidemarkError } from '../model/errors.js';
 import { InstanceGraph } from '../model/instance-graph.js';
@@ -81,7 +80,7 @@ export class DeploymentChange {
   async deleteDeployment(): Promise<void> {
     this.touched.everything = true;
     for (const table of ['events', 'decisions', 'executions', 'tokens', 'instances', 'nodes'] as const)
-      await deleteRows(this.database, table, sql`from ${sql.table(table)} where ${within(this.ref)}`);
+      await deleteRows(this.database, table, this.ref);
     await this.db.deleteFrom('deployments').where(within(this.ref)).execute();
   }
 

@@ -1,7 +1,7 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Expression, SqlBool } from 'kysely';
 import type { DeploymentSpec } from '../model/deployment-spec.js';
 import type { DeploymentRecord } from '../model/records.js';
+import { wholeTurn } from '../model/slices.js';
 import { fromDeployment, type Row, toDeployment } from './rows.js';
 import { type Db, within } from './tables.js';
 
@@ -56,8 +56,9 @@ export class DeploymentReader {
     const known = this.specs.get(row.spec_digest ?? '')?.deref();
     if (known) return known;
     const stored = await db.selectFrom('large_specs').select('spec').where(within(row)).executeTakeFirstOrThrow();
-    await nextTurn();
+    await wholeTurn();
     const spec: DeploymentSpec = JSON.parse(stored.spec);
+    await wholeTurn();
     for (const [digest, held] of this.specs) if (!held.deref()) this.specs.delete(digest);
     if (row.spec_digest !== null) this.specs.set(row.spec_digest, new WeakRef(spec));
     this.latest = [...this.latest.slice(1 - KEPT), spec];

@@ -1,7 +1,7 @@
 import { type RawBuilder, type SqlBool, sql } from 'kysely';
 import type { Viewer } from '../model/visibility.js';
-import { deleteRows } from './delete-rows.js';
 import type { Row } from './rows.js';
+import { forLongReads, longTransaction } from './sqlite.js';
 import type { Database, Db } from './tables.js';
 
 const NATURAL_ORDER = {
@@ -16,6 +16,8 @@ const NATURAL_ORDER = {
 } as const;
 
 export type ListedTable = keyof typeof NATURAL_ORDER;
+
+const SCANNED_IN_PLACE = 50_000;
 
 const WITH_BLUEPRINT = ['nodes', 'instances', 'executions', 'events'] as const;
 
@@ -106,11 +108,21 @@ function matching<Table extends ListedTable>(
   return sql`from ${sql.table(table)} where ${sql.join(conditions, sql` and `)}`;
 }
 
+/** A search, a sort or a count may go through every row, which a small table allows on the event loop. */
+async function forScanning({ db, dialect }: Database, table: ListedTable): Promise<Db> {
+  if (dialect === 'postgres') return db;
+  const end = (which: string): RawBuilder<number> => sql`(select ${sql.raw(which)}(rowid) from ${sql.table(table)})`;
+  const { rows } = await sql<{ most: number | null }>`select ${end('max')} - ${end('min')} as most`.execute(db);
+  return (rows[0]?.most ?? 0) > SCANNED_IN_PLACE ? forLongReads(db) : db;
+}
+
 export async function readPage<Table extends ListedTable>(
-  db: Db,
+  database: Database,
   table: Table,
   query: PageQuery<Table>,
 ): Promise<Page<ListedRow<Table>>> {
+  // Very many rows take longer to pass between threads at once than to read here, where that is done in turns.
+  const db = query.size > SCANNED_IN_PLACE ? database.db : await forScanning(database, table);
   const from = matching(table, query);
   // Ties follow the last key's direction, so "newest first" holds within one millisecond too.
   const descending = query.sort.at(-1)?.descending ?? false;
@@ -127,6 +139,11 @@ export async function readPage<Table extends ListedTable>(
 }
 
 /** Returns how many there were. */
-export function deleteEvents({ db, dialect }: Database, selection: Selection<'events'>): Promise<number> {
-  return db.transaction().execute((all) => deleteRows({ db: all, dialect }, 'events', matching('events', selection)));
+export async function deleteEvents(database: Database, selection: Selection<'events'>): Promise<number> {
+  const statement = sql`delete ${matching('events', selection)}`;
+  const { db } = database;
+  const isSmall = (await forScanning(database, 'events')) === db;
+  return Number(
+    (await (isSmall ? statement.execute(db) : longTransaction(db, (all) => statement.execute(all)))).numAffectedRows,
+  );
 }

@@ -5,7 +5,7 @@ import { quote } from '../model/text.js';
 import { countMembers } from './leases.js';
 import { migrate } from './migrations.js';
 import type { Row } from './rows.js';
-import { openSqlite } from './sqlite.js';
+import { forLongReads, longTransaction, openSqliteOnThread } from './sqlite.js';
 import { BATCH_ROWS, consistently, type Database, type Db, type Tables } from './tables.js';
 
 /*
@@ -74,7 +74,7 @@ async function replaceTables(from: Db, to: Db): Promise<void> {
 }
 
 async function withFile<T>(file: string, now: number, body: (db: Db) => Promise<T>): Promise<T> {
-  const database = openSqlite(file);
+  const database = openSqliteOnThread(file);
   try {
     await migrate(database, now);
     const result = await body(database.db);
@@ -99,14 +99,15 @@ export class Snapshots {
 
   /** Writes the state, as of one moment, to a new SQLite file. */
   dump(file: string, now: number): Promise<void> {
+    const source = { ...this.database, db: forLongReads(this.db) };
     return withFile(file, now, (copy) =>
-      copy.transaction().execute((to) => consistently(this.database, (from) => replaceTables(from, to))),
+      copy.transaction().execute((to) => consistently(source, (from) => replaceTables(from, to))),
     );
   }
 
   /** Throws where the file is not a whole database of Tidemark's that this version can read. */
   async check(file: string, now: number): Promise<void> {
-    const { db } = openSqlite(file);
+    const { db } = openSqliteOnThread(file);
     try {
       const { rows } = await sql<{ quick_check: string }>`pragma quick_check`.execute(db);
       if (rows[0]?.quick_check !== 'ok') throw new Error('its database is damaged');
@@ -120,7 +121,7 @@ export class Snapshots {
   /** Replaces the state with the file's in one transaction. The user `keep` stays as it is here. */
   load(file: string, now: number, force: boolean, keep: string): Promise<void> {
     return withFile(file, now, (from) =>
-      this.db.transaction().execute(async (to) => {
+      longTransaction(this.db, async (to) => {
         // Takes every deployment's lock, so that no action is half way through.
         const present = await to
           .updateTable('deployments')
@@ -168,7 +169,7 @@ export class Snapshots {
   }
 
   add(row: Row<'snapshots'>, archive: Buffer): Promise<void> {
-    return this.db.transaction().execute(async (db) => {
+    return longTransaction(this.db, async (db) => {
       const added = await db
         .insertInto('snapshots')
         .values(row)
@@ -189,18 +190,22 @@ export class Snapshots {
   }
 
   async archive(id: string): Promise<Buffer> {
-    await this.get(id);
-    const parts = await this.db
-      .selectFrom('snapshot_parts')
-      .select('content')
-      .where('snapshot', '=', id)
-      .orderBy('part')
-      .execute();
-    return Buffer.concat(parts.map(({ content }) => Buffer.from(content, 'base64')));
+    const archive = Buffer.alloc((await this.get(id)).bytes);
+    for (let part = 0; part * PART_BYTES < archive.length; part++) {
+      const row = await this.db
+        .selectFrom('snapshot_parts')
+        .select('content')
+        .where('snapshot', '=', id)
+        .where('part', '=', part)
+        .executeTakeFirst();
+      if (!row) throw new TidemarkError('not_found_error', `snapshot ${quote(id)} has just been deleted`);
+      archive.write(row.content, part * PART_BYTES, 'base64');
+    }
+    return archive;
   }
 
   async delete(id: string): Promise<void> {
-    await this.db.deleteFrom('snapshots').where('id', '=', id).execute();
+    await longTransaction(this.db, (db) => db.deleteFrom('snapshots').where('id', '=', id).execute());
   }
 
   private async checkRoom(from: Db, to: Db, force: boolean, deployments: number): Promise<void> {

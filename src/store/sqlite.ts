@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
   type CompiledQuery,
   type DatabaseConnection,
@@ -10,9 +9,14 @@ import {
   SqliteQueryCompiler,
 } from 'kysely';
 import Sqlite from 'libsql';
+import { wholeTurn } from '../model/slices.js';
 import { TURN_MS } from '../model/turns.js';
-import type { Database, Tables } from './tables.js';
+import { SqliteThread } from './sqlite-thread.js';
+import type { Database, Db, Tables } from './tables.js';
 
+/** `full` because an execution lost in a power cut would leave its instances unknown. */
+const SETTINGS =
+  'pragma busy_timeout = 5000; pragma journal_mode = wal; pragma synchronous = full; pragma foreign_keys = on';
 const CACHED_STATEMENTS = 500;
 const LONGEST_CACHED = 4000;
 /** As many as libsql fetches together. */
@@ -42,7 +46,10 @@ class SqliteDriver implements Driver, DatabaseConnection {
   private yieldedAt = 0;
   private group: Group | undefined;
 
-  constructor(private readonly file: Sqlite.Database) {}
+  constructor(
+    private readonly file: Sqlite.Database,
+    private readonly aside: Db | undefined,
+  ) {}
 
   async init(): Promise<void> {}
 
@@ -100,9 +107,21 @@ class SqliteDriver implements Driver, DatabaseConnection {
   }
 
   async destroy(): Promise<void> {
+    await this.aside?.destroy();
     await this.lastInLine;
     this.statements.clear();
     this.file.close();
+  }
+
+  /** Leaves the file to another connection. A write that met its lock would wait on the event loop. */
+  async standAside<T>(work: () => Promise<T>): Promise<T> {
+    await this.acquireConnection();
+    try {
+      if (this.group) this.commitGroup(this.group);
+      return await work();
+    } finally {
+      await this.releaseConnection();
+    }
   }
 
   private isOverdue(): boolean {
@@ -111,7 +130,7 @@ class SqliteDriver implements Driver, DatabaseConnection {
 
   /** SQLite answers synchronously, so a long queue, transaction or answer would otherwise starve timers and sockets. */
   private async giveWay(): Promise<void> {
-    await nextTurn();
+    await wholeTurn();
     this.yieldedAt = performance.now();
   }
 
@@ -161,19 +180,43 @@ class SqliteDriver implements Driver, DatabaseConnection {
   }
 }
 
-export function openSqlite(path: string): Database {
-  const file = new Sqlite(path);
-  // `full` because an execution lost in a power cut would leave its instances unknown.
-  file.exec(
-    'pragma busy_timeout = 5000; pragma journal_mode = wal; pragma synchronous = full; pragma foreign_keys = on',
-  );
-  const db = new Kysely<Tables>({
+function over(driver: Driver): Db {
+  return new Kysely<Tables>({
     dialect: {
       createAdapter: () => new SqliteAdapter(),
-      createDriver: () => new SqliteDriver(file),
+      createDriver: () => driver,
       createIntrospector: (instance) => new SqliteIntrospector(instance),
       createQueryCompiler: () => new SqliteQueryCompiler(),
     },
   });
+}
+
+const drivers = new WeakMap<Db, { driver: SqliteDriver; aside: Db }>();
+
+export function openSqlite(path: string): Database {
+  const file = new Sqlite(path);
+  file.exec(SETTINGS);
+  // Nobody else can open a database that is in memory.
+  const aside = path === ':memory:' ? undefined : openSqliteOnThread(path).db;
+  const driver = new SqliteDriver(file, aside);
+  const db = over(driver);
+  if (aside) drivers.set(db, { driver, aside });
   return { db, dialect: 'sqlite' };
+}
+
+/** For a file that gets few statements, and long ones. */
+export function openSqliteOnThread(path: string): Database {
+  return { db: over(new SqliteThread(path, SETTINGS)), dialect: 'sqlite' };
+}
+
+/** The same database, for reads that may take long. PostgreSQL does not work on the event loop in any case. */
+export function forLongReads(db: Db): Db {
+  return drivers.get(db)?.aside ?? db;
+}
+
+/** A transaction that may write very much. Other statements wait for it, and the event loop does not. */
+export function longTransaction<T>(db: Db, body: (db: Db) => Promise<T>): Promise<T> {
+  const pair = drivers.get(db);
+  if (!pair) return db.transaction().execute(body);
+  return pair.aside.connection().execute((held) => pair.driver.standAside(() => held.transaction().execute(body)));
 }

@@ -215,7 +215,7 @@ export class Store {
   }
 
   page<Table extends ListedTable>(table: Table, query: PageQuery<Table>): Promise<Page<ListedRow<Table>>> {
-    return readPage(this.db, table, query);
+    return readPage(this.database, table, query);
   }
 
   /** Records what changes nothing. Entries of a deployment that has just been deleted are let go. */

@@ -5,6 +5,7 @@ import { presentDecision, presentEvent } from '../present.js';
 import { listResource } from '../resource-parts.js';
 import { decisionResource, type EventResource, eventResource } from '../resources.js';
 import { API, type Call, type Route } from '../route.js';
+import { topologyOf } from '../topology-view.js';
 import { visibleDeployment } from '../visibility.js';
 
 /** As API versions before 3 give an event. There, `node_id` is the instance. */
@@ -55,7 +56,7 @@ const removeQuery = z.object({ deployment_id: z.string({ error: 'deleting events
 async function remove(call: Call, read: Reader<unknown, typeof removeQuery>): Promise<List<number>> {
   const { deployment_id: deployment } = read.query();
   const selection = selectionOf(call, EVENTS);
-  await call.services.store.topology(await visibleDeployment(call, deployment));
+  await topologyOf(call, await visibleDeployment(call, deployment));
   return wholeList([await call.services.store.deleteEvents(selection)]);
 }
 

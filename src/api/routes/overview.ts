@@ -9,6 +9,7 @@ import type { Topology } from '../../model/records.js';
 import { ruleSetsOf } from '../../model/rule-set.js';
 import { OWN_METRIC_PREFIX } from '../../model/sample.js';
 import { mapping } from '../../model/schema-parts.js';
+import { inTurns, mapInTurns, sorted } from '../../model/slices.js';
 import { formatTime } from '../../model/text.js';
 import { maySee } from '../../model/visibility.js';
 import { usualInterval } from '../../simulate/trial/recorded-metric.js';
@@ -23,7 +24,17 @@ import {
 import { type Reader, route } from '../declare.js';
 import { API, type Call, type Route } from '../route.js';
 
-const GRAVEST_FIRST: NodeCondition[] = ['failing', 'blind', 'at_max', 'paused', 'pinned'];
+const GRAVEST_FIRST: NodeCondition[] = [
+  'failing',
+  'count_uncertain',
+  'capacity_missing',
+  'source_failing',
+  'blind',
+  'flapping',
+  'at_max',
+  'paused',
+  'pinned',
+];
 const MOST_INSTALLS = 5000;
 const ARRIVING_SECONDS = 300;
 
@@ -88,9 +99,9 @@ function overviewItem(
   }: Topology,
   briefs: Map<string, NodeBrief>,
 ): OverviewItem {
-  const scaled = Object.values(groups).flatMap(scaledBy);
+  const scaled = new Set(Object.values(groups).flatMap(scaledBy));
   const rank = (node: OverviewItem['nodes'][number]): number =>
-    2 * gravity(node.conditions) + Number(!scaled.includes(node.id));
+    2 * gravity(node.conditions) + Number(!scaled.has(node.id));
   const presented = nodes.map(({ node, spec, state: { count, installedAt, lastChange } }) => {
     const brief = briefs.get(`${id}/${node}`);
     return {
@@ -120,7 +131,7 @@ async function overview(call: Call, read: Reader<unknown, typeof overviewQuery>)
       each,
     ]),
   );
-  const all = topologies.map((topology) => overviewItem(topology, briefs));
+  const all = await mapInTurns(topologies, (topology) => overviewItem(topology, briefs));
   const matching = all
     .filter(({ conditions }) => !condition || conditions.includes(condition))
     .filter((item) => [item, ...item.nodes].some(({ id }) => id.toLowerCase().includes(text)))
@@ -133,7 +144,10 @@ async function overview(call: Call, read: Reader<unknown, typeof overviewQuery>)
   };
 }
 
-function describeMetrics({ deployment, nodes }: Topology, recent: HistorySeries[]): ArrivingItem['metrics'] {
+async function describeMetrics(
+  { deployment, nodes }: Topology,
+  recent: HistorySeries[],
+): Promise<ArrivingItem['metrics']> {
   const found = new Map<string, { node: string; metric: string; series: HistorySeries[]; readers: string[] }>();
   const entry = (node: string, metric: string): { series: HistorySeries[]; readers: string[] } => {
     const key = `${node}\n${metric}`;
@@ -141,42 +155,43 @@ function describeMetrics({ deployment, nodes }: Topology, recent: HistorySeries[
     found.set(key, known);
     return known;
   };
-  for (const series of recent)
+  await mapInTurns(recent, (series) => {
     if (!series.metric.startsWith(OWN_METRIC_PREFIX)) entry(series.node, series.metric).series.push(series);
-  for (const { node, spec } of nodes)
-    for (const { name, members, metric } of ruleSetsOf(node, spec, deployment.spec.groups).flatMap(
-      ({ rules }) => rules,
-    ))
-      for (const member of members) entry(member, metric).readers.push(name);
+  });
+  await mapInTurns(nodes, ({ node, spec }) => {
+    for (const { rules } of ruleSetsOf(node, spec, deployment.spec.groups))
+      for (const { name, members, metric } of rules)
+        for (const member of members) entry(member, metric).readers.push(name);
+  });
   for (const [group, { members, policies }] of Object.entries(deployment.spec.groups))
     for (const [name, policy] of Object.entries(policies))
       if (policy.type === 'heal')
         for (const member of members) entry(member, policy.metric).readers.push(`${group}.${name}`);
 
-  return [...found]
-    .sort(
-      ([a, first], [b, second]) => Number(!first.readers.length) - Number(!second.readers.length) || (a < b ? -1 : 1),
-    )
-    .map(([, { node, metric, series, readers }]) => {
-      const last = series.flatMap(({ points }) => points.slice(-1));
-      const values = last.map(([, value]) => value);
-      const [first] = series;
-      return {
-        node_id: node,
-        metric,
-        scope: first ? (series.some(({ instance }) => instance !== undefined) ? 'instance' : 'node') : null,
-        reporters: series.length,
-        interval: usualInterval(series) ?? null,
-        latest: first
-          ? {
-              time: formatTime(Math.max(...last.map(([time]) => time))),
-              lowest: Math.min(...values),
-              highest: Math.max(...values),
-            }
-          : null,
-        read_by: readers,
-      };
-    });
+  const readFirst = sorted(
+    [...found],
+    ([a, first], [b, second]) => Number(!first.readers.length) - Number(!second.readers.length) || (a < b ? -1 : 1),
+  );
+  return mapInTurns(await inTurns(readFirst), ([, { node, metric, series, readers }]) => {
+    const last = series.flatMap(({ points }) => points.slice(-1));
+    const values = last.map(([, value]) => value);
+    const [first] = series;
+    return {
+      node_id: node,
+      metric,
+      scope: first ? (series.some(({ instance }) => instance !== undefined) ? 'instance' : 'node') : null,
+      reporters: series.length,
+      interval: usualInterval(series) ?? null,
+      latest: first
+        ? {
+            time: formatTime(Math.max(...last.map(([time]) => time))),
+            lowest: Math.min(...values),
+            highest: Math.max(...values),
+          }
+        : null,
+      read_by: readers,
+    };
+  });
 }
 
 async function arrivingAt({ services: { history, clock } }: Call, topology: Topology): Promise<ArrivingItem> {
@@ -184,7 +199,7 @@ async function arrivingAt({ services: { history, clock } }: Call, topology: Topo
   const to = clock.now();
   try {
     const recent = await history.query({ tenant, deployment, from: to - ARRIVING_SECONDS, to: to + LIMITS.clockLead });
-    return { id: deployment, fault: null, metrics: describeMetrics(topology, recent) };
+    return { id: deployment, fault: null, metrics: await describeMetrics(topology, recent) };
   } catch (error) {
     if (!(error instanceof TidemarkError)) throw error;
     return { id: deployment, fault: error.message, metrics: [] };

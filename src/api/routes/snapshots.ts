@@ -92,6 +92,7 @@ async function restore(
     await store.restore(file, force, ADMIN);
   });
   authenticator.recheckAll();
+  await call.services.authority.adoptAll();
   const locked = await secrets.unreadable();
   return {
     ...present(row),

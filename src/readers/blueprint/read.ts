@@ -8,7 +8,6 @@ import { workflowsOf } from '../../model/workflows.js';
 import { validate } from '../validate.js';
 import { type Located, unlocated } from '../yaml.js';
 import { readBindings } from './bindings.js';
-import { callsIn } from './calls.js';
 import { Folder } from './folder.js';
 import { Resolver } from './functions.js';
 import { Gaps } from './gaps.js';
@@ -162,12 +161,4 @@ export function instantiate(
   const gaps = new Gaps(source);
   const spec = build(plan, deployment, completeInputs(source, inputs, options.lenient ?? false), gaps);
   return { spec, warnings: [...gaps.warnings(), ...checkWhole(spec, source)] };
-}
-
-/** The secrets that a deployment will ask for, as far as their names are known before it runs. */
-export function secretsNamedIn({ nodes, groups, blueprint }: DeploymentSpec): string[] {
-  const names = [...callsIn([nodes, groups, blueprint?.outputs])]
-    .map(({ name, args }) => (name === 'get_secret' ? [args].flat()[0] : undefined))
-    .filter((key) => typeof key === 'string' || typeof key === 'number');
-  return [...new Set(names.map(String))].sort();
 }

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { LIMITS } from '../../../src/model/limits.js';
-import { secretsNamedIn } from '../../../src/readers/blueprint/read.js';
+import { secretKeysIn } from '../../../src/model/secret-text.js';
 import { creating, deploy, inside, LIFECYCLE, ONE_NODE, ROOT, read, refusal } from './support.js';
 
 test('properties come from the template, its types and their data types', () => {
@@ -102,7 +102,7 @@ outputs: { token: { value: { get_secret: [api, token] } } }`,
     connection: 'all_to_one',
     source_operations: { 'i.o': { inputs: { x: { get_attribute: ['TARGET', 'where'] } } } },
   });
-  expect(secretsNamedIn(spec)).toEqual(['api', 'login']);
+  expect(secretKeysIn([spec.nodes, spec.groups, spec.blueprint.outputs]).sort()).toEqual(['api', 'login']);
 });
 
 test("a later release's function is a warning", () => {
