@@ -6,6 +6,7 @@ import { webConsole } from './console.mjs';
 import { evaluation } from './evaluation.mjs';
 import { graphite, influx } from './ingest.mjs';
 import { NotInstalled } from './peers.mjs';
+import { polls } from './polls.mjs';
 import { reaction } from './reaction.mjs';
 import { scale } from './scale.mjs';
 import { stalls } from './stalls.mjs';
@@ -23,6 +24,7 @@ const parts = {
   topology,
   backtest,
   console: webConsole,
+  polls,
   stalls,
 };
 const asked = process.argv.slice(2);

@@ -3,6 +3,7 @@ import { setsCount } from './driver-spec.js';
 import { type Finding, type KeyPath, MOST_PROBLEMS } from './errors.js';
 import { type GroupSpec, scaledBy, scalingPoliciesOf } from './group-spec.js';
 import { LIMITS } from './limits.js';
+import { checkPolicies } from './policy-checks.js';
 import type { ScalingPolicySpec } from './policy-spec.js';
 import { groupsScaling } from './rule-set.js';
 import { didYouMean, own } from './text.js';
@@ -163,6 +164,7 @@ function* checkAll(spec: DeploymentSpec, findings: Findings): Generator<void> {
   checkSize(spec, findings);
   if (findings.errors.length > 0) return;
   for (const [name, group] of Object.entries(spec.groups)) yield checkGroup(spec, ['groups', name], group, findings);
+  yield checkPolicies(spec, findings);
   yield* checkDependencies(spec, findings);
   for (const [nodeName, node] of Object.entries(spec.nodes)) {
     yield checkSources(['nodes', nodeName], nodeName, node, findings);

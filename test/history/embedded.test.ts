@@ -30,7 +30,7 @@ test('a chunk holds any points exactly', () => {
   fc.assert(
     fc.property(
       fc.array(fc.tuple(number, number)),
-      (points) => void expect(decodeChunk(encodeChunk(Float64Array.from(points.flat())))).toEqual(points),
+      (points) => void expect([...decodeChunk(encodeChunk(Float64Array.from(points.flat())))]).toEqual(points.flat()),
     ),
   );
 });
