@@ -135,7 +135,7 @@ export async function previewDocument(
   await pace();
   const after = keysOf(deployment);
   await pace();
-  const changes = diffKeys(before, after, written);
+  const changes = await diffKeys(before, after, written);
   await pace();
   return { outcome, changes, effects: [...nodeEffects(rehearsed, now), ...groupEffects(rehearsed)], warnings };
 }

@@ -13,8 +13,6 @@ import { deathWatch } from './death-watch.js';
 import { admitTakeOver } from './door.js';
 import type { Poll } from './poller.js';
 
-export { isDrifting } from '../workflow/adoption.js';
-
 /** Seconds between looks at a secret in the address of a target that has no status. */
 const ADDRESS_INTERVAL = 10;
 

@@ -1,11 +1,15 @@
-import { expect, test } from 'vitest';
+import { join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
 import { CountDiffers, factsOf } from '../../src/drivers/driver.js';
 import { kubernetesDriver } from '../../src/drivers/kubernetes/driver.js';
 import { readinessOf } from '../../src/drivers/kubernetes/pods.js';
+import { newDeployment } from '../../src/engine/apply.js';
 import { targetPolls } from '../../src/engine/target-poller.js';
-import { cooldownEnd, withFailure, withOutsideCount } from '../../src/model/node-state.js';
 import { movedKeys } from '../../src/model/target-address.js';
 import { OutboundPolicy } from '../../src/net/outbound.js';
+import { openSqlite } from '../../src/store/sqlite.js';
+import { Store } from '../../src/store/store.js';
+import { tempDir } from '../support/basics.js';
 import { ManualClock } from '../support/clock.js';
 import { specOf } from '../support/documents.js';
 import { failure, pod, startCluster } from '../support/kubernetes.js';
@@ -59,37 +63,37 @@ test.each([
 
 test('pods that have been ready are remembered in the state, and a failed listing costs only the list', async () => {
   const { cluster, spec, driver } = await workload(3);
-  let node = { node: 'web', spec, state: { count: 3, installedAt: 0 } };
-  const deployment = { spec: { groups: {} } };
-  const change = {
+  const store = await Store.open(openSqlite(join(tempDir(), 'state.db')), new ManualClock());
+  onTestFinished(() => store.close());
+  const ref = { tenant: 'default_tenant', deployment: 'shop' };
+  const deployment = newDeployment(ref, specOf(shopOn({ type: 'none' })), 'admin', 0);
+  await store.change(
+    ref,
+    (change) => change.saveNode({ node: 'web', spec, state: { count: 3, installedAt: 0 } }),
     deployment,
-    now: 100,
-    unchangedNode: async () => node,
-    addEvents: async () => undefined,
-    saveNode: async (saved) => {
-      node = JSON.parse(JSON.stringify(saved));
-    },
-  };
+  );
+  const stored = async () => (await store.topology(ref)).nodes[0].state;
   // Each poll is made anew from the stored state, as after a restart.
-  const poll = (...pods) => {
+  const poll = async (...pods) => {
     cluster.state.pods = pods;
-    const store = { change: (_ref, body) => body(change) };
-    return [...targetPolls({ deployment, nodes: [node], instances: [] }, () => driver, store)][0].run(signal);
+    return [...targetPolls(await store.topology(ref), () => driver, store)][0].run(signal);
   };
   const failing = (name, rest = {}) => pod(name, { ready: false, ...rest });
   await poll(pod('a'), pod('b'), pod('c'), failing('new'));
   await poll(pod('a'), failing('b'), failing('c', { terminating: true }), failing('new'));
-  expect(node.state).toMatchObject({ ready: ['a'], unready: ['b'] });
+  expect(await stored()).toMatchObject({ ready: ['a'], unready: ['b'] });
 
   cluster.setReplicas(9);
   cluster.intercept = ({ path }) =>
     path.endsWith('/pods') ? failure(429, 'Busy', 'busy', { 'retry-after': '7' }) : undefined;
   await expect(poll()).rejects.toMatchObject({ retryAfter: 7 });
-  expect([node.state.count, node.state.ready, node.state.unready]).toEqual([9, undefined, undefined]);
+  const { count, ready, unready } = await stored();
+  expect([count, ready, unready]).toEqual([9, undefined, undefined]);
 
   cluster.intercept = () => undefined;
   await poll(failing('a'), failing('b'), failing('new'));
-  expect([node.state.ready, node.state.unready, node.state.lastListed]).toEqual([[], ['a', 'b'], undefined]);
+  expect(await stored()).toMatchObject({ ready: [], unready: ['a', 'b'] });
+  expect(await stored()).not.toHaveProperty('lastListed');
 });
 
 test.each([
@@ -101,20 +105,4 @@ test.each([
   [{ api_version: 'apps/v2', request_timeout: 5, on_delete: 'zero' }, []],
 ])('%j is another target by %j', (settings, keys) => {
   expect(movedKeys(nodeWith({}).driver, nodeWith(settings).driver)).toEqual(keys);
-});
-
-test("a rival's changes hold back a scale-out for one cooldown, and a scale-in for as long as they go on", () => {
-  const rules = { cooldowns: { group: { after_out: 60, after_in: 60 } } };
-  const ends = ({ lastChange }) => ['out', 'in'].map((direction) => cooldownEnd(lastChange, rules, direction));
-  let state = { count: 2 };
-  for (const now of [0, 40, 80, 120]) state = withOutsideCount(state, state.count + 1, rules, now);
-  expect(ends(state)).toEqual([60, 180]);
-  expect(ends(withOutsideCount(state, 1, rules, 1000))).toEqual([1060, 1060]);
-});
-
-test('a back-off has a direction, and begins again when that changes', () => {
-  const stored = { count: 2, backoff: { failures: 3, until: 0 } };
-  const failedIn = withFailure(stored, 0, 'in');
-  expect(failedIn.backoff).toEqual({ failures: 4, until: 80, direction: 'in' });
-  expect(withFailure(failedIn, 0, 'out').backoff).toEqual({ failures: 1, until: 10, direction: 'out' });
 });

@@ -149,3 +149,23 @@ test('Retry-After outlasts the execution, and holds back a status poll', async (
   await server.clock.advance(30);
   await until(() => fleet.reads > reads);
 });
+
+test('whatever the target does, the count is right, or is uncertain with a true upper bound', async () => {
+  let seed = 11;
+  const below = (limit: number) => {
+    seed = (seed * 48_271) % 2_147_483_647;
+    return seed % limit;
+  };
+  const { fleet, server } = await installed({ node: { retries: 1 } });
+  fleet.refuse = () => [BROKEN, new Answer(403), new Answer(429)][below(6)];
+  fleet.answer = () => [BROKEN][below(2)];
+  const seen = new Set();
+  for (let round = 0; round < 40; round++) {
+    const { status } = await server.setInstances(1 + below(4));
+    const uncertain = await uncertainty(server);
+    if (uncertain) expect([status, fleet.count <= uncertain.at_most], `round ${round}`).toEqual(['failed', true]);
+    else expect(await server.count(), `round ${round}`).toBe(fleet.count);
+    seen.add(`${status} ${uncertain ? 'uncertain' : 'certain'}`);
+  }
+  expect(seen.size).toBe(3);
+});

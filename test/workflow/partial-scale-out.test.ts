@@ -4,7 +4,7 @@ import { loggedScripts } from '../support/drivers.js';
 import { startTestServer } from '../support/server.js';
 import { scalable, Topology } from '../support/topologies.js';
 
-const addingUnderLoad = (step: number) => ({ type: 'threshold', metric: 'cpu', window: 1, high: { above: 80, step } });
+const addingUnderLoad = (add: number) => ({ type: 'threshold', metric: 'cpu', window: 1, high: { above: 80, add } });
 
 async function underQuota() {
   const scripts = loggedScripts({ create: '[ "$TIDEMARK_INSTANCE" != web_6 ]' });
