@@ -34,7 +34,7 @@ export interface NodeState {
   backoff?: {
     until: number;
     failures: number;
-    /** That of the change that failed. Data stored by 0.1.0 has none. */
+    /** That of the change that failed. Without it, as in data stored by 0.1.0, both directions wait. */
     direction?: Direction;
     /** Set where it failed because the target's count could not be read, and that has not been read since. */
     unread?: boolean;
@@ -137,6 +137,9 @@ const LONGEST_BACKOFF = 300;
 export function withFailure(state: NodeState, now: number, direction?: Direction, atLeast = 0): NodeState {
   const { backoff } = state;
   const failures = backoff && (backoff.direction ?? direction) === direction ? backoff.failures + 1 : 1;
+  // The target's own wish holds for scale-out too, which therefore must not wait for a scale-in's longer pause.
+  if (atLeast > 0 && direction === 'in')
+    return { ...state, backoff: { failures, until: now + Math.max(atLeast, FIRST_BACKOFF) } };
   const pause = Math.max(atLeast, Math.min(LONGEST_BACKOFF, FIRST_BACKOFF * 2 ** (failures - 1)));
   return { ...state, backoff: { failures, until: now + pause, direction } };
 }

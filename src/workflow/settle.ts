@@ -52,7 +52,9 @@ function nextState(
   const changed = withCount(state, count, rules, change.now);
   if (!failed) return { ...changed, backoff: undefined };
   const step = work.workflow === 'scale' ? (work.parameters.delta ?? work.parameters.to - state.count) : 0;
-  const next = withFailure(changed, change.now, step < 0 ? 'in' : 'out', backoff?.atLeast);
+  // A call that only repeats the count follows from the change that left it in doubt.
+  const direction = step === 0 ? state.backoff?.direction : step < 0 ? 'in' : 'out';
+  const next = withFailure(changed, change.now, direction, backoff?.atLeast);
   return { ...next, backoff: next.backoff && { ...next.backoff, unread: backoff?.unread } };
 }
 

@@ -181,3 +181,12 @@ test.each([
   await server.idle();
   expect([next.calls, fleet.calls, await warnings(server)]).toEqual([['0>2'], ['0>2'], ['target_changed']]);
 });
+
+test('a scale-out does not wait for the back-off of a scale-in, or of the call that repeats its count', async () => {
+  const { fleet, server } = await installed({ policies });
+  fleet.refuse = ({ to }) => to <= 2 && BROKEN;
+  await server.setInstances(1);
+  await server.setInstances(2);
+  await server.run(6, fromAll(200));
+  expect(fleet.calls).toEqual(['2>1', '2>2', '2>3']);
+});
