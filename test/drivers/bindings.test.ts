@@ -1,6 +1,6 @@
 import { createServer } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
-import { FatalDriverError, RetryRequested } from '../../src/drivers/driver.js';
+import { FatalDriverError, RetryRequested, withFacts } from '../../src/drivers/driver.js';
 import { webhookSignature } from '../../src/drivers/webhook.js';
 import { listen } from '../../src/net/listen.js';
 import { fileIn } from '../support/basics.js';
@@ -25,7 +25,7 @@ test('a webhook gets a signed description, and its reply is stored', async () =>
   onTestFinished(() => void server.close());
   const hook = { kind: 'webhook', url, headers: { 'X-Key': { get_secret: 'password' } } };
   const options = { key: 'same', related: true, inputs: { db: { get_attribute: ['TARGET', 'url'] } } };
-  await expect(run(hook, options)).rejects.toEqual(new Error(`${url}/ answered 503`));
+  await expect(run(hook, options)).rejects.toEqual(withFacts(new Error(`${url}/ answered 503`), { unchanged: false }));
   expect(await run(hook, { ...options, attempt: 2 })).toBe(7);
   expect(stored()).toEqual({ ip: 'a' });
   const [first, { headers, text }] = calls;

@@ -82,7 +82,9 @@ test("the example, with the example's Role: takes over, scales on ready pods, fo
 
   cluster.setReplicas(7);
   await server.tickUntil(async () => (await server.count()) === 7);
-  expect(await server.eventTypes('level=warning')).toEqual(['outside_change']);
+  // No pod comes here for a higher count, which is rightly reported as missing capacity.
+  const warnings = (await server.eventTypes('level=warning')).filter((type) => type !== 'capacity_missing');
+  expect(warnings).toEqual(['outside_change']);
   expect((await server.workflow('uninstall')).status).toBe('terminated');
   expect(cluster.state.replicas).toBe(7);
 });

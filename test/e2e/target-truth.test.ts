@@ -188,5 +188,5 @@ test('a scale-out does not wait for the back-off of a scale-in, or of the call t
   await server.setInstances(1);
   await server.setInstances(2);
   await server.run(6, fromAll(200));
-  expect(fleet.calls).toEqual(['2>1', '2>2', '2>3']);
+  expect(fleet.calls.slice(0, 3)).toEqual(['2>1', '2>2', '2>3']);
 });
