@@ -11,8 +11,9 @@ import { openSqlite } from '../../src/store/sqlite.js';
 import { Store } from '../../src/store/store.js';
 import { tempDir } from '../support/basics.js';
 import { ManualClock } from '../support/clock.js';
-import { specOf } from '../support/documents.js';
+import { CPU, specOf } from '../support/documents.js';
 import { failure, pod, startCluster } from '../support/kubernetes.js';
+import { startTestServer } from '../support/server.js';
 import { SERVER_PAIR } from '../support/stand-in.js';
 import { shopOn } from '../support/webhook-fleet.js';
 
@@ -33,6 +34,30 @@ test('a count that changes between the read and the write is not overwritten', a
   const error = await errorOf({ to: 4, expected: 3 });
   expect([error instanceof CountDiffers, error.found, cluster.state.writes]).toEqual([true, 9, []]);
   expect(await errorOf({ to: 9, expected: 3 })).toBeUndefined();
+});
+
+test("a policy's 3 to 4 adopts the 9 that it finds, and a workload in another cluster is taken over", async () => {
+  const [first, second, server] = [
+    await startCluster({ replicas: 3 }),
+    await startCluster({ replicas: 5 }),
+    await startTestServer(),
+  ];
+  const on = ({ url }) => {
+    const access = { server: url, token: 'marked-token', ca: SERVER_PAIR.cert, namespace: 'shop' };
+    return shopOn(
+      { type: 'kubernetes', name: 'web', status_interval: 3600, ...access },
+      { policies: { cpu: CPU }, group: { cooldown: 600 } },
+    );
+  };
+  first.state.pods = ['a', 'b', 'c'].map((name) => pod(name));
+  await server.apply(on(first));
+  const { length } = first.requests;
+  await server.tickUntil(() => first.requests.length >= length + 2);
+  first.setReplicas(9);
+  await server.run(8, { a: 99, b: 99, c: 99 });
+  expect([await server.actions(), await server.count(), first.state.writes]).toEqual([[[3, 4]], 9, []]);
+  await server.apply(on(second));
+  expect([await server.count(), first.state.writes, second.state.writes]).toEqual([5, [], []]);
 });
 
 test.each([
