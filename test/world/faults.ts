@@ -1,7 +1,10 @@
+import { nextCount } from './model.js';
 import type { Random } from './random.js';
 
 /** By now every fault has ended, and the load has reached its last level. */
 export const LAST_FAULT = 2100;
+/** The length of the one fault that may outlast that: a quota which the last load fits in. */
+export const FOR_GOOD = 1e6;
 /** Before this, the fleet is being installed. */
 const FIRST_FAULT = 90;
 
@@ -64,6 +67,14 @@ const KINDS = {
 /** Faults that do most harm together, as [the one drawn, the one that may come during it]. */
 const PAIRS = { pin: 'outside_change', busy: 'silence', pods_forbidden: 'outside_change' };
 
+/** Whether the count comes to rest at `most` or under, so that a quota may stay for good. */
+function fitsIn(scenario, most: number) {
+  const { policies, load, driver } = scenario;
+  const lowers =
+    policies.every(({ type, low }) => low || type === 'target') && (scenario.listed || !scenario.signal.ofNode);
+  return driver !== 'instances' && lowers && nextCount(scenario, most, load.at(-1).to, 0) < most;
+}
+
 /** A fault lasts from `at` for `for` seconds. One that is `racing` waits from `at` for Tidemark's next action. */
 export function drawFaults(random: Random, scenario) {
   const possible = Object.keys(KINDS).filter((kind) => KINDS[kind][0](scenario));
@@ -85,5 +96,8 @@ export function drawFaults(random: Random, scenario) {
     if (possible.includes(PAIRS[fault.kind]) && random.chance(0.6))
       faults.push(draw(PAIRS[fault.kind], fault.at + random.int(0, fault.for)));
   }
+  const most = random.int(2, 4);
+  if (random.chance(0.25) && fitsIn(scenario, most))
+    faults.push({ kind: 'quota', at: FIRST_FAULT, for: FOR_GOOD, most });
   return faults.sort((a, b) => a.at - b.at);
 }

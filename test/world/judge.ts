@@ -1,15 +1,8 @@
 import { ceilingAt, floorAt } from './limits.js';
-import { boundsAt, clamp } from './model.js';
+import { boundsAt, clamp, windowOf } from './model.js';
 
 /** In the order in which they are tried. docs/simulation.md states each. */
-export const EXEMPTIONS = [
-  'late_samples',
-  'in_flight',
-  'silence_is_zero',
-  'silence_is_breach',
-  'lost_counts',
-  'impostor',
-];
+export const EXEMPTIONS = ['late_samples', 'in_flight', 'silence_is_zero', 'unseen_fleet', 'lost_counts', 'impostor'];
 /** The longest that a decision may take to reach the target: four tries of 5 s, and the pauses between them. */
 const IN_FLIGHT = 30;
 /** For a tick, and the requests that follow it. */
@@ -21,6 +14,7 @@ const LONGEST_BACKOFF = 300;
 export class Judge {
   private lastChange;
   private lastHeal;
+  private darkSince: number | undefined;
   private outOfPlaceSince: number | undefined;
 
   constructor(private readonly world) {}
@@ -61,7 +55,9 @@ export class Judge {
     const { count } = world.fleet;
     const pin = world.overrideAt('pin', now);
     const bounds = boundsAt(world.scenario, world.shownAt(now));
-    const wanted = pin?.to ?? clamp(count, bounds);
+    const fallback = this.fallback();
+    const wanted = pin?.to ?? clamp(Math.max(count, fallback), bounds);
+    const property = pin ? 'pin' : wanted === clamp(count, bounds) ? 'bounds' : 'fallback';
     const hindered =
       wanted === count ||
       !world.server ||
@@ -71,6 +67,7 @@ export class Judge {
       now < world.refusedAt + LONGEST_BACKOFF + IN_FLIGHT;
     if (hindered) {
       if (this.outOfPlaceSince !== undefined) world.check(pin ? 'pin' : 'bounds', true);
+      if (fallback > 0 && wanted === count && Math.floor(now) % 60 === 0) world.check('fallback', true);
       this.outOfPlaceSince = undefined;
       return;
     }
@@ -78,13 +75,22 @@ export class Judge {
     const { after_out, after_in } = world.scenario.cooldown;
     const outside = this.lastChange && !this.lastChange.execution;
     const allowed =
-      PROMPTLY + (outside ? STATUS_INTERVAL : 0) + (pin || wanted > count ? 0 : Math.max(after_out, after_in));
+      PROMPTLY + (outside ? STATUS_INTERVAL : 0) + (pin || count < bounds.min ? 0 : Math.max(after_out, after_in));
     if (now - Math.max(this.outOfPlaceSince, this.lastChange?.at ?? 0) > allowed)
-      world.check(
-        pin ? 'pin' : 'bounds',
-        false,
-        () => `the count has been ${count} for ${allowed} s, and must be ${wanted}`,
-      );
+      world.check(property, false, () => `the count has been ${count} for ${allowed} s, and must be ${wanted}`);
+  }
+
+  /** The largest fallback that is due, because the node's only source has given nothing for long enough. */
+  private fallback() {
+    const { world } = this;
+    const { now } = world.time;
+    const { policies, signal } = world.scenario;
+    const dark = world.server && world.fault('query_fails') && !world.fault('server_clock');
+    this.darkSince = dark ? (this.darkSince ?? now) : undefined;
+    if (!dark) return 0;
+    const isDue = (policy) =>
+      now - this.darkSince > policy.fallback?.after + 2 * windowOf(policy) + 5 * signal.interval;
+    return Math.max(0, ...policies.filter(isDue).map(({ fallback }) => fallback.count));
   }
 
   private policyMove(from: number, to: number, execution) {
@@ -107,7 +113,7 @@ export class Judge {
     const bounds = boundsAt(world.scenario, world.shownAt(execution.at));
     const within = direction === 'out' ? to <= bounds.max : to >= bounds.min;
     world.check('bounds', within, () => `the schedule allows ${bounds.min} to ${bounds.max}`);
-    if (execution.changes === 0 && clamp(from, bounds) === from) this.cooldown(execution);
+    if (execution.changes === 0 && from >= bounds.min) this.cooldown(execution);
 
     const limitAt = direction === 'out' ? ceilingAt : floorAt;
     const limit = (excuses) => {
@@ -133,6 +139,7 @@ export class Judge {
     const length = lastChange.to > lastChange.from ? after_out : after_in;
     if (merged || length === 0) return;
     const waited = Math.max(0, execution.at - lastChange.at);
+    if (waited < length - 1 && world.steppedUnseen(lastChange.at)) return world.exempt('unseen_step');
     world.check(
       'cooldown',
       waited >= length - 1,

@@ -86,33 +86,31 @@ export function floorAt(world, from: number, time: number, excuses) {
 
 function ceilingOf(world, policy, from: number, time: number, excuses) {
   const { truth, scenario } = world;
-  const span = slackAt(world, policy, time, excuses) + windowOf(policy) + scenario.signal.interval;
-  // An adaptive policy holds headroom for the spikes that it has seen.
-  const seconds = truth.between(policy.type === 'adaptive' ? 0 : time - span, time);
-  const load = most(seconds, ({ load }) => load) * (1 + MARGIN);
-  if (
-    excuses.has('impostor') &&
-    scenario.signal.ofNode &&
-    seconds.some(({ impostor, silent }) => impostor && silent > 0)
-  )
+  const { metric, interval, ofNode } = scenario.signal;
+  const span = slackAt(world, policy, time, excuses) + windowOf(policy) + interval;
+  const recent = truth.between(time - span, time);
+  if (excuses.has('impostor') && ofNode && recent.some(({ impostor, silent }) => impostor && silent > 0))
     return Infinity;
+  // An adaptive policy holds headroom for the spikes that it has seen.
+  let load = most(policy.type === 'adaptive' ? truth.between(0, time) : recent, ({ load }) => load) * (1 + MARGIN);
+  const value = most(recent, ({ value }) => value) * (1 + MARGIN);
+  const unseen = metric === 'mean' && !scenario.listed && recent.some(({ serving, count }) => serving < count);
+  if (excuses.has('unseen_fleet') && unseen) load = Math.max(load, value * from);
+  const dark = recent.some(({ silent, failed, serving, uneven }) => silent === 1 || failed || serving === 0 || uneven);
+  const fallback = (dark && policy.fallback?.count) || 0;
   if (policy.type !== 'threshold') {
     const asked = Math.ceil(policy.type === 'target' ? load / policy.target : (load * HEADROOM) / policy.capacity);
-    return Math.max(2 * asked, asked + 1);
+    return Math.max(2 * asked, asked + 1, fallback);
   }
   const step = stepOf(policy.high.add, from);
-  const dark = seconds.some(({ silent, failed, serving, uneven }) => silent === 1 || failed || serving === 0 || uneven);
-  if (excuses.has('silence_is_breach') && policy.missing === 'breach' && dark) return from + step;
-  // A queue's depth does not fall as instances are added, so no count is enough.
-  const needed = scenario.signal.metric === 'queue' ? (load > policy.high.above ? from : 0) : fewestFor(policy, load);
-  const asked = Math.max(
-    needed,
-    Math.min(
-      from,
-      most(seconds, ({ serving }) => serving),
-    ),
+  const breaches = (ofNode && value > policy.high.above) || (policy.missing === 'breach' && dark);
+  // The instances' own values show how many are needed, and so that those on order will do.
+  const present = Math.min(
+    from,
+    most(recent, ({ serving }) => serving),
   );
-  return Math.max(2 * asked, asked + step);
+  const asked = breaches ? from : Math.max(present, ofNode ? 0 : fewestFor(policy, load));
+  return Math.max(2 * asked, asked + step, fallback);
 }
 
 /** The highest count to which the policies may scale out from `from`. */

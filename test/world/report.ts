@@ -1,12 +1,16 @@
+import { FOR_GOOD } from './faults.js';
 import { documentOf } from './scenario.js';
 import { World } from './world.js';
 
 const MOST_LINES = 60;
 
 function* simpler(scenario) {
+  // A quota that stays was drawn to fit the last load.
+  const lasting = scenario.faults.some((fault) => fault.for === FOR_GOOD);
   const without = (key: string, index: number) => ({ ...scenario, [key]: scenario[key].toSpliced(index, 1) });
   for (const index of scenario.faults.keys()) yield without('faults', index);
-  for (const index of scenario.load.keys()) if (index > 0) yield without('load', index);
+  for (const index of scenario.load.keys())
+    if (index > 0 && !(lasting && index === scenario.load.length - 1)) yield without('load', index);
   if (scenario.policies.length > 1) for (const index of scenario.policies.keys()) yield without('policies', index);
   for (const trait of ['skew', 'outlive', 'choking', 'latency', 'warmup'])
     if (scenario[trait]) yield { ...scenario, [trait]: 0 };

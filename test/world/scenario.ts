@@ -34,7 +34,13 @@ function drawSignal(random: Random) {
 function drawLoadPolicy(random: Random, type: string, signal, { min }) {
   const { metric, interval, silentWhenIdle } = signal;
   const counter = metric === 'requests';
-  const common = { type, metric, lost_after: random.pick(120, 300, 900), ...(min === 0 && { scope: 'node' }) };
+  const common = {
+    type,
+    metric,
+    lost_after: random.pick(120, 300, 900),
+    ...(min === 0 && { scope: 'node' }),
+    ...(random.chance(0.2) && { fallback: { count: random.int(2, 6), after: random.pick(60, 300) } }),
+  };
   if (type === 'adaptive')
     return { ...common, capacity: random.pick(50, 70), boot: 60, ...(counter && { time_statistic: 'throughput' }) };
   const window = interval * random.pick(4, 6, 12);
@@ -46,6 +52,7 @@ function drawLoadPolicy(random: Random, type: string, signal, { min }) {
       missing: missing === 'zero' ? 'zero' : 'hold',
       target: random.pick(50, 60, 70),
       tolerance: random.pick('10%', '10%', '0%'),
+      ...(metric === 'mean' && { aggregate: 'average' }),
       time_statistic: counter ? 'throughput' : 'average',
       out: { stability: random.pick(0, 0, 30) },
       in: { stability: random.pick(0, 60, 120, 300), ...(random.chance(0.2) && { limit: random.pick(2, '50%') }) },
@@ -60,7 +67,11 @@ function drawLoadPolicy(random: Random, type: string, signal, { min }) {
     high: { above: metric === 'queue' ? random.pick(20, 200) : random.pick(80, 90), add: random.pick(1, 1, 2, '50%') },
     // Low enough that a step in does not breach `high`, so that there is a count to settle at.
     ...(random.chance(0.9) && {
-      low: { below: metric === 'queue' ? 10 : random.pick(25, 35), remove: random.pick(1, '25%', min >= 2 ? 2 : 1) },
+      low: {
+        below: metric === 'queue' ? 10 : random.pick(25, 35),
+        remove: random.pick(1, '25%', min >= 2 ? 2 : 1),
+        ...(metric !== 'queue' && random.chance(0.2) && { avoid_flapping: true }),
+      },
     }),
   };
 }
@@ -90,7 +101,6 @@ function drawPolicies(random: Random, { signal, bounds, driver }) {
   // An adaptive policy needs the whole load, and has no way to read silence as none.
   if (signal.metric === 'mean' || signal.silentWhenIdle)
     types = types.map((type) => (type === 'adaptive' ? 'target' : type));
-  if (signal.metric === 'mean') types = types.map(() => 'threshold');
   const scheduled = random.chance(0.25);
   if (scheduled && random.chance(0.15)) types = [];
   const policies = types.map((type) => drawLoadPolicy(random, type, signal, bounds));

@@ -1,4 +1,4 @@
-import { LAST_FAULT } from './faults.js';
+import { FOR_GOOD, LAST_FAULT } from './faults.js';
 import { boundsAt, HEADROOM, nextCount, readsLoad, windowOf } from './model.js';
 
 /** For a back-off, or an execution's timeout, that began as the faults ended. */
@@ -9,13 +9,15 @@ const ADAPTIVE_PATIENCE = 600;
 /** When the last fault, change of load and schedule edge are over. */
 export function calmFrom({ faults, load, policies }) {
   const ends = [
-    ...faults.map(
-      (fault) =>
-        (fault.racing ? LAST_FAULT : fault.at) +
-        fault.for +
-        (fault.after ?? 0) +
-        (/lag|boot/.test(fault.kind) ? fault.by : 0),
-    ),
+    ...faults
+      .filter((fault) => fault.for !== FOR_GOOD)
+      .map(
+        (fault) =>
+          (fault.racing ? LAST_FAULT : fault.at) +
+          fault.for +
+          (fault.after ?? 0) +
+          (/lag|boot/.test(fault.kind) ? fault.by : 0),
+      ),
     ...load.map(({ at, over }) => at + over),
     ...policies.flatMap(({ opens, duration }) => (opens ? opens + (opens + duration > LAST_FAULT ? 0 : duration) : [])),
   ];
@@ -35,16 +37,22 @@ function roundOf({ policies, boot, warmup, cooldown, signal }) {
 export class Settling {
   private readonly from: number;
   private readonly steps = new Map<number, number>();
+  private readonly quota;
   private mostSteps = 0;
   /** Since when the count has been right. */
   since: number | undefined;
 
   constructor(private readonly world) {
     this.from = calmFrom(world.scenario);
+    this.quota = world.scenario.faults.find((fault) => fault.for === FOR_GOOD);
   }
 
   get deadline() {
-    return this.from + RECOVERY + (this.mostSteps + 1) * roundOf(this.world.scenario);
+    const { scenario } = this.world;
+    // Where the target lists no instances, those that never came are told from silent ones only by waiting.
+    const lost =
+      this.quota && !scenario.listed ? Math.max(...scenario.policies.map(({ lost_after }) => lost_after)) : 0;
+    return this.from + RECOVERY + lost + (this.mostSteps + 1) * roundOf(scenario);
   }
 
   /** Seconds from the calm to the right count. */
@@ -57,7 +65,9 @@ export class Settling {
     const { now } = world.time;
     if (now < this.from + 1) return;
     const { count, serving } = world.fleet;
-    const steps = this.stepsFrom(count);
+    // What never came goes in one step.
+    const dropped = this.quota && count > serving.length;
+    const steps = dropped ? 1 + this.stepsFrom(serving.length) : this.stepsFrom(count);
     // The first moves of the calm may still answer what came before it.
     if (now <= this.from + RECOVERY) this.mostSteps = Math.max(this.mostSteps, steps);
     if (steps === 0 && serving.length === count) {

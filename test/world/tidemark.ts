@@ -1,6 +1,5 @@
 import { influxFormat, PRECISIONS } from '../../src/collect/influx.js';
-import { readOtlp } from '../../src/collect/otlp.js';
-import { parseListed } from '../../src/collect/reported.js';
+import { parseOtlp } from '../../src/collect/otlp.js';
 import { builtInDrivers } from '../../src/drivers/drivers.js';
 import { applyDocument } from '../../src/engine/apply.js';
 import { pause, scaleByHand } from '../../src/engine/controls.js';
@@ -10,6 +9,7 @@ import { unlocated } from '../../src/readers/yaml.js';
 import { loadConfig } from '../../src/server/config.js';
 import { startEvaluation } from '../../src/server/evaluation.js';
 import { Shutdown } from '../../src/server/shutdown.js';
+import { KeyRing } from '../../src/store/key-ring.js';
 import { openSqlite } from '../../src/store/sqlite.js';
 import { Store } from '../../src/store/store.js';
 import { Metrics } from '../../src/telemetry/metrics.js';
@@ -47,8 +47,8 @@ export async function startTidemark({ clock, outbound, instanceDriver, history, 
       onExecution({ id, workflow, by: createdBy });
   });
   store.onChange((ref, ready) => void queue.enqueue(jobsOf(ref, ready)));
-  const secrets = { readerFor: () => quiet };
-  const builtIn = builtInDrivers({ outbound }, clock, secrets.readerFor);
+  const secrets = store.secrets(new KeyRing(''));
+  const builtIn = builtInDrivers({ outbound }, clock, secrets);
   const drivers = (spec, deployment) => (spec.type === 'script' ? instanceDriver : builtIn(spec, deployment));
   const backends = { me: { id: 'server', shared: false }, store, secrets, outbound, queue };
   const { intake, catalog, explain, samples } = await startEvaluation(
@@ -78,9 +78,7 @@ export async function startTidemark({ clock, outbound, instanceDriver, history, 
 
   return {
     pushLines: (text) => intake.pushLines(SENDER, LINES, Buffer.from(text)),
-    async pushOtlp(text) {
-      for (const { points } of readOtlp(Buffer.from(text), 'json')) await intake.push(SENDER, parseListed, points);
-    },
+    pushOtlp: (text) => intake.push(SENDER, parseOtlp, { request: JSON.parse(text), part: 'points' }),
     setInstances: (count, pinFor) =>
       store.change(REF, (change) =>
         scaleByHand(change, 'web', () => count, {}, { by: 'operator', queue: true, for: pinFor }),
@@ -91,10 +89,9 @@ export async function startTidemark({ clock, outbound, instanceDriver, history, 
     status: async () => ({ ...(await explain(REF))[0], unmatched: (await samples(REF.tenant)).unmatched }),
     async lastDecision() {
       const rows = database.db.selectFrom('decisions').selectAll().where('execution_id', 'is not', null);
-      const { from_count, to_count, reasons } = (await rows.execute()).at(-1) ?? { reasons: '[]' };
-      return `${from_count} to ${to_count}: ${JSON.parse(reasons)
-        .map(({ message }) => message)
-        .join('. ')}`;
+      const { from_count, to_count, reasons } = (await rows.execute()).at(-1);
+      const messages = JSON.parse(reasons).map(({ message }) => message);
+      return `${from_count} to ${to_count}: ${messages.join('. ')}`;
     },
     stop: () => shutdown.run(),
   };

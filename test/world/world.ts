@@ -41,7 +41,7 @@ export class World {
   private readonly conditions;
   private readonly history;
   private readonly overrides = [];
-  private readonly clockSteps = [{ at: 0, offset: 0 }];
+  private readonly clockSteps = [{ at: 0, offset: 0, seen: true }];
   private offset = 0;
   private coming;
   private process: Process;
@@ -91,22 +91,24 @@ export class World {
     return fault.who === 'all' || fault.machine === machine;
   }
 
-  /** The pin or pause that is surely in force. Its end is a time of day, so it may come sooner on a stepped clock. */
+  /** Whether the server's clock has stepped since `time` while no server ran to see it. */
+  steppedUnseen(time: number) {
+    return this.clockSteps.some(({ at, seen }) => at >= time && !seen);
+  }
+
+  /** The pin or pause that is surely in force. */
   overrideAt(kind: string, time: number, direction?: string) {
     const found = this.overrides.findLast(
       (each) => each.kind === kind && each.at < time && (!direction || (each.only ?? direction) === direction),
     );
-    if (!found || time >= found.at + found.for - 1) return undefined;
-    const shown = [time, ...this.clockSteps.flatMap(({ at }) => (at > found.at && at < time ? at : []))];
-    return shown.every((at) => this.shownAt(at) < found.until - 1) ? found : undefined;
+    return found && time < found.until - 1 && !this.steppedUnseen(found.since) ? found : undefined;
   }
 
-  /** Whether a pin or pause, or one of that kind, may be in force by either clock. */
+  /** Whether a pin or pause, or one of that kind, may be in force. */
   mayBeOverridden(kind?: string) {
-    const { now } = this.time;
     return this.overrides.some(
       (each) =>
-        (kind ?? each.kind) === each.kind && (now <= each.at + each.for + 1 || this.shownAt(now) <= each.until + 1),
+        (kind ?? each.kind) === each.kind && (this.time.now <= each.until + 1 || this.steppedUnseen(each.since)),
     );
   }
 
@@ -163,6 +165,7 @@ export class World {
     // A world that has not settled in its hour goes on until it has, or until its time is up.
     if (second < HOUR || this.settling.since === undefined) return this.time.after(1, () => this.step(second + 1));
     this.check('settles', true);
+    if (this.fault('quota')) this.check('settles_under_quota', true);
     this.time.stop();
   }
 
@@ -223,16 +226,16 @@ export class World {
 
   private stepClock(seconds: number) {
     this.offset += seconds;
-    this.clockSteps.push({ at: this.time.now, offset: this.offset });
+    this.clockSteps.push({ at: this.time.now, offset: this.offset, seen: this.server !== undefined });
   }
 
   private operate({ kind, to, only, for: length }) {
     const { now } = this.time;
-    const override = { kind, to, only, at: now, for: length, until: this.shownAt(now) + length };
+    const override = { kind, to, only, at: now, since: now, until: now + length };
     const pin = this.overrides.findLast((each) => each.kind === 'pin');
     // A count that is set by hand moves a pin that is in force.
     if (kind !== 'set_instances') this.overrides.push(override);
-    else if (pin) this.overrides.push({ ...pin, to, at: now, for: pin.at + pin.for - now });
+    else if (pin) this.overrides.push({ ...pin, to, at: now });
     const { server } = this;
     this.attempt(
       kind === 'pause' ? server.pause(only, length) : server.setInstances(to, kind === 'pin' ? length : undefined),
@@ -243,8 +246,8 @@ export class World {
     const { now } = this.time;
     const heard = new Map(this.agents.all.map((agent) => [agent, agent.heardAt]));
     this.execution = { ...execution, at: now, changes: 0, heard };
-    if (this.verbose)
-      this.attempt(this.server?.lastDecision().then((text) => this.note(`decided: ${text}`)) ?? Promise.resolve());
+    if (this.verbose && execution.workflow === 'scale' && this.server)
+      this.attempt(this.server.lastDecision().then((text) => this.note(`decided ${text}`)));
     const racer = execution.workflow !== 'install' && this.coming.find(({ racing, at }) => racing && now >= at);
     if (racer?.kind === 'outside_change') this.begin(racer);
     else if (racer)
