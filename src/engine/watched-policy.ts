@@ -56,8 +56,6 @@ export class WatchedPolicy {
   private concerned: NodeRecord[] = [];
   private states: NodeStates = new Map();
   private polls: ReadonlyMap<string, PollHealth> = new Map();
-  /** By node, the metrics that it has selected. */
-  private readonly metrics = new Map<string, Set<string>>();
   private readonly arrivals = new Map<string, { member: Member; arrivals: Arrivals }>();
   /** The members that have sent a matching sample, whose every instance therefore should. */
   private readonly senders = new Set<string>();
@@ -65,6 +63,10 @@ export class WatchedPolicy {
   /** When each refusal or dry run that has been logged last came up. */
   private readonly logged = new Map<string, number>();
   private lastRefusal: { cause: string; at: number } | undefined;
+  /** Load that is measured while an execution runs says nothing of what it will leave. */
+  private suspended = false;
+  /** Each of its nodes asks, and the answer is the same until something happens. */
+  private explained: { at: number; reasons: ReasonText[] } | undefined;
 
   constructor(
     readonly rule: TriggerRule,
@@ -84,7 +86,9 @@ export class WatchedPolicy {
     this.concerned = [...new Set(named.flatMap((name) => graph.nodeLineage(name)))].flatMap(
       (name) => records.get(name) ?? [],
     );
-    this.states = new Map([...records].map(([name, { state }]) => [name, state]));
+    this.states = view.states;
+    this.suspended = !watchesSilence(this.rule) && this.concerned.some(({ heldBy }) => heldBy !== undefined);
+    this.explained = undefined;
     const held = [...before, ...this.concerned].some(({ heldBy }) => heldBy !== undefined);
     const changes = this.concerned.flatMap(({ state }) => [state.lastChange?.at ?? 0, state.installedAt ?? 0]);
     const settledAt = Math.max(this.scene.settledAt, held ? now : 0, ...changes);
@@ -103,11 +107,10 @@ export class WatchedPolicy {
   take(sample: Sample, arrival: number): void {
     const service = this.selector.serviceOf(sample);
     if (service === undefined) return;
+    this.explained = undefined;
     const { node: nodeName, instance, metric, time, value } = sample;
     const member = this.scene.members.get(instance ?? '');
     if (instance === undefined ? this.states.get(nodeName)?.installedAt === undefined : !member) return;
-    if (this.polls.has(nodeName))
-      this.metrics.set(nodeName, (this.metrics.get(nodeName) ?? new Set<string>()).add(metric));
     if (member) {
       if (arrival < Math.floor(member.bornAt)) return;
       const known = this.arrivals.get(member.instance) ?? { member, arrivals: new Arrivals() };
@@ -115,11 +118,12 @@ export class WatchedPolicy {
       known.arrivals.noteArrival(arrival);
       this.senders.add(nodeName);
     }
-    if (!this.isSuspended()) this.judge.take({ nodeName, member, metric, service, time, value, arrival }, this.scene);
+    if (!this.suspended) this.judge.take({ nodeName, member, metric, service, time, value, arrival }, this.scene);
   }
 
   /** At most one firing, so that many instances that breach together start one workflow. */
   tick(now: number, events: EventRecord[]): Firing | undefined {
+    this.explained = undefined;
     if (this.acting) return undefined;
     let held: [Ask, string] | undefined;
     for (const ask of this.judge.asks(this.scene, now)) {
@@ -134,9 +138,9 @@ export class WatchedPolicy {
         ...trigger,
         parameters: resolveSelf(trigger.parameters, event),
       }));
-      const lacking = this.scalesIn(triggers) ? this.lackOfEvidence(now) : undefined;
-      if (lacking !== undefined) {
-        held = [ask, `scale-in waits for ${lacking}`];
+      const silent = this.scalesIn(triggers) ? this.silent(now) : [];
+      if (silent.length > 0) {
+        held = [ask, `scale-in waits for samples of ${listNames(silent, 3)}`];
         break;
       }
       const rehearsal = this.rehearsalOf(ask);
@@ -150,6 +154,7 @@ export class WatchedPolicy {
 
   fired({ ask }: Firing, now: number): void {
     this.lastRefusal = undefined;
+    this.explained = undefined;
     if (this.rule.dryRun) this.logged.set(this.rehearsalOf(ask), now);
     else this.logged.clear();
     this.judge.answered?.(ask, now);
@@ -157,27 +162,27 @@ export class WatchedPolicy {
 
   /** The events to log, if this refusal is news. */
   refused(ask: Ask, cause: string, now: number): EventRecord[] {
+    this.explained = undefined;
     this.retryAt.set(this.subjectOf(ask), now + RETRY_SECONDS);
     return this.note(ask, cause, 'warning', now);
   }
 
   /** Its state in a sentence, for a node that it concerns. */
-  explain(node: string, now: number): ReasonText[] {
-    if (!this.concerned.some((record) => record.node === node)) return [];
+  explain(_node: string, now: number): ReasonText[] {
+    if (this.explained?.at !== now) this.explained = { at: now, reasons: this.describe(now) };
+    return this.explained.reasons;
+  }
+
+  private describe(now: number): ReasonText[] {
     const { name, dryRun, members } = this.rule;
     const patterns = patternsOf(this.rule).map(quote);
     let state = this.judge.describe(this.scene, now);
-    if (this.isSuspended()) state = 'ignores samples until the execution has ended';
+    if (this.suspended) state = 'ignores samples until the execution has ended';
     else if (this.senders.size === 0 && patterns.length > 0)
       state += ` (it reads ${patterns.join(' or ')} from ${listNames(members)})`;
     const { cause = '', at = Number.NEGATIVE_INFINITY } = this.lastRefusal ?? {};
     const refusal = now - at <= 2 * RETRY_SECONDS ? `; ${cause}` : '';
     return [{ code: reasonCodeOf(this.rule), message: `${name}${dryRun ? ' (dry run)' : ''}: ${state}${refusal}` }];
-  }
-
-  /** Load that is measured while an execution runs says nothing of what it will leave. */
-  private isSuspended(): boolean {
-    return !watchesSilence(this.rule) && this.concerned.some(({ heldBy }) => heldBy !== undefined);
   }
 
   private subjectOf({ signal }: Ask): string {
@@ -208,21 +213,6 @@ export class WatchedPolicy {
     if (!watchesSilence(this.rule) || member?.phase !== 'up') return undefined;
     const excuse = this.polls.get(nodeName)?.excuseOf(member.instance, metric);
     return excuse && `the silence of ${member.instance} may not be its own: ${excuse}`;
-  }
-
-  private lackOfEvidence(now: number): string | undefined {
-    const silent = this.silent(now);
-    if (silent.length > 0) return `samples of ${listNames(silent, 3)}`;
-    if (this.concerned.some(({ state }) => state.uncertain)) return 'the count to be known';
-    for (const [node, metrics] of this.metrics) {
-      const up = [...this.scene.members.values()].filter(({ nodeName, phase }) => nodeName === node && phase === 'up');
-      for (const metric of metrics)
-        for (const instance of [undefined, ...up.map((member) => member.instance)]) {
-          const flaw = this.polls.get(node)?.flawOf(instance, metric, EVENT_TTL);
-          if (flaw?.code === 'source_failing') return `a whole reading of ${metric}: ${flaw.cause}`;
-        }
-    }
-    return undefined;
   }
 
   /** The instances that should report, and have not lately or not at the present size. */

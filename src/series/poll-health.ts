@@ -83,7 +83,7 @@ export class PollHealth {
    * poll counts as unknown, since history does not say which of its samples were from partial answers.
    * @param instance Undefined for the node's own queries.
    */
-  flawOf(instance: string | undefined, metric: string, window: number, now = this.monotonic()): Flaw | undefined {
+  private flawOf(instance: string | undefined, metric: string, window: number, now: number): Flaw | undefined {
     const interval = instance === undefined ? this.queries.get(metric) : this.slowestInterval;
     if (!interval) return undefined;
     const records = this.records.get(instance) ?? [];

@@ -16,9 +16,11 @@ export class Selector {
   /** Why a pattern cannot be used. Such a one matches nothing. */
   readonly faults: string[] = [];
   private readonly patterns: RE2JS[] = [];
+  private readonly members: ReadonlySet<string>;
   private readonly services = new Map<string, string | undefined>();
 
   constructor(private readonly rule: TriggerRule) {
+    this.members = new Set(rule.members);
     for (const pattern of patternsOf(rule)) {
       try {
         this.patterns.push(RE2JS.compile(pattern));
@@ -30,8 +32,8 @@ export class Selector {
 
   /** The series' name as the policy matched it; undefined for one that it does not see. */
   serviceOf({ deployment, node, instance, metric }: SeriesRef): string | undefined {
-    const { members, spec } = this.rule;
-    if (!members.includes(node)) return undefined;
+    const { spec } = this.rule;
+    if (!this.members.has(node)) return undefined;
     if (spec.type === 'heal') return metric === spec.metric ? metric : undefined;
     const full = `${deployment}.${node}.${instance === undefined ? '' : `${instance}.`}${metric}`;
     if (!this.services.has(full)) {
