@@ -30,6 +30,15 @@ function hashAt(text: string, at: number, length: number): number {
   return hash;
 }
 
+function splitsWord(text: string, span: Span): boolean {
+  return span.some((at) => at > 0 && /^[a-z]{2}$/i.test(text.slice(at - 1, at + 1)));
+}
+
+/** "production" may be in any message. "supersec", standing alone, was cut from "supersecret". */
+function mayBeChance(bytes: string, span: Span, form: Form, inForm: Span): boolean {
+  return isOrdinary(bytes.slice(...span)) && (form.spaced || splitsWord(bytes, span) || !splitsWord(form.text, inForm));
+}
+
 /** Takes in the form's own quotes, so that `"abc"` is masked whole. */
 function withEnds(bytes: string, [from, to]: Span, lead: string, trail: string): Span {
   let [start, end] = [from, to];
@@ -108,31 +117,34 @@ export class Masker {
     const solid = bytes.length < 64 ? [...bytes].filter((byte) => !isFiller(byte.charCodeAt(0))).length : STUB;
     if (solid < Math.min(STUB, bytes.length)) this.verbatim.push(value);
     for (const plain of [value, ...partsOf(value)]) {
-      this.index(bytesOf(plain));
-      for (const encoded of encodingsOf(plain)) this.index(encoded);
+      const written = bytesOf(plain);
+      for (const { text, starts, ends } of readingsOf(written)) {
+        const [lead, trail] = [written.slice(0, starts[0]), written.slice(ends[text.length - 1])];
+        if (text)
+          this.index({ text, spaced: written.includes(' '), lead: lead.slice(-STUB), trail: trail.slice(0, STUB) });
+      }
+      // These have no escapes and no other filler, so they are folded the quick way.
+      for (const encoded of encodingsOf(plain))
+        this.index({ text: encoded.toLowerCase().replaceAll('+', ''), spaced: false, lead: '', trail: '' });
     }
   }
 
-  private index(bytes: string): void {
-    for (const { text, starts, ends } of readingsOf(bytes)) {
-      if (!text) continue;
-      const [lead, trail] = [bytes.slice(0, starts[0]).slice(-STUB), bytes.slice(ends[text.length - 1]).slice(0, STUB)];
-      const form = { text, spaced: bytes.includes(' '), lead, trail };
-      if (text.length < SURE_PIECE) {
-        this.short.set(text, form);
-        for (let length = 1; length <= text.length; length++) this.shortBeginnings.add(hashAt(text, 0, length));
-      }
-      for (let length = STUB; length < Math.min(SURE_PIECE, text.length); length++) {
-        this.beginnings.add(text.slice(0, length));
-        this.endings.add(text.slice(-length));
-      }
-      const stride = Math.ceil(text.length / MOST_SEEDS);
-      for (let at = 0; at + PIECE <= text.length; at += stride) {
-        const hash = hashAt(text, at, PIECE);
-        const places = this.seeds.get(hash);
-        if (!places) this.seeds.set(hash, [[form, at]]);
-        else if (places.length < MOST_PLACES) places.push([form, at]);
-      }
+  private index(form: Form): void {
+    const { text } = form;
+    if (text.length < SURE_PIECE) {
+      this.short.set(text, form);
+      for (let length = 1; length <= text.length; length++) this.shortBeginnings.add(hashAt(text, 0, length));
+    }
+    for (let length = STUB; length < Math.min(SURE_PIECE, text.length); length++) {
+      this.beginnings.add(text.slice(0, length));
+      this.endings.add(text.slice(-length));
+    }
+    const stride = Math.ceil(text.length / MOST_SEEDS);
+    for (let at = 0; at + PIECE <= text.length; at += stride) {
+      const hash = hashAt(text, at, PIECE);
+      const places = this.seeds.get(hash);
+      if (!places) this.seeds.set(hash, [[form, at]]);
+      else if (places.length < MOST_PLACES) places.push([form, at]);
     }
   }
 
@@ -148,7 +160,7 @@ export class Masker {
         if (end - at < PIECE) continue;
         while (start > floor && text[start - 1] === form.text[start - 1 + shift]) start--;
         const span: Span = [starts[start] as number, ends[end - 1] as number];
-        if (end - start < SURE_PIECE && isOrdinary(bytes.slice(...span))) continue;
+        if (end - start < SURE_PIECE && mayBeChance(bytes, span, form, [start + shift, end + shift])) continue;
         const [first, last] = [start + shift === 0, end + shift === form.text.length];
         yield withEnds(bytes, span, first ? form.lead : '', last ? form.trail : '');
         done = Math.max(done, end);

@@ -2,6 +2,7 @@ import * as z from 'zod';
 import { isJsonObject } from './json.js';
 import { Masker } from './masking.js';
 import { mapping, scalarText } from './schema-parts.js';
+import { truncate } from './text.js';
 
 /* A document's `{ get_secret: KEY }`. It is stored as it stands, and read each time it is needed. */
 
@@ -48,9 +49,12 @@ export function secretKeysIn(value: unknown): string[] {
   return [...keys];
 }
 
-/** For one text. A Masker is quicker for many. */
+/** A target's error may be megabytes long. Nobody is shown that much, and to mask it would hold up the server. */
+const LONGEST_MESSAGE = 16 * 1024;
+
+/** For one message, which is shortened if it is very long. A Masker is quicker for many. */
 export function maskSecrets(text: string, values: Iterable<string>): string {
-  return new Masker(values).mask(text);
+  return new Masker(values).mask(truncate(text, LONGEST_MESSAGE));
 }
 
 /** Masks all that a log would show of an error, in place, since callers go by its class and its properties. */
@@ -59,7 +63,7 @@ export function maskError(error: unknown, mask: (text: string) => string, seen =
   seen.add(error);
   for (const name of new Set(['message', 'stack', ...Object.getOwnPropertyNames(error)])) {
     const value: unknown = Reflect.get(error, name);
-    const masked = typeof value === 'string' && name !== 'code' ? mask(value) : value;
+    const masked = typeof value === 'string' && name !== 'code' ? mask(truncate(value, LONGEST_MESSAGE)) : value;
     if (masked !== value) Reflect.defineProperty(error, name, { value: masked, writable: true, configurable: true });
     for (const inner of [value].flat()) maskError(inner, mask, seen);
   }

@@ -223,7 +223,7 @@ export class Secrets {
 
   /** One row is judged and opened, so that no other secret can take its place in between. */
   private async give(use: Use, key: string): Promise<string> {
-    const row = await this.row(use.tenant, key);
+    const row = await this.row(use.tenant, key, '; create it with "tidemark secrets create"');
     await this.judge.demandSecret(use, row);
     const value = this.ring.open(row.sealed, `${use.tenant}/${key}`);
     await this.held.hold(use, row, value);
@@ -241,9 +241,9 @@ export class Secrets {
       .executeTakeFirst();
   }
 
-  private async row(tenant: string, key: string): Promise<Row<'secrets'>> {
+  private async row(tenant: string, key: string, remedy = ''): Promise<Row<'secrets'>> {
     const row = await this.find(tenant, key);
-    if (!row) throw new TidemarkError('not_found_error', `there is no secret ${quote(key)}`);
+    if (!row) throw new TidemarkError('not_found_error', `there is no secret ${quote(key)}${remedy}`);
     return row;
   }
 }

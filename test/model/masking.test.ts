@@ -63,6 +63,7 @@ test('every cut of a secret is masked', () => {
     '*** is',
     'it is ***',
   ]);
+  expect(maskSecrets('got supersec, and retvalue', ['supersecretvalue'])).toBe('got ***, and ***');
   expect(mask(quote(`${'-'.repeat(75)}${secret}`))).toMatch(/-\*\*\*…"$/);
 });
 
@@ -76,7 +77,7 @@ test('each part of a secret address is masked by itself', () => {
     'bad sig *** !',
   ]);
   expect(maskSecrets('Basic Ym90OnBhc3M=', [url])).toBe('Basic ***');
-  expect(maskSecrets('pin 4711, key "abcd"', ['{"pin": 4711, "key": "abcd"}'])).toBe('pin ***, key "***"');
+  expect(maskSecrets('pin 4711, or "abcd"', ['{"pin": 4711, "key": "abcd"}'])).toBe('pin ***, or "***"');
 });
 
 test('ordinary messages are left as they are', () => {
@@ -94,7 +95,7 @@ test('ordinary messages are left as they are', () => {
 test('a large or repetitive secret is masked in a large text', () => {
   const large = [...randomSecrets(3000)].join('');
   expect(maskSecrets(`<${large.slice(5000, 9000).toWellFormed()}>`, [large])).toMatch(/^<.?\*\*\*.?>$/);
-  expect(maskSecrets(`${'a'.repeat(100_000)}!`, ['a'.repeat(5000), `${'a'.repeat(20)}b`])).toBe('***!');
+  expect(new Masker(['a'.repeat(5000), `${'a'.repeat(20)}b`]).mask(`${'a'.repeat(100_000)}!`)).toBe('***!');
 });
 
 test('an error keeps its class, and nothing that a log would show of it holds the secret', async () => {

@@ -123,10 +123,10 @@ class Keeper {
   private async keepLastWords(found: Container): Promise<void> {
     const query = { stdout: 'true', stderr: 'true', tail: String(LAST_LINES) };
     const reply = await this.docker.call('GET', `/containers/${found.Id}/logs`, { query }).catch(() => undefined);
-    const output = withoutToken(reply ? demultiplex(reply.bytes) : '', found).trimEnd();
+    const output = (reply ? demultiplex(reply.bytes) : '').trimEnd();
     // Cut at a line, so that no secret is halved before it is masked.
     const tail = output.length > MOST_OUTPUT ? output.slice(-MOST_OUTPUT).replace(/^[^\n]*\n?/, '') : output;
-    if (tail) await this.context.output(tail);
+    if (tail) await this.context.output(withoutToken(tail, found));
   }
 
   private async remove({ Id }: Container): Promise<void> {
