@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isJsonObject, type Json, type JsonObject } from '../model/json.js';
 import { own } from '../model/text.js';
+import { pacer } from '../model/turns.js';
 
 export interface KeyChange {
   key: string;
@@ -57,24 +58,42 @@ function mayShow(path: string[], value: Json | undefined): boolean {
 }
 
 /** `written` is the document as it was given. Of a new section, only the keys that it spells out are told, if any. */
-export function diffKeys(
+export async function diffKeys(from: Json | undefined, to: Json | undefined, written: unknown): Promise<KeyChange[]> {
+  const changes: KeyChange[] = [];
+  const pace = pacer();
+  for (const change of compared(from, to, written, [])) {
+    if (change) changes.push(change);
+    const pause = pace();
+    if (pause) await pause;
+  }
+  return changes;
+}
+
+/** Yields nothing for a key that is unchanged, so that the caller can pause between any two. */
+function* compared(
   from: Json | undefined,
   to: Json | undefined,
   written: unknown,
-  path: string[] = [],
-): KeyChange[] {
-  if (isDeepStrictEqual(from, to)) return [];
-  // A list of mappings is compared item by item, so that one item's change is not hidden with the rest.
-  if ([from, to].some(isListOfSections)) return diffKeys(byIndex(from), byIndex(to), byIndex(written as Json), path);
-  const key = path.join('.');
-  if (isSection(to) && (from === undefined || isSection(from))) {
+  path: string[],
+): Generator<KeyChange | undefined> {
+  if ([from, to].some(isListOfSections)) {
+    // A list of mappings is compared item by item, so that one item's change is not hidden with the rest.
+    yield* compared(byIndex(from), byIndex(to), byIndex(written as Json), path);
+  } else if (isSection(to) && (from === undefined || isSection(from))) {
     const given = isJsonObject(written) && Object.keys(written).length > 0 ? written : undefined;
-    return [...new Set([...Object.keys(to), ...Object.keys(from ?? {})])]
-      .filter((name) => from !== undefined || given === undefined || Object.hasOwn(given, name))
-      .flatMap((name) => diffKeys(from && own(from, name), own(to, name), given && own(given, name), [...path, name]));
+    for (const name of new Set([...Object.keys(to), ...Object.keys(from ?? {})])) {
+      if (from !== undefined || given === undefined || Object.hasOwn(given, name))
+        yield* compared(from && own(from, name), own(to, name), given && own(given, name), [...path, name]);
+    }
+  } else {
+    yield isDeepStrictEqual(from, to) ? undefined : changeOf(from, to, path);
   }
-  if (to === undefined && isSection(from)) return [{ key, change: 'removed', hidden: false }];
+}
+
+function changeOf(from: Json | undefined, to: Json | undefined, path: string[]): KeyChange {
+  const key = path.join('.');
+  if (to === undefined && isSection(from)) return { key, change: 'removed', hidden: false };
   const change = from === undefined ? 'added' : to === undefined ? 'removed' : 'changed';
   const [showsFrom, showsTo] = [mayShow(path, from), mayShow(path, to)];
-  return [{ key, change, ...(showsFrom && { from }), ...(showsTo && { to }), hidden: !(showsFrom && showsTo) }];
+  return { key, change, ...(showsFrom && { from }), ...(showsTo && { to }), hidden: !(showsFrom && showsTo) };
 }

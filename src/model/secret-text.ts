@@ -74,8 +74,6 @@ export interface SecretReader {
   (key: string): Promise<string>;
   /** Knows every value that the same deployment has been given, the earlier ones too. */
   masker?(): Promise<Masker>;
-  /** The same, for a reader that finds it too costly until there is an error to mask. */
-  lateMasker?(): Promise<Masker | undefined>;
 }
 
 /** Runs `use` on the spec with its secrets read. None of them leaves in an error. */
@@ -92,7 +90,7 @@ export async function withSecrets<Spec, Result>(
   try {
     return await use(replaceSecrets(spec, (key) => values.get(key) as string) as Revealed<Spec>, mask);
   } catch (error) {
-    maskError(error, ((await read.lateMasker?.()) ?? masker).mask);
+    maskError(error, mask);
     throw error;
   }
 }

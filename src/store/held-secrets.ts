@@ -36,8 +36,11 @@ export class HeldSecrets {
       .where(within(ref))
       .select(({ fn }) => [fn.countAll().as('count'), fn.max('id').as('last')])
       .executeTakeFirstOrThrow();
-    if (last === null) return new Masker();
     const [key, rows] = [deploymentKey(ref), `${count} ${last}`];
+    if (last === null) {
+      this.known.delete(key);
+      return new Masker();
+    }
     let known = this.known.get(key);
     if (known?.rows !== rows) {
       known = { rows, read: this.read(ref, known?.read) };
@@ -47,6 +50,11 @@ export class HeldSecrets {
       known.read.catch(() => this.known.delete(key));
     }
     return (await known.read).masker;
+  }
+
+  /** The latest that this process has read, if it still has it. */
+  async remembered(ref: DeploymentRef): Promise<Masker | undefined> {
+    return (await this.known.get(deploymentKey(ref))?.read.catch(() => undefined))?.masker;
   }
 
   /** Must end before the value is handed out. */

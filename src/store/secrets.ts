@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { pollsPart, receiverPart, WHOLE } from '../model/authorship.js';
 import type { Clock } from '../model/clock.js';
 import { TidemarkError } from '../model/errors.js';
@@ -34,11 +35,21 @@ export interface Judge {
 
 /** Thousands of instances are polled with one secret, and share one reading of it for this long. */
 const POLL_SECONDS = 0.5;
+/** How long polls without secrets keep a masker while their node does not change. */
+const QUIET_SECONDS = 60;
+const PATIENCE_MS = 1000;
 
 /** Each tenant's secrets, sealed in the database. */
 export class Secrets {
   private readonly held: HeldSecrets;
-  private judged: { judge: Judge; polled: RecentAnswers<[string, Masker]>; maskers: RecentAnswers<Masker> } | undefined;
+  private judged:
+    | {
+        judge: Judge;
+        clock: Clock;
+        polled: RecentAnswers<[string, Masker]>;
+        maskers: RecentAnswers<Masker | undefined>;
+      }
+    | undefined;
 
   constructor(
     private readonly db: Db,
@@ -51,8 +62,9 @@ export class Secrets {
   judgeBy(judge: Judge, clock: Clock): void {
     this.judged = {
       judge,
+      clock,
       polled: new RecentAnswers(clock, POLL_SECONDS),
-      maskers: new RecentAnswers(clock, POLL_SECONDS),
+      maskers: new RecentAnswers(clock, QUIET_SECONDS),
     };
   }
 
@@ -86,10 +98,7 @@ export class Secrets {
       return Object.assign(read, { masker: () => this.maskerFor(ref) });
     }
     const use = { tenant, deployment, part: pollsPart(ref.spec).id, polled: ref };
-    const lateMasker = async (): Promise<Masker | undefined> =>
-      this.judged?.maskers.get(deploymentKey(ref), () => this.maskerFor(ref)).catch(() => undefined);
-    // A poll without secrets goes on while the database is away. Its target may still echo the driver's.
-    if (!use.part) return Object.assign((key: string) => this.give(use, key), { lateMasker });
+    if (!use.part) return Object.assign((key: string) => this.give(use, key), { masker: () => this.maskerOfPoll(ref) });
     // A masker that is read after a value knows it, and every value that was read before.
     let latest: Masker | undefined;
     const read = async (key: string): Promise<string> => {
@@ -219,6 +228,17 @@ export class Secrets {
   private get judging(): NonNullable<Secrets['judged']> {
     if (!this.judged) throw new Error('nothing judges the use of secrets yet');
     return this.judged;
+  }
+
+  /** A poll that has no secrets may still get its driver's echoed. It must stay cheap, and go on while the database is away. */
+  private async maskerOfPoll(node: NodeRecord): Promise<Masker> {
+    const read = (): Promise<Masker | undefined> =>
+      Promise.race([this.maskerFor(node).catch(() => undefined), delay(PATIENCE_MS, undefined, { ref: false })]);
+    const key = `${deploymentKey(node)} ${node.node} ${node.version} ${node.heldBy}`;
+    // A running execution may be handing out new values, in another process.
+    const moment = node.heldBy === undefined ? '' : Math.floor((this.judged?.clock.monotonic() ?? 0) / POLL_SECONDS);
+    const found = await this.judged?.maskers.get(`${key} ${moment}`, read);
+    return (await this.held.remembered(node)) ?? found ?? new Masker();
   }
 
   /** One row is judged and opened, so that no other secret can take its place in between. */
