@@ -79,10 +79,6 @@ export class Intake {
     return [...directory.clashesOf(ref.deployment, ref.node), ...warnings.of(ref, this.runtime.clock.monotonic())];
   }
 
-  clashesOf(ref: NodeRef): string[] {
-    return this.warningsOf(ref);
-  }
-
   /** Runs work on samples, each step in one of the owner's turns. */
   async inTurns<Result>(owner: Owner, steps: Steps<Result>): Promise<Result> {
     for (;;) {

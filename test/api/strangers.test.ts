@@ -1,0 +1,63 @@
+import { expect, onTestFinished, test } from 'vitest';
+import { historyOf } from '../support/agents.js';
+import { until } from '../support/basics.js';
+import { ManualClock } from '../support/clock.js';
+import { createDatabase } from '../support/daemons.js';
+import { shop } from '../support/documents.js';
+import { sharedServer } from '../support/production.js';
+import { startTestServer, TestServer } from '../support/server.js';
+
+const write = (server, ...hosts) =>
+  server.ok(
+    'POST',
+    '/metrics',
+    hosts.map((host) => ({ deployment: 'shop', node: 'web', host, metric: 'cpu', value: 5 })),
+  );
+const warnings = async (server) => (await server.explain()).warnings.join('\n');
+
+test("a stranger's samples are unmatched where the instances report, also just after a restart", async () => {
+  const server = await startTestServer();
+  await server.apply(shop());
+  expect(await write(server, 'canary', 'web_1')).toMatchObject({ accepted: 1, unmatched: 1 });
+  expect(await warnings(server)).toMatch(/unmatched: the host "canary" is no instance of "web"/);
+  expect(await historyOf(server)).toEqual({ 'web_1 cpu': [5] });
+  await server.restart(5);
+  await write(server, 'canary');
+  await until(async () => (await write(server, 'canary')).unmatched === 1);
+});
+
+test('a lone sender speaks for the node, and several are unmatched until one is left', async () => {
+  const server = await startTestServer();
+  await server.apply(shop({ policy: { window: 3, high: { above: 99 }, low: undefined } }));
+  const run = async (seconds, ...hosts) => {
+    let receipt: unknown;
+    for (let second = 0; second < seconds; second++) {
+      receipt = await write(server, ...hosts);
+      await server.tick();
+    }
+    return receipt;
+  };
+  await run(5, 'broker');
+  expect([(await server.explain()).policies[0].value, await warnings(server)]).toEqual([5, '']);
+  expect(await run(2, 'broker', 'other')).toMatchObject({ accepted: 0, unmatched: 2 });
+  expect(await warnings(server)).toMatch(/several senders of cpu .*"broker", "other"/);
+  await server.clock.advance(61);
+  expect([await run(1, 'other'), await warnings(server)]).toMatchObject([{ accepted: 1 }, '']);
+});
+
+test('strangers that report to different replicas are unmatched on both', async (context) => {
+  const database_url = await createDatabase(sharedServer(context, 'postgres'));
+  const settings = { database_url, redis_url: sharedServer(context, 'redis'), drain_timeout: 0 };
+  const clock = new ManualClock();
+  const replicas = [1, 2].map(() => Object.assign(new TestServer(settings), { clock }));
+  for (const replica of replicas) {
+    await replica.start();
+    onTestFinished(() => replica.server.stop());
+  }
+  for (const replica of replicas) await until(async () => (await replica.metric('tidemark_partitions_owned')) === 32);
+  await replicas[0].apply(shop());
+  for (const replica of replicas)
+    await until(async () => (await write(replica, 'web_9')).unmatched_lines[0].message.includes('does not have'));
+  await until(async () => (await write(replicas[0], 'a')).unmatched + (await write(replicas[1], 'b')).unmatched === 2);
+  expect(await warnings(replicas[0])).toMatch(/several senders/);
+});
