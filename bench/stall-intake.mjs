@@ -47,20 +47,27 @@ const otlp = (type, ...rest) => push('/v1/metrics', type, ...rest);
 const write = (unit, usual, limit, status, bodyOf) =>
   push('/api/v1/write', PROTOBUF, unit, usual, limit, status, (size) => compressSync(bodyOf(size)));
 
+/** Returns the address of a server on loopback, which closes with Tidemark's. */
+async function serve(server, answer) {
+  const target = createServer((_, response) => response.end(answer()));
+  await once(target.listen(0, '127.0.0.1'), 'listening');
+  server.defer(() => target.close());
+  return `http://127.0.0.1:${target.address().port}`;
+}
+
 /** Ends once the poll has been asked twice, and so has read its first answer. Only that one is large. */
 function poll(sourceAt, unit, usual, limit, answerOf) {
   return {
     usual,
     limit,
     unit,
+    flags: ['--log-level', 'error'],
     async prepare(server, size) {
       const answer = Buffer.from(answerOf(size));
       let asked = 0;
-      const target = createServer((_, response) => response.end(asked++ === 0 ? answer : ''));
-      await once(target.listen(0, '127.0.0.1'), 'listening');
-      server.defer(() => target.close());
+      const url = await serve(server, () => (asked++ === 0 ? answer : ''));
       return async () => {
-        await server.apply(shop(sourceAt(`http://127.0.0.1:${target.address().port}`)));
+        await server.apply(shop(sourceAt(url)));
         await until(() => asked > 1, 'the second poll');
       };
     },
@@ -73,12 +80,12 @@ const query = (...rest) =>
   poll((influxdb) => ({ queries: { n: { influxdb, database: 'd', query: 'now()', interval: 2 } } }), ...rest);
 
 /** `send` returns how many samples the server is to count. */
-function port(name, flags, unit, usual, limit, send) {
+function port(name, unit, usual, limit, send) {
   return {
     usual,
     limit,
     unit,
-    flags: [`--${name}-port`, '0', ...flags],
+    flags: [`--${name}-port`, '0'],
     async prepare(server, size) {
       await server.apply(shop());
       return async () => {
@@ -116,16 +123,16 @@ function otlpProtobuf(size) {
   return field(1, encodeMessage(resource, field(2, metric)));
 }
 
-const withPatterns = Object.fromEntries(
-  repeated(2000, (index) => [
-    `n${index}`,
-    {
-      driver: { type: 'webhook', url: 'http://127.0.0.1:1' },
-      instances: { initial: 0, min: 0 },
-      hosts: [`n${index}-*`],
-    },
-  ]),
-);
+/** Its target is a stand-in that agrees to everything. */
+const hostPatterns = {
+  usual: 1000,
+  unit: 'hosts',
+  async prepare(server, size) {
+    const url = await serve(server, () => '');
+    await server.apply(shop({ driver: { type: 'webhook', url }, hosts: repeated(2000, (n) => `n${n}-*`) }));
+    return () => server.call('POST', '/write', repeated(size, (n) => `m,host=h${n} value=1\n`).join(''));
+  },
+};
 
 export const intakeCases = {
   'push-lines': lines('series', 30_000, 450_000, 204, (size) =>
@@ -147,14 +154,7 @@ export const intakeCases = {
   'push-utf16': lines('MiB', 3, 31, 204, (size) =>
     Buffer.from(`\ufeff${`#${'語'.repeat(1022)}\n`.repeat(size * 512)}`, 'utf16le'),
   ),
-  'push-host-patterns': lines(
-    'hosts',
-    1000,
-    10_000,
-    204,
-    (size) => repeated(size, (n) => `m,host=h${n} value=1\n`).join(''),
-    shop({}, withPatterns),
-  ),
+  'push-host-patterns': hostPatterns,
   'push-json': json('samples', 30_000, 400_000, 200, (size) =>
     JSON.stringify(repeated(size, (n) => ({ ...RESOURCE, metric: `m${n % 1000}`, value: 1 }))),
   ),
@@ -211,7 +211,7 @@ export const intakeCases = {
       results: [{ series: [{ columns: ['time', 'n'], values: repeated(size, (n) => [Date.now() - n, 1]) }] }],
     }),
   ),
-  pickle: port('pickle', [], 'samples', 16_000, 160_000, async (at, size) => {
+  pickle: port('pickle', 'samples', 16_000, 160_000, async (at, size) => {
     // One sample, and then references to it.
     const body = Buffer.from(`(l(Vshop.web.web_1.m\n(I-1\nI1\nttq\x01a${'h\x01a'.repeat(size - 1)}.`, 'latin1');
     const length = Buffer.alloc(4);
@@ -219,14 +219,14 @@ export const intakeCases = {
     await sendTcp(at, Buffer.concat([length, body]));
     return size;
   }),
-  'statsd-timers': port('statsd', ['--statsd-flush', '2'], 'series', 1900, 19_000, async (at, size) => {
+  'statsd-timers': port('statsd', 'series', 1900, 19_000, async (at, size) => {
     await sendTcp(
       at,
       repeated(size, (n) => `shop.web.web_1.t${n}:${repeated(25, (value) => value).join(':')}|ms\n`).join(''),
     );
     return 9 * size;
   }),
-  'statsd-packets': port('statsd', ['--statsd-flush', '1'], 'packets', 6, 60, async (at, size) => {
+  'statsd-packets': port('statsd', 'packets', 6, 60, async (at, size) => {
     const socket = createSocket('udp4');
     const packet = `shop.web.n:1|c\n${'a:1|s\n'.repeat(10_000)}`;
     await Promise.all(repeated(size, () => new Promise((sent) => socket.send(packet, at, '127.0.0.1', sent))));

@@ -47,6 +47,18 @@ export class RecentTotals {
     }
   }
 
+  /** Adds an increase as if it had come evenly from `since` to `time`. Returns the part that falls within the totals. */
+  spread(increase: number, since: number, time: number): number {
+    const from = Math.max(since, this.oldest.time);
+    const partUntil = (end: number): number => (increase * Math.max(0, Math.min(end, time) - from)) / (time - since);
+    for (const total of this.totals) {
+      if (total.time <= from) continue;
+      total.value += partUntil(total.time);
+      this.changed.add(total);
+    }
+    return partUntil(time);
+  }
+
   /** Has the total of this time given again. Where there is none, `otherwise` is given, and not remembered. */
   repeat(time: number, otherwise?: Total): void {
     const total = this.totals.find((each) => each.time === time) ?? otherwise;

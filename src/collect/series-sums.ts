@@ -1,7 +1,8 @@
 import { LIMITS } from '../model/limits.js';
 import { END_OF_SERIES, type Point, seriesKey } from '../model/sample.js';
 import type { Match } from './directory.js';
-import { FORGET_AFTER, Sum, type Term } from './sum.js';
+import { FORGET_AFTER, Sum } from './sum.js';
+import type { Term } from './sum-member.js';
 
 /** A term, with the metric that it is added to. */
 export interface Part extends Term {

@@ -20,9 +20,9 @@ const ADVICE =
   'list each instance\'s host under "hosts", or tag the one sender that speaks for the node with instance=_';
 
 /** Seconds of silence after which `other` no longer stands in the way of `sender`. */
-function patienceWith(other: Sender, sender: Sender | undefined): number {
-  const interval = Math.max(other.interval, sender?.interval ?? 0);
-  const sideBySide = sender !== undefined && other.lastHeard >= sender.firstHeard;
+function patienceWith(other: Sender, sender: Sender): number {
+  const interval = Math.max(other.interval, sender.interval);
+  const sideBySide = other.lastHeard >= sender.firstHeard;
   if (sideBySide) return Math.max(30, 3 * interval);
   // It has been silent since the sender began, as if replaced. The sender takes over before the window is stale.
   return Math.max(other.interval > 0 ? 5 : 15, 1.5 * interval);
@@ -67,8 +67,9 @@ export class Strangers {
       return () =>
         `the host ${quote(host)} is no instance of "${node}", whose instances report ${metric} themselves; ${ADVICE}`;
     const sender = this.senders.get(hostKey(host));
+    // One that is not followed came when there were already too many.
     const rivals = [...this.senders.values()].filter(
-      (other) => other !== sender && now - other.lastHeard <= patienceWith(other, sender),
+      (other) => other !== sender && (!sender || now - other.lastHeard <= patienceWith(other, sender)),
     );
     if (rivals.length === 0) return undefined;
     return () => {

@@ -1,57 +1,27 @@
 import { END_OF_SERIES, endsSeries, type Point } from '../model/sample.js';
 import { RecentTotals } from './recent-totals.js';
-import type { Addend } from './reported.js';
+import {
+  FIRST_PATIENCE,
+  hasRestarted,
+  type Member,
+  NEVER,
+  newMember,
+  patienceFor,
+  precedesDeltas,
+  rememberDelta,
+  shareOf,
+  type Term,
+} from './sum-member.js';
 
-/** One sample of one of the series that are added up. */
-export interface Term {
-  addend: Addend;
-  time: number;
-  value: number;
-  /** False where it was sent with no time, and has that of its arrival. */
-  timed: boolean;
-}
-
-/** One of those series, as of its newest sample. */
-interface Member {
-  kind: Addend['kind'];
-  /** Undefined until it has had one. */
-  value: number | undefined;
-  time: number;
-  start: number | undefined;
-  live: boolean;
-  /** Monotonic. */
-  arrival: number;
-  /** Seconds between its last two samples, or 0. */
-  interval: number;
-  /** Its latest deltas, to tell one that is sent again from one that is late. */
-  deltas: Point[] | undefined;
-}
-
-const NEVER = Number.NEGATIVE_INFINITY;
-/** Prometheus's own lookback, for a series whose pace is not known yet. */
-const FIRST_PATIENCE = 300;
-const LEAST_PATIENCE = 30;
 export const FORGET_AFTER = 3600;
 /** The points of one export may be this many seconds apart. */
 const SAME_MOMENT = 0.5;
 /** An increase that is more than this many seconds older than all remembered totals would be a false burst in them. */
 const LATEST = 60;
-const REMEMBERED_DELTAS = 16;
 /** A sum of more members looks them over once a second, and not at each request. */
 const FEW_MEMBERS = 64;
 const TOO_LATE = 'it came too late to be added to the later samples of its metric';
 const TOO_LONG = 'it is the first delta of its series, and covers too long a time to tell a rate';
-
-/** Seconds of silence after which a series has ended. */
-function patienceFor(interval: number): number {
-  return interval > 0 ? Math.max(LEAST_PATIENCE, 3 * interval) : FIRST_PATIENCE;
-}
-
-/** Whether an OTLP counter's start time shows that it has begun again since its last sample. */
-function hasRestarted(member: Member, { addend: { start }, time }: Term): boolean {
-  if (start === undefined || member.start === undefined) return false;
-  return start > member.start && start >= member.time && start < time;
-}
 
 /**
  * The series that land on one metric of one instance. Gauges add their values. Counters and deltas add their increases
@@ -72,18 +42,21 @@ export class Sum {
   private interval = 0;
   /** The last sample that was too old to take, unless a current one has followed. */
   private behind: { time: number; arrival: number } | undefined;
+  private sender: string | undefined;
   private reviewedAt = NEVER;
 
   /** Says why the sample is not counted, if it is not. @param now Monotonic. */
   add(term: Term, now: number): string | undefined {
     const { key, kind, start, complete = false } = term.addend;
-    const member = this.members.get(key) ?? this.join(key, kind, now);
+    const member = this.members.get(key) ?? newMember(kind, now);
+    this.members.set(key, member);
     this.arrival = now;
     this.complete = complete;
     const time = this.timeFor(term, member, now);
     if (this.isRepeat(term, time, member)) return undefined;
     if (kind === 'delta' && this.isTooOld(time, member)) return TOO_LATE;
 
+    if (term.sender !== this.sender) this.handOver(term.sender, time);
     const live = !endsSeries(term.value);
     const fault = live && kind !== 'gauge' ? this.faultOf(term, time, member) : undefined;
     // The first total must stay the first, since rates are counted from there.
@@ -95,7 +68,7 @@ export class Sum {
     else if (kind === 'delta') this.count(from, term.value, liveChange);
     else this.addCounter(member, term, from, liveChange);
 
-    if (kind === 'delta' && term.timed && live) this.rememberDelta(member, time, term.value);
+    if (kind === 'delta' && term.timed && live) rememberDelta(member, time, term.value);
     if (time < member.time) return fault;
     if (time > member.time) member.interval = member.live && member.time > NEVER ? time - member.time : 0;
     this.interval = Math.max(member.interval, Math.min(this.interval, 2 * (member.interval || this.interval)));
@@ -111,19 +84,16 @@ export class Sum {
       .map(({ time, value, live }) => [time, live > 0 && Number.isFinite(value) ? value : END_OF_SERIES]);
   }
 
-  private join(key: string, kind: Addend['kind'], arrival: number): Member {
-    const member = {
-      kind,
-      value: undefined,
-      time: NEVER,
-      start: undefined,
-      live: false,
-      arrival,
-      interval: 0,
-      deltas: undefined,
-    };
-    this.members.set(key, member);
-    return member;
+  /** A host that speaks for the node takes the place of the one before it, and is not added to it. */
+  private handOver(sender: string | undefined, time: number): void {
+    this.sender = sender;
+    this.totals.open(time);
+    for (const member of this.members.values()) if (member.live) this.end(member, (at) => at >= time);
+  }
+
+  private end(member: Member, applies: (time: number) => boolean): void {
+    this.totals.add(applies, -shareOf(member), -1);
+    member.live = false;
   }
 
   /** The sample's place among the totals. Where a clock has been set back, they go on from there. */
@@ -153,9 +123,8 @@ export class Sum {
     return behind !== undefined && time > behind.time && time - behind.time <= 1.5 * elapsed;
   }
 
-  private isTooOld(time: number, { kind, time: newest, deltas }: Member): boolean {
-    if (kind !== 'delta') return time < newest || this.isLate(time);
-    return this.isLate(time) || (deltas?.length === REMEMBERED_DELTAS && deltas.every(([each]) => time < each));
+  private isTooOld(time: number, member: Member): boolean {
+    return this.isLate(time) || (member.kind === 'delta' ? precedesDeltas(member, time) : time < member.time);
   }
 
   private isLate(time: number): boolean {
@@ -191,7 +160,7 @@ export class Sum {
 
   private setGauge(member: Member, time: number, value: number, liveChange: number): void {
     this.totals.open(time);
-    this.totals.add((at) => at >= time, value - (member.live ? (member.value ?? 0) : 0), liveChange);
+    this.totals.add((at) => at >= time, value - shareOf(member), liveChange);
     if (this.passesThrough(member)) this.totals.newest.value = value;
   }
 
@@ -209,26 +178,24 @@ export class Sum {
       if (value < this.counted) totals.holdsAll = false;
       this.count(time, 0, liveChange);
       this.counted = totals.newest.value = value;
-    } else this.count(time, this.increaseOf(member, term, time), liveChange);
+    } else if (member.value === undefined)
+      this.count(time, this.isYoung(term, time) ? Math.max(0, value) : 0, liveChange);
+    else {
+      const restarted = hasRestarted(member, term);
+      // As in a window: 1000 then 30 is a restart that has counted 30 since, and 1000 then 990 is noise.
+      const increase = Math.max(0, restarted || value < member.value / 2 ? value : value - member.value);
+      const since = restarted ? (term.addend.start as number) : member.time;
+      // What it counted while it was away would otherwise be a burst.
+      const wasAway = since > NEVER && time - since > 1.5 * member.interval;
+      this.count(time, wasAway ? 0 : increase, liveChange);
+      if (wasAway) this.counted += totals.spread(increase, since, time);
+    }
   }
 
-  /** What a counter has counted since the total before. */
-  private increaseOf(member: Member, term: Term, time: number): number {
-    const { value } = term;
-    const { start = NEVER } = term.addend;
+  /** Whether a new counter's start time shows that it has only just begun. Otherwise nobody knows when it counted all that. */
+  private isYoung({ addend: { start = NEVER } }: Term, time: number): boolean {
     const before = this.totals.timeBefore(time);
-    if (member.value === undefined) {
-      // Unless its start time shows that it has only just begun, nobody knows when it counted all that.
-      const isYoung = start < time && (start >= time - 1.5 * this.interval || (before > NEVER && start >= before));
-      return isYoung ? Math.max(0, value) : 0;
-    }
-    const restarted = hasRestarted(member, term);
-    // As in a window: 1000 then 30 is a restart that has counted 30 since, and 1000 then 990 is noise.
-    const reset = restarted || value < member.value / 2;
-    const increase = Math.max(0, reset ? value : value - member.value);
-    const since = restarted ? start : member.time;
-    const wasAway = before > since && time - since > patienceFor(member.interval || this.interval);
-    return wasAway ? (increase * (time - before)) / (time - since) : increase;
+    return start < time && (start >= time - 1.5 * this.interval || (before > NEVER && start >= before));
   }
 
   private count(time: number, increase: number, liveChange: number): void {
@@ -237,25 +204,17 @@ export class Sum {
     this.counted += increase;
   }
 
-  private rememberDelta(member: Member, time: number, value: number): void {
-    member.deltas ??= [];
-    if (member.deltas.push([time, value]) > REMEMBERED_DELTAS) member.deltas.sort((a, b) => a[0] - b[0]).shift();
-  }
-
   private review(now: number): void {
     const { newest } = this.totals;
     this.reviewedAt = now;
     // Added up afresh, so that rounding in the running totals does not build up.
     let gauges = 0;
     for (const [key, member] of this.members) {
-      const share = member.kind === 'gauge' ? (member.value ?? 0) : 0;
       const silence = now - member.arrival;
-      if (member.live && (this.complete ? member.time < newest.time : silence > patienceFor(member.interval))) {
-        this.totals.add((at) => at > member.time, -share, -1);
-        member.live = false;
-      }
-      if (member.live) gauges += share;
-      else if (silence > FORGET_AFTER) this.members.delete(key);
+      const hasEnded = this.complete ? member.time < newest.time : silence > patienceFor(member.interval);
+      if (member.live && hasEnded) this.end(member, (at) => at > member.time);
+      if (!member.live && silence > FORGET_AFTER) this.members.delete(key);
+      gauges += shareOf(member);
     }
     newest.value = gauges + this.counted;
   }

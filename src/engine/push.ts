@@ -166,7 +166,8 @@ export class Push implements LineSink {
     let { addend } = match;
     if (addend?.start !== undefined && given !== undefined && given !== time)
       addend = { ...addend, start: addend.start - (given - time) };
-    if (addend) this.parts.push({ match, addend, time, value, timed: given !== undefined, name, line });
+    if (addend)
+      this.parts.push({ match, addend, time, value, timed: given !== undefined, sender: match.stranger, name, line });
     else this.accept(series, time, value);
     return series;
   }

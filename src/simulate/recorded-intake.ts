@@ -48,7 +48,9 @@ export function* takeAsServer(
         stranger === undefined ? undefined : strangers.get(keyOf(sample.match))?.objection(stranger, now);
       if (objection) mismatch(objection, sample.line);
       else if (addend)
-        sums.add([{ ...sample, addend, timed: true }], now, open, (_, cause) => mismatch(() => cause, sample.line));
+        sums.add([{ ...sample, addend, timed: true, sender: stranger }], now, open, (_, cause) =>
+          mismatch(() => cause, sample.line),
+        );
       else yield sample;
     }
     for (const [sum, match] of open)

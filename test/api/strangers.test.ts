@@ -13,7 +13,8 @@ const write = (server, ...hosts) =>
     '/metrics',
     hosts.map((host) => ({ deployment: 'shop', node: 'web', host, metric: 'cpu', value: 5 })),
   );
-const warnings = async (server) => (await server.explain()).warnings.join('\n');
+const warnings = async (server) =>
+  (await server.explain()).warnings.filter((each) => each.includes('unmatched')).join('\n');
 
 test("a stranger's samples are unmatched where the instances report, also just after a restart", async () => {
   const server = await startTestServer();
@@ -41,7 +42,10 @@ test('a lone sender speaks for the node, and several are unmatched until one is 
   expect([(await server.explain()).policies[0].value, await warnings(server)]).toEqual([5, '']);
   expect(await run(2, 'broker', 'other')).toMatchObject({ accepted: 0, unmatched: 2 });
   expect(await warnings(server)).toMatch(/several senders of cpu .*"broker", "other"/);
-  await server.clock.advance(61);
+  for (let second = 0; second < 100; second += 10) {
+    await write(server, 'other');
+    await server.clock.advance(10);
+  }
   expect([await run(1, 'other'), await warnings(server)]).toMatchObject([{ accepted: 1 }, '']);
 });
 

@@ -81,6 +81,18 @@ test('a host that replaces the lone sender takes over within three intervals', a
   }
 });
 
+test.each(Object.entries(FORMATS))(
+  '%s: the value of a replaced sender is not added to that of the next',
+  async (_, send) => {
+    const opened = openIntake();
+    for (const host of ['job-a', 'job-b', 'job-c']) {
+      await send(opened, host);
+      await opened.clock.advance(60);
+    }
+    expect(opened.samples.map(({ value }) => value)).toEqual([1, 1, 1]);
+  },
+);
+
 test('of strangers that report side by side, at any pace and phase, none is taken after its second round', async () => {
   await fc.assert(
     fc.asyncProperty(
@@ -99,6 +111,15 @@ test('of strangers that report side by side, at any pace and phase, none is take
     ),
     { seed: 4, numRuns: 40 },
   );
+});
+
+test('an endless stream of new hosts is never taken for a lone sender', async () => {
+  const { clock, samples, write } = openIntake();
+  for (let second = 0; second < 300; second++) {
+    await write(...[...'abcdefghijklmnopqrst'].map((letter) => from(letter + second)));
+    await clock.advance(1);
+  }
+  expect(samples).toEqual([]);
 });
 
 test('a stranger joins no samples that name the node alone, even once their line is known', async () => {

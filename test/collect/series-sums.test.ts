@@ -101,8 +101,8 @@ test('whatever befalls each series, the total never gains more than was counted,
       let gained = 0;
       for (const [round, increase] of increases(totals).entries()) {
         gained += increase;
-        expect(increase).toBeGreaterThanOrEqual(10);
-        expect(gained).toBeLessThanOrEqual(30 * (round + 1) + 1e-6);
+        expect(increase).toBeGreaterThan(10 - 1e-6);
+        expect(gained).toBeLessThan(30 * (round + 1) + 1e-6);
       }
     }),
     { seed: 5, numRuns: 300 },
@@ -113,8 +113,18 @@ test('a counter that was long away adds no burst, and one alone comes through as
   const { send, totals } = summing('counter');
   for (let time = 0; time <= 600; time += 10)
     send(time, ['a', time, time], ...(time > 10 && time < 600 ? [] : [['b', time, time]]));
-  expect(Math.max(...increases(totals))).toBe(20);
+  expect(Math.max(...increases(totals))).toBeCloseTo(20);
   expect(summing('counter').send(0, ['a', 0, 1000], ['a', 1, 990], ['a', 2, 30])).toEqual([1000, 990, 30]);
+});
+
+test('after an outage of all its series, the sum has counted all that they did', () => {
+  const { send, totals } = summing('counter');
+  for (const time of [0, 10, 20, 200, 210]) {
+    send(time, ['a', time, time]);
+    send(time + 5, ['b', time + 5, time + 5]);
+  }
+  expect((totals[205] - totals[15]) / 190).toBeCloseTo(2, 1);
+  expect(totals[215] - totals[205]).toBeCloseTo(20);
 });
 
 test('start times tell a series that has just begun from an old one, and a restart that no drop shows', () => {
