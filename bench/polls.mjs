@@ -1,4 +1,5 @@
-// Scrapes of a large fleet, each on a new connection, as they are where every instance has its own address.
+// Scrapes of a large fleet. `polls:3400:1:kept` gives the instances, the interval, and a target that keeps connections
+// open. Otherwise each scrape has a new one, as it does where every instance has its own address.
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
@@ -8,7 +9,7 @@ import { Metrics } from '../dist/telemetry/metrics.js';
 import { documentsOf, INSTANCES, nextValue } from './fleet.mjs';
 import { memoryMegabytes, metricOf, startProbed } from './support.mjs';
 
-const INTERVAL = 30;
+const SHORTEST_MEASURE = 15;
 const ROUNDS = 20_000;
 
 /** Microseconds of CPU for a round in which none of the polls is due. */
@@ -28,30 +29,32 @@ async function idleRound(count) {
   return (user + system) / (10 * ROUNDS);
 }
 
-async function startTarget() {
+async function startTarget(kept) {
   const target = { scrapes: 0 };
   const server = createServer((socket) => {
     socket.on('error', () => undefined);
-    socket.once('data', () => {
+    socket.on('data', () => {
       const body = `cpu ${nextValue()}\n`;
       target.scrapes++;
-      socket.end(`HTTP/1.1 200 OK\r\nconnection: close\r\ncontent-length: ${body.length}\r\n\r\n${body}`);
+      socket[kept ? 'write' : 'end'](
+        `HTTP/1.1 200 OK\r\nconnection: ${kept ? 'keep-alive' : 'close'}\r\ncontent-length: ${body.length}\r\n\r\n${body}`,
+      );
     });
   });
   await once(server.listen({ host: '127.0.0.1', port: 0, backlog: 4096 }), 'listening');
   return Object.assign(target, { url: `http://127.0.0.1:${server.address().port}`, close: () => server.close() });
 }
 
-async function scrapeFleet(instances) {
-  const [target, server] = await Promise.all([startTarget(), startProbed()]);
+async function scrapeFleet(instances, interval, kept) {
+  const [target, server] = await Promise.all([startTarget(kept), startProbed()]);
   server.defer(target.close);
   try {
     const documents = documentsOf(instances / INSTANCES);
     await server.applyAll(documents);
-    const scrape = { url: `${target.url}/{instance}/metrics`, interval: INTERVAL };
+    const scrape = { url: `${target.url}/{instance}/metrics`, interval };
     for (const { nodes } of documents) for (const node of Object.values(nodes)) node.scrape = scrape;
     await server.applyAll(documents);
-    await delay(INTERVAL * 1000);
+    await delay(Math.max(interval, SHORTEST_MEASURE) * 1000);
     const reading = async () => {
       const text = await server.call('GET', '/metrics');
       const total = (name) => metricOf(text, `tidemark_${name}_total{source="scrape"}`);
@@ -61,14 +64,14 @@ async function scrapeFleet(instances) {
       return { ...probed, ...counts, at: performance.now() / 1000 };
     };
     const before = await reading();
-    await delay(INTERVAL * 1000);
+    await delay(Math.max(interval, SHORTEST_MEASURE) * 1000);
     const { longest } = await server.probe();
     const after = await reading();
     const [seconds, scrapes, cpu, late, failed, missed] = ['at', 'scrapes', 'cpu', 'late', 'failed', 'missed'].map(
       (key) => after[key] - before[key],
     );
     return [
-      `polls: ${instances} instances each ${INTERVAL} s need ${Math.round(instances / INTERVAL)} scrapes a second, and got ${Math.round(scrapes / seconds)}`,
+      `polls: ${instances} instances each ${interval} s need ${Math.round(instances / interval)} scrapes a second, and got ${Math.round(scrapes / seconds)}`,
       `  ${late} late, ${failed} failed, ${missed} missed ticks, longest turn ${longest.toFixed(0)} ms, peak ${memoryMegabytes(server.pid).peak} MB`,
       `  ${(cpu / 1000 / seconds).toFixed(2)} cores, or ${((cpu * 1000) / scrapes).toFixed(0)} µs a scrape, with evaluation and history`,
     ];
@@ -77,10 +80,10 @@ async function scrapeFleet(instances) {
   }
 }
 
-export async function polls(instances = 100_000) {
+export async function polls(instances = 100_000, interval = 30, connections = 'new') {
   const [few, many] = [await idleRound(100), await idleRound(100_000)];
   return [
-    ...(await scrapeFleet(Number(instances))),
+    ...(await scrapeFleet(Number(instances), Number(interval), connections === 'kept')),
     `  a round with nothing due: ${few.toFixed(2)} µs with 100 polls, ${many.toFixed(2)} µs with 100000`,
   ];
 }

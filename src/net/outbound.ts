@@ -71,8 +71,8 @@ export class OutboundPolicy {
     const address = host.replace(/^\[|\]$/g, '');
     // Connecting to "any address" reaches this machine.
     const meant = { '0.0.0.0': '127.0.0.1', '::ffff:0:0': '127.0.0.1', '::': '::1' }[address] ?? address;
-    if (![address, meant].some((each) => isListed(this.denied, each) && !isListed(this.allowed, each)))
-      return undefined;
+    const isRefused = (each: string): boolean => isListed(this.denied, each) && !isListed(this.allowed, each);
+    if (!isRefused(address) && (meant === address || !isRefused(meant))) return undefined;
     return `${name === host ? address : `${name} is ${address}, which`} is refused by the outbound policy; see outbound_allow`;
   }
 
@@ -89,7 +89,8 @@ export class OutboundPolicy {
     const { hostname, protocol } = new URL(request.url);
     const refusal = this.refusal(hostname);
     if (refusal) throw new TidemarkError('outbound_refused_error', refusal);
-    return send({ ...request, agent: await this.agentFor(protocol === 'https:') });
+    const secure = protocol === 'https:';
+    return send({ ...request, agent: this.agents.get(secure) ?? (await this.agentFor(secure)) });
   }
 
   private async agentFor(secure: boolean): Promise<Agent> {

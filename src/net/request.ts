@@ -1,4 +1,5 @@
-import { type Agent, request as httpRequest, type IncomingHttpHeaders, type IncomingMessage } from 'node:http';
+import { type Agent, request as httpRequest, type IncomingHttpHeaders, type OutgoingHttpHeaders } from 'node:http';
+import type { RequestOptions } from 'node:https';
 
 export interface OutboundRequest {
   method: string;
@@ -26,10 +27,22 @@ export interface Reply {
   readonly text: string;
 }
 
+class WholeReply implements Reply {
+  constructor(
+    readonly status: number,
+    readonly headers: IncomingHttpHeaders,
+    readonly bytes: Buffer,
+  ) {}
+
+  get text(): string {
+    return this.bytes.toString();
+  }
+}
+
 /** Timers overflow past 24.8 days, and then fire at once. */
 const LONGEST_TIMEOUT = 24 * 86_400;
 
-/** One HTTP exchange, bounded in time and size. Redirects are not followed. */
+/** One HTTP exchange, bounded in time and size. Redirects are not followed. Polls make thousands a second. */
 export async function send({
   method,
   url,
@@ -44,58 +57,53 @@ export async function send({
   serverName,
   socketPath,
 }: Omit<OutboundRequest, 'body'> & { body?: string | Buffer; socketPath?: string }): Promise<Reply> {
-  const open = /^https:/i.test(url) ? (await import('node:https')).request : httpRequest;
+  const secure = /^https:/i.test(url);
+  const open = secure ? (await import('node:https')).request : httpRequest;
   signal?.throwIfAborted();
-  const length = body === undefined ? {} : { 'content-length': Buffer.byteLength(body) };
-  const tls = {
-    ...(trust === 'any' ? { rejectUnauthorized: false } : { ca: trust }),
-    cert: identity?.cert,
-    key: identity?.key,
-    servername: serverName,
-  };
+  const sent: OutgoingHttpHeaders = { 'user-agent': 'tidemark' };
   // A token kept in a file ends in a line break, which Node refuses in a header.
-  const trimmed = Object.entries(headers ?? {}).map(([name, value]) => [name, value.trim()]);
-  const request = open(url, {
-    method,
-    agent,
-    socketPath,
-    ...tls,
-    headers: { 'user-agent': 'tidemark', ...Object.fromEntries(trimmed), ...length },
-  });
-  let stoppedFor: unknown;
-  const stop = (reason: unknown): void => {
-    stoppedFor = reason;
-    request.destroy();
-  };
-  const timer = setTimeout(stop, Math.min(timeout, LONGEST_TIMEOUT) * 1000, new Error(`no answer within ${timeout} s`));
-  const onAbort = (): void => stop(signal?.reason);
-  signal?.addEventListener('abort', onAbort);
-  try {
-    const response = await new Promise<IncomingMessage>((resolve, reject) =>
-      request.on('response', resolve).on('error', reject).end(body),
-    );
-    const chunks: Buffer[] = [];
-    let size = 0;
-    for await (const chunk of response as AsyncIterable<Buffer>) {
-      size += chunk.length;
-      if (size > mostBytes) throw new Error(`the answer is larger than ${mostBytes} bytes`);
-      chunks.push(chunk);
-    }
-    const bytes = Buffer.concat(chunks);
-    return {
-      status: response.statusCode ?? 0,
-      headers: response.headers,
-      bytes,
-      get text(): string {
-        return bytes.toString();
-      },
+  for (const [name, value] of Object.entries(headers ?? {})) sent[name] = value.trim();
+  if (body !== undefined) sent['content-length'] = Buffer.byteLength(body);
+  const options: RequestOptions = { method, agent, headers: sent };
+  if (socketPath !== undefined) options.socketPath = socketPath;
+  if (secure)
+    Object.assign(options, trust === 'any' ? { rejectUnauthorized: false } : { ca: trust }, {
+      cert: identity?.cert,
+      key: identity?.key,
+      servername: serverName,
+    });
+  const request = open(url, options);
+  return new Promise((resolve, reject) => {
+    const finish = (): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', onAbort);
     };
-  } catch (error) {
-    throw stoppedFor ?? error;
-  } finally {
-    clearTimeout(timer);
-    signal?.removeEventListener('abort', onAbort);
-  }
+    const fail = (reason: unknown): void => {
+      finish();
+      reject(reason);
+      request.destroy();
+    };
+    const onAbort = (): void => fail(signal?.reason);
+    const onTimeout = (): void => fail(new Error(`no answer within ${timeout} s`));
+    const timer = setTimeout(onTimeout, Math.min(timeout, LONGEST_TIMEOUT) * 1000);
+    signal?.addEventListener('abort', onAbort);
+    request.on('error', fail).on('response', (response) => {
+      const chunks: Buffer[] = [];
+      let size = 0;
+      response.on('error', fail).on('data', (chunk: Buffer) => {
+        size += chunk.length;
+        if (size > mostBytes) fail(new Error(`the answer is larger than ${mostBytes} bytes`));
+        else chunks.push(chunk);
+      });
+      response.on('end', () => {
+        finish();
+        resolve(new WholeReply(response.statusCode ?? 0, response.headers, Buffer.concat(chunks)));
+      });
+      // An early answer stands even where the rest of the body can no longer be sent.
+      request.off('error', fail).on('error', () => undefined);
+    });
+    request.end(body);
+  });
 }
 
 /** The seconds that a reply's Retry-After asks for. It gives them as a number or as a date. */

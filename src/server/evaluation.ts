@@ -12,6 +12,7 @@ import { mergeReports } from '../engine/sample-ledger.js';
 import type { History } from '../history/history.js';
 import { repeat, systemClock } from '../model/clock.js';
 import type { Topology } from '../model/records.js';
+import { mapInTurns } from '../model/slices.js';
 import type { Runtime } from '../telemetry/runtime.js';
 import type { Backends } from './backends.js';
 import type { Config } from './config.js';
@@ -106,7 +107,7 @@ export async function startEvaluation(
   shutdown.add(() => poller.stop());
   const notifier = new Notifier(
     config.notifications,
-    { owned, explain: (ref) => engine.explain(ref) },
+    { owned, explain: (ref) => engine.explanations(ref) },
     store.notices,
     backends,
     runtime,
@@ -126,18 +127,18 @@ export async function startEvaluation(
     async explain(ref) {
       if (membership) catalog.markOutdated(ref);
       await catchUp();
-      const undelivered = await notifier.warningsOf(catalog.get(ref)).catch(() => []);
-      return engine.explain(ref).map((explanation, index) => ({
+      const undelivered = await notifier.warningsOf(catalog.get(ref)).catch((): string[] => []);
+      return mapInTurns(engine.explanations(ref), (explanation) => ({
         ...explanation,
         warnings: [
           ...explanation.warnings,
-          ...(index === 0 ? undelivered : []),
+          ...undelivered.splice(0),
           ...poller.failuresOf({ ...ref, node: explanation.node_id }),
           ...intake.warningsOf({ ...ref, node: explanation.node_id }),
         ],
       }));
     },
-    briefs: async (tenant) => engine.briefs(tenant),
+    briefs: (tenant) => engine.briefs(tenant),
     samples: async (tenant) => intake.ledger.report(tenant),
   };
   engine.start();

@@ -17,7 +17,7 @@ const ROUND_SECONDS = 1;
 interface Sources {
   /** The deployments that this process evaluates. */
   owned(): Iterable<Topology>;
-  explain(ref: DeploymentRef): Explanation[];
+  explain(ref: DeploymentRef): Iterable<Explanation>;
 }
 
 /** Tells receivers what has happened. It only reads what the engine and the workers leave, so none of them waits for it. */

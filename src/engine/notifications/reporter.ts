@@ -1,10 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Clock } from '../../model/clock.js';
+import { groupBy } from '../../model/collections.js';
 import type { Explanation } from '../../model/explanation.js';
 import type { Notice } from '../../model/notice.js';
 import type { NoticeKind } from '../../model/notification-spec.js';
 import type { DeploymentRecord } from '../../model/records.js';
 import type { DeploymentRef } from '../../model/sample.js';
+import { pacer } from '../../model/turns.js';
 import type { Ending, Notices, OutboxChange, Progress } from '../../store/notices.js';
 import { BATCH_ROWS } from '../../store/tables.js';
 import { actionNotice, CONDITIONS, conditionNotice, failureNotice, holds, workOf } from './news.js';
@@ -44,7 +46,7 @@ export class Reporter {
     private readonly ref: DeploymentRef,
     private readonly notices: Notices,
     private readonly times: OutboxTimes,
-    private readonly explain: (ref: DeploymentRef) => Explanation[],
+    private readonly explain: (ref: DeploymentRef) => Iterable<Explanation>,
     private readonly clock: Clock,
   ) {}
 
@@ -74,7 +76,7 @@ export class Reporter {
     };
     const endings = changed ? await notices.endingsAfter(ref, event) : [];
     for (const ending of endings) this.noteEnding(ending, receivers, draft, now);
-    if (clock.monotonic() >= this.lookAt) this.noteConditions(receivers, draft, now);
+    if (clock.monotonic() >= this.lookAt) await this.noteConditions(receivers, draft, now);
 
     const { posts, failures, ...progress } = draft;
     const news = posts.length > 0 || !isDeepStrictEqual(progress, this.progress);
@@ -109,14 +111,16 @@ export class Reporter {
     if (action) for (const receiver of wanting('action', receivers)) draft.posts.push([receiver, action]);
   }
 
-  private noteConditions(receivers: readonly Receiver[], { told, posts }: Draft, now: number): void {
+  private async noteConditions(receivers: readonly Receiver[], { told, posts }: Draft, now: number): Promise<void> {
     const elapsed = this.clock.monotonic();
     this.lookAt = elapsed + LOOK_SECONDS;
     const earlier = this.spells;
     this.spells = new Map();
     const wanted = CONDITIONS.filter((condition) => wanting(condition, receivers).length > 0);
     if (wanted.length === 0) return;
+    const pace = pacer();
     for (const explanation of this.explain(this.ref)) {
+      await pace();
       for (const condition of wanted) {
         const holding = holds(condition, explanation);
         if (holding === undefined) continue;
@@ -162,13 +166,14 @@ function stillOfUse(
 }
 
 function outboxChanges(posts: Draft['posts'], times: OutboxTimes): Map<string, OutboxChange> {
-  return new Map(
-    posts.map(([{ address, destination, serverWide }]): [string, OutboxChange] => [
+  const changes = new Map<string, OutboxChange>();
+  for (const [address, ofAddress] of groupBy(posts, ([receiver]) => receiver.address)) {
+    const [{ destination, serverWide }] = ofAddress[0] as [Receiver, Notice];
+    const added = ofAddress.map(([, notice]) => notice);
+    changes.set(
       address,
-      times.timed((outbox, now) => {
-        const added = posts.filter(([receiver]) => receiver.address === address).map(([, notice]) => notice);
-        return post(outbox, serverWide ? undefined : destination, added, now);
-      }),
-    ]),
-  );
+      times.timed((outbox, now) => post(outbox, serverWide ? undefined : destination, added, now)),
+    );
+  }
+  return changes;
 }
