@@ -36,6 +36,8 @@ export class Roster {
   /** The places for which no reporter has come yet. */
   private awaited = 0;
   private readonly known = new WeakSet<Source>();
+  /** When the target last listed each reporter. */
+  private readonly listedAt = new WeakMap<Source, number>();
   /** When each reporter that had no place was first and last without one. */
   private readonly spare = new WeakMap<Source, { since: number; last: number }>();
 
@@ -48,21 +50,25 @@ export class Roster {
     const valued: Reporter[] = [];
     const warming: Reporter[] = [];
     const silent: Reporter[] = [];
-    let unlistedReports = false;
+    const unlisted: Reporter[] = [];
     this.awaited += count - this.count;
     this.count = count;
     for (const source of sources) {
       if (!this.known.has(source) && this.known.add(source)) this.awaited--;
       const observed = observeSource(source, this.rule, now);
       const { instance, reading } = observed;
-      if (listed && !listed.has(instance)) unlistedReports ||= reading.kind === 'value';
-      else if (reading.kind === 'value')
+      if (listed?.has(instance)) this.listedAt.set(source, now);
+      if (listed && !listed.has(instance)) {
+        if (reading.kind === 'value') unlisted.push({ source, observed });
+      } else if (reading.kind === 'value')
         valued.push({ source, observed: failing.has(instance) ? { ...observed, standing: 'unready' } : observed });
       else if (reading.cause === 'stale') silent.push({ source, observed });
       else if (reading.cause !== 'no_samples' || now < source.countsFrom + this.rule.window)
         warming.push({ source, observed });
     }
 
+    const dropped = this.droppedOff(unlisted, count - (listed?.size ?? count));
+    valued.push(...dropped);
     const flaws = this.seat(valued, warming, now);
     if (lastListed)
       flaws.push({ code: 'source_failing', quality: 'partial', cause: 'the target fails to list its instances' });
@@ -70,15 +76,16 @@ export class Roster {
     this.awaited = Math.max(0, Math.min(this.awaited, vacant - warming.length));
     const instances = valued.map(({ observed }) => observed);
     if (vacant > 0) {
-      const pending = listed ? Math.min(vacant, count - listed.size) : this.awaited;
+      const pending = listed ? Math.min(vacant, count - listed.size - dropped.length) : this.awaited;
       // A list that lacks someone who reports may be out of date.
-      const standing = listed && !unlistedReports ? 'missing' : 'awaited';
+      const heardLately = unlisted.length > dropped.length;
+      const standing = listed && !heardLately ? 'missing' : 'awaited';
       const heard = [...warming, ...silent.sort((a, b) => b.source.lastArrival - a.source.lastArrival)];
       const changedAt = state.lastChange?.at ?? state.installedAt;
       for (let place = 0; place < vacant; place++) {
         const standIn: StandIn =
           place < pending
-            ? { createdAt: NOT_CREATED, startedAt: changedAt, reading: NO_VALUE.no_samples, standing }
+            ? { createdAt: NOT_CREATED, startedAt: changedAt, reading: NO_VALUE.no_samples, standing, heardLately }
             : standInFor(heard[place - Math.max(0, pending)], changedAt, listed !== undefined);
         instances.push({ ...standIn, instance: `unreported #${place + 1}` });
       }
@@ -97,6 +104,15 @@ export class Roster {
           3,
         )
       : undefined;
+  }
+
+  /** A target may list only the ready ones. One that has left its list and goes on reporting is then not ready. */
+  private droppedOff(unlisted: readonly Reporter[], places: number): Reporter[] {
+    return unlisted
+      .filter(({ source }) => source.lastArrival > (this.listedAt.get(source) ?? Number.POSITIVE_INFINITY) + 1)
+      .sort((a, b) => valueIn(b) - valueIn(a))
+      .slice(0, Math.max(0, places))
+      .map(({ source, observed }) => ({ source, observed: { ...observed, standing: 'unready' } }));
   }
 
   /** Cuts `valued` down to the count. Returns a flaw where one who stays may not be an instance. */

@@ -78,6 +78,18 @@ describe.each([TARGET, CPU])('pods that are no longer ready, under %j', (policy)
     expect(counts(rig)).toEqual([policy === CPU ? 4 : 5]);
   });
 
+  test.each(['hold', 'zero'])('also where the target only drops them from its list, under missing: %s', (missing) => {
+    const rig = new Rig(sized(3, { ...policy, missing }), READY);
+    rig.run(20, () => pods(3, 60));
+    rig.state.ready = [];
+    rig.run(10, () => pods(3, 99));
+    expect(counts(rig)[0]).toBeGreaterThan(3);
+    const { count } = rig.state;
+    rig.restart();
+    rig.run(200, () => pods(3, 99));
+    expect(rig.state.count).toBe(count);
+  });
+
   test('do not dilute the others, nor count toward scale-in', () => {
     const state = { ready: ['pod-0', 'pod-1'], unready: ['pod-2'] };
     const [hot, idle] = [new Rig(sized(3, policy), state), new Rig(sized(3, policy), state)];
