@@ -5,7 +5,7 @@ export const BIG = `${API}/deployments/big`;
 export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 export const lines = (count, make) => `${times(count, make).join('\n')}\n`;
 
-export const POLICY = '{type: threshold, metric: cpu, high: {above: 80}}';
+export const POLICY = '{type: threshold, metric: cpu, scope: node, high: {above: 80}}';
 
 /** Nodes that each have a group of their own. */
 export function grouped(count, { instances = 1, policies = `{p: ${POLICY}}`, more = '' } = {}) {

@@ -117,5 +117,5 @@ export const inputCases = {
     'blueprint.yaml': blueprint(1),
     'data.bin': randomBytes(size * 2 ** 20),
   })),
-  install: { ...NODES, prepare: (server, size) => () => install(server, grouped(size)) },
+  install: { unit: 'nodes', usual: 100, prepare: (server, size) => () => install(server, grouped(size)) },
 };

@@ -7,7 +7,8 @@ import { API, BIG, blueprint, create, expect, grouped, install, lines, upload } 
 const JSON_TYPE = 'application/json';
 
 const SUBJECTS = {
-  nodes: { usual: 200, limit: 10_000, make: (server, size) => install(server, grouped(size)) },
+  /** Without instances, which would only make the preparation longer. */
+  nodes: { usual: 200, limit: 10_000, make: (server, size) => install(server, grouped(size, { instances: 0 })) },
   instances: {
     usual: 2000,
     limit: 100_000,
@@ -73,7 +74,9 @@ export const replyCases = {
   scale: on('nodes', async (server) =>
     server.ended(JSON.parse(await expect(server, 200, 'PUT', `${BIG}/nodes/n1/instances`, '{"count": 2}', JSON_TYPE))),
   ),
-  update: on('nodes', (server, size) => expect(server, 200, 'PUT', BIG, grouped(size).replace('80', '70'))),
+  update: on('nodes', (server, size) =>
+    expect(server, 200, 'PUT', BIG, grouped(size, { instances: 0 }).replace('above: 80', 'above: 70')),
+  ),
   status: on('nodes', (server) =>
     get(
       server,

@@ -1,6 +1,7 @@
 // `npm run bench -- stalls`, or `stalls:pause` for one case. docs/performance.md has the method.
 import { setTimeout as delay } from 'node:timers/promises';
 import { inputCases } from './stall-inputs.mjs';
+import { intakeCases } from './stall-intake.mjs';
 import { replyCases } from './stall-replies.mjs';
 import { startProbed } from './support.mjs';
 
@@ -11,7 +12,7 @@ const MOST_RATIO = 15;
 const LEAST_COST_MS = 20;
 
 /** Each has `usual` and perhaps `limit`, sizes in `unit`. `prepare(server, size)` returns the work to measure. */
-const CASES = { ...inputCases, ...replyCases };
+const CASES = { ...inputCases, ...replyCases, ...intakeCases };
 
 /** Waits for what a request has set off, such as a reload of the catalog. A tick each second is no such work. */
 async function quiet(server) {
@@ -39,15 +40,16 @@ async function measure({ prepare, flags = [] }, size) {
   }
 }
 
-/** With STALLS_AT=usual, only the usual size and ten times that. With STALLS_AT=limit, only the limit. */
+/** STALLS_AT=usual leaves out the limit. STALLS_AT=limit, or a number, measures that size alone. */
 async function run(name, each) {
   const { usual, limit, unit } = each;
   const only = process.env.STALLS_AT;
-  const sizes = new Set(only === 'limit' ? [limit ?? 10 * usual] : [usual, 10 * usual]);
-  if (limit && only !== 'usual') sizes.add(limit);
+  const alone = only === 'limit' ? (limit ?? 10 * usual) : Number(only);
+  const sizes = new Set(alone ? [alone] : [usual, 10 * usual]);
+  if (limit && !only) sizes.add(limit);
   const results = [];
   for (const size of sizes) results.push({ size, ...(await measure(each, size)) });
-  const ratio = only === 'limit' ? undefined : results[1].cost / Math.max(LEAST_COST_MS, results[0].cost);
+  const ratio = alone ? undefined : results[1].cost / Math.max(LEAST_COST_MS, results[0].cost);
   const fails = ratio > MOST_RATIO || results.some(({ longest }) => longest > LONGEST_MS);
   const blocks = results.map(({ size, longest, cost }) => `${size}: ${longest.toFixed(0)} ms of ${cost.toFixed(0)}`);
   const growth = ratio === undefined ? '' : `; ${ratio.toFixed(1)} times the cost`;

@@ -148,10 +148,6 @@ export class Engine {
     }
   }
 
-  explain(ref: DeploymentRef): Explanation[] {
-    return [...this.explanations(ref)];
-  }
-
   async briefs(tenant: string): Promise<NodeBrief[]> {
     const nodes = [...this.nodes()].filter(({ record }) => record.tenant === tenant);
     const briefs = await mapInTurns(nodes, (node) =>

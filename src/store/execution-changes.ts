@@ -40,14 +40,13 @@ export class ExecutionChanges {
 
   /** Locks the row, so that no other worker can claim it before this transaction ends. */
   async lock(id: string): Promise<ExecutionRecord | undefined> {
-    const row = await this.db
-      .updateTable('executions')
-      .set((columns) => ({ claim: columns.ref('claim') }))
-      .where(within(this.ref))
-      .where('id', '=', id)
-      .returningAll()
-      .executeTakeFirst();
+    const row = await this.locking(id).returningAll().executeTakeFirst();
     return row && toExecution(row);
+  }
+
+  /** The same for each step, which should not read a list of 10,000 nodes again. */
+  lockClaim(id: string): Promise<Pick<ExecutionRecord, 'claim' | 'status'> | undefined> {
+    return this.locking(id).returning(['claim', 'status']).executeTakeFirst();
   }
 
   /** A pending execution takes hold of its nodes, and is refused if another has one of them. */
@@ -116,6 +115,14 @@ export class ExecutionChanges {
       .insertInto('steps')
       .values({ ...this.ref, execution_id: id, step, result: JSON.stringify(result ?? null) })
       .execute();
+  }
+
+  private locking(id: string) {
+    return this.db
+      .updateTable('executions')
+      .set((columns) => ({ claim: columns.ref('claim') }))
+      .where(within(this.ref))
+      .where('id', '=', id);
   }
 
   private async hold(id: string, nodes: string[]): Promise<void> {
