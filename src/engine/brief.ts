@@ -16,6 +16,7 @@ const PRESSING = [
   'count_uncertain',
   'backoff',
   'source_failing',
+  'status_failing',
   'capacity_missing',
   'blind',
   'lost',

@@ -37,7 +37,7 @@ export function conditionsOf(
     failing: state.backoff !== undefined,
     paused: (inForce(state.pause?.out, now) ?? inForce(state.pause?.in, now)) !== undefined,
     pinned: inForce(state.pin, now) !== undefined,
-    source_failing: has('source_failing'),
+    source_failing: has('source_failing') || state.statusFailing === true,
     capacity_missing: has('capacity_missing'),
     count_uncertain: state.uncertain !== undefined,
     flapping: has('flapping'),

@@ -16,22 +16,28 @@ import type { Poll } from './poller.js';
 /** Seconds between looks at a secret in the address of a target that has no status. */
 const ADDRESS_INTERVAL = 10;
 
-type Lists = Pick<NodeState, 'ready' | 'unready' | 'lastListed'>;
+type Lists = Pick<NodeState, 'ready' | 'unready' | 'lastListed' | 'statusFailing'>;
 
 /** @param found Undefined where the target did not answer. */
 function listsAfter(state: NodeState, found: TargetStatus | undefined): Lists {
   const earlier = state.ready ? [...state.ready, ...(state.unready ?? [])] : state.lastListed;
   // An old list is not trusted, but it still says which instances have been ready.
-  if (!found || found.listFailure) return { ready: undefined, unready: undefined, lastListed: earlier };
+  if (!found || found.listFailure)
+    return { ready: undefined, unready: undefined, lastListed: earlier, statusFailing: true };
   const { ready } = found;
   const [wereReady, areReady] = [new Set(earlier), new Set(ready)];
   const failing = [...(found.unready ?? []), ...(found.notReady ?? []).filter((name) => wereReady.has(name))];
   const unready = [...new Set(failing)].filter((name) => !areReady.has(name)).sort();
-  return { ready, unready: ready && unready.length > 0 ? unready : undefined, lastListed: undefined };
+  return {
+    ready,
+    unready: ready && unready.length > 0 ? unready : undefined,
+    lastListed: undefined,
+    statusFailing: undefined,
+  };
 }
 
 function hasLists(state: NodeState, lists: Lists): boolean {
-  return (['ready', 'unready', 'lastListed'] as const).every(
+  return (['ready', 'unready', 'lastListed', 'statusFailing'] as const).every(
     (key) => JSON.stringify(state[key]) === JSON.stringify(lists[key]),
   );
 }
@@ -48,7 +54,8 @@ async function follow(seen: NodeRecord, driver: CountDriver, store: Store, signa
   const save = (changes: Partial<NodeState>): Promise<unknown> =>
     update((change, node) => change.saveNode({ ...node, state: { ...node.state, ...changes } }));
   const unanswered = async (error: unknown): Promise<never> => {
-    if (state.ready && !signal.aborted) await save(listsAfter(state, undefined));
+    const lists = listsAfter(state, undefined);
+    if (!signal.aborted && !hasLists(state, lists)) await save(lists);
     throw error;
   };
 
@@ -62,7 +69,8 @@ async function follow(seen: NodeRecord, driver: CountDriver, store: Store, signa
     return;
   }
   if (!driver.status) {
-    if (state.target === undefined && target !== undefined) await save({ target });
+    if (state.statusFailing || (state.target === undefined && target !== undefined))
+      await save({ target: state.target ?? target, statusFailing: undefined });
     return;
   }
 

@@ -47,6 +47,8 @@ export interface NodeState {
   unready?: string[];
   /** Set in place of those two while the target fails to list its instances: their names at the last listing. */
   lastListed?: string[];
+  /** Set while polls of the target fail, or give its count without its instances. */
+  statusFailing?: true;
   /**
    * Set while a call to the target may or may not have changed its count to `to`.
    * After several such calls, `most` is the highest count that any of them asked for.
@@ -122,7 +124,7 @@ export function withUnknownOutcome(state: NodeState, to: number, now: number): N
 
 /** The node once its driver points at another target, of which nothing is known yet. */
 export function withNewTarget(state: NodeState, now: number): NodeState {
-  const { ready, unready, lastListed, outsideChanges, backoff, ...kept } = state;
+  const { ready, unready, lastListed, statusFailing, outsideChanges, backoff, ...kept } = state;
   const lastChange = state.lastChange && { ...state.lastChange, from: undefined };
   return { ...withUnknownOutcome(kept, state.count, now), lastChange, target: NEW_TARGET };
 }

@@ -144,6 +144,7 @@ export function decide(rules: RuleSet, observations: Observations, state: Policy
   for (const assessment of assessments) reasonsOfRule(assessment, count, reasons);
   for (const status of schedules)
     reasons.push({ code: status.until === undefined ? 'off_schedule' : 'in_schedule', status });
+  if (node.statusFailing) reasons.push({ code: 'status_failing' });
   const missing = missingCapacity(assessments, context);
   if (missing > 0) reasons.push({ code: 'capacity_missing', missing, count });
   if (isFlapping(reversals)) reasons.push({ code: 'flapping', reversals: reversals.times.length });

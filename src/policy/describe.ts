@@ -155,6 +155,8 @@ function sentence(reason: Reason, now: number): string {
       return describeSchedule(reason.status, now);
     case 'no_policies':
       return 'no live policy is attached';
+    case 'status_failing':
+      return "the target's status cannot be read whole, so a change from outside may go unseen";
     case 'not_installed':
       return 'the node is not installed';
     case 'no_wake_signal':

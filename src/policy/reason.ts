@@ -32,7 +32,7 @@ export type RuleReasonCode =
 export type Reason =
   | { code: RuleReasonCode; assessment: Assessment }
   | { code: 'in_schedule' | 'off_schedule'; status: ScheduleStatus }
-  | { code: 'no_policies' | 'not_installed' | 'no_wake_signal' }
+  | { code: 'no_policies' | 'status_failing' | 'not_installed' | 'no_wake_signal' }
   | { code: 'low_outvoted'; by: string[] }
   | { code: 'capacity_missing'; missing: number; count: number }
   | { code: 'count_uncertain'; count: number; asked: number }

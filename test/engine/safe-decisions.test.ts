@@ -59,3 +59,18 @@ test.each([false, true])('a pin that is changed from outside is restored (dry ru
   await server.tickUntil(() => target.status.count === 4);
   expect(target.calls.at(-1).body).toMatchObject({ from: 1, to: 4 });
 });
+
+test("a target's status that cannot be read is a condition, whatever the policies are", async () => {
+  const target = await startTarget();
+  target.status = { count: 2 };
+  const server = await startTestServer();
+  const driver = { type: 'webhook', url: target.url, status_url: target.url, status_interval: 1 };
+  await server.apply(shop({ node: { driver }, policies: null }));
+  const shows = (conditions) =>
+    server.tickUntil(async () => String((await server.explain()).conditions) === conditions);
+  target.status = 'broken';
+  await shows('source_failing');
+  expect(await server.codes()).toContain('status_failing');
+  target.status = { count: 2 };
+  await shows('');
+});

@@ -47,6 +47,7 @@ const CAN_ARISE: Record<Reason['code'], boolean> = {
   awaiting_poll: false,
   count_uncertain: false,
   off_pin: false,
+  status_failing: false,
   not_installed: false,
   pinned: false,
   paused: false,
