@@ -7,7 +7,11 @@ export type CryptJob = { password: string; salt: string } & (
   | { scheme: 'sha256' | 'sha512'; rounds: number }
 );
 
-/** Ulrich Drepper's SHA-crypt, digest only. The thread gets it as text, so it may use nothing from outside. */
+/**
+ * Ulrich Drepper's SHA-crypt, digest only. The thread gets it as text, so it may use nothing from outside.
+ * The unixcrypt package cannot replace it: 3.0.4 refuses salts with `_` or `-`, and gives a wrong digest when the
+ * password's length is a multiple of the digest's.
+ */
 function shaCrypt(crypto: typeof import('node:crypto'), job: Extract<CryptJob, { rounds: number }>): string {
   const hash = (parts: Buffer[]): Buffer => crypto.createHash(job.scheme).update(Buffer.concat(parts)).digest();
   const [password, salt, nothing] = [Buffer.from(job.password), Buffer.from(job.salt), Buffer.alloc(0)];

@@ -1,101 +1,32 @@
-import { isDeepStrictEqual } from 'node:util';
-import type { Json } from '../../../model/json.js';
 import { didYouMean, own, quote } from '../../../model/text.js';
-import { isTruthy, keysOf, memberOf, plain, type Value } from '../values.js';
-import { callMethod, FILTERS, TESTS, textOf } from './builtins.js';
+import { call, callMethod, FILTERS, RANGE, TESTS } from './builtins.js';
+import { type Data, dict, isTrue, memberOf, numberOf, refuse, sequence, sizeOf } from './data.js';
+import { type Budget, checkSize, ITEM_SIZE } from './limits.js';
+import { ARITHMETIC, COMPARISONS } from './operators.js';
+import { Tokens, unquoted } from './tokens.js';
 
-export type Variables = Map<string, Value>;
-export type Expression = (variables: Variables) => Promise<Value>;
+/** A loop's scope has the outer one as its prototype. The outermost has none. */
+export type Variables = Record<string, Data>;
+export type Expression = (variables: Variables) => Promise<Data>;
 
-const TOKEN = /\s*("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|\d+(?:\.\d+)?|\w+|[=!<>]=|\/\/|\S)/gsy;
-const CONSTANTS: Record<string, Json> = { true: true, false: false, none: null, True: true, False: false, None: null };
-const ESCAPES: Record<string, string> = { n: '\n', t: '\t', r: '\r', '\\': '\\', '"': '"', "'": "'" };
-const LONGEST_RANGE = 100_000;
+const CONSTANTS: Record<string, Data> = { true: true, false: false, none: null, True: true, False: false, None: null };
+const JINJA_NAMES = ['range', 'dict', 'lipsum', 'cycler', 'joiner', 'namespace', 'self'];
 
-type Operator = (a: Json, b: Json) => Json;
-
-function numeric(work: (a: number, b: number) => number): Operator {
-  return (a, b) => {
-    if (typeof a !== 'number' || typeof b !== 'number')
-      throw new Error('arithmetic takes numbers; use the int filter, or ~ to join text');
-    if (!Number.isFinite(work(a, b))) throw new Error('division by zero');
-    return work(a, b);
-  };
-}
-
-function contains(item: Json, whole: Json): boolean {
-  if (typeof whole === 'string') return whole.includes(textOf(item));
-  return (Array.isArray(whole) ? whole : (keysOf(whole) ?? [])).some((other) => isDeepStrictEqual(other, item));
-}
-
-const order = (a: Json, b: Json): number =>
-  Number((a as number) > (b as number)) - Number((a as number) < (b as number));
-
-/** Loosest first. */
-const OPERATORS: Record<string, Operator>[] = [
-  {
-    '==': (a, b) => isDeepStrictEqual(a, b),
-    '!=': (a, b) => !isDeepStrictEqual(a, b),
-    '<': (a, b) => order(a, b) < 0,
-    '<=': (a, b) => order(a, b) <= 0,
-    '>': (a, b) => order(a, b) > 0,
-    '>=': (a, b) => order(a, b) >= 0,
-    in: contains,
-    'not in': (a, b) => !contains(a, b),
-  },
-  {
-    '+': (a, b) => {
-      if (Array.isArray(a) && Array.isArray(b)) return [...a, ...b];
-      return typeof a === 'string' && typeof b === 'string' ? a + b : numeric((x, y) => x + y)(a, b);
-    },
-    '-': numeric((a, b) => a - b),
-  },
-  { '~': (a, b) => textOf(a) + textOf(b) },
-  {
-    '*': numeric((a, b) => a * b),
-    '/': numeric((a, b) => a / b),
-    '//': numeric((a, b) => Math.floor(a / b)),
-    '%': numeric((a, b) => a - b * Math.floor(a / b)),
-  },
-];
-
-function range(...args: Json[]): Json {
-  const [from = 0, to = 0, step = 1] = (args.length === 1 ? [0, ...args] : args).map(Number);
-  const length = Math.max(0, Math.ceil((to - from) / step));
-  if (!(length <= LONGEST_RANGE)) throw new Error(`a range has at most ${LONGEST_RANGE} items`);
-  return Array.from({ length }, (_, index) => from + index * step);
-}
-
-const valuesOf = (items: Expression[], variables: Variables): Promise<Json[]> =>
-  Promise.all(items.map(async (item) => plain(await item(variables))));
-
-/** Reads Jinja's expressions from the text of one tag. */
-export class ExpressionReader {
-  private readonly tokens: string[];
-  private at = 0;
-
-  constructor(text: string) {
-    this.tokens = [...text.matchAll(TOKEN)].map(([, token]) => token as string);
+/** Reads Jinja's expressions from one tag. */
+export class ExpressionReader extends Tokens {
+  constructor(
+    source: string,
+    from: number,
+    closer: string,
+    private readonly budget: Budget,
+  ) {
+    super(source, from, closer);
   }
 
-  take(words: string): boolean {
-    const expected = words.split(' ');
-    const found = expected.every((word, index) => this.tokens[this.at + index] === word);
-    if (found) this.at += expected.length;
-    return found;
-  }
-
-  expect(token: string): void {
-    if (!this.take(token)) this.unexpected(quote(token));
-  }
-
-  end(): void {
-    if (this.at < this.tokens.length) this.unexpected('the end of the tag');
-  }
-
-  name(): string {
-    if (!/^\w+$/.test(this.tokens[this.at] ?? '')) this.unexpected('a name');
-    return this.tokens[this.at++] as string;
+  /** A name that is given a value. */
+  target(): string {
+    if (Object.hasOwn(CONSTANTS, this.next)) this.unexpected('a name');
+    return this.name();
   }
 
   expression(): Expression {
@@ -103,7 +34,7 @@ export class ExpressionReader {
     if (!this.take('if')) return value;
     const condition = this.either();
     const otherwise = this.take('else') ? this.expression() : undefined;
-    return async (variables) => (isTruthy(await condition(variables)) ? value(variables) : otherwise?.(variables));
+    return async (variables) => (isTrue(await condition(variables)) ? value(variables) : otherwise?.(variables));
   }
 
   /** An expression with no `if` of its own. */
@@ -113,52 +44,84 @@ export class ExpressionReader {
     const right = this.either(word);
     return async (variables) => {
       const value = await left(variables);
-      return isTruthy(value) === (word === 'or') ? value : right(variables);
+      return isTrue(value) === (word === 'or') ? value : right(variables);
     };
   }
 
-  private unexpected(wanted: string): never {
-    const found = this.tokens[this.at];
-    throw new Error(`expected ${wanted}, not ${found === undefined ? 'the end of the tag' : quote(found)}`);
+  /** Every new value is made here, and so is held to the limits. */
+  private apply(operands: Expression[], work: (values: Data[]) => Data | Promise<Data>): Expression {
+    return async (variables) => {
+      const values: Data[] = [];
+      for (const operand of operands) values.push(await operand(variables));
+      const result = await work([...values]);
+      const size = values.includes(result) ? 0 : sizeOf(result);
+      checkSize(size);
+      // A list shares its items with what it was made from, so they count once.
+      const isShared = Array.isArray(result) && !values.some((value) => typeof value === 'string');
+      await this.budget.spend(isShared ? Math.min(size, result.length * ITEM_SIZE) : size);
+      return result;
+    };
+  }
+
+  private operator<T>(table: Record<string, T>): T | undefined {
+    return Object.entries(table).find(([symbol]) => this.take(symbol))?.[1];
   }
 
   private negation(): Expression {
-    if (!this.take('not')) return this.binary(0);
-    const inner = this.negation();
-    return async (variables) => !isTruthy(await inner(variables));
+    return this.take('not') ? this.apply([this.negation()], ([value]) => !isTrue(value)) : this.comparison();
+  }
+
+  /** `a < b < c` is `a < b and b < c`. */
+  private comparison(): Expression {
+    const first = this.binary(0);
+    const links: [(typeof COMPARISONS)[string], Expression][] = [];
+    for (let holds = this.operator(COMPARISONS); holds; holds = this.operator(COMPARISONS))
+      links.push([holds, this.binary(0)]);
+    if (links.length === 0) return first;
+    return async (variables) => {
+      let left = await first(variables);
+      for (const [holds, operand] of links) {
+        const right = await operand(variables);
+        await this.budget.spend();
+        if (!(await holds(left, right))) return false;
+        left = right;
+      }
+      return true;
+    };
   }
 
   private binary(level: number): Expression {
-    const operators = OPERATORS[level];
+    const operators = ARITHMETIC[level];
     if (!operators) return this.filtered();
     let value = this.binary(level + 1);
     for (;;) {
-      const [symbol, operator] = Object.entries(operators).find(([candidate]) => this.take(candidate)) ?? [];
+      const operator = this.operator(operators);
       if (!operator) return value;
-      const [left, right] = [value, this.binary(level + 1)];
-      value = async (variables) => {
-        const [a, b] = [await left(variables), await right(variables)];
-        const operand = async (side: Value): Promise<Json> => (side === undefined && symbol === '~' ? '' : plain(side));
-        // Asking whether a property exists must not evaluate the others.
-        return operator(await operand(a), (symbol?.endsWith('in') && keysOf(b)) || (await operand(b)));
-      };
+      value = this.apply([value, this.binary(level + 1)], ([a, b]) => operator(a, b));
     }
   }
 
   private filtered(): Expression {
-    let value = this.postfix();
+    let value = this.signed();
     for (;;) {
-      const inner = value;
       if (this.take('|')) {
+        const name = this.next;
         const filter = this.known('filter', FILTERS);
-        const args = this.take('(') ? this.list(')') : [];
-        value = async (variables) => filter(await inner(variables), ...(await valuesOf(args, variables)));
+        const operands = [value, ...(this.take('(') ? this.list(')') : [])];
+        value = this.apply(operands, ([inner, ...args]) => call(name, filter, inner, args));
       } else if (this.take('is')) {
         const negated = this.take('not');
         const test = this.known('test', TESTS);
-        value = async (variables) => test(await inner(variables)) !== negated;
+        // Jinja would read any other word as the test's argument.
+        if (/^(?!(and|or|else)$)\w/.test(this.next)) this.unexpected('"and", "or" or "else"');
+        value = this.apply([value], ([inner]) => test(inner) !== negated);
       } else return value;
     }
+  }
+
+  private signed(): Expression {
+    if (!this.take('-')) return this.postfix();
+    return this.apply([this.signed()], ([value]) => -(numberOf(value) ?? refuse('"-"', value)));
   }
 
   private known<T>(kind: string, table: Record<string, T>): T {
@@ -172,7 +135,8 @@ export class ExpressionReader {
     const items: Expression[] = [];
     while (!this.take(close)) {
       items.push(item());
-      if (this.tokens[this.at] !== close) this.expect(',');
+      if (this.next === '=') throw new Error('arguments by name are not supported');
+      if (this.next !== close) this.expect(',');
     }
     return items;
   }
@@ -181,57 +145,63 @@ export class ExpressionReader {
     const start = this.at;
     let value = this.primary();
     for (;;) {
-      const inner = value;
-      const spelling = this.tokens.slice(start, this.at).join('');
+      const [inner, end] = [value, this.at];
       const holder: Expression = async (variables) => {
         const found = await inner(variables);
-        if (found === undefined) throw new Error(`${quote(spelling)} is undefined`);
+        if (found === undefined) throw new Error(`${quote(this.tokens.slice(start, end).join(''))} is undefined`);
+        await this.budget.spend();
         return found;
       };
       if (this.take('.')) {
-        const name = this.name();
-        const args = this.take('(') ? this.list(')') : undefined;
-        value = async (variables) =>
-          args
-            ? callMethod(await holder(variables), name, await valuesOf(args, variables))
-            : memberOf(await holder(variables), name);
+        const key = /^\d+$/.test(this.next) ? this.number() : this.name();
+        value = this.take('(')
+          ? this.apply([holder, ...this.list(')')], ([found, ...args]) => callMethod(found, String(key), args))
+          : async (variables) => memberOf(await holder(variables), key, true);
       } else if (this.take('[')) {
-        const key = this.expression();
+        const key = this.next === ':' ? undefined : this.expression();
+        if (!key || this.next === ':') throw new Error('slices are not supported');
         this.expect(']');
-        value = async (variables) => memberOf(await holder(variables), textOf(await plain(await key(variables))));
+        value = async (variables) => memberOf(await holder(variables), await key(variables), false);
       } else return value;
     }
   }
 
+  private number(): Data {
+    if (!/^(0+|[1-9]\d{0,99}|\d{1,99}\.\d+)$/.test(this.next)) this.unexpected('a plain decimal number');
+    const token = this.tokens[this.at++] as string;
+    return token.includes('.') ? Number(token) : BigInt(token);
+  }
+
   private primary(): Expression {
-    if (this.take('-')) {
-      const inner = this.postfix();
-      return async (variables) => -Number(await inner(variables));
-    }
     if (this.take('range (')) {
-      const args = this.list(')');
-      return async (variables) => range(...(await valuesOf(args, variables)));
+      const range = this.apply(this.list(')'), (args) => call('range', RANGE, undefined, args));
+      return async (variables) => ('range' in variables ? refuse('calling', variables.range) : range(variables));
     }
-    const close = this.take('(') ? ')' : this.take('[') ? ']' : undefined;
-    if (close) {
-      const items = this.list(close);
-      return close === ')' && items.length === 1 ? (items[0] as Expression) : (variables) => valuesOf(items, variables);
+    if (this.take('[')) return this.apply(this.list(']'), (items) => items);
+    if (this.take('(')) {
+      const items = this.list(')');
+      if (items.length === 1 && this.tokens[this.at - 2] !== ',') return items[0] as Expression;
+      return this.apply(items, (values) => sequence('tuple', values));
     }
     if (this.take('{')) {
       const pairs = this.list('}', () => {
         const key = this.expression();
         this.expect(':');
-        const pair = [key, this.expression()];
-        return (variables) => valuesOf(pair, variables);
+        return this.apply([key, this.expression()], (pair) => pair);
       });
-      return async (variables) => Object.fromEntries((await valuesOf(pairs, variables)) as [string, Json][]);
+      return this.apply(pairs, (values) => dict(values as Data[][]));
     }
-    const token = this.tokens[this.at] ?? '';
-    if (!/^(\w|["'].)/s.test(token)) this.unexpected('a value');
-    this.at++;
-    if (/^["']/.test(token))
-      return async () => token.slice(1, -1).replace(/\\(.)/gs, (whole, char: string) => ESCAPES[char] ?? whole);
-    if (/^\d/.test(token)) return async () => Number(token);
-    return async (variables) => (Object.hasOwn(CONSTANTS, token) ? CONSTANTS[token] : variables.get(token));
+    if (!/^["'\w]/.test(this.next)) this.unexpected('a value');
+    if (/^["'\d]/.test(this.next)) {
+      const literal = /^\d/.test(this.next) ? this.number() : unquoted(this.tokens[this.at++] as string);
+      return async () => literal;
+    }
+    const name = this.name();
+    return async (variables) => {
+      if (Object.hasOwn(CONSTANTS, name)) return CONSTANTS[name];
+      if (JINJA_NAMES.includes(name) && !(name in variables))
+        throw new Error(`Jinja's own ${quote(name)} is not supported`);
+      return variables[name];
+    };
   }
 }
