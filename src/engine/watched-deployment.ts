@@ -11,7 +11,7 @@ import { endsSeries, type Sample } from '../model/sample.js';
 import { suppliersOf, triggerRulesOf } from '../model/trigger-rules.js';
 import { watchesSilence } from '../policy/events/judges.js';
 import type { NodeWindows } from '../series/node-windows.js';
-import { PollHealth } from '../series/poll-health.js';
+import { PollLedger } from '../series/poll-ledger.js';
 import type { Series } from '../series/series.js';
 import { ownSample } from './chart-series.js';
 import { explain } from './explain.js';
@@ -48,7 +48,7 @@ export class WatchedDeployment {
   /** By node, the windows that its samples go to. */
   private readers = new Map<string, NodeWindows[]>();
   /** By node, of those that have polls. */
-  private polls = new Map<string, PollHealth>();
+  private polls = new Map<string, PollLedger>();
   /** By node, the heal and event policies that read it, scale it, or act on something that it holds. */
   private concerning = new Map<string, WatchedPolicy[]>();
   /** By node, the groups that scale something which holds it. */
@@ -144,7 +144,7 @@ export class WatchedDeployment {
     const [first] = [...nodes.keys()].sort();
     for (const [name, node] of nodes) {
       const time = now();
-      const states = (concerning.get(name) ?? []).flatMap((policy) => policy.explain(name, time));
+      const states = (concerning.get(name) ?? []).flatMap((policy) => policy.explain(time));
       const explanation = explain(node, [...(holders.get(name) ?? []), ...states], time);
       if (name === first)
         explanation.warnings.push(
@@ -157,17 +157,17 @@ export class WatchedDeployment {
     }
   }
 
-  private *pollsIn({ records, graph }: View, clock: Clock): Generator<void, Map<string, PollHealth>> {
-    const polls = new Map<string, PollHealth>();
+  private *pollsIn({ records, graph }: View, clock: Clock): Generator<void, Map<string, PollLedger>> {
+    const polls = new Map<string, PollLedger>();
     for (const { node, spec } of records.values()) {
       if (!spec.queries && !spec.scrape && !spec.jmx) continue;
-      const health = this.polls.get(node) ?? new PollHealth(() => clock.monotonic());
+      const ledger = this.polls.get(node) ?? new PollLedger(() => clock.monotonic());
       const started = graph.instancesOf(node).filter(({ state }) => state === 'started');
-      health.follow(
+      ledger.follow(
         spec,
         started.map(({ instance }) => instance),
       );
-      polls.set(node, health);
+      polls.set(node, ledger);
       yield;
     }
     return polls;

@@ -16,7 +16,7 @@ import { describeReasons } from '../policy/describe.js';
 import { sameReasons } from '../policy/reason.js';
 import { MemberWindows, type Refill } from '../series/member-windows.js';
 import type { NodeShape } from '../series/node-windows.js';
-import type { PollHealth } from '../series/poll-health.js';
+import type { PollLedger } from '../series/poll-ledger.js';
 import { ConditionLog } from './conditions.js';
 import type { PolicyAction } from './door.js';
 import { isDown, type View } from './view.js';
@@ -34,7 +34,7 @@ export interface TickOutput {
   events: EventRecord[];
 }
 
-function shapeOf({ node, spec, state }: NodeRecord, graph: InstanceGraph, polls: PollHealth | undefined): NodeShape {
+function shapeOf({ node, spec, state }: NodeRecord, graph: InstanceGraph, polls: PollLedger | undefined): NodeShape {
   const present = graph
     .instancesOf(node)
     .filter((instance) => !isDown(instance) && (instance.state !== 'uninitialized' || state.installedAt !== undefined));
@@ -77,7 +77,7 @@ export class WatchedNode {
   }
 
   /** Keeps every window and timer that still applies. Returns the windows that are worth refilling. */
-  update(record: NodeRecord, view: View, polls: ReadonlyMap<string, PollHealth>, now: number): Refill[] {
+  update(record: NodeRecord, view: View, polls: ReadonlyMap<string, PollLedger>, now: number): Refill[] {
     this.record = record;
     this.changed = true;
     this.view = view;

@@ -18,7 +18,7 @@ import { type NodeStates, restraintOf } from '../policy/events/restraints.js';
 import { patternsOf, Selector } from '../policy/events/selector.js';
 import { eventOf, resolveSelf } from '../policy/events/self.js';
 import { Arrivals } from '../series/arrivals.js';
-import type { PollHealth } from '../series/poll-health.js';
+import type { PollLedger } from '../series/poll-ledger.js';
 import { membersOf, type View } from './view.js';
 
 /** An ask that has passed the restraints, on its way to the door. */
@@ -55,7 +55,7 @@ export class WatchedPolicy {
   /** Its members, what its triggers scale, and all that hold those. */
   private concerned: NodeRecord[] = [];
   private states: NodeStates = new Map();
-  private polls: ReadonlyMap<string, PollHealth> = new Map();
+  private polls: ReadonlyMap<string, PollLedger> = new Map();
   private readonly arrivals = new Map<string, { member: Member; arrivals: Arrivals }>();
   /** The members that have sent a matching sample, whose every instance therefore should. */
   private readonly senders = new Set<string>();
@@ -78,7 +78,7 @@ export class WatchedPolicy {
     this.scene = { members: new Map(), settledAt: now, listeningSince: now };
   }
 
-  update(view: View, polls: ReadonlyMap<string, PollHealth>, now: number): void {
+  update(view: View, polls: ReadonlyMap<string, PollLedger>, now: number): void {
     this.polls = polls;
     const { records, graph } = view;
     const named = [...this.rule.members, ...this.rule.triggers.flatMap((trigger) => entityOf(trigger) ?? [])];
@@ -168,7 +168,7 @@ export class WatchedPolicy {
   }
 
   /** Its state in a sentence, for a node that it concerns. */
-  explain(_node: string, now: number): ReasonText[] {
+  explain(now: number): ReasonText[] {
     if (this.explained?.at !== now) this.explained = { at: now, reasons: this.describe(now) };
     return this.explained.reasons;
   }

@@ -3,7 +3,7 @@ import type { NodeState } from '../model/node-state.js';
 import type { Flaw, Fleet, InstanceLife, InstanceObservation, RuleObservation } from '../model/observation.js';
 import type { InstanceState } from '../model/records.js';
 import type { Rule } from '../model/rule.js';
-import type { PollHealth } from './poll-health.js';
+import type { PollLedger } from './poll-ledger.js';
 import { Roster } from './roster.js';
 import type { Series } from './series.js';
 import { observeSource } from './silence.js';
@@ -18,7 +18,7 @@ export interface NodeShape {
   /** The node-level metrics that its queries give. */
   queried: readonly string[];
   /** Absent where nothing is polled, as in every simulation. */
-  polls?: PollHealth;
+  polls?: PollLedger;
 }
 
 /** A reporter silent for this long beyond its windows is forgotten; one that comes back starts afresh. */

@@ -4,7 +4,7 @@ import { ruleSetsOf } from '../../src/model/rule-set.js';
 import { decide, INITIAL_STATE } from '../../src/policy/decide.js';
 import { describeReasons } from '../../src/policy/describe.js';
 import { NodeWindows } from '../../src/series/node-windows.js';
-import { PollHealth } from '../../src/series/poll-health.js';
+import { PollLedger } from '../../src/series/poll-ledger.js';
 import { specOf } from '../support/documents.js';
 
 export const COUNTED = { driver: { type: 'webhook', url: 'http://127.0.0.1/' } };
@@ -36,7 +36,7 @@ export class Rig {
 
   /** Forgets all but the state. */
   restart() {
-    this.polls = new PollHealth(() => this.now);
+    this.polls = new PollLedger(() => this.now);
     this.polls.follow(this.spec, []);
     this.windows = new NodeWindows(this.shape());
     this.windows.setRules(this.rules.rules, this.now);

@@ -43,7 +43,7 @@ function flawIn(record: PollRecord, interval: number, window: number, now: numbe
 }
 
 /** How one node's polls have been ending, and so how far their values can be trusted. */
-export class PollHealth {
+export class PollLedger {
   /** By instance, with the node's own polls under undefined. */
   private readonly records = new Map<string | undefined, PollRecord[]>();
   private queries = new Map<string, number>();
