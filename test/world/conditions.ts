@@ -39,6 +39,7 @@ function lastingFaults(world) {
     refusals: {
       holds: () => world.fault('writes_fail')?.at < world.refusedAt && world.refusedAt > world.actedAt,
       within: FOUND_IN,
+      reset: true,
       shown: ['failing'],
     },
     status: {

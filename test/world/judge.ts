@@ -41,7 +41,14 @@ export class Judge {
 
   noteChange(from: number, to: number, execution?) {
     const { now } = this.world.time;
-    this.lastChange = { at: now, from, to, execution, before: this.lastChange };
+    this.lastChange = {
+      at: now,
+      from,
+      to,
+      execution,
+      answerLost: this.world.refusedAt === now,
+      before: this.lastChange,
+    };
   }
 
   madeTwice({ name }) {
@@ -109,6 +116,12 @@ export class Judge {
     // A webhook's status and its write are two requests, and nothing can close the gap between them.
     const raced = !this.lastChange?.execution && now - this.lastChange?.at <= 2 * world.scenario.latency + 0.001;
     if (raced && world.scenario.driver !== 'kubernetes') return world.exempt('raced');
+
+    // With no answer and no way to read the count, only asking again for the old one can settle what the target has.
+    const { lastChange } = this;
+    const unanswered = !world.scenario.readable || world.fault('status_fails');
+    if (unanswered && lastChange?.answerLost && to > from && to === lastChange.from)
+      return world.exempt('unknown_outcome');
 
     const bounds = boundsAt(world.scenario, world.shownAt(execution.at));
     const within = direction === 'out' ? to <= bounds.max : to >= bounds.min;

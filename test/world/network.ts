@@ -36,7 +36,8 @@ export function outboundOf(world, process) {
       if (isQuery) world.truth.noteQuery(answer);
       if (typeof answer === 'string')
         throw new Error(answer === 'timeout' ? `no answer in ${timeout} s` : 'ECONNREFUSED');
-      return { status: answer.status, headers: {}, text: answer.body ? JSON.stringify(answer.body) : '' };
+      const text = answer.body ? JSON.stringify(answer.body) : '';
+      return { status: answer.status, headers: {}, text, bytes: isQuery ? Buffer.from(text) : undefined };
     },
   };
 }

@@ -42,6 +42,8 @@ export async function describe(scenario, mostLines = MOST_LINES) {
   if (lines.length > mostLines) lines.splice(10, lines.length - mostLines, '    ...');
   return [
     `seed ${seed}: ${brief({ driver, bounds, boot, warmup, cooldown, skew, outlive, choking, latency })}`,
+    ...(driver === 'instances' && !scenario.stops ? ['the driver has no stop'] : []),
+    ...(driver === 'ready' && !scenario.listsUnready ? ['the webhook lists no unready instances'] : []),
     `signal ${brief(signal)}`,
     ...Object.values(documentOf(scenario).groups.load.policies).map((policy) => `policy ${brief(policy)}`),
     ...faults.map((fault) => `fault ${brief(fault)}`),

@@ -86,7 +86,14 @@ function drawSchedule(random: Random, { min, max }) {
     { max: floor },
     { min: floor, max: Math.min(max, floor + 1) },
   );
-  return { type: 'schedule', timezone: random.pick(...Object.keys(ZONES)), opens, duration, ...bounds };
+  return {
+    type: 'schedule',
+    timezone: random.pick(...Object.keys(ZONES)),
+    opens,
+    duration,
+    dated: random.chance(0.3),
+    ...bounds,
+  };
 }
 
 function drawPolicies(random: Random, { signal, bounds, driver }) {
@@ -156,16 +163,20 @@ export function drawScenario(seed: number) {
     outlive: random.pick(0, 0, 30, 300),
     /** Whether a pod with more than 95 to serve fails its readiness check. */
     choking: signal.metric === 'cpu' && random.chance(0.4),
+    listsUnready: random.chance(0.5),
+    /** Whether the instance driver has a `stop` before its `delete`. */
+    stops: random.chance(0.7),
   };
   const policies = drawPolicies(new Random(seed, 2), scenario);
   const load = drawLoad(new Random(seed, 3), scenario);
   return { ...scenario, policies, load, faults: drawFaults(new Random(seed, 4), { ...scenario, policies, load }) };
 }
 
-function policyDocument({ guarded, opens, ...policy }, epoch: number) {
+function policyDocument({ guarded, opens, dated, ...policy }, epoch: number) {
   if (policy.type === 'schedule') {
     const local = new Date((epoch + opens + ZONES[policy.timezone] * 3600) * 1000);
-    return { ...policy, start: `${local.getUTCMinutes()} ${local.getUTCHours()} * * *` };
+    const daily = `${local.getUTCMinutes()} ${local.getUTCHours()} * * *`;
+    return { ...policy, start: dated ? local.toISOString().slice(0, 16).replace('T', ' ') : daily };
   }
   if (!guarded) return policy;
   const side = policy.low ? 'low' : 'in';

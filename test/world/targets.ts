@@ -6,8 +6,10 @@ export function webhook(world, { method, body }) {
   const { fleet, scenario } = world;
   if (method === 'POST') return write(world, JSON.parse(body).to, () => ({ status: 204 }));
   if (world.fault('status_fails')) return { status: 503 };
-  const ready = fleet.machines.filter((machine) => machine.ready).map(({ name }) => name);
-  return { status: 200, body: { count: fleet.count, ...(scenario.listed && { ready }) } };
+  const names = (ready: boolean) =>
+    fleet.machines.filter((each) => each.up && each.ready === ready).map(({ name }) => name);
+  const lists = scenario.listed && { ready: names(true), ...(scenario.listsUnready && { unready: names(false) }) };
+  return { status: 200, body: { count: fleet.count, ...lists } };
 }
 
 export function kubernetes(world, { method, url, body }) {
@@ -83,5 +85,6 @@ export function instanceDriver(world, process) {
     });
   };
   const remove = change('delete', (machine) => machine && fleet.remove(machine));
-  return { kind: 'instances', operations: { create, start, delete: remove } };
+  const stop = change('stop', (machine) => machine && fleet.remove(machine));
+  return { kind: 'instances', operations: { create, start, ...(world.scenario.stops && { stop }), delete: remove } };
 }
