@@ -47,7 +47,7 @@ export class WatchedDeployment {
   policies = new Map<string, WatchedPolicy>();
   /** By node, the windows that its samples go to. */
   private readers = new Map<string, NodeWindows[]>();
-  /** By node, of those that have polls. */
+  /** By node, how its polls have ended, and which of its samples were refused. */
   private polls = new Map<string, PollLedger>();
   /** By node, the heal and event policies that read it, scale it, or act on something that it holds. */
   private concerning = new Map<string, WatchedPolicy[]>();
@@ -160,7 +160,6 @@ export class WatchedDeployment {
   private *pollsIn({ records, graph }: View, clock: Clock): Generator<void, Map<string, PollLedger>> {
     const polls = new Map<string, PollLedger>();
     for (const { node, spec } of records.values()) {
-      if (!spec.queries && !spec.scrape && !spec.jmx) continue;
       const ledger = this.polls.get(node) ?? new PollLedger(() => clock.monotonic());
       const started = graph.instancesOf(node).filter(({ state }) => state === 'started');
       ledger.follow(

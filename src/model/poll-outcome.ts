@@ -19,4 +19,6 @@ export interface PollOutcome extends NodeRef {
   metrics: readonly string[] | undefined;
   /** Absent where the answer was whole, even if it was empty. */
   fault: PollFault | undefined;
+  /** Set where this is of no poll, but of samples that arrived and were refused. It ends after so many seconds. */
+  lapsesAfter?: number;
 }

@@ -17,7 +17,7 @@ export interface NodeShape {
   instances: (InstanceLife & { state: InstanceState })[] | undefined;
   /** The node-level metrics that its queries give. */
   queried: readonly string[];
-  /** Absent where nothing is polled, as in every simulation. */
+  /** Absent in a simulation, where nothing is polled or refused. */
   polls?: PollLedger;
 }
 
@@ -123,15 +123,15 @@ export class NodeWindows {
     const listeningSince = this.listeningSince.get(rule.metric) ?? now;
     if (this.readsWholeNode(rule, now)) {
       const instances = [observeSource(this.whole, rule, now)];
-      return { scope: 'node', listeningSince, instances, flaws: this.pollFlaws(rule, []) };
+      return { scope: 'node', listeningSince, instances, flaws: this.flawsOf(rule, instances, false) };
     }
     if (!this.shape.instances) {
       const { instances, flaws } = this.observeReporters(rule, now);
-      return { scope: 'instance', listeningSince, instances, flaws: this.pollFlaws(rule, [], flaws) };
+      return { scope: 'instance', listeningSince, instances, flaws: this.flawsOf(rule, instances, false, flaws) };
     }
     const instances: InstanceObservation[] = [];
     for (const source of this.sources.values()) instances.push(observeSource(source, rule, now));
-    return { scope: 'instance', listeningSince, instances, flaws: this.pollFlaws(rule, instances) };
+    return { scope: 'instance', listeningSince, instances, flaws: this.flawsOf(rule, instances, true) };
   }
 
   /** What a rule leaves out of the samples that arrive for it, in words. */
@@ -173,10 +173,28 @@ export class NodeWindows {
     return new Source(life, Number.NEGATIVE_INFINITY);
   }
 
-  private pollFlaws({ metric, window }: Rule, instances: readonly InstanceLife[], others?: Flaw[]): Flaw[] | undefined {
+  /** @param named Whether the observations bear the names of instances, and not of the node or of stand-ins. */
+  private flawsOf(
+    { metric, window }: Rule,
+    observed: readonly InstanceObservation[],
+    named: boolean,
+    others?: Flaw[],
+  ): Flaw[] | undefined {
     const { polls } = this.shape;
-    if (!polls) return others;
-    const flaws = polls.flawsOf(instances, metric, window).concat(others ?? []);
+    if (!polls || polls.isEmpty) return others;
+    const flaws = polls.flawsOf(named ? observed : [], metric, window).concat(others ?? []);
+    const refusals = polls.refusalsOf(metric, window);
+    const lacking = new Set(
+      refusals.length > 0
+        ? observed.filter(({ reading }) => reading.kind === 'none').map(({ instance }) => instance)
+        : [],
+    );
+    // A refusal matters only where it may be the reason for a lack of values.
+    for (const refusal of lacking.size > 0 ? refusals : []) {
+      const { instance } = refusal;
+      if (instance === undefined ? lacking.size === observed.length : !named || lacking.has(instance))
+        flaws.push(named ? refusal : { ...refusal, instance: undefined });
+    }
     return flaws.length > 0 ? flaws : undefined;
   }
 

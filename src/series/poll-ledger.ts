@@ -1,10 +1,13 @@
 import type { NodeSpec } from '../model/deployment-spec.js';
 import { formatDuration } from '../model/duration.js';
+import { LIMITS } from '../model/limits.js';
 import type { Flaw, InstanceLife } from '../model/observation.js';
 import type { PollFault, PollOutcome } from '../model/poll-outcome.js';
 
 /** A poll is overdue after three intervals and this many seconds, which allow for its timeout. */
 const OVERDUE_SLACK = 30;
+/** A refusal is kept this long after it has lapsed, for another rule's longer window. */
+const FORGET_REFUSAL = 3600;
 const UNPOLLED = 'it has not been polled yet';
 
 interface PollRecord extends Pick<PollOutcome, 'poll' | 'metrics' | 'fault'> {
@@ -46,12 +49,18 @@ function flawIn(record: PollRecord, interval: number, window: number, now: numbe
 export class PollLedger {
   /** By instance, with the node's own polls under undefined. */
   private readonly records = new Map<string | undefined, PollRecord[]>();
+  /** By metric and instance, samples that were lately refused. Their senders are not silent. */
+  private readonly refusals = new Map<string, Map<string | undefined, { cause: string; until: number }>>();
   private queries = new Map<string, number>();
   /** How many polls each instance has. */
   private instancePolls = 0;
   private slowestInterval = 0;
 
   constructor(private readonly monotonic: () => number) {}
+
+  get isEmpty(): boolean {
+    return this.queries.size + this.instancePolls + this.refusals.size === 0;
+  }
 
   /** Forgets the polls that no longer run. */
   follow({ queries = {}, scrape, jmx }: NodeSpec, started: readonly string[]): void {
@@ -66,8 +75,17 @@ export class PollLedger {
     if (own) this.records.set(undefined, own);
   }
 
-  note({ poll, instance, metrics, fault }: PollOutcome): void {
+  note({ poll, instance, metrics, fault, lapsesAfter }: PollOutcome): void {
     const now = this.monotonic();
+    if (lapsesAfter !== undefined) {
+      for (const metric of metrics ?? []) {
+        const senders = this.refusals.get(metric) ?? new Map();
+        this.refusals.set(metric, senders);
+        if (fault && (senders.size < LIMITS.reportersPerNode || senders.has(instance)))
+          senders.set(instance, { cause: fault.cause, until: now + lapsesAfter });
+      }
+      return;
+    }
     const records = this.records.get(instance) ?? [];
     const before = records.find((record) => record.poll === poll);
     const wholeSince = before && !before.fault ? before.wholeSince : now;
@@ -112,8 +130,24 @@ export class PollLedger {
     return flaws;
   }
 
+  /** The senders of a metric whose samples have been refused within the window. */
+  refusalsOf(metric: string, window: number): Flaw[] {
+    const senders = this.refusals.get(metric);
+    if (!senders) return [];
+    const now = this.monotonic();
+    const flaws: Flaw[] = [];
+    for (const [instance, { cause, until }] of senders) {
+      if (now < until + window) flaws.push({ code: 'source_failing', quality: 'failed', cause, instance });
+      else if (now >= until + FORGET_REFUSAL) senders.delete(instance);
+    }
+    if (senders.size === 0) this.refusals.delete(metric);
+    return flaws;
+  }
+
   /** Why an instance's silence on a metric may say nothing of its health. */
   excuseOf(instance: string, metric: string): string | undefined {
+    const refusal = this.refusals.get(metric)?.get(instance);
+    if (refusal && this.monotonic() < refusal.until) return refusal.cause;
     if (this.instancePolls === 0) return undefined;
     const records = this.records.get(instance) ?? [];
     if (records.length < this.instancePolls) return UNPOLLED;

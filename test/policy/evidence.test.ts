@@ -116,6 +116,20 @@ describe('missing: zero', () => {
     ]);
   });
 
+  test.each([undefined, 'pod-0'])('refused samples of %s are not silence, until the refusal has lapsed', (sender) => {
+    const rig = new Rig(sized(2, { ...CPU, missing: 'zero' }));
+    rig.run(100, () => rig.refuse(sender));
+    expect([rig.actions, rig.codes()]).toEqual([[], expect.arrayContaining(['source_failing'])]);
+    rig.run(100);
+    expect(rig.actions).toEqual([[163, 2, 1]]);
+  });
+
+  test('a refusal does not hold back instances that all have a value', () => {
+    const rig = new Rig(sized(2, CPU));
+    rig.run(10, () => ({ ...rig.refuse(), ...rig.refuse('pod-0'), ...pods(2, 0) }));
+    expect(rig.actions).toEqual([[4, 2, 1]]);
+  });
+
   test('samples too sparse for a value are still not silence', () => {
     const policy = { ...CPU, window: 60, missing: 'zero', lost_after: 10 };
     expect(simulate(sized(2, policy), 100, (second) => second % 59 === 0 && { web_1: 50 })).toEqual([]);

@@ -51,6 +51,12 @@ export class Rig {
     return { _: values };
   }
 
+  refuse(instance?: string) {
+    const fault = { quality: 'failed', cause: 'its time is out of bounds' };
+    this.polls.note({ poll: 'refused samples', instance, metrics: ['cpu'], fault, lapsesAfter: 60 });
+    return {};
+  }
+
   /** `feed` gives each second's samples, as for `simulate`. */
   run(seconds: number, feed = () => ({})) {
     for (const end = this.now + seconds; this.now < end; this.now++) {
