@@ -1,10 +1,13 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { jmxPolls } from '../../src/engine/jmx-poller.js';
 import { queryPolls, scrapePolls } from '../../src/engine/source-pollers.js';
 import { OutboundPolicy } from '../../src/net/outbound.js';
 import { serveText } from '../support/agents.js';
+import { fileIn, needs } from '../support/basics.js';
 import { shop } from '../support/documents.js';
+import { findInflux, influxQuery, startHttpDaemon, startInflux } from '../support/influx.js';
 import { openIntake } from '../support/intake.js';
+import { findPrometheus } from '../support/prometheus.js';
 import { startTestServer } from '../support/server.js';
 
 const secrets = {
@@ -89,6 +92,34 @@ test.each([
     passed,
     saying(shown),
   ]);
+});
+
+test('a real Prometheus whose remote store is down answers in part', async (context) => {
+  needs(context, 'Prometheus', findPrometheus());
+  const config = JSON.stringify({
+    remote_read: [{ url: `http://${await serveText(() => [503, 'away'])}`, read_recent: true }],
+  });
+  const prometheus = await startHttpDaemon(findPrometheus(), '/-/ready', (dir, address) => [
+    `--config.file=${fileIn(dir, 'prometheus.yml', config)}`,
+    '--storage.tsdb.path=data',
+    `--web.listen-address=${address}`,
+  ]);
+  onTestFinished(prometheus.dispose);
+  const { poll } = await promql({ prometheus: prometheus.url, query: 'sum(jobs) or vector(0)' });
+  expect(await poll()).toEqual(['partial 0', saying('remote_read')]);
+});
+
+test('a real InfluxDB answers in part past its limit of rows, and gives an old row for ever', async (context) => {
+  needs(context, 'InfluxDB', findInflux());
+  const { url: influxdb, dispose } = await startInflux({ http: ['max-row-limit = 2'] });
+  onTestFinished(dispose);
+  await influxQuery(influxdb, 'CREATE DATABASE d');
+  const body = [1, 2, 3].map((n) => `q n=${n} ${Math.floor(Date.now() / 1000) - 86_400 + n}`).join('\n');
+  await fetch(`${influxdb}/write?db=d&precision=s`, { method: 'POST', body });
+  const run = async (query) => (await polling(() => ({ queries: { cpu: { influxdb, database: 'd', query } } }))).poll();
+  expect(await run('SELECT n FROM q WHERE time > now() - 2d')).toEqual(['partial 2', saying('max-row-limit')]);
+  expect(await run('SELECT last(n) FROM q WHERE time > now() - 2d')).toEqual(['3 whole', undefined]);
+  expect(await run('SELECT last(n) FROM q')).toEqual(['failed', saying('more than 5m old')]);
 });
 
 test('an old row fails a query that has no bound on time, and so does a timeless one that never changes', async () => {
