@@ -87,9 +87,14 @@ export class DeploymentNames {
     for (const { node: of, instance } of residents)
       if (typeof this.locate(of, instance) !== 'function')
         places.set(`${of} ${instance}`, { deployment: this.id, node: of, instance });
-    if (places.size === 0 && node !== undefined && this.takesAny.get(node))
-      return [{ deployment: this.id, node, instance: host }];
     return [...places.values()];
+  }
+
+  /** Under a count driver any host is an instance, unless patterns say which are, or policies read the metric as the node's. */
+  takesAnyHost(node: string, metric: string): boolean {
+    if (!this.takesAny.get(node) || this.read.get(metric)?.ofNode) return false;
+    const { hosts } = this.spec.nodes[node] ?? {};
+    return !Array.isArray(hosts) || hosts.length === 0;
   }
 
   /** Whether a host is named like an instance of the node, or was the address of one, and is none now. */

@@ -109,7 +109,7 @@ export class Directory {
     for (const tag of names.metricTags) {
       if (labels.has(tag)) match.metric += `.${labels.get(tag)}`;
     }
-    const use = names.read.get(match.metric);
+    const use = names.read.get(match.metric)?.use;
     const isStranger = match.stranger !== undefined;
     const addend = addendOf(name, use, () => isStranger || names.clashes.mayClash(labels));
     if (addend) return { ...match, addend, isRate: use === 'rate' || use === 'both' };
@@ -121,8 +121,9 @@ export class Directory {
     return this.deployments.get(deployment)?.clashes.of(node) ?? [];
   }
 
-  useOf(deployment: string, metric: string): MetricUse | undefined {
-    return this.deployments.get(deployment)?.read.get(metric);
+  /** Whether a policy reads the metric. */
+  isRead(deployment: string, metric: string): boolean {
+    return this.deployments.get(deployment)?.read.has(metric) ?? false;
   }
 
   labelsOf(deployment: string): LabelMapping | undefined {
@@ -201,7 +202,11 @@ export class Directory {
     } else if (host === undefined) {
       place = () => 'it names neither a deployment nor a host';
     } else {
-      const places = [...(names ? [names] : this.mayHave(host))].flatMap((candidate) => candidate.onHost(host, node));
+      const places = [...(names ? [names] : this.mayHave(host))].flatMap((candidate) => {
+        const known = candidate.onHost(host, node);
+        const isNew = known.length === 0 && node !== undefined && candidate.takesAnyHost(node, metric);
+        return isNew ? { deployment: candidate.id, node, instance: host } : known;
+      });
       if (places.length === 0 && names && node !== undefined) return this.matchStranger(names, node, host, metric);
       place = onlyOne(places, host);
     }

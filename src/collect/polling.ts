@@ -4,6 +4,7 @@ import { own, quote } from '../model/text.js';
 import { basicAuthorization, displayUrl } from '../net/request.js';
 
 const LONGEST_TIMEOUT = 10;
+const PREVIEWED = 12;
 /** In the JSON that answers a query or a JMX request. */
 export const MOST_ANSWER_VALUES = 200_000;
 
@@ -54,9 +55,11 @@ export function authorization(
 export function preview(value: unknown, depth = 1): string {
   if (typeof value === 'string') return quote(value);
   if (typeof value !== 'object' || value === null) return value === undefined ? 'nothing' : String(value);
-  const keys = Array.isArray(value) ? [...value.slice(0, 5).keys()] : Object.keys(value).slice(0, 5);
+  const keys = Array.isArray(value)
+    ? [...value.slice(0, PREVIEWED + 1).keys()]
+    : Object.keys(value).slice(0, PREVIEWED + 1);
   const parts = keys.map((key, index) => {
-    if (depth === 0 || index === 4) return '…';
+    if (depth === 0 || index === PREVIEWED) return '…';
     const shown = preview((value as Record<string, unknown>)[key], depth - 1);
     return typeof key === 'number' ? shown : `${quote(key)}:${shown}`;
   });

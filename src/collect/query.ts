@@ -94,7 +94,14 @@ function influxReading(answer: unknown): QueryReading {
   if (series === undefined) return { value: undefined, partial };
   const columns = listOf(member(series, 'columns'));
   if (columns.length !== 2 || columns[0] !== 'time')
-    throw new Error(`it gives the columns ${preview(columns)}, and must give time and one more`);
+    throw new Error(
+      `it gives the columns ${quote(
+        columns
+          .slice(0, 20)
+          .map((each) => (typeof each === 'string' ? each : '?'))
+          .join(', '),
+      )}, and must give time and one more`,
+    );
   const row = newestRow(listOf(member(series, 'values')));
   if (!row) return { value: undefined, partial };
   if (typeof row.value !== 'number' && typeof row.value !== 'boolean')

@@ -15,6 +15,8 @@ interface Sender {
 const MOST_SENDERS = 16;
 /** Samples closer than this many seconds are one report. */
 const ONE_REPORT = 0.5;
+/** Supposed of the node's own samples, until two have been heard. */
+const NODE_INTERVAL = 30;
 const FORGET_SECONDS = 900;
 const ADVICE =
   'list each instance\'s host under "hosts", or tag the one sender that speaks for the node with instance=_';
@@ -36,7 +38,7 @@ export class Strangers {
   /** Once set it stays, so that a stranger does not take over while the instances are silent or gone. */
   instancesReport = false;
   private readonly senders = new Map<string, Sender>();
-  private lastHeard = Number.NEGATIVE_INFINITY;
+  private lastHeard: number | undefined;
 
   constructor(
     private readonly node: string,
@@ -45,12 +47,12 @@ export class Strangers {
 
   /** Whether no stranger has been heard for so long that all this can be dropped. */
   isForgotten(now: number): boolean {
-    return now - this.lastHeard > FORGET_SECONDS;
+    return now - (this.lastHeard ?? now) > FORGET_SECONDS;
   }
 
   /** True where this is a new report of a sender that is followed. */
   hear(host: string, now: number): boolean {
-    if (host !== THE_NODE) this.lastHeard = now;
+    if (host !== THE_NODE || this.lastHeard === undefined) this.lastHeard = now;
     const sender = this.senders.get(hostKey(host));
     if (!sender) return this.meet(host, now);
     const silence = now - sender.lastHeard;
@@ -92,7 +94,12 @@ export class Strangers {
     if (this.senders.size >= MOST_SENDERS) return false;
     // The copy lets go of the request that the name was cut from.
     const kept = structuredClone(host);
-    this.senders.set(hostKey(kept), { host: kept, firstHeard: now, lastHeard: now, interval: 0 });
+    this.senders.set(hostKey(kept), {
+      host: kept,
+      firstHeard: now,
+      lastHeard: now,
+      interval: host === THE_NODE ? NODE_INTERVAL : 0,
+    });
     return true;
   }
 }

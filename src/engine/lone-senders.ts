@@ -40,7 +40,8 @@ export class LoneSenders {
 
   /** For a node's sample that names no sender. True where strangers send the metric too, so that each such sample matters. */
   hearNode(about: NodeMetric): boolean {
-    const contested = this.metrics.size > 0 && this.metrics.has(nodeMetric(about));
+    const contested =
+      this.metrics.size > 0 && this.metrics.get(nodeMetric(about))?.isForgotten(this.clock.monotonic()) === false;
     if (contested) this.hear(about, THE_NODE);
     return contested;
   }
@@ -94,6 +95,8 @@ export class LoneSenders {
     const [deployment = '', node = '', metric = ''] = key.split('\n');
     const strangers = new Strangers(node, metric);
     this.metrics.set(key, strangers);
+    // When those last came is not kept, so they are given time to come again.
+    if (!known && this.owner.series.hasOwn(about)) this.hear(about, THE_NODE);
     if (!this.owner.isRead(about)) return strangers;
     // The node's own lines may be known ones, which would pass by unheard.
     this.owner.endLeases(deployment, [node]);

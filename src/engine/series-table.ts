@@ -7,6 +7,8 @@ interface ActiveSeries extends SeriesRef {
   number: number;
   /** The sweeps that have passed since it was last looked up. */
   idle: number;
+  /** Whether some sample of it came from no stranger. */
+  isOwn: boolean;
 }
 
 /** Known lines are forgotten at each sweep, so every series that still reports is looked up between two. */
@@ -36,11 +38,18 @@ export class SeriesTable {
   ) {}
 
   /** Undefined for a new series past the limit. */
-  numberOf(ref: Omit<SeriesRef, 'tenant'>): number | undefined {
+  numberOf(ref: Omit<SeriesRef, 'tenant'> & { stranger?: string }): number | undefined {
     const key = seriesKey(ref);
     const found = this.deployments.get(ref.deployment)?.get(key) ?? this.add(ref.deployment, key);
-    if (found) found.idle = 0;
-    return found?.number;
+    if (!found) return undefined;
+    found.idle = 0;
+    found.isOwn ||= ref.stranger === undefined;
+    return found.number;
+  }
+
+  /** Whether the node has lately had samples of the metric that named no sender. */
+  hasOwn({ deployment, node, metric }: NodeMetric): boolean {
+    return this.deployments.get(deployment)?.get(seriesKey({ node, instance: undefined, metric }))?.isOwn ?? false;
   }
 
   /** Whether some instance has sent the metric lately, even one that has been removed since. */
@@ -83,6 +92,7 @@ export class SeriesTable {
       metric,
       number: 0,
       idle: 0,
+      isOwn: false,
     };
     series.number = this.numbers.add(series);
     this.deployments.set(deployment, (this.deployments.get(deployment) ?? new Map()).set(key, series));

@@ -89,7 +89,7 @@ export class TenantNames {
   }
 
   isRead({ deployment, metric }: Pick<Match, 'deployment' | 'metric'>): boolean {
-    return this.directory.useOf(deployment, metric) !== undefined;
+    return this.directory.isRead(deployment, metric);
   }
 
   hear(news: IntakeNews): void {

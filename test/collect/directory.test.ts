@@ -14,6 +14,7 @@ atOnce(
       nodes: {
         web: { driver: none, hosts: { 'Alpha.example.com': 'web_1', gamma: 'web_9' } },
         api: { driver: { type: 'webhook', url: 'http://127.0.0.1/' }, hosts: ['api-*-eu'] },
+        jobs: { driver: { type: 'webhook', url: 'http://127.0.0.1/' } },
       },
     }),
     [
@@ -53,7 +54,9 @@ test.each([
   ['queues.web.depth', 'shop/web//depth'],
   [{ host: 'alpha.example.com', cpu: 'cpu0' }, 'shop/web/web_1/m.cpu0'],
   [{ deployment: 'shop', node: 'web', host: 'broker' }, 'shop/web//m'],
-  [{ deployment: 'shop', node: 'api', host: 'anything' }, 'shop/api/anything/m'],
+  [{ deployment: 'shop', node: 'api', host: 'anything' }, 'shop/api//m'],
+  [{ deployment: 'shop', node: 'api', host: 'api-3-eu' }, 'shop/api/api-3-eu/m'],
+  [{ deployment: 'shop', node: 'jobs', host: 'anything' }, 'shop/jobs/anything/m'],
   [{ deployment: 'blog', instance: 'web_1' }, 'blog/web/web_1/m'],
 ])('%j is %s', (name, place) => {
   expect(match(name)).toBe(place);

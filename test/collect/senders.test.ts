@@ -124,12 +124,21 @@ test('an endless stream of new hosts is never taken for a lone sender', async ()
 
 test('a stranger joins no samples that name the node alone, even once their line is known', async () => {
   const { clock, write } = openIntake();
-  for (const round of [0, 1, 2, 3]) {
+  for (let round = 0; round < 20; round++) {
     await write(from(''));
-    const { accepted } = await write(from('canary'));
-    if (round > 0) expect(accepted).toBe(0);
     await clock.advance(10);
+    expect(await write(from('canary'))).toMatchObject({ accepted: 0 });
   }
+});
+
+test("under a count driver, a host is a lone sender of a metric that is read as the node's", async () => {
+  const driver = { type: 'webhook', url: 'http://127.0.0.1/' };
+  const { samples, write } = openIntake({ node: { driver }, policy: { scope: 'node' } });
+  await write(from('broker'), from('pod-1').replace('cpu', 'memory'));
+  expect(Object.fromEntries(samples.map(({ metric, instance }) => [metric, instance ?? '_']))).toEqual({
+    cpu: '_',
+    memory: 'pod-1',
+  });
 });
 
 test('a stranger is known where a mapped instance label is absent', async () => {
