@@ -5,14 +5,22 @@ import { parseDecimal } from '../model/time.js';
 import { NEWLINE } from './cursor.js';
 import type { Place } from './deployment-names.js';
 import { LINE_TOO_LONG, nextSeparator } from './lines.js';
-import type { Parser } from './reported.js';
+import type { Parser, ReportSink } from './reported.js';
 import { prometheusName, TOO_MANY_LABELS } from './series-names.js';
+import type { Steps } from './steps.js';
 
 interface Line {
   metric: string;
   labels: Map<string, string>;
   /** Undefined for NaN and the infinities. */
   value: number | undefined;
+}
+
+/** Names and label values are patterns, given as the pieces between their stars. */
+interface Selected {
+  place: Place;
+  wanted: { pieces: string[]; conditions: { label: string; pieces: string[] }[]; as: string | undefined }[];
+  found: Set<number>;
 }
 
 const NAME = /^[a-zA-Z_:][\w:]*/;
@@ -51,6 +59,44 @@ function parseLine(line: string): Line | string {
   return { metric, labels, value };
 }
 
+function* readPage(bytes: Buffer, sink: ReportSink, { place, wanted, found }: Selected): Steps {
+  const counters = new Set<string>();
+  for (let start = 0, number = 1; start < bytes.length; number++) {
+    if (sink.isFull?.()) yield;
+    const end = nextSeparator(bytes, start, NEWLINE);
+    const isHuge = end - start > LIMITS.itemBytes;
+    const content = end === start ? '' : bytes.toString('utf8', start, isHuge ? start + LIMITS.itemBytes : end).trim();
+    start = end + 1;
+    if (content === '' && !isHuge) continue;
+    if (content.startsWith('#')) {
+      const [, family = '', type = ''] = TYPE.exec(content.slice(0, 2 * LIMITS.nameLength)) ?? [];
+      if (['counter', 'histogram', 'summary'].includes(type)) counters.add(family);
+      continue;
+    }
+    const line = isHuge || content.length > LIMITS.lineBytes ? LINE_TOO_LONG : parseLine(content);
+    if (typeof line === 'string') {
+      sink.reject(line, number);
+      continue;
+    }
+    const { metric, labels, value } = line;
+    const names = new Set<string>();
+    for (const [position, { pieces, conditions, as }] of wanted.entries()) {
+      if (!matchesWildcards(pieces, metric)) continue;
+      if (!conditions.every((each) => matchesWildcards(each.pieces, labels.get(each.label) ?? ''))) continue;
+      found.add(position);
+      names.add(as ?? metric);
+    }
+    if (value === undefined || names.size === 0) continue;
+    const counts = counters.has(metric) || counters.has(metric.replace(/_(?:total|count|sum|bucket)$/, ''));
+    const name = prometheusName(metric, labels, counts ? 'counter' : 'gauge');
+    const addend = name.addend && { ...name.addend, complete: true };
+    for (const renamed of names) {
+      const placed = { ...name, metric: renamed + name.metric.slice(metric.length), addend, place };
+      sink.sample({ name: placed, value, time: undefined }, number);
+    }
+  }
+}
+
 /**
  * Prometheus's text format and OpenMetrics, as one instance's answer to a scrape. Every sample is timed "now".
  * @param found Takes the position of each selection that some line has matched.
@@ -62,42 +108,5 @@ export function expositionParser(place: Place, selections: ScrapeSpec['metrics']
     const conditions = Object.entries<string>(where).map(([label, value]) => ({ label, pieces: value.split('*') }));
     return { pieces: metric.split('*'), conditions, as };
   });
-  return function* (bytes, sink) {
-    const counters = new Set<string>();
-    for (let start = 0, number = 1; start < bytes.length; number++) {
-      if (sink.isFull?.()) yield;
-      const end = nextSeparator(bytes, start, NEWLINE);
-      const isHuge = end - start > LIMITS.itemBytes;
-      const content =
-        end === start ? '' : bytes.toString('utf8', start, isHuge ? start + LIMITS.itemBytes : end).trim();
-      start = end + 1;
-      if (content === '' && !isHuge) continue;
-      if (content.startsWith('#')) {
-        const [, family = '', type = ''] = TYPE.exec(content.slice(0, 2 * LIMITS.nameLength)) ?? [];
-        if (['counter', 'histogram', 'summary'].includes(type)) counters.add(family);
-        continue;
-      }
-      const line = isHuge || content.length > LIMITS.lineBytes ? LINE_TOO_LONG : parseLine(content);
-      if (typeof line === 'string') {
-        sink.reject(line, number);
-        continue;
-      }
-      const { metric, labels, value } = line;
-      const names = new Set<string>();
-      for (const [position, { pieces, conditions, as }] of wanted.entries()) {
-        if (!matchesWildcards(pieces, metric)) continue;
-        if (!conditions.every((each) => matchesWildcards(each.pieces, labels.get(each.label) ?? ''))) continue;
-        found.add(position);
-        names.add(as ?? metric);
-      }
-      if (value === undefined || names.size === 0) continue;
-      const counts = counters.has(metric) || counters.has(metric.replace(/_(?:total|count|sum|bucket)$/, ''));
-      const name = prometheusName(metric, labels, counts ? 'counter' : 'gauge');
-      const addend = name.addend && { ...name.addend, complete: true };
-      for (const renamed of names) {
-        const placed = { ...name, metric: renamed + name.metric.slice(metric.length), addend, place };
-        sink.sample({ name: placed, value, time: undefined }, number);
-      }
-    }
-  };
+  return (bytes, sink) => readPage(bytes, sink, { place, wanted, found });
 }

@@ -4,10 +4,14 @@ import type { Addend, LabelledName } from './reported.js';
 
 export const TOO_MANY_LABELS = `it has more than the limit of ${LIMITS.labels} labels`;
 
+/** Hashing takes longer than all else that is done with a sample. */
+const LONGEST_PLAIN_KEY = 100;
+
 /** The same for the same labels in any order, and short however long they are. */
 export function seriesKey(labels: Iterable<[string, string]>, within = ''): string {
   const sorted = [...labels].sort(([a], [b]) => (a < b ? -1 : 1));
-  return createHash('sha1').update(within).update(JSON.stringify(sorted)).digest('base64');
+  const text = JSON.stringify([within, sorted]);
+  return text.length <= LONGEST_PLAIN_KEY ? text : createHash('sha1').update(text).digest('base64');
 }
 
 /** A bucket's bound or a quantile joins the name, since a sum over either would mean nothing. */

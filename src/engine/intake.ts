@@ -12,9 +12,10 @@ import { Turns } from '../model/turns.js';
 import type { Viewer } from '../model/visibility.js';
 import type { Runtime } from '../telemetry/runtime.js';
 import type { Catalog } from './catalog.js';
-import type { IntakeNews, Surroundings } from './intake-news.js';
+import type { IntakeNews, Refusal, Surroundings } from './intake-news.js';
 import { ownerOf, Push, type Receipt, type Sender } from './push.js';
 import { PushLoad } from './push-load.js';
+import { RefusedSeries } from './refused-series.js';
 import { type SampleCounts, SampleLedger } from './sample-ledger.js';
 import { SeriesTable, SWEEP_SECONDS } from './series-table.js';
 import { TenantNames } from './tenant-names.js';
@@ -26,6 +27,11 @@ interface IntakeLimits {
   /** Seconds for which history keeps a sample. An older one is refused. */
   retention: number;
   seriesPerTenant: number;
+}
+
+function* readToEnd(push: Push, read: (push: Push) => Steps): Steps {
+  yield* read(push);
+  yield* push.close();
 }
 
 /** Where every pushed or polled sample comes in: matched to its instance, checked, counted and passed on. */
@@ -70,7 +76,8 @@ export class Intake {
 
   /** Takes what another replica's intake has told. */
   hear(news: IntakeNews): void {
-    this.namesOf(news.tenant).hear(news);
+    if (news.kind === 'refused') this.noteRefusal(news);
+    else this.namesOf(news.tenant).hear(news);
   }
 
   /** Of samples that replace each other, that come from strangers, or whose clock is wrong. */
@@ -106,12 +113,9 @@ export class Intake {
   async accept(samples: readonly Sample[]): Promise<string | undefined> {
     const [first] = samples;
     if (!first) return undefined;
-    const { errors } = await this.receive({ tenant: first.tenant, within: first.deployment }, function* (push) {
-      for (const [index, sample] of samples.entries()) {
-        if (push.isFull()) yield;
-        push.placed(sample, index + 1);
-      }
-    });
+    const { errors } = await this.receive({ tenant: first.tenant, within: first.deployment }, (push) =>
+      push.place(samples),
+    );
     return errors[0]?.message;
   }
 
@@ -134,10 +138,7 @@ export class Intake {
     const arrival = this.runtime.clock.now();
     this.sweepIfDue();
     const push = new Push(sender, this.accepted, this.namesOf(tenant), this.ledger, arrival);
-    const steps = (function* (): Steps {
-      yield* read(push);
-      yield* push.close();
-    })();
+    const steps = readToEnd(push, read);
     let done: boolean | undefined;
     try {
       while (!done)
@@ -151,6 +152,20 @@ export class Intake {
       this.count(tenant, 'unmatched', push.receipt.unmatched);
     }
     return push.receipt;
+  }
+
+  private noteRefusal({ tenant, deployment, node, instance, metric, cause, seconds }: Refusal): void {
+    const fault = { quality: 'failed', cause, ours: true } as const;
+    this.notePoll({
+      tenant,
+      deployment,
+      node,
+      instance,
+      poll: 'refused samples',
+      metrics: [metric],
+      fault,
+      lapsesAfter: seconds,
+    });
   }
 
   private sweepIfDue(): void {
@@ -182,7 +197,13 @@ export class Intake {
     const known = this.tenants.get(tenant);
     if (known) return known;
     const series = new SeriesTable(tenant, this.limits.seriesPerTenant, this.numbers);
-    const names = new TenantNames(tenant, series, this.limits.retention, this.surroundings, this.runtime.clock);
+    const report = (refusal: Refusal): void => {
+      this.noteRefusal(refusal);
+      this.surroundings.tell?.(refusal);
+    };
+    const { clock } = this.runtime;
+    const refused = new RefusedSeries(tenant, report, clock);
+    const names = new TenantNames(tenant, series, refused, this.limits.retention, this.surroundings, clock);
     this.tenants.set(tenant, names);
     return names;
   }

@@ -1,14 +1,16 @@
-import type { Mismatch } from '../collect/directory.js';
+import type { Match, Mismatch } from '../collect/directory.js';
 import { Strangers, THE_NODE } from '../collect/strangers.js';
 import type { Clock } from '../model/clock.js';
 import type { Surroundings } from './intake-news.js';
 import type { NodeWarnings } from './node-warnings.js';
+import type { RefusedSeries } from './refused-series.js';
 import { type NodeMetric, nodeMetric, type SeriesTable } from './series-table.js';
 
 interface Tenant {
   readonly tenant: string;
   readonly series: SeriesTable;
   readonly warnings: NodeWarnings;
+  readonly refused: RefusedSeries;
   /** Whether a policy reads the metric. */
   isRead(metric: NodeMetric): boolean;
   /** Has the node's lines matched again. */
@@ -66,6 +68,13 @@ export class LoneSenders {
     if (!strangers) return TOO_MANY;
     strangers.instancesReport ||= this.owner.series.hasInstances(about);
     return strangers.objection(host, this.clock.monotonic());
+  }
+
+  /** For a sample that was objected to. Where no instance reports the metric, the node may now lack a value that exists. */
+  noteUnmatched(match: Match, host: string, objection: Mismatch): void {
+    const strangers = this.metrics.get(nodeMetric(match));
+    if (!strangers?.instancesReport && this.owner.isRead(match))
+      this.owner.refused.note(match, objection, strangers?.expectedWithin(host));
   }
 
   forget(deployment: string): void {

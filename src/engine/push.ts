@@ -120,14 +120,17 @@ export class Push implements LineSink {
       : { series, lease: this.names.leaseOf(name, match) };
   }
 
-  /** For a sample whose place is settled, and whose time is the server's. */
-  placed(sample: Sample, line: number): void {
-    this.handled++;
-    const fault = badName(sample);
-    const series = fault ? this.reject(fault, line) : this.seriesOf(sample, line);
-    if (series === undefined) return;
-    if (sample.instance === undefined && !endsSeries(sample.value)) this.names.senders.hearNode(sample);
-    this.accept(series, sample.time, sample.value);
+  /** For samples whose place is settled, and whose time is the server's. */
+  *place(samples: readonly Sample[]): Steps {
+    for (const [index, sample] of samples.entries()) {
+      if (this.isFull()) yield;
+      this.handled++;
+      const fault = badName(sample);
+      const series = fault ? this.reject(fault, index + 1) : this.seriesOf(sample, index + 1);
+      if (series === undefined) continue;
+      if (sample.instance === undefined && !endsSeries(sample.value)) this.names.senders.hearNode(sample);
+      this.accept(series, sample.time, sample.value);
+    }
   }
 
   /** The last steps, once all of the input has been read. */
@@ -157,10 +160,16 @@ export class Push implements LineSink {
       this.ledger.addExample(this.names.tenant, 'rejected', name ? displayName(name) : '', message, this.arrival);
   }
 
+  /** Rejects a sample whose place is known. */
+  private refuse(match: Match, cause: string, line: number, name?: ReportedName): undefined {
+    if (this.names.isRead(match)) this.names.refused.note(match, () => cause);
+    this.reject(cause, line, name);
+  }
+
   /** Returns the series of a sample that is taken. */
   private take(match: Match, { name, value, time: given }: Reported, line: number): number | undefined {
     const time = given === undefined ? this.arrival : this.names.times.correct(match, given, this.arrival);
-    if (typeof time === 'string') return this.reject(time, line, name);
+    if (typeof time === 'string') return this.refuse(match, time, line, name);
     const series = this.seriesOf(match, line, name);
     if (series === undefined) return undefined;
     let { addend } = match;
@@ -178,8 +187,11 @@ export class Push implements LineSink {
     for (const { match, host, reported } of strays) if (!endsSeries(reported.value)) senders.hear(match, host);
     for (const { match, host, reported, line } of strays) {
       const objection = senders.objection(match, host);
-      if (objection) this.mismatch(objection, reported, line);
-      else this.take(match, reported, line);
+      if (!objection) this.take(match, reported, line);
+      else if (!endsSeries(reported.value)) {
+        senders.noteUnmatched(match, host, objection);
+        this.mismatch(objection, reported, line);
+      }
     }
   }
 
@@ -189,10 +201,10 @@ export class Push implements LineSink {
     const parts = this.parts.splice(0);
     const open: OpenSums = new Map();
     this.uncounted -= parts.filter(({ value }) => !endsSeries(value)).length;
-    this.names.sums.add(parts, this.names.clock.monotonic(), open, ({ value, name, line }, cause) => {
+    this.names.sums.add(parts, this.names.clock.monotonic(), open, ({ match, value, name, line }, cause) => {
       if (endsSeries(value)) return;
       this.uncounted++;
-      this.reject(cause, line, name);
+      this.refuse(match, cause, line, name);
     });
     for (const [sum, match] of open) {
       if (sum.complete) this.unsettled.set(sum, match);
@@ -217,7 +229,12 @@ export class Push implements LineSink {
     const table = this.names.series;
     return (
       table.numberOf(match) ??
-      this.reject(`the tenant is at its limit of ${table.limit} active series, and this is a new one`, line, name)
+      this.refuse(
+        match,
+        `the tenant is at its limit of ${table.limit} active series, and this is a new one`,
+        line,
+        name,
+      )
     );
   }
 

@@ -5,9 +5,10 @@ import type { Steps } from '../collect/steps.js';
 import type { Clock } from '../model/clock.js';
 import type { Topology } from '../model/records.js';
 import { maySee, type Viewer, type Visibility } from '../model/visibility.js';
-import type { IntakeNews, Surroundings } from './intake-news.js';
+import type { IntakeNews, Refusal, Surroundings } from './intake-news.js';
 import { LoneSenders } from './lone-senders.js';
 import { NodeWarnings } from './node-warnings.js';
+import type { RefusedSeries } from './refused-series.js';
 import { SampleTimes } from './sample-times.js';
 import type { SeriesTable } from './series-table.js';
 
@@ -36,6 +37,7 @@ export class TenantNames {
   constructor(
     readonly tenant: string,
     readonly series: SeriesTable,
+    readonly refused: RefusedSeries,
     retention: number,
     surroundings: Surroundings,
     readonly clock: Clock,
@@ -92,7 +94,7 @@ export class TenantNames {
     return this.directory.isRead(deployment, metric);
   }
 
-  hear(news: IntakeNews): void {
+  hear(news: Exclude<IntakeNews, Refusal>): void {
     if (news.kind === 'stranger') this.senders.hearOf(news, news.host);
     else if (news.kind === 'instances_report') this.senders.noteInstances(news);
     else this.warnings.set(news, 'clock', news.warning, this.clock.monotonic() + news.seconds);
@@ -102,6 +104,7 @@ export class TenantNames {
     this.series.sweep();
     this.senders.sweep();
     this.times.sweep();
+    this.refused.sweep();
     this.warnings.sweep(this.clock.monotonic());
   }
 

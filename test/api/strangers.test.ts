@@ -49,6 +49,25 @@ test('a lone sender speaks for the node, and several are unmatched until one is 
   expect([await run(1, 'other'), await warnings(server)]).toMatchObject([{ accepted: 1 }, '']);
 });
 
+test.each([
+  ['rival senders', (server) => write(server, 'broker', 'other')],
+  [
+    'a wrong time',
+    (server) => server.raw('POST', '/write?precision=s', 'cpu,deployment=shop,node=web value=50 4000000000'),
+  ],
+])('samples that are refused for %s are no silence to missing: zero, until they stop', async (_, send) => {
+  const server = await startTestServer();
+  await server.apply(shop({ policy: { missing: 'zero', scope: 'node' } }));
+  for (let second = 0; second < 30; second++) {
+    await send(server);
+    await server.tick();
+  }
+  expect(await server.actions()).toEqual([]);
+  await server.clock.advance(70);
+  await server.tickUntil(async () => (await server.actions()).length > 0);
+  expect(await server.actions()).toEqual([[2, 1]]);
+});
+
 test('strangers that report to different replicas are unmatched on both', async (context) => {
   const database_url = await createDatabase(sharedServer(context, 'postgres'));
   const settings = { database_url, redis_url: sharedServer(context, 'redis'), drain_timeout: 0 };
