@@ -117,5 +117,18 @@ export const inputCases = {
     'blueprint.yaml': blueprint(1),
     'data.bin': randomBytes(size * 2 ** 20),
   })),
+  'archive-form': {
+    unit: 'MiB',
+    usual: 1,
+    limit: 63,
+    async prepare(server, size) {
+      const form = new FormData();
+      const files = { 'blueprint.yaml': blueprint(1), 'data.bin': randomBytes(size * 2 ** 20) };
+      form.set('blueprint_archive', new Blob([await archiveOf(files)]), 'b.tar.gz');
+      const encoded = new Response(form);
+      const body = Buffer.from(await encoded.arrayBuffer());
+      return () => expect(server, 201, 'PUT', `${API}/blueprints/b`, body, encoded.headers.get('content-type'));
+    },
+  },
   install: { unit: 'nodes', usual: 100, prepare: (server, size) => () => install(server, grouped(size)) },
 };

@@ -5,15 +5,16 @@ import * as z from 'zod';
 import type { Hold } from '../engine/push-load.js';
 import { messageOf, TidemarkError } from '../model/errors.js';
 import type { Groups } from '../model/group-spec.js';
+import { joinJson } from '../model/json-pieces.js';
 import { LIMITS } from '../model/limits.js';
-import { wholeTurn } from '../model/slices.js';
+import { inTurns } from '../model/slices.js';
 import { own, quote } from '../model/text.js';
 import { decodeText } from '../readers/decode.js';
 import { type DocumentInput, groupPlacer } from '../readers/document.js';
-import { type JobResult, runJob } from '../readers/thread/jobs.js';
+import { type JobResult, parseJsonBody, runJob } from '../readers/thread/jobs.js';
 import { onReaderThread } from '../readers/thread/thread.js';
 import { validate } from '../readers/validate.js';
-import { countValues, dialectOf, type Located, unlocated } from '../readers/yaml.js';
+import { dialectOf, type Located, unlocated } from '../readers/yaml.js';
 import { placer } from '../readers/yaml-outline.js';
 
 const DECODERS = new Map<string, (options: { chunkSize: number }) => Transform>([
@@ -24,6 +25,7 @@ const DECODERS = new Map<string, (options: { chunkSize: number }) => Transform>(
 const DECODED_CHUNK_BYTES = 64 * 1024;
 const SILENCE_SECONDS = 30;
 const QUICK_BYTES = 16 * 1024;
+const QUICK_JSON_BYTES = 256 * 1024;
 
 function tooLarge(mostBytes: number): TidemarkError {
   return new TidemarkError(
@@ -110,6 +112,11 @@ export const fileQuery = z.object({
   file: z.string().default('body').describe('The name that errors in the body carry'),
 });
 
+/** Those who have not logged in share one turn. */
+function tenantOf(http: Context): string {
+  return http.state.caller?.tenant ?? '';
+}
+
 /** Aliases can make a short text stand for much, and so can the repairs that a blueprint's dialect gets. */
 function isQuickToRead(bytes: Buffer, file: string): boolean {
   if (bytes.length > QUICK_BYTES) return false;
@@ -127,7 +134,7 @@ async function readYamlBody<Name extends 'document' | 'groups'>(
   const input = { bytes: await readBody(http, LIMITS.documentBytes), file, name };
   const result = await (isQuickToRead(input.bytes, file)
     ? runJob(job, input)
-    : onReaderThread(http.state.caller.tenant, job, input));
+    : onReaderThread(tenantOf(http), job, input));
   return { ...result, place: placer(result.outline, file) };
 }
 
@@ -157,16 +164,10 @@ export async function readGroups(http: Context, name?: string): Promise<{ groups
 
 export async function readJson<Schema extends z.ZodType>(http: Context, schema: Schema): Promise<z.output<Schema>> {
   const text = (await readBody(http, LIMITS.documentBytes)).toString();
-  const isLarge = text.length > QUICK_BYTES;
-  let value: unknown;
-  try {
-    value = text.trim() === '' ? {} : JSON.parse(text);
-  } catch (error) {
-    throw new TidemarkError('bad_parameters_error', `the body is not valid JSON: ${messageOf(error)}`);
-  }
-  if (isLarge) await wholeTurn();
-  if (typeof value === 'object') countValues(value, 'body');
-  if (isLarge) await wholeTurn();
+  const value =
+    text.length <= QUICK_JSON_BYTES
+      ? parseJsonBody(text)
+      : await inTurns(joinJson(await onReaderThread(tenantOf(http), 'json', text)));
   // The audit log tells a few of its fields.
   http.state.body = value;
   return validate(schema, unlocated(value, 'body'), 'bad_parameters_error');

@@ -8,6 +8,8 @@ import type { DeploymentRef } from './sample.js';
 export class Layout {
   readonly added: InstanceRecord[] = [];
   private readonly numbering = new Map<string, { taken: Set<number>; last: number }>();
+  /** By node, those that it holds any instances of. */
+  private readonly children = new Map<string, string[]>();
 
   /**
    * @param countOf How many instances of a node each of its parent's has.
@@ -22,7 +24,8 @@ export class Layout {
   ) {}
 
   add(node: string, parent: string | undefined, count: number): void {
-    const children = this.graph.childNodes(node);
+    const children = this.children.get(node) ?? this.graph.childNodes(node).filter((child) => this.countOf(child) > 0);
+    this.children.set(node, children);
     for (let made = 0; made < count; made++) {
       const ordinal = this.nextOrdinal(node);
       const { tenant, deployment } = this.ref;

@@ -8,7 +8,6 @@ import { didYouMean, quote } from '../model/text.js';
 import type { Visibility } from '../model/visibility.js';
 import { Authors } from './authors.js';
 import { Touched } from './change-log.js';
-import { deleteRows } from './delete-rows.js';
 import { updateDeployment } from './deployment-rows.js';
 import { ExecutionChanges } from './execution-changes.js';
 import { insertDecisions, insertEvents } from './journal.js';
@@ -76,11 +75,9 @@ export class DeploymentChange {
       .execute();
   }
 
-  /** Takes its nodes, instances, executions, events, decisions and tokens with it. */
+  /** Takes its nodes, instances, executions, events, decisions and tokens with it, so call it in a `longChange`. */
   async deleteDeployment(): Promise<void> {
     this.touched.everything = true;
-    for (const table of ['events', 'decisions', 'executions', 'tokens', 'instances', 'nodes'] as const)
-      await deleteRows(this.database, table, this.ref);
     await this.db.deleteFrom('deployments').where(within(this.ref)).execute();
   }
 

@@ -1,7 +1,9 @@
 import { chunked } from '../model/concurrency.js';
 import type { DecisionRecord, EventRecord } from '../model/records.js';
+import { type DeploymentRef, deploymentKey } from '../model/sample.js';
+import { batchesByTenant } from './batches.js';
 import { storable } from './rows.js';
-import { BATCH_ROWS, type Db } from './tables.js';
+import { BATCH_ROWS, type Database, type Db } from './tables.js';
 
 export async function insertEvents(db: Db, events: readonly EventRecord[]): Promise<void> {
   for (const batch of chunked(events, BATCH_ROWS)) {
@@ -39,6 +41,29 @@ export async function insertDecisions(db: Db, decisions: readonly DecisionRecord
     }));
     await db.insertInto('decisions').values(rows).execute();
   }
+}
+
+/** In a transaction of its own, less the entries of deployments that are gone. */
+export async function insertNotes(
+  database: Database,
+  decisions: readonly DecisionRecord[],
+  events: readonly EventRecord[],
+): Promise<void> {
+  await database.db.transaction().execute(async (db) => {
+    const existing = new Set<string>();
+    for (const { tenant, names } of batchesByTenant([...decisions, ...events])) {
+      const query = db
+        .selectFrom('deployments')
+        .select(['tenant', 'deployment'])
+        .where('tenant', '=', tenant)
+        .where('deployment', 'in', names);
+      const rows = await query.$if(database.dialect === 'postgres', (locking) => locking.forKeyShare()).execute();
+      for (const row of rows) existing.add(deploymentKey(row));
+    }
+    const exists = (entry: DeploymentRef): boolean => existing.has(deploymentKey(entry));
+    await insertDecisions(db, decisions.filter(exists));
+    await insertEvents(db, events.filter(exists));
+  });
 }
 
 const PRUNE_ROWS = 5000;

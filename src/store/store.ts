@@ -4,16 +4,17 @@ import { chunked } from '../model/concurrency.js';
 import { TidemarkError } from '../model/errors.js';
 import type { DecisionRecord, DeploymentRecord, EventRecord, ExecutionRecord, Topology } from '../model/records.js';
 import { ACTIVE_STATUSES } from '../model/records.js';
-import { type DeploymentRef, deploymentKey } from '../model/sample.js';
+import type { DeploymentRef } from '../model/sample.js';
 import { quote } from '../model/text.js';
 import type { Visibility } from '../model/visibility.js';
 import { Authors } from './authors.js';
+import { batchesByTenant } from './batches.js';
 import { type BlueprintRow, Blueprints, holdBlueprint } from './blueprints.js';
 import { DeploymentChange } from './change.js';
 import { ChangeLog } from './change-log.js';
 import { Claims } from './claims.js';
 import { DeploymentReader, insertDeployment } from './deployment-rows.js';
-import { insertDecisions, insertEvents, pruneJournal } from './journal.js';
+import { insertNotes, pruneJournal } from './journal.js';
 import type { KeyRing } from './key-ring.js';
 import { countMembers } from './leases.js';
 import { maintenanceMode, setMaintenanceMode } from './maintenance.js';
@@ -33,6 +34,7 @@ import { People } from './people.js';
 import { type Row, toExecution, toVisibility } from './rows.js';
 import { Secrets } from './secrets.js';
 import { Snapshots } from './snapshots.js';
+import { longTransaction } from './sqlite.js';
 import { BATCH_ROWS, consistently, type Database, type Db, within } from './tables.js';
 import { Tokens } from './tokens.js';
 import { patchTopology, readTopologies } from './topologies.js';
@@ -107,8 +109,23 @@ export class Store {
     initial?: DeploymentRecord,
     source?: BlueprintRow,
   ): Promise<T> {
+    return this.changeIn((work) => this.db.transaction().execute(work), ref, body, initial, source);
+  }
+
+  /** The same for a change that may write a million rows, which SQLite does on a thread. */
+  longChange<T>(ref: DeploymentRef, body: (change: DeploymentChange) => Promise<T>): Promise<T> {
+    return this.changeIn((work) => longTransaction(this.db, work), ref, body);
+  }
+
+  private async changeIn<T>(
+    transact: <Result>(work: (db: Db) => Promise<Result>) => Promise<Result>,
+    ref: DeploymentRef,
+    body: (change: DeploymentChange) => Promise<T>,
+    initial?: DeploymentRecord,
+    source?: BlueprintRow,
+  ): Promise<T> {
     let recorded = false;
-    const transaction = this.db.transaction().execute(async (db) => {
+    const transaction = transact(async (db) => {
       if (source) await holdBlueprint(db, source);
       if (initial) await insertDeployment(db, initial);
       const { numUpdatedRows } = await db
@@ -219,24 +236,8 @@ export class Store {
   }
 
   /** Records what changes nothing. Entries of a deployment that has just been deleted are let go. */
-  async note(decisions: readonly DecisionRecord[], events: readonly EventRecord[]): Promise<void> {
-    await this.db.transaction().execute(async (db) => {
-      const existing = new Set<string>();
-      for (const { tenant, names } of batchesByTenant([...decisions, ...events])) {
-        const query = db
-          .selectFrom('deployments')
-          .select(['tenant', 'deployment'])
-          .where('tenant', '=', tenant)
-          .where('deployment', 'in', names);
-        const rows = await query
-          .$if(this.database.dialect === 'postgres', (locking) => locking.forKeyShare())
-          .execute();
-        for (const row of rows) existing.add(deploymentKey(row));
-      }
-      const exists = (entry: DeploymentRef): boolean => existing.has(deploymentKey(entry));
-      await insertDecisions(db, decisions.filter(exists));
-      await insertEvents(db, events.filter(exists));
-    });
+  note(decisions: readonly DecisionRecord[], events: readonly EventRecord[]): Promise<void> {
+    return insertNotes(this.database, decisions, events);
   }
 
   async visibility(ref: DeploymentRef): Promise<Visibility | undefined> {
@@ -299,10 +300,4 @@ export class Store {
     for (const ref of [...before, ...(await this.revisions())])
       for (const listener of this.listeners) listener({ tenant: ref.tenant, deployment: ref.deployment }, []);
   }
-}
-
-function batchesByTenant(refs: readonly DeploymentRef[]): { tenant: string; names: string[] }[] {
-  const byTenant = new Map<string, Set<string>>();
-  for (const { tenant, deployment } of refs) byTenant.set(tenant, (byTenant.get(tenant) ?? new Set()).add(deployment));
-  return [...byTenant].flatMap(([tenant, all]) => chunked([...all], BATCH_ROWS).map((names) => ({ tenant, names })));
 }

@@ -137,7 +137,7 @@ export class Run {
       this.shared.life.signal.throwIfAborted();
       await this.learnSecrets();
       return await this.services.store.change(this.execution, async (change) => {
-        const current = await change.executions.lock(this.execution.id);
+        const current = await change.executions.lockClaim(this.execution.id);
         if (current?.claim !== this.execution.claim || !isActive(current.status))
           throw new Interrupted('another worker has the execution');
         if (current.status === 'cancelling') this.cancel();

@@ -124,7 +124,7 @@ test('a long transaction has the file to itself, and is whole or undone', async 
   expect([await beside, await count()]).toEqual([0, 0]);
 });
 
-test('a large table is searched on the thread, and deleted in pieces', async () => {
+test('a large table is searched and deleted on the thread', async () => {
   const { db, store } = await seeded();
   await sql`with recursive counted(n) as (select 1 union all select n + 1 from counted where n < 52000)
     insert into events (tenant, deployment, time, kind, type, level, message)
@@ -146,6 +146,6 @@ test('a large table is searched on the thread, and deleted in pieces', async () 
   await searching;
   expect(found).toMatchObject({ total: 11, items: [{ message: 'line 5199' }] });
   expect(await store.deleteEvents(selection('line 5199'))).toBe(11);
-  await store.change(REF, (change) => change.deleteDeployment());
+  await store.longChange(REF, (change) => change.deleteDeployment());
   expect((await search('line')).total).toBe(0);
 });

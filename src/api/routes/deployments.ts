@@ -104,7 +104,7 @@ async function remove(
   read: Reader<unknown, typeof removeQuery>,
 ): Promise<DeploymentResource> {
   const { force, ignore_live_nodes } = read.query();
-  const record = await services.store.change(deployment(), async (change) => {
+  const record = await services.store.longChange(deployment(), async (change) => {
     await deleteDeployment(change, force || ignore_live_nodes);
     return change.deployment;
   });

@@ -1,14 +1,15 @@
 import { posix } from 'node:path';
 import { unescape as unquote } from 'node:querystring';
-import { type Problem, TidemarkError } from '../../model/errors.js';
+import { messageOf, type Problem, TidemarkError } from '../../model/errors.js';
 import { isJsonObject } from '../../model/json.js';
+import { type SplitJson, splitJson } from '../../model/json-pieces.js';
 import { codeIn } from '../../model/running-code.js';
 import { didYouMean, quote } from '../../model/text.js';
 import { digestOf, readArchive, writeArchive } from '../archive.js';
 import { decodeText } from '../decode.js';
 import { documentIn, groupPlacer, toGroups } from '../document.js';
 import { type Files, withoutTopFolder, writeFiles } from '../file-tree.js';
-import { readYaml } from '../yaml.js';
+import { countValues, readYaml } from '../yaml.js';
 import type { Outline } from '../yaml-outline.js';
 
 /* What the reader thread does. Large values go back as JSON, which the main thread reads faster than a cloned object. */
@@ -57,6 +58,17 @@ function findMainFile(files: Files, given: string): string {
   );
 }
 
+export function parseJsonBody(text: string): unknown {
+  let value: unknown;
+  try {
+    value = text.trim() === '' ? {} : JSON.parse(text);
+  } catch (error) {
+    throw new TidemarkError('bad_parameters_error', `the body is not valid JSON: ${messageOf(error)}`);
+  }
+  countValues(value, 'body');
+  return value;
+}
+
 export const JOBS = {
   async document({ bytes, file }: Text): Promise<{ spec: string; written: string; outline: Outline }> {
     const input = readYaml(decodeText(bytes, file), file);
@@ -77,6 +89,10 @@ export const JOBS = {
       alone ? { value: { groups: { [name]: fields ? group : input.value } }, place: groupPlacer(input.place) } : input,
     );
     return { groups: JSON.stringify(groups), alone, outline: input.outline() };
+  },
+
+  async json(text: string): Promise<SplitJson> {
+    return splitJson(parseJsonBody(text));
   },
 
   async unpack({ archive, folder }: { archive: Uint8Array; folder: string }): Promise<void> {

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { jsonPieces } from '../../src/api/json-reply.js';
+import { joinJson, jsonPieces, splitJson } from '../../src/model/json-pieces.js';
+import { inTurns } from '../../src/model/slices.js';
 
 const long = Array.from({ length: 6000 }, (_, n) => [n, n / 2]);
 
@@ -32,4 +33,12 @@ test('no piece is large, however deep the bulk lies', () => {
   const pieces = [...jsonPieces({ items: [{ metric: 'cpu', points: new Array(30).fill(long).flat() }] })];
   expect(pieces.join('').length).toBeGreaterThan(2_000_000);
   expect(Math.max(...pieces.map(({ length }) => length))).toBeLessThan(50_000);
+});
+
+test('a split value joins to the same, with `__proto__` as a key like any other', async () => {
+  const keys = Object.fromEntries(long.map(([n]) => [`k${n}`, n]));
+  const text = `{"__proto__":${JSON.stringify({ long })},"list":${JSON.stringify([1, long, null, keys, {}])},"last":"x"}`;
+  const split = splitJson(JSON.parse(text));
+  expect(split.parts.map((part) => part[0])).toEqual(['__proto__', 'list', '{']);
+  expect(JSON.stringify(await inTurns(joinJson(split))) === text).toBe(true);
 });
