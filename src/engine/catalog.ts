@@ -7,6 +7,10 @@ import type { Revision, Store } from '../store/store.js';
 const READ_AT_ONCE = 50;
 /** Nodes and instances from which a deployment is brought up to date alone, and not read anew with others. */
 const LARGE = 100;
+/** A deployment that keeps changing rests for this many times as long as its listeners took, so that its install gets on. */
+const REST_FACTOR = 5;
+const RESTING = 500;
+const LONGEST_REST_MS = 10_000;
 
 /** `topology` is undefined once the deployment is gone. Long work returns a promise, and the next listener waits for it. */
 type CatalogListener = (ref: DeploymentRef, topology: Topology | undefined) => void | Promise<void>;
@@ -29,6 +33,9 @@ export class Catalog {
   /** As the store has them, which differs in maintenance mode. */
   private readonly stored = new Map<string, Topology>();
   private readonly outdated = new Map<string, DeploymentRef>();
+  /** By `performance.now()`, for deployments of at least `RESTING` nodes and instances. */
+  private readonly restsUntil = new Map<string, number>();
+  private wantsAll = false;
   private readonly listeners: CatalogListener[] = [];
   private loading: Promise<void> = Promise.resolve();
   private nextLoad: Promise<void> | undefined;
@@ -58,6 +65,12 @@ export class Catalog {
 
   /** Resolves once the catalog shows every change that this process has committed so far. */
   refresh(): Promise<void> {
+    this.wantsAll ||= this.outdated.size > 0;
+    return this.refreshRested();
+  }
+
+  /** For a timer. It leaves out a large deployment that was brought up to date a moment ago. */
+  refreshRested(): Promise<void> {
     if (this.outdated.size === 0) return this.nextLoad ?? this.loading;
     this.nextLoad ??= this.loading.then(() => {
       this.nextLoad = undefined;
@@ -107,8 +120,13 @@ export class Catalog {
   }
 
   private async load(): Promise<void> {
-    const refs = [...this.outdated.values()];
-    this.outdated.clear();
+    const due = [...this.outdated].filter(
+      ([key]) => this.wantsAll || (this.restsUntil.get(key) ?? 0) <= performance.now(),
+    );
+    const refs = due.map(([, ref]) => ref);
+    for (const [key] of due) for (const map of [this.outdated, this.restsUntil]) map.delete(key);
+    this.wantsAll = false;
+    if (refs.length === 0) return;
     let loaded: Map<string, Topology>;
     let pauser: string | undefined;
     try {
@@ -128,6 +146,7 @@ export class Catalog {
         this.topologies.set(key, topology);
         this.store.caughtUp(stored.deployment);
       } else for (const map of [this.stored, this.topologies]) map.delete(key);
+      const began = performance.now();
       for (const listener of this.listeners) {
         try {
           await listener(ref, topology);
@@ -136,6 +155,9 @@ export class Catalog {
         }
         await pace();
       }
+      const rest = Math.min(LONGEST_REST_MS, REST_FACTOR * (performance.now() - began));
+      if (stored && stored.nodes.length + stored.instances.length >= RESTING)
+        this.restsUntil.set(key, performance.now() + rest);
     }
   }
 }

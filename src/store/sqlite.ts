@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
   type CompiledQuery,
   type DatabaseConnection,
@@ -130,7 +131,7 @@ class SqliteDriver implements Driver, DatabaseConnection {
 
   /** SQLite answers synchronously, so a long queue, transaction or answer would otherwise starve timers and sockets. */
   private async giveWay(): Promise<void> {
-    await wholeTurn();
+    await (performance.now() - this.yieldedAt > 10 * TURN_MS ? wholeTurn() : nextTurn());
     this.yieldedAt = performance.now();
   }
 

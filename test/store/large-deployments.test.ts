@@ -149,3 +149,18 @@ test('a large table is searched and deleted on the thread', async () => {
   await store.longChange(REF, (change) => change.deleteDeployment());
   expect((await search('line')).total).toBe(0);
 });
+
+test('a timer lets a large deployment rest between two updates, and whoever asks still gets the latest', async () => {
+  const { store, catalog } = await seeded();
+  catalog.subscribe(() => new Promise((resolve) => setTimeout(resolve, 400)));
+  await store.change(REF, (change) =>
+    change.addInstances(Array.from({ length: 500 }, (_, n) => instanceOf('a', n + 41))),
+  );
+  await catalog.refreshRested();
+  expect(catalog.get(REF).instances).toHaveLength(620);
+  await store.change(REF, (change) => change.saveNode(nodeOf('a', 3)));
+  await catalog.refreshRested();
+  expect(catalog.get(REF).nodes[0].state.count).toBe(0);
+  await catalog.refresh();
+  expect(catalog.get(REF).nodes[0].state.count).toBe(3);
+});
