@@ -36,6 +36,9 @@ export class Roster {
   /** The places for which no reporter has come yet. */
   private awaited = 0;
   private readonly known = new WeakSet<Source>();
+  private listed: ReadonlySet<string> | undefined;
+  /** When a name last appeared in the target's list, which is the latest that an unheard instance can have started. */
+  private joinedAt = Number.NEGATIVE_INFINITY;
   /** When the target last listed each reporter. */
   private readonly listedAt = new WeakMap<Source, number>();
   /** When each reporter that had no place was first and last without one. */
@@ -44,8 +47,8 @@ export class Roster {
   constructor(private readonly rule: Rule) {}
 
   observe(sources: Iterable<Source>, state: NodeState, now: number): Pick<RuleObservation, 'instances' | 'flaws'> {
-    const { count, ready, unready = [], lastListed } = state;
-    const listed = ready && new Set([...ready, ...unready]);
+    const { count, unready = [], lastListed } = state;
+    const listed = this.followList(state, now);
     const failing = new Set(unready);
     const valued: Reporter[] = [];
     const warming: Reporter[] = [];
@@ -86,7 +89,7 @@ export class Roster {
         const standIn: StandIn =
           place < pending
             ? { createdAt: NOT_CREATED, startedAt: changedAt, reading: NO_VALUE.no_samples, standing, heardLately }
-            : standInFor(heard[place - Math.max(0, pending)], changedAt, listed !== undefined);
+            : standInFor(heard[place - Math.max(0, pending)], changedAt, listed && this.joinedAt);
         instances.push({ ...standIn, instance: `unreported #${place + 1}` });
       }
     }
@@ -104,6 +107,13 @@ export class Roster {
           3,
         )
       : undefined;
+  }
+
+  private followList({ ready, unready = [] }: NodeState, now: number): ReadonlySet<string> | undefined {
+    const before = this.listed;
+    this.listed = ready && new Set([...ready, ...unready]);
+    if (ready?.some((name) => !before?.has(name))) this.joinedAt = now;
+    return this.listed;
   }
 
   /** A target may list only the ready ones. One that has left its list and goes on reporting is then not ready. */
@@ -144,9 +154,19 @@ export class Roster {
   }
 }
 
-/** For an instance that exists and has no value. Without a reporter, it is listed and never heard, or long forgotten. */
-function standInFor(reporter: Reporter | undefined, changedAt: number | undefined, listed: boolean): StandIn {
-  const { reading = listed ? NO_VALUE.no_samples : NO_VALUE.stale, startedAt, heardLately } = reporter?.observed ?? {};
+/**
+ * For an instance that exists and has no value. Without a reporter, it is listed and never heard, or long forgotten.
+ * @param joinedAt Absent where the target lists nothing.
+ */
+function standInFor(
+  reporter: Reporter | undefined,
+  changedAt: number | undefined,
+  joinedAt: number | undefined,
+): StandIn {
+  const { reading, startedAt, heardLately } = reporter?.observed ?? {
+    reading: joinedAt === undefined ? NO_VALUE.stale : NO_VALUE.no_samples,
+    startedAt: joinedAt,
+  };
   const newcomer = reading !== NO_VALUE.stale && changedAt !== undefined && startedAt !== undefined;
   return {
     createdAt: changedAt ?? 0,

@@ -130,6 +130,14 @@ describe('missing: zero', () => {
     expect(rig.actions).toEqual([[4, 2, 1]]);
   });
 
+  test('pods that have just been listed are not silent yet', () => {
+    const rig = new Rig(sized(2, { ...TARGET, missing: 'zero' }, COUNTED), { ready: ['a', 'b'] });
+    rig.run(50, () => ({ a: 60, b: 60 }));
+    rig.state.ready = ['c', 'd'];
+    rig.run(20);
+    expect(rig.actions).toEqual([[58, 2, 1]]);
+  });
+
   test('samples too sparse for a value are still not silence', () => {
     const policy = { ...CPU, window: 60, missing: 'zero', lost_after: 10 };
     expect(simulate(sized(2, policy), 100, (second) => second % 59 === 0 && { web_1: 50 })).toEqual([]);
