@@ -81,7 +81,7 @@ export async function startEvaluation(
     repeat(
       systemClock,
       REFRESH_SECONDS,
-      () => catalog.refresh(),
+      () => catalog.refreshRested(),
       () => undefined,
     ),
   ];
