@@ -108,7 +108,9 @@ function carriedOver({ spec: before, state }: NodeRecord, after: NodeSpec, now: 
     return withNewTarget(kept, now);
   const [was, is] = [before, after].map(({ driver }) => (driver.type === 'webhook' && driver.status_url) || null);
   // Only the address that gave a list would ever correct it.
-  return sameContent(was, is) ? kept : { ...kept, ready: undefined, unready: undefined, lastListed: undefined };
+  return sameContent(was, is)
+    ? kept
+    : { ...kept, ready: undefined, unready: undefined, lastListed: undefined, statusFailing: undefined };
 }
 
 /** Says which nodes the document points at another target, in events and warnings. Returns the message for each. */
