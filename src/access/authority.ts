@@ -53,7 +53,7 @@ export class Authority implements Judge {
     const what = `the use of secret ${quote(secret.key)}`;
     const standing = await this.standingIn(use, what);
     const against = againstSecret(standing, secret);
-    const remedy = standing.barred ? REMEDY : 'Have its owner share it, or apply the deployment again';
+    const remedy = standing.barred ? REMEDY : 'Its owner must share it, or be the one to apply the deployment again';
     if (against)
       await this.refuse(use, `${what} is refused: the deployment's author, ${standing.name}, ${against}. ${remedy}`);
     for (const account of secret.private ? await this.steering(use, secret.key) : []) {

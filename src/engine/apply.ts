@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { DeploymentSpec, NodeSpec } from '../model/deployment-spec.js';
 import { setsCount } from '../model/driver-spec.js';
 import { type Finding, type Problem, TidemarkError } from '../model/errors.js';
-import { NEW_TARGET, type NodeState, withNewTarget } from '../model/node-state.js';
+import { highestCount, inForce, NEW_TARGET, type NodeState, withNewTarget } from '../model/node-state.js';
 import type { DeploymentRecord, ExecutionRecord, NodeRecord } from '../model/records.js';
 import { clampCount, isOnlyDryRun, ruleSetsOf } from '../model/rule-set.js';
 import type { DeploymentRef } from '../model/sample.js';
@@ -132,7 +132,7 @@ async function announceTargets(
   return messages;
 }
 
-/** Starts what it takes for the world to match the document: install, uninstall, a new target, and a scale into new bounds. */
+/** Starts what it takes for the world to match the document: install, uninstall, a new target, new bounds, and an uncertain count. */
 async function converge(
   change: DeploymentChange,
   by: string,
@@ -173,6 +173,15 @@ async function converge(
         };
         executions.push(await admitScale(change, node, request, admission));
       }
+    } else if (node.state.uncertain && active.length === 0) {
+      const pin = inForce(node.state.pin, change.now);
+      const request = {
+        from,
+        to: pin?.count ?? clampCount(highestCount(node.state), node.spec.instances),
+        take_over: !pin,
+        reasons: [{ code: 'count_uncertain', message: 'its count is uncertain, so it is read or set again' }],
+      };
+      executions.push(await admitScale(change, node, request, admission));
     }
   }
   if (toRemove.length > 0)

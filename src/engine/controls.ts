@@ -91,7 +91,7 @@ export async function scaleByHand(
 
   // A pin in force stays until its time, at the new count.
   const { by, reason } = intent;
-  const pinned = intent.for === undefined ? pin : { until: change.now + intent.for, by, reason };
+  const pinned = intent.for === undefined ? pin : { since: change.now, until: change.now + intent.for, by, reason };
   if (pinned && !execution.dryRun)
     await change.saveNode({ ...node, state: { ...node.state, pin: { ...pinned, count: to } } });
   return execution;
@@ -111,6 +111,7 @@ export async function pause(
   const override = {
     by: intent.by,
     reason: intent.reason,
+    since: change.now,
     until: intent.for === undefined ? undefined : change.now + intent.for,
   };
   const paused = only ? { [only]: override } : { out: override, in: override };

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { type Retime, retimed } from '../model/clock-step.js';
 import { formatDuration } from '../model/duration.js';
 import { LIMITS } from '../model/limits.js';
+import type { Override } from '../model/node-state.js';
 import type { InstanceRecord, Topology } from '../model/records.js';
 import type { DeploymentChange } from '../store/change.js';
 
@@ -25,10 +26,13 @@ export function isAheadOfClock({ nodes, instances }: Topology, now: number): boo
   const latest = now + LIMITS.clockLead;
   const ahead = instances.filter(({ createdAt, startedAt = createdAt }) => Math.max(createdAt, startedAt) > latest);
   const nodesAhead = new Set(ahead.map(({ node }) => node));
-  return nodes.some(
-    ({ node, heldBy, state: { installedAt = 0, lastChange } }) =>
-      Math.max(installedAt, lastChange?.at ?? 0) > latest || (heldBy === undefined && nodesAhead.has(node)),
-  );
+  const beginning = (wait: Partial<Override> | undefined): number => (wait?.until && wait.since) ?? 0;
+  return nodes.some(({ node, heldBy, state: { installedAt = 0, lastChange, pin, pause, backoff } }) => {
+    const waits = [pin, pause?.out, pause?.in, backoff].map(beginning);
+    return (
+      Math.max(installedAt, lastChange?.at ?? 0, ...waits) > latest || (heldBy === undefined && nodesAhead.has(node))
+    );
+  });
 }
 
 function timesOf({ nodes, instances }: Topology): Set<number | undefined> {

@@ -28,8 +28,12 @@ function mapValues<T>(record: Record<string, T>, change: (value: T) => T): Recor
 /** The state with each of its times passed through `retime`. */
 export function retimed(state: NodeState, retime: Retime): NodeState {
   const past = (time: number): number => retime(time, true);
-  const ending = <T extends Partial<Override>>(wait: T): T =>
-    wait?.until === undefined ? wait : { ...wait, until: retime(wait.until, false) };
+  const ending = <T extends Partial<Override>>(wait: T): T => {
+    if (wait?.until === undefined) return wait;
+    if (wait.since === undefined) return { ...wait, until: retime(wait.until, false) };
+    const since = past(wait.since);
+    return { ...wait, since, until: wait.until + (since - wait.since) };
+  };
   const { installedAt, lastChange, pin, pause, backoff, uncertain, outsideChanges, triggeredAt, heals } = state;
   const { triggerCooldownUntil } = state;
   return {

@@ -1,4 +1,4 @@
-import { encodingsOf, isOrdinary, partsOf } from './secret-forms.js';
+import { encodingsOf, isOrdinary, partsOf, spellingsOf } from './secret-forms.js';
 import { bytesOf, type Folded, isFiller, readingsOf } from './unescape.js';
 
 const MASK = '***';
@@ -117,12 +117,12 @@ export class Masker {
     const solid = bytes.length < 64 ? [...bytes].filter((byte) => !isFiller(byte.charCodeAt(0))).length : STUB;
     if (solid < Math.min(STUB, bytes.length)) this.verbatim.push(value);
     for (const plain of [value, ...partsOf(value)]) {
-      const written = bytesOf(plain);
-      for (const { text, starts, ends } of readingsOf(written)) {
-        const [lead, trail] = [written.slice(0, starts[0]), written.slice(ends[text.length - 1])];
-        if (text)
-          this.index({ text, spaced: written.includes(' '), lead: lead.slice(-STUB), trail: trail.slice(0, STUB) });
-      }
+      for (const written of spellingsOf(plain))
+        for (const { text, starts, ends } of readingsOf(written)) {
+          const [lead, trail] = [written.slice(0, starts[0]), written.slice(ends[text.length - 1])];
+          if (text)
+            this.index({ text, spaced: written.includes(' '), lead: lead.slice(-STUB), trail: trail.slice(0, STUB) });
+        }
       // These have no escapes and no other filler, so they are folded the quick way.
       for (const encoded of encodingsOf(plain))
         this.index({ text: encoded.toLowerCase().replaceAll('+', ''), spaced: false, lead: '', trail: '' });

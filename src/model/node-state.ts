@@ -17,6 +17,8 @@ export interface Change {
 export interface Override {
   /** Absent for "until resumed". */
   until?: number;
+  /** When it began, which tells its length. Data stored by 0.1.0 has none. */
+  since?: number;
   by: string;
   reason?: string;
 }
@@ -32,6 +34,7 @@ export interface NodeState {
   /** Set by workflows, such as the name of the subset that installed it. */
   tags?: JsonObject;
   backoff?: {
+    since?: number;
     until: number;
     failures: number;
     /** That of the change that failed. Without it, as in data stored by 0.1.0, both directions wait. */
@@ -141,7 +144,7 @@ export function withFailure(state: NodeState, now: number, direction?: Direction
   const failures = backoff && (backoff.direction ?? direction) === direction ? backoff.failures + 1 : 1;
   // The target's own wish holds for scale-out too, which therefore must not wait for a scale-in's longer pause.
   if (atLeast > 0 && direction === 'in')
-    return { ...state, backoff: { failures, until: now + Math.max(atLeast, FIRST_BACKOFF) } };
+    return { ...state, backoff: { failures, since: now, until: now + Math.max(atLeast, FIRST_BACKOFF) } };
   const pause = Math.max(atLeast, Math.min(LONGEST_BACKOFF, FIRST_BACKOFF * 2 ** (failures - 1)));
   return { ...state, backoff: { failures, until: now + pause, direction } };
 }

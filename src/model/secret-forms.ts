@@ -1,3 +1,5 @@
+import { bytesOf } from './unescape.js';
+
 /* What may be seen of a secret in a message: its parts, and their encodings. */
 
 const SHORTEST_PART = 4;
@@ -42,6 +44,14 @@ export function partsOf(value: string): string[] {
     .filter((part) => part.length >= SHORTEST_PART && part !== value)
     .filter((part) => part.length < 24 || !value.includes(part))
     .slice(0, MOST_PARTS);
+}
+
+/** Its bytes, and what becomes of them where one program writes UTF-8 and another reads Latin-1, or the reverse. */
+export function spellingsOf(value: string): string[] {
+  const bytes = bytesOf(value);
+  if (bytes === value) return [bytes];
+  const latin1 = Buffer.from(value, 'latin1');
+  return [bytes, bytesOf(bytes), latin1.toString('latin1'), bytesOf(latin1.toString())];
 }
 
 /** Hex, and the base64 that is the same whatever comes before and after the value, at each of three alignments. */

@@ -10,7 +10,8 @@ export interface Reading {
 /** JSON in JSON in an address is as deep as messages go. */
 const MOST_LAYERS = 3;
 const ESCAPE =
-  /%[\da-f]{2}|\\(?:x[\da-f]{2}|ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2}|u[\da-f]{4}|[0-3][0-7]{2}|[\\nrtbf])|&(?:#\d{1,7}|#x[\da-f]{1,6}|amp|lt|gt|quot|apos);/gi;
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: A terminal's colour codes begin with this one.
+  /\x1b\[[\d;]{0,32}[a-z]|%[\da-f]{2}|\\(?:x[\da-f]{2}|ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2}|u[\da-f]{4}|[0-3][0-7]{2}|[\\nrtbf])|&(?:#\d{1,7}|#x[\da-f]{1,6}|amp|lt|gt|quot|apos);/gi;
 const NAMED: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'", '\\': '\\' };
 
 export function bytesOf(text: string): string {
@@ -18,6 +19,7 @@ export function bytesOf(text: string): string {
 }
 
 function meaningOf(written: string): string {
+  if (written[0] === '\x1b') return '';
   const body = written.slice(1).replace(';', '').toLowerCase();
   if (written[0] === '%') return String.fromCharCode(Number.parseInt(body, 16));
   if (body[0] === 'x') return String.fromCharCode(Number.parseInt(body.slice(1), 16));

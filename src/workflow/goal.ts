@@ -1,6 +1,6 @@
 import { isLaidOut } from '../model/deployment-spec.js';
 import { setsCount } from '../model/driver-spec.js';
-import { countAfter } from '../model/node-state.js';
+import { countAfter, highestCount } from '../model/node-state.js';
 import type { HealParameters, NodeRecord, ScaleParameters, Work } from '../model/records.js';
 import { clampCount } from '../model/rule-set.js';
 
@@ -22,7 +22,9 @@ export function goalOf(work: NodeWork, { node, spec, state }: NodeRecord): Goal 
   const goal = { kind: work.workflow, choice: {}, ignoreFailure: false };
   if (work.workflow === 'install') {
     if (isLaidOut(spec)) return { ...goal, to: state.count };
-    return installed ? undefined : { ...goal, to: spec.instances.initial };
+    if (!installed) return { ...goal, to: spec.instances.initial };
+    // A failed uninstall may have emptied the target.
+    return state.uncertain && { ...goal, to: clampCount(highestCount(state), spec.instances) };
   }
   const ignoreFailure = work.parameters.ignore_failure ?? false;
   if (work.workflow === 'uninstall') return { ...goal, to: 0, ignoreFailure };

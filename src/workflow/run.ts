@@ -69,6 +69,8 @@ interface FailedAttempt {
   final: boolean;
   /** Whether it used up a retry. */
   counts: boolean;
+  /** What the target asked for, which a resumed execution waits out too. */
+  wait?: { seconds: number; until: number };
 }
 
 const LONGEST_RETRY_INTERVAL = 60;
@@ -211,7 +213,10 @@ export class Run {
     } = policy;
     for (let attempt = 1, spent = 0; ; attempt++) {
       let failure = this.recorded<FailedAttempt>(`${key}/attempt ${attempt}`);
-      if (!failure) {
+      if (failure?.wait && !failure.final && !this.recorded(`${key}/attempt ${attempt + 1}`)) {
+        const { until, seconds } = failure.wait;
+        await this.services.clock.sleep(Math.min(seconds, until - this.services.clock.now()), signal);
+      } else if (!failure) {
         try {
           return await call(attempt);
         } catch (error) {
@@ -240,7 +245,8 @@ export class Run {
               ...subject,
               ...(final ? { type: 'task_failed', level: 'error', message } : retrying),
             });
-            return { message, final, counts };
+            const seconds = factsOf(error).retryAfter;
+            return { message, final, counts, wait: seconds ? { seconds, until: change.now + seconds } : undefined };
           });
           if (!final) await this.services.clock.sleep(pause, signal);
         }

@@ -40,8 +40,11 @@ function nextState(
 ): NodeState {
   const { state } = node;
   const failed = failure !== undefined;
-  if (work.workflow === 'install')
-    return failed || state.installedAt !== undefined ? state : { ...state, count, installedAt: change.now };
+  if (work.workflow === 'install') {
+    if (failed) return state;
+    if (state.installedAt === undefined) return { ...state, count, installedAt: change.now };
+    if (!setsCount(node.spec.driver) || count === state.count) return state;
+  }
   // Even a failed uninstall takes the node from its policies, which would otherwise build it up again.
   // A count driver has no records of instances, so its state is all that says what may still be running.
   if (work.workflow === 'uninstall')

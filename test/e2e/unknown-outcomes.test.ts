@@ -34,6 +34,24 @@ test.each([
   expect([fleet.calls, await server.count(), await uncertainty(server)]).toEqual([['2>8', `2>${count}`], count, null]);
 });
 
+test.each([
+  [{}, 8],
+  [{ max: 4 }, 4],
+])('after an unknown outcome, applying the document with bounds %j calls the target', async (bounds, count) => {
+  const { fleet, server } = await inDoubt();
+  await server.apply(shopOn(webhookOn(fleet), { node: { instances: { initial: 2, min: 1, max: 12, ...bounds } } }));
+  expect([fleet.count, await server.count(), await uncertainty(server)]).toEqual([count, count, null]);
+});
+
+test('install brings back a fleet that a failed uninstall may have emptied', async () => {
+  const { fleet, server } = await installed();
+  fleet.answer = () => BROKEN;
+  expect([(await server.workflow('uninstall')).status, fleet.count]).toEqual(['failed', 0]);
+  fleet.answer = () => undefined;
+  expect((await server.workflow('install')).status).toBe('terminated');
+  expect([fleet.count, await server.count(), await uncertainty(server)]).toEqual([2, 2, null]);
+});
+
 test('a second unknown outcome keeps the highest count that the target may have', async () => {
   const { fleet, server } = await inDoubt();
   fleet.refuse = () => BROKEN;
@@ -133,6 +151,17 @@ test.each([
   await server.request(3);
   const event = await until(async () => (await server.list('events', 'event_type=task_rescheduled'))[0]);
   expect(event.message).toMatch(new RegExp(`trying again in ${wait}$`));
+});
+
+test('Retry-After outlasts a restart', async () => {
+  const { fleet, server } = await installed({ node: { retries: 1 } });
+  fleet.refuse = () => fleet.calls.length === 1 && new Answer(429, '', { 'retry-after': '30' });
+  const askedAt = server.clock.now();
+  await server.request(3);
+  await until(async () => (await server.eventTypes()).includes('task_rescheduled'));
+  await server.restart(10);
+  await server.tickUntil(() => fleet.count === 3);
+  expect(server.clock.now() - askedAt).toBeGreaterThanOrEqual(30);
 });
 
 test('Retry-After outlasts the execution, and holds back a status poll', async () => {

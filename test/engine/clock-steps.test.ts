@@ -52,9 +52,13 @@ describe.each([-3600, 3600])("when the server's clock steps by %i s", (step) => 
   });
 });
 
-test('a step back while the server is down does not stretch a cooldown, nor blind its instances', async () => {
-  const server = await started({ group: { cooldown: 10 } });
-  await server.setInstances(3);
+test.each([
+  ['a cooldown', { cooldown: 10 }, (server) => server.setInstances(3)],
+  ['a pin', {}, (server) => server.setInstances(2, { for: 10 })],
+  ['a pause', {}, (server) => server.ok('POST', '/deployments/shop/pause', { for: 10 })],
+])('a step back while the server is down does not stretch %s, nor blind the instances', async (_name, group, begin) => {
+  const server = await started({ group });
+  await begin(server);
   await server.server.stop();
   server.clock.step(-3600);
   await server.start();

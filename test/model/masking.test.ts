@@ -50,6 +50,16 @@ test.each(Object.entries(ENCODINGS))('a secret is masked when written as %s', (_
   }
 });
 
+test.each([
+  ['UTF-8 read as Latin-1', (text) => Buffer.from(text).toString('latin1')],
+  ['Latin-1 read as UTF-8', (text) => Buffer.from(text, 'latin1').toString()],
+  ['Latin-1 escapes', (text) => text.replace(/[^ -~]/g, (c) => `\\x${hex(c.charCodeAt(0))}`)],
+  ['coloured', (text) => text.replace(/\d/g, '\x1b[01;31m\x1b[K$&\x1b[m\x1b[K')],
+])('a secret is masked when it is %s', (_name, encode) => {
+  for (const secret of ['pä5Kq!ö2Lx', 'Grüße-9Kq7ä2Lx'])
+    expect(maskSecrets(`got [${encode(secret)}] back`, [secret])).toBe('got [***] back');
+});
+
 test('every cut of a secret is masked', () => {
   const secret = 'x9Kq2mV7pLw4Zr8TnB3cY6hD';
   const { mask } = new Masker([secret]);

@@ -16,5 +16,5 @@ test('a back-off has a direction, and begins again when that changes', () => {
   expect(failedIn.backoff).toEqual({ failures: 4, until: 80, direction: 'in' });
   expect(withFailure(failedIn, 0, 'out').backoff).toEqual({ failures: 1, until: 10, direction: 'out' });
   // A wait that the target asks for holds in both.
-  expect(withFailure(failedIn, 0, 'in', 30).backoff).toEqual({ failures: 5, until: 30 });
+  expect(withFailure(failedIn, 0, 'in', 30).backoff).toEqual({ failures: 5, since: 0, until: 30 });
 });
