@@ -52,7 +52,7 @@ function archive(sizes, status, make) {
 
 const longName = (n) => `${String(n * 7919).padEnd(120, `${n}x`)}`;
 const schedule = (n) =>
-  `s${n}: {type: schedule, cron: "${n % 60} 9 * * *", duration: 1h, timezone: Asia/Tokyo, min: 2}`;
+  `s${n}: {type: schedule, start: "${n % 60} 9 * * *", duration: 1h, timezone: Asia/Tokyo, min: 2}`;
 
 export const inputCases = {
   document: diff(NODES, 200, grouped),

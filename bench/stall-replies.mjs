@@ -99,6 +99,25 @@ export const replyCases = {
   ),
   'events-snapshot': on('events', snapshot),
   'events-delete': on('events', remove),
+  'repeated-times': {
+    unit: 'samples',
+    usual: 2000,
+    limit: 100_000,
+    async prepare(server, size) {
+      const policies = '{p: {type: threshold, metric: load, statistic: p95, window: 1h, high: {above: 9}}}';
+      await install(server, grouped(1, { policies }));
+      const now = Date.now();
+      // Each time comes twice, and the second round goes backwards through a window that is full.
+      const push = (timeOf) =>
+        server.call(
+          'POST',
+          '/write?precision=ms',
+          lines(size, (n) => `load,deployment=big,node=n0,instance=n0_1 value=${Math.random()} ${timeOf(n)}`),
+        );
+      await push((n) => now + Math.floor(n / 2));
+      return () => push((n) => now + Math.floor((size - 1 - n) / 2)).then(() => get(server, `${BIG}/nodes/n0/explain`));
+    },
+  },
   history: on('points', (server) =>
     get(
       server,

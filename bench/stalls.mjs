@@ -31,6 +31,8 @@ async function measure({ prepare, flags = [] }, size) {
   const server = await startProbed(...flags);
   try {
     const work = await prepare(server, size);
+    // This starts the reader thread, whose fixed cost would otherwise flatter or spoil a ratio.
+    await server.request('POST', '/api/v3.1/deployments/none/diff', '#'.repeat(20_000), 'application/yaml');
     const before = await quiet(server);
     await work();
     const { longest, cpu } = await quiet(server);

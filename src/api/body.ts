@@ -113,7 +113,7 @@ export const fileQuery = z.object({
 });
 
 /** Those who have not logged in share one turn. */
-function tenantOf(http: Context): string {
+export function tenantOf(http: Context): string {
   return http.state.caller?.tenant ?? '';
 }
 

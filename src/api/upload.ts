@@ -6,9 +6,10 @@ import { LIMITS } from '../model/limits.js';
 import { httpUrl, isHttpUrl } from '../model/schema-parts.js';
 import type { OutboundPolicy } from '../net/outbound.js';
 import { displayUrl } from '../net/request.js';
+import { onReaderThread } from '../readers/thread/thread.js';
 import { validate } from '../readers/validate.js';
 import { unlocated } from '../readers/yaml.js';
-import { readBody } from './body.js';
+import { readBody, tenantOf } from './body.js';
 import { shortText, visibility } from './fields.js';
 
 const FETCH_SECONDS = 120;
@@ -43,21 +44,6 @@ async function fetchArchive(url: string, outbound: OutboundPolicy, redirects = 0
   return redirects < MOST_REDIRECTS ? fetchArchive(next, outbound, redirects + 1) : fail('redirects too many times');
 }
 
-/** As Cloudify's client 7 sends it: `params` in JSON, and `blueprint_archive`. */
-async function readForm(body: Buffer, contentType: string): Promise<{ params: object; archive: Buffer }> {
-  try {
-    const form = await new Response(new Uint8Array(body), { headers: { 'content-type': contentType } }).formData();
-    const [params, file] = [form.get('params') ?? '{}', form.get('blueprint_archive')];
-    if (typeof file === 'string') throw new Error('blueprint_archive must be a file');
-    return {
-      params: JSON.parse(typeof params === 'string' ? params : await params.text()),
-      archive: file ? Buffer.from(await file.arrayBuffer()) : Buffer.alloc(0),
-    };
-  } catch (error) {
-    return refuse(`the form cannot be read: ${messageOf(error)}`);
-  }
-}
-
 /** Any other body is the archive itself, since Cloudify's client calls even that JSON. */
 export async function readUpload(
   http: Context,
@@ -65,9 +51,17 @@ export async function readUpload(
 ): Promise<Pick<Upload, 'archive' | 'mainFile' | 'label' | 'private'>> {
   const body = await readBody(http, LIMITS.archiveBytes);
   const { params, archive } = /^multipart\/form-data$/i.test(http.request.type)
-    ? await readForm(body, http.get('content-type'))
-    : { params: {}, archive: body };
-  const given = validate(uploadParameters, unlocated({ ...http.query, ...params }, 'query'), 'bad_parameters_error');
+    ? await onReaderThread(tenantOf(http), 'form', {
+        body,
+        contentType: http.get('content-type'),
+        wanted: Object.keys(uploadParameters.shape),
+      })
+    : { params: '{}', archive: body };
+  const given = validate(
+    uploadParameters,
+    unlocated({ ...http.query, ...JSON.parse(params) }, 'query'),
+    'bad_parameters_error',
+  );
   const url = given.blueprint_archive_url;
   if (Boolean(url) === archive.length > 0) refuse('send either the archive as the body, or blueprint_archive_url');
   return {

@@ -12,7 +12,7 @@ import type { BlueprintRow, Blueprints } from '../store/blueprints.js';
 export interface Upload {
   tenant: string;
   id: string;
-  archive: Buffer;
+  archive: Uint8Array;
   mainFile: string;
   /** Goes before the names of files in problems. */
   label: string | undefined;

@@ -52,7 +52,7 @@ function checkSchedules(spec: DeploymentSpec, groupPath: KeyPath, group: GroupSp
   }
 }
 
-function checkGroup(spec: DeploymentSpec, groupPath: KeyPath, group: GroupSpec, findings: Findings): void {
+function* checkGroup(spec: DeploymentSpec, groupPath: KeyPath, group: GroupSpec, findings: Findings): Generator<void> {
   const { scales, members, policies } = group;
   const scaling = scaledBy(group).length > 0;
   const heals = Object.values(policies).some(({ type }) => type === 'heal');
@@ -63,10 +63,11 @@ function checkGroup(spec: DeploymentSpec, groupPath: KeyPath, group: GroupSpec, 
     else findings.warnings.push({ path: scalesPath, message: 'has no effect without a scaling policy' });
   }
   checkSchedules(spec, groupPath, group, findings);
-  members.forEach((member, index) => {
+  for (const [index, member] of members.entries()) {
+    yield;
     const path = [...groupPath, 'members', index];
     const node = nodeAt(spec, path, member, findings);
-    if (!node) return;
+    if (!node) continue;
     if (scaling && scales === undefined) checkScalable(path, member, node, findings);
     const holders = holdersOf(spec, member);
     if (scales !== undefined && holder && scales !== member && !holders.includes(scales)) {
@@ -77,7 +78,7 @@ function checkGroup(spec: DeploymentSpec, groupPath: KeyPath, group: GroupSpec, 
       const message = `a heal policy needs a driver that manages instances, and the ${node.driver.type} driver of "${member}" only sets a count`;
       findings.errors.push({ path, message });
     }
-  });
+  }
 }
 
 /** Walks with a stack of its own, since a chain of nodes may be deeper than the call stack. */
@@ -89,10 +90,9 @@ function* checkDependencies(spec: DeploymentSpec, findings: Findings): Generator
       const path = ['nodes', last.name, 'depends_on', last.next];
       const target = spec.nodes[last.name]?.depends_on?.[last.next++];
       reached.set(last.name, target === undefined ? 'done' : 'on_trail');
-      if (target === undefined) {
-        trail.pop();
-        yield;
-      } else if (reached.get(target) === 'on_trail') {
+      yield;
+      if (target === undefined) trail.pop();
+      else if (reached.get(target) === 'on_trail') {
         const cycle = trail.slice(trail.findIndex(({ name }) => name === target)).map(({ name }) => name);
         findings.errors.push({ path, message: `the dependencies form a cycle: ${[...cycle, target].join(' -> ')}` });
         return;
@@ -159,11 +159,11 @@ function checkSize({ nodes, groups }: DeploymentSpec, { errors }: Findings): voi
     limit(['groups'], count, LIMITS.policiesPerNode, `policies on node "${node}"`);
 }
 
-/** Yields after each group and node. */
+/** Yields at each member, dependency and node. */
 function* checkAll(spec: DeploymentSpec, findings: Findings): Generator<void> {
   checkSize(spec, findings);
   if (findings.errors.length > 0) return;
-  for (const [name, group] of Object.entries(spec.groups)) yield checkGroup(spec, ['groups', name], group, findings);
+  for (const [name, group] of Object.entries(spec.groups)) yield* checkGroup(spec, ['groups', name], group, findings);
   yield checkPolicies(spec, findings);
   yield* checkDependencies(spec, findings);
   for (const [nodeName, node] of Object.entries(spec.nodes)) {

@@ -95,6 +95,32 @@ export const JOBS = {
     return splitJson(parseJsonBody(text));
   },
 
+  /** As Cloudify's client 7 sends an upload: `params` in JSON, of which only the wanted go back, and `blueprint_archive`. */
+  async form({
+    body,
+    contentType,
+    wanted,
+  }: {
+    body: Uint8Array;
+    contentType: string;
+    wanted: string[];
+  }): Promise<{ params: string; archive: Uint8Array }> {
+    try {
+      const form = await new Response(new Uint8Array(body), { headers: { 'content-type': contentType } }).formData();
+      const [params, file] = [form.get('params') ?? '{}', form.get('blueprint_archive')];
+      if (typeof file === 'string') throw new Error('blueprint_archive must be a file');
+      const given = { ...JSON.parse(typeof params === 'string' ? params : await params.text()) };
+      return {
+        params: JSON.stringify(
+          Object.fromEntries(wanted.filter((key) => key in given).map((key) => [key, given[key]])),
+        ),
+        archive: new Uint8Array(file ? await file.arrayBuffer() : new ArrayBuffer(0)),
+      };
+    } catch (error) {
+      throw new TidemarkError('bad_parameters_error', `the form cannot be read: ${messageOf(error)}`);
+    }
+  },
+
   async unpack({ archive, folder }: { archive: Uint8Array; folder: string }): Promise<void> {
     await writeFiles(await filesIn(archive), folder);
   },
