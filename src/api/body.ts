@@ -7,7 +7,7 @@ import { messageOf, TidemarkError } from '../model/errors.js';
 import type { Groups } from '../model/group-spec.js';
 import { joinJson } from '../model/json-pieces.js';
 import { LIMITS } from '../model/limits.js';
-import { inTurns } from '../model/slices.js';
+import { inTurns, wholeTurn } from '../model/slices.js';
 import { own, quote } from '../model/text.js';
 import { decodeText } from '../readers/decode.js';
 import { type DocumentInput, groupPlacer } from '../readers/document.js';
@@ -25,7 +25,7 @@ const DECODERS = new Map<string, (options: { chunkSize: number }) => Transform>(
 const DECODED_CHUNK_BYTES = 64 * 1024;
 const SILENCE_SECONDS = 30;
 const QUICK_BYTES = 16 * 1024;
-const QUICK_JSON_BYTES = 256 * 1024;
+const QUICK_JSON_BYTES = 1024 * 1024;
 
 function tooLarge(mostBytes: number): TidemarkError {
   return new TidemarkError(
@@ -168,6 +168,7 @@ export async function readJson<Schema extends z.ZodType>(http: Context, schema: 
     text.length <= QUICK_JSON_BYTES
       ? parseJsonBody(text)
       : await inTurns(joinJson(await onReaderThread(tenantOf(http), 'json', text)));
+  if (text.length > QUICK_BYTES) await wholeTurn();
   // The audit log tells a few of its fields.
   http.state.body = value;
   return validate(schema, unlocated(value, 'body'), 'bad_parameters_error');
