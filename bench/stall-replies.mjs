@@ -104,7 +104,8 @@ export const replyCases = {
     usual: 2000,
     limit: 100_000,
     async prepare(server, size) {
-      const policies = '{p: {type: threshold, metric: load, statistic: percentile(95), window: 1h, high: {above: 9}}}';
+      const policies =
+        '{p: {type: threshold, metric: load, statistic: averageOfPercentiles(95), window: 1h, high: {above: 9}}}';
       await install(server, grouped(1, { policies }));
       const now = Date.now();
       // Each time comes twice, and the second round goes backwards through a window that is full.
