@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
-import { chunked } from '../dist/model/concurrency.js';
 import { send } from '../dist/net/request.js';
+import { chunked } from '../dist/util/concurrency.js';
 import { documentsOf, graphiteLine, influxLine, seriesOf } from './fleet.mjs';
 import { startVictoriaMetrics } from './peers.mjs';
 import { cpuSeconds, metricOf, startTidemark, until } from './support.mjs';

@@ -3,7 +3,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
-import { Poller } from '../dist/engine/poller.js';
+import { Poller } from '../dist/sources/poller.js';
 import { createLog } from '../dist/telemetry/log.js';
 import { Metrics } from '../dist/telemetry/metrics.js';
 import { documentsOf, INSTANCES, nextValue } from './fleet.mjs';

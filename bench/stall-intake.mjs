@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
 import { compressSync } from 'snappy';
-import { encodeMessage } from '../dist/collect/protobuf.js';
+import { encodeMessage } from '../dist/ingest/formats/protobuf.js';
 import { until } from './support.mjs';
 
 const MIB = 2 ** 20;

@@ -6,8 +6,8 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { forEachLimited } from '../dist/model/concurrency.js';
 import { basicAuthorization, send } from '../dist/net/request.js';
+import { forEachLimited } from '../dist/util/concurrency.js';
 
 export const MAIN = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
 const PASSWORD = 'only-for-this-benchmark';

@@ -43,7 +43,7 @@ test('every file of the source that a page names is there', () => {
   const named = PAGES.flatMap((page) =>
     [...prose(page).matchAll(/`([\w-]+\/[\w./-]+\.(?:ts|mjs))`/g)].map(([, file]) => file),
   );
-  expect(named).toContain('engine/door.ts');
+  expect(named).toContain('control/door.ts');
   const missing = named.filter(
     (file) =>
       /\.ts$|^(test|bench)\//.test(file) && ![ROOT, join(ROOT, 'src')].some((root) => existsSync(join(root, file))),

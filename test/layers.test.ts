@@ -5,21 +5,24 @@ import { ROOT } from './support/basics.js';
 
 /** A folder may import those before it. */
 const LAYERS = [
+  'util',
   'model',
   'net',
   'telemetry',
   'readers',
-  'collect',
   'series',
-  'forecast',
   'policy',
-  'simulate',
-  'schemas',
   'history',
   'store',
   'queue',
+  'ingest',
   'drivers',
+  'sources',
+  'simulate',
+  'schemas',
   'workflow',
+  'control',
+  'notifications',
   'engine',
   'cluster',
   'access',
@@ -72,12 +75,14 @@ test('the console bundles nothing of the server but the model', () => {
         ([, target]) => join(dirname(file), target).split('/')[0],
       ),
     );
-  expect(new Set(bundled)).toEqual(new Set(['console', 'model']));
+  expect(new Set(bundled)).toEqual(new Set(['console', 'model', 'util']));
 });
 
 test('the policy has no clock, I/O or logger', () => {
   for (const [file, targets] of [...imports].filter(([name]) => name.startsWith('policy/'))) {
-    expect(targets.filter((target) => !/^(policy|model)\//.test(target) || target === 'model/clock.ts')).toEqual([]);
+    expect(targets.filter((target) => !/^(policy|model|util)\//.test(target) || target === 'util/clock.ts')).toEqual(
+      [],
+    );
     expect(readFileSync(join(SOURCE, file), 'utf8')).not.toMatch(/node:|Date\.now|console\.|Math\.random/);
   }
 });

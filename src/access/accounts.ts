@@ -1,10 +1,10 @@
-import { formatDuration } from '../model/duration.js';
-import { messageOf, TidemarkError } from '../model/errors.js';
-import { RecentAnswers } from '../model/recent-answers.js';
 import type { Account } from '../store/authors.js';
 import type { Row } from '../store/rows.js';
 import type { Store } from '../store/store.js';
 import type { Runtime } from '../telemetry/runtime.js';
+import { formatDuration } from '../util/duration.js';
+import { messageOf, TidemarkError } from '../util/errors.js';
+import { RecentAnswers } from '../util/recent-answers.js';
 import { ADMIN } from './authenticator.js';
 import type { Chain, UserPrincipal } from './chain.js';
 import { DATABASE, databaseProvider } from './database-provider.js';

@@ -1,10 +1,10 @@
 import { partsOf, WHOLE } from '../model/authorship.js';
-import { addTo } from '../model/collections.js';
 import type { DeploymentRef } from '../model/sample.js';
-import { pacer } from '../model/turns.js';
 import type { Author } from '../store/authors.js';
 import type { Secrets } from '../store/secrets.js';
 import type { Store } from '../store/store.js';
+import { addTo } from '../util/collections.js';
+import { pacer } from '../util/turns.js';
 import { type Accounts, accountOf } from './accounts.js';
 import type { UserPrincipal } from './chain.js';
 import { DATABASE } from './database-provider.js';

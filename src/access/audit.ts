@@ -1,10 +1,10 @@
 import { appendFileSync, existsSync, mkdirSync, renameSync, rmSync, truncateSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { readTail, sizeOf } from '../drivers/log-files.js';
-import { messageOf } from '../model/errors.js';
-import type { JsonObject } from '../model/json.js';
-import { formatTime, truncate } from '../model/text.js';
 import type { Runtime } from '../telemetry/runtime.js';
+import { messageOf } from '../util/errors.js';
+import type { JsonObject } from '../util/json.js';
+import { formatTime, truncate } from '../util/text.js';
 
 export interface AuditEntry {
   event: 'login' | 'login_failed' | 'denied' | 'change' | 'read';

@@ -1,8 +1,8 @@
 import { createHmac, randomBytes } from 'node:crypto';
-import type { Clock } from '../model/clock.js';
-import { formatDuration } from '../model/duration.js';
-import { TidemarkError } from '../model/errors.js';
 import { isUnavailable } from '../store/faults.js';
+import type { Clock } from '../util/clock.js';
+import { formatDuration } from '../util/duration.js';
+import { TidemarkError } from '../util/errors.js';
 import type { AuditLog } from './audit.js';
 import type { Chain, Credentials, Principal, Verified } from './chain.js';
 import { DATABASE } from './database-provider.js';

@@ -1,12 +1,12 @@
 import { partsOf, secretsSentByProperties, WHOLE } from '../model/authorship.js';
-import { messageOf, TidemarkError } from '../model/errors.js';
-import { RecentAnswers } from '../model/recent-answers.js';
 import { type DeploymentRef, deploymentKey } from '../model/sample.js';
-import { quote } from '../model/text.js';
 import type { Account, Author } from '../store/authors.js';
 import type { Judge, SecretRecord, Secrets, Use } from '../store/secrets.js';
 import type { Store } from '../store/store.js';
 import type { Runtime } from '../telemetry/runtime.js';
+import { messageOf, TidemarkError } from '../util/errors.js';
+import { RecentAnswers } from '../util/recent-answers.js';
+import { quote } from '../util/text.js';
 import type { Accounts } from './accounts.js';
 import { adopt } from './adoption.js';
 import type { UserPrincipal } from './chain.js';

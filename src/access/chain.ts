@@ -1,8 +1,8 @@
-import { messageOf, TidemarkError } from '../model/errors.js';
 import type { DeploymentRef } from '../model/sample.js';
 import { isUnavailable } from '../store/faults.js';
 import type { Store } from '../store/store.js';
 import type { Runtime } from '../telemetry/runtime.js';
+import { messageOf, TidemarkError } from '../util/errors.js';
 import { DATABASE, withMemberships } from './database-provider.js';
 import type { Identity, Provider } from './provider.js';
 import { normalDn } from './providers/ldap/dn.js';

@@ -1,6 +1,6 @@
 import { createHash, pbkdf2, randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
 import { promisify } from 'node:util';
-import { FairPool } from '../model/fair-share.js';
+import { FairPool } from '../util/fair-share.js';
 import type { CryptJob } from './providers/crypt-thread.js';
 
 /** 32 MiB and three passes: one of the equivalent scrypt settings that OWASP lists. */

@@ -1,9 +1,9 @@
 import { statSync } from 'node:fs';
-import { InvalidInputError, messageOf } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import { readTextFile } from '../readers/decode.js';
 import { type Located, readYaml } from '../readers/yaml.js';
 import type { Runtime } from '../telemetry/runtime.js';
+import { InvalidInputError, messageOf } from '../util/errors.js';
 
 const CHECK_SECONDS = 1;
 

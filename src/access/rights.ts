@@ -1,5 +1,5 @@
-import { own } from '../model/text.js';
 import type { Viewer } from '../model/visibility.js';
+import { own } from '../util/text.js';
 import type { Identity } from './provider.js';
 import { ADMINISTRATOR, builtInRole, isSystemPermission, type Permission, roleName } from './roles.js';
 import { allows, denies, type Endpoint, type FileRoles } from './roles-file.js';

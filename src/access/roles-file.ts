@@ -1,8 +1,8 @@
 import * as z from 'zod';
 import { mapping } from '../model/schema-parts.js';
-import { matchesWildcards } from '../model/text.js';
 import { validate } from '../readers/validate.js';
 import type { Located } from '../readers/yaml.js';
+import { matchesWildcards } from '../util/text.js';
 import { type Permission, roleName } from './roles.js';
 
 interface Rule {

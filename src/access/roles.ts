@@ -1,4 +1,4 @@
-import { own } from '../model/text.js';
+import { own } from '../util/text.js';
 
 /** Held in one tenant. `run_code` belongs to no route: it is asked for where a request would run commands on the server. */
 const IN_TENANT = ['view', 'push', 'operate', 'deploy', 'secrets', 'run_code'] as const;

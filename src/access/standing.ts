@@ -1,6 +1,6 @@
 import type { Part } from '../model/authorship.js';
-import { quote } from '../model/text.js';
 import type { SecretRecord } from '../store/secrets.js';
+import { quote } from '../util/text.js';
 
 /** What the author of a part may do in its deployment at the moment. */
 export interface Standing {

@@ -1,8 +1,8 @@
 import Router, { type RouterContext } from '@koa/router';
 import Koa, { type Context } from 'koa';
-import { ERROR_STATUS, InvalidInputError, messageOf, TidemarkError } from '../model/errors.js';
-import { quote } from '../model/text.js';
 import { isDiskFull, isUnavailable } from '../store/faults.js';
+import { ERROR_STATUS, InvalidInputError, messageOf, TidemarkError } from '../util/errors.js';
+import { quote } from '../util/text.js';
 import { recordRequest } from './audit-trail.js';
 import { admitCaller, identify } from './gate.js';
 import { reply } from './json-reply.js';

@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import type { AuditLog } from '../access/audit.js';
-import { isJsonObject, type JsonObject } from '../model/json.js';
+import { isJsonObject, type JsonObject } from '../util/json.js';
 import { addressOf } from './gate.js';
 import type { Need } from './permissions.js';
 import { API, type Caller } from './route.js';

@@ -2,11 +2,11 @@ import { accountOf } from '../access/accounts.js';
 import { covers, type Standing } from '../access/standing.js';
 import { partsOf, WHOLE } from '../model/authorship.js';
 import type { DeploymentRecord, NodeRecord } from '../model/records.js';
-import { listNames } from '../model/text.js';
-import { pacer } from '../model/turns.js';
 import type { Author } from '../store/authors.js';
 import type { DeploymentChange } from '../store/change.js';
 import type { SecretRecord } from '../store/secrets.js';
+import { listNames } from '../util/text.js';
+import { pacer } from '../util/turns.js';
 import { type Call, userOf } from './route.js';
 
 type Next = Pick<DeploymentRecord, 'spec' | 'baseDir'>;

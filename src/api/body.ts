@@ -2,13 +2,9 @@ import type { Readable, Transform } from 'node:stream';
 import { createGunzip, createInflate } from 'node:zlib';
 import type { Context } from 'koa';
 import * as z from 'zod';
-import type { Hold } from '../engine/push-load.js';
-import { messageOf, TidemarkError } from '../model/errors.js';
+import type { Hold } from '../ingest/push-load.js';
 import type { Groups } from '../model/group-spec.js';
-import { joinJson } from '../model/json-pieces.js';
 import { LIMITS } from '../model/limits.js';
-import { inTurns, wholeTurn } from '../model/slices.js';
-import { own, quote } from '../model/text.js';
 import { decodeText } from '../readers/decode.js';
 import { type DocumentInput, groupPlacer } from '../readers/document.js';
 import { type JobResult, parseJsonBody, runJob } from '../readers/thread/jobs.js';
@@ -16,6 +12,10 @@ import { onReaderThread } from '../readers/thread/thread.js';
 import { validate } from '../readers/validate.js';
 import { dialectOf, type Located, unlocated } from '../readers/yaml.js';
 import { placer } from '../readers/yaml-outline.js';
+import { messageOf, TidemarkError } from '../util/errors.js';
+import { joinJson } from '../util/json-pieces.js';
+import { inTurns, wholeTurn } from '../util/slices.js';
+import { own, quote } from '../util/text.js';
 
 const DECODERS = new Map<string, (options: { chunkSize: number }) => Transform>([
   ['gzip', createGunzip],

@@ -1,8 +1,8 @@
 import * as z from 'zod';
-import { isJsonObject, type JsonObject } from '../model/json.js';
 import { CONTROL_CHARACTER, name } from '../model/schema-parts.js';
 import { validate } from '../readers/validate.js';
 import { unlocated } from '../readers/yaml.js';
+import { isJsonObject, type JsonObject } from '../util/json.js';
 
 /** Cloudify's client sends booleans as "true" in a body and as "True" in a query. */
 export const flag = z

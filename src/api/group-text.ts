@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { dump } from 'js-yaml';
-import { formatDuration, parseDuration } from '../model/duration.js';
 import { type GroupSpec, groupSchema } from '../model/group-spec.js';
-import { isJsonObject } from '../model/json.js';
 import { policySchema } from '../model/policy-spec.js';
+import { formatDuration, parseDuration } from '../util/duration.js';
+import { isJsonObject } from '../util/json.js';
 
 type Fields = Record<string, unknown>;
 

@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
-import { isBulky, jsonPieces } from '../model/json-pieces.js';
-import { mapInTurns } from '../model/slices.js';
+import { isBulky, jsonPieces } from '../util/json-pieces.js';
+import { mapInTurns } from '../util/slices.js';
 
 /** Koa writes JSON in one go, which would hold the event loop for a second with a million points. */
 export async function reply(http: Context, answer: unknown): Promise<void> {

@@ -1,8 +1,8 @@
-import { TidemarkError } from '../model/errors.js';
-import { inTurns, mapInTurns, sorted } from '../model/slices.js';
-import { didYouMean, own, quote } from '../model/text.js';
-import { parseTime } from '../model/time.js';
 import type { Column, ListedRow, ListedTable, Selection } from '../store/pages.js';
+import { TidemarkError } from '../util/errors.js';
+import { inTurns, mapInTurns, sorted } from '../util/slices.js';
+import { didYouMean, own, quote } from '../util/text.js';
+import { parseTime } from '../util/time.js';
 import type { List } from './resource-parts.js';
 import type { Call } from './route.js';
 

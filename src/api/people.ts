@@ -1,7 +1,5 @@
 import * as z from 'zod';
 import { ADMINISTRATOR, BUILT_IN_ROLES, builtInRole, isSystemPermission, roleName } from '../access/roles.js';
-import { TidemarkError } from '../model/errors.js';
-import { didYouMean, quote } from '../model/text.js';
 import {
   type Holder,
   noSuch,
@@ -10,6 +8,8 @@ import {
   type UserGroupRecord,
   type UserRecord,
 } from '../store/people.js';
+import { TidemarkError } from '../util/errors.js';
+import { didYouMean, quote } from '../util/text.js';
 import type { TenantResource, UserGroupResource, UserResource } from './resources.js';
 import type { Call } from './route.js';
 

@@ -1,5 +1,5 @@
 import type { Permission } from '../access/roles.js';
-import { own } from '../model/text.js';
+import { own } from '../util/text.js';
 import { API } from './route.js';
 
 export type Need = Exclude<Permission, 'run_code'> | 'open' | 'login';

@@ -8,12 +8,12 @@ import {
   workflowName,
 } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
-import { formatTime } from '../model/text.js';
 import { workflowsOf } from '../model/workflows.js';
 import type { BlueprintRow } from '../store/blueprints.js';
 import type { ListedRow } from '../store/pages.js';
 import type { Row } from '../store/rows.js';
 import type { SecretRecord } from '../store/secrets.js';
+import { formatTime } from '../util/text.js';
 import type * as Api from './resources.js';
 
 function optionalTime(seconds: number | null | undefined): string | null {

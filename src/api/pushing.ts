@@ -1,5 +1,5 @@
-import type { Sender } from '../engine/push.js';
-import type { Hold } from '../engine/push-load.js';
+import type { Sender } from '../ingest/push.js';
+import type { Hold } from '../ingest/push-load.js';
 import type { Call } from './route.js';
 
 /** The only one that an agent's token may push to. */

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import type { Json } from '../model/json.js';
+import type { Json } from '../util/json.js';
 
 /* Replies are declared once, as schemas. Their types and the OpenAPI description both come from these. */
 

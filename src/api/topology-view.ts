@@ -1,13 +1,13 @@
 import type { Operations } from '../model/blueprint-spec.js';
 import { relationshipsOf, templateOf } from '../model/deployment-spec.js';
-import { TidemarkError } from '../model/errors.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import { evaluateEach, type FunctionScope } from '../model/intrinsics.js';
 import type { ExecutionRecord, InstanceRecord, NodeRecord, Topology } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
-import { pacer } from '../model/turns.js';
 import { operationNamed } from '../model/workflows.js';
 import { noSuchDeployment } from '../store/store.js';
+import { TidemarkError } from '../util/errors.js';
+import { pacer } from '../util/turns.js';
 import { presentDeployment, presentInstance, presentNode, visibilityName } from './present.js';
 import type * as Api from './resources.js';
 import type { Call } from './route.js';

@@ -1,7 +1,6 @@
 import type { Context } from 'koa';
 import * as z from 'zod';
 import type { Upload } from '../engine/blueprint-library.js';
-import { messageOf, TidemarkError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import { httpUrl, isHttpUrl } from '../model/schema-parts.js';
 import type { OutboundPolicy } from '../net/outbound.js';
@@ -9,6 +8,7 @@ import { displayUrl } from '../net/request.js';
 import { onReaderThread } from '../readers/thread/thread.js';
 import { validate } from '../readers/validate.js';
 import { unlocated } from '../readers/yaml.js';
+import { messageOf, TidemarkError } from '../util/errors.js';
 import { readBody, tenantOf } from './body.js';
 import { shortText, visibility } from './fields.js';
 

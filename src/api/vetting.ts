@@ -1,11 +1,11 @@
-import type { Vetting } from '../engine/apply.js';
+import type { Vetting } from '../control/apply.js';
 import type { DeploymentSpec } from '../model/deployment-spec.js';
-import { TidemarkError } from '../model/errors.js';
 import { codeAmong, codeIn } from '../model/running-code.js';
 import { secretKeysIn } from '../model/secret-text.js';
-import { listNames } from '../model/text.js';
 import { maySee } from '../model/visibility.js';
 import type { OutboundPolicy } from '../net/outbound.js';
+import { TidemarkError } from '../util/errors.js';
+import { listNames } from '../util/text.js';
 import { signingFor } from './authoring.js';
 import type { Call } from './route.js';
 import { conceal, nextVisibility, seesOwned, type VisibilityRequest } from './visibility.js';

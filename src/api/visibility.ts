@@ -1,11 +1,11 @@
 import * as z from 'zod';
-import { TidemarkError } from '../model/errors.js';
 import type { DeploymentRef } from '../model/sample.js';
-import { quote } from '../model/text.js';
 import { maySee, type Visibility } from '../model/visibility.js';
 import type { BlueprintRow } from '../store/blueprints.js';
 import { noSuch } from '../store/people.js';
 import type { SecretRecord } from '../store/secrets.js';
+import { TidemarkError } from '../util/errors.js';
+import { quote } from '../util/text.js';
 import { shortText, visibility } from './fields.js';
 import type { Call } from './route.js';
 

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { InvalidInputError } from '../model/errors.js';
-import { isJsonObject, type Json, type JsonObject } from '../model/json.js';
 import { LIMITS } from '../model/limits.js';
-import { own } from '../model/text.js';
 import { readTextFile } from '../readers/decode.js';
+import { InvalidInputError } from '../util/errors.js';
+import { isJsonObject, type Json, type JsonObject } from '../util/json.js';
+import { own } from '../util/text.js';
 import { repeated, typedValue } from './usage.js';
 
 export const DEFAULT_MAIN_FILE = 'blueprint.yaml';

@@ -1,5 +1,5 @@
 import type { DiffResource } from '../api/resources.js';
-import type { Json } from '../model/json.js';
+import type { Json } from '../util/json.js';
 import { sections } from './output.js';
 
 function valueText(value: Json | undefined): string {

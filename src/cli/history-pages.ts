@@ -2,7 +2,7 @@ import type { SeriesResource } from '../api/resources.js';
 import type { Client } from '../client/client.js';
 import { ApiError } from '../client/errors.js';
 import type { HistoryOptions } from '../client/options.js';
-import { systemClock } from '../model/clock.js';
+import { systemClock } from '../util/clock.js';
 
 /** Asks for a stretch of time at once, so that a month stays under the limit of one answer. */
 export async function* historyPages(

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
 import { ApiError } from '../client/errors.js';
-import { InvalidInputError, messageOf, TidemarkError } from '../model/errors.js';
+import { InvalidInputError, messageOf, TidemarkError } from '../util/errors.js';
 import { printable } from './output.js';
 import { createProgram } from './program.js';
 

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { wholeList } from '../api/lists.js';
-import { formatProblem, type Problem } from '../model/errors.js';
+import { formatProblem, type Problem } from '../util/errors.js';
 
 /** Agents and scripts choose some of this text, and a control character in it could drive the terminal. */
 export function printable(text: string): string {

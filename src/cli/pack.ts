@@ -1,8 +1,6 @@
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, posix, relative, resolve, sep } from 'node:path';
 import { dump } from 'js-yaml';
-import { InvalidInputError, type Problem } from '../model/errors.js';
-import { isJsonObject, type Json, type JsonObject } from '../model/json.js';
 import { LIMITS } from '../model/limits.js';
 import { digestOf, readArchive, writeArchive } from '../readers/archive.js';
 import { BINDINGS_FILE, readBindings } from '../readers/blueprint/bindings.js';
@@ -11,6 +9,8 @@ import { toName } from '../readers/converted.js';
 import { decodeText, readTextFile, tooLarge } from '../readers/decode.js';
 import { type Files, FileTree, withoutTopFolder } from '../readers/file-tree.js';
 import { readYaml } from '../readers/yaml.js';
+import { InvalidInputError, type Problem } from '../util/errors.js';
+import { isJsonObject, type Json, type JsonObject } from '../util/json.js';
 import { ARCHIVE_SUFFIX, DEFAULT_MAIN_FILE, LOCAL_DATA_DIR, type PackOptions } from './blueprint-options.js';
 
 export interface Packed {

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { VERSION } from '../model/version.js';
+import { VERSION } from '../util/version.js';
 import { addAdministrationCommands } from './commands/administration.js';
 import { addApplyCommands } from './commands/apply.js';
 import { addBacktestCommand } from './commands/backtest.js';

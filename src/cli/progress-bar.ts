@@ -1,5 +1,5 @@
-import { type Clock, systemClock } from '../model/clock.js';
-import { formatDuration } from '../model/duration.js';
+import { type Clock, systemClock } from '../util/clock.js';
+import { formatDuration } from '../util/duration.js';
 
 const WIDTH = 24;
 const CLEAR_LINE = '\r\x1b[K';

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { Client } from '../client/client.js';
 import { ApiError } from '../client/errors.js';
-import { didYouMean, quote } from '../model/text.js';
+import { didYouMean, quote } from '../util/text.js';
 import { type Cell, print, printList } from './output.js';
 
 /* Actions for the commands that are one request each. */

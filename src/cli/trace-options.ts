@@ -1,16 +1,16 @@
 import { type Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { Client } from '../client/client.js';
 import type { DeploymentSpec } from '../model/deployment-spec.js';
-import { DURATION_FORMS, formatDuration, parseDuration } from '../model/duration.js';
-import { InvalidInputError } from '../model/errors.js';
 import type { GroupSpec } from '../model/group-spec.js';
-import { formatTime, listNames, plural, quote } from '../model/text.js';
-import { parseDecimal } from '../model/time.js';
 import { readTextFile } from '../readers/decode.js';
-import type { Curve } from '../readers/trace/curves.js';
-import type { Trace } from '../readers/trace/read.js';
-import { DEFAULT_TICK, type TraceOptions } from '../readers/trace/source.js';
 import type { Workload } from '../simulate/closed-loop.js';
+import type { Curve } from '../simulate/traces/curves.js';
+import type { Trace } from '../simulate/traces/read.js';
+import { DEFAULT_TICK, type TraceOptions } from '../simulate/traces/source.js';
+import { DURATION_FORMS, formatDuration, parseDuration } from '../util/duration.js';
+import { InvalidInputError } from '../util/errors.js';
+import { formatTime, listNames, plural, quote } from '../util/text.js';
+import { parseDecimal } from '../util/time.js';
 import { historyPages } from './history-pages.js';
 import { printable, shortTime, warn } from './output.js';
 import { durationArgument, repeated } from './usage.js';
@@ -84,7 +84,7 @@ function statedCapacity(groups: [string, GroupSpec][]): number {
 }
 
 async function readHistory(metric: string, deployment: string, node: string, options: WorkloadOptions): Promise<Trace> {
-  const { traceOf } = await import('../readers/trace/read.js');
+  const { traceOf } = await import('../simulate/traces/read.js');
   const { since = DEFAULT_SINCE, counter, tick } = options;
   const label = HISTORY + metric;
   // A counter's average across a reset is a value that it never had.
@@ -120,7 +120,7 @@ export async function loadWorkload(
   const [{ readAnyFile }, { readTrace }, { scaledNodes, testedGroups, testedSpec }, { workloadOf }] = await Promise.all(
     [
       import('../readers/any-file.js'),
-      import('../readers/trace/read.js'),
+      import('../simulate/traces/read.js'),
       import('../simulate/backtest-spec.js'),
       import('../simulate/workload.js'),
     ],

@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from 'commander';
-import { DURATION_FORMS, parseDuration } from '../model/duration.js';
-import type { Json } from '../model/json.js';
+import { DURATION_FORMS, parseDuration } from '../util/duration.js';
+import type { Json } from '../util/json.js';
 
 export function examples(...lines: string[]): string {
   return `\nExamples:\n${lines.map((line) => `  tidemark ${line}`).join('\n')}`;

@@ -1,9 +1,9 @@
 import type { DeploymentStatusResource, NodeResource, StatusResource } from '../api/resources.js';
-import type { SampleExample } from '../engine/sample-ledger.js';
-import { formatDuration } from '../model/duration.js';
+import type { SampleExample } from '../ingest/sample-ledger.js';
 import type { Explanation, PolicyExplanation, SideExplanation } from '../model/explanation.js';
-import { asText, type JsonObject } from '../model/json.js';
-import { formatNumber, sentences } from '../model/text.js';
+import { formatDuration } from '../util/duration.js';
+import { asText, type JsonObject } from '../util/json.js';
+import { formatNumber, sentences } from '../util/text.js';
 import { type Cell, sections, shortTime, table } from './output.js';
 
 type NodeStatus = DeploymentStatusResource['nodes'][number];

@@ -1,8 +1,8 @@
 import type * as Api from '../api/resources.js';
-import { systemClock } from '../model/clock.js';
-import { InvalidInputError, type Problem } from '../model/errors.js';
 import type { Explanation } from '../model/explanation.js';
 import { ACTIVE_STATUSES, isActive } from '../model/records.js';
+import { systemClock } from '../util/clock.js';
+import { InvalidInputError, type Problem } from '../util/errors.js';
 import { optionsFromEnvironment } from './environment.js';
 import { ApiError, ExecutionError, ignoring } from './errors.js';
 import { type Items, itemsOf } from './items.js';

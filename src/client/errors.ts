@@ -1,5 +1,5 @@
 import type { ExecutionResource } from '../api/resources.js';
-import type { ErrorCode, Problem } from '../model/errors.js';
+import type { ErrorCode, Problem } from '../util/errors.js';
 
 /** The server's codes, and the client's own for what the server could not say. */
 export type ApiErrorCode =

@@ -1,7 +1,7 @@
-import { messageOf, type Problem } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
-import { quote } from '../model/text.js';
 import { basicAuthorization, displayUrl, type Reply, send } from '../net/request.js';
+import { messageOf, type Problem } from '../util/errors.js';
+import { quote } from '../util/text.js';
 import { ApiError, type ApiErrorCode } from './errors.js';
 import type { ClientOptions, RequestOptions } from './options.js';
 

@@ -1,6 +1,4 @@
 import type { Tenure } from '../engine/ownership.js';
-import { type Loop, repeat, systemClock } from '../model/clock.js';
-import { messageOf } from '../model/errors.js';
 import { type DeploymentRef, deploymentKey } from '../model/sample.js';
 import {
   type Fence,
@@ -11,6 +9,8 @@ import {
   PARTITIONS,
 } from '../store/leases.js';
 import type { Log } from '../telemetry/log.js';
+import { type Loop, repeat, systemClock } from '../util/clock.js';
+import { messageOf } from '../util/errors.js';
 
 export interface LeasedTenure extends Tenure {
   fence: Fence;

@@ -1,7 +1,7 @@
 import type { Redis } from 'ioredis';
 import type { NodeBrief } from '../engine/brief.js';
-import type { IntakeNews } from '../engine/intake-news.js';
-import type { SampleReport } from '../engine/sample-ledger.js';
+import type { IntakeNews } from '../ingest/intake-news.js';
+import type { SampleReport } from '../ingest/sample-ledger.js';
 import type { Explanation } from '../model/explanation.js';
 import type { DeploymentRef } from '../model/sample.js';
 import type { RedisConnections } from '../net/redis.js';

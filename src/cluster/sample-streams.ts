@@ -1,9 +1,6 @@
 import type { Redis } from 'ioredis';
-import type { Catalog } from '../engine/catalog.js';
 import type { Engine } from '../engine/engine.js';
 import { lookback, RECALL_SECONDS } from '../engine/refill.js';
-import { type Clock, type Loop, repeat, systemClock } from '../model/clock.js';
-import { messageOf, TidemarkError } from '../model/errors.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import { LIMITS } from '../model/limits.js';
 import type { Topology } from '../model/records.js';
@@ -12,6 +9,9 @@ import { type DeploymentRef, deploymentKey, END_OF_SERIES, type Sample } from '.
 import { suppliersOf, triggerRulesOf } from '../model/trigger-rules.js';
 import type { RedisConnections } from '../net/redis.js';
 import { Selector } from '../policy/events/selector.js';
+import type { Catalog } from '../store/catalog.js';
+import { type Clock, type Loop, repeat, systemClock } from '../util/clock.js';
+import { messageOf, TidemarkError } from '../util/errors.js';
 import { type LeasedTenure, type Membership, partitionOf } from './membership.js';
 import { idBefore, StreamMarks } from './stream-marks.js';
 

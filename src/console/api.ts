@@ -1,5 +1,5 @@
 import { useCallback, useEffect, useRef, useState } from 'preact/hooks';
-import { messageOf, type Problem } from '../model/errors.js';
+import { messageOf, type Problem } from '../util/errors.js';
 import { currentPlace } from './place.js';
 
 export class ApiError extends Error {

@@ -1,7 +1,7 @@
-import { messageOf, TidemarkError } from '../model/errors.js';
 import type { DeploymentRecord, InstanceRecord, Properties } from '../model/records.js';
 import type { NodeRef } from '../model/sample.js';
 import { type Reply, retryAfter } from '../net/request.js';
+import { messageOf, TidemarkError } from '../util/errors.js';
 
 /** Trying again cannot help. Any other error from a driver is retried. */
 export class FatalDriverError extends Error {}

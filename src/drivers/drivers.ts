@@ -1,11 +1,11 @@
 import { driverPart, type Part } from '../model/authorship.js';
-import type { Clock } from '../model/clock.js';
 import type { NodeSpec } from '../model/deployment-spec.js';
-import { messageOf, TidemarkError } from '../model/errors.js';
 import type { DeploymentRecord } from '../model/records.js';
 import { powerOf } from '../model/running-code.js';
 import type { DeploymentRef } from '../model/sample.js';
 import { maskError, type Revealed, type SecretReader, secretKeysIn, withSecrets } from '../model/secret-text.js';
+import type { Clock } from '../util/clock.js';
+import { messageOf, TidemarkError } from '../util/errors.js';
 import { dockerDriver } from './docker/driver.js';
 import {
   type CountDriver,
@@ -20,9 +20,9 @@ import {
 } from './driver.js';
 import { kubernetesDriver } from './kubernetes/driver.js';
 import type { Host } from './launch.js';
-import { processDriver } from './process.js';
-import { scriptDriver } from './script.js';
-import { webhookDriver } from './webhook.js';
+import { processDriver } from './process/driver.js';
+import { scriptDriver } from './script/driver.js';
+import { webhookDriver } from './webhook/driver.js';
 
 type Spec = NodeSpec['driver'];
 export type DriverFactory = (spec: Spec, deployment: DeploymentRecord) => Driver;

@@ -1,6 +1,6 @@
 import type * as z from 'zod';
-import { jsonIn } from '../model/json.js';
 import type { Reply } from '../net/request.js';
+import { jsonIn } from '../util/json.js';
 
 /* Kubernetes and Docker both answer in JSON, and give an error's text as `message`. */
 

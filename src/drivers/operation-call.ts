@@ -1,7 +1,7 @@
 import type { OperationSpec } from '../model/blueprint-spec.js';
 import type { InstanceGraph, Link } from '../model/instance-graph.js';
-import type { Json, JsonObject } from '../model/json.js';
 import type { DeploymentRecord, EventRecord, InstanceRecord } from '../model/records.js';
+import type { Json, JsonObject } from '../util/json.js';
 
 /** One attempt at one of a blueprint's operations. */
 export interface OperationCall {

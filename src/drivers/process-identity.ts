@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { systemClock } from '../model/clock.js';
+import { systemClock } from '../util/clock.js';
 
 /** A process id alone is reused; with the moment of its start it names one process for good. */
 export interface ProcessIdentity {

@@ -1,8 +1,8 @@
-import { TidemarkError } from '../model/errors.js';
+import { admitPolicyAction } from '../control/door.js';
+import type { Catalog } from '../store/catalog.js';
 import type { Store } from '../store/store.js';
 import type { Runtime } from '../telemetry/runtime.js';
-import type { Catalog } from './catalog.js';
-import { admitPolicyAction } from './door.js';
+import { TidemarkError } from '../util/errors.js';
 import type { Tenure, TenureOf } from './ownership.js';
 import { admitTrigger } from './triggers.js';
 import type { TickOutput } from './watched-node.js';

@@ -3,11 +3,11 @@ import { existsSync } from 'node:fs';
 import { mkdir, mkdtemp, readdir, rename, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { DeploymentSpec } from '../model/deployment-spec.js';
-import type { Problem } from '../model/errors.js';
-import type { JsonObject } from '../model/json.js';
 import type { DeploymentRecord } from '../model/records.js';
 import { onReaderThread } from '../readers/thread/thread.js';
 import type { BlueprintRow, Blueprints } from '../store/blueprints.js';
+import type { Problem } from '../util/errors.js';
+import type { JsonObject } from '../util/json.js';
 
 export interface Upload {
   tenant: string;

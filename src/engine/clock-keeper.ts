@@ -1,12 +1,12 @@
 import { watchForSteps } from '../model/clock-step.js';
-import { forEachLimited } from '../model/concurrency.js';
-import { TidemarkError } from '../model/errors.js';
 import type { Topology } from '../model/records.js';
 import { type DeploymentRef, deploymentKey } from '../model/sample.js';
-import { pacer } from '../model/turns.js';
+import type { Catalog } from '../store/catalog.js';
 import type { Store } from '../store/store.js';
 import type { Runtime } from '../telemetry/runtime.js';
-import type { Catalog } from './catalog.js';
+import { forEachLimited } from '../util/concurrency.js';
+import { TidemarkError } from '../util/errors.js';
+import { pacer } from '../util/turns.js';
 import { correctTimes, describeStep, isAheadOfClock, type Step } from './stored-times.js';
 
 const PARALLEL_CORRECTIONS = 4;

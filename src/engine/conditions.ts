@@ -2,10 +2,10 @@ import { NODE_CONDITIONS, type NodeCondition } from '../model/explanation.js';
 import { inForce } from '../model/node-state.js';
 import type { EventRecord, NodeRecord } from '../model/records.js';
 import type { RuleSet } from '../model/rule-set.js';
-import { sentences } from '../model/text.js';
 import type { Verdict } from '../policy/decide.js';
 import { describeReasons } from '../policy/describe.js';
 import type { Reason } from '../policy/reason.js';
+import { sentences } from '../util/text.js';
 
 /** The conditions that only an evaluation can see, each with what is said of the node when it ends. */
 const LOGGED = {

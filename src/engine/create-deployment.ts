@@ -1,15 +1,15 @@
+import { type Applied, newDeployment, sameContent, type Vetting } from '../control/apply.js';
 import type { DeploymentSpec } from '../model/deployment-spec.js';
-import { TidemarkError } from '../model/errors.js';
 import { InstanceGraph } from '../model/instance-graph.js';
-import type { JsonObject } from '../model/json.js';
 import { Layout } from '../model/layout.js';
 import type { ExecutionRecord } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
-import { listNames, own, quote } from '../model/text.js';
-import { pacer } from '../model/turns.js';
 import type { DeploymentChange } from '../store/change.js';
 import type { Store } from '../store/store.js';
-import { type Applied, newDeployment, sameContent, type Vetting } from './apply.js';
+import { TidemarkError } from '../util/errors.js';
+import type { JsonObject } from '../util/json.js';
+import { listNames, own, quote } from '../util/text.js';
+import { pacer } from '../util/turns.js';
 import type { BlueprintLibrary } from './blueprint-library.js';
 
 interface CreateRequest {

@@ -1,12 +1,12 @@
+import { admit } from '../control/door.js';
 import type { InstanceDriver } from '../drivers/driver.js';
 import type { NodeState } from '../model/node-state.js';
 import { type InstanceRecord, isCounted, type NodeRecord } from '../model/records.js';
-import { own } from '../model/text.js';
+import type { Poll } from '../sources/poller.js';
 import type { DeploymentChange } from '../store/change.js';
 import type { Store } from '../store/store.js';
+import { own } from '../util/text.js';
 import { isOnItsWayUp } from '../workflow/lifecycle.js';
-import { admit } from './door.js';
-import type { Poll } from './poller.js';
 
 const FIRST_PAUSE = 5;
 const LONGEST_PAUSE = 300;

@@ -1,16 +1,16 @@
 import type { DriverFactory } from '../drivers/drivers.js';
-import type { Clock } from '../model/clock.js';
+import type { Intake } from '../ingest/intake.js';
 import type { Topology } from '../model/records.js';
 import { type DeploymentRef, deploymentKey } from '../model/sample.js';
 import type { OutboundPolicy } from '../net/outbound.js';
+import { jmxPolls } from '../sources/jmx/jmx-poller.js';
+import { type Poll, Poller, type PollMaker } from '../sources/poller.js';
+import { queryPolls, scrapePolls } from '../sources/source-pollers.js';
+import type { Catalog } from '../store/catalog.js';
 import type { Secrets } from '../store/secrets.js';
 import type { Store } from '../store/store.js';
 import type { Runtime } from '../telemetry/runtime.js';
-import type { Catalog } from './catalog.js';
-import type { Intake } from './intake.js';
-import { jmxPolls } from './jmx-poller.js';
-import { type Poll, Poller, type PollMaker } from './poller.js';
-import { queryPolls, scrapePolls } from './source-pollers.js';
+import type { Clock } from '../util/clock.js';
 import { targetPolls } from './target-poller.js';
 
 interface PollServices {

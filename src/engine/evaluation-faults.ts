@@ -1,7 +1,7 @@
-import { messageOf } from '../model/errors.js';
 import type { EventRecord } from '../model/records.js';
 import { type DeploymentRef, deploymentKey } from '../model/sample.js';
 import type { Runtime } from '../telemetry/runtime.js';
+import { messageOf } from '../util/errors.js';
 
 /** A fault that has not come up for this long is over, and is news if it comes again. */
 const FORGET_SECONDS = 60;

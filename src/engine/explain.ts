@@ -1,13 +1,13 @@
 import { comingPeriods } from '../model/calendar.js';
-import { formatDuration } from '../model/duration.js';
 import type { Explanation, PolicyExplanation, ScheduleExplanation, SideExplanation } from '../model/explanation.js';
 import { averageTakenForTotal } from '../model/policy-checks.js';
 import type { ReasonText } from '../model/records.js';
-import { formatTime } from '../model/text.js';
 import { type Assessment, isBreaching } from '../policy/assessment.js';
 import { describeReasons, describeThreshold } from '../policy/describe.js';
 import { isOpen } from '../policy/guard.js';
 import type { ScheduleStatus } from '../policy/schedule.js';
+import { formatDuration } from '../util/duration.js';
+import { formatTime } from '../util/text.js';
 import { isDrifting } from '../workflow/adoption.js';
 import { conditionsOf } from './conditions.js';
 import type { Judgement, WatchedNode } from './watched-node.js';

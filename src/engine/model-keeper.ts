@@ -1,5 +1,5 @@
-import type { Background } from '../model/concurrency.js';
 import type { Models } from '../store/models.js';
+import type { Background } from '../util/concurrency.js';
 import type { WatchedNode } from './watched-node.js';
 
 /** A crash loses at most twice this much learning. */

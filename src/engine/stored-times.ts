@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Retime, retimed } from '../model/clock-step.js';
-import { formatDuration } from '../model/duration.js';
 import { LIMITS } from '../model/limits.js';
 import type { Override } from '../model/node-state.js';
 import type { InstanceRecord, Topology } from '../model/records.js';
 import type { DeploymentChange } from '../store/change.js';
+import { formatDuration } from '../util/duration.js';
 
 /* Cooldowns, pins and starts are stored as wall-clock times. When that clock steps they move with it, and so keep their length. */
 

@@ -1,17 +1,17 @@
+import { admitTakeOver } from '../control/door.js';
 import type { CountDriver, TargetStatus } from '../drivers/driver.js';
 import type { DriverFactory } from '../drivers/drivers.js';
-import { groupBy } from '../model/collections.js';
 import { setsCount } from '../model/driver-spec.js';
 import { type NodeState, withNewTarget } from '../model/node-state.js';
 import type { NodeRecord, Topology } from '../model/records.js';
 import { secretKeysIn } from '../model/secret-text.js';
 import { addressOf } from '../model/target-address.js';
+import type { Poll } from '../sources/poller.js';
 import type { DeploymentChange } from '../store/change.js';
 import type { Store } from '../store/store.js';
+import { groupBy } from '../util/collections.js';
 import { adoption, hasMoved, SECRET_ADDRESS, staleFor, targetChanged } from '../workflow/adoption.js';
 import { deathWatch } from './death-watch.js';
-import { admitTakeOver } from './door.js';
-import type { Poll } from './poller.js';
 
 /** Seconds between looks at a secret in the address of a target that has no status. */
 const ADDRESS_INTERVAL = 10;

@@ -1,10 +1,10 @@
+import { startWorkflow } from '../control/executions.js';
 import type { TriggerSpec } from '../model/blueprint-spec.js';
-import { TidemarkError } from '../model/errors.js';
 import type { Direction } from '../model/rule.js';
 import { afterFiring, restraintOf } from '../policy/events/restraints.js';
 import type { DeploymentChange } from '../store/change.js';
 import type { Fence } from '../store/leases.js';
-import { startWorkflow } from './executions.js';
+import { TidemarkError } from '../util/errors.js';
 import { type Firing, reasonCodeOf } from './watched-policy.js';
 
 /**

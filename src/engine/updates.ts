@@ -1,4 +1,4 @@
-import { pacer } from '../model/turns.js';
+import { pacer } from '../util/turns.js';
 
 interface Update<Subject> {
   subject: Subject;

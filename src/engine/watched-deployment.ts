@@ -1,7 +1,4 @@
 import type { History } from '../history/history.js';
-import type { Clock } from '../model/clock.js';
-import { addTo } from '../model/collections.js';
-import { formatProblem } from '../model/errors.js';
 import type { Explanation } from '../model/explanation.js';
 import { scaledBy } from '../model/group-spec.js';
 import type { PollOutcome } from '../model/poll-outcome.js';
@@ -13,6 +10,9 @@ import { watchesSilence } from '../policy/events/judges.js';
 import type { NodeWindows } from '../series/node-windows.js';
 import { PollLedger } from '../series/poll-ledger.js';
 import type { Series } from '../series/series.js';
+import type { Clock } from '../util/clock.js';
+import { addTo } from '../util/collections.js';
+import { formatProblem } from '../util/errors.js';
 import { ownSample } from './chart-series.js';
 import { explain } from './explain.js';
 import type { Tenure } from './ownership.js';

@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { Forecasts } from '../forecast/forecasts.js';
+import type { PolicyAction } from '../control/door.js';
 import { setsCount } from '../model/driver-spec.js';
-import { formatDuration } from '../model/duration.js';
 import type { InstanceGraph } from '../model/instance-graph.js';
 import { inForce } from '../model/node-state.js';
 import type { RuleObservation } from '../model/observation.js';
@@ -9,6 +8,7 @@ import type { DecisionRecord, EventRecord, NodeRecord } from '../model/records.j
 import type { Rule } from '../model/rule.js';
 import { hasPolicies, isOnlyDryRun, type RuleSet, ruleSetsOf } from '../model/rule-set.js';
 import { suppliersOf } from '../model/trigger-rules.js';
+import { Forecasts } from '../policy/adaptive/forecasts.js';
 import type { Assessment } from '../policy/assessment.js';
 import { isAtRest } from '../policy/at-rest.js';
 import { decide, INITIAL_STATE, lostInstances, type Verdict } from '../policy/decide.js';
@@ -17,8 +17,8 @@ import { sameReasons } from '../policy/reason.js';
 import { MemberWindows, type Refill } from '../series/member-windows.js';
 import type { NodeShape } from '../series/node-windows.js';
 import type { PollLedger } from '../series/poll-ledger.js';
+import { formatDuration } from '../util/duration.js';
 import { ConditionLog } from './conditions.js';
-import type { PolicyAction } from './door.js';
 import { isDown, type View } from './view.js';
 
 export interface Judgement {

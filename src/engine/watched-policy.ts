@@ -2,7 +2,6 @@ import type { TriggerSpec } from '../model/blueprint-spec.js';
 import type { EventRecord, NodeRecord, ReasonText } from '../model/records.js';
 import { entityOf } from '../model/rule-set.js';
 import type { DeploymentRef, Sample } from '../model/sample.js';
-import { listNames, quote } from '../model/text.js';
 import type { TriggerRule } from '../model/trigger-rules.js';
 import {
   type Ask,
@@ -19,6 +18,7 @@ import { patternsOf, Selector } from '../policy/events/selector.js';
 import { eventOf, resolveSelf } from '../policy/events/self.js';
 import { Arrivals } from '../series/arrivals.js';
 import type { PollLedger } from '../series/poll-ledger.js';
+import { listNames, quote } from '../util/text.js';
 import { membersOf, type View } from './view.js';
 
 /** An ask that has passed the restraints, on its way to the door. */

@@ -1,12 +1,12 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type Loop, repeat } from '../model/clock.js';
-import { chunked } from '../model/concurrency.js';
-import { messageOf } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import { endsSeries, type Point, type Sample, type SeriesRef } from '../model/sample.js';
 import { SampleBatch, SeriesMemo } from '../model/sample-batch.js';
-import { inTurns } from '../model/slices.js';
 import type { Runtime } from '../telemetry/runtime.js';
+import { type Loop, repeat } from '../util/clock.js';
+import { chunked } from '../util/concurrency.js';
+import { messageOf } from '../util/errors.js';
+import { inTurns } from '../util/slices.js';
 import { Head } from './head.js';
 import { type History, type HistoryQuery, type HistorySeries, tooManyPoints } from './history.js';
 import { HistoryFile, type StoredSeries } from './history-file.js';

@@ -1,6 +1,6 @@
 import Sqlite from 'libsql';
-import { chunked } from '../model/concurrency.js';
 import type { SeriesRef } from '../model/sample.js';
+import { chunked } from '../util/concurrency.js';
 import { decodeChunk, encodeChunk, mostBytesFor } from './chunk-codec.js';
 
 const FORMAT = 1;

@@ -1,6 +1,6 @@
-import { TidemarkError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { DeploymentRef, Point, Sample, SeriesRef } from '../model/sample.js';
+import { TidemarkError } from '../util/errors.js';
 
 export interface HistoryQuery extends DeploymentRef {
   node?: string;

@@ -1,5 +1,5 @@
 import type { Point } from '../model/sample.js';
-import { sorted } from '../model/slices.js';
+import { sorted } from '../util/slices.js';
 
 const STEP_POINTS = 10_000;
 

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { TidemarkError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
+import { TidemarkError } from '../util/errors.js';
 import type { History, HistoryQuery, HistorySeries } from './history.js';
 
 const SLICE_SECONDS = 3600;

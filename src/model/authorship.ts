@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
+import { isJsonObject } from '../util/json.js';
 import type { DeploymentSpec, NodeSpec } from './deployment-spec.js';
-import { isJsonObject } from './json.js';
 import type { ReceiverSpec } from './notification-spec.js';
 import { codeIn, powerOf } from './running-code.js';
 import { secretKeysIn } from './secret-text.js';

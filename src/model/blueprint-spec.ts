@@ -1,5 +1,5 @@
-import type { Problem } from './errors.js';
-import type { Json, JsonObject } from './json.js';
+import type { Problem } from '../util/errors.js';
+import type { Json, JsonObject } from '../util/json.js';
 
 /*
  * What a blueprint adds to the one model. `get_input` and `get_property` are resolved by then.

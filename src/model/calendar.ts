@@ -1,6 +1,6 @@
 import { CronExpressionParser } from 'cron-parser';
-import { messageOf } from './errors.js';
-import { parseTime } from './time.js';
+import { messageOf } from '../util/errors.js';
+import { parseTime } from '../util/time.js';
 
 /*
  * A "wall time" is what a zone's clocks show, written as epoch seconds as if the zone were UTC.

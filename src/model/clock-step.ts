@@ -1,4 +1,4 @@
-import type { Clock } from './clock.js';
+import type { Clock } from '../util/clock.js';
 import type { NodeState, Override } from './node-state.js';
 
 /** Seconds. A smaller step is left to pass by itself. */

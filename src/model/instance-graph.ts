@@ -1,5 +1,5 @@
+import { groupBy } from '../util/collections.js';
 import type { NodeTemplate, RelationshipSpec } from './blueprint-spec.js';
-import { groupBy } from './collections.js';
 import { type NodeSpec, relationshipsOf, templateOf } from './deployment-spec.js';
 import type { InstanceRecord, NodeRecord } from './records.js';
 

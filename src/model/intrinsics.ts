@@ -1,9 +1,9 @@
-import { TidemarkError } from './errors.js';
+import { TidemarkError } from '../util/errors.js';
+import { asText, isJsonObject, type Json, type JsonObject } from '../util/json.js';
+import { own, quote } from '../util/text.js';
 import type { InstanceGraph } from './instance-graph.js';
-import { asText, isJsonObject, type Json, type JsonObject } from './json.js';
 import { LIMITS } from './limits.js';
 import type { InstanceRecord } from './records.js';
-import { own, quote } from './text.js';
 
 /* The intrinsic functions that wait for run time. The blueprint's reader has resolved the others. */
 

@@ -1,4 +1,4 @@
-import { TidemarkError } from './errors.js';
+import { TidemarkError } from '../util/errors.js';
 import type { InstanceGraph } from './instance-graph.js';
 import { LIMITS } from './limits.js';
 import { type InstanceRecord, instanceName } from './records.js';

@@ -1,5 +1,5 @@
+import { bytesOf, type Folded, isFiller, readingsOf } from '../util/unescape.js';
 import { encodingsOf, isOrdinary, partsOf, spellingsOf } from './secret-forms.js';
-import { bytesOf, type Folded, isFiller, readingsOf } from './unescape.js';
 
 const MASK = '***';
 /** A piece of a secret is masked from this length, unless it could be from any message. */

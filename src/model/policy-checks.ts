@@ -1,9 +1,9 @@
+import type { Finding, KeyPath } from '../util/errors.js';
+import { own } from '../util/text.js';
 import type { DeploymentSpec, NodeSpec } from './deployment-spec.js';
-import type { Finding, KeyPath } from './errors.js';
 import { scaledBy, scalingPoliciesOf } from './group-spec.js';
 import type { ScalingPolicySpec } from './policy-spec.js';
 import { groupsScaling } from './rule-set.js';
-import { own } from './text.js';
 
 const NAME_OF_AVERAGE = /cpu|util|percent|average|latency|(^|[^a-z])(avg|mean|pct|ratio|mem|memory)([^a-z]|$)/i;
 const NAME_OF_TOTAL = /(^|[^a-z])(sum|total)([^a-z]|$)/i;

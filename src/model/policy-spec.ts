@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { didYouMean, quote } from '../util/text.js';
 import { cronFault, isTimeZone, looksLikeDate, wallTimeOf } from './calendar.js';
 import { duration, instanceCount, mapping, metricName, positiveDuration } from './schema-parts.js';
 import {
@@ -9,7 +10,6 @@ import {
   STATISTIC_NAMES,
   TIME_STATISTIC_NAMES,
 } from './statistic.js';
-import { didYouMean, quote } from './text.js';
 
 const SHARE_FORMS = 'must be a share from 0% to 100%';
 const STEP_FORMS = 'must be a whole number of instances from 1, or a share such as 25%';

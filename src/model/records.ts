@@ -1,5 +1,5 @@
+import type { JsonObject } from '../util/json.js';
 import { type DeploymentSpec, isLaidOut, type NodeSpec } from './deployment-spec.js';
-import type { JsonObject } from './json.js';
 import type { NodeState } from './node-state.js';
 import type { DeploymentRef, NodeRef } from './sample.js';
 import type { Visibility } from './visibility.js';

@@ -1,5 +1,5 @@
+import { addTo } from '../util/collections.js';
 import type { TriggerSpec } from './blueprint-spec.js';
-import { addTo } from './collections.js';
 import type { NodeSpec } from './deployment-spec.js';
 import { type GroupSpec, type Groups, scaledBy, scalingPoliciesOf } from './group-spec.js';
 import type { SchedulePolicySpec } from './policy-spec.js';

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
+import { own } from '../util/text.js';
 import type { Implementation, Operations } from './blueprint-spec.js';
 import type { DeploymentSpec, NodeSpec } from './deployment-spec.js';
 import type { NodeRecord } from './records.js';
-import { own } from './text.js';
 
 /* Which parts of a deployment run commands or modules, or use the server's credentials, and so need the `run_code` permission. */
 

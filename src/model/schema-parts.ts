@@ -1,7 +1,7 @@
 import * as z from 'zod';
-import { DURATION_FORMS, parseDuration } from './duration.js';
+import { DURATION_FORMS, parseDuration } from '../util/duration.js';
+import { quote } from '../util/text.js';
 import { LIMITS } from './limits.js';
-import { quote } from './text.js';
 
 /** A mapping that refuses unknown keys. That message is the valid keys, for the reader to suggest from. */
 export function mapping<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {

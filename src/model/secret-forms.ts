@@ -1,4 +1,4 @@
-import { bytesOf } from './unescape.js';
+import { bytesOf } from '../util/unescape.js';
 
 /* What may be seen of a secret in a message: its parts, and their encodings. */
 

@@ -1,8 +1,8 @@
 import * as z from 'zod';
-import { isJsonObject } from './json.js';
+import { isJsonObject } from '../util/json.js';
+import { truncate } from '../util/text.js';
 import { Masker } from './masking.js';
 import { mapping, scalarText } from './schema-parts.js';
-import { truncate } from './text.js';
 
 /* A document's `{ get_secret: KEY }`. It is stored as it stands, and read each time it is needed. */
 

@@ -1,13 +1,13 @@
+import { type Finding, type KeyPath, MOST_PROBLEMS } from '../util/errors.js';
+import { didYouMean, own } from '../util/text.js';
+import { pacer } from '../util/turns.js';
 import { type DeploymentSpec, isLaidOut, type NodeSpec } from './deployment-spec.js';
 import { setsCount } from './driver-spec.js';
-import { type Finding, type KeyPath, MOST_PROBLEMS } from './errors.js';
 import { type GroupSpec, scaledBy, scalingPoliciesOf } from './group-spec.js';
 import { LIMITS } from './limits.js';
 import { checkPolicies } from './policy-checks.js';
 import type { ScalingPolicySpec } from './policy-spec.js';
 import { groupsScaling } from './rule-set.js';
-import { didYouMean, own } from './text.js';
-import { pacer } from './turns.js';
 
 interface Findings {
   errors: Finding[];

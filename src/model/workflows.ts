@@ -1,8 +1,8 @@
+import { InvalidInputError } from '../util/errors.js';
+import type { Json } from '../util/json.js';
+import { own } from '../util/text.js';
 import type { BuiltInWorkflow, Operations, RelationshipSpec, WorkflowSpec } from './blueprint-spec.js';
 import type { DeploymentSpec } from './deployment-spec.js';
-import { InvalidInputError } from './errors.js';
-import type { Json } from './json.js';
-import { own } from './text.js';
 
 function builtIn(name: BuiltInWorkflow, required: string[], defaults: Record<string, Json>): WorkflowSpec {
   const parameters = [

@@ -1,6 +1,6 @@
 import { type LookupAddress, lookup } from 'node:dns';
-import { type Clock, systemClock } from '../model/clock.js';
-import { FairPool } from '../model/fair-share.js';
+import { type Clock, systemClock } from '../util/clock.js';
+import { FairPool } from '../util/fair-share.js';
 
 export type Resolver = (host: string) => Promise<LookupAddress[]>;
 

@@ -1,7 +1,7 @@
 import type { LookupAddress } from 'node:dns';
 import { Agent } from 'node:http';
 import { BlockList, isIP, type LookupFunction } from 'node:net';
-import { TidemarkError } from '../model/errors.js';
+import { TidemarkError } from '../util/errors.js';
 import { Lookups, type Resolver } from './lookups.js';
 import { type OutboundRequest, type Reply, send } from './request.js';
 

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Redis } from 'ioredis';
-import { messageOf } from '../model/errors.js';
+import { messageOf } from '../util/errors.js';
 import type { RedisConnections } from './redis.js';
 
 /**

@@ -1,5 +1,5 @@
-import { formatDuration } from '../model/duration.js';
-import { plural } from '../model/text.js';
+import { formatDuration } from '../util/duration.js';
+import { plural } from '../util/text.js';
 import type { Assessment } from './assessment.js';
 
 /** A forecast is good to three digits at the most. */

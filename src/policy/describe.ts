@@ -1,9 +1,9 @@
-import { formatDuration } from '../model/duration.js';
 import type { Override } from '../model/node-state.js';
 import type { Flaw } from '../model/observation.js';
 import type { ReasonText } from '../model/records.js';
 import type { Limit } from '../model/rule.js';
-import { formatNumber, listNames, plural } from '../model/text.js';
+import { formatDuration } from '../util/duration.js';
+import { formatNumber, listNames, plural } from '../util/text.js';
 import type { Absence } from './absence.js';
 import { type Assessment, isBreaching } from './assessment.js';
 import { describeRestraint, describeTracking } from './describe-tracking.js';

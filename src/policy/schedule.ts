@@ -1,6 +1,6 @@
 import { formatWallTime, periodsAround } from '../model/calendar.js';
-import { formatDuration } from '../model/duration.js';
 import type { RuleSet, Schedule } from '../model/rule-set.js';
+import { formatDuration } from '../util/duration.js';
 
 export interface ScheduleStatus {
   schedule: Schedule;

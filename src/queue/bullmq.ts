@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { Queue, Worker } from 'bullmq';
 import type { Redis } from 'ioredis';
-import { type Loop, repeat, systemClock } from '../model/clock.js';
-import { messageOf } from '../model/errors.js';
 import type { DeploymentRef } from '../model/sample.js';
 import type { RedisConnections } from '../net/redis.js';
 import type { Log } from '../telemetry/log.js';
+import { type Loop, repeat, systemClock } from '../util/clock.js';
+import { messageOf } from '../util/errors.js';
 import { InProcessQueue } from './in-process.js';
 import { type Job, type JobHandler, type JobQueue, jobsOf } from './queue.js';
 

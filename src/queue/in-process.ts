@@ -1,6 +1,6 @@
-import { Background } from '../model/concurrency.js';
-import { FairQueue } from '../model/fair-share.js';
 import type { Log } from '../telemetry/log.js';
+import { Background } from '../util/concurrency.js';
+import { FairQueue } from '../util/fair-share.js';
 import type { Job, JobHandler, JobQueue } from './queue.js';
 
 export class InProcessQueue implements JobQueue {

@@ -1,7 +1,7 @@
 import { basename, dirname, resolve } from 'node:path';
-import { InvalidInputError } from '../model/errors.js';
 import type { Groups } from '../model/group-spec.js';
 import { LIMITS } from '../model/limits.js';
+import { InvalidInputError } from '../util/errors.js';
 import { type Blueprint, isBlueprint, readBlueprint } from './blueprint/read.js';
 import { type Converted, toName } from './converted.js';
 import { readTextFile } from './decode.js';

@@ -3,9 +3,9 @@ import { createHash } from 'node:crypto';
 import { posix } from 'node:path';
 import { promisify } from 'node:util';
 import { gunzip, gzip } from 'node:zlib';
-import { messageOf, TidemarkError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
-import { quote } from '../model/text.js';
+import { messageOf, TidemarkError } from '../util/errors.js';
+import { quote } from '../util/text.js';
 import { badArchive, type Files, FileTree, tooMuch } from './file-tree.js';
 
 const BLOCK = 512;

@@ -1,5 +1,5 @@
 import type { EventPolicySpec } from '../model/blueprint-spec.js';
-import type { JsonObject } from '../model/json.js';
+import type { JsonObject } from '../util/json.js';
 import { durationText } from './converted.js';
 
 /* The nearest that a document's policy comes to one of Cloudify's. */

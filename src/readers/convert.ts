@@ -1,11 +1,11 @@
 import type { EventPolicySpec, TriggerSpec } from '../model/blueprint-spec.js';
 import { type DeploymentSpec, type NodeSpec, templateOf } from '../model/deployment-spec.js';
-import { formatProblem, type KeyPath, type Problem } from '../model/errors.js';
 import type { GroupSpec } from '../model/group-spec.js';
-import { isJsonObject, type Json, type JsonObject } from '../model/json.js';
 import { LIMITS } from '../model/limits.js';
-import { listNames, own, quote } from '../model/text.js';
 import { workflowsOf } from '../model/workflows.js';
+import { formatProblem, type KeyPath, type Problem } from '../util/errors.js';
+import { isJsonObject, type Json, type JsonObject } from '../util/json.js';
+import { listNames, own, quote } from '../util/text.js';
 import { type Blueprint, instantiate } from './blueprint/read.js';
 import { DIFFERENCES, isUpper, judgementOf, type MetricPolicy, metricIn } from './convert-policies.js';
 import { type Converted, cooldownText, durationText, finishConversion, toName, unusedName } from './converted.js';

@@ -1,7 +1,7 @@
 import { dump } from 'js-yaml';
-import { formatDuration, parseDuration } from '../model/duration.js';
-import { type Finding, formatProblem, type Problem } from '../model/errors.js';
-import type { JsonObject } from '../model/json.js';
+import { formatDuration, parseDuration } from '../util/duration.js';
+import { type Finding, formatProblem, type Problem } from '../util/errors.js';
+import type { JsonObject } from '../util/json.js';
 import { toDocument } from './document.js';
 
 /* What converting a recipe and converting a blueprint have in common. */

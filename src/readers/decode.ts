@@ -1,5 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
-import { InvalidInputError, messageOf } from '../model/errors.js';
+import { InvalidInputError, messageOf } from '../util/errors.js';
 
 export function encodingOf(bytes: Uint8Array): string {
   const [first, second] = bytes;

@@ -1,7 +1,7 @@
 import { type DeploymentSpec, documentSchema } from '../model/deployment-spec.js';
-import type { Problem } from '../model/errors.js';
 import { type Groups, groupsFileSchema } from '../model/group-spec.js';
 import { checkSpec } from '../model/spec-checks.js';
+import type { Problem } from '../util/errors.js';
 import { refuse, validate } from './validate.js';
 import { type Located, readYaml } from './yaml.js';
 

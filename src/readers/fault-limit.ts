@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { MOST_PROBLEMS } from '../model/errors.js';
+import { MOST_PROBLEMS } from '../util/errors.js';
 
 /*
  * zod builds every fault before it reports one, and a few lines of YAML aliases can stand for a million. It has no

@@ -1,8 +1,8 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join, posix } from 'node:path';
-import { TidemarkError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
-import { quote } from '../model/text.js';
+import { TidemarkError } from '../util/errors.js';
+import { quote } from '../util/text.js';
 
 interface FileContent {
   bytes: Buffer;

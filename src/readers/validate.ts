@@ -1,6 +1,6 @@
 import type * as z from 'zod';
-import { type ErrorCode, type Finding, InvalidInputError, type KeyPath, MOST_PROBLEMS } from '../model/errors.js';
-import { didYouMean, quote } from '../model/text.js';
+import { type ErrorCode, type Finding, InvalidInputError, type KeyPath, MOST_PROBLEMS } from '../util/errors.js';
+import { didYouMean, quote } from '../util/text.js';
 import { withFaultLimit } from './fault-limit.js';
 import type { Located } from './yaml.js';
 

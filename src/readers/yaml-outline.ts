@@ -1,5 +1,5 @@
 import { EVENT_ID, type Event, getScalarValue } from 'js-yaml';
-import type { Finding, KeyPath, Problem } from '../model/errors.js';
+import type { Finding, KeyPath, Problem } from '../util/errors.js';
 
 /** The line of each value of a YAML text, in the order written. It is flat, so that it passes between threads quickly. */
 export interface Outline {

@@ -12,9 +12,9 @@ import {
   parseEvents,
   YAMLException,
 } from 'js-yaml';
-import { type Finding, InvalidInputError, type Problem } from '../model/errors.js';
-import { isJsonObject } from '../model/json.js';
 import { LIMITS } from '../model/limits.js';
+import { type Finding, InvalidInputError, type Problem } from '../util/errors.js';
+import { isJsonObject } from '../util/json.js';
 import { tooLarge } from './decode.js';
 import { lineAt, type Outline, offsetOf, outlineOf, placer } from './yaml-outline.js';
 import { causeOfFailure, findSlips, type Slip } from './yaml-slips.js';

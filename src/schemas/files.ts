@@ -1,8 +1,8 @@
 import type * as z from 'zod';
 import { documentSchema } from '../model/deployment-spec.js';
 import { groupSchema, groupsFileSchema } from '../model/group-spec.js';
-import { own } from '../model/text.js';
 import { testFileSchema } from '../simulate/policy-tests/schema.js';
+import { own } from '../util/text.js';
 import { type JsonSchema, toJsonSchema } from './convert.js';
 import { DRIVER_NOTES } from './driver-notes.js';
 import { NODE_NOTES } from './node-notes.js';

@@ -1,8 +1,8 @@
 import type { NodeSpec } from '../model/deployment-spec.js';
-import { formatDuration } from '../model/duration.js';
 import { LIMITS } from '../model/limits.js';
 import type { Flaw, InstanceLife } from '../model/observation.js';
 import type { PollFault, PollOutcome } from '../model/poll-outcome.js';
+import { formatDuration } from '../util/duration.js';
 
 /** A poll is overdue after three intervals and this many seconds, which allow for its timeout. */
 const OVERDUE_SLACK = 30;

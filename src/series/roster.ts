@@ -1,7 +1,7 @@
 import type { NodeState } from '../model/node-state.js';
 import type { Flaw, InstanceObservation, RuleObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
-import { listNames } from '../model/text.js';
+import { listNames } from '../util/text.js';
 import { observeSource } from './silence.js';
 import type { Source } from './source.js';
 import { NO_VALUE } from './window.js';

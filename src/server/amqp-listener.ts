@@ -1,9 +1,9 @@
 import type { ServiceStatus, Services } from '../api/route.js';
-import { AmqpSubscription, parseMessages } from '../collect/amqp.js';
-import { repeat } from '../model/clock.js';
-import { messageOf } from '../model/errors.js';
+import { AmqpSubscription, parseMessages } from '../ingest/formats/amqp.js';
 import { displayUrl } from '../net/request.js';
 import { readTextFile } from '../readers/decode.js';
+import { repeat } from '../util/clock.js';
+import { messageOf } from '../util/errors.js';
 import type { Config } from './config.js';
 import type { Shutdown } from './shutdown.js';
 

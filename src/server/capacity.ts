@@ -1,8 +1,8 @@
 import { statfsSync } from 'node:fs';
 import type { ServiceStatus } from '../api/route.js';
 import { LIMITS } from '../model/limits.js';
-import { plural } from '../model/text.js';
 import type { Runtime } from '../telemetry/runtime.js';
+import { plural } from '../util/text.js';
 
 /** With less than this, an ordinary transaction may not fit. */
 const LEAST_FREE_BYTES = 2 ** 20;

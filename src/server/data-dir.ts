@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { closeSync, existsSync, mkdirSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Sqlite from 'libsql';
-import { messageOf } from '../model/errors.js';
+import { messageOf } from '../util/errors.js';
 
 interface DataDirClaim {
   /** The same at each start. */

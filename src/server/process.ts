@@ -1,10 +1,10 @@
 import { collectDefaultMetrics } from 'prom-client';
 import type { BaseServices, Security, ServiceStatus } from '../api/route.js';
-import { type Clock, systemClock } from '../model/clock.js';
 import type { Store } from '../store/store.js';
 import { createLog } from '../telemetry/log.js';
 import { Metrics } from '../telemetry/metrics.js';
 import type { Runtime } from '../telemetry/runtime.js';
+import { type Clock, systemClock } from '../util/clock.js';
 import type { Config } from './config.js';
 import { Shutdown } from './shutdown.js';
 

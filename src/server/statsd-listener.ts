@@ -2,12 +2,12 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import type { AddressInfo, Server } from 'node:net';
 import type { Services } from '../api/route.js';
-import { parseListed } from '../collect/reported.js';
-import { StatsdBuckets } from '../collect/statsd.js';
-import { readLines, tcpListener } from '../collect/tcp-listener.js';
-import { repeat } from '../model/clock.js';
-import { messageOf } from '../model/errors.js';
+import { parseListed } from '../ingest/formats/reported.js';
+import { StatsdBuckets } from '../ingest/formats/statsd.js';
+import { readLines, tcpListener } from '../ingest/listeners/tcp-listener.js';
 import { refusalsOf } from '../telemetry/refusals.js';
+import { repeat } from '../util/clock.js';
+import { messageOf } from '../util/errors.js';
 import type { Config } from './config.js';
 import type { Shutdown } from './shutdown.js';
 

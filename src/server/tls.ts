@@ -4,9 +4,9 @@ import { isIP } from 'node:net';
 import { hostname, networkInterfaces } from 'node:os';
 import { join } from 'node:path';
 import { createSecureContext } from 'node:tls';
-import { messageOf } from '../model/errors.js';
 import { isListed, rangeList } from '../net/outbound.js';
 import { readTextFile } from '../readers/decode.js';
+import { messageOf } from '../util/errors.js';
 import type { Config } from './config.js';
 
 export interface Certificate {

@@ -3,7 +3,7 @@ import { issueToken } from '../access/tokens.js';
 import { builtInDrivers, ifPermitted } from '../drivers/drivers.js';
 import type { OperationCall } from '../drivers/operation-call.js';
 import type { OperationHost } from '../drivers/operations/runner.js';
-import { runFolder } from '../drivers/script.js';
+import { runFolder } from '../drivers/script/driver.js';
 import { kwargsPart, WHOLE } from '../model/authorship.js';
 import { isCode } from '../model/running-code.js';
 import type { Runtime } from '../telemetry/runtime.js';

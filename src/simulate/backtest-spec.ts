@@ -1,8 +1,8 @@
 import type { DeploymentSpec } from '../model/deployment-spec.js';
-import { TidemarkError } from '../model/errors.js';
 import { type GroupSpec, scaledBy, scalingPoliciesOf } from '../model/group-spec.js';
 import { rulesOf } from '../model/rule.js';
-import { didYouMean, listNames, own, quote } from '../model/text.js';
+import { TidemarkError } from '../util/errors.js';
+import { didYouMean, listNames, own, quote } from '../util/text.js';
 import { LOOP_METRICS } from './closed-loop.js';
 
 function refuse(message: string): never {

@@ -1,7 +1,7 @@
 import type { DeploymentSpec, NodeSpec } from '../model/deployment-spec.js';
-import { formatDuration } from '../model/duration.js';
-import { TidemarkError } from '../model/errors.js';
 import { describeReasons } from '../policy/describe.js';
+import { formatDuration } from '../util/duration.js';
+import { TidemarkError } from '../util/errors.js';
 import { testedSpec } from './backtest-spec.js';
 import { clairvoyant, fixedFleet, hpa } from './baselines.js';
 import { runPolicies, type Supply, type Workload } from './closed-loop.js';

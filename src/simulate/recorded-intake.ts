@@ -1,8 +1,8 @@
-import type { Match, Mismatch } from '../collect/directory.js';
-import { type OpenSums, SeriesSums } from '../collect/series-sums.js';
-import { Strangers, THE_NODE } from '../collect/strangers.js';
-import { groupBy } from '../model/collections.js';
+import type { Match, Mismatch } from '../ingest/matching/directory.js';
+import { Strangers, THE_NODE } from '../ingest/matching/strangers.js';
+import { type OpenSums, SeriesSums } from '../ingest/sums/series-sums.js';
 import { endsSeries } from '../model/sample.js';
+import { groupBy } from '../util/collections.js';
 
 export interface Matched {
   match: Match;

@@ -1,13 +1,13 @@
-import { formatOf, parseAnyFormat } from '../collect/detect.js';
-import { Directory, type Match, type Mismatch } from '../collect/directory.js';
-import { atOnce } from '../collect/steps.js';
+import { formatOf, parseAnyFormat } from '../ingest/formats/detect.js';
+import { atOnce } from '../ingest/formats/steps.js';
+import { Directory, type Match, type Mismatch } from '../ingest/matching/directory.js';
 import type { DeploymentSpec } from '../model/deployment-spec.js';
-import { InvalidInputError, type Problem } from '../model/errors.js';
 import { instanceName } from '../model/records.js';
-import { formatTime } from '../model/text.js';
-import { respellSamples } from '../readers/respell-samples.js';
-import { YEAR_2200 } from '../readers/trace/times.js';
+import { InvalidInputError, type Problem } from '../util/errors.js';
+import { formatTime } from '../util/text.js';
 import { type Matched, takeAsServer } from './recorded-intake.js';
+import { respellSamples } from './respell-samples.js';
+import { YEAR_2200 } from './traces/times.js';
 
 interface RecordedSample extends Pick<Match, 'deployment' | 'node' | 'instance' | 'metric'> {
   time: number;

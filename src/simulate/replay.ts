@@ -1,8 +1,8 @@
 import type { DeploymentSpec, NodeSpec } from '../model/deployment-spec.js';
 import { averageTakenForTotal } from '../model/policy-checks.js';
 import type { ReasonText } from '../model/records.js';
-import { formatTime, sentences } from '../model/text.js';
 import { describeReasons } from '../policy/describe.js';
+import { formatTime, sentences } from '../util/text.js';
 import type { Recording } from './recording.js';
 import { SimulatedNode } from './simulated-node.js';
 

@@ -1,10 +1,10 @@
-import { Forecasts } from '../forecast/forecasts.js';
 import type { DeploymentSpec, NodeSpec } from '../model/deployment-spec.js';
 import { setsCount } from '../model/driver-spec.js';
 import { type NodeState, withCount } from '../model/node-state.js';
 import { chooseForRemoval, freeOrdinals, instanceName } from '../model/records.js';
 import type { Rule } from '../model/rule.js';
 import { isOnlyDryRun, type RuleSet, ruleSetsOf } from '../model/rule-set.js';
+import { Forecasts } from '../policy/adaptive/forecasts.js';
 import { decide, INITIAL_STATE, type Verdict } from '../policy/decide.js';
 import { type NodeShape, NodeWindows } from '../series/node-windows.js';
 

@@ -1,8 +1,8 @@
-import { formatDuration } from '../model/duration.js';
-import { TidemarkError } from '../model/errors.js';
-import { formatTime } from '../model/text.js';
-import type { Trace } from '../readers/trace/read.js';
+import { formatDuration } from '../util/duration.js';
+import { TidemarkError } from '../util/errors.js';
+import { formatTime } from '../util/text.js';
 import type { Workload } from './closed-loop.js';
+import type { Trace } from './traces/read.js';
 
 /** A year at 15 s is 2.1 million. */
 const MOST_TICKS = 2_500_000;

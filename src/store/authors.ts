@@ -1,5 +1,5 @@
-import { chunked } from '../model/concurrency.js';
 import type { DeploymentRef } from '../model/sample.js';
+import { chunked } from '../util/concurrency.js';
 import type { Row } from './rows.js';
 import { BATCH_ROWS, type Db, within } from './tables.js';
 

@@ -1,5 +1,5 @@
-import { chunked } from '../model/concurrency.js';
 import type { DeploymentRef } from '../model/sample.js';
+import { chunked } from '../util/concurrency.js';
 import { BATCH_ROWS } from './tables.js';
 
 /** Each deployment once, as many together as one statement can name. */

@@ -1,5 +1,5 @@
-import { TidemarkError } from '../model/errors.js';
-import { plural, quote } from '../model/text.js';
+import { TidemarkError } from '../util/errors.js';
+import { plural, quote } from '../util/text.js';
 import type { Row } from './rows.js';
 import { longTransaction } from './sqlite.js';
 import type { Db } from './tables.js';

@@ -1,11 +1,11 @@
-import { chunked } from '../model/concurrency.js';
-import { TidemarkError } from '../model/errors.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import type { DecisionRecord, DeploymentRecord, EventRecord, InstanceRecord, NodeRecord } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
-import { mapInTurns } from '../model/slices.js';
-import { didYouMean, quote } from '../model/text.js';
 import type { Visibility } from '../model/visibility.js';
+import { chunked } from '../util/concurrency.js';
+import { TidemarkError } from '../util/errors.js';
+import { mapInTurns } from '../util/slices.js';
+import { didYouMean, quote } from '../util/text.js';
 import { Authors } from './authors.js';
 import { Touched } from './change-log.js';
 import { updateDeployment } from './deployment-rows.js';

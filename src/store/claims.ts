@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
-import { chunked } from '../model/concurrency.js';
 import type { ExecutionRecord, ExecutionStatus } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
+import { chunked } from '../util/concurrency.js';
 import { toExecution } from './rows.js';
 import { BATCH_ROWS, type Db, within } from './tables.js';
 

@@ -1,7 +1,7 @@
 import type { Expression, SqlBool } from 'kysely';
 import type { DeploymentSpec } from '../model/deployment-spec.js';
 import type { DeploymentRecord } from '../model/records.js';
-import { wholeTurn } from '../model/slices.js';
+import { wholeTurn } from '../util/slices.js';
 import { fromDeployment, type Row, toDeployment } from './rows.js';
 import { type Db, within } from './tables.js';
 

@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import { TidemarkError } from '../model/errors.js';
 import {
   ACTIVE_STATUSES,
   type ExecutionRecord,
@@ -8,6 +7,7 @@ import {
   workflowName,
 } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
+import { TidemarkError } from '../util/errors.js';
 import type { Touched } from './change-log.js';
 import { storable, toExecution } from './rows.js';
 import { type Db, within } from './tables.js';

@@ -1,4 +1,4 @@
-import { messageOf } from '../model/errors.js';
+import { messageOf } from '../util/errors.js';
 
 /** The network's codes; PostgreSQL's for connections, resources, shutdowns, read-only standbys and timeouts; SQLite's. */
 const PASSING_CODE =

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Masker } from '../model/masking.js';
 import { type DeploymentRef, deploymentKey } from '../model/sample.js';
-import { pacer } from '../model/turns.js';
+import { pacer } from '../util/turns.js';
 import type { KeyRing } from './key-ring.js';
 import type { Row } from './rows.js';
 import { type Db, within } from './tables.js';

@@ -1,6 +1,6 @@
-import { chunked } from '../model/concurrency.js';
 import type { DecisionRecord, EventRecord } from '../model/records.js';
 import { type DeploymentRef, deploymentKey } from '../model/sample.js';
+import { chunked } from '../util/concurrency.js';
 import { batchesByTenant } from './batches.js';
 import { storable } from './rows.js';
 import { BATCH_ROWS, type Database, type Db } from './tables.js';

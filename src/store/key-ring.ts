@@ -1,6 +1,6 @@
 import { createCipheriv, createDecipheriv, createHash, randomBytes } from 'node:crypto';
 import { existsSync, linkSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { TidemarkError } from '../model/errors.js';
+import { TidemarkError } from '../util/errors.js';
 
 /** The keys that seal secrets, one to a line in a file apart from the database. The first seals; all open. */
 export class KeyRing {

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { type CreateTableBuilder, sql } from 'kysely';
-import { TidemarkError } from '../model/errors.js';
 import { DEFAULT_TENANT } from '../model/sample.js';
+import { TidemarkError } from '../util/errors.js';
 import { PARTITIONS } from './leases.js';
 import type { Database, Db } from './tables.js';
 

@@ -1,6 +1,6 @@
 import { sql } from 'kysely';
-import type { Model } from '../forecast/model.js';
 import type { DeploymentRef } from '../model/sample.js';
+import type { Model } from '../policy/adaptive/model.js';
 import { type Db, within } from './tables.js';
 
 type NodeRef = DeploymentRef & { node: string };

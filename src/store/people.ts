@@ -1,6 +1,6 @@
-import { TidemarkError } from '../model/errors.js';
 import { DEFAULT_TENANT } from '../model/sample.js';
-import { quote } from '../model/text.js';
+import { TidemarkError } from '../util/errors.js';
+import { quote } from '../util/text.js';
 import { Authors } from './authors.js';
 import type { Row } from './rows.js';
 import type { Db } from './tables.js';

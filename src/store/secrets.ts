@@ -1,14 +1,14 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { pollsPart, receiverPart, WHOLE } from '../model/authorship.js';
-import type { Clock } from '../model/clock.js';
-import { TidemarkError } from '../model/errors.js';
 import { Masker } from '../model/masking.js';
 import type { Destination } from '../model/notice.js';
-import { RecentAnswers } from '../model/recent-answers.js';
 import type { NodeRecord } from '../model/records.js';
 import { type DeploymentRef, deploymentKey } from '../model/sample.js';
 import type { SecretReader } from '../model/secret-text.js';
-import { quote } from '../model/text.js';
+import type { Clock } from '../util/clock.js';
+import { TidemarkError } from '../util/errors.js';
+import { RecentAnswers } from '../util/recent-answers.js';
+import { quote } from '../util/text.js';
 import { HeldSecrets } from './held-secrets.js';
 import type { KeyRing } from './key-ring.js';
 import type { Row } from './rows.js';

@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
-import { TidemarkError } from '../model/errors.js';
 import { ACTIVE_STATUSES } from '../model/records.js';
-import { quote } from '../model/text.js';
+import { TidemarkError } from '../util/errors.js';
+import { quote } from '../util/text.js';
 import { countMembers } from './leases.js';
 import { migrate } from './migrations.js';
 import type { Row } from './rows.js';

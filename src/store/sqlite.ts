@@ -10,8 +10,8 @@ import {
   SqliteQueryCompiler,
 } from 'kysely';
 import Sqlite from 'libsql';
-import { wholeTurn } from '../model/slices.js';
-import { TURN_MS } from '../model/turns.js';
+import { wholeTurn } from '../util/slices.js';
+import { TURN_MS } from '../util/turns.js';
 import { SqliteThread } from './sqlite-thread.js';
 import type { Database, Db, Tables } from './tables.js';
 

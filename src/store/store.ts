@@ -1,12 +1,12 @@
 import { type SqlBool, sql } from 'kysely';
-import type { Clock } from '../model/clock.js';
-import { chunked } from '../model/concurrency.js';
-import { TidemarkError } from '../model/errors.js';
 import type { DecisionRecord, DeploymentRecord, EventRecord, ExecutionRecord, Topology } from '../model/records.js';
 import { ACTIVE_STATUSES } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
-import { quote } from '../model/text.js';
 import type { Visibility } from '../model/visibility.js';
+import type { Clock } from '../util/clock.js';
+import { chunked } from '../util/concurrency.js';
+import { TidemarkError } from '../util/errors.js';
+import { quote } from '../util/text.js';
 import { Authors } from './authors.js';
 import { batchesByTenant } from './batches.js';
 import { type BlueprintRow, Blueprints, holdBlueprint } from './blueprints.js';

@@ -1,8 +1,8 @@
 import { type Expression, type SqlBool, sql } from 'kysely';
-import { chunked } from '../model/concurrency.js';
 import type { DeploymentRecord, InstanceRecord, NodeRecord, Topology } from '../model/records.js';
 import { deploymentKey } from '../model/sample.js';
-import { mapInTurns } from '../model/slices.js';
+import { chunked } from '../util/concurrency.js';
+import { mapInTurns } from '../util/slices.js';
 import { stringPool, toInstance, toNode } from './rows.js';
 import { BATCH_ROWS, type Db, within } from './tables.js';
 

@@ -1,4 +1,4 @@
-import type { Clock } from '../model/clock.js';
+import type { Clock } from '../util/clock.js';
 import type { Log } from './log.js';
 import type { Metrics } from './metrics.js';
 

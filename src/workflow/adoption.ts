@@ -2,8 +2,8 @@ import type { CountDriver } from '../drivers/driver.js';
 import { highestCount, NEW_TARGET, type NodeState, withCount, withOutsideCount } from '../model/node-state.js';
 import type { NodeRecord } from '../model/records.js';
 import { ruleSetsOf } from '../model/rule-set.js';
-import { plural } from '../model/text.js';
 import type { DeploymentChange, NewEvent } from '../store/change.js';
+import { plural } from '../util/text.js';
 
 /* What a node makes of its target's own count, whether a poll or a change has read it. */
 

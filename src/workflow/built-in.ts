@@ -1,7 +1,7 @@
-import { walkGraph } from '../model/graph-walk.js';
-import type { JsonObject } from '../model/json.js';
-import { didYouMean, listNames, quote } from '../model/text.js';
 import { operationNamed } from '../model/workflows.js';
+import { walkGraph } from '../util/graph-walk.js';
+import type { JsonObject } from '../util/json.js';
+import { didYouMean, listNames, quote } from '../util/text.js';
 import type { Workflow, WorkflowNode } from './workflow-api.js';
 
 /* Workflows that use nothing but the API that users' own are given. */

@@ -1,15 +1,15 @@
 import { LIFECYCLE } from '../model/blueprint-spec.js';
 import { type NodeSpec, relationshipsOf, templateOf } from '../model/deployment-spec.js';
 import { InstanceGraph } from '../model/instance-graph.js';
-import type { Json, JsonObject } from '../model/json.js';
 import type { DeploymentRecord, InstanceRecord, NodeRecord, Topology } from '../model/records.js';
 import { clampCount } from '../model/rule-set.js';
-import { didYouMean, quote } from '../model/text.js';
 import { checkInstallable, operationNamed } from '../model/workflows.js';
 import { noSuchNode } from '../store/change.js';
+import type { Json, JsonObject } from '../util/json.js';
+import { didYouMean, quote } from '../util/text.js';
 import { Fleet } from './fleet.js';
 import type { NodeWork } from './goal.js';
-import { type Assignment, assign, describeAssignments, pursue } from './pursue.js';
+import { type Assignment, assign, describeAssignments, pursue } from './perform.js';
 import { type Run, WorkFailed } from './run.js';
 import { settle } from './settle.js';
 import { Tasks } from './tasks.js';

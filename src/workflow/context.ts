@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto';
 import * as z from 'zod';
 import { FatalDriverError } from '../drivers/driver.js';
-import { TidemarkError } from '../model/errors.js';
-import type { Json } from '../model/json.js';
 import type { DeploymentRecord } from '../model/records.js';
 import { instanceCount } from '../model/schema-parts.js';
-import { own, truncate } from '../model/text.js';
 import { validate } from '../readers/validate.js';
 import { unlocated } from '../readers/yaml.js';
+import { TidemarkError } from '../util/errors.js';
+import type { Json } from '../util/json.js';
+import { own, truncate } from '../util/text.js';
 import { Calls } from './context-calls.js';
 import { type Run, WorkFailed } from './run.js';
 import type { WorkflowContext } from './workflow-api.js';

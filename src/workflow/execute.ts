@@ -1,7 +1,7 @@
 import type { DeploymentRecord, ExecutionStatus } from '../model/records.js';
 import type { DeploymentChange } from '../store/change.js';
 import { runCustom } from './custom.js';
-import { type Assignment, assign, describeAssignments, pursue } from './pursue.js';
+import { type Assignment, assign, describeAssignments, pursue } from './perform.js';
 import type { Run } from './run.js';
 import { settle } from './settle.js';
 

@@ -1,7 +1,7 @@
 import { isLaidOut } from '../model/deployment-spec.js';
-import { reversed, walkGraph } from '../model/graph-walk.js';
 import { InstanceGraph, type Link } from '../model/instance-graph.js';
 import { type InstanceRecord, isCounted, type NodeRecord } from '../model/records.js';
+import { reversed, walkGraph } from '../util/graph-walk.js';
 import { Lifecycle, type Removal } from './lifecycle.js';
 import { failureOf, type Run } from './run.js';
 import { type LinkOperation, Tasks } from './tasks.js';

@@ -1,10 +1,10 @@
-import { groupBy } from '../model/collections.js';
 import { isLaidOut } from '../model/deployment-spec.js';
-import { messageOf, TidemarkError } from '../model/errors.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import { Layout } from '../model/layout.js';
 import { chooseForRemoval, countsToward, type InstanceRecord, isCounted, type NodeRecord } from '../model/records.js';
 import type { DeploymentChange } from '../store/change.js';
+import { groupBy } from '../util/collections.js';
+import { messageOf, TidemarkError } from '../util/errors.js';
 import { Fleet } from './fleet.js';
 import type { Goal } from './goal.js';
 import { type Run, WorkFailed } from './run.js';

@@ -3,9 +3,6 @@ import { FatalDriverError, factsOf, Interrupted, RetryRequested } from '../drive
 import type { DriverFactory } from '../drivers/drivers.js';
 import type { OperationRunner } from '../drivers/operation-call.js';
 import { WHOLE } from '../model/authorship.js';
-import type { Clock } from '../model/clock.js';
-import { formatDuration } from '../model/duration.js';
-import { messageOf, TidemarkError } from '../model/errors.js';
 import { Masker } from '../model/masking.js';
 import {
   type DeploymentRecord,
@@ -17,6 +14,9 @@ import {
 import type { DeploymentChange, NewEvent } from '../store/change.js';
 import type { Secrets } from '../store/secrets.js';
 import type { Store } from '../store/store.js';
+import type { Clock } from '../util/clock.js';
+import { formatDuration } from '../util/duration.js';
+import { messageOf, TidemarkError } from '../util/errors.js';
 
 export interface WorkflowServices {
   store: Store;

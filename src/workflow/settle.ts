@@ -3,8 +3,8 @@ import { setsCount } from '../model/driver-spec.js';
 import { highestCount, type NodeState, withCount, withFailure } from '../model/node-state.js';
 import { countsToward, type InstanceRecord, type NodeRecord } from '../model/records.js';
 import { ruleSetsOf } from '../model/rule-set.js';
-import { own, plural } from '../model/text.js';
 import type { DeploymentChange } from '../store/change.js';
+import { own, plural } from '../util/text.js';
 import type { NodeWork } from './goal.js';
 
 export interface NodeOutcome {

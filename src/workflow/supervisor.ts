@@ -1,18 +1,18 @@
 import { setMaxListeners } from 'node:events';
 import { type InstanceDriver, Interrupted } from '../drivers/driver.js';
-import { checkHealth } from '../drivers/health.js';
 import { instanceLogFile, rotateIfLarge } from '../drivers/log-files.js';
-import { processOf } from '../drivers/process.js';
+import { processOf } from '../drivers/process/driver.js';
+import { checkHealth } from '../drivers/process/health.js';
 import { isAlive } from '../drivers/process-identity.js';
-import { type Loop, repeat } from '../model/clock.js';
-import { groupBy } from '../model/collections.js';
-import { Background } from '../model/concurrency.js';
 import type { DriverSpec } from '../model/driver-spec.js';
-import { messageOf } from '../model/errors.js';
 import { type DeploymentRecord, type InstanceRecord, isCounted, type Topology } from '../model/records.js';
 import { deploymentKey } from '../model/sample.js';
 import type { NewEvent } from '../store/change.js';
 import type { Runtime } from '../telemetry/runtime.js';
+import { type Loop, repeat } from '../util/clock.js';
+import { groupBy } from '../util/collections.js';
+import { Background } from '../util/concurrency.js';
+import { messageOf } from '../util/errors.js';
 import type { WorkflowServices } from './run.js';
 
 const ROUND_SECONDS = 0.5;

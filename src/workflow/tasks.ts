@@ -3,11 +3,11 @@ import { FatalDriverError, type OperationName, RetryRequested } from '../drivers
 import { LIFECYCLE, type OperationSpec, RELATIONSHIP_LIFECYCLE } from '../model/blueprint-spec.js';
 import { type NodeSpec, relationshipsOf } from '../model/deployment-spec.js';
 import type { InstanceGraph, Link } from '../model/instance-graph.js';
-import type { Json, JsonObject } from '../model/json.js';
 import { LIMITS } from '../model/limits.js';
 import type { DeploymentRecord, EventRecord, InstanceRecord } from '../model/records.js';
-import { own } from '../model/text.js';
 import { runsOnLink } from '../model/workflows.js';
+import type { Json, JsonObject } from '../util/json.js';
+import { own } from '../util/text.js';
 import type { Run, Subject } from './run.js';
 
 /** One operation on one instance or link. It throws WorkFailed once its retries are spent. */

@@ -1,9 +1,9 @@
-import { type Clock, type Loop, repeat, systemClock } from '../model/clock.js';
-import { messageOf } from '../model/errors.js';
 import type { ExecutionRecord } from '../model/records.js';
 import type { JobQueue } from '../queue/queue.js';
 import type { ClaimMark } from '../store/claims.js';
 import type { Runtime } from '../telemetry/runtime.js';
+import { type Clock, type Loop, repeat, systemClock } from '../util/clock.js';
+import { messageOf } from '../util/errors.js';
 import { execute } from './execute.js';
 import { Run, type WorkflowServices } from './run.js';
 

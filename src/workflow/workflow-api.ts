@@ -1,5 +1,5 @@
-import type { Json, JsonObject } from '../model/json.js';
 import type { InstanceState } from '../model/records.js';
+import type { Json, JsonObject } from '../util/json.js';
 
 /* What a custom workflow is written against. docs/workflows.md describes it. */
 

@@ -5,10 +5,10 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { Header } from 'tar';
 import { expect, test } from 'vitest';
-import { TidemarkError } from '../../src/model/errors.js';
 import { LIMITS } from '../../src/model/limits.js';
 import { digestOf, readArchive, writeArchive } from '../../src/readers/archive.js';
 import { withoutTopFolder } from '../../src/readers/file-tree.js';
+import { TidemarkError } from '../../src/util/errors.js';
 import { fileIn, findProgram, needs, tempDir } from '../support/basics.js';
 
 function tarOf(...entries) {

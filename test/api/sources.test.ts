@@ -2,7 +2,7 @@ import { createSocket } from 'node:dgram';
 import { connect } from 'node:net';
 import { compressSync } from 'snappy';
 import { expect, test } from 'vitest';
-import { decodeMessage, encodeMessage } from '../../src/collect/protobuf.js';
+import { decodeMessage, encodeMessage } from '../../src/ingest/formats/protobuf.js';
 import { historyOf, pushToken, serveText } from '../support/agents.js';
 import { shop, specOf } from '../support/documents.js';
 import { as } from '../support/people.js';

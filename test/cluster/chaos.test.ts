@@ -2,9 +2,9 @@
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { repeat, systemClock } from '../../src/model/clock.js';
-import { forEachLimited } from '../../src/model/concurrency.js';
 import { send } from '../../src/net/request.js';
+import { repeat, systemClock } from '../../src/util/clock.js';
+import { forEachLimited } from '../../src/util/concurrency.js';
 import { needs, ROOT, startTarget, until } from '../support/basics.js';
 import { startServerProcess } from '../support/cli.js';
 import { createDatabase, findPostgres, findProgram, startPostgres, startRedis } from '../support/daemons.js';

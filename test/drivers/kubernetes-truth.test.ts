@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { newDeployment } from '../../src/control/apply.js';
 import { CountDiffers, factsOf } from '../../src/drivers/driver.js';
 import { kubernetesDriver } from '../../src/drivers/kubernetes/driver.js';
 import { readinessOf } from '../../src/drivers/kubernetes/pods.js';
-import { newDeployment } from '../../src/engine/apply.js';
 import { targetPolls } from '../../src/engine/target-poller.js';
 import { movedKeys } from '../../src/model/target-address.js';
 import { OutboundPolicy } from '../../src/net/outbound.js';

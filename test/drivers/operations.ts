@@ -4,9 +4,9 @@ import { dirname, join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
 import { FatalDriverError } from '../../src/drivers/driver.js';
 import { operationRunner } from '../../src/drivers/operations/runner.js';
-import { systemClock } from '../../src/model/clock.js';
 import { InstanceGraph } from '../../src/model/instance-graph.js';
 import { OutboundPolicy } from '../../src/net/outbound.js';
+import { systemClock } from '../../src/util/clock.js';
 import { tempDir } from '../support/basics.js';
 
 export const SECRET = 'hunter2-"swordfish"';

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { Courier } from '../../src/engine/notifications/courier.js';
-import { claim, post } from '../../src/engine/notifications/outbox.js';
-import { OutboxTimes } from '../../src/engine/notifications/outbox-times.js';
 import { OutboundPolicy } from '../../src/net/outbound.js';
+import { Courier } from '../../src/notifications/courier.js';
+import { claim, post } from '../../src/notifications/outbox.js';
+import { OutboxTimes } from '../../src/notifications/outbox-times.js';
 import { openSqlite } from '../../src/store/sqlite.js';
 import { Store } from '../../src/store/store.js';
 import { gate, runtimeWith, tempDir, until } from '../support/basics.js';

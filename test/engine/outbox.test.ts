@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { bodyOf, inert } from '../../src/engine/notifications/message.js';
-import { claim, conclude, post } from '../../src/engine/notifications/outbox.js';
 import type { Outbox } from '../../src/model/notice.js';
 import { retryAfter } from '../../src/net/request.js';
+import { bodyOf, inert } from '../../src/notifications/message.js';
+import { claim, conclude, post } from '../../src/notifications/outbox.js';
 
 const notice = (event = 'action') => ({
   event,

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { Poller } from '../../src/engine/poller.js';
+import { Poller } from '../../src/sources/poller.js';
 import { runtimeWith, until } from '../support/basics.js';
 import { ManualClock } from '../support/clock.js';
 import { shop } from '../support/documents.js';

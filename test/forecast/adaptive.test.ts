@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Forecaster } from '../../src/forecast/forecaster.js';
-import { newModel } from '../../src/forecast/model.js';
+import { Forecaster } from '../../src/policy/adaptive/forecaster.js';
+import { newModel } from '../../src/policy/adaptive/model.js';
 import { runPolicies } from '../../src/simulate/closed-loop.js';
 import { score } from '../../src/simulate/scores.js';
 import { SimulatedNode } from '../../src/simulate/simulated-node.js';

@@ -1,16 +1,16 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseMessages } from '../../src/collect/amqp.js';
-import { expositionParser } from '../../src/collect/exposition.js';
-import { GRAPHITE } from '../../src/collect/graphite.js';
-import { influxFormat, PRECISIONS } from '../../src/collect/influx.js';
-import { parseJson } from '../../src/collect/json.js';
-import { readJson } from '../../src/collect/json-steps.js';
-import { parseLines } from '../../src/collect/lines.js';
-import { parseOtlp, readOtlp } from '../../src/collect/otlp.js';
-import { decodeInSteps, decodeMessage, encodeMessage } from '../../src/collect/protobuf.js';
-import { parseRemoteWrite } from '../../src/collect/remote-write.js';
-import { atOnce, PIECE_BYTES } from '../../src/collect/steps.js';
+import { parseMessages } from '../../src/ingest/formats/amqp.js';
+import { expositionParser } from '../../src/ingest/formats/exposition.js';
+import { GRAPHITE } from '../../src/ingest/formats/graphite.js';
+import { influxFormat, PRECISIONS } from '../../src/ingest/formats/influx.js';
+import { parseJson } from '../../src/ingest/formats/json.js';
+import { readJson } from '../../src/ingest/formats/json-steps.js';
+import { parseLines } from '../../src/ingest/formats/lines.js';
+import { parseOtlp, readOtlp } from '../../src/ingest/formats/otlp.js';
+import { decodeInSteps, decodeMessage, encodeMessage } from '../../src/ingest/formats/protobuf.js';
+import { parseRemoteWrite } from '../../src/ingest/formats/remote-write.js';
+import { atOnce, PIECE_BYTES } from '../../src/ingest/formats/steps.js';
 import { writeRequest } from '../support/remote-write.js';
 
 function taken(parse, items = []) {

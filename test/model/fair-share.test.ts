@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { FairPool, FairQueue } from '../../src/model/fair-share.js';
-import { Heap } from '../../src/model/heap.js';
-import { TURN_MS, Turns } from '../../src/model/turns.js';
+import { FairPool, FairQueue } from '../../src/util/fair-share.js';
+import { Heap } from '../../src/util/heap.js';
+import { TURN_MS, Turns } from '../../src/util/turns.js';
 import { gate } from '../support/basics.js';
 
 const owner = (name) => ({ tenant: name.split('/')[0], deployment: name.split('/')[1] });

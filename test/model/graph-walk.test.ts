@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { walkGraph } from '../../src/model/graph-walk.js';
+import { walkGraph } from '../../src/util/graph-walk.js';
 
 test('an item runs once, within the limit, exactly when all that it waits for have passed', async () => {
   const item = fc.nat(11);

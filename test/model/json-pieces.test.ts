@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { joinJson, jsonPieces, splitJson } from '../../src/model/json-pieces.js';
-import { inTurns } from '../../src/model/slices.js';
+import { joinJson, jsonPieces, splitJson } from '../../src/util/json-pieces.js';
+import { inTurns } from '../../src/util/slices.js';
 
 const long = Array.from({ length: 6000 }, (_, n) => [n, n / 2]);
 

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { Masker } from '../../src/model/masking.js';
 import { maskSecrets, withSecrets } from '../../src/model/secret-text.js';
-import { quote } from '../../src/model/text.js';
 import { displayUrl } from '../../src/net/request.js';
+import { quote } from '../../src/util/text.js';
 
 const bytes = (text, spell) => [...Buffer.from(text)].map(spell).join('');
 const hex = (byte) => byte.toString(16).padStart(2, '0');

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { Updates } from '../../src/engine/updates.js';
-import { inTurns, sorted } from '../../src/model/slices.js';
-import { TURN_MS } from '../../src/model/turns.js';
+import { inTurns, sorted } from '../../src/util/slices.js';
+import { TURN_MS } from '../../src/util/turns.js';
 
 function useUpTurn() {
   for (const end = performance.now() + TURN_MS + 1; performance.now() < end; );

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { formatDuration, parseDuration } from '../../src/model/duration.js';
 import { withFailure } from '../../src/model/node-state.js';
 import { parseStatistic } from '../../src/model/statistic.js';
-import { parseTime } from '../../src/model/time.js';
+import { formatDuration, parseDuration } from '../../src/util/duration.js';
+import { parseTime } from '../../src/util/time.js';
 
 test.each([
   [20, 20],

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { repeat, systemClock } from '../../src/model/clock.js';
 import { freePort } from '../../src/net/listen.js';
 import { send } from '../../src/net/request.js';
+import { repeat, systemClock } from '../../src/util/clock.js';
 import { findProgram, isRunning, needs, ROOT, tempDir, until } from '../support/basics.js';
 import { startServerProcess } from '../support/cli.js';
 

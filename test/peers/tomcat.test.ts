@@ -1,8 +1,8 @@
 import { copyFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { readJmx } from '../../src/collect/jolokia.js';
 import { OutboundPolicy } from '../../src/net/outbound.js';
+import { readJmx } from '../../src/sources/jmx/jolokia.js';
 import { fileIn, findProgram, isRunning, needs, ROOT, tempDir, until } from '../support/basics.js';
 import { run, startServerProcess } from '../support/cli.js';
 

@@ -1,6 +1,6 @@
-import { Forecasts } from '../../src/forecast/forecasts.js';
 import { withCount } from '../../src/model/node-state.js';
 import { ruleSetsOf } from '../../src/model/rule-set.js';
+import { Forecasts } from '../../src/policy/adaptive/forecasts.js';
 import { decide, INITIAL_STATE } from '../../src/policy/decide.js';
 import { describeReasons } from '../../src/policy/describe.js';
 import { NodeWindows } from '../../src/series/node-windows.js';

@@ -4,10 +4,10 @@ import * as z from 'zod';
 import { documentSchema } from '../../src/model/deployment-spec.js';
 import { ruleSetsOf } from '../../src/model/rule-set.js';
 import { checkSpec } from '../../src/model/spec-checks.js';
-import { nearest } from '../../src/model/text.js';
 import { withFaultLimit } from '../../src/readers/fault-limit.js';
 import { examine } from '../../src/readers/validate.js';
 import { readYaml } from '../../src/readers/yaml.js';
+import { nearest } from '../../src/util/text.js';
 import { CPU, shop, specOf } from '../support/documents.js';
 
 const times = (count, make) => Array.from({ length: count }, (_, n) => make(n));

@@ -3,10 +3,10 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { formatProblem, InvalidInputError } from '../../src/model/errors.js';
 import { readDocument } from '../../src/readers/document.js';
 import { isRecipe, readRecipe } from '../../src/readers/recipe/read.js';
 import { readYaml } from '../../src/readers/yaml.js';
+import { formatProblem, InvalidInputError } from '../../src/util/errors.js';
 import { tempDir } from '../support/basics.js';
 
 const MAIN = 'app/web/web-service.groovy';

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { readTrace } from '../../src/readers/trace/read.js';
+import { readTrace } from '../../src/simulate/traces/read.js';
 import { SHARED } from '../support/basics.js';
 
 const T = Date.UTC(2024, 2, 14, 13) / 1000;

@@ -1,6 +1,6 @@
 import { sql } from 'kysely';
 import { expect, onTestFinished, test } from 'vitest';
-import { admitPolicyAction } from '../../src/engine/door.js';
+import { admitPolicyAction } from '../../src/control/door.js';
 import { Leases, PARTITIONS } from '../../src/store/leases.js';
 import { openPostgres } from '../../src/store/postgres.js';
 import { gate, needs } from '../support/basics.js';

@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
-import { systemClock } from '../../src/model/clock.js';
 import { listen } from '../../src/net/listen.js';
+import { systemClock } from '../../src/util/clock.js';
 import { ROOT, until } from './basics.js';
 import { TestServer } from './server.js';
 

@@ -1,5 +1,5 @@
-import { influxFormat, PRECISIONS } from '../../src/collect/influx.js';
-import { Intake } from '../../src/engine/intake.js';
+import { influxFormat, PRECISIONS } from '../../src/ingest/formats/influx.js';
+import { Intake } from '../../src/ingest/intake.js';
 import { runtimeWith } from './basics.js';
 import { ManualClock } from './clock.js';
 import { shop, specOf } from './documents.js';

@@ -1,5 +1,5 @@
 import { compressSync } from 'snappy';
-import { encodeMessage } from '../../src/collect/protobuf.js';
+import { encodeMessage } from '../../src/ingest/formats/protobuf.js';
 
 /** A WriteRequest of [labels, ...[time, value]] series, where a value may be 'stale'. */
 export function writeRequest(...series) {

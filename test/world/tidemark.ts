@@ -1,8 +1,8 @@
-import { influxFormat, PRECISIONS } from '../../src/collect/influx.js';
-import { parseOtlp } from '../../src/collect/otlp.js';
+import { applyDocument } from '../../src/control/apply.js';
+import { pause, scaleByHand } from '../../src/control/controls.js';
 import { builtInDrivers } from '../../src/drivers/drivers.js';
-import { applyDocument } from '../../src/engine/apply.js';
-import { pause, scaleByHand } from '../../src/engine/controls.js';
+import { influxFormat, PRECISIONS } from '../../src/ingest/formats/influx.js';
+import { parseOtlp } from '../../src/ingest/formats/otlp.js';
 import { InProcessQueue } from '../../src/queue/in-process.js';
 import { jobsOf } from '../../src/queue/queue.js';
 import { unlocated } from '../../src/readers/yaml.js';

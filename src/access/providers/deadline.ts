@@ -1,4 +1,4 @@
-import { formatNumber } from '../../model/text.js';
+import { formatNumber } from '../../util/text.js';
 
 /** Stops waiting for `work`, which the caller must end itself if it can. */
 export async function withDeadline<T>(seconds: number, work: T | Promise<T>): Promise<T> {

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { mapping, name, plainText, positiveDuration } from '../../model/schema-parts.js';
-import { quote } from '../../model/text.js';
+import { quote } from '../../util/text.js';
 import { grantShape, label, labels, tenantsSchema } from './grants.js';
 import { parseDn } from './ldap/dn.js';
 

@@ -1,9 +1,9 @@
 // A user as a userstore holds one, be it a file or a module.
 import { createHash } from 'node:crypto';
 import * as z from 'zod';
-import { InvalidInputError } from '../../model/errors.js';
 import { mapping } from '../../model/schema-parts.js';
 import { withoutFinalBreak } from '../../readers/decode.js';
+import { InvalidInputError } from '../../util/errors.js';
 import { hashProblem, looksHashed, sameSecret, verifyPassword } from '../passwords.js';
 import type { Identity, KnownUser } from '../provider.js';
 import { combineGrants, commaSeparated, distinct, type Grant, grantShape, label, labels } from './grants.js';

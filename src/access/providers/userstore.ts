@@ -1,13 +1,13 @@
 import { createHash, createHmac } from 'node:crypto';
 import { CORE_SCHEMA, FAILSAFE_SCHEMA, load, mergeTag } from 'js-yaml';
 import * as z from 'zod';
-import type { Finding } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import { mapping } from '../../model/schema-parts.js';
 import { readTextFile } from '../../readers/decode.js';
 import { refuse, validate } from '../../readers/validate.js';
 import type { Located } from '../../readers/yaml.js';
 import type { Runtime } from '../../telemetry/runtime.js';
+import type { Finding } from '../../util/errors.js';
 import type { Provider } from '../provider.js';
 import { ReloadedFile } from '../reloaded-file.js';
 import { type Grant, grantShape, label } from './grants.js';

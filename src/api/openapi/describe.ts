@@ -1,9 +1,9 @@
 import { STATUS_CODES } from 'node:http';
 import * as z from 'zod';
 import { isSystemPermission } from '../../access/roles.js';
-import { ERROR_STATUS } from '../../model/errors.js';
 import { DEFAULT_TENANT } from '../../model/sample.js';
-import { VERSION } from '../../model/version.js';
+import { ERROR_STATUS } from '../../util/errors.js';
+import { VERSION } from '../../util/version.js';
 import { type Need, needOf } from '../permissions.js';
 import { problem, resource } from '../resource-parts.js';
 import { API, type Route } from '../route.js';

@@ -1,6 +1,6 @@
 import * as z from 'zod';
-import { TidemarkError } from '../../model/errors.js';
-import { formatTime } from '../../model/text.js';
+import { TidemarkError } from '../../util/errors.js';
+import { formatTime } from '../../util/text.js';
 import { type Reader, route } from '../declare.js';
 import { wholeList } from '../lists.js';
 import { listResource } from '../resource-parts.js';

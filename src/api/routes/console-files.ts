@@ -3,8 +3,8 @@ import { readFile } from 'node:fs/promises';
 import { extname } from 'node:path';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
-import { TidemarkError } from '../../model/errors.js';
-import { quote } from '../../model/text.js';
+import { TidemarkError } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 import type { Call, Route } from '../route.js';
 
 /** The same folder from src/ and from dist/. */

@@ -1,11 +1,11 @@
 import * as z from 'zod';
-import { cancelExecution, startWorkflow } from '../../engine/executions.js';
+import { cancelExecution, startWorkflow } from '../../control/executions.js';
 import { kwargsPart } from '../../model/authorship.js';
-import { TidemarkError } from '../../model/errors.js';
 import { codeAmong, codeIn } from '../../model/running-code.js';
 import { plainText } from '../../model/schema-parts.js';
-import { quote } from '../../model/text.js';
 import { toExecution } from '../../store/rows.js';
+import { TidemarkError } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 import { asAuthor } from '../authoring.js';
 import { type Reader, route, tableRoute } from '../declare.js';
 import { flag } from '../fields.js';

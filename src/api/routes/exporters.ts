@@ -1,11 +1,11 @@
 import * as z from 'zod';
-import { parseOtlp, readOtlp } from '../../collect/otlp.js';
-import { encodeMessage } from '../../collect/protobuf.js';
-import { parseRemoteWrite, unsnappy } from '../../collect/remote-write.js';
-import { ownerOf } from '../../engine/push.js';
-import { ERROR_STATUS, TidemarkError } from '../../model/errors.js';
+import { parseOtlp, readOtlp } from '../../ingest/formats/otlp.js';
+import { encodeMessage } from '../../ingest/formats/protobuf.js';
+import { parseRemoteWrite, unsnappy } from '../../ingest/formats/remote-write.js';
+import { ownerOf } from '../../ingest/push.js';
 import { LIMITS } from '../../model/limits.js';
-import { plural, quote } from '../../model/text.js';
+import { ERROR_STATUS, TidemarkError } from '../../util/errors.js';
+import { plural, quote } from '../../util/text.js';
 import { readBody, receive } from '../body.js';
 import { jsonObject } from '../fields.js';
 import { admitPush, senderOf } from '../pushing.js';

@@ -1,11 +1,11 @@
 import * as z from 'zod';
-import { groupNamed } from '../../engine/groups.js';
-import { TidemarkError } from '../../model/errors.js';
+import { groupNamed } from '../../control/groups.js';
 import { type GroupSpec, scaledBy } from '../../model/group-spec.js';
 import { mapping, positiveDuration } from '../../model/schema-parts.js';
 import { checkSpecInTurns } from '../../model/spec-checks.js';
-import { listNames, quote } from '../../model/text.js';
 import { refuse } from '../../readers/validate.js';
+import { TidemarkError } from '../../util/errors.js';
+import { listNames, quote } from '../../util/text.js';
 import { readGroups } from '../body.js';
 import { type GroupTextResource, groupTextSchema, type TrialResource, trialSchema } from '../console-resources.js';
 import { type Reader, route } from '../declare.js';

@@ -1,8 +1,8 @@
 import * as z from 'zod';
-import { attachGroups, detachGroup, groupNamed } from '../../engine/groups.js';
-import type { Problem } from '../../model/errors.js';
+import { attachGroups, detachGroup, groupNamed } from '../../control/groups.js';
 import { groupSchema, groupsFileSchema } from '../../model/group-spec.js';
 import { refuse } from '../../readers/validate.js';
+import type { Problem } from '../../util/errors.js';
 import { fileQuery, readGroups } from '../body.js';
 import { route } from '../declare.js';
 import { type List, wholeList } from '../lists.js';

@@ -1,10 +1,10 @@
 import * as z from 'zod';
-import { updateInstance } from '../../engine/instance-update.js';
+import { updateInstance } from '../../control/instance-update.js';
 import { secretsSentByProperties } from '../../model/authorship.js';
-import { TidemarkError } from '../../model/errors.js';
 import { codeAmong, codeIn } from '../../model/running-code.js';
-import { listNames, quote } from '../../model/text.js';
 import { type Row, toInstance } from '../../store/rows.js';
+import { TidemarkError } from '../../util/errors.js';
+import { listNames, quote } from '../../util/text.js';
 import { asAuthor } from '../authoring.js';
 import { type Reader, route, tableRoute } from '../declare.js';
 import { jsonObject } from '../fields.js';

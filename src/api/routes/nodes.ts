@@ -1,11 +1,11 @@
 import * as z from 'zod';
-import { pause, resume, scaleByHand } from '../../engine/controls.js';
-import { TidemarkError } from '../../model/errors.js';
+import { pause, resume, scaleByHand } from '../../control/controls.js';
 import type { Explanation } from '../../model/explanation.js';
 import { mapping, positiveDuration } from '../../model/schema-parts.js';
-import { quote } from '../../model/text.js';
 import { noSuchNode } from '../../store/change.js';
 import { toNode } from '../../store/rows.js';
+import { TidemarkError } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 import { type Reader, route, tableRoute } from '../declare.js';
 import { flag, shortText } from '../fields.js';
 import { presentExecution } from '../present.js';

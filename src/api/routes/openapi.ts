@@ -1,4 +1,4 @@
-import type { JsonObject } from '../../model/json.js';
+import type { JsonObject } from '../../util/json.js';
 import { route } from '../declare.js';
 import { jsonObject } from '../fields.js';
 import { API, type Route } from '../route.js';

@@ -1,7 +1,6 @@
 import * as z from 'zod';
 import type { NodeBrief } from '../../engine/brief.js';
 import type { HistorySeries } from '../../history/history.js';
-import { TidemarkError } from '../../model/errors.js';
 import { NODE_CONDITIONS, type NodeCondition } from '../../model/explanation.js';
 import { scaledBy } from '../../model/group-spec.js';
 import { LIMITS } from '../../model/limits.js';
@@ -9,10 +8,11 @@ import type { Topology } from '../../model/records.js';
 import { ruleSetsOf } from '../../model/rule-set.js';
 import { OWN_METRIC_PREFIX } from '../../model/sample.js';
 import { mapping } from '../../model/schema-parts.js';
-import { inTurns, mapInTurns, sorted } from '../../model/slices.js';
-import { formatTime } from '../../model/text.js';
 import { maySee } from '../../model/visibility.js';
 import { usualInterval } from '../../simulate/trial/recorded-metric.js';
+import { TidemarkError } from '../../util/errors.js';
+import { inTurns, mapInTurns, sorted } from '../../util/slices.js';
+import { formatTime } from '../../util/text.js';
 import {
   type ArrivingItem,
   type ArrivingResource,

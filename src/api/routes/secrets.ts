@@ -1,11 +1,11 @@
 import * as z from 'zod';
-import { TidemarkError } from '../../model/errors.js';
 import { scalarText } from '../../model/schema-parts.js';
 import { secretKey } from '../../model/secret-text.js';
-import { quote } from '../../model/text.js';
 import { validate } from '../../readers/validate.js';
 import { unlocated } from '../../readers/yaml.js';
 import type { SecretRecord } from '../../store/secrets.js';
+import { TidemarkError } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 import { type Reader, route, tableRoute } from '../declare.js';
 import { flag, visibility } from '../fields.js';
 import { presentSecret } from '../present.js';

@@ -1,6 +1,6 @@
 import { SESSION_SECONDS } from '../../access/chain.js';
 import { hashToken, issueToken, tokenIdOf } from '../../access/tokens.js';
-import { formatTime } from '../../model/text.js';
+import { formatTime } from '../../util/text.js';
 import { type SessionResource, sessionSchema } from '../console-resources.js';
 import { route } from '../declare.js';
 import { API, type Call, type Route, userOf } from '../route.js';

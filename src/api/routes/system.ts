@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { LIMITS } from '../../model/limits.js';
-import { VERSION } from '../../model/version.js';
+import { VERSION } from '../../util/version.js';
 import { route } from '../declare.js';
 import { texts } from '../resource-parts.js';
 import { type StatusResource, statusResource } from '../resources.js';

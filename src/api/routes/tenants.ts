@@ -1,7 +1,7 @@
 import * as z from 'zod';
-import { TidemarkError } from '../../model/errors.js';
 import { DEFAULT_TENANT } from '../../model/sample.js';
 import type { Holder } from '../../store/people.js';
+import { TidemarkError } from '../../util/errors.js';
 import { listRoute, route } from '../declare.js';
 import { newName } from '../fields.js';
 import { changePeople, Roster, roleFields, rolesIn, taken } from '../people.js';

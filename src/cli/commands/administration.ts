@@ -5,7 +5,7 @@ import type { List } from '../../api/lists.js';
 import type { MaintenanceResource, SnapshotResource } from '../../api/resources.js';
 import { Client } from '../../client/client.js';
 import { path } from '../../client/transport.js';
-import { systemClock } from '../../model/clock.js';
+import { systemClock } from '../../util/clock.js';
 import { print, printList, shortTime, table, warn } from '../output.js';
 import { listAction, requestAction } from '../requests.js';
 import { examples, wholeNumberArgument } from '../usage.js';

@@ -4,9 +4,9 @@ import type { Command } from 'commander';
 import type { AppliedResource } from '../../api/resources.js';
 import { Client } from '../../client/client.js';
 import { ApiError } from '../../client/errors.js';
-import type { Problem } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import { readTextFile } from '../../readers/decode.js';
+import type { Problem } from '../../util/errors.js';
 import {
   ARCHIVE_SUFFIX,
   type InputOptions,

@@ -1,9 +1,9 @@
 import { accessSync, constants, existsSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { type Command, InvalidArgumentError } from 'commander';
-import { InvalidInputError, messageOf } from '../../model/errors.js';
 import type { BacktestOptions } from '../../simulate/backtest.js';
 import type { TextTable } from '../../simulate/report/text.js';
+import { InvalidInputError, messageOf } from '../../util/errors.js';
 import { print, sections, table } from '../output.js';
 import { durationOrZeroArgument, loadWorkload, type WorkloadOptions, withTraceOptions } from '../trace-options.js';
 import { examples } from '../usage.js';

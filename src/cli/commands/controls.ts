@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { Client } from '../../client/client.js';
-import { formatDuration } from '../../model/duration.js';
-import { plural } from '../../model/text.js';
+import { formatDuration } from '../../util/duration.js';
+import { plural } from '../../util/text.js';
 import { print } from '../output.js';
 import { awaitExecutions } from '../progress.js';
 import { durationArgument, examples, repeated, wholeNumberArgument } from '../usage.js';

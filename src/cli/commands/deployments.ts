@@ -9,7 +9,7 @@ import type {
 } from '../../api/resources.js';
 import { Client } from '../../client/client.js';
 import { path } from '../../client/transport.js';
-import { asText } from '../../model/json.js';
+import { asText } from '../../util/json.js';
 import { type InputOptions, readInputs, withInputOptions } from '../blueprint-options.js';
 import { forget } from '../lifecycle.js';
 import { print, printList, shortTime, table, wantsJson, warn } from '../output.js';

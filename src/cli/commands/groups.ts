@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import { wholeList } from '../../api/lists.js';
 import { Client } from '../../client/client.js';
-import { formatDuration } from '../../model/duration.js';
 import { LIMITS } from '../../model/limits.js';
 import { readTextFile } from '../../readers/decode.js';
+import { formatDuration } from '../../util/duration.js';
 import { print, table, wantsJson, warn } from '../output.js';
 import { examples } from '../usage.js';
 

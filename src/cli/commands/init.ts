@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { basename, dirname, parse, relative, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { type Command, Option } from 'commander';
-import { InvalidInputError, messageOf } from '../../model/errors.js';
+import { InvalidInputError, messageOf } from '../../util/errors.js';
 import { print } from '../output.js';
 import { DRIVERS, POLICIES, type Starter, starterDocument } from '../starter.js';
 import { examples } from '../usage.js';

@@ -4,8 +4,8 @@ import type { DeploymentStatusResource, SeriesResource, StatusResource } from '.
 import { Client } from '../../client/client.js';
 import { ApiError } from '../../client/errors.js';
 import { path } from '../../client/transport.js';
-import { forEachLimited } from '../../model/concurrency.js';
-import { formatNumber, formatTime } from '../../model/text.js';
+import { forEachLimited } from '../../util/concurrency.js';
+import { formatNumber, formatTime } from '../../util/text.js';
 import { historyPages } from '../history-pages.js';
 import { print, shortTime, table } from '../output.js';
 import { demandName } from '../requests.js';

@@ -5,7 +5,7 @@ import type { InstanceResource, NodeDetail, OperationResource } from '../../api/
 import { Client } from '../../client/client.js';
 import { ApiError, ignoring } from '../../client/errors.js';
 import { path } from '../../client/transport.js';
-import { asText } from '../../model/json.js';
+import { asText } from '../../util/json.js';
 import {
   type InputOptions,
   LOCAL_DATA_DIR,

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { InvalidInputError, type Problem } from '../../model/errors.js';
-import type { JsonObject } from '../../model/json.js';
-import { formatTime, plural, sentences } from '../../model/text.js';
 import type { AnyFile } from '../../readers/any-file.js';
 import { readTextFile } from '../../readers/decode.js';
+import { InvalidInputError, type Problem } from '../../util/errors.js';
+import type { JsonObject } from '../../util/json.js';
+import { formatTime, plural, sentences } from '../../util/text.js';
 import { type InputOptions, readInputs, withInputOptions } from '../blueprint-options.js';
 import { print, say, shortTime, table, wantsJson, warn } from '../output.js';
 import { examples } from '../usage.js';

@@ -4,7 +4,7 @@ import type { DecisionResource, EventResource, ExecutionResource } from '../../a
 import { Client } from '../../client/client.js';
 import type { Query } from '../../client/options.js';
 import { path } from '../../client/transport.js';
-import { sentences } from '../../model/text.js';
+import { sentences } from '../../util/text.js';
 import { readMapping } from '../blueprint-options.js';
 import { type Cell, print, shortTime, table } from '../output.js';
 import { awaitExecutions } from '../progress.js';

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { publishLocalLogin } from '../../access/local-login.js';
-import { InvalidInputError, messageOf } from '../../model/errors.js';
 import { withoutFinalBreak } from '../../readers/decode.js';
 import type { Config } from '../../server/config.js';
+import { InvalidInputError, messageOf } from '../../util/errors.js';
 import { print, wantsJson, warn } from '../output.js';
 import { stopSignal } from '../signals.js';
 import { examples, wholeNumberArgument } from '../usage.js';

@@ -1,9 +1,9 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Command } from 'commander';
-import { formatProblem, InvalidInputError, type Problem } from '../../model/errors.js';
-import { plural } from '../../model/text.js';
 import type { TestResult } from '../../simulate/policy-tests/run.js';
+import { formatProblem, InvalidInputError, type Problem } from '../../util/errors.js';
+import { plural } from '../../util/text.js';
 import { printable, say, shortTime, wantsJson, warn } from '../output.js';
 import { examples } from '../usage.js';
 

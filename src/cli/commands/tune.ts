@@ -1,12 +1,12 @@
 import { existsSync, statSync } from 'node:fs';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { InvalidInputError } from '../../model/errors.js';
-import type { JsonObject } from '../../model/json.js';
 import { LIMITS } from '../../model/limits.js';
-import { formatNumber, formatShare, plural } from '../../model/text.js';
-import { parseDecimal } from '../../model/time.js';
 import { readTextFile } from '../../readers/decode.js';
 import type { Tuned, TunedPart } from '../../simulate/tune/tune.js';
+import { InvalidInputError } from '../../util/errors.js';
+import type { JsonObject } from '../../util/json.js';
+import { formatNumber, formatShare, plural } from '../../util/text.js';
+import { parseDecimal } from '../../util/time.js';
 import { type Cell, printable, sections, shortTime, table, wantsJson, warn } from '../output.js';
 import { ProgressBar } from '../progress-bar.js';
 import { durationOrZeroArgument, loadWorkload, type WorkloadOptions, withTraceOptions } from '../trace-options.js';

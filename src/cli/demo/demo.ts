@@ -5,11 +5,11 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { publishLocalLogin } from '../../access/local-login.js';
 import { Client } from '../../client/client.js';
-import { systemClock } from '../../model/clock.js';
 import { DEFAULT_TENANT } from '../../model/sample.js';
-import { plural, sentences } from '../../model/text.js';
 import { loadConfig } from '../../server/config.js';
 import { startServer } from '../../server/server.js';
+import { systemClock } from '../../util/clock.js';
+import { plural, sentences } from '../../util/text.js';
 import { say } from '../output.js';
 import { Load } from './load.js';
 

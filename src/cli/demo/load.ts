@@ -1,5 +1,5 @@
-import { type Loop, repeat, systemClock } from '../../model/clock.js';
 import { send } from '../../net/request.js';
+import { type Loop, repeat, systemClock } from '../../util/clock.js';
 
 /** Sends `rate` requests a second, in turn to each of `ports`, as a load balancer would. */
 export class Load {

@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { List } from '../../api/lists.js';
 import type { DecisionResource, EventResource, ExecutionResource } from '../../api/resources.js';
-import { formatDuration } from '../../model/duration.js';
+import { formatDuration } from '../../util/duration.js';
 import { usePoll, withQuery } from '../api.js';
 import { secondsOf } from '../format.js';
 import { Badge, Change, Empty, Moment, Pager, Panel, Progress, Table, type Tone } from '../widgets.js';

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { NodeResource } from '../../api/resources.js';
-import { plural } from '../../model/text.js';
+import { plural } from '../../util/text.js';
 import { pathOf, request } from '../api.js';
 import { Dialog, type Fields } from '../dialog.js';
 

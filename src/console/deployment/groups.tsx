@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { GroupResource } from '../../api/resources.js';
-import { formatDuration } from '../../model/duration.js';
 import type { ScheduleExplanation } from '../../model/explanation.js';
+import { formatDuration } from '../../util/duration.js';
 import { pathOf, request } from '../api.js';
 import { useMay } from '../context.js';
 import { Dialog } from '../dialog.js';

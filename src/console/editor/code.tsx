@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useId, useRef } from 'preact/hooks';
-import type { Problem } from '../../model/errors.js';
+import type { Problem } from '../../util/errors.js';
 import { Badge } from '../widgets.js';
 
 interface CodeProps {

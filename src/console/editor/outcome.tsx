@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { TrialResource } from '../../api/console-resources.js';
-import { formatDuration } from '../../model/duration.js';
-import { formatTime } from '../../model/text.js';
+import { formatDuration } from '../../util/duration.js';
+import { formatTime } from '../../util/text.js';
 import { Chart, ChartKey } from '../chart/chart.js';
 import { type Line, levelLine, markOf, type Reading } from '../chart/lines.js';
 import { figure } from '../format.js';

@@ -3,7 +3,7 @@ import { useEffect, useRef, useState } from 'preact/hooks';
 import type { ArrivingResource, GroupTextResource, TrialResource } from '../../api/console-resources.js';
 import type { List } from '../../api/lists.js';
 import type { GroupResource } from '../../api/resources.js';
-import type { Problem } from '../../model/errors.js';
+import type { Problem } from '../../util/errors.js';
 import { ApiError, pathOf, request, useAction, usePoll, withQuery } from '../api.js';
 import { useAnnounce, useMay } from '../context.js';
 import { currentPlace, linkTo } from '../place.js';

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import type { OverviewItem, OverviewResource } from '../../api/console-resources.js';
 import type { NodeCondition } from '../../model/explanation.js';
-import { listNames } from '../../model/text.js';
+import { listNames } from '../../util/text.js';
 import { usePoll, withQuery } from '../api.js';
 import { useMay } from '../context.js';
 import { ago, whole } from '../format.js';

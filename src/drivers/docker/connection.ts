@@ -1,8 +1,8 @@
 import type * as z from 'zod';
 import type { DockerDriverSpec } from '../../model/driver-spec.js';
-import { quote, truncate } from '../../model/text.js';
 import type { OutboundPolicy } from '../../net/outbound.js';
 import { type OutboundRequest, type Reply, send } from '../../net/request.js';
+import { quote, truncate } from '../../util/text.js';
 import { FatalDriverError, unanswered } from '../driver.js';
 import { errorTextOf, readAnswer } from '../json-answer.js';
 

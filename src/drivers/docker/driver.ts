@@ -1,9 +1,9 @@
 import * as z from 'zod';
-import { systemClock } from '../../model/clock.js';
 import type { DockerDriverSpec } from '../../model/driver-spec.js';
-import { formatDuration } from '../../model/duration.js';
 import type { DeploymentRecord, InstanceRecord } from '../../model/records.js';
 import { maskSecrets } from '../../model/secret-text.js';
+import { systemClock } from '../../util/clock.js';
+import { formatDuration } from '../../util/duration.js';
 import { FatalDriverError, type InstanceDriver, type Operation, type OperationContext } from '../driver.js';
 import { type Host, instanceEnvironment } from '../launch.js';
 import { Connection, endpointOf } from './connection.js';

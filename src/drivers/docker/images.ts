@@ -1,6 +1,6 @@
 import type { DockerDriverSpec } from '../../model/driver-spec.js';
-import { jsonIn } from '../../model/json.js';
-import { truncate } from '../../model/text.js';
+import { jsonIn } from '../../util/json.js';
+import { truncate } from '../../util/text.js';
 import { FatalDriverError } from '../driver.js';
 import type { Connection } from './connection.js';
 

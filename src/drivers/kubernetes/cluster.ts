@@ -1,9 +1,9 @@
 import type * as z from 'zod';
-import type { Clock } from '../../model/clock.js';
 import { maskSecrets } from '../../model/secret-text.js';
-import { truncate } from '../../model/text.js';
 import type { OutboundPolicy } from '../../net/outbound.js';
 import { displayUrl, type Reply } from '../../net/request.js';
+import type { Clock } from '../../util/clock.js';
+import { truncate } from '../../util/text.js';
 import { FatalDriverError, factsOf, isRefusal, unanswered, waitAskedBy, withFacts } from '../driver.js';
 import { errorTextOf, readAnswer } from '../json-answer.js';
 import type { Access, Credentials } from './access.js';

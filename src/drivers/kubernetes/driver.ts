@@ -1,8 +1,8 @@
 import { homedir } from 'node:os';
-import type { Clock } from '../../model/clock.js';
 import type { KubernetesDriverSpec } from '../../model/driver-spec.js';
 import type { DeploymentRecord } from '../../model/records.js';
 import { digestOf } from '../../model/target-address.js';
+import type { Clock } from '../../util/clock.js';
 import { type CountDriver, withFacts } from '../driver.js';
 import type { Host } from '../launch.js';
 import { type Access, inClusterAccess, type Surroundings, sourceOf } from './access.js';

@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import { resolve } from 'node:path';
 import * as z from 'zod';
-import type { Clock } from '../../model/clock.js';
+import type { Clock } from '../../util/clock.js';
 import { FatalDriverError } from '../driver.js';
 import { inheritedEnvironment } from '../launch.js';
 import type { Credentials } from './access.js';

@@ -1,10 +1,10 @@
 import { dirname, resolve } from 'node:path';
 import * as z from 'zod';
-import type { Clock } from '../../model/clock.js';
-import { InvalidInputError } from '../../model/errors.js';
 import { httpUrl } from '../../model/schema-parts.js';
-import { didYouMean, quote } from '../../model/text.js';
 import { readYaml } from '../../readers/yaml.js';
+import type { Clock } from '../../util/clock.js';
+import { InvalidInputError } from '../../util/errors.js';
+import { didYouMean, quote } from '../../util/text.js';
 import { FatalDriverError } from '../driver.js';
 import { type Access, type Credentials, readAccessFile } from './access.js';
 import { execSchema, pluginCredentials } from './exec-plugin.js';

@@ -1,16 +1,16 @@
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import type { Clock } from '../../model/clock.js';
 import { concatText, evaluateEach, type FunctionScope } from '../../model/intrinsics.js';
-import type { Json, JsonObject } from '../../model/json.js';
 import { Masker } from '../../model/masking.js';
 import type { DeploymentRecord, InstanceRecord } from '../../model/records.js';
-import { truncate } from '../../model/text.js';
+import type { Clock } from '../../util/clock.js';
+import type { Json, JsonObject } from '../../util/json.js';
+import { truncate } from '../../util/text.js';
 import { FatalDriverError } from '../driver.js';
 import type { Host } from '../launch.js';
 import { sizeOf } from '../log-files.js';
 import type { OperationCall } from '../operation-call.js';
-import { runFolder } from '../script.js';
+import { runFolder } from '../script/driver.js';
 import type { Places } from './machine.js';
 
 const LONGEST_EXPLANATION = 2000;

@@ -1,9 +1,9 @@
 import type { Implementation, ModuleRef } from '../../model/blueprint-spec.js';
 import { evaluate, evaluateEach } from '../../model/intrinsics.js';
-import { asText, isJsonObject, type Json, type JsonObject } from '../../model/json.js';
 import type { InstanceRecord } from '../../model/records.js';
+import { asText, isJsonObject, type Json, type JsonObject } from '../../util/json.js';
 import { FatalDriverError } from '../driver.js';
-import { sendSigned } from '../webhook.js';
+import { sendSigned } from '../webhook/driver.js';
 import type { Attempt } from './attempt.js';
 import type { Job } from './job.js';
 import { LocalMachine } from './local-machine.js';

@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { posix } from 'node:path';
 import { concatText } from '../../model/intrinsics.js';
-import { isJsonObject, type Json, type JsonObject } from '../../model/json.js';
 import type { EventRecord, InstanceRecord } from '../../model/records.js';
-import { own } from '../../model/text.js';
+import { isJsonObject, type Json, type JsonObject } from '../../util/json.js';
+import { own } from '../../util/text.js';
 import type { Attempt } from './attempt.js';
 import type { JobLog } from './job-log.js';
 import type { Machine, Places } from './machine.js';

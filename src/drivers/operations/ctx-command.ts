@@ -1,6 +1,6 @@
 import { concatText } from '../../model/intrinsics.js';
-import { isJsonObject, type Json } from '../../model/json.js';
-import { didYouMean, own, quote } from '../../model/text.js';
+import { isJsonObject, type Json } from '../../util/json.js';
+import { didYouMean, own, quote } from '../../util/text.js';
 import { isTruthy, keysOf, Lazy, memberOf, Properties, plain, pythonJson, type Value } from './values.js';
 
 type Path = (string | number)[];

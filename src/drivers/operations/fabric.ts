@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import type { JsonObject } from '../../model/json.js';
+import type { JsonObject } from '../../util/json.js';
 import { FatalDriverError } from '../driver.js';
 import type { Attempt } from './attempt.js';
 import type { Job } from './job.js';

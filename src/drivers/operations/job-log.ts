@@ -1,5 +1,5 @@
 import type { EventRecord } from '../../model/records.js';
-import { truncate } from '../../model/text.js';
+import { truncate } from '../../util/text.js';
 import type { Attempt } from './attempt.js';
 import type { Machine } from './machine.js';
 

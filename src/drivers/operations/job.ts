@@ -1,7 +1,7 @@
-import { systemClock } from '../../model/clock.js';
-import { messageOf } from '../../model/errors.js';
-import type { Json } from '../../model/json.js';
 import { LIMITS } from '../../model/limits.js';
+import { systemClock } from '../../util/clock.js';
+import { messageOf } from '../../util/errors.js';
+import type { Json } from '../../util/json.js';
 import { FatalDriverError, Interrupted, RetryRequested } from '../driver.js';
 import { instanceEnvironment } from '../launch.js';
 import type { Attempt, Verdict } from './attempt.js';

@@ -1,4 +1,4 @@
-import type { Json, JsonObject } from '../../model/json.js';
+import type { Json, JsonObject } from '../../util/json.js';
 
 /** An instance, as a bound operation sees it. */
 export interface OperationSubject {

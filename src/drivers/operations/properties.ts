@@ -1,8 +1,8 @@
-import { messageOf } from '../../model/errors.js';
 import { evaluate } from '../../model/intrinsics.js';
-import type { Json, JsonObject } from '../../model/json.js';
 import type { InstanceRecord } from '../../model/records.js';
-import { own } from '../../model/text.js';
+import { messageOf } from '../../util/errors.js';
+import type { Json, JsonObject } from '../../util/json.js';
+import { own } from '../../util/text.js';
 import { Interrupted } from '../driver.js';
 import type { Attempt } from './attempt.js';
 

@@ -1,9 +1,9 @@
 import { readFile, realpath, stat } from 'node:fs/promises';
 import { resolve, sep } from 'node:path';
-import { messageOf } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
-import { quote } from '../../model/text.js';
 import { displayUrl } from '../../net/request.js';
+import { messageOf } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 import { FatalDriverError } from '../driver.js';
 import type { Attempt } from './attempt.js';
 

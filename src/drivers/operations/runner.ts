@@ -1,6 +1,6 @@
-import type { Clock } from '../../model/clock.js';
-import { TidemarkError } from '../../model/errors.js';
-import type { Json } from '../../model/json.js';
+import type { Clock } from '../../util/clock.js';
+import { TidemarkError } from '../../util/errors.js';
+import type { Json } from '../../util/json.js';
 import { FatalDriverError } from '../driver.js';
 import type { OperationRunner } from '../operation-call.js';
 import { Attempt, type OperationHost } from './attempt.js';

@@ -1,5 +1,5 @@
-import { isJsonObject, type Json, type JsonObject } from '../../model/json.js';
-import { own } from '../../model/text.js';
+import { isJsonObject, type Json, type JsonObject } from '../../util/json.js';
+import { own } from '../../util/text.js';
 
 /* What `ctx` and templates walk over: JSON, with parts that are worked out only when they are read. */
 

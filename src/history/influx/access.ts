@@ -1,5 +1,5 @@
-import { type Loop, repeat, systemClock } from '../../model/clock.js';
 import type { Log } from '../../telemetry/log.js';
+import { type Loop, repeat, systemClock } from '../../util/clock.js';
 import { type InfluxConnection, Refusal } from './connection.js';
 
 const CHECK_SECONDS = 5;

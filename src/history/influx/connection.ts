@@ -1,10 +1,10 @@
 import { unescape as percentDecode } from 'node:querystring';
 import { HttpError, InfluxDB } from '@influxdata/influxdb-client';
-import { messageOf } from '../../model/errors.js';
-import { jsonIn } from '../../model/json.js';
-import { truncate } from '../../model/text.js';
-import { pacer } from '../../model/turns.js';
 import { basicAuthorization, displayUrl, send } from '../../net/request.js';
+import { messageOf } from '../../util/errors.js';
+import { jsonIn } from '../../util/json.js';
+import { truncate } from '../../util/text.js';
+import { pacer } from '../../util/turns.js';
 
 export interface InfluxAddress {
   /** May hold a 1.x user and password. */

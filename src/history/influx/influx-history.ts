@@ -1,10 +1,10 @@
 import { setMaxListeners } from 'node:events';
-import { systemClock } from '../../model/clock.js';
-import { messageOf, TidemarkError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import { endsSeries, type Sample } from '../../model/sample.js';
-import { pacer } from '../../model/turns.js';
 import type { Runtime } from '../../telemetry/runtime.js';
+import { systemClock } from '../../util/clock.js';
+import { messageOf, TidemarkError } from '../../util/errors.js';
+import { pacer } from '../../util/turns.js';
 import { type History, type HistoryQuery, type HistorySeries, tooManyPoints } from '../history.js';
 import { InfluxAccess } from './access.js';
 import { type InfluxAddress, InfluxConnection, type ResultSeries } from './connection.js';

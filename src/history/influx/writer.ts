@@ -1,6 +1,6 @@
-import { type Loop, repeat, systemClock } from '../../model/clock.js';
-import { messageOf } from '../../model/errors.js';
 import type { Runtime } from '../../telemetry/runtime.js';
+import { type Loop, repeat, systemClock } from '../../util/clock.js';
+import { messageOf } from '../../util/errors.js';
 import { Backlog, type Batch, halves } from './backlog.js';
 import { type InfluxConnection, Refusal } from './connection.js';
 import { createDatabaseStatement } from './schema.js';

@@ -1,6 +1,6 @@
 import type { EventPolicySpec } from '../../model/blueprint-spec.js';
-import { formatDuration } from '../../model/duration.js';
-import { formatNumber } from '../../model/text.js';
+import { formatDuration } from '../../util/duration.js';
+import { formatNumber } from '../../util/text.js';
 import { type Ask, isCurrent, type Judge, type Measurement, type Scene, senderOf } from './judge.js';
 
 type BoundSpec = Extract<EventPolicySpec, { type: 'threshold' | 'ewma_stabilized' }>;

@@ -1,6 +1,6 @@
-import { formatDuration } from '../../model/duration.js';
 import type { HealPolicySpec } from '../../model/policy-spec.js';
-import { listNames, plural } from '../../model/text.js';
+import { formatDuration } from '../../util/duration.js';
+import { listNames, plural } from '../../util/text.js';
 import { type Ask, isPresent, type Judge, type Member, type Scene, type Signal } from './judge.js';
 
 const LONGEST_RETRY_WAIT = 3600;

@@ -1,6 +1,6 @@
-import { formatDuration } from '../../model/duration.js';
 import { LIMITS } from '../../model/limits.js';
-import { listNames } from '../../model/text.js';
+import { formatDuration } from '../../util/duration.js';
+import { listNames } from '../../util/text.js';
 import { type Ask, EVENT_TTL, isPresent, type Judge, type Scene, type Signal, senderOf } from './judge.js';
 
 /** Cloudify's `host_failure`: a series that has reported, and then has not for a minute. */

@@ -1,7 +1,7 @@
 import type { EventPolicySpec } from '../../model/blueprint-spec.js';
-import { formatDuration } from '../../model/duration.js';
 import { LIMITS } from '../../model/limits.js';
-import { formatNumber, plural } from '../../model/text.js';
+import { formatDuration } from '../../util/duration.js';
+import { formatNumber, plural } from '../../util/text.js';
 import { type Ask, isCurrent, type Judge, type Measurement, type Scene } from './judge.js';
 
 /** The `scale.clj` that many blueprints carry: each host's average over a moving window, and the mean of those. */

@@ -1,7 +1,7 @@
-import { formatDuration } from '../../model/duration.js';
 import type { NodeState } from '../../model/node-state.js';
-import { own } from '../../model/text.js';
 import type { TriggerRule } from '../../model/trigger-rules.js';
+import { formatDuration } from '../../util/duration.js';
+import { own } from '../../util/text.js';
 import { type Ask, senderOf } from './judge.js';
 
 export type NodeStates = ReadonlyMap<string, NodeState>;

@@ -1,8 +1,8 @@
 import { RE2JS } from 're2js';
-import { messageOf } from '../../model/errors.js';
 import type { SeriesRef } from '../../model/sample.js';
-import { quote } from '../../model/text.js';
 import type { TriggerRule } from '../../model/trigger-rules.js';
+import { messageOf } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 
 const MOST_CACHED_NAMES = 100_000;
 

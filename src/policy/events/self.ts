@@ -1,5 +1,5 @@
-import type { Json, JsonObject } from '../../model/json.js';
-import { own } from '../../model/text.js';
+import type { Json, JsonObject } from '../../util/json.js';
+import { own } from '../../util/text.js';
 import type { Ask } from './judge.js';
 
 /** The triggering event, with the fields that Cloudify gives it. */

@@ -1,4 +1,4 @@
-import { isJsonObject, type Json } from '../../model/json.js';
+import { isJsonObject, type Json } from '../../util/json.js';
 
 /** Later releases' functions, which reach into other deployments or were never part of DSL 1.3. */
 export const UNSUPPORTED_FUNCTIONS = [

@@ -1,6 +1,6 @@
 import * as z from 'zod';
-import { isJsonObject, type Json } from '../../model/json.js';
 import { mapping, name } from '../../model/schema-parts.js';
+import { isJsonObject, type Json } from '../../util/json.js';
 
 /* The shape of one file of Cloudify's DSL. What its names refer to is checked once the imports are merged. */
 

@@ -1,9 +1,9 @@
 import * as z from 'zod';
 import type { EventPolicySpec, TriggerSpec } from '../../model/blueprint-spec.js';
-import type { KeyPath } from '../../model/errors.js';
-import { isJsonObject, type JsonObject } from '../../model/json.js';
 import { mapping, scalarText } from '../../model/schema-parts.js';
-import { didYouMean, own, quote } from '../../model/text.js';
+import type { KeyPath } from '../../util/errors.js';
+import { isJsonObject, type JsonObject } from '../../util/json.js';
+import { didYouMean, own, quote } from '../../util/text.js';
 import type { GroupDefinition } from './dsl.js';
 import { compilePattern } from './patterns.js';
 import { placeAll } from './properties.js';

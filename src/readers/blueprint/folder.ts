@@ -1,7 +1,7 @@
 import { realpathSync, statSync } from 'node:fs';
 import { isAbsolute, join, posix, relative, sep } from 'node:path';
-import { InvalidInputError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
+import { InvalidInputError } from '../../util/errors.js';
 import { readTextFile } from '../decode.js';
 
 function realPath(path: string): string | undefined {

@@ -1,8 +1,8 @@
-import type { KeyPath } from '../../model/errors.js';
 import { CHARACTERS_PER_VALUE, concatText, step } from '../../model/intrinsics.js';
-import type { Json, JsonObject } from '../../model/json.js';
 import { LIMITS } from '../../model/limits.js';
-import { didYouMean, own, quote } from '../../model/text.js';
+import type { KeyPath } from '../../util/errors.js';
+import type { Json, JsonObject } from '../../util/json.js';
+import { didYouMean, own, quote } from '../../util/text.js';
 import { awaitsInput, callIn, callsIn, UNSUPPORTED_FUNCTIONS } from './calls.js';
 import type { Gaps } from './gaps.js';
 import { hintFor, type Source } from './imports.js';

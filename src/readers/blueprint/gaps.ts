@@ -1,5 +1,5 @@
-import type { KeyPath, Problem } from '../../model/errors.js';
-import { listNames, plural } from '../../model/text.js';
+import type { KeyPath, Problem } from '../../util/errors.js';
+import { listNames, plural } from '../../util/text.js';
 import { BINDINGS_FILE } from './bindings.js';
 import type { Source } from './imports.js';
 

@@ -1,9 +1,9 @@
 import * as z from 'zod';
 import type { EventPolicySpec } from '../../model/blueprint-spec.js';
-import type { KeyPath } from '../../model/errors.js';
 import { type GroupSpec, type Groups, groupSchema } from '../../model/group-spec.js';
-import type { JsonObject } from '../../model/json.js';
-import { own } from '../../model/text.js';
+import type { KeyPath } from '../../util/errors.js';
+import type { JsonObject } from '../../util/json.js';
+import { own } from '../../util/text.js';
 import { awaitsInput } from './calls.js';
 import type { GroupDefinition } from './dsl.js';
 import { buildEventPolicy, type PolicyDefinition } from './event-policies.js';

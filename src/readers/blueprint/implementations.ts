@@ -1,10 +1,10 @@
 import { posix } from 'node:path';
 import * as z from 'zod';
 import type { Implementation, ModuleRef, OperationSpec, Operations } from '../../model/blueprint-spec.js';
-import type { KeyPath } from '../../model/errors.js';
-import type { Json, JsonObject } from '../../model/json.js';
 import { isHttpUrl } from '../../model/schema-parts.js';
-import { didYouMean, own, quote } from '../../model/text.js';
+import type { KeyPath } from '../../util/errors.js';
+import type { Json, JsonObject } from '../../util/json.js';
+import { didYouMean, own, quote } from '../../util/text.js';
 import { bound, type OperationBinding } from './bindings.js';
 import { awaitsInput } from './calls.js';
 import type { Scope } from './functions.js';

@@ -1,8 +1,8 @@
 import { posix } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import type { Finding, Problem } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
-import { didYouMean, own, quote } from '../../model/text.js';
+import type { Finding, Problem } from '../../util/errors.js';
+import { didYouMean, own, quote } from '../../util/text.js';
 import { refuse, validate } from '../validate.js';
 import { countValues, type Located, readYaml } from '../yaml.js';
 import { type Bindings, bound } from './bindings.js';

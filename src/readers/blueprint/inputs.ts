@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { asText, isJsonObject, type Json, type JsonObject } from '../../model/json.js';
-import { didYouMean, own, quote, truncate } from '../../model/text.js';
+import { asText, isJsonObject, type Json, type JsonObject } from '../../util/json.js';
+import { didYouMean, own, quote, truncate } from '../../util/text.js';
 import { countValues } from '../yaml.js';
 import { callIn } from './calls.js';
 import type { PropertyDefinition } from './dsl.js';

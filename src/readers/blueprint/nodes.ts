@@ -1,9 +1,9 @@
 import * as z from 'zod';
 import type { RelationshipSpec } from '../../model/blueprint-spec.js';
 import type { NodeSpec } from '../../model/deployment-spec.js';
-import type { KeyPath } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import { instanceCount, mapping } from '../../model/schema-parts.js';
+import type { KeyPath } from '../../util/errors.js';
 import { awaitsInput } from './calls.js';
 import { OperationBuilder } from './implementations.js';
 import { type PlacedValues, placeAll } from './properties.js';

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import type { RE2JS } from 're2js';
-import { messageOf } from '../../model/errors.js';
+import { messageOf } from '../../util/errors.js';
 
 const MOST_CHARACTERS = 1000;
 

@@ -1,7 +1,7 @@
-import type { KeyPath } from '../../model/errors.js';
-import { isJsonObject, type Json, type JsonObject } from '../../model/json.js';
 import { LIMITS } from '../../model/limits.js';
-import { didYouMean, own, quote } from '../../model/text.js';
+import type { KeyPath } from '../../util/errors.js';
+import { isJsonObject, type Json, type JsonObject } from '../../util/json.js';
+import { didYouMean, own, quote } from '../../util/text.js';
 import { describeValue } from '../validate.js';
 import { callIn } from './calls.js';
 import type { PropertyDefinition } from './dsl.js';

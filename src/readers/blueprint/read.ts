@@ -1,10 +1,10 @@
 import type { BlueprintSpec } from '../../model/blueprint-spec.js';
 import type { DeploymentSpec } from '../../model/deployment-spec.js';
-import { InvalidInputError, type KeyPath, MOST_PROBLEMS, type Problem } from '../../model/errors.js';
-import { isJsonObject, type Json, type JsonObject } from '../../model/json.js';
 import { name as nameSchema } from '../../model/schema-parts.js';
 import { checkSpec } from '../../model/spec-checks.js';
 import { workflowsOf } from '../../model/workflows.js';
+import { InvalidInputError, type KeyPath, MOST_PROBLEMS, type Problem } from '../../util/errors.js';
+import { isJsonObject, type Json, type JsonObject } from '../../util/json.js';
 import { validate } from '../validate.js';
 import { type Located, unlocated } from '../yaml.js';
 import { readBindings } from './bindings.js';

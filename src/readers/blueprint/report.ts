@@ -1,5 +1,5 @@
-import { type ErrorCode, type Finding, type KeyPath, MOST_PROBLEMS } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
+import { type ErrorCode, type Finding, type KeyPath, MOST_PROBLEMS } from '../../util/errors.js';
 import { refuse } from '../validate.js';
 import type { Located } from '../yaml.js';
 

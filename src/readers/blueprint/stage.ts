@@ -1,7 +1,7 @@
 import * as z from 'zod';
-import type { KeyPath } from '../../model/errors.js';
 import { step } from '../../model/intrinsics.js';
-import type { Json } from '../../model/json.js';
+import type { KeyPath } from '../../util/errors.js';
+import type { Json } from '../../util/json.js';
 import { examine } from '../validate.js';
 import { awaitsInput, callIn } from './calls.js';
 import type { Resolver } from './functions.js';

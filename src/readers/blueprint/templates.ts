@@ -1,6 +1,6 @@
-import type { KeyPath } from '../../model/errors.js';
-import type { Json } from '../../model/json.js';
-import { own, quote } from '../../model/text.js';
+import type { KeyPath } from '../../util/errors.js';
+import type { Json } from '../../util/json.js';
+import { own, quote } from '../../util/text.js';
 import type { OperationBinding } from './bindings.js';
 import type { Interfaces, OperationDefinition, TemplateDefinition } from './dsl.js';
 import { hintFor, type Source } from './imports.js';

@@ -1,5 +1,5 @@
-import type { KeyPath } from '../../model/errors.js';
-import { didYouMean, listNames, own, quote } from '../../model/text.js';
+import type { KeyPath } from '../../util/errors.js';
+import { didYouMean, listNames, own, quote } from '../../util/text.js';
 import type { Sections } from './dsl.js';
 import { type PlacedValues, placeAll } from './properties.js';
 import type { Report } from './report.js';

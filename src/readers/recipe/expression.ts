@@ -1,4 +1,4 @@
-import { own, quote } from '../../model/text.js';
+import { own, quote } from '../../util/text.js';
 import { callMethod, cast, combine, truthOf } from './operations.js';
 import { innerOf, MOST_DEPTH, spelling, splitAtCommas, type Token } from './tokens.js';
 import {

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, realpathSync, type Stats, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative, resolve } from 'node:path';
-import { InvalidInputError, type Problem } from '../../model/errors.js';
-import { listNames, quote } from '../../model/text.js';
+import { InvalidInputError, type Problem } from '../../util/errors.js';
+import { listNames, quote } from '../../util/text.js';
 import { readTextFile } from '../decode.js';
 import { fail, textOf } from './settings.js';
 import { readStatements } from './statements.js';

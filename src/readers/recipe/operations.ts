@@ -1,5 +1,5 @@
-import { own } from '../../model/text.js';
-import { parseDecimal } from '../../model/time.js';
+import { own } from '../../util/text.js';
+import { parseDecimal } from '../../util/time.js';
 import { isScalar, Prefix, type Scalar, Unknown, type Value } from './values.js';
 
 /* The pure part of Groovy that constants are written in. Each gives undefined for what it does not cover. */

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
-import type { Problem } from '../../model/errors.js';
-import type { JsonObject } from '../../model/json.js';
-import { didYouMean, quote } from '../../model/text.js';
+import type { Problem } from '../../util/errors.js';
+import type { JsonObject } from '../../util/json.js';
+import { didYouMean, quote } from '../../util/text.js';
 import { type Converted, cooldownText, finishConversion, toName, unusedName } from '../converted.js';
 import { filesEndingIn, RecipeFiles, SERVICE_SUFFIX, serviceFileAt } from './files.js';
 import { readJmx } from './jmx.js';

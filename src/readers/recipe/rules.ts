@@ -1,6 +1,6 @@
-import type { Problem } from '../../model/errors.js';
-import type { JsonObject } from '../../model/json.js';
-import { didYouMean, own, quote } from '../../model/text.js';
+import type { Problem } from '../../util/errors.js';
+import type { JsonObject } from '../../util/json.js';
+import { didYouMean, own, quote } from '../../util/text.js';
 import { durationText } from '../converted.js';
 import {
   blockOf,

@@ -1,5 +1,5 @@
-import { InvalidInputError, type Problem } from '../../model/errors.js';
-import { didYouMean, quote } from '../../model/text.js';
+import { InvalidInputError, type Problem } from '../../util/errors.js';
+import { didYouMean, quote } from '../../util/text.js';
 import { numberIn } from './operations.js';
 import { Block, isScalar, type Place, Prefix, type Setting, Unknown, type Value } from './values.js';
 

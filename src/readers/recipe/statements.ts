@@ -1,4 +1,4 @@
-import { quote } from '../../model/text.js';
+import { quote } from '../../util/text.js';
 import { evaluate } from './expression.js';
 import { truthOf } from './operations.js';
 import { innerOf, MOST_DEPTH, spelling, statementsOf, type Token } from './tokens.js';

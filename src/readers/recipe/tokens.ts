@@ -1,5 +1,5 @@
-import { InvalidInputError } from '../../model/errors.js';
-import { own } from '../../model/text.js';
+import { InvalidInputError } from '../../util/errors.js';
+import { own } from '../../util/text.js';
 
 export const MOST_DEPTH = 64;
 

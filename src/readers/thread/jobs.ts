@@ -1,10 +1,10 @@
 import { posix } from 'node:path';
 import { unescape as unquote } from 'node:querystring';
-import { messageOf, type Problem, TidemarkError } from '../../model/errors.js';
-import { isJsonObject } from '../../model/json.js';
-import { type SplitJson, splitJson } from '../../model/json-pieces.js';
 import { codeIn } from '../../model/running-code.js';
-import { didYouMean, quote } from '../../model/text.js';
+import { messageOf, type Problem, TidemarkError } from '../../util/errors.js';
+import { isJsonObject } from '../../util/json.js';
+import { type SplitJson, splitJson } from '../../util/json-pieces.js';
+import { didYouMean, quote } from '../../util/text.js';
 import { digestOf, readArchive, writeArchive } from '../archive.js';
 import { decodeText } from '../decode.js';
 import { documentIn, groupPlacer, toGroups } from '../document.js';

@@ -2,8 +2,8 @@
 import { once } from 'node:events';
 import { getHeapStatistics } from 'node:v8';
 import { Worker } from 'node:worker_threads';
-import { ERROR_STATUS, type ErrorCode, InvalidInputError, type Problem, TidemarkError } from '../../model/errors.js';
-import { FairPool } from '../../model/fair-share.js';
+import { ERROR_STATUS, type ErrorCode, InvalidInputError, type Problem, TidemarkError } from '../../util/errors.js';
+import { FairPool } from '../../util/fair-share.js';
 import { type JobInput, type JobName, type JobResult, runJob } from './jobs.js';
 import type { Answer } from './main.js';
 

@@ -1,5 +1,5 @@
-import { formatDuration, parseDuration } from '../../model/duration.js';
-import { quote } from '../../model/text.js';
+import { formatDuration, parseDuration } from '../../util/duration.js';
+import { quote } from '../../util/text.js';
 
 const MOST_SAMPLES = 1_000_000;
 const NUMBER = String.raw`(?:\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d+)?`;

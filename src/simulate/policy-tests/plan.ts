@@ -1,8 +1,8 @@
 import type { DeploymentSpec } from '../../model/deployment-spec.js';
-import type { Finding, KeyPath } from '../../model/errors.js';
 import { type GroupSpec, scaledBy } from '../../model/group-spec.js';
 import { instanceName } from '../../model/records.js';
-import { didYouMean, formatTime, listNames, own, quote } from '../../model/text.js';
+import type { Finding, KeyPath } from '../../util/errors.js';
+import { didYouMean, formatTime, listNames, own, quote } from '../../util/text.js';
 import { lengthOf, parseNotation, type Stretch } from './notation.js';
 import type { Moment, TestSpec } from './schema.js';
 

@@ -1,15 +1,15 @@
 import { dirname, isAbsolute, join, resolve } from 'node:path';
 import type { DeploymentSpec } from '../../model/deployment-spec.js';
-import { type Finding, InvalidInputError, type Problem } from '../../model/errors.js';
-import { isJsonObject } from '../../model/json.js';
 import { LIMITS } from '../../model/limits.js';
 import { checkSpec } from '../../model/spec-checks.js';
-import { quote } from '../../model/text.js';
 import { readAnyFile } from '../../readers/any-file.js';
 import { readTextFile } from '../../readers/decode.js';
 import { type Document, toDocument, toGroups } from '../../readers/document.js';
 import { refuse, validate } from '../../readers/validate.js';
 import { type Located, readYaml } from '../../readers/yaml.js';
+import { type Finding, InvalidInputError, type Problem } from '../../util/errors.js';
+import { isJsonObject } from '../../util/json.js';
+import { quote } from '../../util/text.js';
 import { type PolicyTest, planTest } from './plan.js';
 import { testFileSchema } from './schema.js';
 

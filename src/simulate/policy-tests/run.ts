@@ -1,8 +1,8 @@
-import type { KeyPath } from '../../model/errors.js';
 import type { ReasonText } from '../../model/records.js';
-import { formatTime, quote } from '../../model/text.js';
 import { describeReasons } from '../../policy/describe.js';
 import { durationText } from '../../readers/converted.js';
+import type { KeyPath } from '../../util/errors.js';
+import { formatTime, quote } from '../../util/text.js';
 import { SimulatedNode } from '../simulated-node.js';
 import { Feed } from './feed.js';
 import type { Expectation, ExpectedAction, PolicyTest } from './plan.js';

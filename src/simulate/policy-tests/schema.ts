@@ -1,9 +1,9 @@
 import * as z from 'zod';
-import { parseDuration } from '../../model/duration.js';
 import { duration, instanceCount, mapping, metricName, name, scalarText } from '../../model/schema-parts.js';
-import { didYouMean, own, quote } from '../../model/text.js';
-import { parseTime } from '../../model/time.js';
 import type { Reason } from '../../policy/reason.js';
+import { parseDuration } from '../../util/duration.js';
+import { didYouMean, own, quote } from '../../util/text.js';
+import { parseTime } from '../../util/time.js';
 
 /** Whether each can arise with no operator and no driver. Expecting the absence of one that cannot would check nothing. */
 const CAN_ARISE: Record<Reason['code'], boolean> = {

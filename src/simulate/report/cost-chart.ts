@@ -1,4 +1,4 @@
-import { formatShare } from '../../model/text.js';
+import { formatShare } from '../../util/text.js';
 import type { BacktestSummary } from '../backtest.js';
 import type { Scores } from '../scores.js';
 import { type Axis, amountAxis, frame, LEFT, legend, RIGHT, scale, TOP } from './plot.js';

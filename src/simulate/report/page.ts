@@ -1,4 +1,4 @@
-import { formatShare } from '../../model/text.js';
+import { formatShare } from '../../util/text.js';
 import type { Backtest } from '../backtest.js';
 import { costChart } from './cost-chart.js';
 import { escapeHtml } from './plot.js';

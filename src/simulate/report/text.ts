@@ -1,5 +1,5 @@
-import { formatDuration } from '../../model/duration.js';
-import { formatNumber, formatShare, formatTime } from '../../model/text.js';
+import { formatDuration } from '../../util/duration.js';
+import { formatNumber, formatShare, formatTime } from '../../util/text.js';
 import type { Backtest, BacktestSummary } from '../backtest.js';
 import type { Scores } from '../scores.js';
 

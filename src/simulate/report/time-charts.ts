@@ -1,4 +1,4 @@
-import { formatTime } from '../../model/text.js';
+import { formatTime } from '../../util/text.js';
 import type { Backtest } from '../backtest.js';
 import { type Axis, amountAxis, frame, LEFT, legend, RIGHT, scale, TOP } from './plot.js';
 import { namesOf } from './text.js';

@@ -1,9 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DeploymentSpec } from '../../model/deployment-spec.js';
-import { TidemarkError } from '../../model/errors.js';
 import type { ReasonText } from '../../model/records.js';
 import type { Rule } from '../../model/rule.js';
 import { describeReasons } from '../../policy/describe.js';
+import { TidemarkError } from '../../util/errors.js';
 import { SimulatedNode } from '../simulated-node.js';
 import { Cursor, RecordedMetric, type RecordedSeries } from './recorded-metric.js';
 

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { COLLECTION_STYLE, dump, EVENT_ID, type Event, getScalarValue, parseEvents, SCALAR_STYLE } from 'js-yaml';
-import { InvalidInputError } from '../../model/errors.js';
-import type { Json, JsonObject } from '../../model/json.js';
 import { readYaml } from '../../readers/yaml.js';
+import { InvalidInputError } from '../../util/errors.js';
+import type { Json, JsonObject } from '../../util/json.js';
 import type { Tuned } from './tune.js';
 
 interface Splice {

@@ -1,10 +1,10 @@
 import type { DeploymentSpec } from '../../model/deployment-spec.js';
-import { TidemarkError } from '../../model/errors.js';
 import { scaledBy, scalingPoliciesOf } from '../../model/group-spec.js';
-import type { JsonObject } from '../../model/json.js';
 import type { ScalingPolicySpec, ThresholdPolicySpec } from '../../model/policy-spec.js';
-import { didYouMean, quote } from '../../model/text.js';
 import { durationText } from '../../readers/converted.js';
+import { TidemarkError } from '../../util/errors.js';
+import type { JsonObject } from '../../util/json.js';
+import { didYouMean, quote } from '../../util/text.js';
 import type { Axis, Point } from './search.js';
 
 type Value = number | string;

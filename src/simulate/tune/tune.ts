@@ -1,9 +1,9 @@
 import type { DeploymentSpec } from '../../model/deployment-spec.js';
-import { InvalidInputError, TidemarkError } from '../../model/errors.js';
-import type { JsonObject } from '../../model/json.js';
-import { formatTime } from '../../model/text.js';
 import { toDocument } from '../../readers/document.js';
 import { unlocated } from '../../readers/yaml.js';
+import { InvalidInputError, TidemarkError } from '../../util/errors.js';
+import type { JsonObject } from '../../util/json.js';
+import { formatTime } from '../../util/text.js';
 import { testedSpec } from '../backtest-spec.js';
 import { runPolicies, type Workload } from '../closed-loop.js';
 import { type Scores, score } from '../scores.js';

@@ -3,9 +3,9 @@ import { basename, dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { dump } from 'js-yaml';
 import { expect, test } from 'vitest';
-import { InvalidInputError } from '../../../src/model/errors.js';
 import { instantiate, isBlueprint, readBlueprint } from '../../../src/readers/blueprint/read.js';
 import { readYaml } from '../../../src/readers/yaml.js';
+import { InvalidInputError } from '../../../src/util/errors.js';
 import { SHARED } from '../../support/basics.js';
 import { creating, deploy, folderOf, HEAD, LIFECYCLE, ONE_NODE, ROOT, read, refusal } from './support.js';
 

@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { formatProblem } from '../../../src/model/errors.js';
 import { instantiate, readBlueprint } from '../../../src/readers/blueprint/read.js';
+import { formatProblem } from '../../../src/util/errors.js';
 import { tempDir } from '../../support/basics.js';
 
 export const HEAD = 'tosca_definitions_version: cloudify_dsl_1_3';

@@ -1,9 +1,9 @@
 import { X509Certificate } from 'node:crypto';
 import { resolve } from 'node:path';
-import { InvalidInputError, messageOf } from '../../../model/errors.js';
 import { LIMITS } from '../../../model/limits.js';
 import { readTextFile, withoutFinalBreak } from '../../../readers/decode.js';
 import type { Log } from '../../../telemetry/log.js';
+import { InvalidInputError, messageOf } from '../../../util/errors.js';
 import type { Identity, Provider } from '../../provider.js';
 import { label } from '../grants.js';
 import type { LdapSettings } from '../settings.js';

@@ -1,6 +1,6 @@
 import { concatText } from '../../../model/intrinsics.js';
-import { isJsonObject, type Json, type JsonObject } from '../../../model/json.js';
-import { quote } from '../../../model/text.js';
+import { isJsonObject, type Json, type JsonObject } from '../../../util/json.js';
+import { quote } from '../../../util/text.js';
 import { FatalDriverError } from '../../driver.js';
 
 /** ConfigObj has no escapes, only a choice of quotes. */

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import * as z from 'zod';
-import { isJsonObject, type Json, type JsonObject } from '../../../model/json.js';
 import type { InstanceRecord } from '../../../model/records.js';
+import { isJsonObject, type Json, type JsonObject } from '../../../util/json.js';
 import { FatalDriverError } from '../../driver.js';
 import type { Attempt } from '../attempt.js';
 import { runJob } from '../job.js';

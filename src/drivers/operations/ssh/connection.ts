@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import ssh2, { type Client, type ClientChannel, type ServerHostKeyAlgorithm } from 'ssh2';
-import { messageOf } from '../../../model/errors.js';
+import { messageOf } from '../../../util/errors.js';
 import { FatalDriverError } from '../../driver.js';
 import { ConnectionLost } from '../machine.js';
 import { hostKeys } from './host-keys.js';

@@ -1,8 +1,8 @@
 import { createHash, createHmac } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { RE2JS } from 're2js';
-import { messageOf } from '../../../model/errors.js';
-import { quote } from '../../../model/text.js';
+import { messageOf } from '../../../util/errors.js';
+import { quote } from '../../../util/text.js';
 import { FatalDriverError } from '../../driver.js';
 
 const PUBLIC_KEY = /(?:^|\s)(?:ssh|ecdsa|sk)-\S+\s+(AAAA[\w+/=]+)/;

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { readdir, readFile } from 'node:fs/promises';
 import { join, posix } from 'node:path';
-import { truncate } from '../../../model/text.js';
+import { truncate } from '../../../util/text.js';
 import { type Machine, type Places, RUNTIME_FOLDER, STOP_GRACE_SECONDS, shellWord as word } from '../machine.js';
 import { Connection, type Result, type SshTarget } from './connection.js';
 

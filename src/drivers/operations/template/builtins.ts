@@ -1,4 +1,4 @@
-import { own, quote } from '../../../model/text.js';
+import { own, quote } from '../../../util/text.js';
 import {
   asInt,
   asText,

@@ -1,5 +1,5 @@
 // Python's values, as far as a template can tell them apart. An int is a bigint, and a float is a number.
-import { quote } from '../../../model/text.js';
+import { quote } from '../../../util/text.js';
 import { Lazy, Properties, type Value } from '../values.js';
 import { checkSize, ITEM_SIZE } from './limits.js';
 

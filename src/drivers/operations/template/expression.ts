@@ -1,4 +1,4 @@
-import { didYouMean, own, quote } from '../../../model/text.js';
+import { didYouMean, own, quote } from '../../../util/text.js';
 import { call, callMethod, FILTERS, RANGE, TESTS } from './builtins.js';
 import { type Data, dict, isTrue, memberOf, numberOf, refuse, sequence, sizeOf } from './data.js';
 import { type Budget, checkSize, ITEM_SIZE } from './limits.js';

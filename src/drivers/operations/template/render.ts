@@ -1,5 +1,5 @@
-import { messageOf } from '../../../model/errors.js';
-import { quote } from '../../../model/text.js';
+import { messageOf } from '../../../util/errors.js';
+import { quote } from '../../../util/text.js';
 import { FatalDriverError, Interrupted } from '../../driver.js';
 import { mapValues, type Value } from '../values.js';
 import { type Data, dataOf, isTrue, itemsOf, Mapping, sequence } from './data.js';

@@ -1,4 +1,4 @@
-import { quote } from '../../../model/text.js';
+import { quote } from '../../../util/text.js';
 
 const TOKEN = /[ \t\n\v\f\xa0]*("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|(?<!\.)\d+\.\d+|\w+|[=!<>]=|\/\/|\*\*|[^"'])/sy;
 const ESCAPE = /\\([0-7]{1,3}|x[\da-fA-F]{2}|u[\da-fA-F]{4}|U[\da-fA-F]{8}|.)/gs;

@@ -1,0 +1,99 @@
+import { isDeepStrictEqual } from 'node:util';
+import { isJsonObject, type Json, type JsonObject } from '../util/json.js';
+import { own } from '../util/text.js';
+import { pacer } from '../util/turns.js';
+
+export interface KeyChange {
+  key: string;
+  change: 'added' | 'removed' | 'changed';
+  from?: Json;
+  to?: Json;
+  hidden: boolean;
+}
+
+/**
+ * Text is shown only at these keys and beneath them, so a new key is hidden until someone has thought about it.
+ * Addresses, headers, commands and variables often hold secrets.
+ */
+const SHOWN = [
+  'deployment',
+  'description',
+  'groups',
+  'templates',
+  'metric_tags',
+  'labels',
+  'notifications.*.events',
+  'base_dir',
+  'visibility',
+  'auth_groups',
+  'nodes.*.depends_on',
+  'nodes.*.hosts',
+  'nodes.*.jmx.metrics',
+  'nodes.*.scrape.metrics',
+  'nodes.*.queries.*.query',
+  ...['type', 'on_delete', 'api_version', 'kind', 'name', 'namespace', 'image', 'pull', 'ports'].map(
+    (key) => `nodes.*.driver.${key}`,
+  ),
+].map((pattern) => pattern.split('.'));
+
+function isSecretReference(value: Json | undefined): boolean {
+  return isJsonObject(value) && Object.keys(value).join() === 'get_secret';
+}
+
+function isSection(value: Json | undefined): value is JsonObject {
+  return isJsonObject(value) && !isSecretReference(value);
+}
+
+function isListOfSections(value: Json | undefined): boolean {
+  return Array.isArray(value) && value.some(isSection) && value.every(isSection);
+}
+
+function byIndex(value: Json | undefined): Json | undefined {
+  return Array.isArray(value) ? Object.fromEntries(value.entries()) : value;
+}
+
+function mayShow(path: string[], value: Json | undefined): boolean {
+  if (value === undefined || typeof value === 'number' || typeof value === 'boolean') return true;
+  return isSecretReference(value) || SHOWN.some((keys) => keys.every((key, at) => key === '*' || key === path[at]));
+}
+
+/** `written` is the document as it was given. Of a new section, only the keys that it spells out are told, if any. */
+export async function diffKeys(from: Json | undefined, to: Json | undefined, written: unknown): Promise<KeyChange[]> {
+  const changes: KeyChange[] = [];
+  const pace = pacer();
+  for (const change of compared(from, to, written, [])) {
+    if (change) changes.push(change);
+    const pause = pace();
+    if (pause) await pause;
+  }
+  return changes;
+}
+
+/** Yields nothing for a key that is unchanged, so that the caller can pause between any two. */
+function* compared(
+  from: Json | undefined,
+  to: Json | undefined,
+  written: unknown,
+  path: string[],
+): Generator<KeyChange | undefined> {
+  if ([from, to].some(isListOfSections)) {
+    // A list of mappings is compared item by item, so that one item's change is not hidden with the rest.
+    yield* compared(byIndex(from), byIndex(to), byIndex(written as Json), path);
+  } else if (isSection(to) && (from === undefined || isSection(from))) {
+    const given = isJsonObject(written) && Object.keys(written).length > 0 ? written : undefined;
+    for (const name of new Set([...Object.keys(to), ...Object.keys(from ?? {})])) {
+      if (from !== undefined || given === undefined || Object.hasOwn(given, name))
+        yield* compared(from && own(from, name), own(to, name), given && own(given, name), [...path, name]);
+    }
+  } else {
+    yield isDeepStrictEqual(from, to) ? undefined : changeOf(from, to, path);
+  }
+}
+
+function changeOf(from: Json | undefined, to: Json | undefined, path: string[]): KeyChange {
+  const key = path.join('.');
+  if (to === undefined && isSection(from)) return { key, change: 'removed', hidden: false };
+  const change = from === undefined ? 'added' : to === undefined ? 'removed' : 'changed';
+  const [showsFrom, showsTo] = [mayShow(path, from), mayShow(path, to)];
+  return { key, change, ...(showsFrom && { from }), ...(showsTo && { to }), hidden: !(showsFrom && showsTo) };
+}

@@ -1,0 +1,116 @@
+import { LIMITS } from '../../model/limits.js';
+import { parseDecimal } from '../../util/time.js';
+
+export const NEWLINE = 10;
+export const SPACE = 32;
+export const EQUALS = 61;
+const RETURN = 13;
+const COMMA = 44;
+const MINUS = 45;
+const POINT = 46;
+const ZERO = 48;
+
+/** Up to this many digits are an exact integer, and one division by an exact power of ten rounds as `Number` does. */
+const EXACT_DIGITS = 15;
+export const POWERS_OF_TEN = Float64Array.from({ length: EXACT_DIGITS + 1 }, (_, power) => Number(`1e${power}`));
+const LONGEST_NUMBER = 64;
+
+export function viewOf(bytes: Buffer): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+/** Reads a line's parts where they lie. Where it gives NaN, the line is left to the plain parser. */
+export class Cursor {
+  position = 0;
+  readonly view: DataView;
+
+  /** @param bytes They end with a newline, so that no scan needs to look for their end. */
+  constructor(readonly bytes: Buffer) {
+    this.view = viewOf(bytes);
+  }
+
+  take(byte: number): boolean {
+    const found = this.bytes[this.position] === byte;
+    if (found) this.position++;
+    return found;
+  }
+
+  takeAll(expected: Buffer): boolean {
+    const { bytes, position } = this;
+    for (let index = 0; index < expected.length; index++) if (bytes[position + index] !== expected[index]) return false;
+    this.position += expected.length;
+    return true;
+  }
+
+  /** Takes the same bytes as an earlier stretch of four or more. */
+  takeAgain(start: number, length: number): boolean {
+    const { view, position } = this;
+    if (length < 4 || position + length > this.bytes.length) return false;
+    for (let offset = length - 4; offset > 0; offset -= 4)
+      if (view.getInt32(position + offset, true) !== view.getInt32(start + offset, true)) return false;
+    if (view.getInt32(position, true) !== view.getInt32(start, true)) return false;
+    this.position += length;
+    return true;
+  }
+
+  takeLineEnd(): boolean {
+    this.take(RETURN);
+    return this.take(NEWLINE);
+  }
+
+  /** Moves to the next space or control character. */
+  skipWord(): void {
+    const { bytes, view } = this;
+    let at = this.position;
+    // Subtracting 0x21 from each of four bytes borrows into the top bit of any that is lower.
+    for (const last = bytes.length - 4; at < last; at += 4) {
+      const four = view.getInt32(at, true);
+      if (((four - 0x21212121) & ~four & 0x80808080) !== 0) break;
+    }
+    while ((bytes[at] as number) > SPACE) at++;
+    this.position = at;
+  }
+
+  /** False where the word ends first. */
+  skipPast(byte: number): boolean {
+    const stop = this.position + LIMITS.lineBytes;
+    while (!this.take(byte)) if ((this.bytes[this.position++] as number) <= SPACE || this.position > stop) return false;
+    return true;
+  }
+
+  /** Moves past a run of digits, and returns them as the lower digits of `higher`. */
+  digits(higher: number, most: number): number {
+    const { bytes } = this;
+    let number = higher;
+    let at = this.position;
+    for (const end = at + most; at < end; at++) {
+      const digit = (bytes[at] as number) - ZERO;
+      if (digit < 0 || digit > 9) break;
+      number = number * 10 + digit;
+    }
+    this.position = at;
+    return number;
+  }
+
+  /** A number up to the next space, comma or end of line. Any but a short, plain one goes to `parse`. */
+  number(parse: (text: string) => number | undefined = parseDecimal): number {
+    const start = this.position;
+    const sign = this.take(MINUS) ? -1 : 1;
+    const first = this.position;
+    let digits = this.digits(0, EXACT_DIGITS);
+    const whole = this.position - first;
+    let places = 0;
+    if (whole > 0 && this.take(POINT)) {
+      digits = this.digits(digits, EXACT_DIGITS - whole);
+      places = this.position - first - whole - 1;
+    }
+    if (whole > 0 && this.atSeparator()) return (sign * digits) / (POWERS_OF_TEN[places] as number);
+    while (!this.atSeparator()) if (++this.position - start > LONGEST_NUMBER) return Number.NaN;
+    return parse(this.bytes.toString('latin1', start, this.position)) ?? Number.NaN;
+  }
+
+  atSeparator(): boolean {
+    const byte = this.bytes[this.position] as number;
+    return byte <= SPACE || byte === COMMA;
+  }
+}

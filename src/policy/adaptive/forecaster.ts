@@ -1,0 +1,127 @@
+import type { Outlook } from '../../model/observation.js';
+import { type AdaptiveRole, LEARNING_STEP } from '../../model/rule.js';
+import { noteError, spreadsOf } from './errors.js';
+import { blend, enter, fade } from './headroom.js';
+import { AVERAGE_SPANS, type Model } from './model.js';
+import { DAY, followPattern } from './patterns.js';
+import { addExample, predict, refine } from './regression.js';
+
+/** A forecast is held for five minutes, since an instance given up in a lull takes a boot to come back. */
+const HOLD = 20;
+/** An hour: the furthest that it looks ahead. */
+const MOST_AHEAD = 240;
+/** A silence of up to ten minutes is filled with the load before it. */
+const LONGEST_GAP = 40;
+const REBLEND = 20;
+/** The least headroom with no history, as a share of the forecast. It fades away over the first day. */
+const FIRST_HEADROOM = 0.3;
+
+/** One forecast, kept until its time comes. */
+interface Bet {
+  load: number;
+  features: number[];
+  forecast: number;
+  held: number;
+  spreads: number[];
+}
+
+/**
+ * The most that is ever held: 1.3 times the highest load for a smooth one, and several times that for one that is
+ * always erratic. Without it, a single jump in a smooth load would be taken for noise of that size.
+ */
+function ceilingOf({ peak, steps, errors }: Model, mean: number): number {
+  const erratic = mean > 0 ? errors.ordinary / mean : 0;
+  return peak * (1.3 + 20 * erratic * Math.min(1, steps / DAY));
+}
+
+/** Learns one load step by step, and says what to hold for it. It only ever sees the past. */
+export class Forecaster {
+  outlook: Outlook | undefined;
+  /** Of consecutive steps, oldest first. */
+  private bets: Bet[] = [];
+  private multiples: number[] | undefined;
+
+  constructor(readonly model: Model) {}
+
+  get lastLoad(): number | undefined {
+    return this.bets.at(-1)?.load;
+  }
+
+  isDue(now: number): boolean {
+    return Math.floor(now / LEARNING_STEP) !== this.model.step || this.bets.length === 0;
+  }
+
+  learn(load: number, role: AdaptiveRole, now: number): void {
+    const { model } = this;
+    const step = Math.floor(now / LEARNING_STEP);
+    if (step - model.step > LONGEST_GAP || step < model.step) this.bets = [];
+    const { lastLoad } = this;
+    if (lastLoad === undefined) this.catchUp(load, step - model.step);
+    else while (model.step + 1 < step) this.advance(lastLoad, role, model.step + 1);
+    this.advance(load, role, step);
+  }
+
+  /** After a gap, each average has forgotten as much as it would have anyway. */
+  private catchUp(load: number, steps: number): void {
+    const { averages } = this.model;
+    for (const [index, span] of AVERAGE_SPANS.entries())
+      averages[index] = load + ((averages[index] as number) - load) * Math.exp(-Math.max(0, steps) / span);
+  }
+
+  private advance(load: number, { boot: guess, budget }: AdaptiveRole, step: number): void {
+    const { model, bets } = this;
+    const { averages, errors, ledger } = model;
+    const boot = model.boot ?? guess;
+    const ahead = Math.min(MOST_AHEAD, Math.ceil(boot / LEARNING_STEP) + 1);
+    model.step = step;
+    model.steps++;
+    model.peak = Math.max(load, model.peak * (1 - 1 / (7 * DAY)));
+    const features: number[] = [];
+    for (let index = 0; index < averages.length; index++) {
+      const before = averages[index] as number;
+      averages[index] = before + (load - before) / Math.min(model.steps, AVERAGE_SPANS[index] as number);
+      features.push((averages[index] as number) - load);
+    }
+    for (const pattern of model.patterns) followPattern(pattern, step, load, ahead, features);
+    const mean = averages.at(-1) as number;
+    const due = bets[bets.length - ahead];
+    if (due) this.settle(due, load, mean);
+
+    // A regression on little data can say anything.
+    const forecast = Math.min(1.5 * model.peak, Math.max(0, load + predict(model.regression, features)));
+    let held = forecast;
+    for (let index = Math.max(0, bets.length - HOLD); index < bets.length; index++)
+      held = Math.max(held, (bets[index] as Bet).forecast);
+    const spreads = spreadsOf(errors, forecast, mean, step + ahead);
+    if (bets.push({ load, features, forecast, held, spreads }) > Math.max(ahead, HOLD) + 1) bets.shift();
+
+    if (model.steps % REBLEND === 0) fade(ledger, REBLEND);
+    if (model.steps % REBLEND === 0 || !this.multiples) this.multiples = blend(ledger, budget);
+    let headroom = 0;
+    for (let index = 0; index < spreads.length; index++)
+      headroom += (spreads[index] as number) * (this.multiples[index] as number);
+    this.outlook = {
+      forecast: held,
+      headroom: Math.max(
+        Math.min(headroom, ceilingOf(model, mean) - held),
+        held * FIRST_HEADROOM * (1 - model.steps / DAY),
+      ),
+      boot,
+      bootMeasured: model.boot !== undefined,
+      learned: model.steps * LEARNING_STEP,
+      settled: bets.length > HOLD,
+    };
+  }
+
+  private settle(bet: Bet, load: number, mean: number): void {
+    const { regression, errors, ledger, step, steps } = this.model;
+    const error = Math.abs(load - bet.forecast);
+    const least = mean / 20_000 + 1e-12;
+    // A spike counts for little, and so does a wild hour: neither says much about the rest of the time.
+    const weight = 1 / Math.max(1, error / (3 * errors.daily + least)) / (errors.hourly + errors.daily + least);
+    addExample(regression, bet.features, load - bet.load, weight);
+    if (steps % 4 === 0) refine(regression);
+    noteError(errors, error, mean, step);
+    enter(ledger, load, bet.held, bet.spreads);
+  }
+}

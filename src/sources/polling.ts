@@ -1,0 +1,68 @@
+import type { Properties } from '../model/records.js';
+import { maskSecrets } from '../model/secret-text.js';
+import { basicAuthorization, displayUrl } from '../net/request.js';
+import { own, quote } from '../util/text.js';
+
+const LONGEST_TIMEOUT = 10;
+const PREVIEWED = 12;
+/** In the JSON that answers a query or a JMX request. */
+export const MOST_ANSWER_VALUES = 200_000;
+
+/** A poll has failed for a cause that says nothing of its target's health. */
+export class SetupError extends Error {}
+
+export function badStatus(url: string, status: number): Error {
+  return new (status === 401 || status === 403 ? SetupError : Error)(`${displayUrl(url)} answered ${status}`);
+}
+
+export function pollTimeout(interval: number): number {
+  return Math.min(LONGEST_TIMEOUT, Math.max(2, interval));
+}
+
+/** Puts an instance's properties in place of each `{name}`. */
+export function fill(template: string, properties: Properties): string {
+  return template.replace(/\{(\w+)\}/g, (_, name: string) => {
+    const value = own(properties, name);
+    if (value === undefined)
+      throw new SetupError(
+        `{${name}} is not a property of the instance, which has ${Object.keys(properties).join(', ')}`,
+      );
+    return String(value);
+  });
+}
+
+interface Credentials {
+  username?: string;
+  password?: string;
+  token?: string;
+}
+
+/** Takes the credentials out of what a server has said, as they were given and as they were sent. */
+export function withoutCredentials(text: string, credentials: Credentials): string {
+  const sent = authorization(credentials).authorization?.replace(/^\w+ /, '');
+  return maskSecrets(text, [credentials.password ?? '', sent ?? '']);
+}
+
+export function authorization(
+  { username, password = '', token }: Credentials,
+  scheme = 'Bearer',
+): Record<string, string> {
+  if (token !== undefined) return { authorization: `${scheme} ${token.trim()}` };
+  return username === undefined ? {} : { authorization: basicAuthorization(username, password) };
+}
+
+/** A JSON value for a message. Only its start is read, however large it is. */
+export function preview(value: unknown, depth = 1): string {
+  if (typeof value === 'string') return quote(value);
+  if (typeof value !== 'object' || value === null) return value === undefined ? 'nothing' : String(value);
+  const keys = Array.isArray(value)
+    ? [...value.slice(0, PREVIEWED + 1).keys()]
+    : Object.keys(value).slice(0, PREVIEWED + 1);
+  const parts = keys.map((key, index) => {
+    if (depth === 0 || index === PREVIEWED) return '…';
+    const shown = preview((value as Record<string, unknown>)[key], depth - 1);
+    return typeof key === 'number' ? shown : `${quote(key)}:${shown}`;
+  });
+  const text = (depth === 0 ? parts.slice(0, 1) : parts).join(',');
+  return Array.isArray(value) ? `[${text}]` : `{${text}}`;
+}
