@@ -1,4 +1,4 @@
-import type { Tenure } from '../engine/ownership.js';
+import type { Lease } from '../engine/ownership.js';
 import { type DeploymentRef, deploymentKey } from '../model/sample.js';
 import {
   type Fence,
@@ -12,7 +12,7 @@ import type { Log } from '../telemetry/log.js';
 import { type Loop, repeat, systemClock } from '../util/clock.js';
 import { messageOf } from '../util/errors.js';
 
-export interface LeasedTenure extends Tenure {
+export interface PartitionLease extends Lease {
   fence: Fence;
 }
 
@@ -30,7 +30,7 @@ export function partitionOf(ref: DeploymentRef): number {
 
 /** This process's place among the others. It runs on real time, since leases run on the database's. */
 export class Membership {
-  readonly tenures = new Map<number, LeasedTenure>();
+  readonly leases = new Map<number, PartitionLease>();
   /** Why this process is shut out, where it is. */
   refusal: string | undefined;
   private view: LeaseView = { held: new Map(), owners: new Map(), replicas: [] };
@@ -40,7 +40,7 @@ export class Membership {
   private onChange: () => void = () => undefined;
 
   constructor(
-    private readonly leases: Leases,
+    private readonly table: Leases,
     private readonly log: Log,
   ) {}
 
@@ -56,7 +56,7 @@ export class Membership {
   async join(): Promise<void> {
     for (const deadline = systemClock.monotonic() + LEASE_SECONDS + 1; ; await systemClock.sleep(ROUND_SECONDS)) {
       try {
-        return await this.leases.join(true);
+        return await this.table.join(true);
       } catch (error) {
         if (!(error instanceof MembershipRefused) || systemClock.monotonic() > deadline) throw error;
       }
@@ -77,13 +77,13 @@ export class Membership {
   /** Hands its partitions on at once, with no wait for the leases to lapse. */
   async leave(): Promise<void> {
     await this.loop?.stop();
-    await this.leases.leave();
+    await this.table.leave();
   }
 
   private async round(): Promise<void> {
-    if (!(await this.leases.heartbeat())) {
+    if (!(await this.table.heartbeat())) {
       this.takeFrom = systemClock.monotonic() + REJOIN_PATIENCE;
-      await this.leases.join(false).catch((error: unknown) => {
+      await this.table.join(false).catch((error: unknown) => {
         if (error instanceof MembershipRefused) {
           this.refusal = error.message;
           this.adopt({ held: new Map(), owners: new Map(), replicas: [] });
@@ -92,19 +92,19 @@ export class Membership {
       });
     }
     this.refusal = undefined;
-    this.adopt(await this.leases.balance(systemClock.monotonic() >= this.takeFrom));
+    this.adopt(await this.table.balance(systemClock.monotonic() >= this.takeFrom));
     this.failing = false;
   }
 
   private adopt(view: LeaseView): void {
     this.view = view;
-    const lost = [...this.tenures.values()].filter(({ fence }) => view.held.get(fence.partition) !== fence.token);
-    for (const { fence } of lost) this.tenures.delete(fence.partition);
-    const gained = [...view.held].filter(([partition]) => !this.tenures.has(partition));
-    for (const [partition, token] of gained) this.tenures.set(partition, { fence: { partition, token }, ready: false });
+    const lost = [...this.leases.values()].filter(({ fence }) => view.held.get(fence.partition) !== fence.token);
+    for (const { fence } of lost) this.leases.delete(fence.partition);
+    const gained = [...view.held].filter(([partition]) => !this.leases.has(partition));
+    for (const [partition, token] of gained) this.leases.set(partition, { fence: { partition, token }, ready: false });
     if (lost.length + gained.length === 0) return;
     this.log.info(
-      { gained: gained.length, lost: lost.length, partitions: this.tenures.size, replicas: view.replicas.length },
+      { gained: gained.length, lost: lost.length, partitions: this.leases.size, replicas: view.replicas.length },
       'partitions moved',
     );
     this.onChange();

@@ -77,7 +77,7 @@ export class Messenger {
   }
 
   /** Undefined where the replica does not answer. */
-  async ask<Topic extends keyof Answers>(
+  async request<Topic extends keyof Answers>(
     replica: string,
     topic: Topic,
     about: Parameters<Answers[Topic]>[0],

@@ -12,7 +12,7 @@ import { Selector } from '../policy/events/selector.js';
 import type { Catalog } from '../store/catalog.js';
 import { type Clock, type Loop, repeat, systemClock } from '../util/clock.js';
 import { messageOf, TidemarkError } from '../util/errors.js';
-import { type LeasedTenure, type Membership, partitionOf } from './membership.js';
+import { type Membership, type PartitionLease, partitionOf } from './membership.js';
 import { idBefore, StreamMarks } from './stream-marks.js';
 
 type Packed = [
@@ -69,7 +69,7 @@ function isWanted(sample: Sample, { metrics, selectors }: Interest): boolean {
 export class SampleStreams {
   private readonly interests = new Map<string, Interest>();
   private keepByPartition: Map<number, number> | undefined;
-  private readonly cursors = new WeakMap<LeasedTenure, string>();
+  private readonly cursors = new WeakMap<PartitionLease, string>();
   private readonly marks = new Map<number, StreamMarks>();
   private cursorsCheckedAt = systemClock.monotonic();
   private readonly writer: Redis;
@@ -127,8 +127,8 @@ export class SampleStreams {
     const pipeline = this.writer.pipeline();
     for (const [partition, batch] of batches) {
       // The owner takes its own share at once, and writes it only for whoever owns the partition next.
-      const tenure = this.membership.tenures.get(partition);
-      if (tenure?.ready) this.engine.ingest(batch, arrival);
+      const lease = this.membership.leases.get(partition);
+      if (lease?.ready) this.engine.ingest(batch, arrival);
       else allOwn = false;
       const packed = batch.map(
         ({ tenant, deployment, node, instance, metric, time, value }): Packed => [
@@ -145,7 +145,7 @@ export class SampleStreams {
       const marks = this.marks.get(partition) ?? new StreamMarks();
       this.marks.set(partition, marks);
       const oldest = marks.oldestAfter(systemClock.monotonic() - keep);
-      const takenBy = tenure?.ready ? tenure.fence.token : '';
+      const takenBy = lease?.ready ? lease.fence.token : '';
       pipeline.xadd(
         this.keyOf(partition),
         'MINID',
@@ -195,48 +195,48 @@ export class SampleStreams {
     return this.keepByPartition.get(wanted) ?? LONGEST_KEEP;
   }
 
-  /** A new tenure reads its stream from the start, which is what refills its windows. */
+  /** A new lease reads its stream from the start, which is what refills its windows. */
   private async read(block: boolean, signal?: AbortSignal): Promise<void> {
-    const tenures = new Map([...this.membership.tenures].map(([partition, tenure]) => [this.keyOf(partition), tenure]));
-    if (tenures.size === 0) return systemClock.sleep(block ? BLOCK_MS / 1000 : 0, signal);
-    const streams = [...tenures.keys(), ...[...tenures.values()].map((tenure) => this.cursors.get(tenure) ?? '0')];
-    const behind = new Set<LeasedTenure>();
+    const leases = new Map([...this.membership.leases].map(([partition, lease]) => [this.keyOf(partition), lease]));
+    if (leases.size === 0) return systemClock.sleep(block ? BLOCK_MS / 1000 : 0, signal);
+    const streams = [...leases.keys(), ...[...leases.values()].map((lease) => this.cursors.get(lease) ?? '0')];
+    const behind = new Set<PartitionLease>();
     try {
       const reply =
-        block && [...tenures.values()].every(({ ready }) => ready)
+        block && [...leases.values()].every(({ ready }) => ready)
           ? await this.reader.xread('COUNT', ENTRIES_PER_READ, 'BLOCK', BLOCK_MS, 'STREAMS', ...streams)
           : await this.reader.xread('COUNT', ENTRIES_PER_READ, 'STREAMS', ...streams);
       for (const [key, entries] of reply ?? []) {
-        const tenure = tenures.get(key) as LeasedTenure;
-        if (entries.length === ENTRIES_PER_READ) behind.add(tenure);
-        if (this.membership.tenures.get(tenure.fence.partition) === tenure)
-          for (const [id, fields] of entries) this.take(tenure, id, fields);
+        const lease = leases.get(key) as PartitionLease;
+        if (entries.length === ENTRIES_PER_READ) behind.add(lease);
+        if (this.membership.leases.get(lease.fence.partition) === lease)
+          for (const [id, fields] of entries) this.take(lease, id, fields);
       }
-      if (systemClock.monotonic() >= this.cursorsCheckedAt + CURSOR_CHECK_SECONDS) await this.checkCursors(tenures);
+      if (systemClock.monotonic() >= this.cursorsCheckedAt + CURSOR_CHECK_SECONDS) await this.checkCursors(leases);
     } catch {
       // With Redis away, policies go on with the samples that come here, and know that others may be missing.
-      this.engine.markDeaf();
+      this.engine.markSamplesMissed();
       await systemClock.sleep(BLOCK_MS / 1000, signal);
     }
-    for (const tenure of tenures.values()) tenure.ready ||= !behind.has(tenure);
+    for (const lease of leases.values()) lease.ready ||= !behind.has(lease);
   }
 
   /** A stream that was lost, and made again after Redis's clock stepped back, lies wholly before its cursor. */
-  private async checkCursors(tenures: ReadonlyMap<string, LeasedTenure>): Promise<void> {
+  private async checkCursors(leases: ReadonlyMap<string, PartitionLease>): Promise<void> {
     this.cursorsCheckedAt = systemClock.monotonic();
-    const begun = [...tenures].filter(([, tenure]) => this.cursors.has(tenure));
+    const begun = [...leases].filter(([, lease]) => this.cursors.has(lease));
     if (begun.length === 0) return;
-    const ids = begun.map(([, tenure]) => idBefore(this.cursors.get(tenure) as string));
+    const ids = begun.map(([, lease]) => idBefore(this.cursors.get(lease) as string));
     const reply = await this.reader.xread('COUNT', 1, 'STREAMS', ...begun.map(([key]) => key), ...ids);
     const reached = new Set(reply?.map(([key]) => key));
-    for (const [key, tenure] of begun) if (!reached.has(key)) this.cursors.delete(tenure);
+    for (const [key, lease] of begun) if (!reached.has(key)) this.cursors.delete(lease);
   }
 
-  private take(tenure: LeasedTenure, id: string, [, takenBy, , arrival, , json = '[]']: string[]): void {
-    this.cursors.set(tenure, id);
-    if (takenBy === String(tenure.fence.token)) return;
+  private take(lease: PartitionLease, id: string, [, takenBy, , arrival, , json = '[]']: string[]): void {
+    this.cursors.set(lease, id);
+    if (takenBy === String(lease.fence.token)) return;
     // From before a step back of the clock. Its age is unknown, and a new owner must not take it for fresh.
-    if (!tenure.ready && Number(arrival) > this.clock.now() + LIMITS.clockLead) return;
+    if (!lease.ready && Number(arrival) > this.clock.now() + LIMITS.clockLead) return;
     const samples = (JSON.parse(json) as Packed[]).map(([tenant, deployment, node, instance, metric, time, value]) => ({
       tenant,
       deployment,

@@ -3,7 +3,7 @@ import type { Catalog } from '../store/catalog.js';
 import type { Store } from '../store/store.js';
 import type { Runtime } from '../telemetry/runtime.js';
 import { TidemarkError } from '../util/errors.js';
-import type { Tenure, TenureOf } from './ownership.js';
+import type { Lease, LeaseOf } from './ownership.js';
 import { admitTrigger } from './triggers.js';
 import type { TickOutput } from './watched-node.js';
 import type { Firing, WatchedPolicy } from './watched-policy.js';
@@ -13,13 +13,13 @@ export class Actions {
   constructor(
     private readonly store: Store,
     private readonly catalog: Catalog,
-    private readonly tenureOf: TenureOf,
+    private readonly leaseOf: LeaseOf,
     private readonly runtime: Runtime,
   ) {}
 
   async act({ node, ...action }: TickOutput['actions'][number]): Promise<void> {
     const { seen, decision } = action;
-    const { fence } = this.tenureOf(seen) as Tenure;
+    const { fence } = this.leaseOf(seen) as Lease;
     const { tenant, deployment, from, to, dryRun, reasons } = decision;
     if (!dryRun) node.acting = true;
     try {
@@ -41,7 +41,7 @@ export class Actions {
   }
 
   /** Each trigger has its own transaction, so that one's refusal takes nothing from another. */
-  async fire(policy: WatchedPolicy, firing: Firing, { fence }: Tenure): Promise<void> {
+  async fire(policy: WatchedPolicy, firing: Firing, { fence }: Lease): Promise<void> {
     const { metrics, log, clock } = this.runtime;
     const { ref, rule, triggers } = firing;
     policy.acting = true;
@@ -56,12 +56,22 @@ export class Actions {
           if (rule.dryRun) continue;
           if (started.direction) metrics.actions.inc({ direction: started.direction });
           log.info(
-            { ...ref, policy: rule.name, workflow: trigger.workflow, execution: started.id, cause: firing.ask.message },
+            {
+              ...ref,
+              policy: rule.name,
+              workflow: trigger.workflow,
+              execution: started.id,
+              cause: firing.request.message,
+            },
             'triggering',
           );
         } catch (error) {
           if (!(error instanceof TidemarkError)) throw error;
-          const events = policy.refused(firing.ask, `${trigger.workflow} was refused: ${error.message}`, clock.now());
+          const events = policy.refused(
+            firing.request,
+            `${trigger.workflow} was refused: ${error.message}`,
+            clock.now(),
+          );
           if (events.length > 0) await this.store.note([], events);
         }
       }

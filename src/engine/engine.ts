@@ -22,7 +22,7 @@ import { ClockKeeper } from './clock-keeper.js';
 import { EvaluationFaults } from './evaluation-faults.js';
 import { conditionsOf } from './explain.js';
 import { ModelKeeper } from './model-keeper.js';
-import type { TenureOf } from './ownership.js';
+import type { LeaseOf } from './ownership.js';
 import { Updates } from './updates.js';
 import { type Feed, WatchedDeployment } from './watched-deployment.js';
 import type { TickOutput, WatchedNode } from './watched-node.js';
@@ -49,7 +49,7 @@ export class Engine {
     private readonly store: Store,
     private readonly catalog: Catalog,
     private readonly history: History,
-    private readonly tenureOf: TenureOf,
+    private readonly leaseOf: LeaseOf,
     private readonly runtime: Runtime,
   ) {
     this.background = new Background((error) =>
@@ -57,7 +57,7 @@ export class Engine {
     );
     this.keeper = new ModelKeeper(store.models, this.background);
     this.clockKeeper = new ClockKeeper(store, catalog, runtime);
-    this.actions = new Actions(store, catalog, tenureOf, runtime);
+    this.actions = new Actions(store, catalog, leaseOf, runtime);
     this.faults = new EvaluationFaults(runtime, (event) => this.background.add(store.note([], [event])));
     catalog.onFault = (ref, err) =>
       runtime.log.error({ err, ...ref }, 'a change of a deployment could not be followed');
@@ -123,26 +123,26 @@ export class Engine {
   }
 
   /** Takes up the deployments that this process has come to own, and drops those that it has lost. */
-  followTenures(): void {
+  followLeases(): void {
     this.followClock();
     for (const topology of this.catalog.all()) {
       const key = deploymentKey(topology.deployment);
       const watched = this.deployments.get(key) ?? this.updates.subjectOf(key);
-      if (watched?.tenure !== this.tenureOf(topology.deployment)) this.follow(topology.deployment, topology);
+      if (watched?.lease !== this.leaseOf(topology.deployment)) this.follow(topology.deployment, topology);
     }
     this.background.add(this.updates.run());
   }
 
   /** Tells the policies that silence until now may not be the agents'. */
-  markDeaf(): void {
-    for (const watched of this.deployments.values()) watched.markDeaf(this.runtime.clock.now());
+  markSamplesMissed(): void {
+    for (const watched of this.deployments.values()) watched.markSamplesMissed(this.runtime.clock.now());
   }
 
   /** Each is made when it is asked for, so a caller can let the event loop go round between them. */
   *explanations(ref: DeploymentRef): Generator<Explanation> {
     const watched = this.deployments.get(deploymentKey(ref));
     const faults = this.faults.warningsOf(ref);
-    for (const explanation of watched?.tenure.ready ? watched.explain(() => this.second()) : []) {
+    for (const explanation of watched?.lease.ready ? watched.explain(() => this.second()) : []) {
       explanation.warnings.push(...faults.splice(0));
       yield explanation;
     }
@@ -189,18 +189,18 @@ export class Engine {
   }
 
   private *nodes(): Iterable<WatchedNode> {
-    for (const { nodes, tenure } of this.deployments.values()) if (tenure.ready) yield* nodes.values();
+    for (const { nodes, lease } of this.deployments.values()) if (lease.ready) yield* nodes.values();
   }
 
   /** Plans the update, which `updates.run()` then does. */
   private follow(ref: DeploymentRef, topology: Topology | undefined): void {
     const key = deploymentKey(ref);
-    const tenure = this.tenureOf(ref);
+    const lease = this.leaseOf(ref);
     const earlier = this.deployments.get(key);
-    const kept = earlier && earlier.createdAt === topology?.deployment.createdAt && earlier.tenure === tenure;
+    const kept = earlier && earlier.createdAt === topology?.deployment.createdAt && earlier.lease === lease;
     if (!kept) this.drop(key);
-    this.clockKeeper.follow(ref, tenure && topology);
-    const watched = topology && tenure && (kept ? earlier : new WatchedDeployment(topology, tenure));
+    this.clockKeeper.follow(ref, lease && topology);
+    const watched = topology && lease && (kept ? earlier : new WatchedDeployment(topology, lease));
     this.updates.set(key, watched && { subject: watched, steps: this.update(watched, topology) });
   }
 
@@ -246,7 +246,7 @@ export class Engine {
     if (this.lastTick !== undefined && now <= this.lastTick) return;
     const gap = now - (this.lastTick ?? now);
     if (gap > 1) metrics.missedTicks.inc(gap - 1);
-    if (gap > LONGEST_PAUSE) this.markDeaf();
+    if (gap > LONGEST_PAUSE) this.markSamplesMissed();
     if (this.lastTick !== undefined) metrics.tickLag.observe(Math.max(0, began - this.lastTick - 1));
     this.lastTick = now;
 
@@ -271,7 +271,7 @@ export class Engine {
     for (const key of [...this.deployments.keys()]) {
       const current = (): WatchedDeployment | undefined => {
         const watched = this.deployments.get(key);
-        return watched?.tenure.ready && !this.clockKeeper.holds(key) ? watched : undefined;
+        return watched?.lease.ready && !this.clockKeeper.holds(key) ? watched : undefined;
       };
       for (const name of current()?.nodes.keys() ?? []) {
         const node = current()?.nodes.get(name);
@@ -282,7 +282,7 @@ export class Engine {
         const policy = watched?.policies.get(name);
         if (!watched || !policy) continue;
         const firing = this.faults.contain(policy.ref, () => policy.tick(now, output.events));
-        if (firing) this.background.add(this.actions.fire(policy, firing, watched.tenure));
+        if (firing) this.background.add(this.actions.fire(policy, firing, watched.lease));
         yield;
       }
     }

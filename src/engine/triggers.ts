@@ -14,7 +14,7 @@ import { type Firing, reasonCodeOf } from './watched-policy.js';
  */
 export async function admitTrigger(
   change: DeploymentChange,
-  { rule, ask, seen }: Firing,
+  { rule, request, seen }: Firing,
   trigger: TriggerSpec,
   first: boolean,
   fence: Fence | undefined,
@@ -24,10 +24,10 @@ export async function admitTrigger(
   const states = new Map([...records].map(([name, { state }]) => [name, state]));
   if (first) {
     if (seen.some(({ node, version }) => records.get(node)?.version !== version)) return undefined;
-    const restraint = restraintOf(rule, ask, states, change.now);
+    const restraint = restraintOf(rule, request, states, change.now);
     if (restraint) throw new TidemarkError('illegal_action_error', restraint);
   }
-  const message = `${rule.name}: ${ask.message}`;
+  const message = `${rule.name}: ${request.message}`;
   const execution = await startWorkflow(change, trigger.workflow, trigger.parameters, {
     by: 'policy',
     queue: false,
@@ -37,10 +37,10 @@ export async function admitTrigger(
   });
   if (first && !rule.dryRun) {
     const names = new Set([...records.keys(), ...(await change.instances()).map(({ instance }) => instance)]);
-    for (const [name, state] of afterFiring(rule, ask, states, (known) => names.has(known), change.now))
+    for (const [name, state] of afterFiring(rule, request, states, (known) => names.has(known), change.now))
       await change.saveNode({ ...(await change.node(name)), state });
   }
-  const { nodeName: node, member } = ask.signal;
+  const { nodeName: node, member } = request.signal;
   const about = { node, instance: member?.instance, executionId: execution.id, workflow: trigger.workflow };
   const outcome = rule.dryRun
     ? `would start ${trigger.workflow}, but its group is a dry run`

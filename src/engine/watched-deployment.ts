@@ -15,7 +15,7 @@ import { addTo } from '../util/collections.js';
 import { formatProblem } from '../util/errors.js';
 import { ownSample } from './chart-series.js';
 import { explain } from './explain.js';
-import type { Tenure } from './ownership.js';
+import type { Lease } from './ownership.js';
 import { recall, refill } from './refill.js';
 import { type View, viewOf } from './view.js';
 import { WatchedNode } from './watched-node.js';
@@ -39,7 +39,7 @@ function* holdersIn({ deployment, graph }: View): Generator<void, Map<string, Re
   return holders;
 }
 
-/** One deployment under evaluation, for as long as one tenure lasts. */
+/** One deployment under evaluation, for as long as one lease lasts. */
 export class WatchedDeployment {
   readonly createdAt: number;
   nodes = new Map<string, WatchedNode>();
@@ -59,7 +59,7 @@ export class WatchedDeployment {
 
   constructor(
     topology: Topology,
-    readonly tenure: Tenure,
+    readonly lease: Lease,
   ) {
     this.createdAt = topology.deployment.createdAt;
     this.deployment = topology.deployment;
@@ -133,9 +133,9 @@ export class WatchedDeployment {
     this.polls.get(outcome.node)?.note(outcome);
   }
 
-  markDeaf(now: number): void {
-    for (const { windows } of this.nodes.values()) windows.markDeaf(now);
-    for (const policy of this.policies.values()) policy.markDeaf(now);
+  markSamplesMissed(now: number): void {
+    for (const { windows } of this.nodes.values()) windows.markSamplesMissed(now);
+    for (const policy of this.policies.values()) policy.markSamplesMissed(now);
   }
 
   /** One node at a time. Warnings about the whole deployment go with the first by name. */

@@ -4,13 +4,13 @@ import { entityOf } from '../model/rule-set.js';
 import type { DeploymentRef, Sample } from '../model/sample.js';
 import type { TriggerRule } from '../model/trigger-rules.js';
 import {
-  type Ask,
   EVENT_TTL,
   isPresent,
   type Judge,
+  type JudgeContext,
   type Member,
-  type Scene,
   senderOf,
+  type TriggerRequest,
 } from '../policy/events/judge.js';
 import { judgeFor, watchesSilence } from '../policy/events/judges.js';
 import { type NodeStates, restraintOf } from '../policy/events/restraints.js';
@@ -21,11 +21,11 @@ import type { PollLedger } from '../series/poll-ledger.js';
 import { listNames, quote } from '../util/text.js';
 import { membersOf, type View } from './view.js';
 
-/** An ask that has passed the restraints, on its way to the door. */
+/** A request that no cooldown or pause blocks. It still has to be admitted. */
 export interface Firing {
   ref: DeploymentRef;
   rule: TriggerRule;
-  ask: Ask;
+  request: TriggerRequest;
   /** With the event's fields filled in. */
   triggers: TriggerSpec[];
   /** The nodes that it concerns, as the policy saw them. */
@@ -51,7 +51,7 @@ export class WatchedPolicy {
   acting = false;
   readonly selector: Selector;
   private readonly judge: Judge;
-  private scene: Scene;
+  private context: JudgeContext;
   /** Its members, what its triggers scale, and all that hold those. */
   private concerned: NodeRecord[] = [];
   private states: NodeStates = new Map();
@@ -75,7 +75,7 @@ export class WatchedPolicy {
   ) {
     this.selector = new Selector(rule);
     this.judge = judgeFor(rule);
-    this.scene = { members: new Map(), settledAt: now, listeningSince: now };
+    this.context = { members: new Map(), settledAt: now, listeningSince: now };
   }
 
   update(view: View, polls: ReadonlyMap<string, PollLedger>, now: number): void {
@@ -91,17 +91,17 @@ export class WatchedPolicy {
     this.explained = undefined;
     const held = [...before, ...this.concerned].some(({ heldBy }) => heldBy !== undefined);
     const changes = this.concerned.flatMap(({ state }) => [state.lastChange?.at ?? 0, state.installedAt ?? 0]);
-    const settledAt = Math.max(this.scene.settledAt, held ? now : 0, ...changes);
-    const unsettled = held || settledAt > this.scene.settledAt || countsOf(before) !== countsOf(this.concerned);
-    this.scene = { ...this.scene, members: membersOf(view, this.rule.members), settledAt };
-    this.judge.follow(this.scene, unsettled);
-    for (const [name, { member }] of this.arrivals) if (!isPresent(member, this.scene)) this.arrivals.delete(name);
+    const settledAt = Math.max(this.context.settledAt, held ? now : 0, ...changes);
+    const unsettled = held || settledAt > this.context.settledAt || countsOf(before) !== countsOf(this.concerned);
+    this.context = { ...this.context, members: membersOf(view, this.rule.members), settledAt };
+    this.judge.follow(this.context, unsettled);
+    for (const [name, { member }] of this.arrivals) if (!isPresent(member, this.context)) this.arrivals.delete(name);
     this.retryAt.clear();
     if (unsettled) this.lastRefusal = undefined;
   }
 
-  markDeaf(now: number): void {
-    this.scene = { ...this.scene, listeningSince: now };
+  markSamplesMissed(now: number): void {
+    this.context = { ...this.context, listeningSince: now };
   }
 
   take(sample: Sample, arrival: number): void {
@@ -109,7 +109,7 @@ export class WatchedPolicy {
     if (service === undefined) return;
     this.explained = undefined;
     const { node: nodeName, instance, metric, time, value } = sample;
-    const member = this.scene.members.get(instance ?? '');
+    const member = this.context.members.get(instance ?? '');
     if (instance === undefined ? this.states.get(nodeName)?.installedAt === undefined : !member) return;
     if (member) {
       if (arrival < Math.floor(member.bornAt)) return;
@@ -118,53 +118,53 @@ export class WatchedPolicy {
       known.arrivals.noteArrival(arrival);
       this.senders.add(nodeName);
     }
-    if (!this.suspended) this.judge.take({ nodeName, member, metric, service, time, value, arrival }, this.scene);
+    if (!this.suspended) this.judge.take({ nodeName, member, metric, service, time, value, arrival }, this.context);
   }
 
   /** At most one firing, so that many instances that breach together start one workflow. */
   tick(now: number, events: EventRecord[]): Firing | undefined {
     this.explained = undefined;
     if (this.acting) return undefined;
-    let held: [Ask, string] | undefined;
-    for (const ask of this.judge.asks(this.scene, now)) {
-      if (this.rule.triggers.length === 0 || now < (this.retryAt.get(this.subjectOf(ask)) ?? 0)) continue;
-      const restraint = ask.withheld ?? this.excuseOf(ask) ?? restraintOf(this.rule, ask, this.states, now);
+    let held: [TriggerRequest, string] | undefined;
+    for (const request of this.judge.requests(this.context, now)) {
+      if (this.rule.triggers.length === 0 || now < (this.retryAt.get(this.subjectOf(request)) ?? 0)) continue;
+      const restraint = request.withheld ?? this.excuseOf(request) ?? restraintOf(this.rule, request, this.states, now);
       if (restraint !== undefined) {
-        held ??= [ask, restraint];
+        held ??= [request, restraint];
         continue;
       }
-      const event = eventOf(ask, this.ref.deployment);
+      const event = eventOf(request, this.ref.deployment);
       const triggers = this.rule.triggers.map((trigger) => ({
         ...trigger,
         parameters: resolveSelf(trigger.parameters, event),
       }));
       const silent = this.scalesIn(triggers) ? this.silent(now) : [];
       if (silent.length > 0) {
-        held = [ask, `scale-in waits for samples of ${listNames(silent, 3)}`];
+        held = [request, `scale-in waits for samples of ${listNames(silent, 3)}`];
         break;
       }
-      const rehearsal = this.rehearsalOf(ask);
+      const rehearsal = this.rehearsalOf(request);
       if (!this.wasLogged(rehearsal, now))
-        return { ref: this.ref, rule: this.rule, ask, triggers, seen: this.concerned };
+        return { ref: this.ref, rule: this.rule, request, triggers, seen: this.concerned };
       this.logged.set(rehearsal, now);
     }
     if (held) events.push(...this.note(...held, 'info', now));
     return undefined;
   }
 
-  fired({ ask }: Firing, now: number): void {
+  fired({ request }: Firing, now: number): void {
     this.lastRefusal = undefined;
     this.explained = undefined;
-    if (this.rule.dryRun) this.logged.set(this.rehearsalOf(ask), now);
+    if (this.rule.dryRun) this.logged.set(this.rehearsalOf(request), now);
     else this.logged.clear();
-    this.judge.answered?.(ask, now);
+    this.judge.answered?.(request, now);
   }
 
   /** The events to log, if this refusal is news. */
-  refused(ask: Ask, cause: string, now: number): EventRecord[] {
+  refused(request: TriggerRequest, cause: string, now: number): EventRecord[] {
     this.explained = undefined;
-    this.retryAt.set(this.subjectOf(ask), now + RETRY_SECONDS);
-    return this.note(ask, cause, 'warning', now);
+    this.retryAt.set(this.subjectOf(request), now + RETRY_SECONDS);
+    return this.note(request, cause, 'warning', now);
   }
 
   /** Its state in a sentence, for a node that it concerns. */
@@ -176,7 +176,7 @@ export class WatchedPolicy {
   private describe(now: number): ReasonText[] {
     const { name, dryRun, members } = this.rule;
     const patterns = patternsOf(this.rule).map(quote);
-    let state = this.judge.describe(this.scene, now);
+    let state = this.judge.describe(this.context, now);
     if (this.suspended) state = 'ignores samples until the execution has ended';
     else if (this.senders.size === 0 && patterns.length > 0)
       state += ` (it reads ${patterns.join(' or ')} from ${listNames(members)})`;
@@ -185,13 +185,13 @@ export class WatchedPolicy {
     return [{ code: reasonCodeOf(this.rule), message: `${name}${dryRun ? ' (dry run)' : ''}: ${state}${refusal}` }];
   }
 
-  private subjectOf({ signal }: Ask): string {
+  private subjectOf({ signal }: TriggerRequest): string {
     return watchesSilence(this.rule) ? senderOf(signal) : '';
   }
 
   /** A dry run changes nothing, so it would be repeated for ever. It is logged once for each size. */
-  private rehearsalOf(ask: Ask): string {
-    return `dry run ${this.subjectOf(ask)} ${countsOf(this.concerned)}`;
+  private rehearsalOf(request: TriggerRequest): string {
+    return `dry run ${this.subjectOf(request)} ${countsOf(this.concerned)}`;
   }
 
   private wasLogged(signature: string, now: number): boolean {
@@ -209,7 +209,7 @@ export class WatchedPolicy {
   }
 
   /** A silence that comes of a poll's own fault is no reason to rebuild the instance. */
-  private excuseOf({ signal: { nodeName, member, metric } }: Ask): string | undefined {
+  private excuseOf({ signal: { nodeName, member, metric } }: TriggerRequest): string | undefined {
     if (!watchesSilence(this.rule) || member?.phase !== 'up') return undefined;
     const excuse = this.polls.get(nodeName)?.excuseOf(member.instance, metric);
     return excuse && `the silence of ${member.instance} may not be its own: ${excuse}`;
@@ -222,15 +222,15 @@ export class WatchedPolicy {
       const { arrivals } = this.arrivals.get(instance) ?? {};
       return (
         !arrivals ||
-        arrivals.lastArrival < this.scene.settledAt ||
+        arrivals.lastArrival < this.context.settledAt ||
         now - arrivals.lastArrival > arrivals.staleLimit(EVENT_TTL)
       );
     };
-    return [...this.scene.members.values()].filter(isSilent).map(({ instance }) => instance);
+    return [...this.context.members.values()].filter(isSilent).map(({ instance }) => instance);
   }
 
   private note(
-    { signal, message, withheld }: Ask,
+    { signal, message, withheld }: TriggerRequest,
     cause: string,
     level: EventRecord['level'],
     now: number,

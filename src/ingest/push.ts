@@ -117,7 +117,7 @@ export class Push implements LineSink {
     const series = this.take(match, reported, line);
     return series === undefined || contested || match.addend
       ? undefined
-      : { series, lease: this.names.leaseOf(name, match) };
+      : { series, validity: this.names.validityOf(name, match) };
   }
 
   /** For samples whose place is settled, and whose time is the server's. */

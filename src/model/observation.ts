@@ -35,7 +35,7 @@ export interface Flaw {
   instance?: string;
 }
 
-export interface Fleet {
+export interface FleetSize {
   ordered: number;
   serving: number;
 }

@@ -1,4 +1,4 @@
-import type { Fleet, RuleObservation } from '../model/observation.js';
+import type { FleetSize, RuleObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
 import { type NodeShape, NodeWindows } from './node-windows.js';
 
@@ -44,8 +44,8 @@ export class MemberWindows {
     });
   }
 
-  markDeaf(now: number): void {
-    for (const windows of this.byNode.values()) windows.markDeaf(now);
+  markSamplesMissed(now: number): void {
+    for (const windows of this.byNode.values()) windows.markSamplesMissed(now);
   }
 
   /** The instances of all of the rule's members, as one pool. */
@@ -66,7 +66,7 @@ export class MemberWindows {
   }
 
   /** The node's own, or that of the first node that it holds. */
-  fleet(node: string): Fleet | undefined {
+  fleet(node: string): FleetSize | undefined {
     return (this.byNode.get(node) ?? [...this.byNode.values()][0])?.fleet();
   }
 

@@ -1,6 +1,6 @@
 import { LIMITS } from '../model/limits.js';
 import type { NodeState } from '../model/node-state.js';
-import type { Flaw, Fleet, InstanceLife, InstanceObservation, RuleObservation } from '../model/observation.js';
+import type { Flaw, FleetSize, InstanceLife, InstanceObservation, RuleObservation } from '../model/observation.js';
 import type { InstanceState } from '../model/records.js';
 import type { Rule } from '../model/rule.js';
 import type { PollLedger } from './poll-ledger.js';
@@ -81,7 +81,7 @@ export class NodeWindows {
   }
 
   /** Records that samples may have been missed until now, through no fault of the agents. */
-  markDeaf(now: number): void {
+  markSamplesMissed(now: number): void {
     for (const metric of this.listeningSince.keys()) this.listeningSince.set(metric, now);
   }
 
@@ -147,7 +147,7 @@ export class NodeWindows {
   }
 
   /** Undefined where the driver does not say which instances serve. */
-  fleet(): Fleet | undefined {
+  fleet(): FleetSize | undefined {
     const { instances, state } = this.shape;
     if (!instances) return state.ready && { ordered: state.count, serving: state.ready.length };
     return { ordered: instances.length, serving: instances.filter((instance) => instance.state === 'started').length };

@@ -4,7 +4,7 @@ import { SampleStreams } from '../cluster/sample-streams.js';
 import type { DriverFactory } from '../drivers/drivers.js';
 import { startPolling } from '../engine/deployment-polls.js';
 import { Engine } from '../engine/engine.js';
-import type { Tenure, TenureOf } from '../engine/ownership.js';
+import type { Lease, LeaseOf } from '../engine/ownership.js';
 import type { History } from '../history/history.js';
 import { type Delivery, Intake } from '../ingest/intake.js';
 import { mergeReports } from '../ingest/sample-ledger.js';
@@ -31,7 +31,7 @@ interface Evaluation extends Answers {
 const REFRESH_SECONDS = 0.1;
 const RECONCILE_SECONDS = 1;
 const CATCH_UP_MS = 1000;
-const SOLE_TENURE: Tenure = { fence: undefined, ready: true };
+const SOLE_LEASE: Lease = { fence: undefined, ready: true };
 
 export async function startEvaluation(
   config: Config,
@@ -43,9 +43,9 @@ export async function startEvaluation(
 ): Promise<Evaluation> {
   const { me, store, membership } = backends;
   const redis = me.shared ? backends.redis : undefined;
-  const tenureOf: TenureOf = (ref) => (membership ? membership.tenures.get(partitionOf(ref)) : SOLE_TENURE);
+  const leaseOf: LeaseOf = (ref) => (membership ? membership.leases.get(partitionOf(ref)) : SOLE_LEASE);
   const catalog = new Catalog(store);
-  const engine = new Engine(store, catalog, history, tenureOf, runtime);
+  const engine = new Engine(store, catalog, history, leaseOf, runtime);
   shutdown.add(() => engine.stop());
   const streams = redis && membership && new SampleStreams(redis, membership, engine, catalog, runtime.clock);
   const deliver: Delivery = (samples, arrival) => {
@@ -69,8 +69,8 @@ export async function startEvaluation(
   await streams?.connected();
   let onMoved = (): void => undefined;
   await membership?.start(() => {
-    if (!streams) for (const tenure of membership.tenures.values()) tenure.ready = true;
-    engine.followTenures();
+    if (!streams) for (const lease of membership.leases.values()) lease.ready = true;
+    engine.followLeases();
     onMoved();
   });
   await streams?.start();
@@ -97,10 +97,10 @@ export async function startEvaluation(
   shutdown.add(() => Promise.all(loops.map((loop) => loop.stop())));
 
   function* owned(): Iterable<Topology> {
-    for (const topology of catalog.all()) if (tenureOf(topology.deployment)) yield topology;
+    for (const topology of catalog.all()) if (leaseOf(topology.deployment)) yield topology;
   }
   const poller = startPolling(
-    { ...backends, catalog, owns: (ref) => tenureOf(ref) !== undefined, intake, drivers },
+    { ...backends, catalog, owns: (ref) => leaseOf(ref) !== undefined, intake, drivers },
     runtime,
   );
   onMoved = poller.followOwnership;
@@ -157,18 +157,18 @@ export async function startEvaluation(
     ...evaluation,
     async explain(ref) {
       const owner = membership.ownerOf(ref) ?? me.id;
-      return owner === me.id ? local.explain(ref) : ((await messenger.ask(owner, 'explain', ref)) ?? []);
+      return owner === me.id ? local.explain(ref) : ((await messenger.request(owner, 'explain', ref)) ?? []);
     },
     async briefs(tenant) {
       const asked = membership.replicas.map((replica) =>
-        replica === me.id ? local.briefs(tenant) : messenger.ask(replica, 'briefs', tenant),
+        replica === me.id ? local.briefs(tenant) : messenger.request(replica, 'briefs', tenant),
       );
       return (await Promise.all(asked)).flatMap((briefs) => briefs ?? []);
     },
     async samples(tenant) {
       const others = membership.replicas
         .filter((replica) => replica !== me.id)
-        .map((replica) => messenger.ask(replica, 'samples', tenant));
+        .map((replica) => messenger.request(replica, 'samples', tenant));
       return mergeReports(
         (await Promise.all([local.samples(tenant), ...others])).filter((report) => report !== undefined),
       );

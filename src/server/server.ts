@@ -108,7 +108,7 @@ export function startServer(config: Config, options: ServerOptions = {}): Promis
       ...security.faults(),
     ];
     const publishGauges = (): string => {
-      runtime.metrics.partitionsOwned.set(membership?.tenures.size ?? PARTITIONS);
+      runtime.metrics.partitionsOwned.set(membership?.leases.size ?? PARTITIONS);
       return nodeGaugesText(engine.figures());
     };
     const services: Services = {
@@ -134,7 +134,7 @@ export function startServer(config: Config, options: ServerOptions = {}): Promis
     listeners = await listenForSamples(services, config, shutdown);
     // While the broker is away, silence says nothing of the hosts.
     const watchBroker = async (): Promise<void> =>
-      void (listeners?.health().some(({ healthy }) => !healthy) && engine.markDeaf());
+      void (listeners?.health().some(({ healthy }) => !healthy) && engine.markSamplesMissed());
     if (config.amqp_url) shutdown.add(repeat(runtime.clock, 1, watchBroker, () => undefined).stop);
     const { graphitePort, picklePort, statsdPort } = listeners;
 

@@ -9,7 +9,7 @@ import type { Json, JsonObject } from '../util/json.js';
 import { didYouMean, quote } from '../util/text.js';
 import { Fleet } from './fleet.js';
 import type { NodeWork } from './goal.js';
-import { type Assignment, assign, describeAssignments, pursue } from './perform.js';
+import { type Assignment, assign, describeAssignments, perform } from './perform.js';
 import { type Run, WorkFailed } from './run.js';
 import { settle } from './settle.js';
 import { Tasks } from './tasks.js';
@@ -230,7 +230,7 @@ export class Calls {
       });
     }
     const { work, assignments } = begun;
-    const outcomes = run.recorded('end') ? new Map() : await pursue(run, this.deployment, work, assignments);
+    const outcomes = run.recorded('end') ? new Map() : await perform(run, this.deployment, work, assignments);
     const { failure } = await run.step('end', async (change) => ({
       failure: await settle(change, run.execution.id, work, outcomes, run.cancelled),
     }));

@@ -1,7 +1,7 @@
 import type { DeploymentRecord, ExecutionStatus } from '../model/records.js';
 import type { DeploymentChange } from '../store/change.js';
 import { runCustom } from './custom.js';
-import { type Assignment, assign, describeAssignments, pursue } from './perform.js';
+import { type Assignment, assign, describeAssignments, perform } from './perform.js';
 import type { Run } from './run.js';
 import { settle } from './settle.js';
 
@@ -44,7 +44,7 @@ export async function execute(run: Run): Promise<ExecutionStatus> {
     const failure = await runCustom(run, current);
     return run.transact((change) => end(run, change, failure));
   }
-  const outcomes = await pursue(run, current, execution, assignments);
+  const outcomes = await perform(run, current, execution, assignments);
   return run.transact(async (change) =>
     end(run, change, await settle(change, execution.id, execution, outcomes, run.cancelled)),
   );

@@ -44,7 +44,7 @@ async function reach(run: Run, deployment: DeploymentRecord, { node, goal }: Ass
 }
 
 /** Does install, uninstall, scale or heal, from wherever an earlier worker left it. */
-export async function pursue(
+export async function perform(
   run: Run,
   deployment: DeploymentRecord,
   work: NodeWork,

@@ -34,13 +34,13 @@ test('an owner skips a backlog from before a step back, and follows a stream tha
   };
   await add('9000-0', clock.now() + 3600, 1);
   await add('9000-1', clock.now(), 2);
-  const membership = { tenures: new Map([[partition, { fence: { partition, token: 1 }, ready: false }]]) };
-  const engine = { ingest: ([{ value }]) => values.push(value), markDeaf() {} };
+  const membership = { leases: new Map([[partition, { fence: { partition, token: 1 }, ready: false }]]) };
+  const engine = { ingest: ([{ value }]) => values.push(value), markSamplesMissed() {} };
   const streams = new SampleStreams(redis, membership, engine, { subscribe() {} }, clock);
   await streams.connected();
   await streams.start();
   onTestFinished(() => streams.stop());
-  await streams.checkCursors(new Map([[key, membership.tenures.get(partition)]]));
+  await streams.checkCursors(new Map([[key, membership.leases.get(partition)]]));
   await client.del(key);
   await add('1000-0', clock.now(), 3);
   await until(() => values.includes(3));

@@ -22,7 +22,7 @@ const fleet = (count) => Array.from({ length: count }, (_, index) => member(inde
 /** `feed(second)` gives the instances' values in order. Returns each second's first ask that is not withheld. */
 function run(spec, seconds, feed, { members = fleet(2), lag = 0, ...more } = {}) {
   const judge = judgeFor({ spec });
-  const scene = {
+  const context = {
     members: new Map(members.map((each) => [each.instance, each])),
     settledAt: 0,
     listeningSince: 0,
@@ -42,15 +42,15 @@ function run(spec, seconds, feed, { members = fleet(2), lag = 0, ...more } = {})
             value,
             arrival: now,
           },
-          scene,
+          context,
         );
     });
-    const ask = judge.asks(scene, now).find(({ withheld }) => !withheld);
+    const ask = judge.requests(context, now).find(({ withheld }) => !withheld);
     if (!ask) continue;
     judge.answered?.(ask, now);
     asked.push({ now, ...ask });
   }
-  return { asked, times: asked.map(({ now }) => now), state: judge.describe(scene, seconds) };
+  return { asked, times: asked.map(({ now }) => now), state: judge.describe(context, seconds) };
 }
 const series =
   (...values) =>
@@ -142,7 +142,7 @@ describe('host_failure', () => {
     [{ members: [member(1, { startedAt: 20 })] }, [80]],
     [{ members: [member(1, { held: true })] }, []],
     [{ members: [member(1, { phase: 'down' })] }, []],
-  ])('silence with an excuse: %#', (scene, times) => expect(run(spec, 100, series(1), scene).times).toEqual(times));
+  ])('silence with an excuse: %#', (context, times) => expect(run(spec, 100, series(1), context).times).toEqual(times));
 });
 
 describe('heal', () => {

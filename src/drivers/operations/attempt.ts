@@ -23,7 +23,7 @@ export interface OperationHost extends Host {
   graphite(tenant: string): { host: string; port: number } | undefined;
 }
 
-export type Verdict =
+export type AttemptResult =
   { kind: 'returns'; value: Json } | { kind: 'abort' | 'retry' | 'fail'; message: string; after?: number };
 
 /** What a restarted server needs to take an attempt up again. */
@@ -34,8 +34,8 @@ interface Progress {
   read: number;
   logged: number;
   /** What the script has declared so far. */
-  declared?: Verdict;
-  outcome?: Verdict;
+  declared?: AttemptResult;
+  outcome?: AttemptResult;
 }
 
 /** One attempt at an operation: its inputs, the secrets it has read, and its record in the data folder. */
@@ -102,7 +102,7 @@ export class Attempt {
   }
 
   /** A script may return, abort or ask for a retry once. A question asked again after a crash is not a second time. */
-  declare(verdict: Verdict): void {
+  declare(verdict: AttemptResult): void {
     const { declared } = this.progress;
     const twice = declared && JSON.stringify(declared) !== JSON.stringify(verdict);
     const message = 'a script may call only one of returns, abort-operation and retry-operation, once';

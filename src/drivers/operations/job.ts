@@ -4,7 +4,7 @@ import { messageOf } from '../../util/errors.js';
 import type { Json } from '../../util/json.js';
 import { FatalDriverError, Interrupted, RetryRequested } from '../driver.js';
 import { instanceEnvironment } from '../launch.js';
-import type { Attempt, Verdict } from './attempt.js';
+import type { Attempt, AttemptResult } from './attempt.js';
 import { contextOf } from './context.js';
 import { runCtx } from './ctx-command.js';
 import { JobLog } from './job-log.js';
@@ -134,7 +134,7 @@ async function begin(attempt: Attempt, job: Job, machine: Machine): Promise<Plac
   return places;
 }
 
-async function conclude(attempt: Attempt, job: Job, machine: Machine, places: Places): Promise<Verdict> {
+async function conclude(attempt: Attempt, job: Job, machine: Machine, places: Places): Promise<AttemptResult> {
   const log = new JobLog(attempt, machine, `${places.control}/output`);
   let stoppedFor: string | undefined;
   try {
@@ -197,7 +197,7 @@ export async function runJob(attempt: Attempt, job: Job): Promise<Json> {
       machine?.close();
     }
   }
-  const outcome = progress.outcome as Verdict;
+  const outcome = progress.outcome as AttemptResult;
   if (outcome.kind === 'returns') return outcome.value;
   call.signal.throwIfAborted();
   if (outcome.kind === 'abort') throw new FatalDriverError(outcome.message);

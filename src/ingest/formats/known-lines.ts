@@ -9,7 +9,7 @@ export interface Terms {
   /** The only deployment that the sender could push to. */
   within: string | undefined;
   /** Ends when the names that it was matched against change. */
-  lease: { valid: boolean };
+  validity: { valid: boolean };
 }
 
 export const UNKNOWN = -1;
@@ -76,7 +76,9 @@ export class KnownLines {
     }
     const before = this.terms[this.last];
     const same =
-      before?.lease === terms.lease && before.within === terms.within && before.more.length + terms.more.length === 0;
+      before?.validity === terms.validity &&
+      before.within === terms.within &&
+      before.more.length + terms.more.length === 0;
     this.terms[line] = same ? before : terms;
     this.lines[line * FIELDS + SERIES] = series;
     this.follow(line);

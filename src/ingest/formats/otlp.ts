@@ -6,7 +6,7 @@ import { quote } from '../../util/text.js';
 import { readJson } from './json-steps.js';
 import { decodeInSteps, type MessageType } from './protobuf.js';
 import type { Addend, Reported, ReportSink } from './reported.js';
-import { seriesKey, TOO_MANY_LABELS } from './series-names.js';
+import { labelsKey, TOO_MANY_LABELS } from './series-names.js';
 import { PIECE_ITEMS, type Steps } from './steps.js';
 
 /* Fields have the names of OTLP's JSON encoding, so that one walk reads both. */
@@ -146,7 +146,7 @@ function readPoint({ name, type, data, point, origin }: Located, part: OtlpPart)
   const start = kind === 'gauge' ? undefined : secondsOf(numberOf(member(point, 'startTimeUnixNano')));
   const metric = single ? name : `${name}.${part === 'sums' ? 'sum' : 'count'}`;
   return {
-    name: { kind: 'labels', metric, labels, addend: { key: seriesKey(attributes, key), kind, start } },
+    name: { kind: 'labels', metric, labels, addend: { key: labelsKey(attributes, key), kind, start } },
     value: ended ? END_OF_SERIES : Number(value),
     time: secondsOf(nanoseconds),
   };
@@ -168,13 +168,13 @@ function* pointsIn(request: unknown): Iterable<Located | undefined> {
     listAt(member(resource, 'resource'), 'attributes');
     const outer = once((): Origin => {
       const labels = attributesOf(member(resource, 'resource'));
-      return { labels, key: seriesKey(labels ?? []) };
+      return { labels, key: labelsKey(labels ?? []) };
     });
     for (const scope of listAt(resource, 'scopeMetrics')) {
       yield;
       const origin = once(() => ({
         labels: outer().labels,
-        key: seriesKey([['scope', textAt(member(scope, 'scope'), 'name')]], outer().key),
+        key: labelsKey([['scope', textAt(member(scope, 'scope'), 'name')]], outer().key),
       }));
       for (const metric of listAt(scope, 'metrics')) {
         yield;

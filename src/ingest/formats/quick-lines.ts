@@ -24,7 +24,7 @@ export interface LineFormat extends LineSyntax {
 /** An accepted sample's series, and for how long its name will mean that. */
 export interface Placement {
   series: number;
-  lease: Terms['lease'];
+  validity: Terms['validity'];
 }
 
 export interface LineSink {
@@ -104,8 +104,8 @@ export class QuickReader {
     let line = known.takeExpected(cursor);
     if (line === UNKNOWN && format.skipKey(cursor)) line = known.find(cursor.view, start, cursor.position);
     if (line === UNKNOWN) return false;
-    const { lease, within, more } = known.termsOf(line);
-    if (!lease.valid || within !== sink.within) return false;
+    const { validity, within, more } = known.termsOf(line);
+    if (!validity.valid || within !== sink.within) return false;
     const first = accepted.length;
     if (!this.readValue(known.seriesOf(line))) return false;
     for (const { key, series } of more) if (!cursor.takeAll(key) || !this.readValue(series)) return false;
@@ -143,12 +143,12 @@ export class QuickReader {
       }
       placements.push(this.sink.sample(reported, number));
     }
-    const lease = placements[0]?.lease;
-    if (usual && lease && placements.every((each) => each?.lease === lease))
+    const validity = placements[0]?.validity;
+    if (usual && validity && placements.every((each) => each?.validity === validity))
       this.learn(this.cursor.position, placements as [Placement]);
   }
 
-  private learn(start: number, [{ series, lease }, ...others]: [Placement, ...Placement[]]): void {
+  private learn(start: number, [{ series, validity }, ...others]: [Placement, ...Placement[]]): void {
     const { cursor, format } = this;
     cursor.position = start;
     if (!format.skipKey(cursor)) return;
@@ -159,6 +159,6 @@ export class QuickReader {
       cursor.skipPast(EQUALS);
       return { key: Buffer.from(cursor.bytes.subarray(from, cursor.position)), series: other.series };
     });
-    this.known.remember(cursor, start, keyEnd, series, { more, within: this.sink.within, lease });
+    this.known.remember(cursor, start, keyEnd, series, { more, within: this.sink.within, validity });
   }
 }

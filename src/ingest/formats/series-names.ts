@@ -8,7 +8,7 @@ export const TOO_MANY_LABELS = `it has more than the limit of ${LIMITS.labels} l
 const LONGEST_PLAIN_KEY = 100;
 
 /** The same for the same labels in any order, and short however long they are. */
-export function seriesKey(labels: Iterable<[string, string]>, within = ''): string {
+export function labelsKey(labels: Iterable<[string, string]>, within = ''): string {
   const sorted = [...labels].sort(([a], [b]) => (a < b ? -1 : 1));
   const text = JSON.stringify([within, sorted]);
   return text.length <= LONGEST_PLAIN_KEY ? text : createHash('sha1').update(text).digest('base64');
@@ -23,6 +23,6 @@ export function prometheusName(metric: string, labels: Map<string, string>, kind
     kind: 'labels',
     metric: part === undefined ? metric : `${metric}.${part}`,
     labels: rest,
-    addend: quantile === undefined ? { key: seriesKey(labels, metric), kind } : undefined,
+    addend: quantile === undefined ? { key: labelsKey(labels, metric), kind } : undefined,
   };
 }

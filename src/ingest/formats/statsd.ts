@@ -4,7 +4,7 @@ import { quote } from '../../util/text.js';
 import { parseDecimal } from '../../util/time.js';
 import { LINE_TOO_LONG } from './lines.js';
 import type { Addend, Reported } from './reported.js';
-import { seriesKey } from './series-names.js';
+import { labelsKey } from './series-names.js';
 import { PIECE_ITEMS, type Steps } from './steps.js';
 
 type Kind = 'counter' | 'gauge' | 'timer' | 'set';
@@ -143,7 +143,7 @@ export class StatsdBuckets {
   }
 
   private add({ metric, kind, values, rate, labels }: Line, now: number): string | undefined {
-    const key = seriesKey(labels, `${kind} ${metric}`);
+    const key = labelsKey(labels, `${kind} ${metric}`);
     let bucket = this.buckets.get(key);
     if (kind === 'set' && this.held >= this.limits.statsdValues)
       return `StatsD holds its limit of ${this.limits.statsdValues} values`;
@@ -171,7 +171,7 @@ export class StatsdBuckets {
       if (kind === 'set') {
         bucket.members ??= new Set();
         this.held -= bucket.members.size;
-        this.held += bucket.members.add(seriesKey([], text)).size;
+        this.held += bucket.members.add(labelsKey([], text)).size;
       } else if (kind === 'gauge') bucket.sum = Number(text) + (/^[+-]/.test(text) ? bucket.sum : 0);
       else bucket.sum += Number(text) / rate;
       if (kind === 'timer') this.time(bucket, Number(text), rate);

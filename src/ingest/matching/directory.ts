@@ -3,7 +3,7 @@ import type { LabelMapping } from '../../model/source-spec.js';
 import { parseTemplate, type TemplateField, type TemplateSegment } from '../../model/template.js';
 import { didYouMean, listNames, quote } from '../../util/text.js';
 import type { Addend, LabelledName, ReportedName } from '../formats/reported.js';
-import { seriesKey } from '../formats/series-names.js';
+import { labelsKey } from '../formats/series-names.js';
 import { PIECE_ITEMS, type Steps } from '../formats/steps.js';
 import { DeploymentNames, type Place } from './deployment-names.js';
 import { hostKey, InstanceNames, type NamedInstance } from './instance-names.js';
@@ -60,7 +60,7 @@ function addendOf(
   use: MetricUse | undefined,
   isOneOfSeveral: () => boolean,
 ): Addend | undefined {
-  if (!addend) return use === 'rate' && isOneOfSeveral() ? { key: seriesKey(labels), kind: 'counter' } : undefined;
+  if (!addend) return use === 'rate' && isOneOfSeveral() ? { key: labelsKey(labels), kind: 'counter' } : undefined;
   if (addend.kind === 'delta' || use === undefined || use === 'both') return addend;
   return { ...addend, kind: use === 'rate' ? 'counter' : 'gauge' };
 }

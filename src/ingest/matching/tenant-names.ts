@@ -12,9 +12,9 @@ import { SeriesSums } from '../sums/series-sums.js';
 import { Directory, type Match } from './directory.js';
 import { LoneSenders } from './lone-senders.js';
 
-type Lease = { valid: boolean };
+type Validity = { valid: boolean };
 
-/** In a node's place: the lease that ends at a change of any of a deployment's nodes. */
+/** In a node's place: the validity that ends at a change of any of a deployment's nodes. */
 const ANY_NODE = '';
 
 /** What the names of one tenant's samples mean, and for how long. */
@@ -27,9 +27,9 @@ export class TenantNames {
   /** The deployments that not all of the tenant may see. */
   private readonly restricted = new Map<string, Visibility>();
   /** By deployment and node. Each ends when the node's instances or the document change. */
-  private readonly leases = new Map<string, Map<string, Lease>>();
+  private readonly validities = new Map<string, Map<string, Validity>>();
   /** Ends at the next such change of any deployment. */
-  private commonLease: Lease = { valid: true };
+  private commonValidity: Validity = { valid: true };
   /** The deployments that spell names their own way, and so might claim one that was another's. */
   private readonly spellers = new Set<string>();
 
@@ -65,28 +65,28 @@ export class TenantNames {
   }
 
   /** A name that gives its deployment, or its node too, means the same whatever happens to the others. A host's name may not. */
-  leaseOf(name: ReportedName, { deployment, node }: Match): Lease {
+  validityOf(name: ReportedName, { deployment, node }: Match): Validity {
     const isPath = name.kind === 'path';
     const ownLabels = this.directory.labelsOf(deployment);
     if (!(isPath ? name.path.startsWith(`${deployment}.`) : name.labels.get('deployment') === deployment))
-      return this.commonLease;
+      return this.commonValidity;
     const givesNode = isPath
       ? name.path.startsWith(`${node}.`, deployment.length + 1)
       : name.labels.get(ownLabels?.node ?? 'node') === node;
-    const leases = this.leases.get(deployment) ?? new Map<string, Lease>();
-    const lease = leases.get(givesNode ? node : ANY_NODE) ?? { valid: true };
-    this.leases.set(deployment, leases.set(givesNode ? node : ANY_NODE, lease));
-    return lease;
+    const validities = this.validities.get(deployment) ?? new Map<string, Validity>();
+    const validity = validities.get(givesNode ? node : ANY_NODE) ?? { valid: true };
+    this.validities.set(deployment, validities.set(givesNode ? node : ANY_NODE, validity));
+    return validity;
   }
 
   endLeases(deployment: string, nodes: Iterable<string> | 'all'): void {
-    this.commonLease.valid = false;
-    this.commonLease = { valid: true };
-    const leases = this.leases.get(deployment);
-    for (const node of nodes === 'all' ? (leases?.keys() ?? []) : [ANY_NODE, ...nodes]) {
-      const lease = leases?.get(node);
-      if (lease) lease.valid = false;
-      leases?.delete(node);
+    this.commonValidity.valid = false;
+    this.commonValidity = { valid: true };
+    const validities = this.validities.get(deployment);
+    for (const node of nodes === 'all' ? (validities?.keys() ?? []) : [ANY_NODE, ...nodes]) {
+      const validity = validities?.get(node);
+      if (validity) validity.valid = false;
+      validities?.delete(node);
     }
   }
 
@@ -123,7 +123,7 @@ export class TenantNames {
     this.endLeases(deployment, 'all');
     this.series.delete(deployment);
     this.senders.forget(deployment);
-    for (const map of [this.restricted, this.leases]) map.delete(deployment);
+    for (const map of [this.restricted, this.validities]) map.delete(deployment);
     if (this.spellers.delete(deployment)) this.series.forgetLines();
   }
 }

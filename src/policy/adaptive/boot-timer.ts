@@ -1,4 +1,4 @@
-import type { Fleet } from '../../model/observation.js';
+import type { FleetSize } from '../../model/observation.js';
 
 /** A start that takes longer than this has gone wrong, and says nothing about the next. */
 const LONGEST_BOOT = 3600;
@@ -9,7 +9,7 @@ export class BootTimer {
   private order: { count: number; at: number } | undefined;
 
   /** Returns a boot time as one ends. */
-  watch({ ordered, serving }: Fleet, now: number): number | undefined {
+  watch({ ordered, serving }: FleetSize, now: number): number | undefined {
     const before = this.ordered;
     this.ordered = ordered;
     if (this.order && (ordered < this.order.count || now - this.order.at > LONGEST_BOOT)) this.order = undefined;

@@ -17,7 +17,7 @@ const REBLEND = 20;
 const FIRST_HEADROOM = 0.3;
 
 /** One forecast, kept until its time comes. */
-interface Bet {
+interface Prediction {
   load: number;
   features: number[];
   forecast: number;
@@ -38,23 +38,23 @@ function ceilingOf({ peak, steps, errors }: Model, mean: number): number {
 export class Forecaster {
   outlook: Outlook | undefined;
   /** Of consecutive steps, oldest first. */
-  private bets: Bet[] = [];
+  private predictions: Prediction[] = [];
   private multiples: number[] | undefined;
 
   constructor(readonly model: Model) {}
 
   get lastLoad(): number | undefined {
-    return this.bets.at(-1)?.load;
+    return this.predictions.at(-1)?.load;
   }
 
   isDue(now: number): boolean {
-    return Math.floor(now / LEARNING_STEP) !== this.model.step || this.bets.length === 0;
+    return Math.floor(now / LEARNING_STEP) !== this.model.step || this.predictions.length === 0;
   }
 
   learn(load: number, role: AdaptiveRole, now: number): void {
     const { model } = this;
     const step = Math.floor(now / LEARNING_STEP);
-    if (step - model.step > LONGEST_GAP || step < model.step) this.bets = [];
+    if (step - model.step > LONGEST_GAP || step < model.step) this.predictions = [];
     const { lastLoad } = this;
     if (lastLoad === undefined) this.catchUp(load, step - model.step);
     else while (model.step + 1 < step) this.advance(lastLoad, role, model.step + 1);
@@ -69,7 +69,7 @@ export class Forecaster {
   }
 
   private advance(load: number, { boot: guess, budget }: AdaptiveRole, step: number): void {
-    const { model, bets } = this;
+    const { model, predictions } = this;
     const { averages, errors, ledger } = model;
     const boot = model.boot ?? guess;
     const ahead = Math.min(MOST_AHEAD, Math.ceil(boot / LEARNING_STEP) + 1);
@@ -84,16 +84,16 @@ export class Forecaster {
     }
     for (const pattern of model.patterns) followPattern(pattern, step, load, ahead, features);
     const mean = averages.at(-1) as number;
-    const due = bets[bets.length - ahead];
+    const due = predictions[predictions.length - ahead];
     if (due) this.settle(due, load, mean);
 
     // A regression on little data can say anything.
     const forecast = Math.min(1.5 * model.peak, Math.max(0, load + predict(model.regression, features)));
     let held = forecast;
-    for (let index = Math.max(0, bets.length - HOLD); index < bets.length; index++)
-      held = Math.max(held, (bets[index] as Bet).forecast);
+    for (let index = Math.max(0, predictions.length - HOLD); index < predictions.length; index++)
+      held = Math.max(held, (predictions[index] as Prediction).forecast);
     const spreads = spreadsOf(errors, forecast, mean, step + ahead);
-    if (bets.push({ load, features, forecast, held, spreads }) > Math.max(ahead, HOLD) + 1) bets.shift();
+    if (predictions.push({ load, features, forecast, held, spreads }) > Math.max(ahead, HOLD) + 1) predictions.shift();
 
     if (model.steps % REBLEND === 0) fade(ledger, REBLEND);
     if (model.steps % REBLEND === 0 || !this.multiples) this.multiples = blend(ledger, budget);
@@ -109,19 +109,19 @@ export class Forecaster {
       boot,
       bootMeasured: model.boot !== undefined,
       learned: model.steps * LEARNING_STEP,
-      settled: bets.length > HOLD,
+      settled: predictions.length > HOLD,
     };
   }
 
-  private settle(bet: Bet, load: number, mean: number): void {
+  private settle(prediction: Prediction, load: number, mean: number): void {
     const { regression, errors, ledger, step, steps } = this.model;
-    const error = Math.abs(load - bet.forecast);
+    const error = Math.abs(load - prediction.forecast);
     const least = mean / 20_000 + 1e-12;
     // A spike counts for little, and so does a wild hour: neither says much about the rest of the time.
     const weight = 1 / Math.max(1, error / (3 * errors.daily + least)) / (errors.hourly + errors.daily + least);
-    addExample(regression, bet.features, load - bet.load, weight);
+    addExample(regression, prediction.features, load - prediction.load, weight);
     if (steps % 4 === 0) refine(regression);
     noteError(errors, error, mean, step);
-    enter(ledger, load, bet.held, bet.spreads);
+    enter(ledger, load, prediction.held, prediction.spreads);
   }
 }

@@ -1,5 +1,5 @@
 import type { NodeState } from '../../model/node-state.js';
-import type { Fleet, RuleObservation } from '../../model/observation.js';
+import type { FleetSize, RuleObservation } from '../../model/observation.js';
 import type { Rule } from '../../model/rule.js';
 import { BootTimer } from './boot-timer.js';
 import { Forecaster } from './forecaster.js';
@@ -50,7 +50,7 @@ export class Forecasts {
   }
 
   /** @param fleet Undefined where the driver does not say which instances serve. */
-  learn(observe: (rule: Rule) => RuleObservation, state: NodeState, fleet: Fleet | undefined, now: number): void {
+  learn(observe: (rule: Rule) => RuleObservation, state: NodeState, fleet: FleetSize | undefined, now: number): void {
     const took = fleet && this.timer.watch(fleet, now);
     for (const { rule, forecaster } of this.byPolicy.values()) {
       const { model } = forecaster;

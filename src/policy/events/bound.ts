@@ -1,7 +1,7 @@
 import type { EventPolicySpec } from '../../model/blueprint-spec.js';
 import { formatDuration } from '../../util/duration.js';
 import { formatNumber } from '../../util/text.js';
-import { type Ask, isCurrent, type Judge, type Measurement, type Scene, senderOf } from './judge.js';
+import { isCurrent, type Judge, type JudgeContext, type Measurement, senderOf, type TriggerRequest } from './judge.js';
 
 type BoundSpec = Extract<EventPolicySpec, { type: 'threshold' | 'ewma_stabilized' }>;
 
@@ -29,8 +29,8 @@ export class BoundJudge implements Judge {
     this.stability = spec.type === 'threshold' ? spec.stability_time : 0;
   }
 
-  take(signal: Measurement, scene: Scene): void {
-    if (!isCurrent(signal, scene)) return;
+  take(signal: Measurement, context: JudgeContext): void {
+    if (!isCurrent(signal, context)) return;
     const sender = senderOf(signal);
     const key = this.spec.policy_operates_on_group ? '' : sender;
     const track = this.tracks.get(key) ?? { latest: signal, average: 0, weight: 0, since: undefined, held: new Map() };
@@ -52,29 +52,29 @@ export class BoundJudge implements Judge {
     if (this.stability <= 0 || signal.time - track.since.time >= this.stability) this.release(track);
   }
 
-  asks(_scene: Scene, now: number): Ask[] {
+  requests(_context: JudgeContext, now: number): TriggerRequest[] {
     for (const track of this.tracks.values())
       if (track.since && now - track.since.arrival >= this.stability) this.release(track);
     if (this.released.size === 0) return [];
     const diagnose = this.spec.type === 'threshold' ? 'threshold-breached' : 'ewma-threshold-breached';
     const alike = [...new Map([...this.breaching, ...this.released]).values()];
     const lasted = this.stability > 0 ? ` for ${formatDuration(this.stability)}` : '';
-    const asks = [...this.released.values()].map((signal) => ({
+    const requests = [...this.released.values()].map((signal) => ({
       signal,
       diagnose,
       alike,
       message: `${this.measure(signal)}, ${this.condition()}${lasted}`,
     }));
     this.released.clear();
-    return asks;
+    return requests;
   }
 
-  follow(_scene: Scene, unsettled: boolean): void {
+  follow(_context: JudgeContext, unsettled: boolean): void {
     if (!unsettled) return;
     for (const memory of [this.tracks, this.released, this.breaching]) memory.clear();
   }
 
-  describe(_scene: Scene, now: number): string {
+  describe(_context: JudgeContext, now: number): string {
     const sign = this.spec.upper_bound ? 1 : -1;
     const [nearest] = [...this.tracks.values()].sort((a, b) => sign * (b.average - a.average));
     if (!nearest) return `waits for a sample that is ${this.condition()}`;

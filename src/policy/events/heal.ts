@@ -1,7 +1,7 @@
 import type { HealPolicySpec } from '../../model/policy-spec.js';
 import { formatDuration } from '../../util/duration.js';
 import { listNames, plural } from '../../util/text.js';
-import { type Ask, isPresent, type Judge, type Member, type Scene, type Signal } from './judge.js';
+import { isPresent, type Judge, type JudgeContext, type Member, type Signal, type TriggerRequest } from './judge.js';
 
 const LONGEST_RETRY_WAIT = 3600;
 const NEVER = Number.NEGATIVE_INFINITY;
@@ -26,26 +26,26 @@ export class HealJudge implements Judge {
     this.heard.set(member.instance, { member, at: arrival, gap: isInterval ? arrival - at : gap });
   }
 
-  asks(scene: Scene, now: number): Ask[] {
-    const { asks, outages } = this.assess(scene, now);
+  requests(context: JudgeContext, now: number): TriggerRequest[] {
+    const { requests, outages } = this.assess(context, now);
     for (const nodeName of outages) this.outageAt.set(nodeName, now);
-    return [...scene.members.values()].some(({ held }) => held) ? [] : asks;
+    return [...context.members.values()].some(({ held }) => held) ? [] : requests;
   }
 
-  follow(scene: Scene): void {
-    for (const [instance, { member }] of this.heard) if (!isPresent(member, scene)) this.heard.delete(instance);
-    for (const { nodeName, lastHeal } of scene.members.values()) if (lastHeal) this.senders.add(nodeName);
+  follow(context: JudgeContext): void {
+    for (const [instance, { member }] of this.heard) if (!isPresent(member, context)) this.heard.delete(instance);
+    for (const { nodeName, lastHeal } of context.members.values()) if (lastHeal) this.senders.add(nodeName);
   }
 
-  describe(scene: Scene, now: number): string {
+  describe(context: JudgeContext, now: number): string {
     const { metric, after } = this.spec;
     if (this.senders.size === 0) return `no instance has sent ${metric} yet, so none is healed`;
-    const { asks } = this.assess(scene, now);
+    const { requests } = this.assess(context, now);
     const silences = listNames(
-      asks.map(({ message }) => message),
+      requests.map(({ message }) => message),
       3,
     );
-    if (asks[0]?.withheld) return `${silences}; ${asks[0].withheld}`;
+    if (requests[0]?.withheld) return `${silences}; ${requests[0].withheld}`;
     return silences || `heals an instance that has not sent ${metric} for ${formatDuration(after)}`;
   }
 
@@ -65,11 +65,14 @@ export class HealJudge implements Judge {
     return this.failedHeals(member) > 0 && startedAt < (lastHeal?.at ?? NEVER);
   }
 
-  private assess({ members, listeningSince }: Scene, now: number): { asks: Ask[]; outages: string[] } {
+  private assess(
+    { members, listeningSince }: JudgeContext,
+    now: number,
+  ): { requests: TriggerRequest[]; outages: string[] } {
     const { metric, after, max_silent } = this.spec;
     const all = [...members.values()];
     const silence = (member: Member): number => now - Math.max(this.heardAt(member), member.startedAt ?? member.bornAt);
-    const asks: Ask[] = [];
+    const requests: TriggerRequest[] = [];
     const outages: string[] = [];
     const cooldownEnd = all.reduce((latest, member) => Math.max(latest, healEnd(member)), NEVER) + this.spec.cooldown;
     for (const nodeName of this.senders) {
@@ -94,7 +97,7 @@ export class HealJudge implements Judge {
         const withheld = outage
           ? `${quiet.length} of ${plural(peers.length, 'instance')} are silent, which is more likely the monitoring, so none is healed`
           : this.wait(member, cooldownEnd, now);
-        asks.push({
+        requests.push({
           signal: { nodeName, member, metric, service: metric, time: now, value: undefined, arrival: now },
           diagnose: `no ${metric} for ${formatDuration(Math.floor(silence(member)))}`,
           message: `${member.instance} has not sent ${metric} for ${formatDuration(Math.floor(silence(member)))}`,
@@ -104,7 +107,7 @@ export class HealJudge implements Judge {
       }
     }
     // One that healing does not help goes behind the others.
-    return { asks: asks.sort((a, b) => (a.attempt ?? 0) - (b.attempt ?? 0)), outages };
+    return { requests: requests.sort((a, b) => (a.attempt ?? 0) - (b.attempt ?? 0)), outages };
   }
 
   private wait(member: Member, cooldownEnd: number, now: number): string | undefined {

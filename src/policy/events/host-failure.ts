@@ -1,7 +1,15 @@
 import { LIMITS } from '../../model/limits.js';
 import { formatDuration } from '../../util/duration.js';
 import { listNames } from '../../util/text.js';
-import { type Ask, EVENT_TTL, isPresent, type Judge, type Scene, type Signal, senderOf } from './judge.js';
+import {
+  EVENT_TTL,
+  isPresent,
+  type Judge,
+  type JudgeContext,
+  type Signal,
+  senderOf,
+  type TriggerRequest,
+} from './judge.js';
 
 /** Cloudify's `host_failure`: a series that has reported, and then has not for a minute. */
 export class HostFailureJudge implements Judge {
@@ -17,8 +25,8 @@ export class HostFailureJudge implements Judge {
       this.series.set(key, signal);
   }
 
-  asks(scene: Scene, now: number): Ask[] {
-    return this.expired(scene, now)
+  requests(context: JudgeContext, now: number): TriggerRequest[] {
+    return this.expired(context, now)
       .filter((signal) => now - (this.answeredAt.get(senderOf(signal)) ?? Number.NEGATIVE_INFINITY) >= EVENT_TTL)
       .map((signal) => ({
         signal: { ...signal, time: now, value: undefined },
@@ -27,23 +35,23 @@ export class HostFailureJudge implements Judge {
       }));
   }
 
-  answered({ signal }: Ask, now: number): void {
+  answered({ signal }: TriggerRequest, now: number): void {
     this.answeredAt.set(senderOf(signal), now);
   }
 
-  follow(scene: Scene): void {
-    for (const [key, { member }] of this.series) if (member && !isPresent(member, scene)) this.series.delete(key);
-    for (const instance of this.answeredAt.keys()) if (!scene.members.has(instance)) this.answeredAt.delete(instance);
+  follow(context: JudgeContext): void {
+    for (const [key, { member }] of this.series) if (member && !isPresent(member, context)) this.series.delete(key);
+    for (const instance of this.answeredAt.keys()) if (!context.members.has(instance)) this.answeredAt.delete(instance);
   }
 
-  describe(scene: Scene, now: number): string {
+  describe(context: JudgeContext, now: number): string {
     if (this.series.size === 0) return 'no matching series has reported yet, so none can fail';
-    const silences = this.expired(scene, now).map((signal) => this.silence(signal, now));
+    const silences = this.expired(context, now).map((signal) => this.silence(signal, now));
     return listNames(silences, 3) || `watches ${this.series.size} series for a silence of ${formatDuration(EVENT_TTL)}`;
   }
 
   /** One for each instance. */
-  private expired({ members, listeningSince }: Scene, now: number): Signal[] {
+  private expired({ members, listeningSince }: JudgeContext, now: number): Signal[] {
     const found = new Map<string, Signal>();
     for (const signal of this.series.values()) {
       const member = members.get(senderOf(signal));

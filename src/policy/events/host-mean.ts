@@ -2,7 +2,7 @@ import type { EventPolicySpec } from '../../model/blueprint-spec.js';
 import { LIMITS } from '../../model/limits.js';
 import { formatDuration } from '../../util/duration.js';
 import { formatNumber, plural } from '../../util/text.js';
-import { type Ask, isCurrent, type Judge, type Measurement, type Scene } from './judge.js';
+import { isCurrent, type Judge, type JudgeContext, type Measurement, type TriggerRequest } from './judge.js';
 
 /** The `scale.clj` that many blueprints carry: each host's average over a moving window, and the mean of those. */
 export class HostMeanJudge implements Judge {
@@ -14,8 +14,8 @@ export class HostMeanJudge implements Judge {
 
   constructor(private readonly spec: Extract<EventPolicySpec, { type: 'scale' }>) {}
 
-  take(signal: Measurement, scene: Scene): void {
-    if (!isCurrent(signal, scene) || this.window.length >= LIMITS.samplesPerWindow) return;
+  take(signal: Measurement, context: JudgeContext): void {
+    if (!isCurrent(signal, context) || this.window.length >= LIMITS.samplesPerWindow) return;
     // One host's fast clock must not push the others out of the window.
     const time = Math.min(signal.time, signal.arrival);
     this.newest = Math.max(this.newest, time);
@@ -24,26 +24,26 @@ export class HostMeanJudge implements Judge {
     this.unjudged = signal;
   }
 
-  asks(scene: Scene, now: number): Ask[] {
+  requests(context: JudgeContext, now: number): TriggerRequest[] {
     const signal = this.unjudged;
     if (!signal) return [];
     this.unjudged = undefined;
     this.window = this.window.filter(({ time }) => time > this.newest - this.spec.moving_window_size);
-    const { fires, message } = this.assess(scene, now);
+    const { fires, message } = this.assess(context, now);
     return fires ? [{ signal, diagnose: undefined, message }] : [];
   }
 
-  follow(_scene: Scene, unsettled: boolean): void {
+  follow(_context: JudgeContext, unsettled: boolean): void {
     if (!unsettled) return;
     this.window = [];
     this.unjudged = undefined;
   }
 
-  describe(scene: Scene, now: number): string {
-    return this.assess(scene, now).message;
+  describe(context: JudgeContext, now: number): string {
+    return this.assess(context, now).message;
   }
 
-  private assess({ members, settledAt }: Scene, now: number): { fires: boolean; message: string } {
+  private assess({ members, settledAt }: JudgeContext, now: number): { fires: boolean; message: string } {
     const { moving_window_size: size, scale_threshold: threshold, scale_limit: limit } = this.spec;
     const out = this.spec.scale_direction === '<';
     const condition = `${out ? 'above' : 'below'} ${threshold}`;

@@ -16,7 +16,7 @@ export interface Member {
 }
 
 /** What a policy knows beside its samples. */
-export interface Scene {
+export interface JudgeContext {
   members: ReadonlyMap<string, Member>;
   /** Samples from before this describe another size, or have been judged already. */
   settledAt: number;
@@ -40,7 +40,7 @@ export interface Signal {
 export type Measurement = Signal & { value: number };
 
 /** A policy's wish to run its triggers. */
-export interface Ask {
+export interface TriggerRequest {
   signal: Signal;
   /** Absent where the triggers get an empty event. */
   diagnose: string | undefined;
@@ -55,13 +55,13 @@ export interface Ask {
 
 /** One policy's memory and logic. Time comes only as an argument. */
 export interface Judge {
-  take(signal: Measurement, scene: Scene): void;
+  take(signal: Measurement, context: JudgeContext): void;
   /** Called once a second. A breach asks once for each sample, and a silence until it is answered. */
-  asks(scene: Scene, now: number): Ask[];
+  requests(context: JudgeContext, now: number): TriggerRequest[];
   /** Forgets what no longer applies. `unsettled` says that an execution runs, or has run since the last call. */
-  follow(scene: Scene, unsettled: boolean): void;
-  answered?(ask: Ask, now: number): void;
-  describe(scene: Scene, now: number): string;
+  follow(context: JudgeContext, unsettled: boolean): void;
+  answered?(request: TriggerRequest, now: number): void;
+  describe(context: JudgeContext, now: number): string;
 }
 
 /** Seconds after which Cloudify takes an event for expired. */
@@ -72,11 +72,11 @@ export function senderOf({ member, nodeName }: Signal): string {
 }
 
 /** Agents stamp whole seconds, so a sample of the very second in which things settled counts if it came afterwards. */
-export function isCurrent({ time, arrival }: Signal, { settledAt }: Scene): boolean {
+export function isCurrent({ time, arrival }: Signal, { settledAt }: JudgeContext): boolean {
   return arrival >= settledAt && time >= Math.floor(settledAt) && arrival - time <= EVENT_TTL;
 }
 
 /** Whether the instance that was known is still there, and not another of its name. */
-export function isPresent({ instance, bornAt }: Member, { members }: Scene): boolean {
+export function isPresent({ instance, bornAt }: Member, { members }: JudgeContext): boolean {
   return members.get(instance)?.bornAt === bornAt;
 }

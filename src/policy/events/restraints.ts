@@ -2,14 +2,14 @@ import type { NodeState } from '../../model/node-state.js';
 import type { TriggerRule } from '../../model/trigger-rules.js';
 import { formatDuration } from '../../util/duration.js';
 import { own } from '../../util/text.js';
-import { type Ask, senderOf } from './judge.js';
+import { senderOf, type TriggerRequest } from './judge.js';
 
 export type NodeStates = ReadonlyMap<string, NodeState>;
 
 /** Why Cloudify would not run the triggers now, if it would not. */
 export function restraintOf(
   { spec }: TriggerRule,
-  { signal }: Ask,
+  { signal }: TriggerRequest,
   states: NodeStates,
   now: number,
 ): string | undefined {
@@ -34,7 +34,7 @@ export function restraintOf(
  */
 export function afterFiring(
   { spec, triggers }: TriggerRule,
-  { signal, alike = [], attempt = 1 }: Ask,
+  { signal, alike = [], attempt = 1 }: TriggerRequest,
   states: NodeStates,
   exists: (name: string) => boolean,
   now: number,

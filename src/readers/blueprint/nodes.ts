@@ -10,7 +10,7 @@ import { type PlacedValues, placeAll } from './properties.js';
 import { checked, numberIn, numeric, type Stage } from './stage.js';
 import { COMPUTE, CONTAINED_IN } from './standard.js';
 import type { Relationship, Template } from './templates.js';
-import type { Topology } from './topology.js';
+import type { BlueprintLayout } from './topology.js';
 
 const NODE_DEFAULTS = { elastic: true, warmup: 0, timeout: 3600, retries: 3, retry_interval: 1 };
 
@@ -84,7 +84,7 @@ function buildRelationship(
 export function buildNodes(
   stage: Stage,
   templates: Map<string, Template>,
-  { scalingGroups, parents }: Topology,
+  { scalingGroups, parents }: BlueprintLayout,
 ): Record<string, NodeSpec> {
   const operations = new OperationBuilder(stage);
   const nodes: Record<string, NodeSpec> = {};

@@ -17,7 +17,7 @@ import { checkConstraints, completeInputs, isRequired } from './inputs.js';
 import { buildNodes } from './nodes.js';
 import { Report } from './report.js';
 import { type Template, TemplateReader } from './templates.js';
-import { readTopology, type Topology } from './topology.js';
+import { type BlueprintLayout, readLayout } from './topology.js';
 import { Types } from './types.js';
 import { buildWorkflows } from './workflows.js';
 
@@ -25,7 +25,7 @@ import { buildWorkflows } from './workflows.js';
 interface Plan {
   source: Source;
   templates: Map<string, Template>;
-  topology: Topology;
+  topology: BlueprintLayout;
   unboundTypes: Map<string, KeyPath>;
 }
 
@@ -65,7 +65,7 @@ function makePlan(source: Source): Plan {
     for (const name of Object.keys(sections[kind])) types.get(kind, name, [kind, name]);
   checkConstraints(source, report);
   report.endStage();
-  return { source, templates, topology: readTopology(sections, templates, report), unboundTypes };
+  return { source, templates, topology: readLayout(sections, templates, report), unboundTypes };
 }
 
 function build(

@@ -14,7 +14,7 @@ export interface ScalingGroup {
   path: KeyPath;
 }
 
-export interface Topology {
+export interface BlueprintLayout {
   scalingGroups: Map<string, ScalingGroup>;
   /** Each group's nodes and scaling groups. A member that is a plain group is replaced by its own members. */
   members: Map<string, string[]>;
@@ -94,7 +94,7 @@ function arrange(
   templates: Map<string, Template>,
   groups: Map<string, ScalingGroup>,
   report: Report,
-): Topology['parents'] {
+): BlueprintLayout['parents'] {
   const groupOf = new Map<string, string>();
   for (const [name, { members }] of groups) {
     for (const member of members) {
@@ -148,7 +148,7 @@ function guessHosts(templates: Map<string, Template>, report: Report): void {
   }
 }
 
-export function readTopology(sections: Sections, templates: Map<string, Template>, report: Report): Topology {
+export function readLayout(sections: Sections, templates: Map<string, Template>, report: Report): BlueprintLayout {
   const cycle = findCycle(
     templates.keys(),
     (name) => templates.get(name)?.relationships.map(({ target }) => target) ?? [],
