@@ -70,9 +70,10 @@ const PAIRS = { pin: 'outside_change', busy: 'silence', pods_forbidden: 'outside
 /** Whether the count comes to rest at `most` or under, so that a quota may stay for good. */
 function fitsIn(scenario, most: number) {
   const { policies, load, driver } = scenario;
-  const lowers =
-    policies.every(({ type, low }) => low || type === 'target') && (scenario.listed || !scenario.signal.ofNode);
-  return driver !== 'instances' && lowers && nextCount(scenario, most, load.at(-1).to, 0) < most;
+  const lowers = policies.every(({ type, low }) => low || type === 'target');
+  // Without a list, only the instances' samples show what never came, and a guard must take those for silent workers.
+  const seen = scenario.listed || !(scenario.signal.ofNode || policies.some(({ guarded }) => guarded));
+  return driver !== 'instances' && lowers && seen && nextCount(scenario, most, load.at(-1).to, 0) < most;
 }
 
 /** A fault lasts from `at` for `for` seconds. One that is `racing` waits from `at` for Tidemark's next action. */

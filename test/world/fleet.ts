@@ -59,7 +59,12 @@ export class Fleet {
       if (now >= machine.successor?.at) {
         this.remove(machine);
         this.arrive(Object.assign(this.add(), { upAt: now }));
-      } else if (!machine.up && now >= machine.upAt && !(world.fault('no_delivery')?.at <= machine.orderedAt)) {
+      } else if (
+        !machine.up &&
+        !machine.unstarted &&
+        now >= machine.upAt &&
+        !(world.fault('no_delivery')?.at <= machine.orderedAt)
+      ) {
         this.arrive(machine);
       }
     }

@@ -51,7 +51,12 @@ export function nextCount(scenario, count: number, load: number, time: number) {
   const seen = metric === 'queue' ? { load, value: load } : { load: each * count, value: each };
   const bounds = boundsAt(scenario, time);
   const policies = scenario.policies.filter(readsLoad);
-  if (policies.length === 0) return scenario.policies.some(({ min }) => min) ? bounds.min : clamp(count, bounds);
+  if (policies.length === 0) {
+    // The last instance stays unless a schedule will raise the count again.
+    const wakes = scenario.policies.some(({ min, dated }) => min && !dated);
+    const wanted = scenario.policies.some(({ min }) => min) ? bounds.min : clamp(count, bounds);
+    return wakes || count === 0 ? wanted : Math.max(1, wanted);
+  }
   const proposals = policies.flatMap((policy) => {
     const asked = asks(policy, count, seen) ?? [];
     return policy.type === 'target' ? Math.min(asked, Math.max(2 * count, count + 4)) : asked;

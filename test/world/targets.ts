@@ -72,10 +72,11 @@ export function instanceDriver(world, process) {
   const create = change('create', (machine, { instance, executionId }) => {
     if (machine) return machine.madeBy === executionId || world.judge.madeTwice(machine);
     if (fleet.count >= world.fault('quota')?.most) fail(`the quota has no room for ${instance.instance}`);
-    fleet.add(instance.instance).madeBy = executionId;
+    Object.assign(fleet.add(instance.instance), { madeBy: executionId, unstarted: true });
   });
   const start = async (context) => {
     const machine = find(context);
+    machine.unstarted = false;
     if (machine.up) return;
     await waitFor((wake) => {
       machine.onUp = () => process.after(0, wake);
