@@ -84,8 +84,19 @@ export class Lifecycle {
       // With no `delete` to follow, forgetting the instance would leave it running unseen.
       if (!insist || !deletes) await giveUp(failure, insist ? 'failed' : 'started');
     }
-    if (built) await giveUp(await failureOf(() => this.perform('delete', signal, insist)), 'failed');
+    const afterFailure = !insist && this.servesUntilDeleted() ? 'started' : 'failed';
+    if (built) await giveUp(await failureOf(() => this.perform('delete', signal, insist)), afterFailure);
     if (!keep || this.instance.state !== 'deleted') await this.remove(keep);
+  }
+
+  /**
+   * With no `stop`, an instance whose `delete` fails may still carry load. A policy must go on counting it, or it would
+   * see only part of the load, and its next scale-out would begin by deleting instances that are needed.
+   */
+  private servesUntilDeleted(): boolean {
+    const { instance, graph, run, tasks } = this;
+    const byPolicy = run.execution.workflow === 'scale' && run.execution.createdBy === 'policy';
+    return byPolicy && !graph.template(instance.node) && tasks.ofStage(instance, 'stop').length === 0;
   }
 
   /**
