@@ -27,7 +27,12 @@ const KINDS = {
   quoted_newline: [({ signal }) => signal.via === 'lines', (random) => ({ who: who(random) })],
   counter_restart: [
     ({ signal }) => signal.metric === 'requests',
-    (random) => ({ for: 0, who: who(random), series: random.pick(0, 1, 'both') }),
+    // Line protocol carries only their sum.
+    (random, { signal }) => ({
+      for: 0,
+      who: who(random),
+      series: random.pick(...(signal.via === 'lines' ? [] : [0, 1]), 'both'),
+    }),
   ],
   hidden_counter: [({ signal }) => signal.via === 'otlp', () => ({ at: 0 })],
   strangers: [

@@ -9,11 +9,14 @@ const IN_FLIGHT = 30;
 const PROMPTLY = 3;
 const STATUS_INTERVAL = 10;
 const LONGEST_BACKOFF = 300;
+/** From the third change by someone else, a pin waits this long before it answers. */
+const RIVAL_WAIT = 60;
 
 /** Judges each change of the true count, and the bounds and pins between changes. */
 export class Judge {
   private lastChange;
   private lastHeal;
+  private outsideChanges = 0;
   private darkSince: number | undefined;
   private outOfPlaceSince: number | undefined;
 
@@ -35,20 +38,29 @@ export class Judge {
       world.check('doubled', !again, () => 'one execution has changed the count twice');
     }
     if (workflow === 'scale' && by !== 'operator' && (lowers || to > from)) this.policyMove(from, to, execution);
+    execution.start ??= { count: from, lastChange: this.lastChange };
     execution.changes++;
-    if (workflow === 'scale' && (driver !== 'instances' || lowers || to > from)) this.noteChange(from, to, execution);
+    if (workflow !== 'scale') return;
+    if (lowers || to > from) this.noteChange(from, to, execution);
+    else
+      this.lastChange =
+        this.lastChange?.execution === execution && to > execution.start.count
+          ? this.lastChange
+          : execution.start.lastChange;
   }
 
+  /** @param execution Undefined where someone else made the change. */
   noteChange(from: number, to: number, execution?) {
-    const { now } = this.world.time;
+    const { time, refusedAt } = this.world;
     this.lastChange = {
-      at: now,
+      at: time.now,
       from,
       to,
       execution,
-      answerLost: this.world.refusedAt === now,
+      answerLost: refusedAt === time.now,
       before: this.lastChange,
     };
+    if (!execution) this.outsideChanges++;
   }
 
   madeTwice({ name }) {
@@ -71,7 +83,7 @@ export class Judge {
       world.server.isExecuting() ||
       world.mayBeOverridden(pin ? 'pause' : undefined) ||
       world.fault('status_fails') ||
-      now < world.refusedAt + LONGEST_BACKOFF + IN_FLIGHT;
+      now < world.failedAt + LONGEST_BACKOFF + IN_FLIGHT;
     if (hindered) {
       if (this.outOfPlaceSince !== undefined) world.check(pin ? 'pin' : 'bounds', true);
       if (fallback > 0 && wanted === count && Math.floor(now) % 60 === 0) world.check('fallback', true);
@@ -82,7 +94,10 @@ export class Judge {
     const { after_out, after_in } = world.scenario.cooldown;
     const outside = this.lastChange && !this.lastChange.execution;
     const allowed =
-      PROMPTLY + (outside ? STATUS_INTERVAL : 0) + (pin || count < bounds.min ? 0 : Math.max(after_out, after_in));
+      PROMPTLY +
+      (outside ? STATUS_INTERVAL : 0) +
+      (pin && this.outsideChanges >= 3 ? RIVAL_WAIT : 0) +
+      (pin || count < bounds.min ? 0 : Math.max(after_out, after_in));
     if (now - Math.max(this.outOfPlaceSince, this.lastChange?.at ?? 0) > allowed)
       world.check(property, false, () => `the count has been ${count} for ${allowed} s, and must be ${wanted}`);
   }
@@ -126,7 +141,7 @@ export class Judge {
     const bounds = boundsAt(world.scenario, world.shownAt(execution.at));
     const within = direction === 'out' ? to <= bounds.max : to >= bounds.min;
     world.check('bounds', within, () => `the schedule allows ${bounds.min} to ${bounds.max}`);
-    if (execution.changes === 0 && from >= bounds.min) this.cooldown(execution);
+    if (execution.changes === 0 && from >= bounds.min) this.cooldown(execution, direction);
 
     const limitAt = direction === 'out' ? ceilingAt : floorAt;
     const limit = (excuses) => {
@@ -143,16 +158,23 @@ export class Judge {
     for (const excuse of granted) world.exempt(excuse);
   }
 
-  private cooldown(execution) {
+  private cooldown(execution, direction: string) {
     const { world, lastChange } = this;
     if (!lastChange) return;
     const { after_out, after_in } = world.scenario.cooldown;
-    // Changes by others that follow each other may be seen as one, which may be in either direction or none.
-    const merged = !lastChange.execution && lastChange.before && !lastChange.before.execution;
     const length = lastChange.to > lastChange.from ? after_out : after_in;
-    if (merged || length === 0) return;
     const waited = Math.max(0, execution.at - lastChange.at);
-    if (waited < length - 1 && world.steppedUnseen(lastChange.at)) return world.exempt('unseen_step');
+    if (length === 0) return;
+    if (waited < length - 1) {
+      if (world.steppedUnseen(lastChange.at)) return world.exempt('unseen_step');
+      const { before, execution: ours } = lastChange;
+      const since = Math.max(world.unreadAt, before?.at + Math.max(after_out, after_in));
+      if (!ours && before && !before.execution && lastChange.at <= since + STATUS_INTERVAL)
+        return world.exempt('changed_twice');
+      // A scale-out that finds another count is decided again, and the manual lets it go ahead at once.
+      const found = execution.previous.changes === 0 && execution.previous.at >= lastChange.at - IN_FLIGHT;
+      if (!ours && found && direction === 'out') return;
+    }
     world.check(
       'cooldown',
       waited >= length - 1,

@@ -5,6 +5,7 @@ import { asks, boundsAt, fewestFor, HEADROOM, readsLoad, stepOf, windowOf } from
 /** For rounding in a rate, and a value that is right on a threshold. */
 const MARGIN = 0.001;
 const GUARD_WINDOW = 60;
+const FORECAST_HOLD = 300;
 
 const least = (seconds, read) => seconds.reduce((found, second) => Math.min(found, read(second)), Infinity);
 const most = (seconds, read) => -least(seconds, (second) => -read(second));
@@ -84,6 +85,15 @@ export function floorAt(world, from: number, time: number, excuses) {
   return Math.min(from, boundsAt(world.scenario, world.shownAt(time)).max, Math.max(0, ...floors));
 }
 
+/** An adaptive policy keeps room for the spikes that it has seen, and may expect a recent rise to go as far again. */
+function highestForecast(truth, time: number) {
+  const load = (second) => second.load;
+  const recent = truth.between(time - FORECAST_HOLD, time);
+  const peak = most(recent, load);
+  const before = recent.slice(0, recent.findLastIndex((second) => second.load === peak) + 1);
+  return Math.max(most(truth.between(0, time), load), 2 * peak - least(before, load));
+}
+
 function ceilingOf(world, policy, from: number, time: number, excuses) {
   const { truth, scenario } = world;
   const { metric, interval, ofNode } = scenario.signal;
@@ -91,8 +101,8 @@ function ceilingOf(world, policy, from: number, time: number, excuses) {
   const recent = truth.between(time - span, time);
   if (excuses.has('impostor') && ofNode && recent.some(({ impostor, silent }) => impostor && silent > 0))
     return Infinity;
-  // An adaptive policy holds headroom for the spikes that it has seen.
-  let load = most(policy.type === 'adaptive' ? truth.between(0, time) : recent, ({ load }) => load) * (1 + MARGIN);
+  let load =
+    (policy.type === 'adaptive' ? highestForecast(truth, time) : most(recent, ({ load }) => load)) * (1 + MARGIN);
   const value = most(recent, ({ value }) => value) * (1 + MARGIN);
   const unseen = metric === 'mean' && !scenario.listed && recent.some(({ serving, count }) => serving < count);
   if (excuses.has('unseen_fleet') && unseen) load = Math.max(load, value * from);

@@ -96,7 +96,7 @@ export class Settling {
     const { scenario, truth, time } = this.world;
     const next = this.next(count);
     const adaptive = scenario.policies.find(({ type }) => type === 'adaptive');
-    if (next >= count || !adaptive || truth.at(time.now).load === 0) return next === count;
+    if (next >= count || !adaptive || (truth.at(time.now).load === 0 && next === 0)) return next === count;
     const peak = Math.max(...scenario.load.map(({ to }) => to));
     return count <= Math.min(boundsAt(scenario, time.now).max, 2 * Math.ceil((peak * HEADROOM) / adaptive.capacity));
   }

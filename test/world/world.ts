@@ -33,6 +33,10 @@ export class World {
   /** When the target last failed a request to change, and when it last took one. */
   refusedAt = -Infinity;
   actedAt = -Infinity;
+  /** When an execution was last given cause to fail. */
+  failedAt = -Infinity;
+  /** When the target's count last could not be read, or nobody was there to read it. */
+  unreadAt = -Infinity;
   readonly tally = {};
   readonly timeline = [];
   failure;
@@ -123,6 +127,7 @@ export class World {
 
   noteRefusal(text: string) {
     this.refusedAt = this.time.now;
+    this.failedAt = this.time.now;
     this.note(text);
   }
 
@@ -154,6 +159,9 @@ export class World {
   private step(second: number) {
     for (const fault of this.active) if (second >= fault.at + fault.for) this.end(fault);
     for (const fault of this.coming) if (second >= (fault.racing ? LAST_FAULT : fault.at)) this.begin(fault);
+    if (!this.server || this.fault('status_fails')) this.unreadAt = this.time.now;
+    // An execution that cannot read the target fails, as one does that cannot write to it.
+    if (this.fault('status_fails') && this.server?.isExecuting()) this.failedAt = this.time.now;
     const load = loadAt(this.scenario.load, second);
     this.fleet.step(load);
     this.agents.step(second, this.truth.record(load));
@@ -245,7 +253,7 @@ export class World {
   private onExecution(execution) {
     const { now } = this.time;
     const heard = new Map(this.agents.all.map((agent) => [agent, agent.heardAt]));
-    this.execution = { ...execution, at: now, changes: 0, heard };
+    this.execution = { ...execution, at: now, changes: 0, heard, previous: this.execution };
     if (this.verbose && execution.workflow === 'scale' && this.server)
       this.attempt(this.server.lastDecision().then((text) => this.note(`decided ${text}`)));
     const racer = execution.workflow !== 'install' && this.coming.find(({ racing, at }) => racing && now >= at);
