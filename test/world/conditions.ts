@@ -6,7 +6,7 @@ const FOUND_IN = 45;
 
 /**
  * For each lasting fault: whether it is there, how long it may go unshown, and the conditions that show it.
- * A fault that is `reset` by a change of count gets its time again, since new instances are given time to settle.
+ * A fault that is `reset` by a change of the fleet gets its time again, since new instances are given time to settle.
  */
 function lastingFaults(world) {
   const { fleet, scenario, truth } = world;
@@ -67,9 +67,13 @@ export class Conditions {
 
   step(second: number) {
     const { world } = this;
-    const changed = world.truth.seconds.at(-2)?.count !== world.fleet.count;
+    const changed =
+      world.truth.seconds.at(-2)?.count !== world.fleet.count ||
+      world.fleet.machines.some(({ orderedAt }) => orderedAt > world.time.now - 1);
+    // After a step of its clock, the server starts afresh.
+    const running = world.server && world.shownAt(second + 1) - world.shownAt(second) === 1;
     for (const fault of this.faults) {
-      const holds = world.server && world.active.length > 0 && fault.holds() && !(fault.reset && changed);
+      const holds = running && world.active.length > 0 && fault.holds() && !(fault.reset && changed);
       fault.since = holds ? (fault.since ?? second) : undefined;
     }
     if (second % LOOK_EVERY !== 0) return;

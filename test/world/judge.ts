@@ -138,6 +138,9 @@ export class Judge {
     if (unanswered && lastChange?.answerLost && to > from && to === lastChange.from)
       return world.exempt('unknown_outcome');
 
+    const unread = world.fault('status_fails')?.at < lastChange?.at + STATUS_INTERVAL && !lastChange.execution;
+    if (unread && to > this.knownCount()) return world.exempt('unread_target');
+
     const bounds = boundsAt(world.scenario, world.shownAt(execution.at));
     const within = direction === 'out' ? to <= bounds.max : to >= bounds.min;
     world.check('bounds', within, () => `the schedule allows ${bounds.min} to ${bounds.max}`);
@@ -158,6 +161,14 @@ export class Judge {
     for (const excuse of granted) world.exempt(excuse);
   }
 
+  /** The count before the changes that others have made since the target could last be read. */
+  private knownCount() {
+    const readAt = this.world.fault('status_fails').at - STATUS_INTERVAL;
+    let change = this.lastChange;
+    while (change.before && !change.before.execution && change.before.at > readAt) change = change.before;
+    return change.from;
+  }
+
   private cooldown(execution, direction: string) {
     const { world, lastChange } = this;
     if (!lastChange) return;
@@ -168,9 +179,8 @@ export class Judge {
     if (waited < length - 1) {
       if (world.steppedUnseen(lastChange.at)) return world.exempt('unseen_step');
       const { before, execution: ours } = lastChange;
-      const since = Math.max(world.unreadAt, before?.at + Math.max(after_out, after_in));
-      if (!ours && before && !before.execution && lastChange.at <= since + STATUS_INTERVAL)
-        return world.exempt('changed_twice');
+      const since = Math.max(world.unreadAt, before?.at + (ours ? 0 : Math.max(after_out, after_in)));
+      if (before && !before.execution && lastChange.at <= since + STATUS_INTERVAL) return world.exempt('changed_twice');
       // A scale-out that finds another count is decided again, and the manual lets it go ahead at once.
       const found = execution.previous.changes === 0 && execution.previous.at >= lastChange.at - IN_FLIGHT;
       if (!ours && found && direction === 'out') return;
