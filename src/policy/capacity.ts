@@ -29,6 +29,19 @@ export function shortageOf(
   return { places, since, overdue: now - since >= patienceOf(rules, observations) };
 }
 
+/** The instances that have been ready, and that the target lists as no longer so. */
+export function outageOf(
+  rules: RuleSet,
+  { unready }: NodeState,
+  observations: readonly RuleObservation[],
+  before: Shortage | undefined,
+  now: number,
+): Shortage | undefined {
+  if (!unready?.length) return undefined;
+  const since = before?.since ?? now;
+  return { places: unready.length, since, overdue: now - since >= patienceOf(rules, observations) };
+}
+
 /**
  * The instances that have had their time to settle and were never heard, where nothing ordered since has come either.
  * One old instance with a broken agent is thus no reason to stop ordering.

@@ -2,7 +2,7 @@ import type { Observations, RuleObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
 import { clampCount, hasPolicies, type RuleSet } from '../model/rule-set.js';
 import { type Assessment, type AssessmentContext, isBreaching, type Shortage } from './assessment.js';
-import { missingCapacity, shortageOf } from './capacity.js';
+import { missingCapacity, outageOf, shortageOf } from './capacity.js';
 import { withFallback } from './fallback.js';
 import { isFlapping, noteReversals, type Reversals } from './flapping.js';
 import { assessGuard, closedGuard } from './guard.js';
@@ -20,6 +20,7 @@ interface PolicyState {
   assessments: readonly Assessment[];
   schedules: readonly ScheduleStatus[];
   shortage: Shortage | undefined;
+  outage: Shortage | undefined;
   reversals: Reversals;
 }
 
@@ -28,6 +29,7 @@ export const INITIAL_STATE: PolicyState = {
   assessments: [],
   schedules: [],
   shortage: undefined,
+  outage: undefined,
   reversals: { lastChange: undefined, times: [] },
 };
 
@@ -138,7 +140,8 @@ export function decide(rules: RuleSet, observations: Observations, state: Policy
   });
   const schedules = rules.schedules.map((schedule) => statusOf(schedule, state.schedules, now));
   const reversals = noteReversals(state.reversals, node.lastChange, rules, now);
-  const next = { changedAt: context.changedAt, assessments, schedules, shortage: context.shortage, reversals };
+  const outage = outageOf(rules, node, observations.rules, state.outage, now);
+  const next = { changedAt: context.changedAt, assessments, schedules, shortage: context.shortage, outage, reversals };
 
   const reasons: Reason[] = hasPolicies(rules) ? [] : [{ code: 'no_policies' }];
   for (const assessment of assessments) reasonsOfRule(assessment, count, reasons);
@@ -146,7 +149,8 @@ export function decide(rules: RuleSet, observations: Observations, state: Policy
     reasons.push({ code: status.until === undefined ? 'off_schedule' : 'in_schedule', status });
   if (node.statusFailing) reasons.push({ code: 'status_failing' });
   const missing = missingCapacity(assessments, context);
-  if (missing > 0) reasons.push({ code: 'capacity_missing', missing, count });
+  const unready = outage?.overdue ? outage.places : 0;
+  if (missing + unready > 0) reasons.push({ code: 'capacity_missing', missing, unready, count });
   if (isFlapping(reversals)) reasons.push({ code: 'flapping', reversals: reversals.times.length });
   const installed = node.installedAt !== undefined;
   const wanted = installed ? bound(propose(assessments, count, reasons), count, rules, next, reasons) : count;

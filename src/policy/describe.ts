@@ -163,8 +163,12 @@ function sentence(reason: Reason, now: number): string {
       return 'the last instance stays, because no node-level metric is there to wake the node';
     case 'low_outvoted':
       return `scale-in needs every policy to agree, and is held back by ${listNames(reason.by, 3)}`;
-    case 'capacity_missing':
-      return `capacity is missing: ${reason.missing} of the ${reason.count} ordered ${reason.missing === 1 ? 'has' : 'have'} not come`;
+    case 'capacity_missing': {
+      const { missing, unready, count } = reason;
+      const absent = missing > 0 && `${missing} of the ${count} ordered ${missing === 1 ? 'has' : 'have'} not come`;
+      const failing = unready > 0 && `${unready} of the ${count} ${unready === 1 ? 'is' : 'are'} no longer ready`;
+      return `capacity is missing: ${[absent, failing].filter(Boolean).join(', and ')}`;
+    }
     case 'count_uncertain':
       return reason.asked === reason.count
         ? `it is not known whether the target has the count of ${reason.count}, until it is read or set`

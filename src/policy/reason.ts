@@ -34,7 +34,7 @@ export type Reason =
   | { code: 'in_schedule' | 'off_schedule'; status: ScheduleStatus }
   | { code: 'no_policies' | 'status_failing' | 'not_installed' | 'no_wake_signal' }
   | { code: 'low_outvoted'; by: string[] }
-  | { code: 'capacity_missing'; missing: number; count: number }
+  | { code: 'capacity_missing'; missing: number; unready: number; count: number }
   | { code: 'count_uncertain'; count: number; asked: number }
   | { code: 'off_pin'; count: number; waits: boolean }
   | { code: 'flapping'; reversals: number }

@@ -74,3 +74,17 @@ test("a target's status that cannot be read is a condition, whatever the policie
   target.status = { count: 2 };
   await shows('');
 });
+
+test('an instance that stays unready is missing capacity, whatever the policies are', async () => {
+  const target = await startTarget();
+  target.status = { count: 2, ready: ['a'], unready: ['b'] };
+  const server = await startTestServer();
+  const driver = { type: 'webhook', url: target.url, status_url: target.url, status_interval: 1 };
+  const policies = { queue: { type: 'threshold', metric: 'queue', scope: 'node', window: 2, high: { above: 9 } } };
+  await server.apply(shop({ node: { driver }, policies }));
+  const isShown = async () => (await server.explain()).conditions.includes('capacity_missing');
+  await server.tickUntil(isShown);
+  expect((await server.explain()).summary).toContain('1 of the 2 is no longer ready');
+  target.status = { count: 2, ready: ['a', 'b'] };
+  await server.tickUntil(async () => !(await isShown()));
+});
