@@ -56,3 +56,15 @@ test('every parent keeps the same number, and an instance that could not be link
     2,
   ]);
 });
+
+test('an instance that a policy can neither stop nor delete stays in the count', async () => {
+  const { stop: _, ...driver } = loggedScripts({ delete: 'false' }).driver;
+  const server = await startTestServer();
+  const node = { driver, instances: { initial: 2, min: 1, max: 6 }, retries: 0 };
+  await server.apply(
+    shop({ node, policies: { cpu: { type: 'threshold', metric: 'cpu', window: 1, low: { below: 20 } } } }),
+  );
+  await server.run(4, fromAll(1));
+  const states = (await server.list('node-instances', 'node_id=web')).map(({ state }) => state);
+  expect([await server.actions(), await server.count(), states]).toEqual([[[2, 1]], 2, ['started', 'started']]);
+});

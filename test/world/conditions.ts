@@ -34,7 +34,8 @@ function lastingFaults(world) {
         !world.fault('status_fails'),
       within: settle + 240,
       reset: true,
-      shown: ['capacity_missing', 'blind'],
+      // With no list, an instance that never came looks like one whose agent is silent.
+      shown: listed ? ['capacity_missing'] : ['capacity_missing', 'blind'],
     },
     refusals: {
       holds: () => world.fault('writes_fail')?.at < world.refusedAt && world.refusedAt > world.actedAt,

@@ -69,6 +69,8 @@ const KINDS = {
   server_clock: [always, (random) => ({ by: step(random) })],
 };
 
+export const FAULT_KINDS = Object.keys(KINDS);
+
 /** Faults that do most harm together, as [the one drawn, the one that may come during it]. */
 const PAIRS = { pin: 'outside_change', busy: 'silence', pods_forbidden: 'outside_change' };
 

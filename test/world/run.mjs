@@ -1,6 +1,6 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtemp, readFile, rm, symlink } from 'node:fs/promises';
+import { mkdtemp, readFile, rm, symlink, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, sep } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
@@ -26,7 +26,7 @@ function confine(text, path) {
 }
 
 /** @param edits Each is `[text, replacement]`, and its text must be in the bundled source exactly once. */
-export async function bundle(folder, edits = []) {
+async function bundle(edits = []) {
   const uses = edits.map(() => 0);
   const load = async ({ path }) => {
     if (!path.startsWith(SOURCE)) return undefined;
@@ -39,10 +39,9 @@ export async function bundle(folder, edits = []) {
     }
     return { contents: confine(text, path), loader: 'ts' };
   };
-  const outfile = join(folder, 'world.mjs');
-  await build({
+  const { outputFiles } = await build({
     entryPoints: [join(HERE, 'main.ts')],
-    outfile,
+    write: false,
     bundle: true,
     packages: 'external',
     platform: 'node',
@@ -53,7 +52,12 @@ export async function bundle(folder, edits = []) {
   const stale = uses.findIndex((count) => count !== 1);
   if (stale >= 0)
     throw new Error(`the source has this ${uses[stale]} times, and must have it once: ${edits[stale][0]}`);
-  return outfile;
+  return outputFiles[0].text;
+}
+
+/** Throws where an edit no longer fits the source. */
+export async function checkEdits(edits) {
+  await bundle(edits.map(([text]) => [text, text]));
 }
 
 async function work(file, requests, onOutcome) {
@@ -91,7 +95,8 @@ export async function runWorlds(seeds, { jobs = 1, show = 'failures', edits, onO
   const folder = await mkdtemp(join(tmpdir(), 'tidemark-world-'));
   try {
     await symlink(join(ROOT, 'node_modules'), join(folder, 'node_modules'));
-    const file = await bundle(folder, edits);
+    const file = join(folder, 'world.mjs');
+    await writeFile(file, await bundle(edits));
     // The jobs share one generator, so one that stops ends it for all.
     const requests = (function* () {
       for (const seed of seeds) yield { seed, show };
