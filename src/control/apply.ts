@@ -110,7 +110,14 @@ function carriedOver({ spec: before, state }: NodeRecord, after: NodeSpec, now: 
   // Only the address that gave a list would ever correct it.
   return sameContent(was, is)
     ? kept
-    : { ...kept, ready: undefined, unready: undefined, lastListed: undefined, statusFailing: undefined };
+    : {
+        ...kept,
+        ready: undefined,
+        unready: undefined,
+        leftListAt: undefined,
+        lastListed: undefined,
+        statusFailing: undefined,
+      };
 }
 
 /** Says which nodes the document points at another target, in events and warnings. Returns the message for each. */

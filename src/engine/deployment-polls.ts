@@ -49,7 +49,7 @@ function makersOf(topology: Topology, services: PollServices, clock: Clock): Pol
     () => madeFrom('jmx', topology, jmxPolls(topology, intake, services, clock)),
     () => madeFrom('scrape', topology, scrapePolls(topology, intake, services)),
     () => madeFrom('queries', topology, queryPolls(topology, intake, services, clock)),
-    () => madeFrom('driver', topology, targetPolls(topology, drivers, store)),
+    () => madeFrom('driver', topology, targetPolls(topology, drivers, store, clock)),
   ];
 }
 

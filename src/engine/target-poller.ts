@@ -9,6 +9,7 @@ import { addressOf } from '../model/target-address.js';
 import type { Poll } from '../sources/poller.js';
 import type { DeploymentChange } from '../store/change.js';
 import type { Store } from '../store/store.js';
+import type { Clock } from '../util/clock.js';
 import { groupBy } from '../util/collections.js';
 import { adoption, hasMoved, SECRET_ADDRESS, staleFor, targetChanged } from '../workflow/adoption.js';
 import { deathWatch } from './death-watch.js';
@@ -16,19 +17,29 @@ import { deathWatch } from './death-watch.js';
 /** Seconds between looks at a secret in the address of a target that has no status. */
 const ADDRESS_INTERVAL = 10;
 
-type Lists = Pick<NodeState, 'ready' | 'unready' | 'lastListed' | 'statusFailing'>;
+type Lists = Pick<NodeState, 'ready' | 'unready' | 'leftListAt' | 'lastListed' | 'statusFailing'>;
 
 /** @param found Undefined where the target did not answer. */
-function listsAfter(state: NodeState, found: TargetStatus | undefined): Lists {
+function listsAfter(state: NodeState, found: TargetStatus | undefined, now: number): Lists {
   const earlier = state.ready ? [...state.ready, ...(state.unready ?? [])] : state.lastListed;
   // An old list is not trusted, but it still says which instances have been ready.
   if (!found || found.listFailure)
-    return { ready: undefined, unready: undefined, lastListed: earlier, statusFailing: true };
+    return {
+      ready: undefined,
+      unready: undefined,
+      leftListAt: state.leftListAt,
+      lastListed: earlier,
+      statusFailing: true,
+    };
   const { ready } = found;
   const [wereReady, areReady] = [new Set(earlier), new Set(ready)];
   const failing = [...(found.unready ?? []), ...(found.notReady ?? []).filter((name) => wereReady.has(name))];
   const unready = [...new Set(failing)].filter((name) => !areReady.has(name)).sort();
+  // Such a list cannot say whether one that has left it is gone, or is too busy to pass its check.
+  const isShort = ready && !found.unready && !found.notReady && ready.length < found.count;
+  const hasLeft = earlier?.some((name) => !areReady.has(name));
   return {
+    leftListAt: isShort ? (hasLeft ? now : state.leftListAt) : undefined,
     ready,
     unready: ready && unready.length > 0 ? unready : undefined,
     lastListed: undefined,
@@ -37,13 +48,19 @@ function listsAfter(state: NodeState, found: TargetStatus | undefined): Lists {
 }
 
 function hasLists(state: NodeState, lists: Lists): boolean {
-  return (['ready', 'unready', 'lastListed', 'statusFailing'] as const).every(
+  return (['ready', 'unready', 'leftListAt', 'lastListed', 'statusFailing'] as const).every(
     (key) => JSON.stringify(state[key]) === JSON.stringify(lists[key]),
   );
 }
 
 /** One look at a node's target. `seen` is the node as it was before the target was asked anything. */
-async function follow(seen: NodeRecord, driver: CountDriver, store: Store, signal: AbortSignal): Promise<void> {
+async function follow(
+  seen: NodeRecord,
+  driver: CountDriver,
+  store: Store,
+  clock: Clock,
+  signal: AbortSignal,
+): Promise<void> {
   const { state } = seen;
   // An execution that ran while the target was being asked makes its answer worthless.
   const update = (body: (change: DeploymentChange, node: NodeRecord) => Promise<unknown>): Promise<unknown> =>
@@ -54,7 +71,7 @@ async function follow(seen: NodeRecord, driver: CountDriver, store: Store, signa
   const save = (changes: Partial<NodeState>): Promise<unknown> =>
     update((change, node) => change.saveNode({ ...node, state: { ...node.state, ...changes } }));
   const unanswered = async (error: unknown): Promise<never> => {
-    const lists = listsAfter(state, undefined);
+    const lists = listsAfter(state, undefined, clock.now());
     if (!signal.aborted && !hasLists(state, lists)) await save(lists);
     throw error;
   };
@@ -75,7 +92,7 @@ async function follow(seen: NodeRecord, driver: CountDriver, store: Store, signa
   }
 
   const found = await driver.status.read(signal).catch(unanswered);
-  const lists = listsAfter(state, found);
+  const lists = listsAfter(state, found, clock.now());
   const confirms = found.count === state.count && target === state.target && !state.uncertain;
   if (!confirms || state.backoff?.unread || !hasLists(state, lists))
     await update(async (change, node) => {
@@ -93,6 +110,7 @@ export function* targetPolls(
   { deployment, nodes, instances }: Topology,
   drivers: DriverFactory,
   store: Store,
+  clock: Clock,
 ): Iterable<Poll> {
   const instancesOf = groupBy(instances, ({ node }) => node);
   for (const node of nodes) {
@@ -107,7 +125,7 @@ export function* targetPolls(
         label: `the target's ${driver.status ? 'status' : 'address'}`,
         source: 'target',
         interval: driver.status?.interval ?? ADDRESS_INTERVAL,
-        run: async (signal) => (node.heldBy === undefined ? follow(node, driver, store, signal) : undefined),
+        run: async (signal) => (node.heldBy === undefined ? follow(node, driver, store, clock, signal) : undefined),
       };
     }
   }

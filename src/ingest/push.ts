@@ -249,6 +249,13 @@ export class Push implements LineSink {
     const { receipt } = this;
     // Markers follow an instance that is removed, so it is no news that they match nothing.
     if (endsSeries(value)) return;
+    const { aim } = mismatch;
+    if (aim)
+      for (const node of aim.nodes)
+        this.names.refused.note(
+          { deployment: aim.deployment, node, instance: undefined, metric: aim.metric },
+          mismatch,
+        );
     if (mismatch === OUT_OF_SCOPE) {
       receipt.outOfScope = true;
       this.reject(mismatch(), line, name);

@@ -35,7 +35,7 @@ export function retimed(state: NodeState, retime: Retime): NodeState {
     return { ...wait, since, until: wait.until + (since - wait.since) };
   };
   const { installedAt, lastChange, pin, pause, backoff, uncertain, outsideChanges, triggeredAt, heals } = state;
-  const { triggerCooldownUntil } = state;
+  const { triggerCooldownUntil, leftListAt } = state;
   return {
     ...state,
     ...(installedAt !== undefined && { installedAt: past(installedAt) }),
@@ -50,6 +50,7 @@ export function retimed(state: NodeState, retime: Retime): NodeState {
     ...(pause && { pause: mapValues(pause, ending) }),
     ...(backoff && { backoff: ending(backoff) }),
     ...(uncertain && { uncertain: { ...uncertain, since: past(uncertain.since) } }),
+    ...(leftListAt !== undefined && { leftListAt: past(leftListAt) }),
     ...(outsideChanges && { outsideChanges: outsideChanges.map(past) }),
     ...(triggeredAt && { triggeredAt: mapValues(triggeredAt, past) }),
     ...(triggerCooldownUntil !== undefined && { triggerCooldownUntil: retime(triggerCooldownUntil, false) }),

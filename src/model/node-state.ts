@@ -48,6 +48,8 @@ export interface NodeState {
   ready?: string[];
   /** Those that have been ready, still exist, and are not ready now. Their load counts toward scale-out. */
   unready?: string[];
+  /** Where the target lists only the ready ones: when one last left that list, while it is still short of the count. */
+  leftListAt?: number;
   /** Set in place of those two while the target fails to list its instances: their names at the last listing. */
   lastListed?: string[];
   /** Set while polls of the target fail, or give its count without its instances. */
@@ -127,7 +129,7 @@ export function withUnknownOutcome(state: NodeState, to: number, now: number): N
 
 /** The node once its driver points at another target, of which nothing is known yet. */
 export function withNewTarget(state: NodeState, now: number): NodeState {
-  const { ready, unready, lastListed, statusFailing, outsideChanges, backoff, ...kept } = state;
+  const { ready, unready, leftListAt, lastListed, statusFailing, outsideChanges, backoff, ...kept } = state;
   const lastChange = state.lastChange && { ...state.lastChange, from: undefined };
   return { ...withUnknownOutcome(kept, state.count, now), lastChange, target: NEW_TARGET };
 }

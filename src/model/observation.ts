@@ -28,7 +28,7 @@ export interface InstanceObservation extends InstanceLife {
 
 /** Why a reading is not whole. Readings without a flaw are whole where they have a value, and else absent. */
 export interface Flaw {
-  code: 'source_failing' | 'awaiting_poll' | 'surplus_reporters';
+  code: 'source_failing' | 'awaiting_poll' | 'surplus_reporters' | 'left_list';
   quality: 'partial' | 'failed' | 'absent';
   cause: string;
   /** Absent where it concerns all of the rule's readings. */

@@ -52,6 +52,11 @@ export function checkPolicies(
     if (policy.type !== 'target') return;
     if (policy.aggregate && policy.scope === 'instance')
       warnings.push({ path: [...path, 'aggregate'], message: 'has no effect with "scope: instance"' });
+    const { driver } = node;
+    if (policy.aggregate === 'average' && driver.type === 'webhook' && !driver.status_url && node.warmup === 0) {
+      const message = `the target of node "${name}" lists no instances, so those that are still starting are ordered again, up to its max; give it a "status_url" with "ready", or a "warmup" that covers their boot`;
+      warnings.push({ path: [...path, 'aggregate'], message });
+    }
     const nodeLevel = policy.scope ? policy.scope === 'node' : own(node.queries ?? {}, policy.metric) !== undefined;
     const message = nodeLevel && !policy.aggregate ? averageTakenForTotal(policy.metric, node) : undefined;
     if (message) warnings.push({ path: [...path, 'metric'], message });

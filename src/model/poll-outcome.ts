@@ -24,7 +24,7 @@ export interface PollOutcome extends NodeRef {
 }
 
 export interface QueryReading {
-  /** Undefined for an empty result, null, NaN or an infinity. */
+  /** Undefined for an empty result, null or NaN. */
   value: number | undefined;
   /** Why the answer may lack some of the data, if the server says that it may. */
   partial: string | undefined;

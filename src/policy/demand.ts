@@ -62,7 +62,7 @@ function sortSilent(absences: readonly Absence[]): Record<'stopped' | 'unheard' 
  * but the replacements are bounded by the load and not by the count: where 3 report and 5 are needed, it asks for 7
  * however many stay silent. It takes no memory to hold to that, so a restart orders nothing again.
  *
- * Toward scale-in, a silent instance may be carrying load that nobody sees.
+ * Toward scale-in, a silent instance may be carrying load that nobody sees, and is taken to carry as much as the others.
  */
 export function neededWithAbsences(
   { each, tolerance, needed }: Sizing,
@@ -79,9 +79,9 @@ export function neededWithAbsences(
 
   // Once those that report have room to spare, an order that never came is taken to carry nothing.
   const loadHasGone = lastChange?.direction === 'out' && load < reporting * each * (1 - tolerance);
-  const unseen = unheard + (loadHasGone ? 0 : awaited);
+  const unseen = stopped + unheard + (loadHasGone ? 0 : awaited);
   const likelyLoad = (load * (reporting + unseen)) / Math.max(1, reporting);
-  const kept = stopped + (unseen > 0 ? Math.max(base, instancesFor(likelyLoad, each)) : base);
+  const kept = unseen > 0 ? Math.max(base, instancesFor(likelyLoad, each)) : base;
   // A replacement stays while it is needed, or each restart would drop it and then order it again.
   const onOrder = base + Math.min(absences.filter(isPending).length, Math.max(0, base - reporting));
   return Math.min(count, Math.max(replaced, onOrder, kept));

@@ -124,6 +124,7 @@ function describeRule(code: RuleReasonCode, assessment: Assessment, now: number)
       return describeGuard(assessment);
     case 'source_failing':
     case 'awaiting_poll':
+    case 'left_list':
     case 'surplus_reporters':
       return describeFlaws(code, assessment);
     case 'awaiting_capacity':

@@ -69,7 +69,9 @@ function demandOfAverage(
   const most = average.load * Math.max(1, extremeOf(sizes.in));
   const outward = count === 0 ? Math.min(1, average.needed) : sizing.needed(least, count);
   if (outward > count) return { load: least, needed: outward, sizes };
-  return { load: most, needed: Math.min(count, sizing.needed(most, count)), sizes };
+  // Instances that are missing are not given up while those that serve are over the target.
+  const needed = average.load > sizing.each ? count : Math.min(count, sizing.needed(most, count));
+  return { load: most, needed, sizes };
 }
 
 /** Headroom is never quite 0, and would keep one instance for ever. */

@@ -4,7 +4,7 @@ import type { Flaw, FleetSize, InstanceLife, InstanceObservation, RuleObservatio
 import type { InstanceState } from '../model/records.js';
 import type { Rule } from '../model/rule.js';
 import type { PollLedger } from './poll-ledger.js';
-import { Roster } from './roster.js';
+import { leftListFlaws, Roster } from './roster.js';
 import type { Series } from './series.js';
 import { observeSource } from './silence.js';
 import { Source } from './source.js';
@@ -121,9 +121,13 @@ export class NodeWindows {
 
   observe(rule: Rule, now: number): RuleObservation {
     const listeningSince = this.listeningSince.get(rule.metric) ?? now;
-    if (this.readsWholeNode(rule, now)) {
-      const instances = [observeSource(this.whole, rule, now)];
-      return { scope: 'node', listeningSince, instances, flaws: this.flawsOf(rule, instances, false) };
+    const whole = this.nodeSource(rule, now);
+    if (whole) {
+      const instances = [observeSource(whole, rule, now)];
+      // An average is of the instances too. A total is the same whichever of them serve.
+      const isAverage = rule.role.kind === 'target' && rule.role.aggregate === 'average';
+      const flaws = isAverage ? leftListFlaws(rule, this.shape.state, now) : undefined;
+      return { scope: 'node', listeningSince, instances, flaws: this.flawsOf(rule, instances, false, flaws) };
     }
     if (!this.shape.instances) {
       const { instances, flaws } = this.observeReporters(rule, now);
@@ -136,14 +140,10 @@ export class NodeWindows {
 
   /** What a rule leaves out of the samples that arrive for it, in words. */
   ignoredBy(rule: Rule, now: number): string | undefined {
-    if (this.readsWholeNode(rule, now)) return undefined;
+    if (this.nodeSource(rule, now)) return undefined;
     if (!rule.scope && this.whole.windowOf(rule)?.isFresh(now))
       return `node-level samples of ${rule.metric} are ignored, because instances send it too; "scope: node" reads them instead`;
-    const spare = this.rosters.get(rule)?.longSpare(this.sources.values(), now);
-    return (
-      spare &&
-      `more send ${rule.metric} than the count of ${this.shape.state.count}, so the lowest are left out: ${spare}`
-    );
+    return this.rosters.get(rule)?.leftOut([...this.sources.values()], now);
   }
 
   /** Undefined where the driver does not say which instances serve. */
@@ -198,6 +198,19 @@ export class NodeWindows {
     return flaws.length > 0 ? flaws : undefined;
   }
 
+  /** Undefined where the rule reads the instances. */
+  private nodeSource(rule: Rule, now: number): Source | undefined {
+    if (this.readsWholeNode(rule, now)) return this.whole;
+    if (rule.scope || this.shape.instances) return undefined;
+    return this.rosterOf(rule).loneSender(this.sources.values(), this.shape.state, now);
+  }
+
+  private rosterOf(rule: Rule): Roster {
+    const roster = this.rosters.get(rule) ?? new Roster(rule);
+    this.rosters.set(rule, roster);
+    return roster;
+  }
+
   /** By default, node-level samples never outrank the instances' own, even while those are silent, unless there are none. */
   private readsWholeNode(rule: Rule, now: number): boolean {
     if (rule.scope) return rule.scope === 'node';
@@ -220,8 +233,6 @@ export class NodeWindows {
     const forgetBefore = now - FORGET_REPORTER_AFTER - 2 * Math.max(...this.spans.values());
     for (const [name, source] of this.sources)
       if (source.lastArrival < forgetBefore && this.sources.delete(name)) source.abandon();
-    const roster = this.rosters.get(rule) ?? new Roster(rule);
-    this.rosters.set(rule, roster);
-    return roster.observe(this.sources.values(), this.shape.state, now);
+    return this.rosterOf(rule).observe(this.sources.values(), this.shape.state, now);
   }
 }

@@ -27,6 +27,13 @@ function namesOf(reporters: readonly Reporter[]): string {
   );
 }
 
+/** A guard protects work in progress, so for it such an instance is never given up. */
+export function leftListFlaws(rule: Rule, { leftListAt }: NodeState, now: number): Flaw[] {
+  if (leftListAt === undefined || (rule.role.kind !== 'guard' && now >= leftListAt + rule.lostAfter)) return [];
+  const cause = "instances that were ready have left the target's list, and may still be at work";
+  return [{ code: 'left_list', quality: 'partial', cause }];
+}
+
 /**
  * For one rule under a count driver, fills the count's places from whoever reports. With too many reporters the
  * highest values get the places, so that neither a stranger nor a replaced pod adds to the load or lowers it.
@@ -42,9 +49,27 @@ export class Roster {
   /** When the target last listed each reporter. */
   private readonly listedAt = new WeakMap<Source, number>();
   /** When each reporter that had no place was first and last without one. */
-  private readonly spare = new WeakMap<Source, { since: number; last: number }>();
+  private spare = new WeakMap<Source, { since: number; last: number }>();
+  /** Set once a listed instance has sent the metric. From then on, no outsider speaks for the node. */
+  private listedSend = false;
+  private lone: Source | undefined;
 
   constructor(private readonly rule: Rule) {}
+
+  /** The one sender of the metric, where the target's list shows that it is no instance, such as a queue's broker. */
+  loneSender(sources: Iterable<Source>, { count, ready, unready }: NodeState, now: number): Source | undefined {
+    if (this.listedSend || !(ready || this.lone)) return undefined;
+    const senders = [...sources].filter((source) => source.windowOf(this.rule));
+    if (ready && senders.length > 0) {
+      const listed = new Set([...ready, ...(unready ?? [])]);
+      this.listedSend = senders.some((source) => listed.has(source.life.instance) || this.listedAt.has(source));
+    }
+    const [fresh, rival] = senders.filter((source) => source.windowOf(this.rule)?.isFresh(now));
+    if (this.listedSend || rival) this.lone = undefined;
+    // While no instance is ready, the sender may be the first one, on its way up.
+    else if (fresh && ready && (ready.length > 0 || count === 0 || this.lone)) this.lone = fresh;
+    return this.lone;
+  }
 
   observe(sources: Iterable<Source>, state: NodeState, now: number): Pick<RuleObservation, 'instances' | 'flaws'> {
     const { count, unready = [], lastListed } = state;
@@ -54,6 +79,8 @@ export class Roster {
     const warming: Reporter[] = [];
     const silent: Reporter[] = [];
     const unlisted: Reporter[] = [];
+    // Where someone else has raised the count, those that seemed to be beyond it were its instances.
+    if (count > this.count && state.lastChange?.outAfter !== undefined) this.spare = new WeakMap();
     this.awaited += count - this.count;
     this.count = count;
     for (const source of sources) {
@@ -72,7 +99,7 @@ export class Roster {
 
     const dropped = this.droppedOff(unlisted, count - (listed?.size ?? count));
     valued.push(...dropped);
-    const flaws = this.seat(valued, warming, now);
+    const flaws = [...this.seat(valued, warming, now), ...leftListFlaws(this.rule, state, now)];
     if (lastListed)
       flaws.push({ code: 'source_failing', quality: 'partial', cause: 'the target fails to list its instances' });
     const vacant = count - valued.length;
@@ -96,17 +123,26 @@ export class Roster {
     return { instances, flaws: flaws.length > 0 ? flaws : undefined };
   }
 
-  /** The names of those that have long reported beyond the count, and still do. */
-  longSpare(sources: Iterable<Source>, now: number): string | undefined {
-    const spare = [...sources].filter(
-      (source) => this.wasLongSpare(source, now) && this.spare.get(source)?.last === now,
+  /** Says whose samples have long been left out, and still are. */
+  leftOut(sources: readonly Source[], now: number): string | undefined {
+    const { metric, window } = this.rule;
+    const named = (some: readonly Source[]): string =>
+      listNames(
+        some.map(({ life }) => life.instance),
+        3,
+      );
+    const spare = sources.filter((source) => this.wasLongSpare(source, now) && this.spare.get(source)?.last === now);
+    if (spare.length > 0)
+      return `more send ${metric} than the count of ${this.count}, so the lowest are left out: ${named(spare)}`;
+    const steady = sources.filter(
+      (source) => source.windowOf(this.rule)?.isFresh(now) && now > source.life.createdAt + 2 * window,
     );
-    return spare.length > 0
-      ? listNames(
-          spare.map(({ life }) => life.instance),
-          3,
-        )
-      : undefined;
+    const hint = 'if it is a value of the whole node, give "scope: node"';
+    if (!this.listed)
+      return steady.length === 1 && this.count > 1 ? `only ${named(steady)} sends ${metric}; ${hint}` : undefined;
+    const strangers = steady.filter((source) => !this.listedAt.has(source));
+    if (strangers.length === 0) return undefined;
+    return `samples of ${metric} from ${named(strangers)} are left out, since the target lists no such instance as ready`;
   }
 
   private followList({ ready, unready = [] }: NodeState, now: number): ReadonlySet<string> | undefined {

@@ -49,7 +49,7 @@ function prometheusValue(answer: unknown): number | undefined {
   const [, text] = listOf(member(series, 'value'));
   if (typeof text !== 'string') throw new Error('it gives no plain number; read a histogram with histogram_count()');
   const value = parseDecimal(text);
-  if (value === undefined && !/^[+-]?(?:nan|inf)/i.test(text))
+  if (value === undefined && !/^[+-]?nan/i.test(text))
     throw new Error(`it gives ${quote(text)}, which is not a number`);
   return value;
 }

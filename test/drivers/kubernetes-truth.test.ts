@@ -9,6 +9,7 @@ import { movedKeys } from '../../src/model/target-address.js';
 import { OutboundPolicy } from '../../src/net/outbound.js';
 import { openSqlite } from '../../src/store/sqlite.js';
 import { Store } from '../../src/store/store.js';
+import { systemClock } from '../../src/util/clock.js';
 import { tempDir } from '../support/basics.js';
 import { ManualClock } from '../support/clock.js';
 import { CPU, specOf } from '../support/documents.js';
@@ -101,7 +102,7 @@ test('pods that have been ready are remembered in the state, and a failed listin
   // Each poll is made anew from the stored state, as after a restart.
   const poll = async (...pods) => {
     cluster.state.pods = pods;
-    return [...targetPolls(await store.topology(ref), () => driver, store)][0].run(signal);
+    return [...targetPolls(await store.topology(ref), () => driver, store, systemClock)][0].run(signal);
   };
   const failing = (name, rest = {}) => pod(name, { ready: false, ...rest });
   await poll(pod('a'), pod('b'), pod('c'), failing('new'));

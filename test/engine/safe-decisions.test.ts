@@ -88,3 +88,34 @@ test('an instance that stays unready is missing capacity, whatever the policies 
   target.status = { count: 2, ready: ['a', 'b'] };
   await server.tickUntil(async () => !(await isShown()));
 });
+
+test('pods that drop off a list of the ready ones hold back scale-in until they are lost', async () => {
+  const target = await startTarget();
+  target.status = { count: 3, ready: ['a', 'b', 'c'] };
+  const server = await startTestServer();
+  const driver = { type: 'webhook', url: target.url, status_url: target.url, status_interval: 1 };
+  await server.apply(shop({ node: { driver }, policy: { window: 2, lost_after: 40 } }));
+  await server.run(4, { a: 50, b: 50, c: 50 });
+  target.status = { count: 3, ready: ['a'] };
+  await server.tickUntil(async () => (await server.codes()).includes('left_list'));
+  await server.run(25, { a: 1 });
+  expect(await server.actions()).toEqual([]);
+  await server.run(20, { a: 1 });
+  expect((await server.actions())[0]).toEqual([3, 1]);
+});
+
+test.each([
+  [{ node: 'web', instance: 'ip-10-0-0-1' }, 2],
+  [{ host: 'ip-10-0-0-1' }, 2],
+  [{ node: 'web', instance: 'web_9' }, 1],
+])('under "missing: zero", samples of %j that match nothing leave a count of %i', async (names, count) => {
+  const server = await startTestServer();
+  await server.apply(shop({ policy: { window: 2, missing: 'zero' } }));
+  for (let second = 0; second < 8; second++) {
+    await server.ok('POST', '/metrics', [{ deployment: 'shop', ...names, metric: 'cpu', value: 95 }]);
+    await server.tick();
+  }
+  await server.idle();
+  expect(await server.count()).toBe(count);
+  expect((await server.explain()).conditions.includes('source_failing')).toBe(count === 2);
+});

@@ -62,6 +62,7 @@ test.each([
   [vector([], { warnings: ['no store'] }), 'partial', 'no store'],
   [vector(['5'], { isPartial: true }), 'partial 5', 'in part'],
   [vector([], { status: 'error' }), 'failed', 'with an error'],
+  [vector(['+Inf']), 'failed', '"+Inf", which is not a number'],
   [vector(['many']), 'failed', 'not a number'],
   [{ data: { resultType: 'vector' } }, 'failed', 'no result'],
   [[503, 'busy'], 'failed', 'answered 503'],

@@ -124,3 +124,35 @@ describe("the node's own state", () => {
     ['unless the policy still wants one', { uncertain: { to: 3 }, ...backoff('in') }, 0, [30, 4, 3]],
   ])('%s', (_name, state, cpu, action) => expect(first(state, cpu)).toEqual(action));
 });
+
+describe('a sender that the target does not list', () => {
+  test('speaks for the node where it is the only one', () => {
+    const rig = new Rig(sized(3, TARGET), READY);
+    rig.run(8, () => ({ broker: 360 }));
+    rig.state.ready = Object.keys(pods(6));
+    rig.run(30, () => ({ broker: 100 }));
+    expect([counts(rig)[0], counts(rig).at(-1)]).toEqual([6, 2]);
+  });
+
+  test.each([
+    ['has a rival', () => ({ broker: 1, other: 1 })],
+    ['outlasts listed pods that sent the metric', (now) => ({ broker: 1, ...(now < 9 && pods(3, 60)) })],
+  ])('lowers nothing where it %s', (_name, feed) => {
+    const rig = new Rig(sized(3, TARGET), READY);
+    rig.run(50, () => feed(rig.now));
+    expect(counts(rig)).toEqual([]);
+  });
+});
+
+test('a target policy gives up lost instances once the load has gone, however many they are', () => {
+  const document = sized(4, TARGET, { driver: { type: 'none' } });
+  const actions = simulate(document, 200, (second) => (second < 10 ? fromAll(60) : { web_1: 5 }));
+  expect(actions.map(([, , to]) => to)).toEqual([2]);
+  expect(actions[0][0]).toBeGreaterThan(70);
+});
+
+test('a target on an average keeps its count while those that serve are over the target', () => {
+  const rig = new Rig(sized(10, { ...TARGET, scope: 'node', aggregate: 'average' }), READY);
+  rig.run(100, () => ({ _: 95 }));
+  expect(counts(rig)).toEqual([]);
+});

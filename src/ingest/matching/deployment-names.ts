@@ -15,6 +15,9 @@ export interface Place {
   instance: string | undefined;
 }
 
+/** In a deployment with more nodes, a sample that names none says too little about any. */
+const MOST_MEANT = 10;
+
 /** Every name by which agents may address one deployment, under one version of its document. */
 export class DeploymentNames {
   readonly id: string;
@@ -108,6 +111,12 @@ export class DeploymentNames {
       this.instances.hasLeft(node, key) ||
       (this.listedHosts.get(key) ?? []).some((listed) => listed.node === node)
     );
+  }
+
+  /** The nodes that an unknown sender may belong to. One that was an instance and has been removed belongs to none. */
+  meantBy(node: string | undefined, sender: string): string[] {
+    const nodes = node === undefined ? (this.takesAny.size <= MOST_MEANT ? [...this.takesAny.keys()] : []) : [node];
+    return nodes.some((each) => !this.hasNode(each) || this.isAbsentInstance(sender, each)) ? [] : nodes;
   }
 
   /** Undefined too for an instance of a node that the document has dropped. */

@@ -20,7 +20,11 @@ export interface Match extends Place {
 }
 
 /** Says why a name matches nothing. It is a function because few of them are ever shown. */
-export type Mismatch = () => string;
+export interface Mismatch {
+  (): string;
+  /** Where the sample was meant to go, if it names a deployment and a metric that its policies read. */
+  aim?: { deployment: string; nodes: readonly string[]; metric: string };
+}
 
 export const OUT_OF_SCOPE: Mismatch = () => 'this token may push only to the deployment that it was made for';
 
@@ -210,9 +214,11 @@ export class Directory {
       if (places.length === 0 && names && node !== undefined) return this.matchStranger(names, node, host, metric);
       place = onlyOne(places, host);
     }
-    return typeof place === 'function'
-      ? place
-      : { deployment: place.deployment, node: place.node, instance: place.instance, metric };
+    if (typeof place !== 'function')
+      return { deployment: place.deployment, node: place.node, instance: place.instance, metric };
+    if (names?.read.has(metric))
+      place.aim = { deployment: names.id, nodes: names.meantBy(node, instance ?? host ?? ''), metric };
+    return place;
   }
 
   /** Telegraf tags everything with its host, even a queue's depth that names only its node. */

@@ -43,6 +43,7 @@ const CAN_ARISE: Record<Reason['code'], boolean> = {
   flapping: true,
   fallback: true,
   surplus_reporters: true,
+  left_list: true,
   source_failing: false,
   awaiting_poll: false,
   count_uncertain: false,
