@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { dirname, join, relative } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ROOT } from './support/basics.js';
 
@@ -35,17 +35,24 @@ const LAYERS = [
 ];
 const SOURCE = join(ROOT, 'src');
 
+/** What a driver or source is, as opposed to its code, is part of the model. */
+const isDefinition = (file) => /^(drivers|sources)\/(list|(\w+\/)?definition)\.ts$/.test(file);
+
+function importsOf(file) {
+  const text = readFileSync(join(SOURCE, file), 'utf8');
+  // A definition may name the types of its code, and load it on first use.
+  const pattern = isDefinition(file)
+    ? /^(?:import|export) (?!type )[^;]*? from '(\.[^']+)\.js'/gm
+    : /(?:from |import\()'(\.[^']+)\.js'/g;
+  return [...text.matchAll(pattern)].map(([, target]) => join(dirname(file), `${target}.ts`));
+}
+
 const imports = new Map(
   readdirSync(SOURCE, { recursive: true, encoding: 'utf8' })
     .filter((file) => /\.tsx?$/.test(file))
-    .map((file) => [
-      file.replace(/x$/, ''),
-      [...readFileSync(join(SOURCE, file), 'utf8').matchAll(/(?:from |import\()'(\.[^']+)\.js'/g)].map(([, target]) =>
-        relative(SOURCE, join(SOURCE, dirname(file), `${target}.ts`)),
-      ),
-    ]),
+    .map((file) => [file.replace(/x$/, ''), importsOf(file)]),
 );
-const layerOf = (file) => LAYERS.indexOf(file.split('/')[0]);
+const layerOf = (file) => LAYERS.indexOf(isDefinition(file) ? 'model' : file.split('/')[0]);
 
 test('imports point one way, toward the model', () => {
   expect(imports.get('policy/decide.ts')).toContain('model/rule-set.ts');

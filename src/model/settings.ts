@@ -1,0 +1,79 @@
+import * as z from 'zod';
+import { isJsonObject } from '../util/json.js';
+import { httpUrl, positiveDuration, scalarText } from './schema-parts.js';
+import { orSecret } from './secret-text.js';
+
+/* How a plug-in describes its keys in a document. It is plain data, so that no schema library is part of the promise. */
+
+interface ValueTypes {
+  text: string;
+  /** An http:// or https:// address. */
+  url: string;
+  number: number;
+  integer: number;
+  boolean: boolean;
+  /** Written as `30s` or `5m`, and read as seconds. */
+  duration: number;
+}
+
+export interface Setting {
+  type: keyof ValueTypes;
+  /** Shown by editors. */
+  description: string;
+  /** As a document would write it. A key with neither this nor `optional` is required. */
+  default?: string | number | boolean;
+  optional?: boolean;
+  /** Whether text or a URL may be given as `{ get_secret: KEY }`. The plug-in gets the secret's value. */
+  secret?: boolean;
+}
+
+export type Settings = Record<string, Setting>;
+
+export type ValuesOf<Given extends Settings> = {
+  [Key in keyof Given]: ValueTypes[Given[Key]['type']] | (Given[Key] extends { optional: true } ? undefined : never);
+};
+
+const SCHEMAS = {
+  text: scalarText,
+  url: httpUrl,
+  number: z.number(),
+  integer: z.int(),
+  boolean: z.boolean(),
+  duration: positiveDuration,
+} satisfies Record<Setting['type'], z.ZodType>;
+
+const settingSchema = z
+  .strictObject({
+    type: z.enum(Object.keys(SCHEMAS) as Setting['type'][]),
+    description: z.string().min(1),
+    default: z.union([z.string(), z.number(), z.boolean()]).optional(),
+    optional: z.boolean().optional(),
+    secret: z.boolean().optional(),
+  })
+  .refine(({ type, secret }) => !secret || type === 'text' || type === 'url', 'only text and a url can be secret')
+  .refine((given) => SCHEMAS[given.type].optional().safeParse(given.default).success, 'its default is not of its type');
+
+/** For plug-ins that no compiler has checked. It throws an Error that names the setting. */
+export function checkSettings(settings: unknown): asserts settings is Settings {
+  if (!isJsonObject(settings)) throw new Error('settings must be an object');
+  for (const [key, setting] of Object.entries(settings)) {
+    if (!/^[a-z][a-z0-9_]*$/.test(key)) throw new Error(`settings.${key}: a key is lower-case letters, digits and "_"`);
+    const [issue] = settingSchema.safeParse(setting).error?.issues ?? [];
+    if (issue) throw new Error(`${['settings', key, ...issue.path].join('.')}: ${issue.message}`);
+  }
+}
+
+function schemaOf({ type, secret, optional, default: fallback }: Setting): z.ZodType {
+  const plain: z.ZodType = SCHEMAS[type];
+  const schema: z.ZodType = secret ? orSecret(plain as z.ZodType<string>) : plain;
+  if (fallback !== undefined) return schema.default(plain.parse(fallback));
+  return optional ? schema.optional() : schema;
+}
+
+export function settingsShape(settings: Settings): Record<string, z.ZodType> {
+  return Object.fromEntries(Object.entries(settings).map(([key, setting]) => [key, schemaOf(setting)]));
+}
+
+export function settingsNotes(settings: Settings): Record<string, string> {
+  return Object.fromEntries(Object.entries(settings).map(([key, { description }]) => [key, description]));
+}
