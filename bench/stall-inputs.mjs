@@ -109,6 +109,38 @@ export const inputCases = {
     limit: 100_000,
     prepare: (server, size) => upload(server, blueprint(10, size / 10)).then(() => () => create(server)),
   },
+  'aliased-text': {
+    unit: 'MiB',
+    usual: 1,
+    limit: 31,
+    prepare: (server, size) => {
+      const first = `  first: &n {driver: {type: script, env: {A: ${'x'.repeat(2 ** 16)}}}}\n`;
+      return () => install(server, `deployment: big\nnodes:\n${first}${lines(16 * size - 1, (n) => `  n${n}: *n`)}`);
+    },
+  },
+  links: {
+    unit: 'instances at each end',
+    usual: 100,
+    limit: 3000,
+    async prepare(server, size) {
+      const related = 'relationships: [{type: cloudify.relationships.connected_to, target: n0}]';
+      await upload(
+        server,
+        `${blueprint(1, size)}  n1: {type: cloudify.nodes.Compute, instances: {deploy: ${size}}, ${related}}\n`,
+      );
+      await create(server);
+      const body = JSON.stringify({ deployment_id: 'big', workflow_id: 'install' });
+      return async () =>
+        server.ended(JSON.parse(await expect(server, 201, 'POST', `${API}/executions`, body, 'application/json')));
+    },
+  },
+  'snapshot-upload': {
+    unit: 'MiB',
+    usual: 10,
+    limit: 500,
+    prepare: (server, size) => () =>
+      expect(server, 400, 'PUT', `${API}/snapshots/s/archive`, Buffer.alloc(size * 2 ** 20), 'application/gzip'),
+  },
   'archive-files': archive({ unit: 'files', usual: 200, limit: 9990 }, 201, (size) => ({
     'blueprint.yaml': blueprint(1),
     ...Object.fromEntries(times(size, (n) => [`f${n}.txt`, 'text'])),

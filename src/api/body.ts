@@ -23,6 +23,7 @@ const DECODERS = new Map<string, (options: { chunkSize: number }) => Transform>(
   ['deflate', createInflate],
 ]);
 const DECODED_CHUNK_BYTES = 64 * 1024;
+const JOINED_AT_ONCE = 32 * 1024 * 1024;
 const SILENCE_SECONDS = 30;
 const QUICK_BYTES = 16 * 1024;
 const QUICK_JSON_BYTES = 1024 * 1024;
@@ -32,6 +33,16 @@ function tooLarge(mostBytes: number): TidemarkError {
     'payload_too_large_error',
     `the body is larger than the limit of ${mostBytes / 2 ** 20} MiB, once decompressed`,
   );
+}
+
+function* joined(chunks: readonly Buffer[], size: number): Generator<void, Buffer> {
+  const whole = Buffer.allocUnsafe(size);
+  let at = 0;
+  for (const chunk of chunks) {
+    at += chunk.copy(whole, at);
+    yield;
+  }
+  return whole;
 }
 
 /** After a refusal the rest flows by unkept, so that a sender gets to see the answer. */
@@ -75,7 +86,7 @@ function gather(
       SILENCE_SECONDS * 1000,
     );
     stream.on('data', take);
-    stream.on('end', () => resolve(Buffer.concat(stop())));
+    stream.on('end', () => resolve(size > JOINED_AT_ONCE ? inTurns(joined(stop(), size)) : Buffer.concat(stop())));
     stream.on('error', (error) => fail(explain(error)));
     if (stream.destroyed) fail(explain(undefined));
   });

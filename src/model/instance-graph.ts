@@ -113,9 +113,14 @@ export class InstanceGraph {
 
   /** The instances of `node` that `instance` can see: those in its own instance of the innermost group that they share. */
   peers(instance: InstanceRecord, node: string): InstanceRecord[] {
-    const holders = this.nodeLineage(node);
-    const group = this.lineage(instance).find((holder) => this.isGroup(holder.node) && holders.includes(holder.node));
+    const group = this.sharedGroup(instance, node);
     return group ? this.subtree(group).filter((member) => member.node === node) : this.instancesOf(node);
+  }
+
+  /** Instances that are in the same one have the same peers in `node`. */
+  sharedGroup(instance: InstanceRecord, node: string): InstanceRecord | undefined {
+    const holders = this.nodeLineage(node);
+    return this.lineage(instance).find((holder) => this.isGroup(holder.node) && holders.includes(holder.node));
   }
 
   /** In the order in which its relationships are declared. */
@@ -126,7 +131,7 @@ export class InstanceGraph {
     );
   }
 
-  private targets(source: InstanceRecord, { connection, target }: RelationshipSpec): InstanceRecord[] {
+  targets(source: InstanceRecord, { connection, target }: RelationshipSpec): InstanceRecord[] {
     if (connection === 'contained') return this.lineage(source).filter(({ node }) => node === target);
     const peers = this.peers(source, target);
     if (connection === 'all_to_all') return peers;

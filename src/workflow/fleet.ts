@@ -1,7 +1,8 @@
 import { isLaidOut } from '../model/deployment-spec.js';
 import { InstanceGraph, type Link } from '../model/instance-graph.js';
 import { type InstanceRecord, isCounted, type NodeRecord } from '../model/records.js';
-import { reversed, walkGraph } from '../util/graph-walk.js';
+import { type Edge, Junction, reversed, walkGraph } from '../util/graph-walk.js';
+import { pacer } from '../util/turns.js';
 import { Lifecycle, type Removal } from './lifecycle.js';
 import { failureOf, type Run } from './run.js';
 import { type LinkOperation, Tasks } from './tasks.js';
@@ -36,7 +37,7 @@ export class Fleet {
    * @param failed With it, the others go on instead, and it is given the names of those that fail.
    */
   async bringUp(names: readonly string[], failed?: Set<string>): Promise<string | undefined> {
-    const neighbours = this.neighbours(names, 'establish');
+    const neighbours = await this.neighbours(names, 'establish');
     let first: string | undefined;
     await walkGraph(this.existing(names), this.edges(names), PARALLEL_INSTANCES, async (name) => {
       const failure = await failureOf(async () => {
@@ -52,7 +53,7 @@ export class Fleet {
 
   /** Returns the first failure. Unless it insists, what a failed instance depends on is left standing. */
   async takeDown(names: readonly string[], removal: Removal): Promise<string | undefined> {
-    const neighbours = this.neighbours(names, 'unlink');
+    const neighbours = await this.neighbours(names, 'unlink');
     const insist = removal.onFailure !== 'stop';
     let first: string | undefined;
     await walkGraph(this.existing(names), reversed(this.edges(names)), PARALLEL_INSTANCES, async (name) => {
@@ -71,7 +72,7 @@ export class Fleet {
 
   /** A scale-in. Afterwards neighbours are linked to those that stayed after all, and to a new `all_to_one` target. */
   async scaleIn(names: readonly string[], removal: Removal): Promise<string | undefined> {
-    const links = [...this.neighbours(names, 'establish').values()]
+    const links = [...(await this.neighbours(names, 'establish')).values()]
       .flat()
       .map(({ source, index, target }): Unlinked => [source.instance, index, target.instance]);
     const before =
@@ -95,16 +96,24 @@ export class Fleet {
   }
 
   /** Each as [dependency, dependant]. */
-  edges(names: readonly string[]): [string, string][] {
-    return this.graph.named(names).flatMap((record) => {
-      const targets = this.graph.template(record.node)
-        ? this.graph.links(record).map(({ target }) => target.instance)
-        : [];
-      return [...targets, ...(record.parent === undefined ? [] : [record.parent])].map((first): [string, string] => [
-        first,
-        record.instance,
-      ]);
-    });
+  edges(names: readonly string[]): Edge<string>[] {
+    const { graph } = this;
+    const edges: Edge<string>[] = [];
+    const junctions = new Map<string, Junction>();
+    for (const record of graph.named(names)) {
+      if (record.parent !== undefined) edges.push([record.parent, record.instance]);
+      for (const relationship of graph.template(record.node)?.relationships ?? []) {
+        const { connection, target } = relationship;
+        const scope = connection === 'contained' ? record : graph.sharedGroup(record, target);
+        const key = [connection, target, scope?.instance].join(' ');
+        const junction = junctions.get(key) ?? new Junction();
+        if (!junctions.has(key))
+          for (const { instance } of graph.targets(record, relationship)) edges.push([instance, junction]);
+        junctions.set(key, junction);
+        edges.push([junction, record.instance]);
+      }
+    }
+    return edges;
   }
 
   private existing(names: readonly string[]): string[] {
@@ -120,11 +129,13 @@ export class Fleet {
   }
 
   /** By target, the links from started instances outside `names` that have the operation. */
-  private neighbours(names: readonly string[], operation: LinkOperation): Map<string, Link[]> {
+  private async neighbours(names: readonly string[], operation: LinkOperation): Promise<Map<string, Link[]>> {
+    const pace = pacer();
     const byTarget = new Map(names.map((name) => [name, [] as Link[]]));
     for (const source of this.graph.instances) {
       if (byTarget.has(source.instance) || !isCounted(source)) continue;
       for (const link of this.tasks.linksThatRun(source, operation)) byTarget.get(link.target.instance)?.push(link);
+      await pace();
     }
     return byTarget;
   }

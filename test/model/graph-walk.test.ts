@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { walkGraph } from '../../src/util/graph-walk.js';
+import { Junction, walkGraph } from '../../src/util/graph-walk.js';
 
 test('an item runs once, within the limit, exactly when all that it waits for have passed', async () => {
   const item = fc.nat(11);
@@ -27,4 +27,22 @@ test('an item runs once, within the limit, exactly when all that it waits for ha
       },
     ),
   );
+});
+
+test('what waits on a junction runs after all that lead to it, and not at all if one of those fails', async () => {
+  const [junction, free] = [new Junction(), new Junction()];
+  const edges = [
+    ['a', junction],
+    ['b', junction],
+    [junction, 'c'],
+    [junction, 'd'],
+    ['absent', free],
+    [free, 'e'],
+  ];
+  const walk = async (failing?) => {
+    const order = [];
+    await walkGraph(['e', 'd', 'c', 'b', 'a'], edges, 1, async (each) => order.push(each) && each !== failing);
+    return order.join('');
+  };
+  expect([await walk(), await walk('a')]).toEqual(['ebacd', 'eba']);
 });
