@@ -36,7 +36,7 @@ export function blueprint(nodes, instances = 1) {
 }
 
 export async function archiveOf(files) {
-  const { writeArchive } = await import('../dist/readers/archive.js');
+  const { writeArchive } = await import('../dist/cloudify/library/archive.js');
   return writeArchive(new Map(Object.entries(files).map(([name, text]) => [name, { bytes: Buffer.from(text) }])), 'b');
 }
 

@@ -1,4 +1,4 @@
-import { writeArchive } from '../dist/readers/archive.js';
+import { writeArchive } from '../dist/cloudify/library/archive.js';
 import { startTidemark } from './support.mjs';
 
 /** 100 hosts, each with a database and three web servers that connect to every database. */

@@ -1,7 +1,7 @@
+import { evaluateEach, type FunctionScope } from '../cloudify/intrinsics.js';
 import type { Operations } from '../model/blueprint-spec.js';
 import { relationshipsOf, templateOf } from '../model/deployment-spec.js';
 import { InstanceGraph } from '../model/instance-graph.js';
-import { evaluateEach, type FunctionScope } from '../model/intrinsics.js';
 import type { ExecutionRecord, InstanceRecord, NodeRecord, Topology } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
 import { operationNamed } from '../model/workflows.js';

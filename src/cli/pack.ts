@@ -1,13 +1,13 @@
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, posix, relative, resolve, sep } from 'node:path';
 import { dump } from 'js-yaml';
+import { BINDINGS_FILE, readBindings } from '../cloudify/blueprint/bindings.js';
+import { Folder } from '../cloudify/blueprint/folder.js';
+import { toName } from '../cloudify/convert/converted.js';
+import { digestOf, readArchive, writeArchive } from '../cloudify/library/archive.js';
+import { type Files, FileTree, withoutTopFolder } from '../cloudify/library/file-tree.js';
 import { LIMITS } from '../model/limits.js';
-import { digestOf, readArchive, writeArchive } from '../readers/archive.js';
-import { BINDINGS_FILE, readBindings } from '../readers/blueprint/bindings.js';
-import { Folder } from '../readers/blueprint/folder.js';
-import { toName } from '../readers/converted.js';
 import { decodeText, readTextFile, tooLarge } from '../readers/decode.js';
-import { type Files, FileTree, withoutTopFolder } from '../readers/file-tree.js';
 import { readYaml } from '../readers/yaml.js';
 import { InvalidInputError, type Problem } from '../util/errors.js';
 import { isJsonObject, type Json, type JsonObject } from '../util/json.js';

@@ -1,3 +1,4 @@
+import { eventOf, resolveSelf } from '../cloudify/policies/self.js';
 import type { TriggerSpec } from '../model/blueprint-spec.js';
 import type { EventRecord, NodeRecord, ReasonText } from '../model/records.js';
 import { entityOf } from '../model/rule-set.js';
@@ -15,7 +16,6 @@ import {
 import { judgeFor, watchesSilence } from '../policy/events/judges.js';
 import { type NodeStates, restraintOf } from '../policy/events/restraints.js';
 import { patternsOf, Selector } from '../policy/events/selector.js';
-import { eventOf, resolveSelf } from '../policy/events/self.js';
 import { Arrivals } from '../series/arrivals.js';
 import type { PollLedger } from '../series/poll-ledger.js';
 import { listNames, quote } from '../util/text.js';

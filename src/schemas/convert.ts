@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { duration, httpUrl, positiveDuration } from '../model/schema-parts.js';
-import { durationText } from '../readers/converted.js';
+import { durationText } from '../util/duration.js';
 
 export type JsonSchema = z.core.JSONSchema.BaseSchema;
 

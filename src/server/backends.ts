@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import type { ServiceStatus } from '../api/route.js';
+import { BlueprintLibrary } from '../cloudify/library/blueprint-library.js';
 import { Membership } from '../cluster/membership.js';
-import { BlueprintLibrary } from '../engine/blueprint-library.js';
 import { OutboundPolicy } from '../net/outbound.js';
 import type { RedisConnections } from '../net/redis.js';
 import { RedisPermissions, RedisRefusal } from '../net/redis-permissions.js';

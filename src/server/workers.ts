@@ -1,8 +1,8 @@
 import { rm } from 'node:fs/promises';
 import { issueToken } from '../access/tokens.js';
+import type { OperationHost } from '../cloudify/operations/runner.js';
 import { builtInDrivers, ifPermitted } from '../drivers/drivers.js';
 import type { OperationCall } from '../drivers/operation-call.js';
-import type { OperationHost } from '../drivers/operations/runner.js';
 import { runFolder } from '../drivers/script/driver.js';
 import { kwargsPart, WHOLE } from '../model/authorship.js';
 import { isCode } from '../model/running-code.js';
@@ -40,7 +40,7 @@ export function workflowServices(
     secrets,
     clock,
     async runOperation(call) {
-      const runner = (await import('../drivers/operations/runner.js')).operationRunner(host, clock);
+      const runner = (await import('../cloudify/operations/runner.js')).operationRunner(host, clock);
       const { kind } = call.spec.implementation;
       // Diamond's tasks do their work whatever the signal says.
       if (kind === 'diamond') return permit(call).then(() => runner(call));

@@ -37,3 +37,9 @@ export function formatDuration(seconds: number): string {
   }
   return parts.slice(0, 2).join('') || '0s';
 }
+
+/** Exact, where formatDuration rounds. */
+export function durationText(seconds: number): string {
+  const short = formatDuration(seconds);
+  return parseDuration(short) === seconds ? short : `${seconds}s`;
+}

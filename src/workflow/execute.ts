@@ -1,6 +1,6 @@
+import { runCustom } from '../cloudify/workflows/custom.js';
 import type { DeploymentRecord, ExecutionStatus } from '../model/records.js';
 import type { DeploymentChange } from '../store/change.js';
-import { runCustom } from './custom.js';
 import { type Assignment, assign, describeAssignments, perform } from './perform.js';
 import type { Run } from './run.js';
 import { settle } from './settle.js';

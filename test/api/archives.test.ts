@@ -5,9 +5,9 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { Header } from 'tar';
 import { expect, test } from 'vitest';
+import { digestOf, readArchive, writeArchive } from '../../src/cloudify/library/archive.js';
+import { withoutTopFolder } from '../../src/cloudify/library/file-tree.js';
 import { LIMITS } from '../../src/model/limits.js';
-import { digestOf, readArchive, writeArchive } from '../../src/readers/archive.js';
-import { withoutTopFolder } from '../../src/readers/file-tree.js';
 import { TidemarkError } from '../../src/util/errors.js';
 import { fileIn, findProgram, needs, tempDir } from '../support/basics.js';
 

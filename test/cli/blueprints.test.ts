@@ -2,7 +2,7 @@ import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { packBlueprint } from '../../src/cli/pack.js';
-import { readArchive } from '../../src/readers/archive.js';
+import { readArchive } from '../../src/cloudify/library/archive.js';
 import { fileIn, tempDir } from '../support/basics.js';
 import { startServerProcess, tidemark } from '../support/cli.js';
 

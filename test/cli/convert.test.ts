@@ -1,8 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { readAnyFile } from '../../src/readers/any-file.js';
-import { convertBlueprint } from '../../src/readers/convert.js';
+import { readAnyFile } from '../../src/cli/any-file.js';
+import { convertBlueprint } from '../../src/cloudify/convert/convert.js';
 import { readDocument } from '../../src/readers/document.js';
 import { formatProblem } from '../../src/util/errors.js';
 import { fileIn, SHARED, tempDir } from '../support/basics.js';

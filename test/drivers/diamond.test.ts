@@ -1,7 +1,7 @@
 import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { configText } from '../../src/drivers/operations/diamond/config.js';
+import { configText } from '../../src/cloudify/operations/diamond/config.js';
 import { fileIn, isRunning, tempDir } from '../support/basics.js';
 import { deployBlueprint } from '../support/blueprints.js';
 import { startTestServer } from '../support/server.js';

@@ -2,8 +2,8 @@
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
+import { operationRunner } from '../../src/cloudify/operations/runner.js';
 import { FatalDriverError } from '../../src/drivers/driver.js';
-import { operationRunner } from '../../src/drivers/operations/runner.js';
 import { InstanceGraph } from '../../src/model/instance-graph.js';
 import { OutboundPolicy } from '../../src/net/outbound.js';
 import { systemClock } from '../../src/util/clock.js';

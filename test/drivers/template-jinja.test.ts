@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { render } from '../../src/drivers/operations/template/render.js';
+import { render } from '../../src/cloudify/template/render.js';
 import { jinja2 } from '../support/jinja.js';
 import { REFUSED, RENDERED, VARIABLES } from './template-cases.js';
 

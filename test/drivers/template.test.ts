@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { Lazy, Properties } from '../../src/cloudify/operations/values.js';
+import { render } from '../../src/cloudify/template/render.js';
 import { FatalDriverError } from '../../src/drivers/driver.js';
-import { render } from '../../src/drivers/operations/template/render.js';
-import { Lazy, Properties } from '../../src/drivers/operations/values.js';
 
 const variables = { n: 3, name: 'Web', none_yet: null, ports: [80, 443], backends: { b: { ip: 'y' }, a: { ip: 'x' } } };
 

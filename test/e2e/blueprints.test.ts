@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { readArchive } from '../../src/readers/archive.js';
+import { readArchive } from '../../src/cloudify/library/archive.js';
 import { SHOP, shopWith } from '../api/shop-blueprint.js';
 import { archiveOf, deployBlueprint, uploadBlueprint } from '../support/blueprints.js';
 import { startTestServer } from '../support/server.js';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { ReaderThread } from '../../dist/readers/thread/thread.js';
-import { writeArchive } from '../../src/readers/archive.js';
+import { writeArchive } from '../../src/cloudify/library/archive.js';
 import { startServerProcess } from '../support/cli.js';
 
 // Only the built server has the thread.

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { evaluate, evaluateEach } from '../../src/cloudify/intrinsics.js';
 import { InstanceGraph } from '../../src/model/instance-graph.js';
-import { evaluate, evaluateEach } from '../../src/model/intrinsics.js';
 import { Layout } from '../../src/model/layout.js';
 import { deploy, inside } from '../readers/blueprint/support.js';
 

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { eventOf, resolveSelf } from '../../src/cloudify/policies/self.js';
 import { judgeFor } from '../../src/policy/events/judges.js';
 import { restraintOf } from '../../src/policy/events/restraints.js';
 import { Selector } from '../../src/policy/events/selector.js';
-import { eventOf, resolveSelf } from '../../src/policy/events/self.js';
 import { self } from '../support/policy-blueprints.js';
 
 const member = (n, more = {}) => ({

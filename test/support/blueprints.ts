@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { writeArchive } from '../../src/readers/archive.js';
+import { writeArchive } from '../../src/cloudify/library/archive.js';
 import type { Api } from './api.js';
 
 /** A tar.gz as Cloudify's client makes it. A file that starts with `#!` is executable. */

@@ -1,6 +1,6 @@
+import { blueprintRoutes } from '../../cloudify/api/blueprints.js';
 import type { Route } from '../route.js';
 import { administrationRoutes } from './administration.js';
-import { blueprintRoutes } from './blueprints.js';
 import { consoleFileRoutes } from './console-files.js';
 import { deploymentRoutes } from './deployments.js';
 import { eventRoutes } from './events.js';

@@ -1,9 +1,9 @@
 import { isAbsolute } from 'node:path';
 import * as z from 'zod';
+import { createDeployment } from '../../cloudify/library/create-deployment.js';
 import { type Applied, type ApplyRequest, applyDocument } from '../../control/apply.js';
 import { deleteDeployment } from '../../control/executions.js';
 import { previewDocument } from '../../control/preview.js';
-import { createDeployment } from '../../engine/create-deployment.js';
 import { documentSchema } from '../../model/deployment-spec.js';
 import { plainText } from '../../model/schema-parts.js';
 import { groupBy } from '../../util/collections.js';

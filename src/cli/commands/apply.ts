@@ -35,7 +35,7 @@ async function documentIn(
   options: ApplyOptions,
 ): Promise<{ yaml: string; warnings?: Problem[] } | undefined> {
   const blueprintOnly = ['input', 'inputs', 'main', 'bindings'];
-  const { isRecipe, readRecipe } = await import('../../readers/recipe/read.js');
+  const { isRecipe, readRecipe } = await import('../../cloudify/recipe/read.js');
   if (isRecipe(file)) {
     refuseOptions(command, 'recipe', blueprintOnly);
     return readRecipe(file, { deployment: options.name });
@@ -43,7 +43,7 @@ async function documentIn(
   if (ARCHIVE_SUFFIX.test(file) || statSync(file, { throwIfNoEntry: false })?.isDirectory()) return undefined;
   const [{ readYaml }, { isBlueprint }] = await Promise.all([
     import('../../readers/yaml.js'),
-    import('../../readers/blueprint/read.js'),
+    import('../../cloudify/blueprint/read.js'),
   ]);
   const yaml = readTextFile(file, LIMITS.documentBytes);
   if (isBlueprint(readYaml(yaml, file))) return undefined;

@@ -26,7 +26,7 @@ async function init(
   command: Command,
 ): Promise<void> {
   const [{ toName }, { name: nameSchema }] = await Promise.all([
-    import('../../readers/converted.js'),
+    import('../../cloudify/convert/converted.js'),
     import('../../model/schema-parts.js'),
   ]);
   const folder = dirname(resolve(file));

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import type { AnyFile } from '../../readers/any-file.js';
 import { readTextFile } from '../../readers/decode.js';
 import { InvalidInputError, type Problem } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { formatTime, plural, sentences } from '../../util/text.js';
+import type { AnyFile } from '../any-file.js';
 import { type InputOptions, readInputs, withInputOptions } from '../blueprint-options.js';
 import { print, say, shortTime, table, wantsJson, warn } from '../output.js';
 import { examples } from '../usage.js';
@@ -12,7 +12,7 @@ import { examples } from '../usage.js';
 const MOST_RECORDING_BYTES = 500 * 2 ** 20;
 
 async function readAny(file: string, deployment?: string): Promise<AnyFile> {
-  const { readAnyFile } = await import('../../readers/any-file.js');
+  const { readAnyFile } = await import('../any-file.js');
   return readAnyFile(file, deployment);
 }
 
@@ -34,7 +34,7 @@ async function summaryOf(
     const { deployment, nodes, groups } = read.spec;
     return { deployment, nodes: Object.keys(nodes), groups: Object.keys(groups), warnings: read.warnings };
   }
-  const { instantiate } = await import('../../readers/blueprint/read.js');
+  const { instantiate } = await import('../../cloudify/blueprint/read.js');
   const { spec, warnings } = instantiate(read.blueprint, read.deployment, inputs, { lenient: true });
   return { nodes: read.blueprint.nodes, groups: Object.keys(spec.groups), warnings };
 }
@@ -62,7 +62,7 @@ async function convert(file: string, options: InputOptions & { name?: string }, 
   if (read.kind !== 'recipe' && read.kind !== 'blueprint')
     refuse(file, "it is in Tidemark's own format already; convert takes a recipe or a blueprint");
   const inputs = await inputsOf(file, read, options);
-  const { convertBlueprint } = await import('../../readers/convert.js');
+  const { convertBlueprint } = await import('../../cloudify/convert/convert.js');
   const { document, yaml, warnings } =
     read.kind === 'recipe' ? read.converted : convertBlueprint(read.blueprint, file, read.deployment, inputs);
   // On a terminal the document's own comments say the same.

@@ -25,7 +25,7 @@ async function testFilesAt(path: string): Promise<string[]> {
 }
 
 async function describe({ name, passed, failures }: TestResult): Promise<string> {
-  const { durationText } = await import('../../readers/converted.js');
+  const { durationText } = await import('../../util/duration.js');
   const details = failures.flatMap(({ file, line, at, time, expected, got, explain }) => [
     `      ${file}:${line}: at ${durationText(at)} (${shortTime(time)})`,
     `        expected: ${expected}`,

@@ -1,8 +1,8 @@
+import { BoundJudge } from '../../cloudify/policies/bound.js';
+import { HostFailureJudge } from '../../cloudify/policies/host-failure.js';
+import { HostMeanJudge } from '../../cloudify/policies/host-mean.js';
 import type { TriggerRule } from '../../model/trigger-rules.js';
-import { BoundJudge } from './bound.js';
 import { HealJudge } from './heal.js';
-import { HostFailureJudge } from './host-failure.js';
-import { HostMeanJudge } from './host-mean.js';
 import type { Judge } from './judge.js';
 
 export function judgeFor({ spec }: TriggerRule): Judge {

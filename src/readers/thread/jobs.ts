@@ -1,14 +1,14 @@
 import { posix } from 'node:path';
 import { unescape as unquote } from 'node:querystring';
+import { digestOf, readArchive, writeArchive } from '../../cloudify/library/archive.js';
+import { type Files, withoutTopFolder, writeFiles } from '../../cloudify/library/file-tree.js';
 import { codeIn } from '../../model/running-code.js';
 import { messageOf, type Problem, TidemarkError } from '../../util/errors.js';
 import { isJsonObject } from '../../util/json.js';
 import { type SplitJson, splitJson } from '../../util/json-pieces.js';
 import { didYouMean, quote } from '../../util/text.js';
-import { digestOf, readArchive, writeArchive } from '../archive.js';
 import { decodeText } from '../decode.js';
 import { documentIn, groupPlacer, toGroups } from '../document.js';
-import { type Files, withoutTopFolder, writeFiles } from '../file-tree.js';
 import { countValues, readYaml } from '../yaml.js';
 import type { Outline } from '../yaml-outline.js';
 
@@ -127,7 +127,7 @@ export const JOBS = {
 
   /** Repacks an uploaded archive, unpacks it into `folder`, and reads the blueprint there. */
   async inspect({ archive, id, folder, label, bindingsFile, findCode, ...given }: Upload): Promise<Inspection> {
-    const { instantiate, readBlueprint } = await import('../blueprint/read.js');
+    const { instantiate, readBlueprint } = await import('../../cloudify/blueprint/read.js');
     const packed = await writeArchive(await filesIn(archive), id);
     // What is stored is read back as a worker will read it, since the top folder counts toward the limits too.
     const files = await filesIn(packed);
@@ -147,7 +147,7 @@ export const JOBS = {
   },
 
   async instantiate(given: BlueprintFolder & { deployment: string; inputs: string }): Promise<string> {
-    const { instantiate, readBlueprint } = await import('../blueprint/read.js');
+    const { instantiate, readBlueprint } = await import('../../cloudify/blueprint/read.js');
     const blueprint = readBlueprint(given.folder, given.mainFile, { bindingsFile: given.bindingsFile });
     return JSON.stringify(instantiate(blueprint, given.deployment, JSON.parse(given.inputs)));
   },

@@ -1,8 +1,8 @@
 import { dirname, isAbsolute, join, resolve } from 'node:path';
+import { readAnyFile } from '../../cli/any-file.js';
 import type { DeploymentSpec } from '../../model/deployment-spec.js';
 import { LIMITS } from '../../model/limits.js';
 import { checkSpec } from '../../model/spec-checks.js';
-import { readAnyFile } from '../../readers/any-file.js';
 import { readTextFile } from '../../readers/decode.js';
 import { type Document, toDocument, toGroups } from '../../readers/document.js';
 import { refuse, validate } from '../../readers/validate.js';

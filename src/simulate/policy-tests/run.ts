@@ -1,6 +1,6 @@
 import type { ReasonText } from '../../model/records.js';
 import { describeReasons } from '../../policy/describe.js';
-import { durationText } from '../../readers/converted.js';
+import { durationText } from '../../util/duration.js';
 import type { KeyPath } from '../../util/errors.js';
 import { formatTime, quote } from '../../util/text.js';
 import { SimulatedNode } from '../simulated-node.js';

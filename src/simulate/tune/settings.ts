@@ -1,7 +1,7 @@
 import type { DeploymentSpec } from '../../model/deployment-spec.js';
 import { scaledBy, scalingPoliciesOf } from '../../model/group-spec.js';
 import type { ScalingPolicySpec, ThresholdPolicySpec } from '../../model/policy-spec.js';
-import { durationText } from '../../readers/converted.js';
+import { durationText } from '../../util/duration.js';
 import { TidemarkError } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { didYouMean, quote } from '../../util/text.js';

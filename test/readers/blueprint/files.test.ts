@@ -3,7 +3,7 @@ import { basename, dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { dump } from 'js-yaml';
 import { expect, test } from 'vitest';
-import { instantiate, isBlueprint, readBlueprint } from '../../../src/readers/blueprint/read.js';
+import { instantiate, isBlueprint, readBlueprint } from '../../../src/cloudify/blueprint/read.js';
 import { readYaml } from '../../../src/readers/yaml.js';
 import { InvalidInputError } from '../../../src/util/errors.js';
 import { SHARED } from '../../support/basics.js';

@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { instantiate, readBlueprint } from '../../../src/readers/blueprint/read.js';
+import { instantiate, readBlueprint } from '../../../src/cloudify/blueprint/read.js';
 import { formatProblem } from '../../../src/util/errors.js';
 import { tempDir } from '../../support/basics.js';
 

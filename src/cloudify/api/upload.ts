@@ -1,0 +1,73 @@
+import type { Context } from 'koa';
+import * as z from 'zod';
+import { readBody, tenantOf } from '../../api/body.js';
+import { shortText, visibility } from '../../api/fields.js';
+import { LIMITS } from '../../model/limits.js';
+import { httpUrl, isHttpUrl } from '../../model/schema-parts.js';
+import type { OutboundPolicy } from '../../net/outbound.js';
+import { displayUrl } from '../../net/request.js';
+import { onReaderThread } from '../../readers/thread/thread.js';
+import { validate } from '../../readers/validate.js';
+import { unlocated } from '../../readers/yaml.js';
+import { messageOf, TidemarkError } from '../../util/errors.js';
+import type { Upload } from '../library/blueprint-library.js';
+
+const FETCH_SECONDS = 120;
+const MOST_REDIRECTS = 5;
+
+export const uploadParameters = z.object({
+  application_file_name: shortText.nullish(),
+  blueprint_archive_url: httpUrl.nullish(),
+  label: shortText.optional(),
+  visibility,
+});
+
+function refuse(message: string): never {
+  throw new TidemarkError('bad_parameters_error', message);
+}
+
+/** Follows redirects, as the archives of code hosts need. */
+async function fetchArchive(url: string, outbound: OutboundPolicy, redirects = 0): Promise<Buffer> {
+  const fail = (cause: string): never => refuse(`blueprint_archive_url: ${displayUrl(url)} ${cause}`);
+  const { status, headers, bytes } = await outbound
+    .send({
+      method: 'GET',
+      url,
+      timeout: FETCH_SECONDS,
+      mostBytes: LIMITS.archiveBytes,
+    })
+    .catch((error: unknown) => fail(`cannot be fetched: ${messageOf(error)}`));
+  if (status === 200) return bytes;
+  const next =
+    status < 400 && headers.location && URL.canParse(headers.location, url) ? new URL(headers.location, url).href : '';
+  if (!isHttpUrl(next)) return fail(`answered ${status}`);
+  return redirects < MOST_REDIRECTS ? fetchArchive(next, outbound, redirects + 1) : fail('redirects too many times');
+}
+
+/** Any other body is the archive itself, since Cloudify's client calls even that JSON. */
+export async function readUpload(
+  http: Context,
+  outbound: OutboundPolicy,
+): Promise<Pick<Upload, 'archive' | 'mainFile' | 'label' | 'private'>> {
+  const body = await readBody(http, LIMITS.archiveBytes);
+  const { params, archive } = /^multipart\/form-data$/i.test(http.request.type)
+    ? await onReaderThread(tenantOf(http), 'form', {
+        body,
+        contentType: http.get('content-type'),
+        wanted: Object.keys(uploadParameters.shape),
+      })
+    : { params: '{}', archive: body };
+  const given = validate(
+    uploadParameters,
+    unlocated({ ...http.query, ...JSON.parse(params) }, 'query'),
+    'bad_parameters_error',
+  );
+  const url = given.blueprint_archive_url;
+  if (Boolean(url) === archive.length > 0) refuse('send either the archive as the body, or blueprint_archive_url');
+  return {
+    archive: url ? await fetchArchive(url, outbound) : archive,
+    mainFile: given.application_file_name || 'blueprint.yaml',
+    label: given.label,
+    private: given.visibility === 'private',
+  };
+}

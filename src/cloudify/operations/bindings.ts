@@ -1,0 +1,82 @@
+import { FatalDriverError } from '../../drivers/driver.js';
+import { sendSigned } from '../../drivers/webhook/driver.js';
+import type { Implementation, ModuleRef } from '../../model/blueprint-spec.js';
+import type { InstanceRecord } from '../../model/records.js';
+import { asText, isJsonObject, type Json, type JsonObject } from '../../util/json.js';
+import { evaluate, evaluateEach } from '../intrinsics.js';
+import type { Attempt } from './attempt.js';
+import type { Job } from './job.js';
+import { LocalMachine } from './local-machine.js';
+import { shellWord } from './machine.js';
+import { propertiesAndErrors } from './properties.js';
+import { implementationFile } from './resources.js';
+import { mapValues } from './values.js';
+
+/** Creating a server takes minutes. */
+const WEBHOOK_SECONDS = 600;
+
+export function moduleJob(attempt: Attempt, module: ModuleRef): Job {
+  return {
+    label: module.path,
+    connect: async () => new LocalMachine(),
+    async stage(_machine, { runtime }) {
+      await attempt.inputs();
+      const words = [
+        process.execPath,
+        `${runtime}/run-module.mjs`,
+        await implementationFile(attempt, module.path),
+        module.export,
+      ];
+      return { command: words.map(shellWord).join(' '), env: {} };
+    },
+  };
+}
+
+async function described(attempt: Attempt, instance: InstanceRecord): Promise<JsonObject> {
+  const [properties, errors] = await propertiesAndErrors(attempt, instance);
+  return {
+    node: instance.node,
+    instance: instance.instance,
+    properties,
+    ...(Object.keys(errors).length > 0 && { property_errors: errors }),
+    runtime_properties: attempt.current(instance).properties,
+  };
+}
+
+/** A receiver may answer with anything, and only a JSON mapping says more than "done". */
+function replyOf(text: string): JsonObject {
+  try {
+    const reply: unknown = JSON.parse(text);
+    return isJsonObject(reply) ? reply : {};
+  } catch {
+    return {};
+  }
+}
+
+export async function callWebhook(attempt: Attempt, hook: Extract<Implementation, { kind: 'webhook' }>): Promise<Json> {
+  const { call, scope, clock } = attempt;
+  const { link, signal } = call;
+  const body = JSON.stringify({
+    operation: call.name,
+    mapping: call.spec.mapping,
+    deployment: call.deployment.deployment,
+    execution_id: call.executionId,
+    ...(await described(attempt, call.instance)),
+    inputs: await attempt.inputs(),
+    source: link ? await described(attempt, link.source) : null,
+    target: link ? await described(attempt, link.target) : null,
+  });
+  const headers = {
+    ...mapValues(await evaluateEach(hook.headers, scope), asText),
+    'Content-Type': 'application/json',
+    'Idempotency-Key': `${call.executionId}-${call.key}`,
+  };
+  const secret = asText(await evaluate(hook.secret ?? call.deployment.webhookSecret, scope));
+  const request = { method: 'POST', url: hook.url, headers, body, timeout: WEBHOOK_SECONDS, signal };
+  const { runtime_properties: properties = null, result = null } = replyOf(
+    await sendSigned(request, secret, attempt.host, clock),
+  );
+  if (isJsonObject(properties)) await call.saveProperties(call.instance.instance, properties);
+  else if (properties !== null) throw new FatalDriverError("the webhook's runtime_properties must be a mapping");
+  return result;
+}

@@ -1,0 +1,74 @@
+import * as z from 'zod';
+import { FatalDriverError } from '../../drivers/driver.js';
+import type { JsonObject } from '../../util/json.js';
+import type { Attempt } from './attempt.js';
+import type { Job } from './job.js';
+import { shellWord } from './machine.js';
+import { agentSettings, connectOverSsh, merged } from './placement.js';
+import { checked, SUDO, scriptJob } from './script-job.js';
+
+/** Fabric's names for a login, as an agent's. What it leaves out comes from the instance's host. */
+async function loginOf(attempt: Attempt, env: JsonObject): Promise<JsonObject> {
+  const { graph, instance } = attempt.call;
+  const host = graph.host(instance);
+  const agent = host ? await agentSettings(attempt, host) : {};
+  const address = String(env.host_string ?? env.host ?? '');
+  const [, user = null, bracketed, plain, port = null] =
+    /^(?:(.+)@)?(?:\[(.+)\]|([^:]+))(?::(\d+))?$/.exec(address) ?? [];
+  const ip = bracketed ?? plain ?? address;
+  const {
+    key,
+    pkey,
+    key_filename: file,
+    password = null,
+    passphrase = null,
+    host_key: pinned = null,
+  } = merged(env, env.connect_kwargs);
+  // The host's key and port say nothing of another machine, and its password must not be sent there.
+  const inherited = ip && ip !== agent.ip ? { user: agent.user ?? null, key: agent.key ?? null } : agent;
+  return merged(
+    inherited,
+    {
+      user: env.user ?? null,
+      port: env.port ?? null,
+      key: key ?? pkey ?? [file].flat()[0] ?? null,
+      password,
+      passphrase,
+      host_key: pinned,
+    },
+    { ip, user, port },
+  );
+}
+
+/** The fabric plugin's operations, which always run over SSH. */
+export async function fabricJob(attempt: Attempt, task: string): Promise<Job> {
+  if (task !== 'run_script' && task !== 'run_commands')
+    throw new FatalDriverError(
+      `${attempt.call.spec.mapping} is not built in; of fabric's operations, run_script and run_commands are`,
+    );
+  const inputs = await attempt.inputs();
+  const env = merged(inputs.fabric_env);
+  const sudo = inputs.use_sudo === true;
+  const connect: Job['connect'] = async () => connectOverSsh(attempt, await loginOf(attempt, env), 'fabric_env');
+  if (task === 'run_script')
+    return scriptJob(attempt, checked(z.string(), inputs.script_path, 'script_path'), connect, {
+      fromInput: true,
+      sudo,
+    });
+
+  const commands = checked(z.array(z.string()), inputs.commands, 'commands');
+  const lines = commands.map(
+    (command) => `${sudo ? SUDO : ''} "$shell" -c ${shellWord(command)} || ${env.warn_only === true ? ':' : 'exit'}`,
+  );
+  return {
+    label: 'a command',
+    connect,
+    async stage(machine, { control }) {
+      await machine.write(
+        `${control}/commands`,
+        ['cd', 'shell=$(command -v bash || echo sh)', ...lines, ''].join('\n'),
+      );
+      return { command: `sh ${shellWord(`${control}/commands`)}`, env: {} };
+    },
+  };
+}

@@ -1,0 +1,39 @@
+import type { TriggerRequest } from '../../policy/events/judge.js';
+import type { Json, JsonObject } from '../../util/json.js';
+import { own } from '../../util/text.js';
+
+/** The triggering event, with the fields that Cloudify gives it. */
+export function eventOf({ signal, diagnose }: TriggerRequest, deployment: string): JsonObject {
+  if (diagnose === undefined) return {};
+  const { nodeName, member, metric, service, time, value } = signal;
+  const [collector = '', ...path] = metric.split('.');
+  return {
+    deployment_id: deployment,
+    node_name: nodeName,
+    node_id: member?.instance ?? null,
+    host: member?.host ?? null,
+    service,
+    name: collector,
+    path: path.join('_'),
+    metric: value ?? null,
+    // Samples carry neither, and this is what Diamond sends for all but counters.
+    type: 'GAUGE',
+    unit: '',
+    time,
+    diagnose,
+    state: 'triggering_state',
+  };
+}
+
+function resolve(value: Json, event: JsonObject): Json {
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) return value.map((item) => resolve(item, event));
+  const path = value.get_property;
+  const isSelf = Object.keys(value).length === 1 && Array.isArray(path) && path.length === 2 && path[0] === 'SELF';
+  return isSelf ? (own(event, String(path[1])) ?? null) : resolveSelf(value, event);
+}
+
+/** Puts the event's fields in place of each `{ get_property: [SELF, field] }`, at any depth. */
+export function resolveSelf(parameters: JsonObject, event: JsonObject): JsonObject {
+  return Object.fromEntries(Object.entries(parameters).map(([key, value]) => [key, resolve(value, event)]));
+}

@@ -1,0 +1,121 @@
+import { operationNamed } from '../../model/workflows.js';
+import { walkGraph } from '../../util/graph-walk.js';
+import type { JsonObject } from '../../util/json.js';
+import { didYouMean, listNames, quote } from '../../util/text.js';
+import type { Workflow, WorkflowNode } from './workflow-api.js';
+
+/* Workflows that use nothing but the API that users' own are given. */
+
+const PARALLEL_OPERATIONS = 32;
+const SUBSET_TAG = 'subset_name';
+
+function checkKnown(what: string, wanted: readonly string[], known: readonly string[]): void {
+  const unknown = wanted.find((name) => !known.includes(name));
+  if (unknown !== undefined) throw new Error(`there is no ${what} ${quote(unknown)}${didYouMean(unknown, known)}`);
+}
+
+const installSubset: Workflow<{ subset_name: string; nodes: string[]; install_dependencies: boolean }> = async (
+  context,
+  { subset_name, nodes, install_dependencies },
+) => {
+  const all = new Map((await context.nodes()).map((node) => [node.id, node]));
+  checkKnown('node', nodes, [...all.keys()]);
+  const wanted = new Set(nodes);
+  // A Set's loop reaches what is added meanwhile. Without the dependencies, `install` refuses and names them.
+  if (install_dependencies)
+    for (const id of wanted) for (const dependency of all.get(id)?.dependencies ?? []) wanted.add(dependency);
+  // One that is running already stays in the subset that started it.
+  const fresh = [...wanted].filter((id) => !all.get(id)?.installed);
+  await context.install(fresh);
+  for (const id of fresh) await context.tag(id, { [SUBSET_TAG]: subset_name });
+};
+
+const uninstallSubset: Workflow<{ subset_name: string; ignore_failure: boolean }> = async (
+  context,
+  { subset_name, ignore_failure },
+) => {
+  const nodes = await context.nodes();
+  checkKnown(
+    'installed subset',
+    [subset_name],
+    nodes.flatMap(({ tags }) => (tags[SUBSET_TAG] as string | undefined) ?? []),
+  );
+  await context.uninstall(
+    nodes.filter(({ tags }) => tags[SUBSET_TAG] === subset_name).map(({ id }) => id),
+    { ignoreFailure: ignore_failure },
+  );
+};
+
+interface OperationParameters {
+  operation: string;
+  operation_kwargs: JsonObject;
+  allow_kwargs_override: boolean;
+  run_by_dependency_order: boolean;
+  type_names: string[];
+  node_ids: string[];
+  node_instance_ids: string[];
+}
+
+function checkOperation(
+  { id, operations }: WorkflowNode,
+  { operation, operation_kwargs, allow_kwargs_override }: OperationParameters,
+): void {
+  const name = operationNamed(Object.keys(operations), operation);
+  if (name === undefined)
+    throw new Error(
+      `node "${id}" has no operation ${quote(operation)}${didYouMean(operation, Object.keys(operations))}`,
+    );
+  const clashing = (operations[name] ?? []).filter((input) => Object.hasOwn(operation_kwargs, input));
+  if (clashing.length > 0 && !allow_kwargs_override)
+    throw new Error(
+      `${operation} of node "${id}" already has the input ${listNames(clashing)}; set allow_kwargs_override to replace it`,
+    );
+}
+
+const executeOperation: Workflow<OperationParameters> = async (context, parameters) => {
+  const { operation, operation_kwargs, run_by_dependency_order, type_names, node_ids, node_instance_ids } = parameters;
+  const nodes = await context.nodes();
+  const instances = await context.instances();
+  checkKnown(
+    'node',
+    node_ids,
+    nodes.map(({ id }) => id),
+  );
+  checkKnown(
+    'instance',
+    node_instance_ids,
+    instances.map(({ id }) => id),
+  );
+  const passes = (filter: string[], names: string[]): boolean =>
+    filter.length === 0 || names.some((name) => filter.includes(name));
+  const matching = new Map(
+    nodes
+      .filter((node) => passes(node_ids, [node.id]) && passes(type_names, node.type_hierarchy))
+      .map((node) => [node.id, node]),
+  );
+  const chosen = instances.filter(({ id, node }) => matching.has(node) && passes(node_instance_ids, [id]));
+  for (const node of new Set(chosen.map((instance) => instance.node)))
+    checkOperation(matching.get(node) as WorkflowNode, parameters);
+
+  // The walk covers every instance, so that the order holds across those that are not chosen.
+  const edges = run_by_dependency_order
+    ? instances.flatMap(({ id, relationships }) => relationships.map(({ target }) => [target, id] as const))
+    : [];
+  const names = new Set(chosen.map(({ id }) => id));
+  await walkGraph(
+    instances.map(({ id }) => id),
+    edges,
+    PARALLEL_OPERATIONS,
+    async (id) => {
+      if (names.has(id)) await context.executeOperation(id, operation, operation_kwargs);
+      return true;
+    },
+  );
+};
+
+/** The door has checked their parameters. */
+export const WRITTEN_IN_API: Record<string, Workflow<never>> = {
+  install_subset: installSubset,
+  uninstall_subset: uninstallSubset,
+  execute_operation: executeOperation,
+};

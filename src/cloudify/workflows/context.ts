@@ -1,0 +1,124 @@
+import { createHash } from 'node:crypto';
+import * as z from 'zod';
+import { FatalDriverError } from '../../drivers/driver.js';
+import type { DeploymentRecord } from '../../model/records.js';
+import { instanceCount } from '../../model/schema-parts.js';
+import { validate } from '../../readers/validate.js';
+import { unlocated } from '../../readers/yaml.js';
+import { TidemarkError } from '../../util/errors.js';
+import type { Json } from '../../util/json.js';
+import { own, truncate } from '../../util/text.js';
+import { type Run, WorkFailed } from '../../workflow/run.js';
+import { Calls } from './context-calls.js';
+import type { WorkflowContext } from './workflow-api.js';
+
+const values = z.record(z.string(), z.json());
+const nodes = z.array(z.string());
+
+/** A module is plain JavaScript, so its arguments are checked. */
+const ARGUMENTS = {
+  nodes: z.tuple([]),
+  instances: z.tuple([z.string().optional()]),
+  install: z.tuple([nodes]),
+  uninstall: z.tuple([nodes, z.object({ ignoreFailure: z.boolean().optional() }).optional()]),
+  scale: z.tuple([z.string(), instanceCount]),
+  heal: z.tuple([z.string()]),
+  executeOperation: z.tuple([z.string(), z.string(), values.optional()]),
+  setProperties: z.tuple([z.string(), values]),
+  tag: z.tuple([z.string(), values]),
+  log: z.tuple([z.unknown().transform((message) => truncate(String(message), 16_384))]),
+};
+
+export const METHODS = Object.keys(ARGUMENTS);
+const MOST_CALLS = 200_000;
+/** These change which instances there are, so each waits for the calls before it, and those after it wait for it. */
+const EXCLUSIVE = ['install', 'uninstall', 'scale', 'heal'];
+
+type Answer = { value?: unknown } | { error: string };
+
+/** Records each call that a workflow makes, so that a resumed workflow is given the same answers. */
+export class RecordedCalls {
+  /** Rejects once a call finds that the worker must let go, which the workflow is not allowed to catch. */
+  readonly interrupted: Promise<never>;
+  private interrupt: (error: unknown) => void = () => undefined;
+  private readonly calls: Calls;
+  private readonly occurrences = new Map<string, number>();
+  private readonly open = new Set<Promise<unknown>>();
+  private barrier: Promise<unknown> = Promise.resolve();
+  private made = 0;
+
+  constructor(
+    private readonly run: Run,
+    deployment: DeploymentRecord,
+  ) {
+    this.calls = new Calls(run, deployment);
+    this.interrupted = new Promise((_, reject) => {
+      this.interrupt = reject;
+    });
+    this.interrupted.catch(() => undefined);
+  }
+
+  get context(): WorkflowContext {
+    const methods = METHODS.map((method) => [method, (...args: unknown[]) => this.call(method, args)]);
+    return {
+      deployment: this.run.execution.deployment,
+      executionId: this.run.execution.id,
+      ...Object.fromEntries(methods),
+    };
+  }
+
+  async call(method: string, given: unknown[]): Promise<unknown> {
+    if (++this.made > MOST_CALLS) throw new WorkFailed(`the workflow passed the limit of ${MOST_CALLS} calls`);
+    const args = validate(
+      own<z.ZodType>(ARGUMENTS, method) ?? z.never(),
+      unlocated(given, `the arguments of ${method}`),
+    ) as Json[];
+    // By content and not by turn, since calls made side by side may come in another order the next time.
+    const digest = createHash('sha256')
+      .update(JSON.stringify([method, args]))
+      .digest('hex')
+      .slice(0, 24);
+    this.occurrences.set(digest, (this.occurrences.get(digest) ?? 0) + 1);
+    const scoped = this.run.within(`${digest} ${this.occurrences.get(digest)}`);
+    const exclusive = EXCLUSIVE.includes(method);
+    const answering = Promise.allSettled(exclusive ? [...this.open] : [this.barrier]).then(() =>
+      this.answer(scoped, method, args),
+    );
+    if (exclusive) this.barrier = answering;
+    this.open.add(answering);
+    try {
+      const answer = await answering;
+      if ('error' in answer) throw new WorkFailed(answer.error);
+      return structuredClone(answer.value);
+    } finally {
+      this.open.delete(answering);
+    }
+  }
+
+  /** Nothing may be left running when the execution ends. */
+  async settled(): Promise<void> {
+    while (this.open.size > 0) await Promise.allSettled(this.open);
+    await Promise.race([this.interrupted, undefined]);
+  }
+
+  private async answer(scoped: Run, method: string, args: Json[]): Promise<Answer> {
+    try {
+      const answer = scoped.recorded<Answer>('answer') ?? (await this.attempt(scoped, method, args));
+      return await scoped.step('answer', async () => answer);
+    } catch (error) {
+      this.interrupt(error);
+      throw error;
+    }
+  }
+
+  private async attempt(scoped: Run, method: string, args: Json[]): Promise<Answer> {
+    try {
+      const perform = this.calls[method as 'log'] as (run: Run, ...rest: Json[]) => Promise<unknown>;
+      return { value: await perform.call(this.calls, scoped, ...args) };
+    } catch (error) {
+      const refused = error instanceof TidemarkError && error.code !== 'service_unavailable_error';
+      if (refused || error instanceof WorkFailed || error instanceof FatalDriverError) return { error: error.message };
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,113 @@
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { Worker } from 'node:worker_threads';
+import { WHOLE } from '../../model/authorship.js';
+import type { ModuleRef } from '../../model/blueprint-spec.js';
+import type { DeploymentRecord } from '../../model/records.js';
+import { workflowsOf } from '../../model/workflows.js';
+import { messageOf, TidemarkError } from '../../util/errors.js';
+import type { JsonObject } from '../../util/json.js';
+import type { Run } from '../../workflow/run.js';
+import { WRITTEN_IN_API } from './built-in.js';
+import { METHODS, RecordedCalls } from './context.js';
+
+const HEAP_MIB = 512;
+
+/** Runs in the thread. It is text so that it needs no file of its own, built or not. */
+const THREAD = `
+const { parentPort, workerData: { url, name, methods, facts, parameters } } = require('node:worker_threads');
+const waiting = new Map();
+let calls = 0;
+parentPort.on('message', ({ id, error, value }) => {
+  const { resolve, reject } = waiting.get(id);
+  waiting.delete(id);
+  error === undefined ? resolve(value) : reject(new Error(error));
+});
+const ask = (method) => (...args) => new Promise((resolve, reject) => {
+  waiting.set(++calls, { resolve, reject });
+  parentPort.postMessage({ id: calls, method, args });
+});
+const context = { ...facts, ...Object.fromEntries(methods.map((method) => [method, ask(method)])) };
+for (const level of ['log', 'info', 'warn', 'error']) console[level] = (...parts) => void context.log(require('node:util').format(...parts));
+import(url).then(async (module) => {
+  const workflow = module[name] ?? module.default?.[name];
+  if (typeof workflow !== 'function') throw new Error('the module exports no function "' + name + '"');
+  await workflow(context, parameters);
+  parentPort.postMessage({});
+}).catch((error) => parentPort.postMessage({ error: String(error?.message ?? error) }));
+`;
+
+type Message = { id: number; method: string; args: unknown[] } | { error?: string };
+
+/** In a thread with no environment, so that an endless loop or `process.exit` ends the execution and not the server. */
+async function runModule(
+  run: Run,
+  calls: RecordedCalls,
+  folder: string,
+  module: ModuleRef,
+  parameters: JsonObject,
+): Promise<void> {
+  const { deployment, id: executionId } = run.execution;
+  const thread = new Worker(THREAD, {
+    eval: true,
+    env: {},
+    execArgv: [],
+    resourceLimits: { maxOldGenerationSizeMb: HEAP_MIB },
+    workerData: {
+      url: pathToFileURL(resolve(folder, module.path)).href,
+      name: module.export,
+      methods: METHODS,
+      facts: { deployment, executionId },
+      parameters,
+    },
+  });
+  try {
+    await new Promise<void>((done, fail) => {
+      // Even when resumed after a cancel it must reach its calls, as they stop what was left running.
+      const stop = (): void => void setTimeout(fail, 1000, run.signal.reason).unref();
+      if (run.signal.aborted) stop();
+      run.signal.addEventListener('abort', stop);
+      calls.interrupted.catch(fail);
+      thread.on('error', fail).on('exit', () => fail(new Error('it ended its own thread')));
+      thread.on('message', (message: Message) => {
+        if (!('id' in message)) return message.error === undefined ? done() : fail(new Error(message.error));
+        calls.call(message.method, message.args).then(
+          (value) => thread.postMessage({ id: message.id, value }),
+          (error: unknown) => thread.postMessage({ id: message.id, error: messageOf(error) }),
+        );
+      });
+    });
+  } finally {
+    await thread.terminate();
+  }
+}
+
+async function refusalOf({ services, execution: { tenant, deployment }, workflow }: Run): Promise<string | undefined> {
+  try {
+    await services.secrets.judge.demandCode({ tenant, deployment, part: WHOLE }, `workflow ${workflow}`);
+    return undefined;
+  } catch (error) {
+    if (error instanceof TidemarkError) return error.message;
+    throw error;
+  }
+}
+
+/** Runs a workflow that is written against the workflow API. Returns its failure. */
+export async function runCustom(run: Run, deployment: DeploymentRecord): Promise<string | undefined> {
+  const { implementation } = workflowsOf(deployment.spec)[run.workflow] ?? {};
+  const parameters = run.execution.parameters as JsonObject;
+  const refusal = implementation?.kind === 'module' ? await refusalOf(run) : undefined;
+  if (refusal !== undefined) return refusal;
+  const calls = new RecordedCalls(run, deployment);
+  const folder = implementation?.kind === 'module' ? await run.services.blueprintFolder(deployment) : '';
+  let failure: string | undefined;
+  try {
+    if (implementation?.kind === 'module') await runModule(run, calls, folder, implementation, parameters);
+    else if (implementation?.kind === 'built_in')
+      await WRITTEN_IN_API[implementation.name]?.(calls.context, parameters as never);
+  } catch (error) {
+    failure = messageOf(error);
+  }
+  await calls.settled();
+  return failure;
+}
