@@ -112,7 +112,7 @@ export const inputCases = {
   'aliased-text': {
     unit: 'MiB',
     usual: 1,
-    limit: 31,
+    limit: 23,
     prepare: (server, size) => {
       const first = `  first: &n {driver: {type: script, env: {A: ${'x'.repeat(2 ** 16)}}}}\n`;
       return () => install(server, `deployment: big\nnodes:\n${first}${lines(16 * size - 1, (n) => `  n${n}: *n`)}`);

@@ -1,4 +1,3 @@
-import { getHeapStatistics } from 'node:v8';
 import {
   CORE_SCHEMA,
   constructFromEvents,
@@ -20,8 +19,8 @@ import { lineAt, type Outline, offsetOf, outlineOf, placer } from './yaml-outlin
 import { causeOfFailure, findSlips, type Slip } from './yaml-slips.js';
 
 const MOST_WARNINGS = 10;
-/** No string of V8's is longer than 512 MiB, and storing a document takes several copies of it. */
-const MOST_EXPANDED_MIB = Math.min(512, Math.floor(getHeapStatistics().heap_size_limit / 8 / 2 ** 20));
+/** A spec is stored as one text, which is written and parsed without a pause. */
+const MOST_EXPANDED_MIB = 24;
 const SCHEMA = CORE_SCHEMA.withTags(mergeTag);
 
 /** YAML 1.1's booleans, less `y` and `n`, which PyYAML leaves as text. */

@@ -56,6 +56,7 @@ export class Metrics {
     // A counter that first appears at 1 hides that first increase from rate().
     for (const outcome of ['accepted', 'rejected', 'unmatched']) this.samples.inc({ outcome }, 0);
     for (const outcome of ['delivered', 'retried', 'failed']) this.notifications.inc({ outcome }, 0);
+    for (const source of ['jmx', 'scrape', 'query', 'target']) this.latePolls.inc({ source }, 0);
     for (const direction of ['out', 'in']) this.actions.inc({ direction }, 0);
     for (const cause of ['window_full', 'history', 'undelivered']) this.dropped.inc({ cause }, 0);
     for (const workflow of ['install', 'scale', 'uninstall']) {

@@ -21,7 +21,9 @@ test('a secret that becomes private, or is made anew as private, is no longer se
   await ann.ok('DELETE', '/secrets/key');
   await ann.ok('PUT', '/secrets/key', { value: VALUE, visibility: 'private' });
   await server.apply(hook(target));
-  expect((await ann.setInstances(3)).error).toMatch(/"key" is refused: .* bob, is not the owner.*Have its owner/);
+  expect((await ann.setInstances(3)).error).toMatch(
+    /"key" is refused: .* bob, is not the owner.*Its owner must share it/,
+  );
   await ann.ok('PATCH', '/secrets/key', { value: 'again', visibility: 'tenant' });
   expect((await bob.setInstances(4)).error).toBe('');
   await ann.ok('PATCH', '/secrets/key', { value: 'lent', visibility: 'private' });

@@ -17,7 +17,7 @@ async function setUp() {
   const clock = new ManualClock();
   const store = await Store.open(openSqlite(join(tempDir(), 'state.db')), clock);
   onTestFinished(() => store.close());
-  const secrets = { forNotices: async (_destination, notices) => ({ notices, read: undefined }) };
+  const secrets = { forNotices: async (_destination, notices) => ({ notices, read: async () => '' }) };
   const replica = () => {
     const times = new OutboxTimes(store.notices, clock);
     const courier = new Courier(
