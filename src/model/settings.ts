@@ -25,6 +25,10 @@ export interface Setting {
   optional?: boolean;
   /** Whether text or a URL may be given as `{ get_secret: KEY }`. The plug-in gets the secret's value. */
   secret?: boolean;
+  /** The only values that text may have. */
+  choices?: readonly string[];
+  /** Whether a diff may show its text. */
+  shown?: boolean;
 }
 
 export type Settings = Record<string, Setting>;
@@ -42,6 +46,10 @@ const SCHEMAS = {
   duration: positiveDuration,
 } satisfies Record<Setting['type'], z.ZodType>;
 
+function plainSchemaOf({ type, choices }: Setting): z.ZodType {
+  return choices ? z.enum(choices) : SCHEMAS[type];
+}
+
 const settingSchema = z
   .strictObject({
     type: z.enum(Object.keys(SCHEMAS) as Setting['type'][]),
@@ -49,9 +57,16 @@ const settingSchema = z
     default: z.union([z.string(), z.number(), z.boolean()]).optional(),
     optional: z.boolean().optional(),
     secret: z.boolean().optional(),
+    choices: z.array(z.string()).min(1).optional(),
+    shown: z.boolean().optional(),
   })
+  .refine(({ secret, shown }) => !(secret && shown), 'a secret cannot be shown')
+  .refine(({ type, secret, choices }) => !choices || (type === 'text' && !secret), 'only plain text can have choices')
   .refine(({ type, secret }) => !secret || type === 'text' || type === 'url', 'only text and a url can be secret')
-  .refine((given) => SCHEMAS[given.type].optional().safeParse(given.default).success, 'its default is not of its type');
+  .refine(
+    (given) => plainSchemaOf(given).optional().safeParse(given.default).success,
+    'its default is not of its type',
+  );
 
 /** For plug-ins that no compiler has checked. It throws an Error that names the setting. */
 export function checkSettings(settings: unknown): asserts settings is Settings {
@@ -63,8 +78,9 @@ export function checkSettings(settings: unknown): asserts settings is Settings {
   }
 }
 
-function schemaOf({ type, secret, optional, default: fallback }: Setting): z.ZodType {
-  const plain: z.ZodType = SCHEMAS[type];
+function schemaOf(setting: Setting): z.ZodType {
+  const { secret, optional, default: fallback } = setting;
+  const plain = plainSchemaOf(setting);
   const schema: z.ZodType = secret ? orSecret(plain as z.ZodType<string>) : plain;
   if (fallback !== undefined) return schema.default(plain.parse(fallback));
   return optional ? schema.optional() : schema;
