@@ -2,6 +2,7 @@
 import { CommanderError } from 'commander';
 import { ApiError } from '../client/errors.js';
 import { InvalidInputError, messageOf, TidemarkError } from '../util/errors.js';
+import { offerDrivers } from './commands/init.js';
 import { printable } from './output.js';
 import { createProgram } from './program.js';
 
@@ -16,6 +17,7 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.
 
 const program = createProgram();
 try {
+  if (process.argv.includes('init')) await offerDrivers(program);
   await program.parseAsync();
 } catch (error) {
   if (error instanceof CommanderError) {

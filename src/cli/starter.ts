@@ -1,29 +1,5 @@
 /* The parts of the document that `init` writes. */
 
-export const DRIVERS = {
-  none: `type: none # keeps records only, for trying policies; "tidemark init --help" lists the others`,
-  process: `type: process # one process for each instance, on the server's machine
-# Put your service here. It stays in the foreground, and listens on $PORT.
-command: [node, -e, "require('http').createServer((_, reply) => reply.end('ok')).listen(process.env.PORT, '127.0.0.1')"]
-health: / # a process that stops answering here is replaced`,
-  script: `type: script # your commands make and remove each instance
-# Lines of name=value in $TIDEMARK_OUTPUT come back to later commands as $TIDEMARK_PROP_<NAME>.
-create: echo "id=machine-for-$TIDEMARK_INSTANCE" >> "$TIDEMARK_OUTPUT"
-delete: echo "deleting $TIDEMARK_PROP_ID" # must succeed where it is already gone`,
-  webhook: `type: webhook # tells your own service what count to have
-# Put its address here. It gets a signed POST of {deployment, node, from, to, execution_id}.
-url: http://127.0.0.1:9000/scale
-# status_url: http://127.0.0.1:9000/status # answers with {"count": 3}`,
-  kubernetes: `type: kubernetes # sets the replicas of anything with a scale subresource; remove its own autoscaler first
-kind: Deployment
-name: web # put your workload's name here
-namespace: default
-# context: production # of the server's kubeconfig`,
-  docker: `type: docker # one container for each instance, on the server's Docker engine
-image: nginx:1.27 # put your image here
-ports: [80] # each is published on a port that Docker picks`,
-};
-
 export const POLICIES = {
   threshold: `cpu:
   type: threshold
@@ -54,7 +30,8 @@ export const POLICIES = {
 
 export interface Starter {
   name: string;
-  driver: keyof typeof DRIVERS;
+  /** Its definition's starter. */
+  driver: string;
   policy: keyof typeof POLICIES;
   /** The path of the JSON Schema. */
   schema: string;
@@ -91,7 +68,7 @@ nodes:
     instances: { initial: 2, min: 1, max: 8 }
     warmup: 0s # samples from an instance count after this; raise it if yours is busy as it starts
     driver:
-${indent(DRIVERS[driver])}
+${indent(driver)}
 
 groups:
   web_scaling:

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
+import { DRIVERS } from '../drivers/list.js';
 import type { DeploymentSpec, NodeSpec } from '../model/deployment-spec.js';
 import { setsCount } from '../model/driver-spec.js';
 import { highestCount, inForce, NEW_TARGET, type NodeState, withNewTarget } from '../model/node-state.js';
@@ -61,9 +62,9 @@ export function newDeployment(ref: DeploymentRef, spec: DeploymentSpec, by: stri
 /** The key whose change would leave a node's instances out of reach, and what it was. */
 function movedDriver(before: NodeSpec['driver'], after: NodeSpec['driver']): [key: string, was: string] | undefined {
   if (before.type !== after.type) return ['type', `the ${before.type} driver`];
-  return before.type === 'docker' && after.type === 'docker' && before.host !== after.host
-    ? ['host', 'another Docker host']
-    : undefined;
+  const definition = DRIVERS.get(after.type);
+  const [key] = movedKeys(before, after);
+  return key && definition?.scales === 'instances' ? [key, definition.elsewhere ?? 'another target'] : undefined;
 }
 
 /** Whether it has, or may have, anything running. */
@@ -88,15 +89,8 @@ async function driverChanges(change: DeploymentChange, spec: DeploymentSpec, sto
 /** A process, or a container behind a local socket, can be watched and stopped only from its own machine. */
 async function localNodesAmongOthers(change: DeploymentChange, spec: DeploymentSpec): Promise<Finding[]> {
   const findings = Object.entries(spec.nodes).flatMap(([node, { driver }]): Finding[] => {
-    const path = ['nodes', node, 'driver', 'type'];
-    if (driver.type === 'process')
-      return [
-        { path, message: 'the process driver needs one server and no other replica or worker; use script or webhook' },
-      ];
-    const local = driver.type === 'docker' && !driver.host?.startsWith('tcp:');
-    return local
-      ? [{ path, message: 'with other replicas or workers, the docker driver needs a tcp:// host that they all reach' }]
-      : [];
+    const message = DRIVERS.get(driver.type)?.tiedToMachine?.(driver);
+    return message ? [{ path: ['nodes', node, 'driver', 'type'], message }] : [];
   });
   return findings.length === 0 || (await change.isAlone()) ? [] : findings;
 }
@@ -104,9 +98,12 @@ async function localNodesAmongOthers(change: DeploymentChange, spec: DeploymentS
 /** What still holds of a node's state under its new spec. */
 function carriedOver({ spec: before, state }: NodeRecord, after: NodeSpec, now: number): NodeState {
   const kept = { ...state, pin: state.pin && { ...state.pin, count: clampCount(state.pin.count, after.instances) } };
-  if (movedKeys(before.driver, after.driver).length > 0 && (state.installedAt !== undefined || state.uncertain))
-    return withNewTarget(kept, now);
-  const [was, is] = [before, after].map(({ driver }) => (driver.type === 'webhook' && driver.status_url) || null);
+  const moved = setsCount(after.driver) && movedKeys(before.driver, after.driver).length > 0;
+  if (moved && (state.installedAt !== undefined || state.uncertain)) return withNewTarget(kept, now);
+  const [was, is] = [before, after].map(({ driver }) => {
+    const definition = DRIVERS.get(driver.type);
+    return (definition?.scales === 'count' && definition.statusAddress?.(driver)) || null;
+  });
   // Only the address that gave a list would ever correct it.
   return sameContent(was, is)
     ? kept

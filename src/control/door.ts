@@ -1,5 +1,5 @@
 import { isLaidOut, relationshipsOf } from '../model/deployment-spec.js';
-import { setsCount } from '../model/driver-spec.js';
+import { describeMissing, isMissing, setsCount } from '../model/driver-spec.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import {
   type DecisionRecord,
@@ -71,6 +71,12 @@ export async function admit(
   if (await change.inMaintenance())
     throw new TidemarkError('maintenance_mode_active', 'maintenance mode is on, so no execution starts');
   const nodes = await nodesToHold(change, work, named);
+  const stranded = nodes.find(({ spec }) => isMissing(spec.driver));
+  if (stranded)
+    throw new TidemarkError(
+      'illegal_action_error',
+      `node "${stranded.node}": ${describeMissing(stranded.spec.driver.type)}`,
+    );
   const names = nodes.map(({ node }) => node);
   const execution = {
     ...work,
@@ -193,7 +199,7 @@ export async function admitPolicyAction(
     return undefined;
   }
   const node = await change.unchangedNode(seen);
-  if (!node) return undefined;
+  if (!node || isMissing(node.spec.driver)) return undefined;
   const { from, to, reasons, values, time } = decision;
   const request = {
     from,

@@ -1,4 +1,4 @@
-import { setsCount } from '../model/driver-spec.js';
+import { isSupervised, setsCount } from '../model/driver-spec.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import { countAfter, highestCount } from '../model/node-state.js';
 import { type ExecutionRecord, isActive, type NodeRecord, type ReasonText, workflowName } from '../model/records.js';
@@ -190,7 +190,7 @@ export async function deleteDeployment(change: DeploymentChange, force: boolean)
   const doubted: string[] = [];
   for (const { node, spec, state } of await change.nodes()) {
     // Nobody else could find the processes of a forgotten node.
-    if (force && spec.driver.type !== 'process') continue;
+    if (force && !isSupervised(spec.driver)) continue;
     if (
       state.installedAt !== undefined ||
       (await change.instances(node)).some(({ state }) => state !== 'uninitialized' && state !== 'deleted')

@@ -1,4 +1,5 @@
 import { isLaidOut } from '../model/deployment-spec.js';
+import { isSupervised } from '../model/driver-spec.js';
 import { LIMITS } from '../model/limits.js';
 import type { InstanceRecord, InstanceState, Properties } from '../model/records.js';
 import type { DeploymentChange } from '../store/change.js';
@@ -29,7 +30,7 @@ export async function updateInstance(
     );
   const { state = before.state, properties = before.properties } = update;
   const { spec } = await change.node(before.node);
-  if (spec.driver.type === 'process' || (state !== before.state && !isLaidOut(spec)))
+  if (isSupervised(spec.driver) || (state !== before.state && !isLaidOut(spec)))
     throw new TidemarkError('illegal_action_error', `the ${spec.driver.type} driver keeps the state of ${name} itself`);
   if (Buffer.byteLength(JSON.stringify(properties)) > LIMITS.propertyBytes)
     throw new TidemarkError(

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { DRIVERS } from '../drivers/list.js';
 import { isJsonObject, type Json, type JsonObject } from '../util/json.js';
 import { own } from '../util/text.js';
 import { pacer } from '../util/turns.js';
@@ -9,6 +10,12 @@ export interface KeyChange {
   from?: Json;
   to?: Json;
   hidden: boolean;
+}
+
+interface Difference {
+  from: Json | undefined;
+  to: Json | undefined;
+  path: string[];
 }
 
 /**
@@ -31,9 +38,7 @@ const SHOWN = [
   'nodes.*.jmx.metrics',
   'nodes.*.scrape.metrics',
   'nodes.*.queries.*.query',
-  ...['type', 'on_delete', 'api_version', 'kind', 'name', 'namespace', 'image', 'pull', 'ports'].map(
-    (key) => `nodes.*.driver.${key}`,
-  ),
+  'nodes.*.driver.type',
 ].map((pattern) => pattern.split('.'));
 
 function isSecretReference(value: Json | undefined): boolean {
@@ -52,17 +57,25 @@ function byIndex(value: Json | undefined): Json | undefined {
   return Array.isArray(value) ? Object.fromEntries(value.entries()) : value;
 }
 
-function mayShow(path: string[], value: Json | undefined): boolean {
+/** Each driver says which of its own keys may show. `whole` is the document that `path` is in. */
+function driverShows([top, node = '', section, key = '']: string[], whole: Json | undefined): boolean {
+  if (top !== 'nodes' || section !== 'driver') return false;
+  const type = [top, node, section, 'type'].reduce((at, name) => (isJsonObject(at) ? own(at, name) : undefined), whole);
+  return DRIVERS.get(String(type))?.shown?.includes(key) === true;
+}
+
+function mayShow(path: string[], value: Json | undefined, whole: Json | undefined): boolean {
   if (value === undefined || typeof value === 'number' || typeof value === 'boolean') return true;
-  return isSecretReference(value) || SHOWN.some((keys) => keys.every((key, at) => key === '*' || key === path[at]));
+  if (isSecretReference(value) || driverShows(path, whole)) return true;
+  return SHOWN.some((keys) => keys.every((key, at) => key === '*' || key === path[at]));
 }
 
 /** `written` is the document as it was given. Of a new section, only the keys that it spells out are told, if any. */
 export async function diffKeys(from: Json | undefined, to: Json | undefined, written: unknown): Promise<KeyChange[]> {
   const changes: KeyChange[] = [];
   const pace = pacer();
-  for (const change of compared(from, to, written, [])) {
-    if (change) changes.push(change);
+  for (const found of compared(from, to, written, [])) {
+    if (found) changes.push(changeOf(found, from, to));
     const pause = pace();
     if (pause) await pause;
   }
@@ -75,7 +88,7 @@ function* compared(
   to: Json | undefined,
   written: unknown,
   path: string[],
-): Generator<KeyChange | undefined> {
+): Generator<Difference | undefined> {
   if ([from, to].some(isListOfSections)) {
     // A list of mappings is compared item by item, so that one item's change is not hidden with the rest.
     yield* compared(byIndex(from), byIndex(to), byIndex(written as Json), path);
@@ -86,14 +99,14 @@ function* compared(
         yield* compared(from && own(from, name), own(to, name), given && own(given, name), [...path, name]);
     }
   } else {
-    yield isDeepStrictEqual(from, to) ? undefined : changeOf(from, to, path);
+    yield isDeepStrictEqual(from, to) ? undefined : { from, to, path };
   }
 }
 
-function changeOf(from: Json | undefined, to: Json | undefined, path: string[]): KeyChange {
+function changeOf({ from, to, path }: Difference, before: Json | undefined, after: Json | undefined): KeyChange {
   const key = path.join('.');
   if (to === undefined && isSection(from)) return { key, change: 'removed', hidden: false };
   const change = from === undefined ? 'added' : to === undefined ? 'removed' : 'changed';
-  const [showsFrom, showsTo] = [mayShow(path, from), mayShow(path, to)];
+  const [showsFrom, showsTo] = [mayShow(path, from, before), mayShow(path, to, after)];
   return { key, change, ...(showsFrom && { from }), ...(showsTo && { to }), hidden: !(showsFrom && showsTo) };
 }

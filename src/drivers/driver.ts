@@ -92,14 +92,25 @@ export interface OperationContext {
 /** Running it again after a crash must not do its work twice. */
 export type Operation = (context: OperationContext) => Promise<void>;
 
-export interface InstanceDriver {
-  kind: 'instances';
+/** What the supervisor remembers of an instance between checks. */
+export interface Checks {
+  checkAt: number;
+  failedChecks: number;
+}
+
+/** What a definition loads. */
+export interface InstanceCode {
   operations: Partial<Record<OperationName, Operation>>;
-  /** Present where the target can say which instances have died. It gives the cause for each, by name. */
-  watch?: {
-    interval: number;
-    faults(instances: readonly InstanceRecord[], signal: AbortSignal): Promise<Map<string, string>>;
-  };
+  /** The cause for each instance that has died, by name. */
+  faults?(instances: readonly InstanceRecord[], signal: AbortSignal): Promise<Map<string, string>>;
+  /** Says what is wrong with a supervised instance, if anything. It gets no secrets. */
+  check?(instance: InstanceRecord, checks: Checks): Promise<string | undefined>;
+}
+
+export interface InstanceDriver extends Omit<InstanceCode, 'faults'> {
+  kind: 'instances';
+  /** Present where the target can say which instances have died. */
+  watch?: Required<Pick<InstanceCode, 'faults'>> & { interval: number };
 }
 
 export interface CountChange extends NodeRef {
@@ -123,11 +134,16 @@ export interface TargetStatus {
   listFailure?: Error;
 }
 
-export interface CountDriver {
+/** What a definition loads. */
+export interface CountCode {
+  setCount(change: CountChange, signal: AbortSignal): Promise<void>;
+  read?(signal: AbortSignal): Promise<TargetStatus>;
+}
+
+export interface CountDriver extends Omit<CountCode, 'read'> {
   kind: 'count';
   /** Whether uninstalling sets the count to 0, or leaves the target as it is. */
   emptiesOnDelete: boolean;
-  setCount(change: CountChange, signal: AbortSignal): Promise<void>;
   /** Whether `setCount` itself compares `expected` as it writes, and throws CountDiffers. */
   atomic?: boolean;
   /** A digest of the target's address, with its secrets as they now are. It asks the target nothing. */

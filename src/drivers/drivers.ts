@@ -1,15 +1,18 @@
 import { driverPart, type Part } from '../model/authorship.js';
 import type { NodeSpec } from '../model/deployment-spec.js';
+import { describeMissing, isMissing } from '../model/driver-spec.js';
 import type { DeploymentRecord } from '../model/records.js';
-import { powerOf } from '../model/running-code.js';
 import type { DeploymentRef } from '../model/sample.js';
-import { maskError, type Revealed, type SecretReader, secretKeysIn, withSecrets } from '../model/secret-text.js';
+import { maskError, type SecretReader, secretKeysIn, withSecrets } from '../model/secret-text.js';
+import { digestOf } from '../model/target-address.js';
 import type { Clock } from '../util/clock.js';
 import { messageOf, TidemarkError } from '../util/errors.js';
-import { dockerDriver } from './docker/driver.js';
+import type { CountDefinition, DriverContext, DriverDefinition, InstanceDefinition } from './definition.js';
 import {
+  type CountCode,
   type CountDriver,
   type Driver,
+  type InstanceCode,
   type InstanceDriver,
   Interrupted,
   type Operation,
@@ -18,11 +21,8 @@ import {
   type TargetStatus,
   withFacts,
 } from './driver.js';
-import { kubernetesDriver } from './kubernetes/driver.js';
 import type { Host } from './launch.js';
-import { processDriver } from './process/driver.js';
-import { scriptDriver } from './script/driver.js';
-import { webhookDriver } from './webhook/driver.js';
+import { DRIVERS } from './list.js';
 
 type Spec = NodeSpec['driver'];
 export type DriverFactory = (spec: Spec, deployment: DeploymentRecord) => Driver;
@@ -48,99 +48,129 @@ export async function ifPermitted<T>(
   return attempt(signal);
 }
 
-/** A driver that is judged, and reads its secrets, at each call, so that a change to either counts at once. */
-function guarded(
-  spec: Spec,
-  build: (revealed: Revealed<Spec>) => Driver,
-  deployment: DeploymentRecord,
-  permits: Permits,
-): Driver {
-  // Which calls a driver has depends on no secret's value.
-  const shape = build(spec as Revealed<Spec>);
-  if (!powerOf(spec) && secretKeysIn(spec).length === 0) return shape;
-  // Worked out at the first call, since many drivers are built only for their shape.
-  let part: Part | undefined;
-  const use = (): DeploymentRef & { part: string } => {
-    part ??= driverPart(spec);
-    return { tenant: deployment.tenant, deployment: deployment.deployment, part: part.id };
-  };
-  const permit = async (): Promise<void> => {
-    if (powerOf(spec)) await permits.judge.demandCode(use(), `the ${spec.type} driver`);
-  };
-  const revealing = <T>(work: (driver: Driver, mask: (text: string) => string) => Promise<T>): Promise<T> =>
-    withSecrets(spec, permits.readerFor(deployment, use().part), (revealed, mask) => work(build(revealed), mask));
-  const call: typeof revealing = async (work) => {
+const loaded = new WeakMap<DriverDefinition, unknown>();
+
+export async function loadCode<Given extends DriverDefinition>(
+  definition: Given,
+): Promise<Awaited<ReturnType<Given['load']>>> {
+  if (!loaded.has(definition)) loaded.set(definition, await definition.load());
+  return loaded.get(definition) as Awaited<ReturnType<Given['load']>>;
+}
+
+type Work<Code, T> = (code: Code, mask: (text: string) => string, revealed: Spec) => Promise<T>;
+
+/** The way to a driver's code. It is judged, and reads its secrets, at each call, so that a change to either counts at once. */
+class Guard<Code> {
+  /** Worked out at the first call, since many drivers are built only to see which calls they have. */
+  private part: Part | undefined;
+
+  constructor(
+    private readonly definition: DriverDefinition,
+    private readonly spec: Spec,
+    private readonly context: DriverContext,
+    private readonly permits: Permits,
+  ) {}
+
+  /** With no permission asked, and no secret read. */
+  async code(spec = this.spec): Promise<Code> {
+    return (await loadCode(this.definition))(spec, this.context) as Code;
+  }
+
+  async permit(): Promise<void> {
+    const { tenant, deployment } = this.context.deployment;
+    if (this.definition.power(this.spec))
+      await this.permits.judge.demandCode({ tenant, deployment, part: this.partId() }, `the ${this.spec.type} driver`);
+  }
+
+  async revealing<T>(work: Work<Code, T>): Promise<T> {
+    const { spec } = this;
+    if (!this.definition.power(spec) && secretKeysIn(spec).length === 0)
+      return work(await this.code(), (text) => text, spec);
+    const reader = this.permits.readerFor(this.context.deployment, this.partId());
+    return withSecrets<unknown, T>(spec, reader, async (revealed, mask) =>
+      work(await this.code(revealed as Spec), mask, revealed as Spec),
+    );
+  }
+
+  async call<T>(work: Work<Code, T>): Promise<T> {
     let begun = false;
     try {
-      await permit();
-      return await revealing((driver, mask) => {
+      await this.permit();
+      return await this.revealing((...given) => {
         begun = true;
-        return work(driver, mask);
+        return work(...given);
       });
     } catch (error) {
       throw !begun && error instanceof Error ? withFacts(error, { unchanged: true }) : error;
     }
-  };
-
-  if (shape.kind === 'count') {
-    const readStatus = (signal: AbortSignal): Promise<TargetStatus> =>
-      call(async (driver, mask) => {
-        const found = await ((driver as CountDriver).status as NonNullable<CountDriver['status']>).read(signal);
-        maskError(found.listFailure, mask);
-        return found;
-      });
-    return {
-      ...shape,
-      setCount: (change, signal) => call((driver) => (driver as CountDriver).setCount(change, signal)),
-      identify: shape.identify && (() => call((driver) => (driver as Required<CountDriver>).identify())),
-      status: shape.status && { ...shape.status, read: readStatus },
-    };
   }
-  const operation = (name: OperationName, plain: Operation): Operation => {
-    const run = (context: OperationContext, way: typeof revealing): Promise<void> =>
-      way(async (driver, mask) =>
-        (driver as InstanceDriver).operations[name]?.({ ...context, output: (text) => context.output(mask(text)) }),
-      );
-    // Ending a process runs nothing and reads no secret, so it stays possible whatever has become of them.
-    if (spec.type === 'process' && name === 'stop') return plain;
-    if (spec.type === 'docker') return (context) => run(context, call);
-    return (context) => ifPermitted(permit(), context.signal, (signal) => run({ ...context, signal }, revealing));
-  };
-  const operations = Object.entries(shape.operations) as [OperationName, Operation][];
+
+  private partId(): string {
+    this.part ??= driverPart(this.spec);
+    return this.part.id;
+  }
+}
+
+function countDriver(definition: CountDefinition, spec: Spec, guard: Guard<Required<CountCode>>): CountDriver {
+  const { statusInterval: interval, ...traits } = definition.calls(spec);
+  const read = (signal: AbortSignal): Promise<TargetStatus> =>
+    guard.call(async (code, mask) => {
+      const found = await code.read(signal);
+      maskError(found.listFailure, mask);
+      return found;
+    });
   return {
-    ...shape,
-    watch: shape.watch && {
-      ...shape.watch,
-      faults: (instances, signal) =>
-        call(async (driver, mask) => {
-          const faults = await (driver as Required<InstanceDriver>).watch.faults(instances, signal);
-          return new Map([...faults].map(([name, cause]) => [name, mask(cause)]));
-        }),
-    },
-    operations: Object.fromEntries(operations.map(([name, plain]) => [name, operation(name, plain)])),
+    kind: 'count',
+    ...traits,
+    setCount: (change, signal) => guard.call((code) => code.setCount(change, signal)),
+    identify: () => guard.call(async (_code, _mask, revealed) => digestOf(revealed)),
+    status: interval === undefined ? undefined : { interval, read },
   };
 }
 
+function instanceDriver(
+  definition: InstanceDefinition,
+  spec: Spec,
+  guard: Guard<Required<InstanceCode>>,
+): InstanceDriver {
+  const { operations, watchInterval: interval } = definition.calls(spec);
+  const operation = (name: OperationName): Operation => {
+    const work =
+      (context: OperationContext): Work<InstanceCode, void> =>
+      async (code, mask) =>
+        code.operations[name]?.({ ...context, output: (text) => context.output(mask(text)) });
+    if (definition.alwaysAllowed?.includes(name))
+      return async (context) => (await guard.code()).operations[name]?.(context);
+    if (!definition.detached) return (context) => guard.call(work(context));
+    return (context) =>
+      ifPermitted(guard.permit(), context.signal, (signal) => guard.revealing(work({ ...context, signal })));
+  };
+  const faults: InstanceCode['faults'] = (instances, signal) =>
+    guard.call(async (code, mask) => {
+      const found = await code.faults(instances, signal);
+      return new Map([...found].map(([name, cause]) => [name, mask(cause)]));
+    });
+  return {
+    kind: 'instances',
+    operations: Object.fromEntries(operations.map((name) => [name, operation(name)])),
+    watch: interval === undefined ? undefined : { interval, faults },
+    check: definition.supervised ? async (instance, checks) => (await guard.code()).check(instance, checks) : undefined,
+  };
+}
+
+export function openDriver(definition: DriverDefinition, spec: Spec, context: DriverContext, permits: Permits): Driver {
+  return definition.scales === 'count'
+    ? countDriver(definition, spec, new Guard(definition, spec, context, permits))
+    : instanceDriver(definition, spec, new Guard(definition, spec, context, permits));
+}
+
 export function builtInDrivers(host: Host, clock: Clock, permits: Permits): DriverFactory {
-  return (given, deployment) => {
+  return (spec, deployment) => {
+    // Were it taken for a driver with nothing to do, an uninstall would succeed and forget the instances.
+    if (isMissing(spec)) throw new Interrupted(describeMissing(spec.type));
+    const definition = DRIVERS.get(spec.type);
     // A blueprint's operations have a runner of their own.
-    if (given.type === 'blueprint' || given.type === 'group' || given.type === 'none')
-      return { kind: 'instances', operations: {} };
-    const build = (revealed: Revealed<Spec>): Driver => {
-      const spec = revealed as Revealed<typeof given>;
-      switch (spec.type) {
-        case 'process':
-          return processDriver(spec, host);
-        case 'script':
-          return scriptDriver(spec, host);
-        case 'webhook':
-          return webhookDriver(spec, deployment.webhookSecret, host, clock);
-        case 'kubernetes':
-          return kubernetesDriver(spec, deployment, host, clock);
-        case 'docker':
-          return dockerDriver(spec, deployment, host);
-      }
-    };
-    return guarded(given, build, deployment, permits);
+    if (!definition) return { kind: 'instances', operations: {} };
+    return openDriver(definition, spec, { deployment, host, clock }, permits);
   };
 }

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import type { Command } from '../model/driver-spec.js';
+import type { Command } from '../model/driver-parts.js';
 import type { OutboundPolicy } from '../net/outbound.js';
 import { FatalDriverError, type OperationContext } from './driver.js';
 import { identify, type ProcessIdentity } from './process-identity.js';

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { DRIVERS } from '../drivers/list.js';
 import type { BlueprintDriverSpec, BlueprintSpec, NodeTemplate, RelationshipSpec } from './blueprint-spec.js';
 import { type DriverSpec, driverSchema } from './driver-spec.js';
 import { type Groups, groupSchema } from './group-spec.js';
@@ -25,7 +26,7 @@ const nodeSchema = mapping({
   instances: bounds.prefault({}),
   elastic: z.boolean().default(true),
   warmup: duration.default(0),
-  driver: driverSchema,
+  driver: driverSchema(),
   /** Nodes that are installed before this one, and uninstalled after it. */
   depends_on: z.array(name).optional(),
   /** How long an execution on this node may take. */
@@ -44,15 +45,20 @@ const nodeSchema = mapping({
   queries: queriesSchema.optional(),
 });
 
+function nodesOf(node: typeof nodeSchema): z.ZodRecord<typeof name, typeof nodeSchema> {
+  return z.record(name, node).refine((nodes) => Object.keys(nodes).length > 0, 'needs at least one node');
+}
+
 const template = z.string().superRefine((text, context) => {
   const parsed = parseTemplate(text);
   if (typeof parsed === 'string') context.addIssue(parsed);
 });
 
+/** With the built-in drivers. It gives the types, and stands for a document in the API's routes. */
 export const documentSchema = mapping({
   deployment: name,
   description: z.string().optional(),
-  nodes: z.record(name, nodeSchema).refine((nodes) => Object.keys(nodes).length > 0, 'needs at least one node'),
+  nodes: nodesOf(nodeSchema),
   groups: z.record(name, groupSchema).default({}),
   /** Graphite path templates, tried before the built-in ones. */
   templates: z.array(template).default([]),
@@ -61,6 +67,18 @@ export const documentSchema = mapping({
   labels: labelsSchema.optional(),
   notifications: notificationsSchema.optional(),
 });
+
+let current = { kinds: DRIVERS.size, schema: documentSchema };
+
+/** With the plug-ins that have been added by now. Documents are checked against this. */
+export function currentDocumentSchema(): typeof documentSchema {
+  const kinds = DRIVERS.size;
+  if (current.kinds !== kinds) {
+    const node = mapping({ ...nodeSchema.shape, driver: driverSchema() });
+    current = { kinds, schema: mapping({ ...documentSchema.shape, nodes: nodesOf(node) }) };
+  }
+  return current.schema;
+}
 
 export interface NodeSpec extends Omit<z.output<typeof nodeSchema>, 'driver'> {
   driver: DriverSpec | BlueprintDriverSpec;

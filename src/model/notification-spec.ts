@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { httpHeaders } from './driver-spec.js';
+import { httpHeaders } from './driver-parts.js';
 import { duration, httpUrl, mapping } from './schema-parts.js';
 import { orSecret } from './secret-text.js';
 

@@ -1,7 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
+import { DRIVERS } from '../drivers/list.js';
 import { own } from '../util/text.js';
 import type { Implementation, Operations } from './blueprint-spec.js';
 import type { DeploymentSpec, NodeSpec } from './deployment-spec.js';
+import { RUNS_COMMANDS } from './driver-parts.js';
+import { isMissing } from './driver-spec.js';
 import type { NodeRecord } from './records.js';
 
 /* Which parts of a deployment run commands or modules, or use the server's credentials, and so need the `run_code` permission. */
@@ -16,17 +19,12 @@ function runs(operations: Operations): boolean {
 
 /** Says what a node with this driver does with the server's own powers, if anything. */
 export function powerOf(driver: NodeSpec['driver']): string | undefined {
-  if (driver.type === 'kubernetes')
-    return driver.server === undefined ? "uses the server's own Kubernetes credentials" : undefined;
-  // An engine that asks for no certificate trusts whoever can reach it, and that is the server.
-  if (driver.type === 'docker')
-    return driver.tls ? undefined : "runs containers with the server's own access to Docker";
+  if (isMissing(driver)) return `uses the driver "${driver.type}", whose plug-in is not loaded`;
+  if (driver.type !== 'blueprint') return DRIVERS.get(driver.type)?.power(driver);
   const commands =
-    driver.type === 'blueprint'
-      ? runs(driver.operations) ||
-        driver.relationships.some((link) => runs(link.source_operations) || runs(link.target_operations))
-      : driver.type === 'process' || driver.type === 'script';
-  return commands ? 'runs commands on the server' : undefined;
+    runs(driver.operations) ||
+    driver.relationships.some((link) => runs(link.source_operations) || runs(link.target_operations));
+  return commands ? RUNS_COMMANDS : undefined;
 }
 
 /** Names the first such node. The stored ones count, since one that the document has dropped still has commands to run. */

@@ -1,4 +1,4 @@
-import { type DeploymentSpec, documentSchema } from '../model/deployment-spec.js';
+import { currentDocumentSchema, type DeploymentSpec } from '../model/deployment-spec.js';
 import { type Groups, groupsFileSchema } from '../model/group-spec.js';
 import { checkSpec } from '../model/spec-checks.js';
 import type { Problem } from '../util/errors.js';
@@ -16,7 +16,7 @@ export interface DocumentInput extends Located {
 }
 
 export function documentIn(input: DocumentInput): DeploymentSpec {
-  return input.checked ?? validate(documentSchema, input);
+  return input.checked ?? validate(currentDocumentSchema(), input);
 }
 
 export function toDocument(input: Located): Document {

@@ -1,16 +1,16 @@
 import type * as z from 'zod';
-import { documentSchema } from '../model/deployment-spec.js';
+import { DRIVERS } from '../drivers/list.js';
+import { currentDocumentSchema, documentSchema } from '../model/deployment-spec.js';
 import { groupSchema, groupsFileSchema } from '../model/group-spec.js';
+import type { Notes } from '../model/notes.js';
 import { testFileSchema } from '../simulate/policy-tests/schema.js';
 import { own } from '../util/text.js';
 import { type JsonSchema, toJsonSchema } from './convert.js';
-import { DRIVER_NOTES } from './driver-notes.js';
 import { NODE_NOTES } from './node-notes.js';
-import type { Notes } from './notes.js';
 import { POLICY_NOTES } from './policy-notes.js';
 import { TEST_NOTES } from './test-notes.js';
 
-const NOTES: Notes = { ...NODE_NOTES, ...DRIVER_NOTES, ...POLICY_NOTES, ...TEST_NOTES };
+const NOTES: Notes = { ...NODE_NOTES, ...POLICY_NOTES, ...TEST_NOTES };
 
 const KINDS = {
   document: { title: 'Tidemark document', schema: documentSchema, section: 'document' },
@@ -26,15 +26,16 @@ export function kindOf(schema: z.ZodType): SchemaKind | undefined {
 }
 
 /** `under` is the key that `schema` stands under. */
-function annotate(schema: unknown, under: string): void {
+function annotate(schema: unknown, under: string, outer = NOTES): void {
   if (typeof schema !== 'object' || schema === null) return;
   const { properties = {}, additionalProperties, items, anyOf = [], oneOf = [] } = schema as JsonSchema;
-  for (const inner of [additionalProperties, items, ...anyOf, ...oneOf]) annotate(inner, under);
+  for (const inner of [additionalProperties, items, ...anyOf, ...oneOf]) annotate(inner, under, outer);
   const type = (properties.type as JsonSchema | undefined)?.const;
-  const section = own(NOTES, typeof type === 'string' ? type : under);
+  const notes = (under === 'driver' && DRIVERS.get(String(type))?.notes) || outer;
+  const section = own(notes, typeof type === 'string' ? type : under);
   if (Object.keys(properties).length > 0) Object.assign(schema, section?.rule);
   for (const [key, property] of Object.entries(properties)) {
-    annotate(property, key);
+    annotate(property, key, notes);
     const note = (section && own(section.keys, key)) ?? NOTES.anywhere?.keys[key];
     Object.assign(property, typeof note === 'string' ? { description: note } : note);
   }
@@ -43,7 +44,7 @@ function annotate(schema: unknown, under: string): void {
 /** The schema that validates this kind of input, with a description of every key. Editors know draft 7 best. */
 export function jsonSchemaFor(kind: SchemaKind): JsonSchema {
   const { title, schema, section } = KINDS[kind];
-  const { $schema, ...converted } = toJsonSchema(schema, 'draft-07');
+  const { $schema, ...converted } = toJsonSchema(kind === 'document' ? currentDocumentSchema() : schema, 'draft-07');
   annotate(converted, section);
   if (kind === 'test') {
     // The reader checks an inline document later, with the document's own schema.

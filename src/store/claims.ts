@@ -1,4 +1,5 @@
-import { sql } from 'kysely';
+import { type RawBuilder, sql } from 'kysely';
+import { knownTypes } from '../model/driver-spec.js';
 import type { ExecutionRecord, ExecutionStatus } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
 import { chunked } from '../util/concurrency.js';
@@ -6,6 +7,13 @@ import { toExecution } from './rows.js';
 import { BATCH_ROWS, type Db, within } from './tables.js';
 
 const RUNNABLE = ['pending', 'started', 'cancelling'] as const;
+
+/** An execution on a node whose plug-in is not loaded is left as it is, for a worker that has the plug-in. */
+function hasItsDrivers(): RawBuilder<boolean> {
+  return sql`not exists (select 1 from nodes where nodes.tenant = executions.tenant
+    and nodes.deployment = executions.deployment and nodes.held_by = executions.id
+    and nodes.driver not in (${sql.join(knownTypes())}))`;
+}
 
 /** What a claim looks like. Taking it and renewing it each change that. */
 export interface ClaimMark {
@@ -46,6 +54,7 @@ export class Claims {
       }))
       .where('id', '=', id)
       .where('status', 'in', RUNNABLE)
+      .where(hasItsDrivers())
       .where((row) =>
         row.or([
           row('claimed_until', '=', 0),

@@ -1,4 +1,5 @@
 import { sql } from 'kysely';
+import { supervisedTypes } from '../model/driver-spec.js';
 import type { Db } from './tables.js';
 
 /* Who belongs to an installation on PostgreSQL, and who evaluates what. All times are the database's own. */
@@ -114,12 +115,12 @@ export class Leases {
         }
         const node = await db
           .selectFrom('nodes')
-          .select(['deployment', 'node'])
-          .where('driver', '=', 'process')
+          .select(['deployment', 'node', 'driver'])
+          .where('driver', 'in', supervisedTypes())
           .executeTakeFirst();
         if (node) {
           throw new MembershipRefused(
-            `${node.deployment}/${node.node} uses the process driver, which needs one server and no other replica or worker`,
+            `${node.deployment}/${node.node} uses the ${node.driver} driver, which needs one server and no other replica or worker`,
           );
         }
       }

@@ -1,4 +1,5 @@
 import { sql } from 'kysely';
+import { supervisedTypes } from '../model/driver-spec.js';
 import { ACTIVE_STATUSES } from '../model/records.js';
 import { TidemarkError } from '../util/errors.js';
 import { quote } from '../util/text.js';
@@ -221,12 +222,18 @@ export class Snapshots {
       .where('status', 'in', ACTIVE_STATUSES)
       .executeTakeFirst();
     if (running) refuse(`execution ${running.id} is running; activate maintenance mode, and wait for it`);
-    const processNode = (db: Db): Promise<{ deployment: string } | undefined> =>
-      db.selectFrom('nodes').select('deployment').where('driver', '=', 'process').executeTakeFirst();
+    const processNode = (db: Db): Promise<{ deployment: string; driver: string } | undefined> =>
+      db
+        .selectFrom('nodes')
+        .select(['deployment', 'driver'])
+        .where('driver', 'in', supervisedTypes())
+        .executeTakeFirst();
     const ours = await processNode(to);
     if (ours) refuse(`the processes of "${ours.deployment}" would be left running unseen; delete it first`);
     const theirs = await processNode(from);
     if (theirs && this.database.dialect === 'postgres' && (await countMembers(to)) > 1)
-      refuse(`"${theirs.deployment}" uses the process driver, which needs one server and no other replica or worker`);
+      refuse(
+        `"${theirs.deployment}" uses the ${theirs.driver} driver, which needs one server and no other replica or worker`,
+      );
   }
 }

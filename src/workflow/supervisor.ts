@@ -1,10 +1,7 @@
 import { setMaxListeners } from 'node:events';
-import { type InstanceDriver, Interrupted } from '../drivers/driver.js';
+import { type Checks, type InstanceDriver, Interrupted } from '../drivers/driver.js';
 import { instanceLogFile, rotateIfLarge } from '../drivers/log-files.js';
-import { processOf } from '../drivers/process/driver.js';
-import { checkHealth } from '../drivers/process/health.js';
-import { isAlive } from '../drivers/process-identity.js';
-import type { DriverSpec } from '../model/driver-spec.js';
+import { isSupervised } from '../model/driver-spec.js';
 import { type DeploymentRecord, type InstanceRecord, isCounted, type Topology } from '../model/records.js';
 import { deploymentKey } from '../model/sample.js';
 import type { NewEvent } from '../store/change.js';
@@ -20,17 +17,13 @@ const LONGEST_RESTART_DELAY = 30;
 /** A process that has lasted this long is replaced at once when it next dies. */
 const STABLE_AFTER_SECONDS = 60;
 
-type ProcessDriverSpec = Extract<DriverSpec, { type: 'process' }>;
-
-interface Watch {
+interface Watch extends Checks {
   busy: boolean;
-  checkAt: number;
-  failedChecks: number;
   restarts: number;
   restartedAt: number;
 }
 
-/** Keeps the `process` driver's processes running, whichever life of the server started them. */
+/** Keeps a supervised driver's processes running, whichever life of the server started them. */
 export class Supervisor {
   private watches = new Map<string, Watch>();
   private readonly stopping = new AbortController();
@@ -64,7 +57,8 @@ export class Supervisor {
     for (const { deployment, nodes, instances } of this.topologies()) {
       let byNode: Map<string, InstanceRecord[]> | undefined;
       for (const { node, spec } of nodes) {
-        if (spec.driver.type !== 'process') continue;
+        if (!isSupervised(spec.driver)) continue;
+        const driver = this.services.drivers(spec.driver, deployment) as InstanceDriver;
         byNode ??= groupBy(instances.filter(isCounted), (instance) => instance.node);
         for (const instance of byNode.get(node) ?? []) {
           const key = `${deploymentKey(instance)}/${instance.instance}/${instance.createdAt}`;
@@ -73,7 +67,7 @@ export class Supervisor {
           if (watch.busy) continue;
           watch.busy = true;
           this.tasks.add(
-            this.tend(deployment, spec.driver, instance, watch).finally(() => {
+            this.tend(deployment, driver, instance, watch).finally(() => {
               watch.busy = false;
             }),
           );
@@ -84,7 +78,7 @@ export class Supervisor {
 
   private async tend(
     deployment: DeploymentRecord,
-    spec: ProcessDriverSpec,
+    driver: InstanceDriver,
     instance: InstanceRecord,
     watch: Watch,
   ): Promise<void> {
@@ -92,9 +86,9 @@ export class Supervisor {
     if (now - watch.restartedAt > STABLE_AFTER_SECONDS) watch.restarts = 0;
     if (watch.restarts > 0 && now < watch.restartedAt + Math.min(LONGEST_RESTART_DELAY, 2 ** (watch.restarts - 1)))
       return;
-    const fault = await this.faultOf(spec, instance, watch);
+    const fault = instance.state === 'restarting' ? 'it has not come back yet' : await driver.check?.(instance, watch);
     if (fault === undefined) return rotateIfLarge(instanceLogFile(this.dataDir, instance));
-    await this.replace(deployment, spec, instance, fault);
+    await this.replace(deployment, driver, instance, fault);
     Object.assign(watch, {
       failedChecks: 0,
       restarts: watch.restarts + 1,
@@ -102,29 +96,13 @@ export class Supervisor {
     });
   }
 
-  private async faultOf(
-    { health }: ProcessDriverSpec,
-    instance: InstanceRecord,
-    watch: Watch,
-  ): Promise<string | undefined> {
-    const running = processOf(instance);
-    if (instance.state === 'restarting') return 'it has not come back yet';
-    if (!running || !isAlive(running)) return 'its process ended';
-    const now = this.runtime.clock.monotonic();
-    if (!health || now < watch.checkAt) return undefined;
-    watch.checkAt = now + health.interval;
-    const fault = await checkHealth(health, instance.properties.port as number);
-    watch.failedChecks = fault === undefined ? 0 : watch.failedChecks + 1;
-    return watch.failedChecks >= health.failures ? `it failed its health check: ${fault}` : undefined;
-  }
-
   private async replace(
     deployment: DeploymentRecord,
-    spec: ProcessDriverSpec,
+    { operations }: InstanceDriver,
     seen: InstanceRecord,
     fault: string,
   ): Promise<void> {
-    const { store, drivers, issuePushToken } = this.services;
+    const { store, issuePushToken } = this.services;
     const { node, instance: name } = seen;
     let instance = seen;
     // A scale-in that takes the instance meanwhile raises its version, and no new process then gets past its gate.
@@ -144,7 +122,6 @@ export class Supervisor {
       message: `replacing ${name}: ${fault}`,
     });
     this.runtime.metrics.restarts.inc();
-    const { operations } = drivers(spec, deployment) as InstanceDriver;
     try {
       for (const operation of [operations.stop, operations.start]) {
         await operation?.({

@@ -1,18 +1,19 @@
 import { existsSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { DRIVERS, POLICIES, starterDocument } from '../../src/cli/starter.js';
+import { POLICIES, starterDocument } from '../../src/cli/starter.js';
+import { DRIVERS } from '../../src/drivers/list.js';
 import { driverSchema } from '../../src/model/driver-spec.js';
 import { readDocument } from '../../src/readers/document.js';
 import { fileIn, startTarget, tempDir } from '../support/basics.js';
 import { startServerProcess, tidemark } from '../support/cli.js';
 
-const starter = (choices) =>
-  starterDocument({ name: 'shop', driver: 'none', policy: 'threshold', schema: 'x', ...choices });
+const starter = ({ driver = 'none', ...choices }) =>
+  starterDocument({ name: 'shop', driver: DRIVERS.get(driver).starter, policy: 'threshold', schema: 'x', ...choices });
 
 test('there is a starter for every driver, and each validates with each policy and no warning', () => {
-  expect(Object.keys(DRIVERS)).toEqual(driverSchema.options.map(({ shape }) => shape.type.value));
-  for (const driver of Object.keys(DRIVERS))
+  expect([...DRIVERS.keys()]).toEqual(driverSchema().options.map(({ shape }) => shape.type.value));
+  for (const driver of DRIVERS.keys())
     for (const policy of Object.keys(POLICIES)) {
       const { spec, warnings } = readDocument(starter({ driver, policy }));
       expect([spec.nodes.web.driver.type, Object.values(spec.groups.web_scaling.policies)[0].type, warnings]).toEqual([

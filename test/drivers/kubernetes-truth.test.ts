@@ -24,7 +24,11 @@ const nodeWith = (settings) => specOf(shopOn({ type: 'kubernetes', name: 'web', 
 async function workload(replicas: number) {
   const cluster = await startCluster({ replicas });
   const spec = nodeWith({ server: cluster.url, token: 'marked-token', ca: SERVER_PAIR.cert, namespace: 'shop' });
-  const driver = kubernetesDriver(spec.driver, {}, { outbound: new OutboundPolicy() }, new ManualClock());
+  const driver = kubernetesDriver(spec.driver, {
+    deployment: {},
+    host: { outbound: new OutboundPolicy() },
+    clock: new ManualClock(),
+  });
   const errorOf = (change) => driver.setCount(change, signal).catch((error) => error);
   return { cluster, spec, driver, errorOf };
 }

@@ -24,9 +24,13 @@ function driverFor(settings, { dir = tempDir(), env = {}, deny = [] } = {}) {
   const clock = new ManualClock();
   const surroundings = { env, home: dir, folder: dir, serviceAccountFolder: dir };
   const spec = specOf(documentWith(settings)).nodes.web.driver;
-  const driver = kubernetesDriver(spec, {}, { outbound: new OutboundPolicy({ deny }) }, clock, surroundings);
+  const driver = kubernetesDriver(
+    spec,
+    { deployment: {}, host: { outbound: new OutboundPolicy({ deny }) }, clock },
+    surroundings,
+  );
   const { signal } = new AbortController();
-  return { clock, set: (to) => driver.setCount({ to }, signal), read: (own = signal) => driver.status.read(own) };
+  return { clock, set: (to) => driver.setCount({ to }, signal), read: (own = signal) => driver.read(own) };
 }
 
 function kubeconfig(dir, { url }, user, cluster = { 'certificate-authority-data': base64(SERVER_PAIR.cert) }) {

@@ -4,7 +4,7 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { type Command, Option } from 'commander';
 import { InvalidInputError, messageOf } from '../../util/errors.js';
 import { print } from '../output.js';
-import { DRIVERS, POLICIES, type Starter, starterDocument } from '../starter.js';
+import { POLICIES, type Starter, starterDocument } from '../starter.js';
 import { examples } from '../usage.js';
 
 const DEFAULT_FILE = 'tidemark.yaml';
@@ -22,19 +22,25 @@ function schemaPathFrom(folder: string): string {
 
 async function init(
   file: string,
-  options: Pick<Starter, 'driver' | 'policy'> & { name?: string },
+  options: Pick<Starter, 'policy'> & { name?: string; driver?: string },
   command: Command,
 ): Promise<void> {
-  const [{ toName }, { name: nameSchema }] = await Promise.all([
+  const [{ toName }, { name: nameSchema }, { DRIVERS, PLACEHOLDER }] = await Promise.all([
     import('../../cloudify/convert/converted.js'),
     import('../../model/schema-parts.js'),
+    import('../../drivers/list.js'),
   ]);
+  const driver =
+    DRIVERS.get(options.driver ?? PLACEHOLDER.type)?.starter ??
+    command.error(
+      `error: option '--driver <type>' argument '${options.driver}' is invalid. Allowed choices are ${[...DRIVERS.keys()].join(', ')}.`,
+    );
   const folder = dirname(resolve(file));
   const unnamed = file === '-' || basename(file) === DEFAULT_FILE;
   const name = options.name ?? toName(unnamed ? basename(folder) : parse(file).name, 'app');
   const fault = nameSchema.safeParse(name).error?.issues[0];
   if (fault) command.error(`error: --name: ${fault.message}`);
-  const text = starterDocument({ ...options, name, schema: schemaPathFrom(folder) });
+  const text = starterDocument({ ...options, name, driver, schema: schemaPathFrom(folder) });
   if (file === '-') return print(command, { deployment: name, text }, () => text.trimEnd());
   try {
     writeFileSync(file, text, { flag: 'wx' });
@@ -49,13 +55,21 @@ async function init(
   );
 }
 
+/** For help and completion. The list brings the schemas with it, which every other command starts quicker without. */
+export async function offerDrivers(program: Command): Promise<void> {
+  const { DRIVERS, PLACEHOLDER } = await import('../../drivers/list.js');
+  const { options = [] } = program.commands.find((command) => command.name() === 'init') ?? {};
+  const option = options.find(({ long }) => long === '--driver') as Option;
+  option.default(PLACEHOLDER.type).argChoices = [...DRIVERS.keys()];
+}
+
 export function addInitCommand(program: Command): void {
   program
     .command('init')
     .description('write a commented starter document; it never overwrites')
     .argument('[file]', '- is standard output', DEFAULT_FILE)
     .option('--name <deployment>', "default: the file's name, or its folder's")
-    .addOption(new Option('--driver <type>', 'what runs the instances').choices(Object.keys(DRIVERS)).default('none'))
+    .option('--driver <type>', 'what runs the instances')
     .addOption(
       new Option('--policy <type>', 'what decides their count').choices(Object.keys(POLICIES)).default('threshold'),
     )

@@ -1,10 +1,10 @@
 import type * as z from 'zod';
-import type { DockerDriverSpec } from '../../model/driver-spec.js';
 import type { OutboundPolicy } from '../../net/outbound.js';
 import { type OutboundRequest, type Reply, send } from '../../net/request.js';
 import { quote, truncate } from '../../util/text.js';
 import { FatalDriverError, unanswered } from '../driver.js';
 import { errorTextOf, readAnswer } from '../json-answer.js';
+import type { DockerDriverSpec } from './definition.js';
 
 export interface Endpoint {
   /** As Docker writes it. */

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import * as z from 'zod';
-import type { DockerDriverSpec } from '../../model/driver-spec.js';
 import type { DeploymentRecord, InstanceRecord, Properties } from '../../model/records.js';
 import type { Endpoint } from './connection.js';
+import type { DockerDriverSpec } from './definition.js';
 
 /* What an instance's container is called, how it is made, and what it tells of itself. */
 

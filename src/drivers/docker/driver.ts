@@ -1,10 +1,10 @@
 import * as z from 'zod';
-import type { DockerDriverSpec } from '../../model/driver-spec.js';
-import type { DeploymentRecord, InstanceRecord } from '../../model/records.js';
+import type { InstanceRecord } from '../../model/records.js';
 import { maskSecrets } from '../../model/secret-text.js';
 import { systemClock } from '../../util/clock.js';
 import { formatDuration } from '../../util/duration.js';
-import { FatalDriverError, type InstanceDriver, type Operation, type OperationContext } from '../driver.js';
+import type { DriverContext } from '../definition.js';
+import { FatalDriverError, type InstanceCode, type Operation, type OperationContext } from '../driver.js';
 import { type Host, instanceEnvironment } from '../launch.js';
 import { Connection, endpointOf } from './connection.js';
 import {
@@ -19,6 +19,7 @@ import {
   ownerOf,
   propertiesOf,
 } from './container.js';
+import type { DockerDriverSpec } from './definition.js';
 import { ensureImage } from './images.js';
 
 /** Without a health check, a container counts as started once it has lasted this long. */
@@ -141,7 +142,7 @@ function withoutToken(text: string, { Config }: Container): string {
   );
 }
 
-export function dockerDriver(spec: DockerDriverSpec, deployment: DeploymentRecord, host: Host): InstanceDriver {
+export function dockerDriver(spec: DockerDriverSpec, { deployment, host }: DriverContext): InstanceCode {
   const connect = (signal: AbortSignal): Connection =>
     new Connection(endpointOf(spec, process.env), spec, host.outbound, signal);
   const operation =
@@ -169,13 +170,12 @@ export function dockerDriver(spec: DockerDriverSpec, deployment: DeploymentRecor
   };
 
   return {
-    kind: 'instances',
     operations: {
       create: async ({ signal }) => ensureImage(connect(signal), spec),
       start: operation('start'),
       stop: operation('stop'),
       delete: operation('delete'),
     },
-    watch: { interval: spec.status_interval, faults },
+    faults,
   };
 }

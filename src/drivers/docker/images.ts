@@ -1,8 +1,8 @@
-import type { DockerDriverSpec } from '../../model/driver-spec.js';
 import { jsonIn } from '../../util/json.js';
 import { truncate } from '../../util/text.js';
 import { FatalDriverError } from '../driver.js';
 import type { Connection } from './connection.js';
+import type { DockerDriverSpec } from './definition.js';
 
 /** The execution's own timeout ends a pull sooner, unless it is longer still. */
 const PULL_SECONDS = 6 * 3600;

@@ -1,11 +1,11 @@
 import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { delimiter, join, resolve } from 'node:path';
-import type { KubernetesDriverSpec } from '../../model/driver-spec.js';
 import type { OutboundRequest } from '../../net/request.js';
 import { decodeText } from '../../readers/decode.js';
 import { InvalidInputError, messageOf } from '../../util/errors.js';
 import { FatalDriverError } from '../driver.js';
+import type { KubernetesDriverSpec } from './definition.js';
 
 export interface Credentials extends Pick<OutboundRequest, 'identity'> {
   token?: string;

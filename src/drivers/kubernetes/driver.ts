@@ -1,12 +1,11 @@
 import { homedir } from 'node:os';
-import type { KubernetesDriverSpec } from '../../model/driver-spec.js';
 import type { DeploymentRecord } from '../../model/records.js';
-import { digestOf } from '../../model/target-address.js';
 import type { Clock } from '../../util/clock.js';
-import { type CountDriver, withFacts } from '../driver.js';
-import type { Host } from '../launch.js';
+import type { DriverContext } from '../definition.js';
+import { type CountCode, withFacts } from '../driver.js';
 import { type Access, inClusterAccess, type Surroundings, sourceOf } from './access.js';
 import { Cluster } from './cluster.js';
+import type { KubernetesDriverSpec } from './definition.js';
 import { kubeconfigAccess } from './kubeconfig.js';
 import { Workload } from './workload.js';
 
@@ -33,11 +32,9 @@ async function accessFor(spec: KubernetesDriverSpec, surroundings: Surroundings,
 
 export function kubernetesDriver(
   spec: KubernetesDriverSpec,
-  deployment: Pick<DeploymentRecord, 'baseDir'>,
-  { outbound }: Pick<Host, 'outbound'>,
-  clock: Clock,
+  { deployment, host: { outbound }, clock }: DriverContext,
   surroundings?: Surroundings,
-): CountDriver {
+): CountCode {
   // Files are read anew for each call, so that a changed one is used at once.
   const open = async (signal: AbortSignal, patient: boolean): Promise<[Cluster, namespace: string]> => {
     const access = await accessFor(spec, surroundings ?? ownSurroundings(deployment), clock);
@@ -45,10 +42,6 @@ export function kubernetesDriver(
     return [cluster, spec.namespace ?? access.namespace ?? 'default'];
   };
   return {
-    kind: 'count',
-    emptiesOnDelete: spec.on_delete === 'zero',
-    atomic: true,
-    identify: async () => digestOf(spec),
     async setCount({ to, expected }, signal) {
       let cluster: Cluster | undefined;
       try {
@@ -61,15 +54,12 @@ export function kubernetesDriver(
         throw withFacts(error, { unchanged: !cluster?.writes });
       }
     },
-    status: {
-      interval: spec.status_interval,
-      async read(signal) {
-        const [cluster, namespace] = await open(signal, false);
-        const status = await (await Workload.find(cluster, spec, namespace)).status();
-        // A listing that was called off has not failed.
-        signal.throwIfAborted();
-        return status;
-      },
+    async read(signal) {
+      const [cluster, namespace] = await open(signal, false);
+      const status = await (await Workload.find(cluster, spec, namespace)).status();
+      // A listing that was called off has not failed.
+      signal.throwIfAborted();
+      return status;
     },
   };
 }

@@ -1,10 +1,10 @@
 import * as z from 'zod';
-import type { KubernetesDriverSpec } from '../../model/driver-spec.js';
 import { LIMITS } from '../../model/limits.js';
 import { instanceCount } from '../../model/schema-parts.js';
 import { didYouMean, own } from '../../util/text.js';
 import { CountDiffers, FatalDriverError, type TargetStatus } from '../driver.js';
 import { type ApiCall, type Cluster, Outdated } from './cluster.js';
+import type { KubernetesDriverSpec } from './definition.js';
 import { podSchema, readinessOf } from './pods.js';
 
 /** Other kinds are looked up in the cluster's discovery. */

@@ -1,12 +1,13 @@
-import type { ProcessDriverSpec } from '../../model/driver-spec.js';
 import type { InstanceRecord } from '../../model/records.js';
 import { freePort } from '../../net/listen.js';
 import { systemClock } from '../../util/clock.js';
 import { formatDuration } from '../../util/duration.js';
-import { type InstanceDriver, Interrupted, type OperationContext } from '../driver.js';
-import { commandEnvironment, type Host, launch, workingFolder } from '../launch.js';
+import type { DriverContext } from '../definition.js';
+import { type Checks, type InstanceCode, Interrupted, type OperationContext } from '../driver.js';
+import { commandEnvironment, launch, workingFolder } from '../launch.js';
 import { instanceLogFile, readTail, sizeOf } from '../log-files.js';
 import { isAlive, type ProcessIdentity, terminate, waitForExit } from '../process-identity.js';
+import type { ProcessDriverSpec } from './definition.js';
 import { checkHealth } from './health.js';
 
 /** Without a health check, a process counts as started once it has lasted this long. */
@@ -15,7 +16,7 @@ const REMEMBERED_PORTS = 1000;
 /** A port stays free until its process binds it, so the system could offer it twice. */
 const recentPorts: number[] = [];
 
-export function processOf({ properties: { pid, process_birth } }: InstanceRecord): ProcessIdentity | undefined {
+function processOf({ properties: { pid, process_birth } }: InstanceRecord): ProcessIdentity | undefined {
   return typeof pid === 'number' && typeof process_birth === 'string' ? { pid, birth: process_birth } : undefined;
 }
 
@@ -45,7 +46,7 @@ async function awaitStartup(
   return 'the process ended as it started';
 }
 
-export function processDriver(spec: ProcessDriverSpec, host: Host): InstanceDriver {
+export function processDriver(spec: ProcessDriverSpec, { host, clock }: DriverContext): InstanceCode {
   const stop = async ({ instance, signal }: OperationContext): Promise<void> => {
     const running = processOf(instance);
     if (running) await terminate(running, spec.stop_timeout, signal);
@@ -81,5 +82,17 @@ export function processDriver(spec: ProcessDriverSpec, host: Host): InstanceDriv
     }
   };
 
-  return { kind: 'instances', operations: { start, stop } };
+  const check = async (instance: InstanceRecord, checks: Checks): Promise<string | undefined> => {
+    const { health } = spec;
+    const running = processOf(instance);
+    if (!running || !isAlive(running)) return 'its process ended';
+    const now = clock.monotonic();
+    if (!health || now < checks.checkAt) return undefined;
+    checks.checkAt = now + health.interval;
+    const fault = await checkHealth(health, instance.properties.port as number);
+    checks.failedChecks = fault === undefined ? 0 : checks.failedChecks + 1;
+    return checks.failedChecks >= health.failures ? `it failed its health check: ${fault}` : undefined;
+  };
+
+  return { operations: { start, stop }, check };
 }

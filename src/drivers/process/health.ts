@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import type { HealthSpec } from '../../model/driver-spec.js';
 import { send } from '../../net/request.js';
 import { messageOf } from '../../util/errors.js';
+import type { HealthSpec } from './definition.js';
 
 /** Says what is wrong with the service on a loopback port, or nothing where it is healthy. */
 export async function checkHealth({ path, timeout }: HealthSpec, port: number): Promise<string | undefined> {

@@ -1,12 +1,13 @@
 import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Command, ScriptDriverSpec } from '../../model/driver-spec.js';
+import type { Command } from '../../model/driver-parts.js';
 import type { Properties } from '../../model/records.js';
 import { asText } from '../../util/json.js';
 import { quote } from '../../util/text.js';
+import type { DriverContext } from '../definition.js';
 import {
   FatalDriverError,
-  type InstanceDriver,
+  type InstanceCode,
   Interrupted,
   type OperationContext,
   type OperationName,
@@ -14,8 +15,8 @@ import {
 import { commandEnvironment, type Host, launch, workingFolder } from '../launch.js';
 import { readTail, sizeOf } from '../log-files.js';
 import { isAlive, type ProcessIdentity, terminate, waitForExit } from '../process-identity.js';
+import { OPERATIONS, type ScriptDriverSpec } from './definition.js';
 
-const OPERATIONS: OperationName[] = ['create', 'configure', 'start', 'stop', 'delete'];
 const MOST_OUTPUT_BYTES = 16 * 1024;
 const MOST_PROPERTY_BYTES = 64 * 1024;
 const STOP_GRACE_SECONDS = 5;
@@ -107,11 +108,11 @@ async function runOnce(
   throw FATAL_STATUSES.includes(status) ? new FatalDriverError(message) : new Error(message);
 }
 
-export function scriptDriver(spec: ScriptDriverSpec, host: Host): InstanceDriver {
-  const operations: InstanceDriver['operations'] = {};
+export function scriptDriver(spec: ScriptDriverSpec, { host }: DriverContext): InstanceCode {
+  const operations: InstanceCode['operations'] = {};
   for (const name of OPERATIONS) {
     const command = spec[name];
     if (command !== undefined) operations[name] = (context) => runOnce(name, command, spec, host, context);
   }
-  return { kind: 'instances', operations };
+  return { operations };
 }

@@ -1,14 +1,13 @@
 import { createHmac } from 'node:crypto';
 import * as z from 'zod';
-import type { WebhookDriverSpec } from '../../model/driver-spec.js';
 import { instanceCount } from '../../model/schema-parts.js';
-import { digestOf } from '../../model/target-address.js';
 import { displayUrl, type OutboundRequest } from '../../net/request.js';
 import type { Clock } from '../../util/clock.js';
 import { quote } from '../../util/text.js';
+import type { DriverContext } from '../definition.js';
 import {
   type CountChange,
-  type CountDriver,
+  type CountCode,
   FatalDriverError,
   isRefusal,
   type TargetStatus,
@@ -17,6 +16,7 @@ import {
   withFacts,
 } from '../driver.js';
 import type { Host } from '../launch.js';
+import type { WebhookDriverSpec } from './definition.js';
 
 const RETRYABLE_REFUSALS = [408, 409, 425, 429];
 const names = z.array(z.string()).optional();
@@ -53,19 +53,14 @@ export async function sendSigned(
   throw withFacts(new Failure(message), { unchanged: isRefusal(reply), retryAfter: waitAskedBy(reply, clock.now()) });
 }
 
-export function webhookDriver(
-  spec: WebhookDriverSpec,
-  deploymentSecret: string,
-  host: Host,
-  clock: Clock,
-): CountDriver {
+export function webhookDriver(spec: WebhookDriverSpec, { deployment, host, clock }: DriverContext): CountCode {
   const call = (
     request: Pick<OutboundRequest, 'method' | 'url' | 'headers' | 'body'>,
     signal: AbortSignal,
   ): Promise<string> =>
     sendSigned(
       { ...request, headers: { ...spec.headers, ...request.headers }, timeout: spec.request_timeout, signal },
-      spec.secret ?? deploymentSecret,
+      spec.secret ?? deployment.webhookSecret,
       host,
       clock,
     );
@@ -94,12 +89,6 @@ export function webhookDriver(
     }
   };
 
-  const { status_url: statusUrl, status_interval: interval } = spec;
-  return {
-    kind: 'count',
-    emptiesOnDelete: spec.on_delete === 'zero',
-    setCount,
-    identify: async () => digestOf(spec),
-    status: statusUrl === undefined ? undefined : { interval, read: (signal) => readStatus(statusUrl, signal) },
-  };
+  const { status_url: statusUrl } = spec;
+  return { setCount, read: statusUrl === undefined ? undefined : (signal) => readStatus(statusUrl, signal) };
 }
