@@ -6,8 +6,12 @@ import type { Clock } from '../util/clock.js';
 import type { CountCode, InstanceCode, OperationName } from './driver.js';
 import type { Host } from './launch.js';
 
-/* All that the rest of Tidemark knows of a driver. A `spec` still holds references in place of its secrets. */
+/*
+ * All that the rest of Tidemark knows of a driver. A `spec` still holds references in place of its secrets.
+ * The published types of a document lead here, so whatever names the server's own types is left out of them.
+ */
 
+/** @internal */
 export interface DriverContext {
   deployment: DeploymentRecord;
   host: Host;
@@ -16,7 +20,12 @@ export interface DriverContext {
 
 type AnySchema = z.ZodType<{ type: string }>;
 
-interface Definition<Schema extends AnySchema, Code> {
+/** @internal A method's type, so that definitions with different schemas fit in one list. */
+type Opener<Schema extends AnySchema, Code> = {
+  open(spec: Revealed<z.output<Schema>>, context: DriverContext): Code;
+}['open'];
+
+interface Definition<Schema extends AnySchema> {
   type: string;
   /** Its keys in a document. Those made with `orSecret` take secrets. */
   schema: Schema;
@@ -32,19 +41,19 @@ interface Definition<Schema extends AnySchema, Code> {
   address?(spec: z.output<Schema>): Record<string, unknown>;
   /** Where it works from one machine only, the refusal for a server that has other replicas or workers. */
   tiedToMachine?(spec: z.output<Schema>): string | undefined;
-  /** Called once, on first use. What it gives is called before each operation, with the secrets as they then are. */
-  load(): Promise<(spec: Revealed<z.output<Schema>>, context: DriverContext) => Code>;
 }
 
-export interface CountDefinition<Schema extends AnySchema = AnySchema> extends Definition<Schema, CountCode> {
+export interface CountDefinition<Schema extends AnySchema = AnySchema> extends Definition<Schema> {
   scales: 'count';
   /** Where the status is read, if that is apart from `address`. */
   statusAddress?(spec: z.output<Schema>): unknown;
   /** With `statusInterval`, its code has `read`. CountDriver explains the others. */
   calls(spec: z.output<Schema>): { emptiesOnDelete: boolean; atomic?: boolean; statusInterval?: number };
+  /** @internal Called on first use. What it gives is called for each call, with the secrets as they then are. */
+  load(): Promise<Opener<Schema, CountCode>>;
 }
 
-export interface InstanceDefinition<Schema extends AnySchema = AnySchema> extends Definition<Schema, InstanceCode> {
+export interface InstanceDefinition<Schema extends AnySchema = AnySchema> extends Definition<Schema> {
   scales: 'instances';
   /** What to call another `address`, to which an installed node cannot move. Default: "another target". */
   elsewhere?: string;
@@ -55,10 +64,12 @@ export interface InstanceDefinition<Schema extends AnySchema = AnySchema> extend
   supervised?: boolean;
   /** Its operations outlive a worker. One that is refused still runs, with an aborted signal, to end what is left. */
   detached?: boolean;
-  /** Operations that need neither the permission nor the secrets. */
+  /** @internal Operations that need neither the permission nor the secrets. */
   alwaysAllowed?: readonly OperationName[];
-  /** With `watchInterval`, its code has `faults`. */
+  /** @internal With `watchInterval`, its code has `faults`. */
   calls(spec: z.output<Schema>): { operations: readonly OperationName[]; watchInterval?: number };
+  /** @internal As for a count driver. */
+  load(): Promise<Opener<Schema, InstanceCode>>;
 }
 
 export type DriverDefinition = CountDefinition | InstanceDefinition;

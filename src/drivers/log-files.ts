@@ -40,3 +40,8 @@ export function rotateIfLarge(file: string): void {
     truncateSync(file);
   }
 }
+
+/** Holds what an execution's commands leave for a restarted server to find. It goes when the execution ends. */
+export function runFolder(dataDir: string, executionId: string): string {
+  return join(dataDir, 'runs', executionId);
+}

@@ -13,6 +13,7 @@ export interface NodeBrief {
 
 /** The reasons that stand behind a condition, the gravest first. The rest can wait for the node's own page. */
 const PRESSING = [
+  'plugin_missing',
   'count_uncertain',
   'backoff',
   'source_failing',

@@ -34,7 +34,7 @@ export function conditionsOf(
   const holds: Record<NodeCondition, boolean> = {
     blind: reasons.some(isBlind),
     at_max: has('at_max'),
-    failing: state.backoff !== undefined,
+    failing: state.backoff !== undefined || judgements.some(({ rules }) => rules.missingDriver),
     paused: (inForce(state.pause?.out, now) ?? inForce(state.pause?.in, now)) !== undefined,
     pinned: inForce(state.pin, now) !== undefined,
     source_failing: has('source_failing') || state.statusFailing === true,

@@ -1,4 +1,5 @@
 import { comingPeriods } from '../model/calendar.js';
+import { describeMissing, isMissing } from '../model/driver-spec.js';
 import type { Explanation, PolicyExplanation, ScheduleExplanation, SideExplanation } from '../model/explanation.js';
 import { averageTakenForTotal } from '../model/policy-checks.js';
 import type { ReasonText } from '../model/records.js';
@@ -96,6 +97,8 @@ function warningsOf(node: WatchedNode, judgements: readonly Judgement[], now: nu
     const warning = unsaid && averageTakenForTotal(rule.metric, node.record.spec);
     if (warning) warnings.push(`${rule.name}: ${warning}`);
   }
+  const { driver } = node.record.spec;
+  if (isMissing(driver)) warnings.push(describeMissing(driver.type));
   if (isDrifting(node.record.state, now))
     warnings.push('something else keeps changing the count; let only one of them set it');
   return warnings;

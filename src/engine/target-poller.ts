@@ -1,7 +1,7 @@
 import { admitTakeOver } from '../control/door.js';
 import type { CountDriver, TargetStatus } from '../drivers/driver.js';
 import type { DriverFactory } from '../drivers/drivers.js';
-import { setsCount } from '../model/driver-spec.js';
+import { hasStatus, setsCount } from '../model/driver-spec.js';
 import { type NodeState, withNewTarget } from '../model/node-state.js';
 import type { NodeRecord, Topology } from '../model/records.js';
 import { secretKeysIn } from '../model/secret-text.js';
@@ -115,7 +115,7 @@ export function* targetPolls(
   const instancesOf = groupBy(instances, ({ node }) => node);
   for (const node of nodes) {
     const { spec, state } = node;
-    if (!(setsCount(spec.driver) || spec.driver.type === 'docker') || state.installedAt === undefined) continue;
+    if (!(setsCount(spec.driver) || hasStatus(spec.driver)) || state.installedAt === undefined) continue;
     const driver = drivers(spec.driver, deployment);
     if (driver.kind === 'instances') {
       if (driver.watch) yield deathWatch(node, instancesOf.get(node.node) ?? [], driver.watch, store);

@@ -1,6 +1,7 @@
 import { addTo } from '../util/collections.js';
 import type { TriggerSpec } from './blueprint-spec.js';
 import type { NodeSpec } from './deployment-spec.js';
+import { isMissing } from './driver-spec.js';
 import { type GroupSpec, type Groups, scaledBy, scalingPoliciesOf } from './group-spec.js';
 import type { SchedulePolicySpec } from './policy-spec.js';
 import { type Rule, rulesOf } from './rule.js';
@@ -14,6 +15,8 @@ export interface Schedule extends SchedulePolicySpec {
 export interface RuleSet {
   /** Names the group where this is a dry run, which decides alone and never acts. */
   dryRunGroup: string | undefined;
+  /** The type of the node's driver, where its plug-in is not loaded. */
+  missingDriver?: string;
   min: number;
   max: number;
   warmup: number;
@@ -67,6 +70,7 @@ export function ruleSetsOf(nodeName: string, node: NodeSpec, groups: Groups): [R
   const triggering = indexOf(groups).triggering.get(nodeName) ?? [];
   const toSet = (members: NamedGroup[], dryRunGroup?: string): RuleSet => ({
     dryRunGroup,
+    missingDriver: isMissing(node.driver) ? node.driver.type : undefined,
     min: node.instances.min,
     max: node.instances.max,
     warmup: node.warmup,

@@ -1,3 +1,4 @@
+import { describeMissing } from '../model/driver-spec.js';
 import type { Override } from '../model/node-state.js';
 import type { Flaw } from '../model/observation.js';
 import type { ReasonText } from '../model/records.js';
@@ -158,6 +159,8 @@ function sentence(reason: Reason, now: number): string {
       return 'no live policy is attached';
     case 'status_failing':
       return "the target's status cannot be read whole, so a change from outside may go unseen";
+    case 'plugin_missing':
+      return describeMissing(reason.driver);
     case 'not_installed':
       return 'the node is not installed';
     case 'no_wake_signal':

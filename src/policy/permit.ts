@@ -28,6 +28,7 @@ export function blockers(
   now: number,
 ): Reason[] {
   const found: Reason[] = [];
+  if (rules.missingDriver) found.push({ code: 'plugin_missing', driver: rules.missingDriver });
   if (heldBy !== undefined) found.push({ code: 'execution_running', execution: heldBy });
   else if (node.installedAt === undefined) found.push({ code: 'not_installed' });
   const pin = inForce(node.pin, now);

@@ -33,6 +33,7 @@ export type Reason =
   | { code: RuleReasonCode; assessment: Assessment }
   | { code: 'in_schedule' | 'off_schedule'; status: ScheduleStatus }
   | { code: 'no_policies' | 'status_failing' | 'not_installed' | 'no_wake_signal' }
+  | { code: 'plugin_missing'; driver: string }
   | { code: 'low_outvoted'; by: string[] }
   | { code: 'capacity_missing'; missing: number; unready: number; count: number }
   | { code: 'count_uncertain'; count: number; asked: number }

@@ -1,3 +1,4 @@
+import { PLACEHOLDER } from '../drivers/list.js';
 import type { DeploymentSpec, NodeSpec } from '../model/deployment-spec.js';
 import { setsCount } from '../model/driver-spec.js';
 import { type NodeState, withCount } from '../model/node-state.js';
@@ -90,7 +91,7 @@ export class SimulatedNode {
   private act({ from, to, removeFirst }: Verdict, now: number): void {
     const { driver } = this.spec;
     this.resize(to, removeFirst, now, this.boot === 0);
-    if (to > from && this.boot > 0 && driver.type !== 'none' && !setsCount(driver)) this.heldBy = 'scale';
+    if (to > from && this.boot > 0 && driver.type !== PLACEHOLDER.type && !setsCount(driver)) this.heldBy = 'scale';
     else this.state = withCount(this.state, to, this.live, now);
     this.windows.reshape(this.shape());
     // The boot is timed from the order, not from the next evaluation.

@@ -1,4 +1,5 @@
 import type { CountDriver } from '../drivers/driver.js';
+import { hasStatus } from '../model/driver-spec.js';
 import { highestCount, NEW_TARGET, type NodeState, withCount, withOutsideCount } from '../model/node-state.js';
 import type { NodeRecord } from '../model/records.js';
 import { ruleSetsOf } from '../model/rule-set.js';
@@ -40,9 +41,8 @@ export function hasMoved(state: NodeState, target: string | undefined): boolean 
 
 /** @param cause What has changed, such as `url`. An address is never quoted, since it may hold a secret. */
 export function targetChanged({ node, spec: { driver }, state }: NodeRecord, cause: string): NewEvent {
-  const readable = driver.type !== 'webhook' || driver.status_url !== undefined;
   const left = `${state.uncertain ? 'up to ' : ''}${plural(highestCount(state), 'instance')}`;
-  const next = readable ? 'is taken over at the count that it has' : 'is told the count';
+  const next = hasStatus(driver) ? 'is taken over at the count that it has' : 'is told the count';
   const message = `${node} has another target, since ${cause} changed. The new one ${next}, and the old one is left as it is, with ${left}`;
   return { type: 'target_changed', level: 'warning', node, message };
 }

@@ -1,7 +1,7 @@
 import { createServer } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
 import { FatalDriverError, RetryRequested, withFacts } from '../../src/drivers/driver.js';
-import { webhookSignature } from '../../src/drivers/webhook/driver.js';
+import { webhookSignature } from '../../src/drivers/signed-request.js';
 import { listen } from '../../src/net/listen.js';
 import { fileIn } from '../support/basics.js';
 import { deployment, SECRET } from './operations.js';

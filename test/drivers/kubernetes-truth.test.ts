@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { newDeployment } from '../../src/control/apply.js';
 import { CountDiffers, factsOf } from '../../src/drivers/driver.js';
-import { kubernetesDriver } from '../../src/drivers/kubernetes/driver.js';
+import { builtInDrivers } from '../../src/drivers/drivers.js';
 import { readinessOf } from '../../src/drivers/kubernetes/pods.js';
 import { targetPolls } from '../../src/engine/target-poller.js';
 import { movedKeys } from '../../src/model/target-address.js';
@@ -24,11 +24,7 @@ const nodeWith = (settings) => specOf(shopOn({ type: 'kubernetes', name: 'web', 
 async function workload(replicas: number) {
   const cluster = await startCluster({ replicas });
   const spec = nodeWith({ server: cluster.url, token: 'marked-token', ca: SERVER_PAIR.cert, namespace: 'shop' });
-  const driver = kubernetesDriver(spec.driver, {
-    deployment: {},
-    host: { outbound: new OutboundPolicy() },
-    clock: new ManualClock(),
-  });
+  const driver = builtInDrivers({ outbound: new OutboundPolicy() }, new ManualClock())(spec.driver, {});
   const errorOf = (change) => driver.setCount(change, signal).catch((error) => error);
   return { cluster, spec, driver, errorOf };
 }

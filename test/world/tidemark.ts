@@ -1,6 +1,7 @@
 import { applyDocument } from '../../src/control/apply.js';
 import { pause, scaleByHand } from '../../src/control/controls.js';
-import { builtInDrivers } from '../../src/drivers/drivers.js';
+import { builtInDrivers, loadCode } from '../../src/drivers/drivers.js';
+import { DRIVERS } from '../../src/drivers/list.js';
 import { influxFormat, PRECISIONS } from '../../src/ingest/formats/influx.js';
 import { parseOtlp } from '../../src/ingest/formats/otlp.js';
 import { InProcessQueue } from '../../src/queue/in-process.js';
@@ -27,6 +28,8 @@ const quiet = () => undefined;
 const metrics = new Metrics();
 // Nobody reads them, and they are written at every tick and push.
 for (const metric of metrics.registry.getMetricsAsArray()) Object.assign(metric, { inc: quiet, observe: quiet });
+// A world's time does not wait for a module to be read.
+await Promise.all([...DRIVERS.values()].map(loadCode));
 /** Migrated once, and emptied for each world. */
 const database = openSqlite(':memory:');
 

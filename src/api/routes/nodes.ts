@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { pause, resume, scaleByHand } from '../../control/controls.js';
+import { isSupervised } from '../../model/driver-spec.js';
 import type { Explanation } from '../../model/explanation.js';
 import { mapping, positiveDuration } from '../../model/schema-parts.js';
 import { noSuchNode } from '../../store/change.js';
@@ -83,7 +84,7 @@ async function instanceLog(call: Call): Promise<{ text: string }> {
   // A removed instance's log stays, so the name need only be one that a node could have had.
   const node = nodes.find((candidate) => instance.replace(/_\d+$/, '_n') === `${candidate.node}_n`);
   if (!node) throw new TidemarkError('not_found_error', `there is no instance ${quote(instance)}`);
-  if (node.spec.driver.type !== 'process')
+  if (!isSupervised(node.spec.driver))
     throw new TidemarkError(
       'illegal_action_error',
       "only the process driver keeps logs; a script's output, and a dead container's, is in the events",

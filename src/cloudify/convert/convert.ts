@@ -1,3 +1,4 @@
+import { PLACEHOLDER } from '../../drivers/list.js';
 import type { EventPolicySpec, TriggerSpec } from '../../model/blueprint-spec.js';
 import { type DeploymentSpec, type NodeSpec, templateOf } from '../../model/deployment-spec.js';
 import type { GroupSpec } from '../../model/group-spec.js';
@@ -215,7 +216,7 @@ class BlueprintConverter {
     if (parent !== undefined) warn(`its counts were for each instance of ${parent}, and are now totals`);
     if (instances.initial === 0 && !isScaled) {
       warn('it starts with no instance and nothing can wake it, so it is not elastic');
-      return { instances: { initial: 0, min: 0, max: instances.max }, elastic: false, driver: { type: 'none' } };
+      return { instances: { initial: 0, min: 0, max: instances.max }, elastic: false, driver: { ...PLACEHOLDER } };
     }
     const floor = canWake ? 0 : 1;
     const initial = Math.max(floor, instances.initial);
@@ -227,7 +228,7 @@ class BlueprintConverter {
     if (lowest > initial)
       warn(`it starts below its scale_limit of ${lowest}, so min is ${min}; raise both to stop scale-in at ${lowest}`);
     if (isScaled && max === LIMITS.instancesPerNode) warn(`it has no maximum, so max is the limit of ${max}; lower it`);
-    return { instances: { initial, min, max }, driver: { type: 'none' } };
+    return { instances: { initial, min, max }, driver: { ...PLACEHOLDER } };
   }
 }
 

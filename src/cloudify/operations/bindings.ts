@@ -1,5 +1,5 @@
 import { FatalDriverError } from '../../drivers/driver.js';
-import { sendSigned } from '../../drivers/webhook/driver.js';
+import { sendSigned } from '../../drivers/signed-request.js';
 import type { Implementation, ModuleRef } from '../../model/blueprint-spec.js';
 import type { InstanceRecord } from '../../model/records.js';
 import { asText, isJsonObject, type Json, type JsonObject } from '../../util/json.js';

@@ -1,4 +1,5 @@
 import { basename } from 'node:path';
+import { PLACEHOLDER } from '../../drivers/list.js';
 import type { Problem } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { didYouMean, quote } from '../../util/text.js';
@@ -126,7 +127,7 @@ export function readRecipe(file: string, options: { deployment?: string } = {}):
   const node = {
     instances,
     elastic: elastic || rules.length > 0,
-    driver: { type: 'none' },
+    driver: { ...PLACEHOLDER },
     ...(jmx.section && { jmx: jmx.section }),
   };
   const document: JsonObject = { deployment: options.deployment ?? name, nodes: { [name]: node } };

@@ -13,7 +13,7 @@ import {
   type OperationName,
 } from '../driver.js';
 import { commandEnvironment, type Host, launch, workingFolder } from '../launch.js';
-import { readTail, sizeOf } from '../log-files.js';
+import { readTail, runFolder, sizeOf } from '../log-files.js';
 import { isAlive, type ProcessIdentity, terminate, waitForExit } from '../process-identity.js';
 import { OPERATIONS, type ScriptDriverSpec } from './definition.js';
 
@@ -22,11 +22,6 @@ const MOST_PROPERTY_BYTES = 64 * 1024;
 const STOP_GRACE_SECONDS = 5;
 /** The shell's "cannot be run" and "not found". */
 const FATAL_STATUSES = ['126', '127'];
-
-/** Holds what an execution's commands leave for a restarted server to find. It goes when the execution ends. */
-export function runFolder(dataDir: string, executionId: string): string {
-  return join(dataDir, 'runs', executionId);
-}
 
 function readProperties(file: string): Properties {
   if (sizeOf(file) > MOST_PROPERTY_BYTES)

@@ -50,6 +50,7 @@ const CAN_ARISE: Record<Reason['code'], boolean> = {
   off_pin: false,
   status_failing: false,
   not_installed: false,
+  plugin_missing: false,
   pinned: false,
   paused: false,
   backoff: false,
