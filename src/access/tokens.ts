@@ -4,7 +4,7 @@ import type { Row } from '../store/rows.js';
 import type { Tokens } from '../store/tokens.js';
 import type { Identity } from './provider.js';
 
-type TokenHolder =
+export type TokenHolder =
   { username: string; provider: string; identity?: Identity } | (DeploymentRef & { instance?: string });
 
 interface IssuedToken {

@@ -36,7 +36,9 @@ export function route<
     ...declared,
     async handle(call) {
       const read = { body: () => readJson(call.http, body), query: () => readQuery(call.http, query) };
+      if (declared.secret) call.http.set('cache-control', 'no-store');
       const answer = await declared.handle(call, read as Reader<Body, Query>);
+      if (declared.statuses?.length === 1) call.http.status = declared.statuses[0] as number;
       return declared.include ? project(call, answer as object) : answer;
     },
   };

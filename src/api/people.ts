@@ -17,12 +17,9 @@ import type { Call } from './route.js';
 
 /** Cloudify's `role`, or several as `roles`. */
 export const roleFields = { role: z.string().nullish(), roles: z.array(z.string()).optional() };
+export type Roles = z.output<z.ZodObject<typeof roleFields>>;
 
-export function rolesIn(
-  { services }: Call,
-  { role, roles }: { role?: string | null; roles?: string[] },
-  inTenant = false,
-): string[] | undefined {
+export function rolesIn({ services }: Call, { role, roles }: Roles, inTenant = false): string[] | undefined {
   const given = roles ?? (role ? [role] : undefined);
   const known = [...BUILT_IN_ROLES, ...services.fileRoles().keys()];
   for (const spelled of given ?? []) {

@@ -11,7 +11,7 @@ import type { DeploymentRef } from '../model/sample.js';
 import { workflowsOf } from '../model/workflows.js';
 import type { BlueprintRow } from '../store/blueprints.js';
 import type { ListedRow } from '../store/pages.js';
-import type { Row } from '../store/rows.js';
+import { type Row, toExecution } from '../store/rows.js';
 import type { SecretRecord } from '../store/secrets.js';
 import { formatTime } from '../util/text.js';
 import type * as Api from './resources.js';
@@ -154,6 +154,10 @@ export function presentExecution(record: ExecutionRecord, blueprint: string | nu
   };
 }
 
+export function presentListedExecution(row: ListedRow<'executions'>): Api.ExecutionResource {
+  return presentExecution(toExecution(row), row.blueprint);
+}
+
 export function presentEvent(row: ListedRow<'events'>): Api.EventResource {
   return {
     id: row.sequence,
@@ -204,4 +208,8 @@ export function presentToken(row: Row<'tokens'>): Api.TokenResource {
     created_at: formatTime(row.created_at),
     expires_at: optionalTime(row.expires_at),
   };
+}
+
+export function presentSnapshot({ id, bytes, created_at, created_by }: Row<'snapshots'>): Api.SnapshotResource {
+  return { id, status: 'created', size: bytes, created_at: formatTime(created_at), created_by };
 }

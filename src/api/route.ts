@@ -101,8 +101,10 @@ export interface Route<Given = Services> {
   takes?: Record<string, z.ZodType | null>;
   /** JSON, or a media type, or null for no content. */
   reply?: z.ZodType | string | null;
-  /** Those that it gives with `reply`. Default: 200, or 204 for no content. */
+  /** Those that it gives with `reply`; of several, the handler sets one. Default: 200, or 204 for no content. */
   statuses?: number[];
+  /** Whether the reply holds a secret, and so must not be cached. */
+  secret?: boolean;
   /** Whether `_include` picks the reply's fields. */
   include?: boolean;
   /** What a list is filtered and sorted by, and the names of its text search. */

@@ -5,6 +5,7 @@ import { InstanceGraph } from '../model/instance-graph.js';
 import type { ExecutionRecord, InstanceRecord, NodeRecord, Topology } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
 import { operationNamed } from '../model/workflows.js';
+import { type Row, toInstance, toNode } from '../store/rows.js';
 import { noSuchDeployment } from '../store/store.js';
 import { TidemarkError } from '../util/errors.js';
 import { pacer } from '../util/turns.js';
@@ -186,4 +187,12 @@ export class TopologyView {
     };
     return { graph: this.graph, secret };
   }
+}
+
+export function presentNodes(rows: Row<'nodes'>[], call: Call, evaluated: boolean): Promise<Api.NodeDetail[]> {
+  return TopologyView.each(call, rows, (view, row) => view.node(toNode(row), evaluated));
+}
+
+export function presentInstances(rows: Row<'instances'>[], call: Call): Promise<Api.InstanceDetail[]> {
+  return TopologyView.each(call, rows, (view, row) => view.instance(toInstance(row)));
 }

@@ -17,7 +17,7 @@ import { listNames, plural, quote } from '../util/text.js';
 import type { TrialResource } from './console-resources.js';
 import type { Services } from './route.js';
 
-interface TrialRequest {
+export interface TrialRequest {
   topology: Topology;
   /** The deployment's, with the edited group live in it. */
   spec: DeploymentSpec;
@@ -34,7 +34,7 @@ const MOST_POINTS = 900;
 const BOOTS_SAMPLED = 20;
 const INSTANCES = `${OWN_METRIC_PREFIX}instances`;
 
-/** Of four, one deployment can have two and one tenant three. */
+/** Four trials run at a time: at most two of one deployment, and three of one tenant. */
 const running = new FairQueue<never>(4);
 
 const ASSUMED: Record<Treatment, string> = {

@@ -1,7 +1,7 @@
 import * as z from 'zod';
-import { TidemarkError } from '../../util/errors.js';
 import { formatTime } from '../../util/text.js';
-import { type Reader, route } from '../declare.js';
+import { rotateKey } from '../actions/secrets.js';
+import { route } from '../declare.js';
 import { wholeList } from '../lists.js';
 import { listResource } from '../resource-parts.js';
 import { auditResource, type MaintenanceResource, maintenanceResource } from '../resources.js';
@@ -41,19 +41,6 @@ function maintenanceSwitch(action: 'activate' | 'deactivate'): Route {
 
 const rotateBody = z.object({ generate: z.boolean().default(true) });
 
-async function rotateKey(
-  { services: { secrets, store } }: Call,
-  read: Reader<typeof rotateBody>,
-): Promise<{ key_id: string; resealed: number }> {
-  const { generate } = await read.body();
-  if (generate && !(await store.isAlone()))
-    throw new TidemarkError(
-      'illegal_action_error',
-      "the other replicas and workers would lack a key made here; put a new one first in each one's key file, and ask for generate: false",
-    );
-  return secrets.rotate(generate);
-}
-
 const auditQuery = z.object({ _size: z.coerce.number().int().min(1).max(10_000).default(100) });
 
 export const administrationRoutes: Route[] = [
@@ -72,7 +59,7 @@ export const administrationRoutes: Route[] = [
     summary: 'Seal every secret with a new key',
     body: rotateBody,
     reply: z.object({ key_id: z.string(), resealed: z.int() }),
-    handle: rotateKey,
+    handle: async (call, read) => rotateKey(call, (await read.body()).generate),
   }),
   route({
     method: 'GET',

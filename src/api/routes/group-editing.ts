@@ -1,18 +1,14 @@
 import * as z from 'zod';
 import { groupNamed } from '../../control/groups.js';
-import { type GroupSpec, scaledBy } from '../../model/group-spec.js';
 import { mapping, positiveDuration } from '../../model/schema-parts.js';
-import { checkSpecInTurns } from '../../model/spec-checks.js';
-import { refuse } from '../../readers/validate.js';
 import { TidemarkError } from '../../util/errors.js';
-import { listNames, quote } from '../../util/text.js';
+import { tryGroup } from '../actions/try-group.js';
 import { readGroups } from '../body.js';
 import { type GroupTextResource, groupTextSchema, type TrialResource, trialSchema } from '../console-resources.js';
 import { type Reader, route } from '../declare.js';
 import { groupText } from '../group-text.js';
 import { API, type Call, type Route } from '../route.js';
 import { topologyOf } from '../topology-view.js';
-import { tryOnHistory } from '../try-on-history.js';
 import { GROUP_BODY } from './groups.js';
 
 const LONGEST_RANGE = 7 * 86_400;
@@ -34,28 +30,12 @@ async function text(call: Call): Promise<GroupTextResource> {
 async function trial(call: Call, read: Reader<unknown, typeof trialQuery>): Promise<TrialResource> {
   const { http, services, deployment, param } = call;
   const topology = await topologyOf(call, deployment());
-  const { range, node_id: asked, unshared } = read.query();
+  const { range, node_id: node, unshared } = read.query();
   const name = param('group');
-  const { groups, input } = await readGroups(http, name);
-  const group = groups[name] as GroupSpec;
-  const stored = topology.deployment.spec;
-  const spec = { ...stored, groups: { ...stored.groups, [name]: { ...group, dry_run: false } } };
-  const { errors, warnings } = await checkSpecInTurns(spec);
-  if (errors.length > 0) refuse(input, errors);
-
-  const nodes = scaledBy(group);
-  const node = topology.nodes.find((each) => each.node === (asked ?? nodes[0]));
-  if (!node || !nodes.includes(node.node))
-    throw new TidemarkError(
-      'bad_parameters_error',
-      nodes.length === 0
-        ? 'the group has no scaling policy to try'
-        : `the group scales ${listNames(nodes)}, not ${quote(String(asked))}`,
-    );
+  const edited = await readGroups(http, name);
   const leaving = new AbortController();
   http.res.once('close', () => leaving.abort(new TidemarkError('bad_parameters_error', 'the connection closed')));
-  const outcome = await tryOnHistory(services, { topology, spec, node, range, unshared, signal: leaving.signal });
-  return { ...outcome, nodes, warnings: warnings.map(input.place) };
+  return tryGroup(services, name, edited, node, { topology, range, unshared, signal: leaving.signal });
 }
 
 const GROUP = `${API}/deployments/:deployment/groups/:group`;

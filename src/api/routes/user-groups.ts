@@ -1,7 +1,8 @@
 import * as z from 'zod';
 import { name, plainText } from '../../model/schema-parts.js';
+import { createGroup } from '../actions/people.js';
 import { listRoute, type Reader, route } from '../declare.js';
-import { changePeople, Roster, roleFields, rolesIn, taken } from '../people.js';
+import { changePeople, Roster, roleFields, rolesIn } from '../people.js';
 import { type UserGroupResource, userGroupResource } from '../resources.js';
 import { API, type Call, type Route } from '../route.js';
 
@@ -9,22 +10,6 @@ const groupName = name.refine((text) => text !== 'users', 'is reserved');
 const createBody = z.object({ group_name: groupName, ldap_group_dn: plainText.max(1024).nullish(), ...roleFields });
 const roleBody = z.object(roleFields);
 const memberBody = z.object({ username: z.string(), group_name: z.string() });
-
-async function create(call: Call, read: Reader<typeof createBody>): Promise<UserGroupResource> {
-  const body = await read.body();
-  const { after } = await changePeople(call, async (people, before) => {
-    // As authorization groups, names ignore case.
-    if (before.groups.some((group) => group.name.toLowerCase() === body.group_name.toLowerCase()))
-      throw taken('user group', body.group_name);
-    await people.saveGroup({
-      name: body.group_name,
-      roles: rolesIn(call, body) ?? ['default'],
-      ldapDn: body.ldap_group_dn || null,
-    });
-  });
-  call.http.status = 201;
-  return after.group(body.group_name);
-}
 
 async function setRole(call: Call, read: Reader<typeof roleBody>): Promise<UserGroupResource> {
   const roles = rolesIn(call, await read.body());
@@ -65,7 +50,7 @@ export const userGroupRoutes: Route[] = [
     body: createBody,
     reply,
     statuses: [201],
-    handle: create,
+    handle: async (call, read) => createGroup(call, await read.body()),
   }),
   route({
     method: 'PUT',

@@ -1,0 +1,88 @@
+import { createWriteStream } from 'node:fs';
+import { mkdir, mkdtemp, readFile, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { promisify } from 'node:util';
+import { createGunzip, gzip } from 'node:zlib';
+import { ADMIN } from '../../access/authenticator.js';
+import { LIMITS } from '../../model/limits.js';
+import { messageOf, TidemarkError } from '../../util/errors.js';
+import { presentSnapshot } from '../present.js';
+import type { SnapshotResource } from '../resources.js';
+import type { Call } from '../route.js';
+
+/** In the data folder, which only this account can read. */
+async function withScratchFile<T>({ services }: Call, body: (file: string) => Promise<T>): Promise<T> {
+  await mkdir(services.scratchFolder, { recursive: true, mode: 0o700 });
+  const folder = await mkdtemp(join(services.scratchFolder, 'snapshot-'));
+  return body(join(folder, 'state.db')).finally(() => rm(folder, { recursive: true, force: true }));
+}
+
+async function unpack({ services }: Call, archive: Buffer, file: string): Promise<void> {
+  async function* checked(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+    let size = 0;
+    for await (const chunk of chunks) {
+      size += chunk.length;
+      if (size > LIMITS.snapshotUnpackedBytes)
+        throw new Error(`it unpacks to more than ${LIMITS.snapshotUnpackedBytes / 2 ** 30} GiB`);
+      yield chunk;
+    }
+  }
+  await pipeline(Readable.from([archive]), createGunzip(), checked, createWriteStream(file))
+    .then(() => services.store.snapshots.check(file, services.clock.now()))
+    .catch((error: unknown) => {
+      if ((error as NodeJS.ErrnoException).code === 'ENOSPC') throw error;
+      throw new TidemarkError(
+        'bad_parameters_error',
+        `this is not a Tidemark snapshot that can be restored here: ${messageOf(error)}`,
+      );
+    });
+}
+
+async function keep({ services, by }: Call, id: string, archive: Buffer): Promise<SnapshotResource> {
+  const row = { id, bytes: archive.length, created_at: services.clock.now(), created_by: by };
+  await services.store.snapshots.add(row, archive);
+  return presentSnapshot(row);
+}
+
+export async function createSnapshot(call: Call, id: string): Promise<SnapshotResource> {
+  const archive = await withScratchFile(call, async (file) => {
+    await call.services.store.snapshots.dump(file, call.services.clock.now());
+    return promisify(gzip)(await readFile(file));
+  });
+  if (archive.length > LIMITS.snapshotBytes)
+    throw new TidemarkError(
+      'payload_too_large_error',
+      `the snapshot would pass the limit of ${LIMITS.snapshotBytes / 2 ** 20} MiB; shorten event_retention`,
+    );
+  return keep(call, id, archive);
+}
+
+export async function uploadSnapshot(call: Call, id: string, archive: Buffer): Promise<SnapshotResource> {
+  await withScratchFile(call, (file) => unpack(call, archive, file));
+  return keep(call, id, archive);
+}
+
+export async function restoreSnapshot(
+  call: Call,
+  id: string,
+  force: boolean,
+): Promise<SnapshotResource & { warnings: string[] }> {
+  const { store, secrets, authenticator } = call.services;
+  const row = await store.snapshots.get(id);
+  await withScratchFile(call, async (file) => {
+    await unpack(call, await store.snapshots.archive(row.id), file);
+    await store.restore(file, force, ADMIN);
+  });
+  authenticator.recheckAll();
+  await call.services.authority.adoptAll();
+  const locked = await secrets.unreadable();
+  return {
+    ...presentSnapshot(row),
+    warnings:
+      locked === 0
+        ? []
+        : [`${locked} of its secrets cannot be read here; add the lines of the old server's key file to this one's`],
+  };
+}

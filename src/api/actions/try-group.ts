@@ -1,0 +1,37 @@
+import { type GroupSpec, scaledBy } from '../../model/group-spec.js';
+import { checkSpecInTurns } from '../../model/spec-checks.js';
+import { refuse } from '../../readers/validate.js';
+import { TidemarkError } from '../../util/errors.js';
+import { listNames, quote } from '../../util/text.js';
+import type { readGroups } from '../body.js';
+import type { TrialResource } from '../console-resources.js';
+import type { Services } from '../route.js';
+import { type TrialRequest, tryOnHistory } from '../try-on-history.js';
+
+/** Checks an edited group as saving it would, and tries it on the node `asked`, or else on the first that it scales. */
+export async function tryGroup(
+  services: Services,
+  name: string,
+  { groups, input }: Awaited<ReturnType<typeof readGroups>>,
+  asked: string | undefined,
+  request: Omit<TrialRequest, 'spec' | 'node'>,
+): Promise<TrialResource> {
+  const { topology } = request;
+  const group = groups[name] as GroupSpec;
+  const stored = topology.deployment.spec;
+  const spec = { ...stored, groups: { ...stored.groups, [name]: { ...group, dry_run: false } } };
+  const { errors, warnings } = await checkSpecInTurns(spec);
+  if (errors.length > 0) refuse(input, errors);
+
+  const nodes = scaledBy(group);
+  const node = topology.nodes.find((each) => each.node === (asked ?? nodes[0]));
+  if (!node || !nodes.includes(node.node))
+    throw new TidemarkError(
+      'bad_parameters_error',
+      nodes.length === 0
+        ? 'the group has no scaling policy to try'
+        : `the group scales ${listNames(nodes)}, not ${quote(String(asked))}`,
+    );
+  const outcome = await tryOnHistory(services, { ...request, spec, node });
+  return { ...outcome, nodes, warnings: warnings.map(input.place) };
+}
