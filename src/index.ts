@@ -19,12 +19,13 @@ export { ApiError, type ApiErrorCode, ExecutionError } from './client/errors.js'
 export type { Items } from './client/items.js';
 export type * from './client/options.js';
 export type { OperationModule, OperationModuleContext, OperationSubject } from './cloudify/operations/module-api.js';
+export { readTestFile } from './cloudify/test-file.js';
 export type { Workflow, WorkflowContext, WorkflowInstance, WorkflowNode } from './cloudify/workflows/workflow-api.js';
 export type { DeploymentSpec } from './model/deployment-spec.js';
 export type { Explanation } from './model/explanation.js';
 export { type Document, readDocument } from './readers/document.js';
 export { type Backtest, backtest } from './simulate/backtest.js';
-export { readTestFile, type TestFile } from './simulate/policy-tests/read.js';
+export type { TestFile } from './simulate/policy-tests/read.js';
 export { runTestFile, type TestFailure, type TestResult } from './simulate/policy-tests/run.js';
 export { type Recording, readRecording } from './simulate/recording.js';
 export { type ReplayAction, replay } from './simulate/replay.js';

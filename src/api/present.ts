@@ -9,7 +9,6 @@ import {
 } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
 import { workflowsOf } from '../model/workflows.js';
-import type { BlueprintRow } from '../store/blueprints.js';
 import type { ListedRow } from '../store/pages.js';
 import { type Row, toExecution } from '../store/rows.js';
 import type { SecretRecord } from '../store/secrets.js';
@@ -26,22 +25,6 @@ function scopeOf({ deployment, tenant }: DeploymentRef): { deployment_id: string
 
 export function visibilityName(resource: { private: number | boolean }): 'private' | 'tenant' {
   return resource.private ? 'private' : 'tenant';
-}
-
-export function presentBlueprint(row: BlueprintRow): Api.BlueprintResource {
-  return {
-    id: row.id,
-    tenant_name: row.tenant,
-    visibility: visibilityName(row),
-    description: row.description,
-    main_file_name: row.main_file,
-    digest: row.digest,
-    state: 'uploaded',
-    plan: JSON.parse(row.plan),
-    created_at: formatTime(row.created_at),
-    updated_at: formatTime(row.created_at),
-    created_by: row.created_by,
-  };
 }
 
 export function presentSecret(record: SecretRecord): Api.SecretResource {

@@ -8,10 +8,11 @@ import type { Authorizer, TokenGenerator } from '../access/provider.js';
 import type { Rights } from '../access/rights.js';
 import type { Permission } from '../access/roles.js';
 import type { FileRoles } from '../access/roles-file.js';
-import type { BlueprintLibrary } from '../cloudify/library/blueprint-library.js';
 import type { Answers } from '../cluster/messenger.js';
 import type { History } from '../history/history.js';
 import type { Intake } from '../ingest/intake.js';
+import type { InstanceGraph } from '../model/instance-graph.js';
+import type { DeploymentRecord, InstanceRecord } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
 import type { Viewer } from '../model/visibility.js';
 import type { OutboundPolicy } from '../net/outbound.js';
@@ -19,6 +20,7 @@ import type { Catalog } from '../store/catalog.js';
 import type { Secrets } from '../store/secrets.js';
 import type { Store } from '../store/store.js';
 import type { Runtime } from '../telemetry/runtime.js';
+import type { JsonObject } from '../util/json.js';
 
 export interface ServiceStatus {
   name: string;
@@ -55,7 +57,12 @@ export interface Services extends BaseServices, Answers {
   outbound: OutboundPolicy;
   /** For files that a request needs for a moment. */
   scratchFolder: string;
-  blueprints: BlueprintLibrary;
+  /** Fills in the functions, such as `get_attribute`, in a node's properties. `self` is its only instance. */
+  evaluate(
+    call: Call,
+    values: JsonObject,
+    scope: { deployment: DeploymentRecord; graph: InstanceGraph; self?: InstanceRecord },
+  ): Promise<JsonObject>;
   /** Resolves once samples are matched against every change that this server has answered. */
   catchUp(): Promise<void>;
   catalog: Pick<Catalog, 'all' | 'current'>;

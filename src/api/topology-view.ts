@@ -1,4 +1,3 @@
-import { evaluateEach, type FunctionScope } from '../cloudify/intrinsics.js';
 import type { Operations } from '../model/blueprint-spec.js';
 import { relationshipsOf, templateOf } from '../model/deployment-spec.js';
 import { InstanceGraph } from '../model/instance-graph.js';
@@ -7,12 +6,10 @@ import type { DeploymentRef } from '../model/sample.js';
 import { operationNamed } from '../model/workflows.js';
 import { type Row, toInstance, toNode } from '../store/rows.js';
 import { noSuchDeployment } from '../store/store.js';
-import { TidemarkError } from '../util/errors.js';
 import { pacer } from '../util/turns.js';
 import { presentDeployment, presentInstance, presentNode, visibilityName } from './present.js';
 import type * as Api from './resources.js';
 import type { Call } from './route.js';
-import { mayRead } from './visibility.js';
 
 /** By full name, and by the last part too, as Cloudify lists them. What a binding holds is not shown. */
 function presentOperations(operations: Operations): Record<string, Api.OperationResource> {
@@ -95,20 +92,6 @@ export class TopologyView {
     return { ...presentDeployment(this.topology.deployment), scaling_groups: Object.fromEntries(groups) };
   }
 
-  async outputs(): Promise<Api.OutputsResource> {
-    const { deployment, spec } = this.topology.deployment;
-    const entries = Object.entries(spec.blueprint?.outputs ?? {}).map(([name, { value }]) =>
-      evaluateEach({ [name]: value }, this.scope()).catch((error: unknown) => {
-        if (!(error instanceof TidemarkError && error.code === 'functions_evaluation_error')) throw error;
-        throw new TidemarkError('deployment_outputs_evaluation_error', `outputs.${name}: ${error.message}`);
-      }),
-    );
-    return {
-      deployment_id: deployment,
-      outputs: Object.fromEntries((await Promise.all(entries)).flatMap(Object.entries)),
-    };
-  }
-
   async node(record: NodeRecord, evaluated: boolean): Promise<Api.NodeDetail> {
     const { graph } = this;
     const {
@@ -126,7 +109,13 @@ export class TopologyView {
       host_id: graph.nodeLineage(record.node).find((node) => graph.template(node)?.is_host) ?? null,
       planned_number_of_instances: this.planned(record),
       actual_number_of_instances: instances.length,
-      properties: evaluated ? await evaluateEach(properties, { ...this.scope(), self }) : properties,
+      properties: evaluated
+        ? await this.call.services.evaluate(this.call, properties, {
+            deployment: this.topology.deployment,
+            graph,
+            self,
+          })
+        : properties,
       operations: presentOperations(operations),
       relationships: relationshipsOf(record.spec).map((relationship) => ({
         type: relationship.type,
@@ -168,24 +157,6 @@ export class TopologyView {
     return execution?.workflow === 'scale' && execution.parameters.node === node
       ? execution.parameters.to
       : state.count;
-  }
-
-  private scope(): FunctionScope {
-    const { secrets } = this.call.services;
-    const { deployment } = this.topology;
-    // Both the caller and the author must have the right.
-    const secret = async (key: string): Promise<string> => {
-      try {
-        const shown = mayRead(this.call, await secrets.describe(deployment.tenant, key));
-        return shown ? await secrets.readerFor(deployment)(key) : '***';
-      } catch (error) {
-        if (!(error instanceof TidemarkError)) throw error;
-        if (error.code === 'forbidden_error') return '***';
-        const absent = error.code === 'not_found_error';
-        throw absent ? new TidemarkError('functions_evaluation_error', `get_secret: ${error.message}`) : error;
-      }
-    };
-    return { graph: this.graph, secret };
   }
 }
 

@@ -1,7 +1,6 @@
 import * as z from 'zod';
 import type { DeploymentRef } from '../model/sample.js';
 import { maySee, type Visibility } from '../model/visibility.js';
-import type { BlueprintRow } from '../store/blueprints.js';
 import { noSuch } from '../store/people.js';
 import type { SecretRecord } from '../store/secrets.js';
 import { TidemarkError } from '../util/errors.js';
@@ -41,11 +40,6 @@ export function seesOwned({ viewer }: Pick<Call, 'viewer'>, row: { created_by: s
 /** A hidden secret may be used by others, and not read. */
 export function mayRead(call: Call, secret: SecretRecord): boolean {
   return call.may('secrets') && seesOwned(call, { ...secret, private: secret.private || secret.hidden });
-}
-
-export async function visibleBlueprint(call: Asking, id: string): Promise<BlueprintRow> {
-  const row = await call.services.store.blueprints.get(call.tenant, id);
-  return seesOwned(call, row) ? row : conceal(call, 'blueprint', id);
 }
 
 export function demandOwnership(call: Call, createdBy: string, what: string): void {

@@ -119,7 +119,7 @@ export async function loadWorkload(
 ): Promise<{ spec: DeploymentSpec; node: string; workload: Workload }> {
   const [{ readAnyFile }, { readTrace }, { scaledNodes, testedGroups, testedSpec }, { workloadOf }] = await Promise.all(
     [
-      import('./any-file.js'),
+      import('../cloudify/any-file.js'),
       import('../simulate/traces/read.js'),
       import('../simulate/backtest-spec.js'),
       import('../simulate/workload.js'),

@@ -5,6 +5,7 @@ import type { PollOutcome } from '../model/poll-outcome.js';
 import type { Topology } from '../model/records.js';
 import { type DeploymentRef, deploymentKey, endsSeries, type Sample } from '../model/sample.js';
 import { type SampleBatch, SeriesMemo } from '../model/sample-batch.js';
+import type { EventPolicies } from '../policy/events/trigger-policy.js';
 import type { Catalog } from '../store/catalog.js';
 import type { Store } from '../store/store.js';
 import type { NodeFigures } from '../telemetry/node-gauges.js';
@@ -50,6 +51,7 @@ export class Engine {
     private readonly catalog: Catalog,
     private readonly history: History,
     private readonly leaseOf: LeaseOf,
+    private readonly eventPolicies: EventPolicies,
     private readonly runtime: Runtime,
   ) {
     this.background = new Background((error) =>
@@ -200,7 +202,7 @@ export class Engine {
     const kept = earlier && earlier.createdAt === topology?.deployment.createdAt && earlier.lease === lease;
     if (!kept) this.drop(key);
     this.clockKeeper.follow(ref, lease && topology);
-    const watched = topology && lease && (kept ? earlier : new WatchedDeployment(topology, lease));
+    const watched = topology && lease && (kept ? earlier : new WatchedDeployment(topology, lease, this.eventPolicies));
     this.updates.set(key, watched && { subject: watched, steps: this.update(watched, topology) });
   }
 

@@ -1,20 +1,20 @@
 import { startWorkflow } from '../control/executions.js';
 import type { TriggerSpec } from '../model/blueprint-spec.js';
 import type { Direction } from '../model/rule.js';
-import { afterFiring, restraintOf } from '../policy/events/restraints.js';
 import type { DeploymentChange } from '../store/change.js';
 import type { Fence } from '../store/leases.js';
 import { TidemarkError } from '../util/errors.js';
-import { type Firing, reasonCodeOf } from './watched-policy.js';
+import type { Firing } from './watched-policy.js';
 
 /**
- * Takes one trigger through the door, and stores what restrains the next with it. Throws where it is refused.
+ * Starts one trigger's workflow, and stores the policy's cooldown in the same transaction.
+ * Throws where it is refused.
  * Undefined where the lease has moved, or the nodes have changed since the policy saw them.
  * @param first Whether none of the firing's triggers has run yet. The others follow that one unchecked.
  */
 export async function admitTrigger(
   change: DeploymentChange,
-  { rule, request, seen }: Firing,
+  { rule, logic, request, seen }: Firing,
   trigger: TriggerSpec,
   first: boolean,
   fence: Fence | undefined,
@@ -24,7 +24,7 @@ export async function admitTrigger(
   const states = new Map([...records].map(([name, { state }]) => [name, state]));
   if (first) {
     if (seen.some(({ node, version }) => records.get(node)?.version !== version)) return undefined;
-    const restraint = restraintOf(rule, request, states, change.now);
+    const restraint = logic.restraintOf?.(request, states, change.now);
     if (restraint) throw new TidemarkError('illegal_action_error', restraint);
   }
   const message = `${rule.name}: ${request.message}`;
@@ -33,11 +33,11 @@ export async function admitTrigger(
     queue: false,
     dryRun: rule.dryRun,
     allowCustomParameters: trigger.allow_custom_parameters,
-    reasons: [{ code: reasonCodeOf(rule), message }],
+    reasons: [{ code: logic.reasonCode, message }],
   });
   if (first && !rule.dryRun) {
     const names = new Set([...records.keys(), ...(await change.instances()).map(({ instance }) => instance)]);
-    for (const [name, state] of afterFiring(rule, request, states, (known) => names.has(known), change.now))
+    for (const [name, state] of logic.afterFiring(request, states, (known) => names.has(known), change.now))
       await change.saveNode({ ...(await change.node(name)), state });
   }
   const { nodeName: node, member } = request.signal;

@@ -6,7 +6,7 @@ import type { DeploymentRecord, ReasonText, Topology } from '../model/records.js
 import { entityOf } from '../model/rule-set.js';
 import { endsSeries, type Sample } from '../model/sample.js';
 import { suppliersOf, triggerRulesOf } from '../model/trigger-rules.js';
-import { watchesSilence } from '../policy/events/judges.js';
+import type { EventPolicies } from '../policy/events/trigger-policy.js';
 import type { NodeWindows } from '../series/node-windows.js';
 import { PollLedger } from '../series/poll-ledger.js';
 import type { Series } from '../series/series.js';
@@ -60,6 +60,7 @@ export class WatchedDeployment {
   constructor(
     topology: Topology,
     readonly lease: Lease,
+    private readonly eventPolicies: EventPolicies,
   ) {
     this.createdAt = topology.deployment.createdAt;
     this.deployment = topology.deployment;
@@ -93,9 +94,9 @@ export class WatchedDeployment {
     for (const rule of triggerRulesOf(deployment.spec.groups, view.graph)) {
       const key = JSON.stringify(rule);
       const ref = { tenant: deployment.tenant, deployment: deployment.deployment };
-      const policy = this.policies.get(key) ?? new WatchedPolicy(rule, ref, clock.now());
+      const policy = this.policies.get(key) ?? new WatchedPolicy(rule, ref, this.eventPolicies, clock.now());
       policy.update(view, polls, clock.now());
-      if (!this.policies.has(key) && watchesSilence(rule))
+      if (!this.policies.has(key) && policy.logic.watchesSilence)
         jobs.push(() => recall(policy, deployment, history, clock.now()));
       policies.set(key, policy);
       const named = [...rule.members, ...rule.triggers.flatMap((trigger) => entityOf(trigger) ?? [])];

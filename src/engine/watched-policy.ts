@@ -1,21 +1,19 @@
-import { eventOf, resolveSelf } from '../cloudify/policies/self.js';
 import type { TriggerSpec } from '../model/blueprint-spec.js';
 import type { EventRecord, NodeRecord, ReasonText } from '../model/records.js';
 import { entityOf } from '../model/rule-set.js';
 import type { DeploymentRef, Sample } from '../model/sample.js';
 import type { TriggerRule } from '../model/trigger-rules.js';
+import { healPolicy } from '../policy/events/heal.js';
 import {
   EVENT_TTL,
   isPresent,
-  type Judge,
   type JudgeContext,
   type Member,
   senderOf,
   type TriggerRequest,
 } from '../policy/events/judge.js';
-import { judgeFor, watchesSilence } from '../policy/events/judges.js';
-import { type NodeStates, restraintOf } from '../policy/events/restraints.js';
 import { patternsOf, Selector } from '../policy/events/selector.js';
+import type { EventPolicies, NodeStates, TriggerPolicy } from '../policy/events/trigger-policy.js';
 import { Arrivals } from '../series/arrivals.js';
 import type { PollLedger } from '../series/poll-ledger.js';
 import { listNames, quote } from '../util/text.js';
@@ -25,6 +23,7 @@ import { membersOf, type View } from './view.js';
 export interface Firing {
   ref: DeploymentRef;
   rule: TriggerRule;
+  logic: TriggerPolicy;
   request: TriggerRequest;
   /** With the event's fields filled in. */
   triggers: TriggerSpec[];
@@ -32,14 +31,10 @@ export interface Firing {
   seen: NodeRecord[];
 }
 
-/** How soon the door is asked again after a refusal, while nothing has changed. */
+/** How soon a refused firing is tried again, while nothing has changed. */
 const RETRY_SECONDS = 5;
-/** A refusal that has not come up for this long is news again. */
+/** A refusal that has not come up for this long is logged again. */
 const FORGET_SECONDS = 900;
-
-export function reasonCodeOf({ spec }: TriggerRule): string {
-  return spec.type === 'heal' ? 'heal_policy' : 'event_policy';
-}
 
 function countsOf(nodes: readonly NodeRecord[]): string {
   return nodes.map(({ state }) => state.count).join();
@@ -47,34 +42,36 @@ function countsOf(nodes: readonly NodeRecord[]): string {
 
 /** One heal or event policy under evaluation. */
 export class WatchedPolicy {
-  /** Set while a firing is on its way through the door. */
+  /** Set while a firing is being admitted. */
   acting = false;
   readonly selector: Selector;
-  private readonly judge: Judge;
+  readonly logic: TriggerPolicy;
   private context: JudgeContext;
   /** Its members, what its triggers scale, and all that hold those. */
   private concerned: NodeRecord[] = [];
   private states: NodeStates = new Map();
   private polls: ReadonlyMap<string, PollLedger> = new Map();
   private readonly arrivals = new Map<string, { member: Member; arrivals: Arrivals }>();
-  /** The members that have sent a matching sample, whose every instance therefore should. */
+  /** The member nodes that have sent a matching sample. Each of their instances is then expected to. */
   private readonly senders = new Set<string>();
   private readonly retryAt = new Map<string, number>();
   /** When each refusal or dry run that has been logged last came up. */
   private readonly logged = new Map<string, number>();
   private lastRefusal: { cause: string; at: number } | undefined;
-  /** Load that is measured while an execution runs says nothing of what it will leave. */
+  /** Set while an execution runs, since load that is measured then does not describe the count that it leaves. */
   private suspended = false;
-  /** Each of its nodes asks, and the answer is the same until something happens. */
+  /** The latest explanation, kept because each of its nodes shows the same one. */
   private explained: { at: number; reasons: ReasonText[] } | undefined;
 
   constructor(
     readonly rule: TriggerRule,
     readonly ref: DeploymentRef,
+    eventPolicies: EventPolicies,
     now: number,
   ) {
+    const { spec } = rule;
     this.selector = new Selector(rule);
-    this.judge = judgeFor(rule);
+    this.logic = spec.type === 'heal' ? healPolicy(spec) : eventPolicies({ ...rule, spec });
     this.context = { members: new Map(), settledAt: now, listeningSince: now };
   }
 
@@ -87,14 +84,14 @@ export class WatchedPolicy {
       (name) => records.get(name) ?? [],
     );
     this.states = view.states;
-    this.suspended = !watchesSilence(this.rule) && this.concerned.some(({ heldBy }) => heldBy !== undefined);
+    this.suspended = !this.logic.watchesSilence && this.concerned.some(({ heldBy }) => heldBy !== undefined);
     this.explained = undefined;
     const held = [...before, ...this.concerned].some(({ heldBy }) => heldBy !== undefined);
     const changes = this.concerned.flatMap(({ state }) => [state.lastChange?.at ?? 0, state.installedAt ?? 0]);
     const settledAt = Math.max(this.context.settledAt, held ? now : 0, ...changes);
     const unsettled = held || settledAt > this.context.settledAt || countsOf(before) !== countsOf(this.concerned);
     this.context = { ...this.context, members: membersOf(view, this.rule.members), settledAt };
-    this.judge.follow(this.context, unsettled);
+    this.logic.judge.follow(this.context, unsettled);
     for (const [name, { member }] of this.arrivals) if (!isPresent(member, this.context)) this.arrivals.delete(name);
     this.retryAt.clear();
     if (unsettled) this.lastRefusal = undefined;
@@ -118,7 +115,8 @@ export class WatchedPolicy {
       known.arrivals.noteArrival(arrival);
       this.senders.add(nodeName);
     }
-    if (!this.suspended) this.judge.take({ nodeName, member, metric, service, time, value, arrival }, this.context);
+    if (!this.suspended)
+      this.logic.judge.take({ nodeName, member, metric, service, time, value, arrival }, this.context);
   }
 
   /** At most one firing, so that many instances that breach together start one workflow. */
@@ -126,17 +124,17 @@ export class WatchedPolicy {
     this.explained = undefined;
     if (this.acting) return undefined;
     let held: [TriggerRequest, string] | undefined;
-    for (const request of this.judge.requests(this.context, now)) {
+    for (const request of this.logic.judge.requests(this.context, now)) {
       if (this.rule.triggers.length === 0 || now < (this.retryAt.get(this.subjectOf(request)) ?? 0)) continue;
-      const restraint = request.withheld ?? this.excuseOf(request) ?? restraintOf(this.rule, request, this.states, now);
+      const restraint =
+        request.withheld ?? this.excuseOf(request) ?? this.logic.restraintOf?.(request, this.states, now);
       if (restraint !== undefined) {
         held ??= [request, restraint];
         continue;
       }
-      const event = eventOf(request, this.ref.deployment);
       const triggers = this.rule.triggers.map((trigger) => ({
         ...trigger,
-        parameters: resolveSelf(trigger.parameters, event),
+        parameters: this.logic.parametersOf(trigger, request, this.ref.deployment),
       }));
       const silent = this.scalesIn(triggers) ? this.silent(now) : [];
       if (silent.length > 0) {
@@ -145,7 +143,7 @@ export class WatchedPolicy {
       }
       const rehearsal = this.rehearsalOf(request);
       if (!this.wasLogged(rehearsal, now))
-        return { ref: this.ref, rule: this.rule, request, triggers, seen: this.concerned };
+        return { ref: this.ref, rule: this.rule, logic: this.logic, request, triggers, seen: this.concerned };
       this.logged.set(rehearsal, now);
     }
     if (held) events.push(...this.note(...held, 'info', now));
@@ -157,10 +155,10 @@ export class WatchedPolicy {
     this.explained = undefined;
     if (this.rule.dryRun) this.logged.set(this.rehearsalOf(request), now);
     else this.logged.clear();
-    this.judge.answered?.(request, now);
+    this.logic.judge.answered?.(request, now);
   }
 
-  /** The events to log, if this refusal is news. */
+  /** The events to log. A refusal that has just been logged gives none. */
   refused(request: TriggerRequest, cause: string, now: number): EventRecord[] {
     this.explained = undefined;
     this.retryAt.set(this.subjectOf(request), now + RETRY_SECONDS);
@@ -176,17 +174,17 @@ export class WatchedPolicy {
   private describe(now: number): ReasonText[] {
     const { name, dryRun, members } = this.rule;
     const patterns = patternsOf(this.rule).map(quote);
-    let state = this.judge.describe(this.context, now);
+    let state = this.logic.judge.describe(this.context, now);
     if (this.suspended) state = 'ignores samples until the execution has ended';
     else if (this.senders.size === 0 && patterns.length > 0)
       state += ` (it reads ${patterns.join(' or ')} from ${listNames(members)})`;
     const { cause = '', at = Number.NEGATIVE_INFINITY } = this.lastRefusal ?? {};
     const refusal = now - at <= 2 * RETRY_SECONDS ? `; ${cause}` : '';
-    return [{ code: reasonCodeOf(this.rule), message: `${name}${dryRun ? ' (dry run)' : ''}: ${state}${refusal}` }];
+    return [{ code: this.logic.reasonCode, message: `${name}${dryRun ? ' (dry run)' : ''}: ${state}${refusal}` }];
   }
 
   private subjectOf({ signal }: TriggerRequest): string {
-    return watchesSilence(this.rule) ? senderOf(signal) : '';
+    return this.logic.watchesSilence ? senderOf(signal) : '';
   }
 
   /** A dry run changes nothing, so it would be repeated for ever. It is logged once for each size. */
@@ -198,19 +196,15 @@ export class WatchedPolicy {
     return now - (this.logged.get(signature) ?? Number.NEGATIVE_INFINITY) < FORGET_SECONDS;
   }
 
-  /** A custom workflow is known only by its `delta`, or by the policy's direction. */
+  /** What a custom workflow does is unknown, so a negative `delta` or the policy's direction has to tell. */
   private scalesIn(triggers: readonly TriggerSpec[]): boolean {
-    const { spec } = this.rule;
-    if (watchesSilence(this.rule)) return false;
-    return (
-      (spec.type === 'scale' && spec.scale_direction === '>') ||
-      triggers.some(({ parameters }) => Number(parameters.delta) < 0)
-    );
+    if (this.logic.watchesSilence) return false;
+    return this.logic.scalesIn || triggers.some(({ parameters }) => Number(parameters.delta) < 0);
   }
 
   /** A silence that comes of a poll's own fault is no reason to rebuild the instance. */
   private excuseOf({ signal: { nodeName, member, metric } }: TriggerRequest): string | undefined {
-    if (!watchesSilence(this.rule) || member?.phase !== 'up') return undefined;
+    if (!this.logic.watchesSilence || member?.phase !== 'up') return undefined;
     const excuse = this.polls.get(nodeName)?.excuseOf(member.instance, metric);
     return excuse && `the silence of ${member.instance} may not be its own: ${excuse}`;
   }

@@ -6,9 +6,6 @@ import type { Json, JsonObject } from '../util/json.js';
  * Properties, inputs and outputs may still hold `get_attribute`, `get_secret`, and a `concat` of them.
  */
 
-export const LIFECYCLE = 'cloudify.interfaces.lifecycle';
-export const RELATIONSHIP_LIFECYCLE = 'cloudify.interfaces.relationship_lifecycle';
-
 /** A path is relative to the blueprint's folder. Only the server's own bindings give an absolute one. */
 export interface ModuleRef {
   kind: 'module';

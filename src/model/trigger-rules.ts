@@ -14,13 +14,11 @@ export interface TriggerRule {
   triggers: TriggerSpec[];
 }
 
+/** The policy fills in the parameters each time that it fires. */
 const HEAL: TriggerSpec = {
   name: 'heal',
   workflow: 'heal',
-  parameters: {
-    node_instance_id: { get_property: ['SELF', 'node_id'] },
-    diagnose_value: { get_property: ['SELF', 'diagnose'] },
-  },
+  parameters: {},
   force: false,
   allow_custom_parameters: false,
 };

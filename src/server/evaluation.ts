@@ -1,3 +1,4 @@
+import { eventPolicy } from '../cloudify/policies/event-policy.js';
 import { partitionOf } from '../cluster/membership.js';
 import { type Answers, Messenger } from '../cluster/messenger.js';
 import { SampleStreams } from '../cluster/sample-streams.js';
@@ -45,7 +46,7 @@ export async function startEvaluation(
   const redis = me.shared ? backends.redis : undefined;
   const leaseOf: LeaseOf = (ref) => (membership ? membership.leases.get(partitionOf(ref)) : SOLE_LEASE);
   const catalog = new Catalog(store);
-  const engine = new Engine(store, catalog, history, leaseOf, runtime);
+  const engine = new Engine(store, catalog, history, leaseOf, eventPolicy, runtime);
   shutdown.add(() => engine.stop());
   const streams = redis && membership && new SampleStreams(redis, membership, engine, catalog, runtime.clock);
   const deliver: Delivery = (samples, arrival) => {

@@ -2,8 +2,9 @@ import { rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { ensureFirstUsers } from '../access/first-users.js';
 import { createApp } from '../api/app.js';
-import type { ServiceStatus, Services } from '../api/route.js';
-import { ROUTES } from '../api/routes/all.js';
+import type { ServiceStatus } from '../api/route.js';
+import { evaluate } from '../cloudify/api/evaluate.js';
+import type { CloudifyServices } from '../cloudify/api/routes.js';
 import { instanceLogFile, logFolder, readTail } from '../drivers/log-files.js';
 import type { History } from '../history/history.js';
 import { PARTITIONS } from '../store/leases.js';
@@ -19,6 +20,7 @@ import { startEvaluation } from './evaluation.js';
 import { openHistory } from './history-backend.js';
 import { listenForSamples, listenHttp, type SampleListeners } from './listeners.js';
 import { baseServices, type Stoppable, startProcess } from './process.js';
+import { ROUTES } from './routes.js';
 import { openSecurity } from './security.js';
 import type { Shutdown } from './shutdown.js';
 import { certificateFor } from './tls.js';
@@ -111,7 +113,7 @@ export function startServer(config: Config, options: ServerOptions = {}): Promis
       runtime.metrics.partitionsOwned.set(membership?.leases.size ?? PARTITIONS);
       return nodeGaugesText(engine.figures());
     };
-    const services: Services = {
+    const services: CloudifyServices = {
       ...baseServices(runtime, store, security, health, publishGauges),
       ...evaluation,
       history,
@@ -119,6 +121,7 @@ export function startServer(config: Config, options: ServerOptions = {}): Promis
       outbound: backends.outbound,
       scratchFolder: join(backends.ownDir, 'scratch'),
       blueprints: backends.blueprints,
+      evaluate,
       readLog: (ref) => readTail(instanceLogFile(config.data_dir, ref), MOST_LOG_BYTES),
       deleteLogs: (ref) => rm(logFolder(config.data_dir, ref), { recursive: true, force: true }),
     };

@@ -1,4 +1,3 @@
-import { runCustom } from '../cloudify/workflows/custom.js';
 import type { DeploymentRecord, ExecutionStatus } from '../model/records.js';
 import type { DeploymentChange } from '../store/change.js';
 import { type Assignment, assign, describeAssignments, perform } from './perform.js';
@@ -41,7 +40,7 @@ export async function execute(run: Run): Promise<ExecutionStatus> {
     }));
 
   if (execution.workflow === 'custom') {
-    const failure = await runCustom(run, current);
+    const failure = await run.services.runCustom(run, current);
     return run.transact((change) => end(run, change, failure));
   }
   const outcomes = await perform(run, current, execution, assignments);

@@ -4,8 +4,9 @@ import { type InstanceRecord, isCounted, type NodeRecord } from '../model/record
 import { type Edge, Junction, reversed, walkGraph } from '../util/graph-walk.js';
 import { pacer } from '../util/turns.js';
 import { Lifecycle, type Removal } from './lifecycle.js';
+import type { LinkOperation } from './operation.js';
 import { failureOf, type Run } from './run.js';
-import { type LinkOperation, Tasks } from './tasks.js';
+import { Tasks } from './tasks.js';
 
 const PARALLEL_INSTANCES = 32;
 
@@ -25,7 +26,7 @@ export class Fleet {
   /** @param recorded Nodes as the execution found them, which win over a document applied since. */
   static async open(run: Run, recorded: readonly NodeRecord[] = []): Promise<Fleet> {
     const [first] = recorded;
-    // A document's instances have no links that run anything, so a deployment of thousands need not be read for one node.
+    // Only laid-out nodes have links with operations. For any other, the rest of the deployment need not be read.
     const only = first && recorded.length === 1 && !isLaidOut(first.spec) ? first.node : undefined;
     const { deployment, nodes, instances } = await run.services.store.topology(run.execution, only);
     const graph = new InstanceGraph({ nodes: [...nodes, ...recorded], instances });
@@ -51,7 +52,7 @@ export class Fleet {
     return first;
   }
 
-  /** Returns the first failure. Unless it insists, what a failed instance depends on is left standing. */
+  /** Returns the first failure. With `onFailure: 'stop'`, what a failed instance depends on is left running. */
   async takeDown(names: readonly string[], removal: Removal): Promise<string | undefined> {
     const neighbours = await this.neighbours(names, 'unlink');
     const insist = removal.onFailure !== 'stop';
@@ -70,7 +71,7 @@ export class Fleet {
     return first;
   }
 
-  /** A scale-in. Afterwards neighbours are linked to those that stayed after all, and to a new `all_to_one` target. */
+  /** Removes instances. Neighbours are then linked again to any that could not be removed, and to a new `all_to_one` target. */
   async scaleIn(names: readonly string[], removal: Removal): Promise<string | undefined> {
     const links = [...(await this.neighbours(names, 'establish')).values()]
       .flat()
@@ -134,7 +135,8 @@ export class Fleet {
     const byTarget = new Map(names.map((name) => [name, [] as Link[]]));
     for (const source of this.graph.instances) {
       if (byTarget.has(source.instance) || !isCounted(source)) continue;
-      for (const link of this.tasks.linksThatRun(source, operation)) byTarget.get(link.target.instance)?.push(link);
+      for (const link of this.run.services.templates.linksThatRun(this.graph, source, operation))
+        byTarget.get(link.target.instance)?.push(link);
       await pace();
     }
     return byTarget;
@@ -145,6 +147,7 @@ export class Fleet {
     operation: LinkOperation,
     signal: AbortSignal,
   ): Promise<void> {
-    for (const link of links ?? []) for (const task of this.tasks.ofLink(link, operation)) await task.run(signal);
+    const operations = (links ?? []).flatMap((link) => this.run.services.templates.ofLink(link, operation));
+    for (const task of this.tasks.of(operations)) await task.run(signal);
   }
 }

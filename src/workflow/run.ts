@@ -1,7 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { FatalDriverError, factsOf, Interrupted, RetryRequested } from '../drivers/driver.js';
 import type { DriverFactory } from '../drivers/drivers.js';
-import type { OperationRunner } from '../drivers/operation-call.js';
 import { WHOLE } from '../model/authorship.js';
 import { Masker } from '../model/masking.js';
 import {
@@ -17,14 +16,16 @@ import type { Store } from '../store/store.js';
 import type { Clock } from '../util/clock.js';
 import { formatDuration } from '../util/duration.js';
 import { messageOf, TidemarkError } from '../util/errors.js';
+import type { TemplateOperations } from './operation.js';
 
 export interface WorkflowServices {
   store: Store;
   clock: Clock;
   drivers: DriverFactory;
   secrets: Secrets;
-  runOperation: OperationRunner;
-  blueprintFolder(deployment: DeploymentRecord): Promise<string>;
+  templates: TemplateOperations;
+  /** Runs any workflow but install, uninstall, scale and heal. Returns its failure. */
+  runCustom(run: Run, deployment: DeploymentRecord): Promise<string | undefined>;
   /** Replaces the token that the same operation was given before. */
   issuePushToken(instance: InstanceRecord, operation: string): Promise<string>;
 }

@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto';
-import { FatalDriverError, type OperationName, RetryRequested } from '../drivers/driver.js';
-import { LIFECYCLE, type OperationSpec, RELATIONSHIP_LIFECYCLE } from '../model/blueprint-spec.js';
-import { type NodeSpec, relationshipsOf } from '../model/deployment-spec.js';
+import { FatalDriverError, type OperationName } from '../drivers/driver.js';
+import type { NodeSpec } from '../model/deployment-spec.js';
 import type { InstanceGraph, Link } from '../model/instance-graph.js';
 import { LIMITS } from '../model/limits.js';
-import type { DeploymentRecord, EventRecord, InstanceRecord } from '../model/records.js';
-import { runsOnLink } from '../model/workflows.js';
+import type { DeploymentRecord, InstanceRecord } from '../model/records.js';
+import type { NewEvent } from '../store/change.js';
 import type { Json, JsonObject } from '../util/json.js';
 import { own } from '../util/text.js';
+import type { OperationCall, PlannedOperation } from './operation.js';
 import type { Run, Subject } from './run.js';
 
 /** One operation on one instance or link. It throws WorkFailed once its retries are spent. */
@@ -17,38 +17,10 @@ interface Task {
   run(signal: AbortSignal): Promise<Json>;
 }
 
-export type LinkOperation = 'preconfigure' | 'postconfigure' | 'establish' | 'unlink';
-
-const GET_STATE = 'cloudify.interfaces.host.get_state';
-
-/** Cloudify's order. A name with a dot is under `cloudify.interfaces`, and one without is a relationship's. */
-const STAGES: Record<OperationName, string[]> = {
-  create: ['validation.create', 'lifecycle.precreate', 'lifecycle.create'],
-  configure: ['preconfigure', 'lifecycle.configure', 'postconfigure'],
-  start: [
-    'lifecycle.start',
-    'host.get_state',
-    'monitoring_agent.install',
-    'monitoring_agent.start',
-    'lifecycle.poststart',
-    'monitoring.start',
-    'establish',
-  ],
-  stop: [
-    'validation.delete',
-    'monitoring.stop',
-    'monitoring_agent.stop',
-    'monitoring_agent.uninstall',
-    'lifecycle.prestop',
-    'lifecycle.stop',
-  ],
-  delete: ['unlink', 'lifecycle.delete', 'lifecycle.postdelete'],
-};
-
-/** Turns an instance's stages and operations into calls of its driver, or of its blueprint's code. */
+/** Runs the operations of instances and links, with their retries, events and steps. */
 export class Tasks {
-  /** By instance, the end of the line of relationship operations that may write to it. */
-  private readonly lines = new Map<string, Promise<unknown>>();
+  /** By instance, the latest relationship operation that may write to it. The next one waits for it. */
+  private readonly latest = new Map<string, Promise<unknown>>();
 
   constructor(
     private readonly run: Run,
@@ -57,70 +29,41 @@ export class Tasks {
   ) {}
 
   ofStage(instance: InstanceRecord, stage: OperationName): Task[] {
-    if (!this.graph.template(instance.node)) return this.ofDriver(instance, stage);
-    return STAGES[stage].flatMap((step) => {
-      if (step.includes('.'))
-        return this.ofOperation(instance, `cloudify.interfaces.${step}`, {}, `${LIFECYCLE}.${stage}`);
-      const links = this.linksThatRun(instance, step as LinkOperation);
-      return (step === 'unlink' ? links.reverse() : links).flatMap((link) => this.ofLink(link, step as LinkOperation));
-    });
-  }
-
-  /** Empty where the node has nothing to run under that full name. */
-  ofOperation(instance: InstanceRecord, name: string, overrides: JsonObject, main = name): Task[] {
-    const template = this.graph.template(instance.node);
-    if (!template) return this.ofDriver(instance, name.slice(LIFECYCLE.length + 1) as OperationName);
-    const spec = own(template.operations, name);
-    return spec
-      ? [{ main: name === main, run: (signal) => this.perform(instance, undefined, name, spec, overrides, signal) }]
-      : [];
-  }
-
-  linksThatRun(instance: InstanceRecord, operation: LinkOperation): Link[] {
-    const runs = ({ relationship }: Pick<Link, 'relationship'>): boolean =>
-      runsOnLink(relationship, `${RELATIONSHIP_LIFECYCLE}.${operation}`);
-    const any = relationshipsOf(this.graph.spec(instance.node) as NodeSpec).some((relationship) =>
-      runs({ relationship }),
+    const { graph, run } = this;
+    return this.of(
+      graph.template(instance.node)
+        ? run.services.templates.ofStage(graph, instance, stage)
+        : this.ofDriver(instance, stage),
     );
-    return any ? this.graph.links(instance).filter(runs) : [];
   }
 
-  /** The source's operation, and then the target's. */
-  ofLink(link: Link, operation: LinkOperation): Task[] {
-    const name = `${RELATIONSHIP_LIFECYCLE}.${operation}`;
-    return (['source', 'target'] as const).flatMap((side) => {
-      const spec = own(link.relationship[`${side}_operations`], name);
-      return spec
-        ? { main: false, run: (signal: AbortSignal) => this.perform(link[side], link, name, spec, {}, signal) }
-        : [];
-    });
+  of(operations: readonly PlannedOperation[]): Task[] {
+    return operations.map((operation) => ({ main: operation.main, run: (signal) => this.perform(operation, signal) }));
   }
 
-  private ofDriver({ node, instance }: InstanceRecord, name: OperationName): Task[] {
-    const { run, deployment, graph } = this;
-    const spec = graph.spec(node) as NodeSpec;
-    const driver = run.services.drivers(spec.driver, deployment);
+  /** A driver has at most one operation for a stage, and is given only a part of the call. */
+  private ofDriver(instance: InstanceRecord, name: OperationName): PlannedOperation[] {
+    const driver = this.run.services.drivers((this.graph.spec(instance.node) as NodeSpec).driver, this.deployment);
     const operation = driver.kind === 'instances' && own(driver.operations, name);
     if (!operation) return [];
-    const subject = { node, instance, operation: name };
-    const current = (): InstanceRecord => graph.instance(instance) as InstanceRecord;
-    const attempt =
-      (signal: AbortSignal) =>
-      (number: number): Promise<void> =>
-        operation({
-          deployment,
-          instance: current(),
-          executionId: run.execution.id,
-          attempt: number,
-          signal,
-          remember: (properties) => this.saveProperties(instance, properties),
-          pushToken: () => run.services.issuePushToken(current(), name),
-          output: (message) => run.transact((change) => run.event(change, { ...subject, type: 'output', message })),
-        });
-    return [{ main: true, run: (signal) => run.withRetries(subject, spec, signal, attempt(signal)).then(() => null) }];
+    const run = async (call: OperationCall): Promise<null> => {
+      const { deployment, instance, executionId, attempt, signal, pushToken } = call;
+      await operation({
+        deployment,
+        instance,
+        executionId,
+        attempt,
+        signal,
+        pushToken,
+        remember: (properties) => call.saveProperties(instance.instance, properties),
+        output: (message) => call.log([{ message }]),
+      });
+      return null;
+    };
+    return [{ instance, link: undefined, name, main: true, run }];
   }
 
-  /** Key by key, on the row as it stands, so that what others have stored meanwhile is kept. */
+  /** Changes only the given keys of the stored properties, so that what others have stored meanwhile is kept. */
   async saveProperties(name: string, set: JsonObject, unset: readonly string[] = []): Promise<void> {
     const saved = await this.run.transact(async (change) => {
       const current = await change.instance(name);
@@ -136,14 +79,8 @@ export class Tasks {
     this.graph.put(saved);
   }
 
-  private async perform(
-    owner: InstanceRecord,
-    link: Link | undefined,
-    name: string,
-    spec: OperationSpec,
-    overrides: JsonObject,
-    signal: AbortSignal,
-  ): Promise<Json> {
+  private async perform(operation: PlannedOperation, signal: AbortSignal): Promise<Json> {
+    const { instance: owner, link, name, retry, step } = operation;
     const { run, deployment, graph } = this;
     const { node, instance } = owner;
     const subject: Subject = {
@@ -154,23 +91,20 @@ export class Tasks {
       target: link?.target.instance,
     };
     const key = [instance, name, ...(link ? [link.source.instance, link.index, link.target.instance] : [])].join('/');
-    const done = run.recorded<{ value: Json }>(key);
+    const done = step && run.recorded<{ value: Json }>(key);
     if (done) return done.value;
 
     const nodeSpec = graph.spec(node) as NodeSpec;
-    const retries = spec.retries ?? nodeSpec.retries;
+    const retries = retry?.retries ?? nodeSpec.retries;
     const fresh = (record: InstanceRecord): InstanceRecord => graph.instance(record.instance) ?? record;
-    const tell = (events: readonly (Pick<EventRecord, 'type' | 'message'> & Partial<EventRecord>)[]): Promise<void> =>
+    const tell = (events: readonly NewEvent[]): Promise<void> =>
       run.transact((change) => run.event(change, ...events.map((event) => ({ ...subject, ...event }))));
-    const label = `${name.replace(/^cloudify\.interfaces\.(\w*lifecycle\.)?/, '')} of ${link ? `${link.source.instance} -> ${link.target.instance}` : instance}`;
     const attempt = async (number: number): Promise<Json> => {
-      if (!signal.aborted) await tell([{ type: 'task_started', message: `${label} started: ${spec.mapping}` }]);
-      const value = await run.services.runOperation({
+      if (step && !signal.aborted)
+        await tell([{ type: 'task_started', message: `${step.label} started: ${step.runs}` }]);
+      return operation.run({
         deployment,
         graph,
-        name,
-        spec,
-        overrides,
         retries,
         signal,
         instance: fresh(owner),
@@ -185,34 +119,36 @@ export class Tasks {
         secret: (secret) => run.secret(secret),
         saveProperties: (target, set, unset) => this.saveProperties(target, set, unset),
         log: (lines) => tell(lines.map((line) => ({ ...line, type: 'output' }))),
-        pushToken: () => run.services.issuePushToken(owner, key),
+        pushToken: () => run.services.issuePushToken(owner, step ? key : name),
       });
-      if (name === GET_STATE && value === false) throw new RetryRequested('the host is not up yet');
-      return value;
     };
     const policy = {
       retries,
-      retry_interval: spec.retry_interval ?? nodeSpec.retry_interval,
-      fixed: spec.retry_interval !== undefined,
-      patient: spec.retries === undefined,
+      retry_interval: retry?.interval ?? nodeSpec.retry_interval,
+      fixed: retry?.interval !== undefined,
+      patient: retry?.patient,
       key,
-      label,
+      label: step?.label,
     };
     const value = await run.withRetries(subject, policy, signal, (number) =>
       link ? this.inTurn(link, () => attempt(number)) : attempt(number),
     );
-    await run.step(key, async (change) => {
-      await run.event(change, { ...subject, type: 'task_succeeded', message: `${label} succeeded` });
-      return { value };
-    });
+    if (step)
+      await run.step(key, async (change) => {
+        await run.event(change, { ...subject, type: 'task_succeeded', message: `${step.label} succeeded` });
+        return { value };
+      });
     return value;
   }
 
-  /** Ten new web servers each add themselves to one balancer's list, and side by side they would lose each other's entries. */
+  /**
+   * Runs the operations that share an instance one at a time. Ten new web servers that each add themselves to one
+   * balancer's list would otherwise overwrite each other's entries.
+   */
   private inTurn<T>({ source, target }: Link, work: () => Promise<T>): Promise<T> {
     const names = [source.instance, target.instance];
-    const turn = Promise.allSettled(names.map((name) => this.lines.get(name))).then(work);
-    for (const name of names) this.lines.set(name, turn);
+    const turn = Promise.allSettled(names.map((name) => this.latest.get(name))).then(work);
+    for (const name of names) this.latest.set(name, turn);
     return turn;
   }
 }

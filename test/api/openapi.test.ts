@@ -3,7 +3,7 @@ import { compressSync } from 'snappy';
 import { expect, test } from 'vitest';
 import { describeApi } from '../../src/api/openapi/describe.js';
 import { NEEDS } from '../../src/api/permissions.js';
-import { ROUTES } from '../../src/api/routes/all.js';
+import { ROUTES } from '../../src/server/routes.js';
 import { until } from '../support/basics.js';
 import { uploadBlueprint } from '../support/blueprints.js';
 import { tidemark } from '../support/cli.js';

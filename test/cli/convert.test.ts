@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { readAnyFile } from '../../src/cli/any-file.js';
+import { readAnyFile } from '../../src/cloudify/any-file.js';
 import { convertBlueprint } from '../../src/cloudify/convert/convert.js';
 import { readDocument } from '../../src/readers/document.js';
 import { formatProblem } from '../../src/util/errors.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { ROUTES } from '../../src/api/routes/all.js';
+import { ROUTES } from '../../src/server/routes.js';
 import { PASSWORD } from '../support/api.js';
 import { shop } from '../support/documents.js';
 import { startTestServer } from '../support/server.js';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { NEEDS } from '../../src/api/permissions.js';
-import { ROUTES } from '../../src/api/routes/all.js';
+import { ROUTES } from '../../src/server/routes.js';
 import { uploadBlueprint } from '../support/blueprints.js';
 import { shop } from '../support/documents.js';
 import { addUser, as, BARE_BLUEPRINT } from '../support/people.js';

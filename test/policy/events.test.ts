@@ -1,8 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { eventPolicy } from '../../src/cloudify/policies/event-policy.js';
+import { restraintOf } from '../../src/cloudify/policies/restraints.js';
 import { eventOf, resolveSelf } from '../../src/cloudify/policies/self.js';
-import { judgeFor } from '../../src/policy/events/judges.js';
-import { restraintOf } from '../../src/policy/events/restraints.js';
+import { healPolicy } from '../../src/policy/events/heal.js';
 import { Selector } from '../../src/policy/events/selector.js';
 import { self } from '../support/policy-blueprints.js';
 
@@ -21,7 +22,7 @@ const fleet = (count) => Array.from({ length: count }, (_, index) => member(inde
 
 /** `feed(second)` gives the instances' values in order. Returns each second's first ask that is not withheld. */
 function run(spec, seconds, feed, { members = fleet(2), lag = 0, ...more } = {}) {
-  const judge = judgeFor({ spec });
+  const { judge } = spec.type === 'heal' ? healPolicy(spec) : eventPolicy({ spec });
   const context = {
     members: new Map(members.map((each) => [each.instance, each])),
     settledAt: 0,

@@ -1,8 +1,8 @@
-import { blueprintRoutes } from '../../cloudify/api/blueprints.js';
-import type { Route } from '../route.js';
+import type { ZodType } from 'zod';
+import type { Route, Services } from '../route.js';
 import { administrationRoutes } from './administration.js';
 import { consoleFileRoutes } from './console-files.js';
-import { deploymentRoutes } from './deployments.js';
+import { applyRoute, type Creation, deploymentRoutes } from './deployments.js';
 import { eventRoutes } from './events.js';
 import { executionRoutes } from './executions.js';
 import { exporterRoutes } from './exporters.js';
@@ -22,27 +22,35 @@ import { tokenRoutes } from './tokens.js';
 import { userGroupRoutes } from './user-groups.js';
 import { userRoutes } from './users.js';
 
-export const ROUTES: readonly Route[] = [
-  ...sampleRoutes,
-  ...exporterRoutes,
-  ...systemRoutes,
-  openApiRoute(() => ROUTES),
-  ...blueprintRoutes,
-  ...deploymentRoutes,
-  ...groupRoutes,
-  ...nodeRoutes,
-  ...instanceRoutes,
-  ...executionRoutes,
-  ...eventRoutes,
-  ...secretRoutes,
-  ...tokenRoutes,
-  ...userRoutes,
-  ...userGroupRoutes,
-  ...tenantRoutes,
-  ...administrationRoutes,
-  ...snapshotRoutes,
-  ...sessionRoutes,
-  ...overviewRoutes,
-  ...groupEditingRoutes,
-  ...consoleFileRoutes,
-];
+/** Every route of a server: the core's, and those that are plugged in. */
+export function apiRoutes<Given extends Services>(
+  added: Route<Given>[],
+  creation: Creation<Given, ZodType>,
+): Route<Given>[] {
+  const routes: Route<Given>[] = [
+    ...sampleRoutes,
+    ...exporterRoutes,
+    ...systemRoutes,
+    openApiRoute(() => routes),
+    ...added,
+    ...deploymentRoutes,
+    applyRoute(creation),
+    ...groupRoutes,
+    ...nodeRoutes,
+    ...instanceRoutes,
+    ...executionRoutes,
+    ...eventRoutes,
+    ...secretRoutes,
+    ...tokenRoutes,
+    ...userRoutes,
+    ...userGroupRoutes,
+    ...tenantRoutes,
+    ...administrationRoutes,
+    ...snapshotRoutes,
+    ...sessionRoutes,
+    ...overviewRoutes,
+    ...groupEditingRoutes,
+    ...consoleFileRoutes,
+  ];
+  return routes;
+}

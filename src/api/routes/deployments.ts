@@ -1,20 +1,17 @@
 import { isAbsolute } from 'node:path';
 import * as z from 'zod';
-import { createDeployment } from '../../cloudify/library/create-deployment.js';
 import { type Applied, type ApplyRequest, applyDocument } from '../../control/apply.js';
 import { deleteDeployment } from '../../control/executions.js';
 import { previewDocument } from '../../control/preview.js';
 import { documentSchema } from '../../model/deployment-spec.js';
-import { plainText } from '../../model/schema-parts.js';
 import { groupBy } from '../../util/collections.js';
 import { TidemarkError } from '../../util/errors.js';
 import { pacer } from '../../util/turns.js';
 import { fileQuery, readLocated } from '../body.js';
 import { type Reader, route, tableRoute } from '../declare.js';
-import { flag, jsonObject } from '../fields.js';
+import { flag } from '../fields.js';
 import { presentDeployment, presentExecution, presentInstance, presentNode } from '../present.js';
 import {
-  type AppliedResource,
   appliedResource,
   type DeploymentResource,
   type DeploymentStatusResource,
@@ -22,12 +19,11 @@ import {
   deploymentResource,
   deploymentStatusResource,
   diffResource,
-  outputsResource,
 } from '../resources.js';
-import { API, type Call, type Route } from '../route.js';
+import { API, type Call, type Route, type Services } from '../route.js';
 import { TopologyView, topologyOf } from '../topology-view.js';
 import { vettingFor } from '../vetting.js';
-import { nextVisibility, visibilityFields, visibleBlueprint } from '../visibility.js';
+import { nextVisibility, visibilityFields } from '../visibility.js';
 
 const applyQuery = z.object({
   ...fileQuery.shape,
@@ -39,20 +35,11 @@ const applyQuery = z.object({
   ...visibilityFields,
 });
 
-const createBody = z.object({
-  blueprint_id: z.string({ error: 'must name an uploaded blueprint' }).pipe(plainText),
-  inputs: jsonObject.nullish(),
-  exist_ok: flag,
-  ...visibilityFields,
-});
-
 const removeQuery = z.object({
   force: flag.describe('Forget what is installed, and leave it running'),
   ignore_live_nodes: flag.describe("What Cloudify's older clients call force"),
 });
 const visibilityBody = z.object(visibilityFields);
-
-type ApplyReader = Reader<typeof createBody, typeof applyQuery>;
 
 async function viewOf(call: Call): Promise<TopologyView> {
   return TopologyView.of(call, await topologyOf(call, call.deployment()));
@@ -67,36 +54,46 @@ async function documentIn(call: Call, query: z.output<typeof applyQuery>): Promi
   };
 }
 
-async function applyBody(call: Call, read: ApplyReader): Promise<Applied> {
-  const { http, services, by, deployment } = call;
-  if (/yaml$/i.test(http.request.type))
-    return applyDocument(services.store, deployment(), await documentIn(call, read.query()), services.clock.now());
-  if (!/json$/i.test(http.request.type))
-    throw new TidemarkError(
-      'unsupported_content_type_error',
-      'send a document with Content-Type: application/yaml, or {blueprint_id, inputs} as application/json',
-    );
-  const body = await read.body();
-  await visibleBlueprint(call, body.blueprint_id);
-  const request = {
-    vet: await vettingFor(call, body),
-    blueprint: body.blueprint_id,
-    inputs: body.inputs ?? {},
-    existOk: body.exist_ok,
-    by,
-  };
-  return createDeployment(services, deployment(), request, services.clock.now());
+/** Another way to create a deployment: from a JSON body, at the address that takes documents. */
+export interface Creation<Given, Body extends z.ZodType> {
+  /** These end the sentences "Apply a document (YAML), or" and "send a document ..., or". */
+  summary: string;
+  hint: string;
+  body: Body;
+  create(call: Call<Given>, body: z.output<Body>): Promise<Applied>;
 }
 
-async function apply(call: Call, read: ApplyReader): Promise<AppliedResource> {
-  const { outcome, executions, warnings, deployment } = await applyBody(call, read);
-  call.http.status = outcome === 'created' ? 201 : 200;
-  return {
-    ...(await viewOf(call)).deployment(),
-    outcome,
-    executions: executions.map((execution) => presentExecution(execution, deployment.blueprint)),
-    warnings,
+export function applyRoute<Given extends Services, Body extends z.ZodType>(json: Creation<Given, Body>): Route<Given> {
+  const applyBody = async (call: Call<Given>, read: Reader<Body, typeof applyQuery>): Promise<Applied> => {
+    const { http, services, deployment } = call;
+    if (/yaml$/i.test(http.request.type))
+      return applyDocument(services.store, deployment(), await documentIn(call, read.query()), services.clock.now());
+    if (/json$/i.test(http.request.type)) return json.create(call, await read.body());
+    throw new TidemarkError(
+      'unsupported_content_type_error',
+      `send a document with Content-Type: application/yaml, or ${json.hint}`,
+    );
   };
+  return route({
+    method: 'PUT',
+    path: ONE,
+    summary: `Apply a document (YAML), or ${json.summary}`,
+    query: applyQuery,
+    body: json.body,
+    takes: { 'application/yaml': documentSchema },
+    reply: appliedResource,
+    statuses: [200, 201],
+    async handle(call: Call<Given>, read) {
+      const { outcome, executions, warnings, deployment } = await applyBody(call, read);
+      call.http.status = outcome === 'created' ? 201 : 200;
+      return {
+        ...(await viewOf(call)).deployment(),
+        outcome,
+        executions: executions.map((execution) => presentExecution(execution, deployment.blueprint)),
+        warnings,
+      };
+    },
+  });
 }
 
 async function remove(
@@ -167,17 +164,6 @@ export const deploymentRoutes: Route[] = [
     handle: async (call) => (await viewOf(call)).deployment(),
   }),
   route({
-    method: 'PUT',
-    path: ONE,
-    summary: 'Apply a document (YAML), or create a deployment from a blueprint (JSON)',
-    query: applyQuery,
-    body: createBody,
-    takes: { 'application/yaml': documentSchema },
-    reply: appliedResource,
-    statuses: [200, 201],
-    handle: apply,
-  }),
-  route({
     method: 'POST',
     path: `${ONE}/diff`,
     summary: 'Say what applying a document would change, and change nothing',
@@ -214,13 +200,6 @@ export const deploymentRoutes: Route[] = [
     summary: "Read a deployment's nodes, with instances and explanations",
     reply: deploymentStatusResource,
     handle: status,
-  }),
-  route({
-    method: 'GET',
-    path: `${ONE}/outputs`,
-    summary: "Evaluate a blueprint's outputs",
-    reply: outputsResource,
-    handle: async (call) => (await viewOf(call)).outputs(),
   }),
   route({
     method: 'GET',

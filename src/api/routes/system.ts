@@ -1,18 +1,10 @@
 import * as z from 'zod';
-import { LIMITS } from '../../model/limits.js';
 import { VERSION } from '../../util/version.js';
 import { route } from '../declare.js';
 import { texts } from '../resource-parts.js';
 import { type StatusResource, statusResource } from '../resources.js';
 import { API, type BaseServices, type Call, type Route } from '../route.js';
 
-/** Cloudify's client checks a folder against these before it uploads. */
-const CLIENT_LIMITS = {
-  blueprint_folder_max_size_mb: { value: Math.floor(LIMITS.archiveBytes / 1e6) },
-  blueprint_folder_max_files: { value: LIMITS.archiveFiles },
-};
-
-const limit = z.object({ value: z.int() });
 const readinessReply = z.object({ status: z.enum(['ready', 'unavailable']), waiting_for: texts.optional() });
 
 async function readiness({ http, services }: Call<BaseServices>): Promise<z.output<typeof readinessReply>> {
@@ -83,12 +75,5 @@ export const systemRoutes: Route[] = [
     summary: 'Read the back ends, and what became of samples',
     reply: statusResource,
     handle: status,
-  }),
-  route({
-    method: 'GET',
-    path: `${API}/config`,
-    summary: "Read the limits of a blueprint's archive",
-    reply: z.object({ blueprint_folder_max_size_mb: limit, blueprint_folder_max_files: limit }),
-    handle: () => CLIENT_LIMITS,
   }),
 ];

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
+import type { AnyFile } from '../../cloudify/any-file.js';
 import { readTextFile } from '../../readers/decode.js';
 import { InvalidInputError, type Problem } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { formatTime, plural, sentences } from '../../util/text.js';
-import type { AnyFile } from '../any-file.js';
 import { type InputOptions, readInputs, withInputOptions } from '../blueprint-options.js';
 import { print, say, shortTime, table, wantsJson, warn } from '../output.js';
 import { examples } from '../usage.js';
@@ -12,7 +12,7 @@ import { examples } from '../usage.js';
 const MOST_RECORDING_BYTES = 500 * 2 ** 20;
 
 async function readAny(file: string, deployment?: string): Promise<AnyFile> {
-  const { readAnyFile } = await import('../any-file.js');
+  const { readAnyFile } = await import('../../cloudify/any-file.js');
   return readAnyFile(file, deployment);
 }
 

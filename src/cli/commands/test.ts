@@ -36,7 +36,7 @@ async function describe({ name, passed, failures }: TestResult): Promise<string>
 }
 
 async function test(paths: string[], _options: unknown, command: Command): Promise<void> {
-  const { readTestFile } = await import('../../simulate/policy-tests/read.js');
+  const { readTestFile } = await import('../../cloudify/test-file.js');
   const { runTestFile } = await import('../../simulate/policy-tests/run.js');
   const json = wantsJson(command);
   const tests: TestResult[] = [];

@@ -24,7 +24,7 @@ export function addToolCommands(program: Command): void {
     .action(async (_options: unknown, command: Command) => {
       const [{ describeApi }, { ROUTES }] = await Promise.all([
         import('../../api/openapi/describe.js'),
-        import('../../api/routes/all.js'),
+        import('../../server/routes.js'),
       ]);
       printJson(command, describeApi(ROUTES));
     });

@@ -71,7 +71,7 @@ function report(tuned: Tuned, budget: number): string {
 
 async function tuneFile(file: string, trace: string, options: Options, command: Command): Promise<void> {
   const [{ readAnyFile }, { readYaml }, { tune }, { retireComments, rewrite }] = await Promise.all([
-    import('../any-file.js'),
+    import('../../cloudify/any-file.js'),
     import('../../readers/yaml.js'),
     import('../../simulate/tune/tune.js'),
     import('../../simulate/tune/rewrite.js'),

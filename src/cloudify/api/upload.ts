@@ -6,11 +6,11 @@ import { LIMITS } from '../../model/limits.js';
 import { httpUrl, isHttpUrl } from '../../model/schema-parts.js';
 import type { OutboundPolicy } from '../../net/outbound.js';
 import { displayUrl } from '../../net/request.js';
-import { onReaderThread } from '../../readers/thread/thread.js';
 import { validate } from '../../readers/validate.js';
 import { unlocated } from '../../readers/yaml.js';
 import { messageOf, TidemarkError } from '../../util/errors.js';
 import type { Upload } from '../library/blueprint-library.js';
+import { onReaderThread } from '../library/jobs.js';
 
 const FETCH_SECONDS = 120;
 const MOST_REDIRECTS = 5;

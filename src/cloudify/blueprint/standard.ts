@@ -1,5 +1,5 @@
-import { LIFECYCLE, RELATIONSHIP_LIFECYCLE } from '../../model/blueprint-spec.js';
 import type { JsonObject } from '../../util/json.js';
+import { LIFECYCLE, RELATIONSHIP_LIFECYCLE } from '../interfaces.js';
 import { fileSchema, type Sections } from './dsl.js';
 
 /* What a blueprint gets from Cloudify's types.yaml, and from the plugins that are built in. */

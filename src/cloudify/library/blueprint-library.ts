@@ -4,10 +4,10 @@ import { mkdir, mkdtemp, readdir, rename, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { DeploymentSpec } from '../../model/deployment-spec.js';
 import type { DeploymentRecord } from '../../model/records.js';
-import { onReaderThread } from '../../readers/thread/thread.js';
 import type { BlueprintRow, Blueprints } from '../../store/blueprints.js';
 import type { Problem } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
+import { onReaderThread } from './jobs.js';
 
 export interface Upload {
   tenant: string;

@@ -3,7 +3,6 @@ import { join, resolve } from 'node:path';
 import { FatalDriverError } from '../../drivers/driver.js';
 import type { Host } from '../../drivers/launch.js';
 import { runFolder, sizeOf } from '../../drivers/log-files.js';
-import type { OperationCall } from '../../drivers/operation-call.js';
 import { Masker } from '../../model/masking.js';
 import type { DeploymentRecord, InstanceRecord } from '../../model/records.js';
 import type { Clock } from '../../util/clock.js';
@@ -11,6 +10,7 @@ import type { Json, JsonObject } from '../../util/json.js';
 import { truncate } from '../../util/text.js';
 import { concatText, evaluateEach, type FunctionScope } from '../intrinsics.js';
 import type { Places } from './machine.js';
+import type { BlueprintCall } from './plan.js';
 
 const LONGEST_EXPLANATION = 2000;
 
@@ -48,7 +48,7 @@ export class Attempt {
   private evaluated: Promise<JsonObject> | undefined;
 
   constructor(
-    readonly call: OperationCall,
+    readonly call: BlueprintCall,
     readonly host: OperationHost,
     readonly clock: Clock,
   ) {

@@ -1,5 +1,4 @@
 import { FatalDriverError } from '../../drivers/driver.js';
-import type { OperationRunner } from '../../drivers/operation-call.js';
 import type { Clock } from '../../util/clock.js';
 import { TidemarkError } from '../../util/errors.js';
 import type { Json } from '../../util/json.js';
@@ -9,9 +8,8 @@ import { runDiamondTask } from './diamond/tasks.js';
 import { fabricJob } from './fabric.js';
 import { runJob } from './job.js';
 import { machineFor } from './placement.js';
+import type { OperationRunner } from './plan.js';
 import { scriptJob } from './script-job.js';
-
-export type { OperationHost };
 
 async function perform(attempt: Attempt): Promise<Json> {
   const { implementation, mapping } = attempt.call.spec;

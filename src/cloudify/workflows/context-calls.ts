@@ -1,4 +1,4 @@
-import { LIFECYCLE } from '../../model/blueprint-spec.js';
+import type { OperationName } from '../../drivers/driver.js';
 import { type NodeSpec, relationshipsOf, templateOf } from '../../model/deployment-spec.js';
 import { InstanceGraph } from '../../model/instance-graph.js';
 import type { DeploymentRecord, InstanceRecord, NodeRecord, Topology } from '../../model/records.js';
@@ -13,6 +13,7 @@ import { type Assignment, assign, describeAssignments, perform } from '../../wor
 import { type Run, WorkFailed } from '../../workflow/run.js';
 import { settle } from '../../workflow/settle.js';
 import { Tasks } from '../../workflow/tasks.js';
+import { LIFECYCLE } from '../interfaces.js';
 import type { WorkflowInstance, WorkflowNode } from './workflow-api.js';
 
 function dependenciesOf(spec: NodeSpec): string[] {
@@ -161,7 +162,10 @@ export class Calls {
       throw new WorkFailed(
         `node "${instance.node}" has no operation ${quote(operation)}${didYouMean(operation, declared)}`,
       );
-    const [task] = new Tasks(run, this.deployment, graph).ofOperation(instance, full, inputs);
+    const tasks = new Tasks(run, this.deployment, graph);
+    const [task] = graph.template(instance.node)
+      ? tasks.of(run.services.templates.named(graph, instance, full, inputs))
+      : tasks.ofStage(instance, full.slice(LIFECYCLE.length + 1) as OperationName);
     return (await task?.run(run.signal)) ?? null;
   }
 
@@ -195,7 +199,7 @@ export class Calls {
     return { ...topology, nodes };
   }
 
-  /** Runs a built-in workflow as a part of this one. `check` is asked once, before anything has changed. */
+  /** Runs a built-in workflow as a part of this one. `check` is called once, before anything has changed. */
   private async change(
     run: Run,
     names: readonly string[],

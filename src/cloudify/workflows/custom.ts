@@ -63,7 +63,7 @@ async function runModule(
   });
   try {
     await new Promise<void>((done, fail) => {
-      // Even when resumed after a cancel it must reach its calls, as they stop what was left running.
+      // The thread gets a second more. A workflow resumed after a cancel must repeat its calls, which stop what was left running.
       const stop = (): void => void setTimeout(fail, 1000, run.signal.reason).unref();
       if (run.signal.aborted) stop();
       run.signal.addEventListener('abort', stop);
@@ -93,13 +93,17 @@ async function refusalOf({ services, execution: { tenant, deployment }, workflow
 }
 
 /** Runs a workflow that is written against the workflow API. Returns its failure. */
-export async function runCustom(run: Run, deployment: DeploymentRecord): Promise<string | undefined> {
+export async function runCustom(
+  run: Run,
+  deployment: DeploymentRecord,
+  folderOf: (deployment: DeploymentRecord) => Promise<string>,
+): Promise<string | undefined> {
   const { implementation } = workflowsOf(deployment.spec)[run.workflow] ?? {};
   const parameters = run.execution.parameters as JsonObject;
   const refusal = implementation?.kind === 'module' ? await refusalOf(run) : undefined;
   if (refusal !== undefined) return refusal;
   const calls = new RecordedCalls(run, deployment);
-  const folder = implementation?.kind === 'module' ? await run.services.blueprintFolder(deployment) : '';
+  const folder = implementation?.kind === 'module' ? await folderOf(deployment) : '';
   let failure: string | undefined;
   try {
     if (implementation?.kind === 'module') await runModule(run, calls, folder, implementation, parameters);

@@ -1,13 +1,23 @@
+import type { NodeState } from '../../model/node-state.js';
 import type { HealPolicySpec } from '../../model/policy-spec.js';
 import { formatDuration } from '../../util/duration.js';
 import { listNames, plural } from '../../util/text.js';
-import { isPresent, type Judge, type JudgeContext, type Member, type Signal, type TriggerRequest } from './judge.js';
+import {
+  isPresent,
+  type Judge,
+  type JudgeContext,
+  type Member,
+  type Signal,
+  senderOf,
+  type TriggerRequest,
+} from './judge.js';
+import { existing, type TriggerPolicy } from './trigger-policy.js';
 
 const LONGEST_RETRY_WAIT = 3600;
 const NEVER = Number.NEGATIVE_INFINITY;
 
 /** Tidemark's own `heal` policy: one silent instance at a time, unless the monitoring is the likelier fault. */
-export class HealJudge implements Judge {
+class HealJudge implements Judge {
   /** `gap` is the latest time between two reports that was not a silence. */
   private readonly heard = new Map<string, { member: Member; at: number; gap: number }>();
   /** The nodes from which the metric has ever come. A misspelt metric must not heal anything. */
@@ -126,4 +136,21 @@ export class HealJudge implements Judge {
 
 function healEnd({ lastHeal, startedAt = NEVER }: Member): number {
   return lastHeal ? Math.max(lastHeal.at, startedAt) : NEVER;
+}
+
+export function healPolicy(spec: HealPolicySpec): TriggerPolicy {
+  return {
+    judge: new HealJudge(spec),
+    reasonCode: 'heal_policy',
+    watchesSilence: true,
+    parametersOf: (_trigger, { signal, diagnose }) => ({
+      node_instance_id: senderOf(signal),
+      diagnose_value: diagnose ?? null,
+    }),
+    afterFiring({ signal, attempt = 1 }, states, exists, now) {
+      const state = states.get(signal.nodeName) as NodeState;
+      const heals = { ...existing(state.heals, exists), [senderOf(signal)]: { at: now, attempts: attempt } };
+      return new Map([[signal.nodeName, { ...state, heals }]]);
+    },
+  };
 }

@@ -6,7 +6,7 @@ export interface Member {
   host: string;
   /** `down` is being removed, or has been. */
   phase: 'coming' | 'up' | 'down';
-  /** Its creation or its node's installation, whichever is later. Anything before belongs to a namesake. */
+  /** Its creation or its node's installation, whichever is later. Anything earlier is of a former instance with this name. */
   bornAt: number;
   startedAt: number | undefined;
   warmup: number;
@@ -39,7 +39,7 @@ export interface Signal {
 
 export type Measurement = Signal & { value: number };
 
-/** A policy's wish to run its triggers. */
+/** A policy's request to run its triggers. */
 export interface TriggerRequest {
   signal: Signal;
   /** Absent where the triggers get an empty event. */
@@ -56,7 +56,7 @@ export interface TriggerRequest {
 /** One policy's memory and logic. Time comes only as an argument. */
 export interface Judge {
   take(signal: Measurement, context: JudgeContext): void;
-  /** Called once a second. A breach asks once for each sample, and a silence until it is answered. */
+  /** Called once a second. A breach gives one request for each sample. A silence repeats its request until `answered`. */
   requests(context: JudgeContext, now: number): TriggerRequest[];
   /** Forgets what no longer applies. `unsettled` says that an execution runs, or has run since the last call. */
   follow(context: JudgeContext, unsettled: boolean): void;

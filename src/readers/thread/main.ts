@@ -1,12 +1,13 @@
 // The reader thread's entry point.
 import { parentPort } from 'node:worker_threads';
-import { type JobInput, type JobName, runJob } from './jobs.js';
+import { BLUEPRINT_JOBS } from '../../cloudify/library/jobs.js';
+import { JOBS } from './jobs.js';
+import type { Answer } from './thread.js';
 
-/** Cloning drops an error's class and its own fields, such as `code` and `problems`, so they travel beside it. */
-export type Answer = { result: unknown } | { error: unknown; fields: object };
+const ALL_JOBS = { ...JOBS, ...BLUEPRINT_JOBS };
 
-parentPort?.on('message', async ({ name, input }: { name: JobName; input: JobInput<JobName> }) => {
-  const answer: Answer = await runJob(name, input).then(
+parentPort?.on('message', async ({ name, input }: { name: keyof typeof ALL_JOBS; input: never }) => {
+  const answer: Answer = await ALL_JOBS[name](input).then(
     (result) => ({ result }),
     (error) => ({ error, fields: { ...error } }),
   );

@@ -4,8 +4,11 @@ import { getHeapStatistics } from 'node:v8';
 import { Worker } from 'node:worker_threads';
 import { ERROR_STATUS, type ErrorCode, InvalidInputError, type Problem, TidemarkError } from '../../util/errors.js';
 import { FairPool } from '../../util/fair-share.js';
-import { type JobInput, type JobName, type JobResult, runJob } from './jobs.js';
-import type { Answer } from './main.js';
+import { JOBS } from './jobs.js';
+
+type Jobs = Record<string, (input: never) => Promise<unknown>>;
+/** Cloning drops an error's class and its own fields, such as `code` and `problems`, so they travel beside it. */
+export type Answer = { result: unknown } | { error: unknown; fields: object };
 
 const IDLE_SECONDS = 10;
 const LONGEST_SECONDS = 120;
@@ -26,7 +29,7 @@ export class ReaderThread {
   /** @param heapMiB The thread's own heap. By default it has room for whatever the main thread could read. */
   constructor(private readonly heapMiB = Math.floor(getHeapStatistics().heap_size_limit / 2 ** 20)) {}
 
-  run<Name extends JobName>(tenant: string, name: Name, input: JobInput<Name>): Promise<JobResult<Name>> {
+  run(tenant: string, name: string, input: unknown): Promise<unknown> {
     return this.pool.run({ tenant }, () => {
       clearTimeout(this.idle);
       return this.ask(name, input).finally(() => {
@@ -36,7 +39,7 @@ export class ReaderThread {
     });
   }
 
-  private async ask<Name extends JobName>(name: Name, input: JobInput<Name>): Promise<JobResult<Name>> {
+  private async ask(name: string, input: unknown): Promise<unknown> {
     this.worker ??= new Worker(new URL('./main.js', import.meta.url), {
       execArgv: [],
       resourceLimits: { maxOldGenerationSizeMb: this.heapMiB },
@@ -51,7 +54,7 @@ export class ReaderThread {
       throw new TidemarkError('payload_too_large_error', `reading it passes the limit of ${limit}`);
     });
     if (answer && 'error' in answer) throw revived(answer);
-    return answer?.result as JobResult<Name>;
+    return answer?.result;
   }
 
   private async stop(): Promise<void> {
@@ -63,11 +66,15 @@ export class ReaderThread {
 
 const shared = new ReaderThread();
 
-/** A thread cannot load TypeScript, so where the source is run without a build, the job runs in place. */
-export function onReaderThread<Name extends JobName>(
-  tenant: string,
-  name: Name,
-  input: JobInput<Name>,
-): Promise<JobResult<Name>> {
-  return import.meta.url.endsWith('.ts') ? runJob(name, input) : shared.run(tenant, name, input);
+/**
+ * Runs jobs that the thread's entry, main.ts, lists too. A thread cannot load TypeScript, so where the source is run
+ * without a build, they run in place.
+ */
+export function onThread<Given extends Jobs>(jobs: Given) {
+  return <Name extends keyof Given & string>(tenant: string, name: Name, input: Parameters<Given[Name]>[0]) =>
+    (import.meta.url.endsWith('.ts') ? jobs[name]?.(input as never) : shared.run(tenant, name, input)) as Promise<
+      Awaited<ReturnType<Given[Name]>>
+    >;
 }
+
+export const onReaderThread = onThread(JOBS);

@@ -1,5 +1,4 @@
 import { dirname, isAbsolute, join, resolve } from 'node:path';
-import { readAnyFile } from '../../cli/any-file.js';
 import type { DeploymentSpec } from '../../model/deployment-spec.js';
 import { LIMITS } from '../../model/limits.js';
 import { checkSpec } from '../../model/spec-checks.js';
@@ -21,6 +20,9 @@ export interface TestFile {
   place: Located['place'];
 }
 
+/** Reads a file of any kind, and tells which it is. */
+type FileReader = (path: string) => ({ kind: 'document' | 'recipe' } & Document) | { kind: 'groups' | 'blueprint' };
+
 /** Reads the file that `key` names. Where it cannot be opened, the mistake is in the test file. */
 function readNamed<Result>(
   input: Located,
@@ -39,13 +41,13 @@ function readNamed<Result>(
   }
 }
 
-function documentOf(input: Located, file: string, given: string | object): Document {
+function documentOf(input: Located, file: string, given: string | object, readFile: FileReader): Document {
   if (typeof given !== 'string')
     return toDocument({
       value: given,
       place: ({ path, message }) => input.place({ path: ['document', ...path], message }),
     });
-  const read = readNamed(input, file, 'document', given, readAnyFile);
+  const read = readNamed(input, file, 'document', given, readFile);
   if (read.kind === 'document' || read.kind === 'recipe') return read;
   const message =
     read.kind === 'groups'
@@ -80,12 +82,12 @@ export function mayBeTestFile(file: string): boolean {
 }
 
 /** Throws an InvalidInputError that lists each mistake with its line. */
-export function readTestFile(file: string): TestFile {
+export function readTests(file: string, readFile: FileReader): TestFile {
   const input = readYaml(readTextFile(file, LIMITS.documentBytes), file);
   if (!hasTestKeys(input.value))
     refuse(input, [{ path: [], message: 'this is not a test file, which has "document" and "tests"' }]);
   const given = validate(testFileSchema, input);
-  const document = documentOf(input, file, given.document);
+  const document = documentOf(input, file, given.document, readFile);
   const spec = given.groups === undefined ? document.spec : attach(input, file, given.groups, document.spec);
 
   const findings: Finding[] = [];

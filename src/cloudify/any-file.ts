@@ -1,13 +1,13 @@
 import { basename, dirname, resolve } from 'node:path';
-import { type Blueprint, isBlueprint, readBlueprint } from '../cloudify/blueprint/read.js';
-import { type Converted, toName } from '../cloudify/convert/converted.js';
-import { isRecipe, readRecipe } from '../cloudify/recipe/read.js';
 import type { Groups } from '../model/group-spec.js';
 import { LIMITS } from '../model/limits.js';
 import { readTextFile } from '../readers/decode.js';
 import { type Document, isGroupsFile, toDocument, toGroups } from '../readers/document.js';
 import { readYaml, unlocated } from '../readers/yaml.js';
 import { InvalidInputError } from '../util/errors.js';
+import { type Blueprint, isBlueprint, readBlueprint } from './blueprint/read.js';
+import { type Converted, toName } from './convert/converted.js';
+import { isRecipe, readRecipe } from './recipe/read.js';
 
 export type AnyFile =
   | ({ kind: 'document' } & Document)

@@ -1,13 +1,51 @@
 import * as z from 'zod';
 import { route, tableRoute } from '../../api/declare.js';
-import { newName, visibility } from '../../api/fields.js';
-import { presentBlueprint } from '../../api/present.js';
-import { blueprintResource, type UploadedResource, uploadedResource } from '../../api/resources.js';
-import { API, type Call, type Route } from '../../api/route.js';
-import { demandOwnership, visibleBlueprint } from '../../api/visibility.js';
+import { flag, jsonObject, newName, visibility } from '../../api/fields.js';
+import { blueprintResource, outputsResource, type UploadedResource, uploadedResource } from '../../api/resources.js';
+import { API, type Call, type Route, type Services } from '../../api/route.js';
+import type { Creation } from '../../api/routes/deployments.js';
+import { vettingFor } from '../../api/vetting.js';
+import { demandOwnership, visibilityFields } from '../../api/visibility.js';
+import { LIMITS } from '../../model/limits.js';
+import { plainText } from '../../model/schema-parts.js';
+import type { BlueprintLibrary } from '../library/blueprint-library.js';
+import { createDeployment } from '../library/create-deployment.js';
+import { presentBlueprint, visibleBlueprint } from './blueprint-view.js';
+import { outputsOf } from './evaluate.js';
 import { readUpload, uploadParameters } from './upload.js';
 
-async function upload(call: Call): Promise<UploadedResource> {
+export interface CloudifyServices extends Services {
+  blueprints: BlueprintLibrary;
+}
+
+const createBody = z.object({
+  blueprint_id: z.string({ error: 'must name an uploaded blueprint' }).pipe(plainText),
+  inputs: jsonObject.nullish(),
+  exist_ok: flag,
+  ...visibilityFields,
+});
+
+export const fromBlueprint: Creation<CloudifyServices, typeof createBody> = {
+  summary: 'create a deployment from a blueprint (JSON)',
+  hint: '{blueprint_id, inputs} as application/json',
+  body: createBody,
+  async create(call, body) {
+    const { id } = await visibleBlueprint(call, body.blueprint_id);
+    const vet = await vettingFor(call, body);
+    const request = { vet, blueprint: id, inputs: body.inputs ?? {}, existOk: body.exist_ok, by: call.by };
+    return createDeployment(call.services, call.deployment(), request, call.services.clock.now());
+  },
+};
+
+/** Cloudify's client checks a folder against these before it uploads. */
+const CLIENT_LIMITS = {
+  blueprint_folder_max_size_mb: { value: Math.floor(LIMITS.archiveBytes / 1e6) },
+  blueprint_folder_max_files: { value: LIMITS.archiveFiles },
+};
+
+const limit = z.object({ value: z.int() });
+
+async function upload(call: Call<CloudifyServices>): Promise<UploadedResource> {
   const { http, services, tenant, by, param } = call;
   const id = newName(param('id'));
   const vetCode = call.may('run_code') ? undefined : (code: string) => call.demand('run_code', code);
@@ -15,7 +53,6 @@ async function upload(call: Call): Promise<UploadedResource> {
     { tenant, id, by, vetCode, ...(await readUpload(http, services.outbound)) },
     services.clock.now(),
   );
-  http.status = 201;
   return { ...presentBlueprint(row), warnings };
 }
 
@@ -35,7 +72,7 @@ const uploadForm = z.object({ params: uploadParameters.optional(), blueprint_arc
 
 const ONE = `${API}/blueprints/:id`;
 
-export const blueprintRoutes: Route[] = [
+export const cloudifyRoutes: Route<CloudifyServices>[] = [
   tableRoute(
     { path: `${API}/blueprints`, summary: 'List blueprints', item: blueprintResource },
     {
@@ -77,7 +114,7 @@ export const blueprintRoutes: Route[] = [
     path: ONE,
     summary: 'Delete a blueprint that no deployment uses',
     reply: blueprintResource,
-    handle: async (call) =>
+    handle: async (call: Call<CloudifyServices>) =>
       presentBlueprint(
         await call.services.blueprints.delete(call.tenant, (await visibleBlueprint(call, call.param('id'))).id),
       ),
@@ -102,5 +139,19 @@ export const blueprintRoutes: Route[] = [
     summary: 'Download a blueprint, as a tar.gz',
     reply: 'application/octet-stream',
     handle: download,
+  }),
+  route({
+    method: 'GET',
+    path: `${API}/deployments/:deployment/outputs`,
+    summary: "Evaluate a blueprint's outputs",
+    reply: outputsResource,
+    handle: outputsOf,
+  }),
+  route({
+    method: 'GET',
+    path: `${API}/config`,
+    summary: "Read the limits of a blueprint's archive",
+    reply: z.object({ blueprint_folder_max_size_mb: limit, blueprint_folder_max_files: limit }),
+    handle: () => CLIENT_LIMITS,
   }),
 ];

@@ -1,0 +1,40 @@
+import type { OutputsResource } from '../../api/resources.js';
+import type { Call, Services } from '../../api/route.js';
+import { topologyOf } from '../../api/topology-view.js';
+import { mayRead } from '../../api/visibility.js';
+import { InstanceGraph } from '../../model/instance-graph.js';
+import { TidemarkError } from '../../util/errors.js';
+import { evaluateEach } from '../intrinsics.js';
+
+export const evaluate: Services['evaluate'] = (call, values, { deployment, graph, self }) => {
+  const { secrets } = call.services;
+  // A secret is shown only where both the caller and the deployment's author may read it.
+  const secret = async (key: string): Promise<string> => {
+    try {
+      const shown = mayRead(call, await secrets.describe(deployment.tenant, key));
+      return shown ? await secrets.readerFor(deployment)(key) : '***';
+    } catch (error) {
+      if (!(error instanceof TidemarkError)) throw error;
+      if (error.code === 'forbidden_error') return '***';
+      const absent = error.code === 'not_found_error';
+      throw absent ? new TidemarkError('functions_evaluation_error', `get_secret: ${error.message}`) : error;
+    }
+  };
+  return evaluateEach(values, { graph, secret, self });
+};
+
+export async function outputsOf(call: Call): Promise<OutputsResource> {
+  const topology = await topologyOf(call, call.deployment());
+  const { deployment } = topology;
+  const scope = { deployment, graph: new InstanceGraph(topology) };
+  const entries = Object.entries(deployment.spec.blueprint?.outputs ?? {}).map(([name, { value }]) =>
+    evaluate(call, { [name]: value }, scope).catch((error: unknown) => {
+      if (!(error instanceof TidemarkError && error.code === 'functions_evaluation_error')) throw error;
+      throw new TidemarkError('deployment_outputs_evaluation_error', `outputs.${name}: ${error.message}`);
+    }),
+  );
+  return {
+    deployment_id: deployment.deployment,
+    outputs: Object.fromEntries((await Promise.all(entries)).flatMap(Object.entries)),
+  };
+}

@@ -1,0 +1,4 @@
+import { apiRoutes } from '../api/routes/all.js';
+import { cloudifyRoutes, fromBlueprint } from '../cloudify/api/routes.js';
+
+export const ROUTES = apiRoutes(cloudifyRoutes, fromBlueprint);
