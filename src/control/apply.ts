@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { DRIVERS } from '../drivers/list.js';
 import type { DeploymentSpec, NodeSpec } from '../model/deployment-spec.js';
-import { setsCount } from '../model/driver-spec.js';
+import { setsCount, statusKeyOf } from '../model/driver-spec.js';
 import { highestCount, inForce, NEW_TARGET, type NodeState, withNewTarget } from '../model/node-state.js';
 import type { DeploymentRecord, ExecutionRecord, NodeRecord } from '../model/records.js';
 import { clampCount, isOnlyDryRun, ruleSetsOf } from '../model/rule-set.js';
@@ -14,6 +14,7 @@ import { refuse } from '../readers/validate.js';
 import type { DeploymentChange } from '../store/change.js';
 import type { Store } from '../store/store.js';
 import { type Finding, type Problem, TidemarkError } from '../util/errors.js';
+import { member } from '../util/json.js';
 import { own, quote } from '../util/text.js';
 import { targetChanged } from '../workflow/adoption.js';
 import { admit, admitScale, admitTakeOver, byNode, expectedCount } from './door.js';
@@ -100,10 +101,7 @@ function carriedOver({ spec: before, state }: NodeRecord, after: NodeSpec, now: 
   const kept = { ...state, pin: state.pin && { ...state.pin, count: clampCount(state.pin.count, after.instances) } };
   const moved = setsCount(after.driver) && movedKeys(before.driver, after.driver).length > 0;
   if (moved && (state.installedAt !== undefined || state.uncertain)) return withNewTarget(kept, now);
-  const [was, is] = [before, after].map(({ driver }) => {
-    const definition = DRIVERS.get(driver.type);
-    return (definition?.scales === 'count' && definition.statusAddress?.(driver)) || null;
-  });
+  const [was, is] = [before, after].map(({ driver }) => member(driver, statusKeyOf(driver) ?? '') ?? null);
   // Only the address that gave a list would ever correct it.
   return sameContent(was, is)
     ? kept

@@ -45,8 +45,8 @@ interface Definition<Schema extends AnySchema> {
 
 export interface CountDefinition<Schema extends AnySchema = AnySchema> extends Definition<Schema> {
   scales: 'count';
-  /** Where the status is read, if that is apart from `address`. */
-  statusAddress?(spec: z.output<Schema>): unknown;
+  /** The key that says where the status is read, if that is apart from `address`. */
+  statusKey?: string;
   /** With `statusInterval`, its code has `read`. CountDriver explains the others. */
   calls(spec: z.output<Schema>): { emptiesOnDelete: boolean; atomic?: boolean; statusInterval?: number };
   /** @internal Called on first use. What it gives is called for each call, with the secrets as they then are. */

@@ -36,6 +36,11 @@ export function hasStatus(driver: Typed): boolean {
     : definition?.calls(driver).watchInterval !== undefined;
 }
 
+export function statusKeyOf({ type }: Typed): string | undefined {
+  const definition = DRIVERS.get(type);
+  return definition?.scales === 'count' ? definition.statusKey : undefined;
+}
+
 export function knownTypes(): string[] {
   return [...DRIVERS.keys(), ...BLUEPRINT_TYPES];
 }

@@ -1,6 +1,7 @@
 import type { Finding, KeyPath } from '../util/errors.js';
 import { own } from '../util/text.js';
 import type { DeploymentSpec, NodeSpec } from './deployment-spec.js';
+import { hasStatus, setsCount, statusKeyOf } from './driver-spec.js';
 import { scaledBy, scalingPoliciesOf } from './group-spec.js';
 import type { ScalingPolicySpec } from './policy-spec.js';
 import { groupsScaling } from './rule-set.js';
@@ -53,8 +54,9 @@ export function checkPolicies(
     if (policy.aggregate && policy.scope === 'instance')
       warnings.push({ path: [...path, 'aggregate'], message: 'has no effect with "scope: instance"' });
     const { driver } = node;
-    if (policy.aggregate === 'average' && driver.type === 'webhook' && !driver.status_url && node.warmup === 0) {
-      const message = `the target of node "${name}" lists no instances, so those that are still starting are ordered again, up to its max; give it a "status_url" with "ready", or a "warmup" that covers their boot`;
+    if (policy.aggregate === 'average' && setsCount(driver) && !hasStatus(driver) && node.warmup === 0) {
+      const key = statusKeyOf(driver);
+      const message = `the target of node "${name}" lists no instances, so those that are still starting are ordered again, up to its max; give it ${key ? `a "${key}" with "ready", or ` : ''}a "warmup" that covers their boot`;
       warnings.push({ path: [...path, 'aggregate'], message });
     }
     const nodeLevel = policy.scope ? policy.scope === 'node' : own(node.queries ?? {}, policy.metric) !== undefined;

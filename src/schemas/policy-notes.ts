@@ -1,5 +1,5 @@
+import { type Notes, oneKeyOf, someKeyOf } from '../model/notes.js';
 import { INSTANCES_STATISTIC_NAMES, STATISTIC_NAMES, TIME_STATISTIC_NAMES } from '../model/statistic.js';
-import { type Notes, oneKeyOf, someKeyOf } from './notes.js';
 
 const PERCENT = String.raw`\(\s*\d+(\.\d+)?\s*\)`;
 const EITHER_STAGE = `average|minimum|maximum|median|percentile${PERCENT}`;

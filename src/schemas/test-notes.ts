@@ -1,4 +1,4 @@
-import { type Notes, someKeyOf } from './notes.js';
+import { type Notes, someKeyOf } from '../model/notes.js';
 
 const MOMENT = 'a duration from the start, or a time such as 2026-01-05T08:00:00Z';
 const range = { keys: { min: 'The least that passes.', max: 'The most that passes.' }, rule: someKeyOf('min', 'max') };

@@ -42,7 +42,7 @@ url: http://127.0.0.1:9000/scale
   shown: ['on_delete'],
   power: () => undefined,
   address: ({ url }) => ({ url: normalUrl(url) }),
-  statusAddress: ({ status_url }) => status_url,
+  statusKey: 'status_url',
   calls: (spec) => ({
     emptiesOnDelete: spec.on_delete === 'zero',
     statusInterval: spec.status_url === undefined ? undefined : spec.status_interval,
