@@ -19,15 +19,15 @@ export async function asAuthor(call: Call): Promise<Author> {
 }
 
 /**
- * Records the authors of an apply that has been vetted. The caller gets each part that is new or changed. One that is
- * unchanged stays its author's, so that it gains nobody's rights by accident, unless they can no longer answer for it.
+ * Records the authors of an apply that has been vetted. The caller becomes the author of each new or changed part.
+ * An unchanged part keeps its author, and so their rights, unless that author no longer has the rights that it needs.
  */
 export async function signingFor(call: Call, secrets: ReadonlyMap<string, SecretRecord>): Promise<Signing> {
   const { authority, store } = call.services;
   const ref = call.deployment();
   const caller = await asAuthor(call);
   await authority.adopt(ref);
-  // Providers are asked now, since the transaction must not wait for them. Undefined where one cannot say.
+  // Login providers are queried before the transaction, which must not wait for them. Undefined where one is down.
   const standings = new Map<string, Standing | undefined>();
   for (const author of (await store.authors.all(ref)).values()) {
     const key = JSON.stringify(author);
@@ -52,7 +52,7 @@ export async function signingFor(call: Call, secrets: ReadonlyMap<string, Secret
       const key = JSON.stringify(author);
       const standing = standings.get(key);
       const lapsed = standings.has(key) && !(standing && covers(standing, part, secrets));
-      // The folder says what a relative command is.
+      // In another folder, a relative command is another program, so it counts as changed.
       const moved = part.code && next.baseDir !== before.baseDir;
       // An administrator's routine apply must not send someone's private secret where a third user chose.
       const foreign = part.secrets.some((name) => {

@@ -53,7 +53,7 @@ function thresholdOf(rule: Rule, side: 'high' | 'low'): number | null {
   return (role.kind === 'guard' && role.side === side ? role.limit : rule[side])?.threshold ?? null;
 }
 
-/** The latest point at each time, and null where that is too old to speak for it. */
+/** The latest point at each time, or null where that point is too old. */
 function resampled(points: Point[], times: number[]): (number | null)[] {
   const cursor = new Cursor(points);
   let latest: Point | undefined;

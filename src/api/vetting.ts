@@ -10,7 +10,7 @@ import { signingFor } from './authoring.js';
 import type { Call } from './route.js';
 import { conceal, nextVisibility, seesOwned, type VisibilityRequest } from './visibility.js';
 
-/** A host name, or an address with a property or secret in it, is judged when it is connected to. */
+/** Only literal IP addresses can be checked here. Any other is checked when it is connected to. */
 function checkPolledAddresses({ nodes }: DeploymentSpec, outbound: OutboundPolicy): void {
   for (const [node, { jmx, scrape, queries = {} }] of Object.entries(nodes)) {
     const urls = [

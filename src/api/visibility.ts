@@ -8,7 +8,7 @@ import { quote } from '../util/text.js';
 import { shortText, visibility } from './fields.js';
 import type { Call } from './route.js';
 
-/* What a caller may not see is answered just as what does not exist. */
+/* What a caller may not see gets the same answer as what does not exist. */
 
 type Asking = Pick<Call, 'http' | 'tenant' | 'viewer'> & { services: Pick<Call['services'], 'store'> };
 
@@ -24,7 +24,7 @@ export function conceal({ http }: Asking, what: string, name: string): never {
   throw noSuch(what, name);
 }
 
-/** One that does not exist passes, for its route to refuse or create. */
+/** A deployment that does not exist passes, so that the route can create it or refuse. */
 export async function visibleDeployment(call: Asking, deployment: string): Promise<DeploymentRef> {
   const ref = { tenant: call.tenant, deployment };
   const found = call.viewer && (await call.services.store.visibility(ref));

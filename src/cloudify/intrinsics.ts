@@ -21,7 +21,7 @@ export const CHARACTERS_PER_VALUE = 32;
 /** What one call of a function counts as. */
 const VALUES_PER_CALL = 200;
 
-/** One evaluation: the attributes that it is inside, and what it may still make. */
+/** One evaluation: the attributes being resolved, to detect a cycle, and how many more values it may produce. */
 interface Walk {
   trail: readonly string[];
   budget: { values: number };
@@ -33,7 +33,7 @@ function fail(message: string): never {
   throw new TidemarkError('functions_evaluation_error', message);
 }
 
-/** Properties that each name the next twice would double the result at every step. */
+/** Limits the result's size. A chain of properties that each name the next twice would double it at every step. */
 function spend({ budget }: Walk, values: number): void {
   budget.values -= values;
   if (budget.values < 0) fail(`with its functions expanded, a value passes the limit of ${LIMITS.yamlValues} values`);

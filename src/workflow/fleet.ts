@@ -35,7 +35,7 @@ export class Fleet {
 
   /**
    * Returns the first failure. After it, no instance begins another stage.
-   * @param failed With it, the others go on instead, and it is given the names of those that fail.
+   * @param failed If given, a failure does not stop the others, and the failed instances' names are added to it.
    */
   async bringUp(names: readonly string[], failed?: Set<string>): Promise<string | undefined> {
     const neighbours = await this.neighbours(names, 'establish');

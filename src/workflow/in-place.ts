@@ -29,7 +29,7 @@ async function rebuild(run: Run, { down, up }: Rebuild, onFailure: Removal['onFa
   return (await Fleet.open(run)).bringUp(up);
 }
 
-/** A failed scale may have left a parent with too few or too many, which an install puts right. */
+/** Gives each parent its right number of instances, since a failed scale may have left too few or too many. */
 async function mendLayout(change: DeploymentChange): Promise<void> {
   const counts = new Map((await change.nodes()).map(({ node, state }) => [node, state.count]));
   const graph = await change.graph();

@@ -8,7 +8,7 @@ import type { NewTokenResource, TokenResource } from '../resources.js';
 import { type Call, userOf } from '../route.js';
 import { visibleDeployment } from '../visibility.js';
 
-/** Where the identity is only a stored copy, the token ends with it. A user who has been dropped cannot then renew for ever. */
+/** A token ends no later than a frozen login. Otherwise a user whom the directory has dropped could renew for ever. */
 function termsFor(call: Call, now: number, wanted = SESSION_SECONDS): { holder: TokenHolder; lifetime: number } {
   const { identity, provider, frozen } = userOf(call);
   return {

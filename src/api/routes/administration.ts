@@ -14,7 +14,7 @@ async function maintenance({ services: { store }, rights }: Call): Promise<Maint
     status: mode ? (running.length > 0 ? 'activating' : 'activated') : 'deactivated',
     requested_by: mode?.requested_by ?? null,
     activation_requested_at: mode ? formatTime(mode.requested_at) : null,
-    // They are of every tenant.
+    // These executions are of every tenant, so only an administrator sees them.
     remaining_executions: rights?.administrator
       ? running.map(({ id, deployment, workflow, status }) => ({
           id,

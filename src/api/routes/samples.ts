@@ -96,7 +96,7 @@ async function acceptCreateDatabase({ http }: Call): Promise<object> {
   );
 }
 
-/** Read as a function of the present time. */
+/** Parses to a function of the present time, since `-1h` is relative to it. */
 const moment = z
   .string()
   .transform((text, context) => {

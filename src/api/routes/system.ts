@@ -21,7 +21,7 @@ async function status({ services, tenant, viewer }: Call): Promise<StatusResourc
     instances: [{ state: part.healthy ? ('running' as const) : ('down' as const) }],
   }));
   const all = await services.samples(tenant);
-  // The examples name deployments, and are not kept apart by them.
+  // The examples may name any deployment of the tenant, so only a caller who sees them all is shown any.
   const samples = services.intake.seesAll(tenant, viewer)
     ? all
     : { ...all, unmatched_examples: [], rejected_examples: [] };

@@ -44,7 +44,7 @@ async function fetchArchive(url: string, outbound: OutboundPolicy, redirects = 0
   return redirects < MOST_REDIRECTS ? fetchArchive(next, outbound, redirects + 1) : fail('redirects too many times');
 }
 
-/** Any other body is the archive itself, since Cloudify's client calls even that JSON. */
+/** A body that is not a form is the archive itself, whatever its type: Cloudify's client labels it as JSON. */
 export async function readUpload(
   http: Context,
   outbound: OutboundPolicy,

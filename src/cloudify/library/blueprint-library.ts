@@ -18,7 +18,7 @@ export interface Upload {
   label: string | undefined;
   by: string;
   private: boolean;
-  /** Told of the first part that runs code, and throws where the uploader may not bring it. Absent where they may. */
+  /** Called with the first part that runs code, and throws. Absent where the uploader has `run_code`. */
   vetCode: ((code: string) => void) | undefined;
 }
 

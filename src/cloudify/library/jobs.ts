@@ -38,7 +38,7 @@ async function filesIn({ buffer, byteOffset, byteLength }: Uint8Array): Promise<
 }
 
 function findMainFile(files: Files, given: string): string {
-  // Cloudify's client quotes the name once more than the address needs.
+  // Cloudify's client percent-encodes the name twice.
   const found = [given, unquote(given)].map((name) => posix.normalize(name)).find((name) => files.has(name));
   if (found !== undefined) return found;
   const candidates = [...files.keys()].filter((path) => /\.ya?ml$/.test(path)).slice(0, 1000);

@@ -46,7 +46,7 @@ export class BoundJudge implements Judge {
     track.average = (1 - ratio) * track.average + ratio * signal.value;
     track.weight = (1 - ratio) * track.weight + ratio;
     track.latest = { ...signal, value: track.average };
-    // The starting 0 is not load: alone, it would put a first sample of 50 under a lower bound of 30.
+    // The average starts at 0, which is no measurement. Uncorrected, a first sample of 50 would fall under a lower bound of 30.
     if (!this.breaches(track.average) || !this.breaches(track.average / track.weight)) {
       track.since = undefined;
       track.held.clear();

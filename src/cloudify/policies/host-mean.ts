@@ -67,7 +67,7 @@ export class HostMeanJudge implements Judge {
     const hosts = Math.max(byHost.size, new Set(live.map(({ host }) => host)).size);
     if (out ? hosts >= limit : hosts <= limit)
       return { fires: false, message: `${fact}, ${condition}, but the limit of ${plural(limit, 'host')} is reached` };
-    // The window was emptied, and the first host to report must not speak for all.
+    // The window was emptied, so the mean waits for the other hosts rather than rest on the first to report.
     if (byHost.size < hosts && now < settledAt + size)
       return { fires: false, message: `${fact}, ${condition}; it waits for the other hosts` };
     return { fires: true, message: `${fact}, ${condition}` };

@@ -16,7 +16,7 @@ export function eventOf({ signal, diagnose }: TriggerRequest, deployment: string
     name: collector,
     path: path.join('_'),
     metric: value ?? null,
-    // Samples carry neither, and this is what Diamond sends for all but counters.
+    // Samples have no type or unit. These are what Diamond sends for everything but counters.
     type: 'GAUGE',
     unit: '',
     time,

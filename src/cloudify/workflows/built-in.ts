@@ -4,7 +4,7 @@ import type { JsonObject } from '../../util/json.js';
 import { didYouMean, listNames, quote } from '../../util/text.js';
 import type { Workflow, WorkflowNode } from './workflow-api.js';
 
-/* Workflows that use nothing but the API that users' own are given. */
+/* The built-in workflows that are written against the same API as custom ones. */
 
 const PARALLEL_OPERATIONS = 32;
 const SUBSET_TAG = 'subset_name';
@@ -113,7 +113,7 @@ const executeOperation: Workflow<OperationParameters> = async (context, paramete
   );
 };
 
-/** The door has checked their parameters. */
+/** Their parameters were checked when the execution was admitted. */
 export const WRITTEN_IN_API: Record<string, Workflow<never>> = {
   install_subset: installSubset,
   uninstall_subset: uninstallSubset,

@@ -38,7 +38,7 @@ type Answer = { value?: unknown } | { error: string };
 
 /** Records each call that a workflow makes, so that a resumed workflow is given the same answers. */
 export class RecordedCalls {
-  /** Rejects once a call finds that the worker must let go, which the workflow is not allowed to catch. */
+  /** Rejects when the worker has to hand the execution over. The workflow's own code cannot catch that. */
   readonly interrupted: Promise<never>;
   private interrupt: (error: unknown) => void = () => undefined;
   private readonly calls: Calls;
@@ -73,7 +73,7 @@ export class RecordedCalls {
       own<z.ZodType>(ARGUMENTS, method) ?? z.never(),
       unlocated(given, `the arguments of ${method}`),
     ) as Json[];
-    // By content and not by turn, since calls made side by side may come in another order the next time.
+    // A call is named by its arguments, since concurrent calls may come in another order when the workflow resumes.
     const digest = createHash('sha256')
       .update(JSON.stringify([method, args]))
       .digest('hex')

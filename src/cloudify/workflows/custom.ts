@@ -23,11 +23,11 @@ parentPort.on('message', ({ id, error, value }) => {
   waiting.delete(id);
   error === undefined ? resolve(value) : reject(new Error(error));
 });
-const ask = (method) => (...args) => new Promise((resolve, reject) => {
+const request = (method) => (...args) => new Promise((resolve, reject) => {
   waiting.set(++calls, { resolve, reject });
   parentPort.postMessage({ id: calls, method, args });
 });
-const context = { ...facts, ...Object.fromEntries(methods.map((method) => [method, ask(method)])) };
+const context = { ...facts, ...Object.fromEntries(methods.map((method) => [method, request(method)])) };
 for (const level of ['log', 'info', 'warn', 'error']) console[level] = (...parts) => void context.log(require('node:util').format(...parts));
 import(url).then(async (module) => {
   const workflow = module[name] ?? module.default?.[name];

@@ -68,7 +68,7 @@ class HealJudge implements Judge {
     return member.lastHeal && this.heardAt(member) <= member.lastHeal.at ? member.lastHeal.attempts : 0;
   }
 
-  /** One that a heal left half built is judged too. */
+  /** Includes an instance that a failed heal left half built. */
   private isJudged(member: Member, now: number): boolean {
     const { phase, startedAt = NEVER, warmup, lastHeal } = member;
     if (phase === 'up') return now >= startedAt + warmup + this.spec.grace;
@@ -89,7 +89,7 @@ class HealJudge implements Judge {
       const peers = all.filter(
         (member) => member.nodeName === nodeName && (member.phase === 'up' || this.isJudged(member, now)),
       );
-      // Agents report at different moments, so when the first is overdue the others of one outage are only nearly so.
+      // Agents report at different moments. In an outage, when the first is overdue the others are only nearly overdue.
       const quiet = peers.filter((member) => silence(member) > after / 2);
       const overdue = quiet.filter(
         (member) => silence(member) >= after && now - listeningSince >= after && this.isJudged(member, now),
@@ -116,7 +116,7 @@ class HealJudge implements Judge {
         });
       }
     }
-    // One that healing does not help goes behind the others.
+    // An instance that earlier heals did not help is healed after the others.
     return { requests: requests.sort((a, b) => (a.attempt ?? 0) - (b.attempt ?? 0)), outages };
   }
 

@@ -18,9 +18,9 @@ export interface Member {
 /** What a policy knows beside its samples. */
 export interface JudgeContext {
   members: ReadonlyMap<string, Member>;
-  /** Samples from before this describe another size, or have been judged already. */
+  /** Samples from before this time were taken at another count, or have been judged already. */
   settledAt: number;
-  /** Silence before this may have been Tidemark's own. */
+  /** Before this time Tidemark may have missed samples, so an earlier silence is not the instance's fault. */
   listeningSince: number;
 }
 
@@ -71,7 +71,7 @@ export function senderOf({ member, nodeName }: Signal): string {
   return member?.instance ?? nodeName;
 }
 
-/** Agents stamp whole seconds, so a sample of the very second in which things settled counts if it came afterwards. */
+/** Agents round times down to seconds, so a sample stamped in the second of `settledAt` counts if it arrived after it. */
 export function isCurrent({ time, arrival }: Signal, { settledAt }: JudgeContext): boolean {
   return arrival >= settledAt && time >= Math.floor(settledAt) && arrival - time <= EVENT_TTL;
 }

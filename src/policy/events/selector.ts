@@ -38,7 +38,7 @@ export class Selector {
     const full = `${deployment}.${node}.${instance === undefined ? '' : `${instance}.`}${metric}`;
     if (!this.services.has(full)) {
       if (this.services.size >= MOST_CACHED_NAMES) this.services.clear();
-      // An event whose service was sent bare has it as its metric, and `^cpu$` was written for that.
+      // The metric alone is tried too, so that `^cpu$` matches an event that was sent with just `cpu` as its service.
       this.services.set(
         full,
         [full, metric].find((name) => this.patterns.some((pattern) => pattern.test(name))),
