@@ -1,4 +1,5 @@
 import { partsOf, WHOLE } from '../model/authorship.js';
+import { hasOneAuthor, isImmutable } from '../model/blueprint-spec.js';
 import type { DeploymentRef } from '../model/sample.js';
 import type { Author } from '../store/authors.js';
 import type { Secrets } from '../store/secrets.js';
@@ -24,7 +25,8 @@ interface Means {
 export async function adopt(ref: DeploymentRef, { store, secrets, accounts, standingOf }: Means): Promise<void> {
   const [topology] = await store.topologies([ref]);
   if (!topology) return;
-  const { spec, createdBy, createdAt, updatedAt, blueprint } = topology.deployment;
+  const { spec, createdBy, createdAt, updatedAt } = topology.deployment;
+  const immutable = isImmutable(topology.deployment);
   const candidate = async (name: string, at: number): Promise<{ author: Author; standing: Standing }[]> => {
     const user = await accounts.named(name);
     const namesake = user?.provider === DATABASE && ((await store.people.user(name))?.createdAt ?? 0) > at;
@@ -32,13 +34,13 @@ export async function adopt(ref: DeploymentRef, { store, secrets, accounts, stan
       ? [{ author: { ...accountOf(user), inherited: null }, standing: await standingOf(user) }]
       : [];
   };
-  const untouched = blueprint !== undefined || updatedAt === createdAt;
+  const untouched = immutable || updatedAt === createdAt;
   const lastApply = untouched ? { by: createdBy, at: createdAt } : await store.authors.lastApply(ref);
   const creator = await candidate(createdBy, createdAt);
   const applier = lastApply ? await candidate(lastApply.by, lastApply.at) : [];
   const existing = new Map((await secrets.list(ref.tenant)).map((secret) => [secret.key, secret]));
-  // A blueprint may compute the name of any of its maker's secrets.
-  const makers = blueprint === undefined ? [] : [...existing.values()].filter((each) => each.created_by === createdBy);
+  // Such a spec may compute a secret's name, so it could be using any secret of its creator's.
+  const makers = hasOneAuthor(spec) ? [...existing.values()].filter((each) => each.created_by === createdBy) : [];
 
   const parts = new Map<string, string[]>();
   const named = new Set<string>();
@@ -46,7 +48,7 @@ export async function adopt(ref: DeploymentRef, { store, secrets, accounts, stan
   const nodes = topology.nodes.map((node) => node.spec);
   for (const part of partsOf(spec, nodes)) {
     // Whoever applied it last could use all of its secrets, but someone else may have put its commands there.
-    const sure = lastApply !== undefined && (!part.code || blueprint !== undefined);
+    const sure = lastApply !== undefined && (!part.code || immutable);
     const fit = [...applier, ...(sure ? [] : creator)].find(({ standing }) => covers(standing, part, existing));
     const kept = [
       ...part.secrets.flatMap((key) => existing.get(key) ?? []),

@@ -1,6 +1,7 @@
 import { accountOf } from '../access/accounts.js';
 import { covers, type Standing } from '../access/standing.js';
 import { partsOf, WHOLE } from '../model/authorship.js';
+import { hasOneAuthor, isImmutable } from '../model/blueprint-spec.js';
 import type { DeploymentRecord, NodeRecord } from '../model/records.js';
 import type { Author } from '../store/authors.js';
 import type { DeploymentChange } from '../store/change.js';
@@ -45,7 +46,7 @@ export async function signingFor(call: Call, secrets: ReadonlyMap<string, Secret
       await pace();
     }
     const [signed, relieved] = [new Set<string>(), new Set<string>()];
-    for (const part of partsOf(before.blueprint === undefined ? next.spec : before.spec)) {
+    for (const part of partsOf(isImmutable(before) ? before.spec : next.spec)) {
       await pace();
       if (part.code && !call.may('run_code')) continue;
       const author = present.has(part.id) ? authors.get(part.id) : undefined;
@@ -61,8 +62,7 @@ export async function signingFor(call: Call, secrets: ReadonlyMap<string, Secret
       });
       const vacant = !foreign && (lapsed || (author?.inherited && part.id !== WHOLE));
       if (!author || moved || vacant) signed.add(part.id);
-      if (author && vacant && lapsed && (part.id !== WHOLE || before.blueprint !== undefined))
-        relieved.add(author.username);
+      if (author && vacant && lapsed && (part.id !== WHOLE || hasOneAuthor(before.spec))) relieved.add(author.username);
     }
     await change.authors.set(ref, [...signed], caller);
     if (relieved.size > 0)

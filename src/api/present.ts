@@ -1,3 +1,4 @@
+import { declarationsOf } from '../model/blueprint-spec.js';
 import type { GroupSpec } from '../model/group-spec.js';
 import { highestCount, inForce, type Override } from '../model/node-state.js';
 import {
@@ -48,8 +49,8 @@ export function presentDeployment(record: DeploymentRecord): Api.DeploymentResou
     auth_groups: record.authGroups,
     blueprint_id: record.blueprint ?? null,
     description: record.spec.description ?? null,
-    inputs: record.spec.blueprint?.inputs ?? {},
-    outputs: record.spec.blueprint?.outputs ?? {},
+    inputs: declarationsOf(record.spec).inputs,
+    outputs: declarationsOf(record.spec).outputs,
     groups: record.spec.groups,
     workflows: Object.entries(workflowsOf(record.spec)).map(([name, { mapping, parameters }]) => ({
       name,

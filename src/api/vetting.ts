@@ -1,4 +1,5 @@
 import type { Vetting } from '../control/apply.js';
+import { declarationsOf } from '../model/blueprint-spec.js';
 import type { DeploymentSpec } from '../model/deployment-spec.js';
 import { codeAmong, codeIn } from '../model/running-code.js';
 import { secretKeysIn } from '../model/secret-text.js';
@@ -40,9 +41,7 @@ export async function vettingFor(call: Call, asked: VisibilityRequest): Promise<
     const stored = created ? [] : await change.nodes();
     const code = codeIn(spec, moved ? undefined : before.spec) ?? (moved ? codeAmong(stored) : undefined);
     if (code) call.demand('run_code', code);
-    const named = secretKeysIn(
-      spec.blueprint ? [spec.nodes, spec.groups, spec.blueprint.outputs] : [spec.nodes, spec.notifications],
-    );
+    const named = secretKeysIn([spec.nodes, spec.groups, spec.notifications, declarationsOf(spec).outputs]);
     const absent = named.filter((key) => !usable.has(key)).sort();
     if (absent.length > 0)
       throw new TidemarkError(

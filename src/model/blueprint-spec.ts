@@ -2,7 +2,7 @@ import type { Problem } from '../util/errors.js';
 import type { Json, JsonObject } from '../util/json.js';
 
 /*
- * What a blueprint adds to the one model. `get_input` and `get_property` are resolved by then.
+ * The stored form of what a blueprint adds to the model. Its `get_input` and `get_property` are already resolved.
  * Properties, inputs and outputs may still hold `get_attribute`, `get_secret`, and a `concat` of them.
  */
 
@@ -93,6 +93,30 @@ export interface BlueprintSpec {
   blockers: Problem[];
   /** What will never run, such as a Clojure policy. `status` keeps showing these. */
   warnings: Problem[];
+}
+
+type Declaring = { blueprint?: BlueprintSpec };
+
+const NOTHING: BlueprintSpec = { inputs: {}, outputs: {}, workflows: {}, blockers: [], warnings: [] };
+
+/** What a spec declares beside its nodes and groups. A document declares none of these. */
+export function declarationsOf(spec: Declaring): BlueprintSpec {
+  return spec.blueprint ?? NOTHING;
+}
+
+/** Whether its instances' records are made with the deployment, and are installed and uninstalled as one graph. */
+export function installsInPlace(spec: Declaring): boolean {
+  return spec.blueprint !== undefined;
+}
+
+/** Whether all of its code and secrets act with one author's rights. Otherwise each driver has an author of its own. */
+export function hasOneAuthor(spec: Declaring): boolean {
+  return spec.blueprint !== undefined;
+}
+
+/** Whether a deployment keeps the nodes that it was created with. Groups can still be attached to it. */
+export function isImmutable(record: { blueprint?: string }): boolean {
+  return record.blueprint !== undefined;
 }
 
 export interface TriggerSpec {

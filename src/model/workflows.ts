@@ -1,7 +1,14 @@
 import { InvalidInputError } from '../util/errors.js';
 import type { Json } from '../util/json.js';
 import { own } from '../util/text.js';
-import type { BuiltInWorkflow, Operations, RelationshipSpec, WorkflowSpec } from './blueprint-spec.js';
+import {
+  type BuiltInWorkflow,
+  declarationsOf,
+  installsInPlace,
+  type Operations,
+  type RelationshipSpec,
+  type WorkflowSpec,
+} from './blueprint-spec.js';
 import type { DeploymentSpec } from './deployment-spec.js';
 
 function builtIn(name: BuiltInWorkflow, required: string[], defaults: Record<string, Json>): WorkflowSpec {
@@ -12,8 +19,8 @@ function builtIn(name: BuiltInWorkflow, required: string[], defaults: Record<str
   return { mapping: name, implementation: { kind: 'built_in', name }, parameters: Object.fromEntries(parameters) };
 }
 
-/** The workflows that a deployment can run: the built-in ones, under whatever its blueprint declares. */
-export function workflowsOf({ blueprint }: DeploymentSpec): Record<string, WorkflowSpec> {
+/** The workflows that a deployment can run: the built-in ones and those that it declares, which win. */
+export function workflowsOf(spec: DeploymentSpec): Record<string, WorkflowSpec> {
   return {
     install: builtIn('install', [], {}),
     uninstall: builtIn('uninstall', [], { ignore_failure: false }),
@@ -25,10 +32,10 @@ export function workflowsOf({ blueprint }: DeploymentSpec): Record<string, Workf
       ignore_failure: false,
       rollback_if_failed: true,
     }),
-    // A document's script that could not delete a machine must not go on to make another.
+    // With a driver, a heal stops where `delete` fails. It would otherwise make a second machine beside the first.
     heal: builtIn('heal', ['node_instance_id'], {
       diagnose_value: 'Not provided',
-      ignore_failure: blueprint !== undefined,
+      ignore_failure: installsInPlace(spec),
     }),
     execute_operation: builtIn('execute_operation', ['operation'], {
       operation_kwargs: {},
@@ -40,13 +47,14 @@ export function workflowsOf({ blueprint }: DeploymentSpec): Record<string, Workf
     }),
     install_subset: builtIn('install_subset', ['subset_name', 'nodes'], { install_dependencies: true }),
     uninstall_subset: builtIn('uninstall_subset', ['subset_name'], { ignore_failure: false }),
-    ...blueprint?.workflows,
+    ...declarationsOf(spec).workflows,
   };
 }
 
 /** Refuses before anything runs, naming each absent script and unbound operation. */
-export function checkInstallable({ blueprint }: DeploymentSpec): void {
-  if (blueprint?.blockers.length) throw new InvalidInputError(blueprint.blockers, 'illegal_action_error');
+export function checkInstallable(spec: DeploymentSpec): void {
+  const { blockers } = declarationsOf(spec);
+  if (blockers.length > 0) throw new InvalidInputError(blockers, 'illegal_action_error');
 }
 
 /** The full name of an operation, which may be given by its last parts where only one ends so. */
