@@ -21,8 +21,22 @@ export type * from './client/options.js';
 export type { OperationModule, OperationModuleContext, OperationSubject } from './cloudify/operations/module-api.js';
 export { readTestFile } from './cloudify/test-file.js';
 export type { Workflow, WorkflowContext, WorkflowInstance, WorkflowNode } from './cloudify/workflows/workflow-api.js';
+export { checkDriver, type DriverTrial } from './drivers/conformance.js';
+export {
+  type CountPlugin,
+  type DriverCall,
+  type DriverPlugin,
+  defineDriver,
+  type InstancePlugin,
+  type PluginCountChange,
+  type PluginInstance,
+} from './drivers/plugin.js';
 export type { DeploymentSpec } from './model/deployment-spec.js';
 export type { Explanation } from './model/explanation.js';
+export type { Setting, Settings, ValuesOf } from './model/settings.js';
+export { checkSource, type SourceTrial } from './plugins/check-source.js';
+export { loadPlugins } from './plugins/load.js';
+export { defineSource, type SourceContext, type SourcePlugin } from './plugins/source.js';
 export { type Document, readDocument } from './readers/document.js';
 export { type Backtest, backtest } from './simulate/backtest.js';
 export type { TestFile } from './simulate/policy-tests/read.js';

@@ -18,6 +18,7 @@ const LAYERS = [
   'ingest',
   'drivers',
   'sources',
+  'plugins',
   'simulate',
   'schemas',
   'workflow',
@@ -53,7 +54,9 @@ const imports = new Map(
     .filter((file) => /\.tsx?$/.test(file))
     .map((file) => [file.replace(/x$/, ''), importsOf(file)]),
 );
-const layerOf = (file) => LAYERS.indexOf(isDefinition(file) ? 'model' : file.split('/')[0]);
+/** A thread's entry point puts a process together, as the server does. */
+const folderOf = (file) => (file === 'readers/thread/main.ts' ? 'server' : file.split('/')[0]);
+const layerOf = (file) => LAYERS.indexOf(isDefinition(file) ? 'model' : folderOf(file));
 
 test('imports point one way, toward the model', () => {
   expect(imports.get('policy/decide.ts')).toContain('model/rule-set.ts');

@@ -1,8 +1,9 @@
 import type { Vetting } from '../control/apply.js';
 import { declarationsOf } from '../model/blueprint-spec.js';
 import type { DeploymentSpec } from '../model/deployment-spec.js';
-import { codeAmong, codeIn } from '../model/running-code.js';
+import { codeAmong, codeIn, codeInSources } from '../model/running-code.js';
 import { secretKeysIn } from '../model/secret-text.js';
+import { sourcesOf } from '../model/source-spec.js';
 import { maySee } from '../model/visibility.js';
 import type { OutboundPolicy } from '../net/outbound.js';
 import { TidemarkError } from '../util/errors.js';
@@ -13,16 +14,13 @@ import { conceal, nextVisibility, seesOwned, type VisibilityRequest } from './vi
 
 /** Only literal IP addresses can be checked here. Any other is checked when it is connected to. */
 function checkPolledAddresses({ nodes }: DeploymentSpec, outbound: OutboundPolicy): void {
-  for (const [node, { jmx, scrape, queries = {} }] of Object.entries(nodes)) {
-    const urls = [
-      ['jmx', jmx?.url],
-      ['scrape', scrape?.url],
-      ...Object.entries(queries).map(([name, query]) => [`queries.${name}`, query.prometheus ?? query.influxdb]),
-    ];
-    for (const [key, template] of urls) {
-      const url = typeof template === 'string' ? template.replace(/:\{\w+\}/, ':1') : '';
-      const refusal = URL.canParse(url) && outbound.refusal(new URL(url).hostname);
-      if (refusal) throw new TidemarkError('outbound_refused_error', `nodes.${node}.${key}: ${refusal}`);
+  for (const [node, nodeSpec] of Object.entries(nodes)) {
+    for (const { source, spec, path } of sourcesOf(nodeSpec)) {
+      for (const template of source?.addresses(spec) ?? []) {
+        const url = typeof template === 'string' ? template.replace(/:\{\w+\}/, ':1') : '';
+        const refusal = URL.canParse(url) && outbound.refusal(new URL(url).hostname);
+        if (refusal) throw new TidemarkError('outbound_refused_error', `nodes.${node}.${path}: ${refusal}`);
+      }
     }
   }
 }
@@ -39,7 +37,10 @@ export async function vettingFor(call: Call, asked: VisibilityRequest): Promise<
     // Anyone who may deploy may change the bounds and policies of commands that someone else has put there.
     const moved = created || baseDir !== before.baseDir;
     const stored = created ? [] : await change.nodes();
-    const code = codeIn(spec, moved ? undefined : before.spec) ?? (moved ? codeAmong(stored) : undefined);
+    const code =
+      codeIn(spec, moved ? undefined : before.spec) ??
+      (moved ? codeAmong(stored) : undefined) ??
+      codeInSources(spec, created ? undefined : before.spec);
     if (code) call.demand('run_code', code);
     const named = secretKeysIn([spec.nodes, spec.groups, spec.notifications, declarationsOf(spec).outputs]);
     const absent = named.filter((key) => !usable.has(key)).sort();

@@ -20,12 +20,13 @@ import { addTestCommand } from './commands/test.js';
 import { addTokenCommands } from './commands/tokens.js';
 import { addToolCommands } from './commands/tools.js';
 import { addTuneCommand } from './commands/tune.js';
+import { addPluginOptions } from './plugins.js';
 import { examples } from './usage.js';
 
 const ENVIRONMENT = `
 Environment:
   TIDEMARK_URL (default http://127.0.0.1:8100), TIDEMARK_USERNAME, TIDEMARK_PASSWORD,
-  TIDEMARK_TOKEN, TIDEMARK_TENANT, TIDEMARK_CA_FILE.
+  TIDEMARK_TOKEN, TIDEMARK_TENANT, TIDEMARK_CA_FILE, TIDEMARK_PLUGINS.
   On the server's own machine and account no credentials are needed.`;
 
 /** Commands load what is heavy only when they run, so that the quick ones start quickly. */
@@ -65,6 +66,7 @@ export function createProgram(): Command {
   addAdministrationCommands(program.commandsGroup('Administer:'));
   addToolCommands(program.commandsGroup('For editors and tools:'));
   addCompletionCommand(program);
+  addPluginOptions(program);
   program.helpCommand('help [command]', "show a command's usage and examples");
   return program;
 }

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { DRIVERS } from '../drivers/list.js';
-import { isJsonObject, type Json, type JsonObject } from '../util/json.js';
+import { sourceShows } from '../model/source-spec.js';
+import { isJsonObject, type Json, type JsonObject, member } from '../util/json.js';
 import { own } from '../util/text.js';
 import { pacer } from '../util/turns.js';
 
@@ -35,9 +36,6 @@ const SHOWN = [
   'auth_groups',
   'nodes.*.depends_on',
   'nodes.*.hosts',
-  'nodes.*.jmx.metrics',
-  'nodes.*.scrape.metrics',
-  'nodes.*.queries.*.query',
   'nodes.*.driver.type',
 ].map((pattern) => pattern.split('.'));
 
@@ -67,6 +65,8 @@ function driverShows([top, node = '', section, key = '']: string[], whole: Json 
 function mayShow(path: string[], value: Json | undefined, whole: Json | undefined): boolean {
   if (value === undefined || typeof value === 'number' || typeof value === 'boolean') return true;
   if (isSecretReference(value) || driverShows(path, whole)) return true;
+  const node = path[0] === 'nodes' && member(member(whole, 'nodes'), path[1] ?? '');
+  if (node && sourceShows(node, path.slice(2))) return true;
   return SHOWN.some((keys) => keys.every((key, at) => key === '*' || key === path[at]));
 }
 

@@ -3,9 +3,8 @@ import type { Intake } from '../ingest/intake.js';
 import type { Topology } from '../model/records.js';
 import { type DeploymentRef, deploymentKey } from '../model/sample.js';
 import type { OutboundPolicy } from '../net/outbound.js';
-import { jmxPolls } from '../sources/jmx/jmx-poller.js';
 import { type Poll, Poller, type PollMaker } from '../sources/poller.js';
-import { queryPolls, scrapePolls } from '../sources/source-pollers.js';
+import { instancePolls, queryPolls } from '../sources/source-polls.js';
 import type { Catalog } from '../store/catalog.js';
 import type { Secrets } from '../store/secrets.js';
 import type { Store } from '../store/store.js';
@@ -29,27 +28,22 @@ interface Polling extends Pick<Poller, 'failuresOf' | 'stop'> {
   followOwnership(): void;
 }
 
-/** Marks each poll with the key of its node that it was made from, so that an edit of that key takes effect at once. */
-function* madeFrom(
-  key: 'driver' | 'queries' | 'scrape' | 'jmx',
-  { deployment, nodes }: Topology,
-  polls: Iterable<Poll>,
-): Iterable<Poll> {
+/** Marks each poll with its node's driver, so that an edit of that takes effect at once. */
+function* madeFromDriver({ deployment, nodes }: Topology, polls: Iterable<Poll>): Iterable<Poll> {
   let byNode: Map<string, string> | undefined;
   for (const poll of polls) {
-    byNode ??= new Map(nodes.map(({ node, spec }) => [node, JSON.stringify([deployment.createdAt, spec[key]])]));
+    byNode ??= new Map(nodes.map(({ node, spec }) => [node, JSON.stringify([deployment.createdAt, spec.driver])]));
     poll.settings ??= byNode.get(poll.node.node);
     yield poll;
   }
 }
 
 function makersOf(topology: Topology, services: PollServices, clock: Clock): PollMaker[] {
-  const { intake, drivers, store } = services;
+  const { intake, outbound, secrets, drivers, store } = services;
   return [
-    () => madeFrom('jmx', topology, jmxPolls(topology, intake, services, clock)),
-    () => madeFrom('scrape', topology, scrapePolls(topology, intake, services)),
-    () => madeFrom('queries', topology, queryPolls(topology, intake, services, clock)),
-    () => madeFrom('driver', topology, targetPolls(topology, drivers, store, clock)),
+    () => instancePolls(topology, { intake, outbound, secrets, clock }),
+    () => queryPolls(topology, { intake, outbound, secrets, clock }),
+    () => madeFromDriver(topology, targetPolls(topology, drivers, store, clock)),
   ];
 }
 

@@ -7,6 +7,7 @@ import type { RuleObservation } from '../model/observation.js';
 import type { DecisionRecord, EventRecord, NodeRecord } from '../model/records.js';
 import type { Rule } from '../model/rule.js';
 import { hasPolicies, isOnlyDryRun, type RuleSet, ruleSetsOf } from '../model/rule-set.js';
+import { queriedMetrics } from '../model/source-spec.js';
 import { suppliersOf } from '../model/trigger-rules.js';
 import { Forecasts } from '../policy/adaptive/forecasts.js';
 import type { Assessment } from '../policy/assessment.js';
@@ -39,7 +40,7 @@ function shapeOf({ node, spec, state }: NodeRecord, graph: InstanceGraph, polls:
     .instancesOf(node)
     .filter((instance) => !isDown(instance) && (instance.state !== 'uninitialized' || state.installedAt !== undefined));
   const instances = setsCount(spec.driver) ? undefined : present;
-  return { name: node, warmup: spec.warmup, state, instances, queried: Object.keys(spec.queries ?? {}), polls };
+  return { name: node, warmup: spec.warmup, state, instances, queried: [...queriedMetrics(spec).keys()], polls };
 }
 
 /** One node under evaluation: its windows, and what each of its rule sets last concluded. */

@@ -13,7 +13,6 @@ import type { Parser } from './formats/reported.js';
 import type { Steps } from './formats/steps.js';
 import type { IntakeNews, Refusal, Surroundings } from './intake-news.js';
 import { TenantNames } from './matching/tenant-names.js';
-import { OldRows } from './old-rows.js';
 import { ownerOf, Push, type Receipt, type Sender } from './push.js';
 import { PushLoad } from './push-load.js';
 import { RefusedSeries } from './refused-series.js';
@@ -40,7 +39,6 @@ export class Intake {
   /** Pushes take turns, so that however many come, the engine's ticks get between them. */
   private readonly turns = new Turns();
   readonly load: PushLoad;
-  readonly oldRows: OldRows;
   /** For the server to fill in. */
   readonly surroundings: Surroundings = {};
   private readonly tenants = new Map<string, TenantNames>();
@@ -59,7 +57,6 @@ export class Intake {
     private readonly runtime: Runtime,
   ) {
     this.load = new PushLoad(this.turns, runtime);
-    this.oldRows = new OldRows(runtime.clock);
     this.sweptAt = runtime.clock.monotonic();
     catalog.subscribe((ref, topology) => this.follow(ref, this.namesOf(ref.tenant).follow(ref.deployment, topology)));
   }
@@ -173,7 +170,6 @@ export class Intake {
     if (now < this.sweptAt + SWEEP_SECONDS) return;
     this.sweptAt = now;
     for (const names of this.tenants.values()) names.sweep();
-    this.oldRows.sweep();
   }
 
   private async pass(tenant: string, values: number, arrival: number): Promise<void> {

@@ -4,6 +4,7 @@ import type { DeploymentSpec, NodeSpec } from './deployment-spec.js';
 import type { ReceiverSpec } from './notification-spec.js';
 import { codeIn, powerOf } from './running-code.js';
 import { secretKeysIn } from './secret-text.js';
+import { instanceSourcesOf, type SourceUse, sourcesOf } from './source-spec.js';
 
 /*
  * A deployment's parts act with the rights of their authors. A part is a driver, a node's polls, an address to notify, or
@@ -48,6 +49,11 @@ export function pollsPart(spec: NodeSpec): Part {
   return found;
 }
 
+/** For a source that needs `run_code`. Its secrets belong to the node's polls. */
+export function sourcePart({ spec }: SourceUse): Part {
+  return { ...part({ source: spec }, true), secrets: [] };
+}
+
 export function receiverPart({ url, headers }: Pick<ReceiverSpec, 'url' | 'headers'>): Part {
   return part({ url, headers }, false);
 }
@@ -68,11 +74,14 @@ export function* partsOf(spec: DeploymentSpec, nodes: NodeSpec[] = Object.values
   for (const node of nodes) {
     const parts = node.driver.type === 'blueprint' ? [pollsPart(node)] : [pollsPart(node), driverPart(node.driver)];
     yield* parts.filter(({ id }) => id);
+    for (const use of sourcesOf(node)) if (use.source?.power(use.spec)) yield sourcePart(use);
   }
   yield* notifications.map(receiverPart).filter(({ id }) => id);
 }
 
 /** The secrets that go to an address which is made of an instance's runtime properties. */
-export function secretsSentByProperties({ scrape, jmx }: NodeSpec): string[] {
-  return secretKeysIn([scrape, jmx].filter((poll) => typeof poll?.url !== 'string' || poll.url.includes('{')));
+export function secretsSentByProperties(node: NodeSpec): string[] {
+  const isFilled = (url: unknown): boolean => typeof url !== 'string' || url.includes('{');
+  const polls = instanceSourcesOf(node).filter(({ source, spec }) => source.addresses(spec).some(isFilled));
+  return secretKeysIn(polls.map(({ spec }) => spec));
 }

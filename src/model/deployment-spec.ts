@@ -1,11 +1,12 @@
 import * as z from 'zod';
 import { DRIVERS } from '../drivers/list.js';
+import { SOURCES } from '../sources/list.js';
 import type { BlueprintDriverSpec, BlueprintSpec, NodeTemplate, RelationshipSpec } from './blueprint-spec.js';
 import { type DriverSpec, driverSchema } from './driver-spec.js';
 import { type Groups, groupSchema } from './group-spec.js';
 import { notificationsSchema } from './notification-spec.js';
 import { duration, instanceCount, mapping, metricName, name, positiveDuration } from './schema-parts.js';
-import { jmxSchema, labelsSchema, queriesSchema, scrapeSchema } from './source-spec.js';
+import { labelsSchema, sourceKeys } from './source-spec.js';
 import { parseTemplate } from './template.js';
 
 const bounds = mapping({
@@ -40,9 +41,7 @@ const nodeSchema = mapping({
       error: 'must map host names to instances, or list host patterns',
     })
     .optional(),
-  jmx: jmxSchema.optional(),
-  scrape: scrapeSchema.optional(),
-  queries: queriesSchema.optional(),
+  ...sourceKeys(),
 });
 
 function nodesOf(node: typeof nodeSchema): z.ZodRecord<typeof name, typeof nodeSchema> {
@@ -54,7 +53,7 @@ const template = z.string().superRefine((text, context) => {
   if (typeof parsed === 'string') context.addIssue(parsed);
 });
 
-/** With the built-in drivers. It gives the types, and stands for a document in the API's routes. */
+/** With the built-in drivers and sources. It gives the types, and stands for a document in the API's routes. */
 export const documentSchema = mapping({
   deployment: name,
   description: z.string().optional(),
@@ -68,13 +67,13 @@ export const documentSchema = mapping({
   notifications: notificationsSchema.optional(),
 });
 
-let current = { kinds: DRIVERS.size, schema: documentSchema };
+let current = { kinds: DRIVERS.size + SOURCES.length, schema: documentSchema };
 
 /** With the plug-ins that have been added by now. Documents are checked against this. */
 export function currentDocumentSchema(): typeof documentSchema {
-  const kinds = DRIVERS.size;
+  const kinds = DRIVERS.size + SOURCES.length;
   if (current.kinds !== kinds) {
-    const node = mapping({ ...nodeSchema.shape, driver: driverSchema() });
+    const node = mapping({ ...nodeSchema.shape, driver: driverSchema(), ...sourceKeys() });
     current = { kinds, schema: mapping({ ...documentSchema.shape, nodes: nodesOf(node) }) };
   }
   return current.schema;

@@ -22,14 +22,3 @@ export interface PollOutcome extends NodeRef {
   /** Set where this is of no poll, but of samples that arrived and were refused. It ends after so many seconds. */
   lapsesAfter?: number;
 }
-
-export interface QueryReading {
-  /** Undefined for an empty result, null or NaN. */
-  value: number | undefined;
-  /** Why the answer may lack some of the data, if the server says that it may. */
-  partial: string | undefined;
-  /** The time of InfluxDB's row. An aggregate has the start of its range, which is 0 where it has none. */
-  rowTime?: number;
-  /** The server's own clock. */
-  answeredAt?: number;
-}

@@ -6,6 +6,7 @@ import type { DeploymentSpec, NodeSpec } from './deployment-spec.js';
 import { RUNS_COMMANDS } from './driver-parts.js';
 import { isMissing } from './driver-spec.js';
 import type { NodeRecord } from './records.js';
+import { sourcesOf } from './source-spec.js';
 
 /* Which parts of a deployment run commands or modules, or use the server's credentials, and so need the `run_code` permission. */
 
@@ -47,4 +48,17 @@ export function codeIn(spec: DeploymentSpec, before?: DeploymentSpec): string | 
     ) ?? [];
   if (nodeSpec) return `node "${node}" ${powerOf(nodeSpec.driver)}`;
   return workflow && `workflow "${workflow}" runs a module on the server`;
+}
+
+/** Names the first source that needs the permission, and is not in the same place in `before`. */
+export function codeInSources(spec: DeploymentSpec, before?: DeploymentSpec): string | undefined {
+  for (const [name, node] of Object.entries(spec.nodes)) {
+    for (const use of sourcesOf(node)) {
+      const power = use.source?.power(use.spec);
+      const earlier = power && before && own(before.nodes, name);
+      const known = earlier ? sourcesOf(earlier).find(({ path }) => path === use.path) : undefined;
+      if (power && !isDeepStrictEqual(known?.spec, use.spec)) return `node "${name}" ${power}`;
+    }
+  }
+  return undefined;
 }

@@ -1,81 +1,66 @@
 import * as z from 'zod';
-import { OWN_METRIC_PREFIX } from './sample.js';
-import { duration, httpUrl, isHttpUrl, mapping, metricName, plainText, scalarText } from './schema-parts.js';
-import { orSecret, type Revealed } from './secret-text.js';
+import { type InstanceSource, newMetric, type SourceDefinition } from '../sources/definition.js';
+import { type BuiltInSources, SOURCES } from '../sources/list.js';
+import { own } from '../util/text.js';
+import { type QueryInput, type QuerySpec, querySchema, sourceOf } from './query-spec.js';
+import { mapping, metricName } from './schema-parts.js';
 
-/** `{name}` stands for that property of the instance. */
-const instanceUrl = z
-  .string()
-  .refine((url) => isHttpUrl(url.replace(/\{\w+\}/g, '1')), 'must be an http:// or https:// address');
-const interval = duration.refine((seconds) => seconds >= 1, 'must be at least 1s').default(10);
-const secretText = orSecret(scalarText).optional();
-const credentials = { username: secretText, password: secretText, token: secretText };
-const newMetric = metricName.refine(
-  (metric) => !metric.startsWith(OWN_METRIC_PREFIX),
-  `metrics named ${OWN_METRIC_PREFIX}* are Tidemark's own`,
-);
+type InstanceKeys = {
+  [Key in keyof BuiltInSources as BuiltInSources[Key]['scope'] extends 'instance'
+    ? Key
+    : never]: BuiltInSources[Key] extends { schema: infer Schema extends z.ZodType } ? z.ZodOptional<Schema> : never;
+};
+type SourceKeys = InstanceKeys & { queries: z.ZodOptional<z.ZodRecord<z.ZodString, z.ZodType<QuerySpec, QueryInput>>> };
+export type PolledNode = z.output<z.ZodObject<SourceKeys>>;
 
-function checkCredentials(given: Partial<Record<keyof typeof credentials, unknown>>, context: z.RefinementCtx): void {
-  if (given.token !== undefined && given.username !== undefined) context.addIssue('takes token or username, not both');
-  if (given.password !== undefined && given.username === undefined) context.addIssue('password needs a username');
+/** A source as one node uses it. */
+export interface SourceUse<Source = SourceDefinition | undefined> {
+  /** Undefined where its plug-in is not loaded. */
+  source: Source;
+  spec: Record<string, unknown> & { interval: number };
 }
 
-export const jmxSchema = mapping({
-  url: instanceUrl.default('http://{ip}:{port}/jolokia'),
-  interval,
-  username: secretText,
-  password: secretText,
-  /** ObjectNames may hold `{name}` too. */
-  metrics: z.record(
-    metricName,
-    z
-      .array(z.string().min(1))
-      .refine(
-        (parts) => (parts.length === 2 || parts.length === 3) && parts[0]?.includes(':'),
-        'must be [ObjectName, attribute], or [ObjectName, attribute, key] for a composite value',
-      ),
-  ),
-});
+export const INSTANCE_SOURCES = SOURCES.filter((source) => source.scope === 'instance');
 
-const scrapedName = metricName.refine(
-  (metric) => !metric.includes('{'),
-  'to select by label, write { metric: NAME, where: { LABEL: VALUE } }',
-);
+/** The keys of a node that say what is polled. */
+export function sourceKeys(): SourceKeys {
+  const keys = Object.fromEntries(INSTANCE_SOURCES.map(({ key, schema }) => [key, schema.optional()]));
+  return { ...(keys as InstanceKeys), queries: z.record(newMetric, querySchema()).optional() };
+}
 
-/** Names and label values may hold `*`. */
-const selection = z.union(
-  [
-    scrapedName,
-    mapping({ metric: scrapedName, where: z.record(metricName, scalarText).default({}), as: newMetric.optional() }),
-  ],
-  { error: 'must be a name, or { metric, where, as }' },
-);
+export function instanceSourcesOf(node: PolledNode): SourceUse<InstanceSource>[] {
+  return INSTANCE_SOURCES.flatMap((source) => {
+    const spec = node[source.key as keyof InstanceKeys];
+    return spec ? [{ source, spec }] : [];
+  });
+}
 
-export const scrapeSchema = mapping({
-  url: instanceUrl.default('http://{ip}:{port}/metrics'),
-  interval,
-  ...credentials,
-  /** Default: all. */
-  metrics: z.array(selection).min(1).max(200).optional(),
-}).superRefine(checkCredentials);
+/** Each with its place in the node, such as `queries.jobs`. */
+export function sourcesOf(node: PolledNode): (SourceUse & { path: string })[] {
+  const queries = Object.entries(node.queries ?? {});
+  return [
+    ...instanceSourcesOf(node).map((use) => ({ ...use, path: use.source.key })),
+    ...queries.map(([name, spec]) => ({ source: sourceOf(spec), spec, path: `queries.${name}` })),
+  ];
+}
 
-const querySchema = mapping({
-  prometheus: orSecret(httpUrl).optional(),
-  influxdb: orSecret(httpUrl).optional(),
-  database: plainText.min(1).optional(),
-  query: plainText.min(1),
-  interval,
-  ...credentials,
-}).superRefine((query, context) => {
-  checkCredentials(query, context);
-  if ((query.prometheus === undefined) === (query.influxdb === undefined))
-    context.addIssue('needs the address of either prometheus or influxdb');
-  else if ((query.influxdb === undefined) !== (query.database === undefined))
-    context.addIssue(query.database === undefined ? 'influxdb needs a database' : 'only influxdb takes a database');
-});
+export function metricsOfQuery(name: string, query: QuerySpec): string[] {
+  return sourceOf(query)?.metrics?.(query, name) ?? [name];
+}
 
-/** By the node-level metric that each gives. */
-export const queriesSchema = z.record(newMetric, querySchema);
+/** By node-level metric, the query that gives it. */
+export function queriedMetrics({ queries = {} }: PolledNode): Map<string, QuerySpec> {
+  return new Map(
+    Object.entries(queries).flatMap(([name, query]) => metricsOfQuery(name, query).map((metric) => [metric, query])),
+  );
+}
+
+/** Whether a diff may show the text at this path within the node. */
+export function sourceShows(node: PolledNode, [section, name = '', key = '']: string[]): boolean {
+  if (section !== 'queries') return INSTANCE_SOURCES.some((each) => each.key === section && each.shown.includes(name));
+  const query = own(node.queries ?? {}, name);
+  return query !== undefined && sourceOf(query)?.shown.includes(key) === true;
+}
 
 /** The labels, tags or attributes that say where a sample belongs. */
 export const labelsSchema = mapping({
@@ -84,7 +69,4 @@ export const labelsSchema = mapping({
   instance: metricName.optional(),
 });
 
-export type JmxSpec = Revealed<z.output<typeof jmxSchema>>;
-export type ScrapeSpec = Revealed<z.output<typeof scrapeSchema>>;
-export type QuerySpec = Revealed<z.output<typeof querySchema>>;
 export type LabelMapping = z.output<typeof labelsSchema>;

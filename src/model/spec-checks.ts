@@ -8,6 +8,7 @@ import { LIMITS } from './limits.js';
 import { checkPolicies } from './policy-checks.js';
 import type { ScalingPolicySpec } from './policy-spec.js';
 import { groupsScaling } from './rule-set.js';
+import { instanceSourcesOf } from './source-spec.js';
 
 interface Findings {
   errors: Finding[];
@@ -122,9 +123,8 @@ function checkWakeUp(path: KeyPath, policies: ScalingPolicySpec[], { errors, war
 
 function checkSources(path: KeyPath, nodeName: string, node: NodeSpec, { errors }: Findings): void {
   const counted = setsCount(node.driver);
-  for (const key of ['jmx', 'scrape'] as const)
-    if (node[key] && counted)
-      errors.push({ path: [...path, key], message: 'polling needs a driver that manages instances' });
+  for (const { source } of counted ? instanceSourcesOf(node) : [])
+    errors.push({ path: [...path, source.key], message: 'polling needs a driver that manages instances' });
   if (!node.hosts || counted) return;
   if (Array.isArray(node.hosts)) {
     errors.push({

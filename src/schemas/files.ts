@@ -6,11 +6,9 @@ import type { Notes } from '../model/notes.js';
 import { testFileSchema } from '../simulate/policy-tests/schema.js';
 import { own } from '../util/text.js';
 import { type JsonSchema, toJsonSchema } from './convert.js';
-import { NODE_NOTES } from './node-notes.js';
+import { ANYWHERE, nodeNotes } from './node-notes.js';
 import { POLICY_NOTES } from './policy-notes.js';
 import { TEST_NOTES } from './test-notes.js';
-
-const NOTES: Notes = { ...NODE_NOTES, ...POLICY_NOTES, ...TEST_NOTES };
 
 const KINDS = {
   document: { title: 'Tidemark document', schema: documentSchema, section: 'document' },
@@ -26,7 +24,7 @@ export function kindOf(schema: z.ZodType): SchemaKind | undefined {
 }
 
 /** `under` is the key that `schema` stands under. */
-function annotate(schema: unknown, under: string, outer = NOTES): void {
+function annotate(schema: unknown, under: string, outer: Notes): void {
   if (typeof schema !== 'object' || schema === null) return;
   const { properties = {}, additionalProperties, items, anyOf = [], oneOf = [] } = schema as JsonSchema;
   for (const inner of [additionalProperties, items, ...anyOf, ...oneOf]) annotate(inner, under, outer);
@@ -36,7 +34,7 @@ function annotate(schema: unknown, under: string, outer = NOTES): void {
   if (Object.keys(properties).length > 0) Object.assign(schema, section?.rule);
   for (const [key, property] of Object.entries(properties)) {
     annotate(property, key, notes);
-    const note = (section && own(section.keys, key)) ?? NOTES.anywhere?.keys[key];
+    const note = (section && own(section.keys, key)) ?? own(ANYWHERE, key);
     Object.assign(property, typeof note === 'string' ? { description: note } : note);
   }
 }
@@ -45,7 +43,7 @@ function annotate(schema: unknown, under: string, outer = NOTES): void {
 export function jsonSchemaFor(kind: SchemaKind): JsonSchema {
   const { title, schema, section } = KINDS[kind];
   const { $schema, ...converted } = toJsonSchema(kind === 'document' ? currentDocumentSchema() : schema, 'draft-07');
-  annotate(converted, section);
+  annotate(converted, section, { ...nodeNotes(), ...POLICY_NOTES, ...TEST_NOTES });
   if (kind === 'test') {
     // The reader checks an inline document later, with the document's own schema.
     const { $schema: _draft, ...document } = jsonSchemaFor('document');

@@ -1,19 +1,14 @@
-import { type Notes, oneKeyOf } from './notes.js';
+import type { Notes } from '../model/notes.js';
+import { queryNotes } from '../model/query-spec.js';
+import { INSTANCE_SOURCES } from '../model/source-spec.js';
 
-const polling = {
-  interval: 'The time between polls, from 1s.',
-  username: 'For Basic authentication.',
-  password: 'For Basic authentication.',
+/** Keys that mean the same wherever they stand. */
+export const ANYWHERE = {
+  get_secret: 'The key of a secret, which is read each time it is needed.',
+  concat: 'Text and secrets, joined.',
 };
-const token = 'A bearer token, in place of username and password.';
 
-export const NODE_NOTES: Notes = {
-  anywhere: {
-    keys: {
-      get_secret: 'The key of a secret, which is read each time it is needed.',
-      concat: 'Text and secrets, joined.',
-    },
-  },
+const NODE_NOTES: Notes = {
   document: {
     keys: {
       deployment: "The deployment's name.",
@@ -37,8 +32,7 @@ export const NODE_NOTES: Notes = {
       retries: 'How often a failed driver call is tried again.',
       retry_interval: 'The wait before the first retry. It doubles after each, up to a minute.',
       hosts: "An agent's host name to instance, or a list of host patterns whose every match is an instance.",
-      jmx: "Polls each instance's JMX attributes through Jolokia.",
-      scrape: "Polls each instance's own metrics, in Prometheus's format.",
+      ...Object.fromEntries(INSTANCE_SOURCES.map(({ key, description }) => [key, description])),
       queries: 'By name, node-level metrics that a PromQL or InfluxQL query gives.',
     },
   },
@@ -47,39 +41,6 @@ export const NODE_NOTES: Notes = {
       initial: 'The count to install with. Default: min, or 1.',
       min: 'The lowest count. Default: 1. 0 needs a policy on a node-level metric, or a schedule.',
       max: 'The highest count. Default: initial.',
-    },
-  },
-  jmx: {
-    keys: {
-      url: "Jolokia's address. {name} stands for that property of the instance, here and in ObjectNames.",
-      ...polling,
-      metrics: 'By metric name, [ObjectName, attribute], or [ObjectName, attribute, key] for a composite value.',
-    },
-  },
-  scrape: {
-    keys: {
-      url: 'Where an instance serves its metrics. {name} stands for that property of the instance.',
-      ...polling,
-      token,
-      metrics: 'The metrics to keep, each a name or { metric, where, as }. Names may hold *. Default: all.',
-    },
-  },
-  metrics: {
-    keys: {
-      metric: 'The name as it is scraped. It may hold *.',
-      where: 'Labels that a series must have. Values may hold *.',
-      as: 'The name to keep it under.',
-    },
-  },
-  queries: {
-    rule: { ...oneKeyOf('prometheus', 'influxdb'), dependencies: { influxdb: ['database'], database: ['influxdb'] } },
-    keys: {
-      prometheus: 'The address of a Prometheus, for PromQL.',
-      influxdb: 'The address of an InfluxDB, for InfluxQL.',
-      database: "InfluxDB's database.",
-      query: 'A query that gives one number. An empty result is no data.',
-      ...polling,
-      token,
     },
   },
   labels: {
@@ -98,3 +59,7 @@ export const NODE_NOTES: Notes = {
     },
   },
 };
+
+export function nodeNotes(): Notes {
+  return Object.assign({ queries: queryNotes() }, NODE_NOTES, ...INSTANCE_SOURCES.map(({ notes }) => notes));
+}

@@ -2,6 +2,7 @@ import type { NodeSpec } from '../model/deployment-spec.js';
 import { LIMITS } from '../model/limits.js';
 import type { Flaw, InstanceLife } from '../model/observation.js';
 import type { PollFault, PollOutcome } from '../model/poll-outcome.js';
+import { instanceSourcesOf, queriedMetrics } from '../model/source-spec.js';
 import { formatDuration } from '../util/duration.js';
 
 /** A poll is overdue after three intervals and this many seconds, which allow for its timeout. */
@@ -63,12 +64,12 @@ export class PollLedger {
   }
 
   /** Forgets the polls that no longer run. */
-  follow({ queries = {}, scrape, jmx }: NodeSpec, started: readonly string[]): void {
-    const intervals = [scrape, jmx].flatMap((source) => source?.interval ?? []);
+  follow(node: NodeSpec, started: readonly string[]): void {
+    const intervals = instanceSourcesOf(node).map(({ spec }) => spec.interval);
     const kept = new Set(intervals.length < this.instancePolls ? [] : started);
     this.instancePolls = intervals.length;
     this.slowestInterval = Math.max(0, ...intervals);
-    this.queries = new Map(Object.entries(queries).map(([metric, { interval }]) => [metric, interval]));
+    this.queries = new Map([...queriedMetrics(node)].map(([metric, { interval }]) => [metric, interval]));
     for (const instance of this.records.keys())
       if (instance !== undefined && !kept.has(instance)) this.records.delete(instance);
     const own = this.records.get(undefined)?.filter(({ metrics }) => metrics?.some((name) => this.queries.has(name)));

@@ -126,6 +126,8 @@ const SETTINGS = {
   roles_file: file,
   token_generator: moduleSchema.optional(),
   authorizer: moduleSchema.optional(),
+  /** Files or packages that export drivers and sources. */
+  plugins: listOf(z.string().min(1)),
   /** For every deployment. A variable gives one address, which gets every kind of event. */
   notifications: z
     .preprocess((value) => (typeof value === 'string' ? [{ url: value }] : value), notificationsSchema)
@@ -149,8 +151,8 @@ const SETTINGS = {
 const configSchema = mapping(SETTINGS);
 
 export type Settings = z.input<typeof configSchema>;
-/** Providers' and modules' paths are relative to `config_dir`. */
-export type Config = z.output<typeof configSchema> & { config_dir: string };
+/** Providers' and modules' paths are relative to `config_dir`, and those of plug-ins to `plugins_dir`. */
+export type Config = z.output<typeof configSchema> & { config_dir: string; plugins_dir: string };
 
 /** A flag wins over a `TIDEMARK_` variable, and that over the file. An error names whichever gave the value. */
 export function loadConfig(flags: Record<string, unknown>, env: NodeJS.ProcessEnv = {}, path?: string): Config {
@@ -187,10 +189,12 @@ export function loadConfig(flags: Record<string, unknown>, env: NodeJS.ProcessEn
     ]);
   }
   const { data_dir, userstore_file } = config;
+  const config_dir = resolve(dirname(path ?? '.'));
   return {
     ...config,
     data_dir: resolve(data_dir),
     userstore_file: userstore_file && resolve(userstore_file),
-    config_dir: resolve(dirname(path ?? '.')),
+    config_dir,
+    plugins_dir: flags.plugins || env.TIDEMARK_PLUGINS ? resolve() : config_dir,
   };
 }

@@ -1,5 +1,6 @@
 import { collectDefaultMetrics } from 'prom-client';
 import type { BaseServices, Security, ServiceStatus } from '../api/route.js';
+import { loadPlugins } from '../plugins/load.js';
 import type { Store } from '../store/store.js';
 import { createLog } from '../telemetry/log.js';
 import { Metrics } from '../telemetry/metrics.js';
@@ -21,6 +22,7 @@ export async function startProcess<T>(
   clock: Clock = systemClock,
   assemble: (runtime: Runtime, shutdown: Shutdown) => Promise<T>,
 ): Promise<T & Stoppable> {
+  await loadPlugins(config.plugins, config.plugins_dir);
   const runtime = { clock, log: createLog(config.log_level), metrics: new Metrics() };
   collectDefaultMetrics({ register: runtime.metrics.registry });
   const shutdown = new Shutdown(runtime.log);

@@ -5,6 +5,7 @@ import { type NodeState, withCount } from '../model/node-state.js';
 import { chooseForRemoval, freeOrdinals, instanceName } from '../model/records.js';
 import type { Rule } from '../model/rule.js';
 import { isOnlyDryRun, type RuleSet, ruleSetsOf } from '../model/rule-set.js';
+import { queriedMetrics } from '../model/source-spec.js';
 import { Forecasts } from '../policy/adaptive/forecasts.js';
 import { decide, INITIAL_STATE, type Verdict } from '../policy/decide.js';
 import { type NodeShape, NodeWindows } from '../series/node-windows.js';
@@ -134,7 +135,7 @@ export class SimulatedNode {
   private shape(): NodeShape {
     this.serving = this.instances.filter(({ state }) => state === 'started').map(({ instance }) => instance);
     const instances = setsCount(this.spec.driver) ? undefined : this.instances;
-    const queried = Object.keys(this.spec.queries ?? {});
+    const queried = [...queriedMetrics(this.spec).keys()];
     return { name: this.name, warmup: this.spec.warmup, state: this.state, instances, queried };
   }
 }

@@ -14,12 +14,16 @@ export interface Poll {
   node: NodeRef;
   /** Names the poll within its node, in messages too. */
   label: string;
-  source: 'jmx' | 'scrape' | 'query' | 'target';
+  /** `query`, `target`, or the key of a source that polls instances. */
+  source: string;
   interval: number;
   /** Stands for what the poll asks, and of whom. Where this or the interval changes, the poll begins anew. */
   settings?: string;
-  /** `signal` aborts once the poll is removed or edited, or the server stops. */
-  run(signal: AbortSignal): Promise<void>;
+  /**
+   * @param signal Aborts once the poll is removed or edited, or the server stops.
+   * @param identity The same object at each run, until the poll begins anew.
+   */
+  run(signal: AbortSignal, identity?: object): Promise<void>;
 }
 
 /** Makes some of a deployment's polls. One that throws takes no other's polls with it. */
@@ -41,7 +45,7 @@ interface Polled {
 }
 
 const ROUND_SECONDS = 0.25;
-/** A scrape that takes a quarter of a second holds 850 slots at 3,400 a second. */
+/** A poll that takes a quarter of a second holds 850 slots at 3,400 a second. */
 const INSTANCE_SLOTS = 1024;
 const NODE_SLOTS = 256;
 /** Of each pool, before the event loop goes round. */
@@ -233,7 +237,7 @@ export class Poller {
     schedule.dueAt = Math.max(schedule.dueAt + poll.interval, now + poll.interval / 2);
     schedule.running = new AbortController();
     try {
-      await poll.run(schedule.running.signal);
+      await poll.run(schedule.running.signal, schedule);
       if (!schedule.ended) health.failures.delete(poll.label);
     } catch (error) {
       if (schedule.ended) return;

@@ -1,12 +1,46 @@
-import type { Properties } from '../model/records.js';
+import type { StepRunner } from '../ingest/formats/steps.js';
+import type { Intake } from '../ingest/intake.js';
+import type { InstanceRecord, Properties } from '../model/records.js';
 import { maskSecrets } from '../model/secret-text.js';
+import type { OutboundPolicy } from '../net/outbound.js';
 import { basicAuthorization, displayUrl } from '../net/request.js';
+import type { Clock } from '../util/clock.js';
 import { own, quote } from '../util/text.js';
 
 const LONGEST_TIMEOUT = 10;
 const PREVIEWED = 12;
-/** In the JSON that answers a query or a JMX request. */
+/** In the JSON that answers a poll. */
 export const MOST_ANSWER_VALUES = 200_000;
+
+interface PollContext {
+  /** Every connection goes through it. */
+  outbound: OutboundPolicy;
+  clock: Clock;
+  signal: AbortSignal;
+  /** Runs long work, such as reading a large answer, with other work between its steps. */
+  inTurns: StepRunner;
+}
+
+/** Says that the answer is partial. Call it before its samples are passed on. `metrics` are those that it concerns. */
+export type NotePartial = (cause: string, metrics?: readonly string[]) => void;
+
+export interface InstancePoll extends PollContext {
+  target: InstanceRecord;
+  intake: Intake;
+  notePartial: NotePartial;
+}
+
+export interface QueryPoll extends PollContext {
+  /** The same object at each poll of one query, until that is edited. A WeakMap can keep state by it. */
+  identity: object;
+}
+
+export interface QueryReading {
+  /** One for each of the query's metrics. Undefined is no data, as from an empty result, and never a failure. */
+  values: (number | undefined)[];
+  /** Why the answer may lack some of the data, if the server says that it may. */
+  partial?: string;
+}
 
 /** A poll has failed for a cause that says nothing of its target's health. */
 export class SetupError extends Error {}
@@ -31,7 +65,7 @@ export function fill(template: string, properties: Properties): string {
   });
 }
 
-interface Credentials {
+export interface Credentials {
   username?: string;
   password?: string;
   token?: string;

@@ -1,35 +1,36 @@
 import type { Intake } from '../ingest/intake.js';
+import { sourcePart } from '../model/authorship.js';
 import type { PollFault, PollOutcome } from '../model/poll-outcome.js';
 import type { NodeRecord } from '../model/records.js';
-import { type Revealed, withSecrets } from '../model/secret-text.js';
+import { withSecrets } from '../model/secret-text.js';
+import type { SourceUse } from '../model/source-spec.js';
 import type { OutboundPolicy } from '../net/outbound.js';
 import type { Secrets } from '../store/secrets.js';
+import type { Clock } from '../util/clock.js';
 import { messageOf, TidemarkError } from '../util/errors.js';
-import { SetupError } from './polling.js';
+import { type NotePartial, SetupError } from './polling.js';
 
-export interface Reach {
+export interface PollServices {
+  intake: Intake;
   outbound: OutboundPolicy;
   secrets: Secrets;
+  clock: Clock;
 }
 
-/** Says that the answer is partial. Call it before its samples are passed on. `metrics` are those that it concerns. */
-export type NotePartial = (cause: string, metrics?: readonly string[]) => void;
-
-interface ReportedPoll<Spec> extends Pick<PollOutcome, 'poll' | 'instance' | 'metrics'> {
+interface ReportedPoll extends Pick<PollOutcome, 'poll' | 'instance' | 'metrics'> {
   record: NodeRecord;
-  spec: Spec;
+  use: SourceUse;
 }
 
 /**
- * Runs a poll with its secrets read, and tells the policies how it ended. It throws whatever `status` should show: a
- * failure, the cause of a partial answer, or the warning that `read` returns of an answer that is whole.
+ * Runs a poll with its author's rights and its secrets read, and tells the policies how it ended. It throws whatever
+ * `status` should show: a failure, the cause of a partial answer, or the warning that `read` returns.
  */
-export async function runReported<Spec>(
-  { record, spec, ...named }: ReportedPoll<Spec>,
-  intake: Intake,
-  secrets: Secrets,
+export async function runReported(
+  { record, use, ...named }: ReportedPoll,
+  { intake, secrets }: PollServices,
   signal: AbortSignal,
-  read: (revealed: Revealed<Spec>, notePartial: NotePartial) => Promise<string | undefined>,
+  read: (revealed: SourceUse['spec'], notePartial: NotePartial) => Promise<string | undefined>,
 ): Promise<void> {
   const { tenant, deployment, node } = record;
   const note = (fault: PollFault | undefined, metrics = named.metrics): void => {
@@ -39,7 +40,9 @@ export async function runReported<Spec>(
   let partial: string | undefined;
   let warning: string | undefined;
   try {
-    await withSecrets(spec, secrets.readerFor(record), async (revealed, mask) => {
+    if (use.source?.power(use.spec))
+      await secrets.judge.demandCode({ tenant, deployment, part: sourcePart(use).id }, `the ${use.source.key} source`);
+    await withSecrets(use.spec, secrets.readerFor(record), async (revealed, mask) => {
       hasSecrets = true;
       const said = await read(revealed, (cause, metrics) => {
         if (partial !== undefined) return;

@@ -1,4 +1,5 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { INSTANCE_SOURCES } from '../model/source-spec.js';
 
 const SHORT_BUCKETS = [0.001, 0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 10];
 
@@ -56,7 +57,8 @@ export class Metrics {
     // A counter that first appears at 1 hides that first increase from rate().
     for (const outcome of ['accepted', 'rejected', 'unmatched']) this.samples.inc({ outcome }, 0);
     for (const outcome of ['delivered', 'retried', 'failed']) this.notifications.inc({ outcome }, 0);
-    for (const source of ['jmx', 'scrape', 'query', 'target']) this.latePolls.inc({ source }, 0);
+    for (const source of [...INSTANCE_SOURCES.map(({ key }) => key), 'query', 'target'])
+      this.latePolls.inc({ source }, 0);
     for (const direction of ['out', 'in']) this.actions.inc({ direction }, 0);
     for (const cause of ['window_full', 'history', 'undelivered']) this.dropped.inc({ cause }, 0);
     for (const workflow of ['install', 'scale', 'uninstall']) {

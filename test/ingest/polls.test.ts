@@ -1,7 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { OutboundPolicy } from '../../src/net/outbound.js';
-import { jmxPolls } from '../../src/sources/jmx/jmx-poller.js';
-import { queryPolls, scrapePolls } from '../../src/sources/source-pollers.js';
+import { instancePolls, queryPolls } from '../../src/sources/source-polls.js';
 import { serveText } from '../support/agents.js';
 import { fileIn, needs } from '../support/basics.js';
 import { shop } from '../support/documents.js';
@@ -22,8 +21,8 @@ async function polling(sourceAt) {
   const { intake, topology, clock, samples } = opened;
   const outcomes = [];
   intake.onPoll = (outcome) => outcomes.push(outcome) && samples.push({ value: outcome.fault?.quality ?? 'whole' });
-  const reach = { outbound: new OutboundPolicy(), secrets };
-  const [first] = [jmxPolls, scrapePolls, queryPolls].flatMap((polls) => [...polls(topology, intake, reach, clock)]);
+  const services = { intake, outbound: new OutboundPolicy(), secrets, clock };
+  const [first] = [instancePolls, queryPolls].flatMap((polls) => [...polls(topology, services)]);
   const poll = async (given, signal = new AbortController().signal) => {
     answer = given;
     const shown = await first.run(signal).catch(({ message }) => message);

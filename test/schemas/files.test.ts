@@ -92,6 +92,8 @@ test('every example in policies/, examples/ and the manual passes', () => {
   const read = (file) => readFileSync(join(ROOT, file), 'utf8');
   const files = ['policies', 'examples']
     .flatMap((folder) => filesIn(folder, /\.yaml$/))
+    // This one needs its plug-in, and has a test of its own.
+    .filter((file) => !file.includes('beanstalkd'))
     // Kubernetes' manifests hold several YAML documents.
     .flatMap((file) =>
       read(file)

@@ -1,5 +1,4 @@
 import { LIMITS } from '../../model/limits.js';
-import type { ScrapeSpec } from '../../model/source-spec.js';
 import { matchesWildcards, quote } from '../../util/text.js';
 import { parseDecimal } from '../../util/time.js';
 import type { Place } from '../matching/deployment-names.js';
@@ -8,6 +7,8 @@ import { LINE_TOO_LONG, nextSeparator } from './lines.js';
 import type { Parser, ReportSink } from './reported.js';
 import { prometheusName, TOO_MANY_LABELS } from './series-names.js';
 import type { Steps } from './steps.js';
+
+type Selection = string | { metric: string; where: Record<string, string>; as?: string };
 
 interface Line {
   metric: string;
@@ -101,7 +102,7 @@ function* readPage(bytes: Buffer, sink: ReportSink, { place, wanted, found }: Se
  * Prometheus's text format and OpenMetrics, as one instance's answer to a scrape. Every sample is timed "now".
  * @param found Takes the position of each selection that some line has matched.
  */
-export function expositionParser(place: Place, selections: ScrapeSpec['metrics'], found: Set<number>): Parser {
+export function expositionParser(place: Place, selections: Selection[] | undefined, found: Set<number>): Parser {
   const wanted = (selections ?? ['*']).map((selection) => {
     const { metric, where, as } =
       typeof selection === 'string' ? { metric: selection, where: {}, as: undefined } : selection;

@@ -42,7 +42,7 @@ export interface ReportSink {
   isFull?(): boolean;
 }
 
-/** It yields wherever other work may have a turn, and keeps little in memory from one turn to the next. */
+/** @internal It yields wherever other work may have a turn, and keeps little in memory from one turn to the next. */
 export type Parser<Input = Buffer> = (input: Input, sink: ReportSink) => Steps;
 
 /** For samples that are already read. Text stands for a bad one, and says why. */

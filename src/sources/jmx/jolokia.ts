@@ -2,14 +2,23 @@ import { readJson } from '../../ingest/formats/json-steps.js';
 import { atOnce, PIECE_BYTES, type StepRunner, type Steps } from '../../ingest/formats/steps.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Properties } from '../../model/records.js';
-import type { JmxSpec } from '../../model/source-spec.js';
 import type { OutboundPolicy } from '../../net/outbound.js';
 import { displayUrl } from '../../net/request.js';
 import { TidemarkError } from '../../util/errors.js';
 import { member } from '../../util/json.js';
-import { quote, truncate } from '../../util/text.js';
+import { listNames, quote, truncate } from '../../util/text.js';
 import { parseDecimal } from '../../util/time.js';
-import { authorization, badStatus, fill, MOST_ANSWER_VALUES, pollTimeout, preview } from '../polling.js';
+import {
+  authorization,
+  badStatus,
+  fill,
+  type InstancePoll,
+  MOST_ANSWER_VALUES,
+  pollTimeout,
+  preview,
+  SetupError,
+} from '../polling.js';
+import type { JmxSpec } from './definition.js';
 
 interface JmxReading {
   values: [metric: string, value: number][];
@@ -94,4 +103,26 @@ export async function readJmx(
   });
   if (status !== 200) throw badStatus(url, status);
   return run(readAnswers(bytes, metrics, url));
+}
+
+export async function poll(
+  spec: JmxSpec,
+  { target, intake, outbound, clock, signal, inTurns, notePartial }: InstancePoll,
+): Promise<undefined> {
+  const { tenant, deployment, node, instance, properties } = target;
+  const { values, failures } = await readJmx(spec, { instance, ...properties }, outbound, signal, inTurns);
+  if (failures.length > 0) {
+    const cause = listNames(failures.map((failure) => failure.join(': ')));
+    if (values.length === 0) throw new Error(cause);
+    // Each metric has an answer of its own, so the others are whole.
+    notePartial(
+      cause,
+      failures.map(([metric]) => metric),
+    );
+  }
+  const time = clock.now();
+  const refusal = await intake.accept(
+    values.map(([metric, value]) => ({ tenant, deployment, node, instance, metric, time, value })),
+  );
+  if (refusal) throw new SetupError(refusal);
 }

@@ -1,0 +1,89 @@
+import * as z from 'zod';
+import type { QuerySource } from '../sources/definition.js';
+import { type BuiltInSources, SOURCES } from '../sources/list.js';
+import { own } from '../util/text.js';
+import { type Notes, oneKeyOf } from './notes.js';
+import { mapping } from './schema-parts.js';
+
+/* One entry of a node's `queries`. It is one mapping of every source's keys, and its source is told by its key. */
+
+type Shape = Extract<BuiltInSources[keyof BuiltInSources], { scope: 'node' }>['shape'];
+type Joined<Union> = (Union extends unknown ? (each: Union) => void : never) extends (all: infer All) => void
+  ? All
+  : never;
+type Keys = z.ZodObject<Joined<Shape> & Shape>;
+
+/** A plug-in's keys are not known to the compiler. */
+export type QuerySpec = Partial<z.output<Keys>> & { interval: number; [key: string]: unknown };
+export type QueryInput = Partial<z.input<Keys>> & Record<string, unknown>;
+
+function querySources(): QuerySource[] {
+  return SOURCES.filter((source) => source.scope === 'node');
+}
+
+/** Undefined for a stored query whose plug-in is not loaded. */
+export function sourceOf(query: QuerySpec): QuerySource | undefined {
+  return querySources().find(({ key }) => own(query, key) !== undefined);
+}
+
+/** Each key with the sources that take it. Those that are most their own come first. */
+function takersByKey(): [string, QuerySource[]][] {
+  const sources = querySources();
+  return [...new Set(sources.flatMap(({ shape }) => Object.keys(shape)))]
+    .map((key): [string, QuerySource[]] => [key, sources.filter(({ shape }) => Object.hasOwn(shape, key))])
+    .sort(([, some], [, others]) => some.length - others.length);
+}
+
+function requiredBy({ key, shape }: QuerySource): string[] {
+  return Object.keys(shape).filter((each) => each !== key && !z.safeParse(shape[each] as z.ZodType, undefined).success);
+}
+
+/** What can be said of a key before the source is known. */
+function sharedSchema(key: string, takers: QuerySource[]): z.ZodType {
+  const [schema = z.unknown(), other] = new Set(takers.map(({ shape }) => shape[key] as z.ZodType));
+  if (other) return z.unknown().optional();
+  if (takers.length === querySources().length) return schema;
+  return z.optional(schema instanceof z.ZodDefault ? schema.unwrap() : schema);
+}
+
+export function querySchema(): z.ZodType<QuerySpec, QueryInput> {
+  const [sources, takers] = [querySources(), takersByKey()];
+  const schemas = new Map(sources.map((source) => [source, z.object(source.shape)]));
+  const schema = mapping(Object.fromEntries(takers.map(([key, some]) => [key, sharedSchema(key, some)])))
+    .superRefine((query, context) => {
+      const [source, other] = sources.filter(({ key }) => query[key] !== undefined);
+      if (!source || other)
+        return context.addIssue(`needs the address of either ${sources.map(({ key }) => key).join(' or ')}`);
+      for (const key of requiredBy(source))
+        if (query[key] === undefined) context.addIssue(`${source.key} needs a ${key}`);
+      for (const [key, some] of takers)
+        if (query[key] !== undefined && !some.includes(source))
+          context.addIssue(`only ${some.map((each) => each.key).join(' or ')} takes a ${key}`);
+    })
+    .transform((query, context) => {
+      // The source's own schema fills in its defaults. Its issues are passed on raw, to be worded like all others.
+      const source = sourceOf(query as QuerySpec) as QuerySource;
+      const exact = schemas.get(source) as z.ZodType;
+      const { value, issues } = exact._zod.run({ value: query, issues: [] }, {}) as z.core.ParsePayload;
+      context.issues.push(...issues);
+      if (issues.length === 0) source.check?.(value as QuerySpec, context);
+      return value;
+    });
+  return schema as z.ZodType as z.ZodType<QuerySpec, QueryInput>;
+}
+
+export function queryNotes(): Notes[string] {
+  const sources = querySources();
+  const keys: Record<string, string> = {};
+  const dependencies: Record<string, string[]> = {};
+  for (const [key, takers] of takersByKey()) {
+    const notes = takers.map((source) => source.notes[key] ?? '');
+    keys[key] =
+      new Set(notes).size > 1 ? takers.map((each, at) => `${each.key}: ${notes[at]}`).join(' ') : `${notes[0]}`;
+    const [first] = takers as [QuerySource];
+    const required = requiredBy(first).filter((each) => !sources.every(({ shape }) => Object.hasOwn(shape, each)));
+    const needs = key === first.key ? required : takers.length === 1 ? [first.key] : [];
+    if (needs.length > 0) dependencies[key] = needs;
+  }
+  return { rule: { ...oneKeyOf(...sources.map(({ key }) => key)), dependencies }, keys };
+}

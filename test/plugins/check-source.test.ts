@@ -1,0 +1,41 @@
+import { connect } from 'node:net';
+import { expect, test } from 'vitest';
+import { checkSource } from '../../src/plugins/check-source.js';
+import { defineSource } from '../../src/plugins/source.js';
+import { serveText } from '../support/agents.js';
+
+const good = {
+  name: 'gauge',
+  settings: { gauge: { type: 'url', description: 'Its address.' } },
+  permission: 'deploy',
+  addresses: ({ gauge }) => [gauge],
+  read: async ({ gauge }, { request }) => Number((await request({ url: gauge })).text),
+};
+
+async function check(changes) {
+  const trial = { address: await serveText(() => '7'), query: (at) => ({ gauge: `http://${at}` }), expected: 7 };
+  return checkSource(defineSource({ ...good, ...changes }), trial);
+}
+
+/** Reads properly, but only after a connection of its own, which it leaves to the server to close. */
+const connecting = (settings, context) =>
+  new Promise((resolve, reject) =>
+    connect(new URL(settings.gauge).port, '127.0.0.1', resolve).on('error', reject).resume(),
+  ).then(() => good.read(settings, context));
+
+test('a sound source passes', () => expect(check({})).resolves.toBeUndefined());
+
+test.each([
+  [{ read: () => 8 }, 'must give 7, but gave 8'],
+  [{ read: () => undefined }, 'must give a finite number or null'],
+  [{ read: () => '7' }, 'gave "7"'],
+  [{ read: (...given) => good.read(...given).catch(() => 0) }, 'must fail when the server hangs up, but gave 0'],
+  [{ read: (...given) => good.read(...given).catch(() => null) }, 'but gave null'],
+  [{ read: connecting, addresses: () => [] }, 'that the outbound policy refuses'],
+  [{ read: connecting }, 'close its connection'],
+  [{ addresses: () => ['localhost:80'] }, 'must be a URL with a host'],
+  [{ permission: undefined }, 'permission must be'],
+  [{ name: 'other' }, 'name must be the key'],
+  [{ read: undefined }, 'read must be a function'],
+  [{ settings: { gauge: { type: 'url' } } }, 'settings.gauge.description'],
+])('a faulty one is told why: %# %s', (changes, message) => expect(check(changes)).rejects.toThrow(message));

@@ -1,0 +1,63 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { checkReads } from '../../src/plugins/check-source.js';
+import { SOURCES } from '../../src/sources/list.js';
+import { instancePolls, queryPolls } from '../../src/sources/source-polls.js';
+import { serveText } from '../support/agents.js';
+import { ROOT } from '../support/basics.js';
+import { openIntake } from '../support/intake.js';
+
+const SOURCE = join(ROOT, 'src');
+const FOLDERS = readdirSync(join(SOURCE, 'sources')).filter((name) => !name.endsWith('.ts'));
+
+/** These speak of the same products as something else than a polled source. */
+const OTHER_USES = {
+  jmx: /^cloudify\/recipe\//, // It writes a document, as a user does.
+  influxdb: /^history\//, // Where history is kept.
+  prometheus: /^(simulate\/traces\/|api\/routes\/exporters\.ts)/, // Traces and remote write.
+};
+
+test('each folder is one source of the list', () => {
+  expect(
+    SOURCES.slice(0, FOLDERS.length)
+      .map(({ key }) => key)
+      .sort(),
+  ).toEqual(FOLDERS.sort());
+});
+
+test.each(FOLDERS)('no code outside its folder names %s, bar the list', (key) => {
+  const naming = readdirSync(SOURCE, { recursive: true, encoding: 'utf8' })
+    .filter((file) => /\.tsx?$/.test(file) && !file.startsWith(`sources/${key}/`) && !OTHER_USES[key]?.test(file))
+    .filter((file) => {
+      const code = readFileSync(join(SOURCE, file), 'utf8').replace(/\/\*.*?\*\/|(?<!:)\/\/[^\n]*/gs, '');
+      return new RegExp(`\\b${key}\\b`).test(code);
+    });
+  expect(naming).toEqual(['sources/list.ts']);
+});
+
+const EXAMPLES = {
+  jmx: [(url) => ({ jmx: { url, metrics: { cpu: ['a:b=c', 'n'] } } }), [200, [{ status: 200, value: 7 }]]],
+  scrape: [(url) => ({ scrape: { url } }), 'cpu 7\n'],
+  prometheus: [
+    (prometheus) => ({ queries: { cpu: { prometheus, query: 'cpu' } } }),
+    { data: { resultType: 'scalar', result: [0, '7'] } },
+  ],
+  influxdb: [
+    (influxdb) => ({ queries: { cpu: { influxdb, database: 'd', query: 'SELECT last(n) FROM q' } } }),
+    { results: [{ series: [{ columns: ['time', 'last'], values: [[0, 7]] }] }] },
+  ],
+};
+
+test.each(FOLDERS)('%s passes the checks that plug-ins are held to', async (key) => {
+  const [nodeAt, answer] = EXAMPLES[key];
+  const read = async (address, outbound, signal) => {
+    const { intake, topology, clock, samples } = openIntake({ node: nodeAt(`http://${address}`) });
+    const services = { intake, outbound, clock, secrets: { readerFor: () => ({}) } };
+    const [poll] = [instancePolls, queryPolls].flatMap((polls) => [...polls(topology, services)]);
+    await poll.run(signal);
+    return samples[0]?.value ?? null;
+  };
+  const address = await serveText(() => answer);
+  await expect(checkReads(read, { address, expected: 7 })).resolves.toBeUndefined();
+});
