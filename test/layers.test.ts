@@ -62,9 +62,7 @@ test('imports point one way, toward the model', () => {
   expect(imports.get('policy/decide.ts')).toContain('model/rule-set.ts');
   expect([...imports.keys()].filter((file) => layerOf(file) < 0)).toEqual([]);
   const upward = [...imports].flatMap(([file, targets]) =>
-    targets
-      .filter((target) => layerOf(target) > layerOf(file) && !/^cloudify|any-file/.test(target))
-      .map((target) => `${file} -> ${target}`),
+    targets.filter((target) => layerOf(target) > layerOf(file)).map((target) => `${file} -> ${target}`),
   );
   expect(upward).toEqual([]);
 });
@@ -93,9 +91,23 @@ test('the console bundles nothing of the server but the model', () => {
 
 test('the policy has no clock, I/O or logger', () => {
   for (const [file, targets] of [...imports].filter(([name]) => name.startsWith('policy/'))) {
-    expect(
-      targets.filter((target) => !/^(policy|model|util|cloudify)\//.test(target) || target === 'util/clock.ts'),
-    ).toEqual([]);
+    expect(targets.filter((target) => !/^(policy|model|util)\//.test(target) || target === 'util/clock.ts')).toEqual(
+      [],
+    );
     expect(readFileSync(join(SOURCE, file), 'utf8')).not.toMatch(/node:|Date\.now|console\.|Math\.random/);
   }
+});
+
+test('only the edges import Cloudify, or its types', () => {
+  const importers = readdirSync(SOURCE, { recursive: true, encoding: 'utf8' }).filter(
+    (file) => /\.tsx?$/.test(file) && /'\.[./]*\/cloudify\//.test(readFileSync(join(SOURCE, file), 'utf8')),
+  );
+  expect(importers).toContain('server/routes.ts');
+  expect(importers.filter((file) => !/^(server\/|cli\/|index\.ts|readers\/thread\/main\.ts)/.test(file))).toEqual([]);
+});
+
+test('routes import nothing of the store', () => {
+  const routes = [...imports].filter(([file]) => /api\/routes[/.]/.test(file));
+  expect(routes.length).toBeGreaterThan(20);
+  expect(routes.filter(([, targets]) => targets.some((target) => target.startsWith('store/')))).toEqual([]);
 });

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { DRIVERS } from '../drivers/list.js';
+import { isImmutable } from '../model/blueprint-spec.js';
 import type { DeploymentSpec, NodeSpec } from '../model/deployment-spec.js';
 import { setsCount, statusKeyOf } from '../model/driver-spec.js';
 import { highestCount, inForce, NEW_TARGET, type NodeState, withNewTarget } from '../model/node-state.js';
@@ -213,7 +214,7 @@ export async function applyDocument(
   const update = async (change: DeploymentChange): Promise<Applied> => {
     await vet(change, { spec: document, baseDir: baseDir ?? change.deployment.baseDir });
     const before = change.deployment;
-    if (before.blueprint !== undefined)
+    if (isImmutable(before))
       throw new TidemarkError(
         'conflict_error',
         `deployment "${ref.deployment}" was made from blueprint "${before.blueprint}", so a document cannot update it; attach groups to it, or delete it first`,

@@ -1,3 +1,4 @@
+import { installsInPlace } from '../model/blueprint-spec.js';
 import { setsCount } from '../model/driver-spec.js';
 import { inForce, type NodeState } from '../model/node-state.js';
 import { countsToward, type ExecutionRecord, type NodeRecord, type ScaleParameters } from '../model/records.js';
@@ -74,7 +75,7 @@ export async function scaleByHand(
   if (from === undefined)
     throw new TidemarkError(
       'illegal_action_error',
-      `node "${nodeName}" is not installed; ${change.deployment.spec.blueprint ? 'run the install workflow' : 'apply its document to install it'}`,
+      `node "${nodeName}" is not installed; ${installsInPlace(change.deployment.spec) ? 'run the install workflow' : 'apply its document to install it'}`,
     );
   const to = target({ ...node.state, count: from });
   const pin = inForce(node.state.pin, change.now);

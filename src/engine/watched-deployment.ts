@@ -1,4 +1,5 @@
 import type { History } from '../history/history.js';
+import { declarationsOf } from '../model/blueprint-spec.js';
 import type { Explanation } from '../model/explanation.js';
 import { scaledBy } from '../model/group-spec.js';
 import type { PollOutcome } from '../model/poll-outcome.js';
@@ -149,7 +150,7 @@ export class WatchedDeployment {
       const explanation = explain(node, [...(holders.get(name) ?? []), ...states], time);
       if (name === first)
         explanation.warnings.push(
-          ...(deployment.spec.blueprint?.warnings ?? []).map(formatProblem),
+          ...declarationsOf(deployment.spec).warnings.map(formatProblem),
           ...[...policies.values()].flatMap(({ rule, selector }) =>
             selector.faults.map((fault) => `${rule.name}: ${fault}`),
           ),

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { isJsonObject } from '../util/json.js';
-import type { DeploymentSpec, NodeSpec } from './deployment-spec.js';
+import { declarationsOf, hasOneAuthor } from './blueprint-spec.js';
+import { type DeploymentSpec, type NodeSpec, templateOf } from './deployment-spec.js';
 import type { ReceiverSpec } from './notification-spec.js';
 import { codeIn, powerOf } from './running-code.js';
 import { secretKeysIn } from './secret-text.js';
@@ -68,11 +69,11 @@ export function kwargsPart(executionId: string): string {
  * @param nodes Default: the document's. The stored ones also hold those that it has dropped.
  */
 export function* partsOf(spec: DeploymentSpec, nodes: NodeSpec[] = Object.values(spec.nodes)): Generator<Part> {
-  const { blueprint, groups, notifications = [] } = spec;
-  const secrets = blueprint ? secretKeysIn([spec.nodes, groups, blueprint.outputs]) : [];
-  yield { id: WHOLE, secrets, code: blueprint !== undefined && codeIn(spec) !== undefined };
+  const { groups, notifications = [] } = spec;
+  const secrets = hasOneAuthor(spec) ? secretKeysIn([spec.nodes, groups, declarationsOf(spec).outputs]) : [];
+  yield { id: WHOLE, secrets, code: hasOneAuthor(spec) && codeIn(spec) !== undefined };
   for (const node of nodes) {
-    const parts = node.driver.type === 'blueprint' ? [pollsPart(node)] : [pollsPart(node), driverPart(node.driver)];
+    const parts = templateOf(node) ? [pollsPart(node)] : [pollsPart(node), driverPart(node.driver)];
     yield* parts.filter(({ id }) => id);
     for (const use of sourcesOf(node)) if (use.source?.power(use.spec)) yield sourcePart(use);
   }

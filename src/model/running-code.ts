@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { DRIVERS } from '../drivers/list.js';
 import { own } from '../util/text.js';
 import type { Implementation, Operations } from './blueprint-spec.js';
+import { declarationsOf } from './blueprint-spec.js';
 import type { DeploymentSpec, NodeSpec } from './deployment-spec.js';
 import { RUNS_COMMANDS } from './driver-parts.js';
 import { isMissing } from './driver-spec.js';
@@ -43,9 +44,8 @@ export function codeIn(spec: DeploymentSpec, before?: DeploymentSpec): string | 
         powerOf(each.driver) && !isDeepStrictEqual(asStored(each), asStored(before && own(before.nodes, name))),
     ) ?? [];
   const [workflow] =
-    Object.entries(spec.blueprint?.workflows ?? {}).find(
-      ([, { implementation }]) => implementation.kind === 'module',
-    ) ?? [];
+    Object.entries(declarationsOf(spec).workflows).find(([, { implementation }]) => implementation.kind === 'module') ??
+    [];
   if (nodeSpec) return `node "${node}" ${powerOf(nodeSpec.driver)}`;
   return workflow && `workflow "${workflow}" runs a module on the server`;
 }

@@ -1,3 +1,4 @@
+import { installsInPlace } from '../model/blueprint-spec.js';
 import { isLaidOut } from '../model/deployment-spec.js';
 import type { DeploymentRecord, NodeRecord } from '../model/records.js';
 import type { DeploymentChange } from '../store/change.js';
@@ -53,7 +54,7 @@ export async function perform(
   const names = assignments.map(({ node }) => node.node);
   const ignoreFailure = work.workflow === 'uninstall' && work.parameters.ignore_failure === true;
   // A blueprint's instances wait for each other, not for whole nodes, so its nodes stand or fall together.
-  if (deployment.spec.blueprint && (work.workflow === 'install' || work.workflow === 'uninstall')) {
+  if (installsInPlace(deployment.spec) && (work.workflow === 'install' || work.workflow === 'uninstall')) {
     const failure = await (work.workflow === 'install'
       ? installInPlace(run, names)
       : uninstallInPlace(run, names, ignoreFailure));
