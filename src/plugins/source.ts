@@ -53,6 +53,10 @@ export function toSource(plugin: SourcePlugin): QuerySource {
     values as ValuesOf<Settings>;
   const addressesOf = (spec: Record<string, unknown>): string[] => {
     const urls: unknown = plugin.addresses(valuesIn(spec));
+    if (urls instanceof Promise) {
+      urls.catch(() => undefined);
+      throw new Error(`addresses of the ${name} source must not be async`);
+    }
     if (Array.isArray(urls) && urls.every((url) => URL.canParse(url) && new URL(url).hostname)) return urls;
     throw new Error(`the address of the ${name} source must be a URL with a host, such as tcp://HOST:PORT`);
   };

@@ -34,6 +34,7 @@ test.each([
   [{ read: connecting, addresses: () => [] }, 'that the outbound policy refuses'],
   [{ read: connecting }, 'close its connection'],
   [{ addresses: () => ['localhost:80'] }, 'must be a URL with a host'],
+  [{ addresses: () => Promise.reject(new Error('late')) }, 'must not be async'],
   [{ permission: undefined }, 'permission must be'],
   [{ name: 'other' }, 'name must be the key'],
   [{ read: undefined }, 'read must be a function'],

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { historyOf, serveText } from '../support/agents.js';
 import { fileIn, ROOT, startTarget, tempDir, until } from '../support/basics.js';
-import { startServerProcess, tidemark } from '../support/cli.js';
+import { run, startServerProcess, tidemark } from '../support/cli.js';
 import { shop } from '../support/documents.js';
 import { addUser } from '../support/people.js';
 
@@ -126,4 +126,12 @@ test('the driver and the source that the manual shows scale a node', async () =>
   const queries = { cpu: { depth: `http://${await serveText(() => '90')}`, interval: 1 } };
   await server.apply(shop({ node: { driver: { type: 'pool', url: pool.url }, queries }, policy: { window: 1 } }));
   await until(() => pool.calls.some(({ body }) => String(body) === '3'), 'a scale-out');
+});
+
+test("an exception that is no plug-in's still ends the process", async () => {
+  const script = `import { contained } from ${JSON.stringify(join(ROOT, 'dist/util/contained.js'))};
+    await contained(1, undefined, () => void setTimeout(() => { throw new Error('theirs'); }));
+    setTimeout(() => { throw new Error('ours'); }, 20);`;
+  const { code, stderr } = await run(process.execPath, [fileIn(tempDir(), 'main.mjs', script)]);
+  expect([code, stderr]).toEqual([1, expect.stringMatching(/after its call had ended.*Error: ours/s)]);
 });
