@@ -1,4 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest';
+import { Strangers } from '../../src/ingest/matching/strangers.js';
 import { historyOf } from '../support/agents.js';
 import { until } from '../support/basics.js';
 import { ManualClock } from '../support/clock.js';
@@ -83,4 +84,14 @@ test('strangers that report to different replicas are unmatched on both', async 
     await until(async () => (await write(replica, 'web_9')).unmatched_lines[0].message.includes('does not have'));
   await until(async () => (await write(replicas[0], 'a')).unmatched + (await write(replicas[1], 'b')).unmatched === 2);
   expect(await warnings(replicas[0])).toMatch(/several senders/);
+});
+
+test('a stranger that comes back once after a long absence soon leaves the lone sender alone again', () => {
+  const strangers = new Strangers('web', 'queue');
+  for (let now = 0; now <= 900; now += 10) {
+    strangers.hear('broker', now);
+    if (now <= 20 || now === 800) strangers.hear('other', now);
+    if (now === 810) expect(strangers.objection('broker', now)).toBeDefined();
+  }
+  expect(strangers.objection('broker', 900)).toBeUndefined();
 });

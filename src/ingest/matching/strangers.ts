@@ -57,7 +57,9 @@ export class Strangers {
     if (!sender) return this.meet(host, now);
     const silence = now - sender.lastHeard;
     if (silence < ONE_REPORT) return false;
-    sender.interval = Math.min(FORGET_SECONDS, Math.max(silence, sender.interval / 2));
+    // One long absence is not its pace. Taken for that, it would stay a rival long after it had gone again.
+    const longest = sender.interval > 0 ? 2 * sender.interval : silence;
+    sender.interval = Math.min(FORGET_SECONDS, longest, Math.max(silence, sender.interval / 2));
     sender.lastHeard = now;
     return true;
   }
