@@ -33,13 +33,12 @@ export function shortageOf(
 export function outageOf(
   rules: RuleSet,
   { unready }: NodeState,
-  observations: readonly RuleObservation[],
   before: Shortage | undefined,
   now: number,
 ): Shortage | undefined {
   if (!unready?.length) return undefined;
   const since = before?.since ?? now;
-  return { places: unready.length, since, overdue: now - since >= patienceOf(rules, observations) };
+  return { places: unready.length, since, overdue: now - since >= patienceOf(rules, []) };
 }
 
 /**

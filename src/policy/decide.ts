@@ -140,7 +140,7 @@ export function decide(rules: RuleSet, observations: Observations, state: Policy
   });
   const schedules = rules.schedules.map((schedule) => statusOf(schedule, state.schedules, now));
   const reversals = noteReversals(state.reversals, node.lastChange, rules, now);
-  const outage = outageOf(rules, node, observations.rules, state.outage, now);
+  const outage = outageOf(rules, node, state.outage, now);
   const next = { changedAt: context.changedAt, assessments, schedules, shortage: context.shortage, outage, reversals };
 
   const reasons: Reason[] = hasPolicies(rules) ? [] : [{ code: 'no_policies' }];

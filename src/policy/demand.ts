@@ -44,11 +44,15 @@ export function adaptiveSizing({ capacity }: AdaptiveRole, { forecast, headroom 
 }
 
 /** The instances without a value that are not just settling, by what is known of them. */
-function sortSilent(absences: readonly Absence[]): Record<'stopped' | 'unheard' | 'awaited' | 'givenUp', number> {
-  const silent = { stopped: 0, unheard: 0, awaited: 0, givenUp: 0 };
+function sortSilent(
+  absences: readonly Absence[],
+): Record<'stopped' | 'back' | 'unheard' | 'awaited' | 'givenUp', number> {
+  const silent = { stopped: 0, back: 0, unheard: 0, awaited: 0, givenUp: 0 };
   for (const absence of absences) {
     if (absence.status === 'settling' || absence.countsAsZero) continue;
-    if (!isPending(absence)) silent[absence.cause === 'no_samples' ? 'unheard' : 'stopped']++;
+    // It reports again, and only its window is not ready.
+    if (absence.cause === 'gap' || absence.cause === 'filling') silent.back++;
+    else if (!isPending(absence)) silent[absence.cause === 'no_samples' ? 'unheard' : 'stopped']++;
     else if (absence.status === 'lost') silent.givenUp++;
     if (absence.standing === 'awaited') silent.awaited++;
   }
@@ -72,14 +76,16 @@ export function neededWithAbsences(
   { count, lastChange }: Pick<AssessmentContext, 'count' | 'lastChange'>,
 ): number {
   if (absences.length === 0) return needed(load, count);
-  const { stopped, unheard, awaited, givenUp } = sortSilent(absences);
+  const { stopped, back, unheard, awaited, givenUp } = sortSilent(absences);
   const base = needed(load, Math.max(0, count - stopped - unheard - givenUp));
-  const replaced = base + Math.min(stopped, base) + Math.min(unheard + givenUp, Math.max(0, base - reporting));
+  // A forecast's headroom is not replaced, or a short outage of the agents would double it.
+  const inUse = Math.min(base, instancesFor(load, each));
+  const replaced = base + Math.min(stopped, inUse) + Math.min(unheard + givenUp, Math.max(0, base - reporting));
   if (replaced >= count) return replaced;
 
   // Once those that report have room to spare, an order that never came is taken to carry nothing.
   const loadHasGone = lastChange?.direction === 'out' && load < reporting * each * (1 - tolerance);
-  const unseen = stopped + unheard + (loadHasGone ? 0 : awaited);
+  const unseen = stopped + back + unheard + (loadHasGone ? 0 : awaited);
   const likelyLoad = (load * (reporting + unseen)) / Math.max(1, reporting);
   const kept = unseen > 0 ? Math.max(base, instancesFor(likelyLoad, each)) : base;
   // A replacement stays while it is needed, or each restart would drop it and then order it again.

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { BootTimer } from '../../src/policy/adaptive/boot-timer.js';
 import { Forecaster } from '../../src/policy/adaptive/forecaster.js';
 import { newModel } from '../../src/policy/adaptive/model.js';
 import { runPolicies } from '../../src/simulate/closed-loop.js';
@@ -96,4 +97,10 @@ test('whatever the load and its gaps, the outlook is finite and the model surviv
   const full = new Forecaster(newModel('load'));
   for (let step = 0; step < 8 * DAY; step++) full.learn(wavy(step % DAY), ROLE, step * 15);
   expect(JSON.stringify(full.model).length).toBeLessThan(150_000);
+});
+
+test('a boot is not measured across a time when the target lists no instances', () => {
+  const timer = new BootTimer();
+  const sizes = [{ ordered: 1, serving: 1 }, { ordered: 2, serving: 1 }, undefined, { ordered: 2, serving: 2 }];
+  expect(sizes.flatMap((size, index) => timer.watch(size, 100 * index) ?? [])).toEqual([]);
 });

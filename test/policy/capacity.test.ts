@@ -156,3 +156,24 @@ test('a target on an average keeps its count while those that serve are over the
   rig.run(100, () => ({ _: 95 }));
   expect(counts(rig)).toEqual([]);
 });
+
+test('instances that report again are not replaced while their windows fill', () => {
+  const rig = new Rig(sized(3, TARGET), READY);
+  rig.run(20, () => pods(3, 60));
+  rig.run(100);
+  rig.run(1, () => pods(1, 60));
+  rig.run(30, () => pods(3, 60));
+  expect(counts(rig)).toEqual([]);
+});
+
+test('an adaptive policy learns no lull from a silent instance, and no surge from a fleet that is changing', () => {
+  const rig = new Rig(sized(4, ADAPTIVE, { ...COUNTED, instances: { min: 4, max: 4 } }));
+  rig.run(600, () => pods(4, 50));
+  rig.run(600, () => pods(3, 50));
+  expect(rig.says()).toMatch(/cpu is 150; the forecast is 200,/);
+  rig.run(60, () => pods(4, 50));
+  rig.state = { ...rig.state, lastChange: { at: rig.now, direction: 'out', cooldowns: {} } };
+  rig.run(12, () => pods(4, 500));
+  rig.run(60, () => pods(4, 50));
+  expect(rig.says()).toMatch(/cpu is 200; the forecast is 200,/);
+});

@@ -8,8 +8,14 @@ export class BootTimer {
   private ordered: number | undefined;
   private order: { count: number; at: number } | undefined;
 
-  /** Returns a boot time as one ends. */
-  watch({ ordered, serving }: FleetSize, now: number): number | undefined {
+  /** Returns a boot time as one ends. @param fleet Undefined while nobody can say which serve, and so when one ends. */
+  watch(fleet: FleetSize | undefined, now: number): number | undefined {
+    if (!fleet) {
+      this.ordered = undefined;
+      this.order = undefined;
+      return undefined;
+    }
+    const { ordered, serving } = fleet;
     const before = this.ordered;
     this.ordered = ordered;
     if (this.order && (ordered < this.order.count || now - this.order.at > LONGEST_BOOT)) this.order = undefined;

@@ -1,6 +1,7 @@
 import type { NodeState } from '../../model/node-state.js';
 import type { FleetSize, RuleObservation } from '../../model/observation.js';
 import type { Rule } from '../../model/rule.js';
+import { isPending } from '../absence.js';
 import { BootTimer } from './boot-timer.js';
 import { Forecaster } from './forecaster.js';
 import { type Model, newModel } from './model.js';
@@ -9,14 +10,32 @@ import { type Model, newModel } from './model.js';
 const LARGEST_LOAD = 1e30;
 /** The weight of the newest boot time. */
 const BOOT_WEIGHT = 0.3;
+/** For this long at most, a fleet that is changing is taken to have the load that it had before. */
+const LONGEST_CHANGE = 120;
 
 function sourceOf({ metric, statisticName, members }: Rule): string {
   return JSON.stringify([metric, statisticName, members]);
 }
 
+/** The sum of the values, and what it would be if each instance that lacks one carried as much as the others. */
+function loadOf({ instances }: RuleObservation): { load: number | undefined; withSilent: number } {
+  let load = 0;
+  let reporting = 0;
+  let silent = 0;
+  for (const observed of instances) {
+    if (observed.reading.kind === 'value') {
+      load += observed.reading.value;
+      reporting++;
+    } else if (!isPending(observed)) silent++;
+  }
+  return reporting === 0
+    ? { load: undefined, withSilent: 0 }
+    : { load, withSilent: load + (load * silent) / reporting };
+}
+
 /** The forecasters of one node's adaptive policies. */
 export class Forecasts {
-  private byPolicy = new Map<string, { rule: Rule; forecaster: Forecaster }>();
+  private byPolicy = new Map<string, { rule: Rule; forecaster: Forecaster; changingSince?: number }>();
   private readonly timer = new BootTimer();
 
   get isEmpty(): boolean {
@@ -51,24 +70,27 @@ export class Forecasts {
 
   /** @param fleet Undefined where the driver does not say which instances serve. */
   learn(observe: (rule: Rule) => RuleObservation, state: NodeState, fleet: FleetSize | undefined, now: number): void {
-    const took = fleet && this.timer.watch(fleet, now);
-    for (const { rule, forecaster } of this.byPolicy.values()) {
-      const { model } = forecaster;
+    const took = this.timer.watch(fleet, now);
+    for (const entry of this.byPolicy.values()) {
+      const { rule, forecaster } = entry;
+      const { model, lastLoad } = forecaster;
       if (took !== undefined) model.boot = Math.round(took + (1 - BOOT_WEIGHT) * ((model.boot ?? took) - took));
       if (rule.role.kind !== 'adaptive' || !forecaster.isDue(now)) continue;
-      const { scope, instances, flaws } = observe(rule);
-      let load: number | undefined;
-      let filling = now < (state.lastChange?.at ?? Number.NEGATIVE_INFINITY) + 2 * rule.window;
-      for (const { reading } of instances) {
-        if (reading.kind === 'value') load = (load ?? 0) + reading.value;
-        else if (reading.cause === 'filling') filling = true;
-      }
+      const observation = observe(rule);
+      const { scope, instances, flaws } = observation;
+      const { load, withSilent } = loadOf(observation);
       if (load === undefined || Math.abs(load) > LARGEST_LOAD) continue;
-      // Just after a change, part of the load is with instances that have no value, and its absence is no lull.
-      // Nor is an answer that came in part.
+      // While instances come or go, their windows describe fleets of different sizes, and the sum may be far off.
+      const resized = now < (state.lastChange?.at ?? Number.NEGATIVE_INFINITY) + 2 * rule.window;
+      const changing =
+        scope === 'instance' &&
+        (resized || instances.some(({ reading }) => reading.kind === 'none' && reading.cause === 'filling'));
+      entry.changingSince = changing ? (entry.changingSince ?? now) : undefined;
+      // Neither an answer that came in part nor an instance that is silent is a lull.
       const partial = flaws?.some(({ code }) => code === 'source_failing');
-      const least = partial || (scope === 'instance' && filling) ? (forecaster.lastLoad ?? 0) : 0;
-      forecaster.learn(Math.max(least, load), rule.role, now);
+      const least = partial || changing ? (lastLoad ?? 0) : Math.min(lastLoad ?? 0, withSilent);
+      const held = changing && now - (entry.changingSince ?? now) < LONGEST_CHANGE ? lastLoad : undefined;
+      forecaster.learn(held ?? Math.max(least, load), rule.role, now);
     }
   }
 
