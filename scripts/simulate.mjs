@@ -28,7 +28,7 @@ function summarize(outcomes) {
     console.log(`${title}: ${counts.join(', ') || 'none'}`);
   }
   const passed = outcomes.filter(({ failure }) => !failure);
-  const times = passed.map(({ settledIn }) => Math.round(settledIn)).sort((a, b) => a - b);
+  const times = passed.flatMap(({ settledIn }) => (settledIn ? Math.round(settledIn) : [])).sort((a, b) => a - b);
   const at = (share) => times[Math.round((times.length - 1) * share)];
   if (times.length > 0) console.log(`Settled in: median ${at(0.5)} s, 99% ${at(0.99)} s, longest ${at(1)} s`);
   const cpu = outcomes.reduce((sum, outcome) => sum + outcome.cpu, 0) / outcomes.length;

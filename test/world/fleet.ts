@@ -5,6 +5,8 @@ export class Fleet {
   /** The oldest first. */
   machines = [];
   serving = [];
+  /** The names of machines that were taken away by an operation which said that it had failed. */
+  readonly phantoms = new Set<string>();
   /** What a count driver's target has been told to have. */
   private desired = 0;
   private made = 0;

@@ -23,7 +23,7 @@ export class Judge {
   constructor(private readonly world) {}
 
   /** A change that Tidemark has made. `removed` are the machines that it took away. */
-  move({ from, to, removed, execution }) {
+  move({ from, to, removed, execution, doubt }) {
     const { world } = this;
     const { bounds, driver } = world.scenario;
     const { workflow, by } = execution;
@@ -37,7 +37,7 @@ export class Judge {
       const again = execution.changes > 0 && this.lastChange.execution === execution;
       world.check('doubled', !again, () => 'one execution has changed the count twice');
     }
-    if (workflow === 'scale' && by !== 'operator' && (lowers || to > from)) this.policyMove(from, to, execution);
+    if (workflow === 'scale' && by !== 'operator' && (lowers || to > from)) this.policyMove(from, to, execution, doubt);
     execution.start ??= { count: from, lastChange: this.lastChange };
     execution.changes++;
     if (workflow !== 'scale') return;
@@ -51,13 +51,13 @@ export class Judge {
 
   /** @param execution Undefined where someone else made the change. */
   noteChange(from: number, to: number, execution?) {
-    const { time, refusedAt } = this.world;
+    const { time } = this.world;
     this.lastChange = {
       at: time.now,
       from,
       to,
       execution,
-      answerLost: refusedAt === time.now,
+
       before: this.lastChange,
     };
     if (!execution) this.outsideChanges++;
@@ -98,8 +98,9 @@ export class Judge {
       (outside ? STATUS_INTERVAL : 0) +
       (pin && this.outsideChanges >= 3 ? RIVAL_WAIT : 0) +
       (pin || count < bounds.min ? 0 : Math.max(after_out, after_in));
-    if (now - Math.max(this.outOfPlaceSince, this.lastChange?.at ?? 0) > allowed)
-      world.check(property, false, () => `the count has been ${count} for ${allowed} s, and must be ${wanted}`);
+    if (now - Math.max(this.outOfPlaceSince, this.lastChange?.at ?? 0) <= allowed) return;
+    if (count < wanted && count + world.fleet.phantoms.size >= wanted) world.exemptOnce('phantoms');
+    else world.check(property, false, () => `the count has been ${count} for ${allowed} s, and must be ${wanted}`);
   }
 
   /** The largest fallback that is due, because the node's only source has given nothing for long enough. */
@@ -115,7 +116,7 @@ export class Judge {
     return Math.max(0, ...policies.filter(isDue).map(({ fallback }) => fallback.count));
   }
 
-  private policyMove(from: number, to: number, execution) {
+  private policyMove(from: number, to: number, execution, doubt?: number) {
     const { world } = this;
     const { now } = world.time;
     const direction = to > from ? 'out' : 'in';
@@ -132,11 +133,10 @@ export class Judge {
     const raced = !this.lastChange?.execution && now - this.lastChange?.at <= 2 * world.scenario.latency + 0.001;
     if (raced && world.scenario.driver !== 'kubernetes') return world.exempt('raced');
 
-    // With no answer and no way to read the count, only asking again for the old one can settle what the target has.
+    // With no answer and no way to read the count, only asking for the most that it may be settles it safely.
     const { lastChange } = this;
     const unanswered = !world.scenario.readable || world.fault('status_fails');
-    if (unanswered && lastChange?.answerLost && to > from && to === lastChange.from)
-      return world.exempt('unknown_outcome');
+    if (unanswered && to > from && to === doubt) return world.exempt('unknown_outcome');
 
     const unread = world.fault('status_fails')?.at < lastChange?.at + STATUS_INTERVAL && !lastChange.execution;
     if (unread && to > this.knownCount()) return world.exempt('unread_target');
@@ -144,7 +144,8 @@ export class Judge {
     const bounds = boundsAt(world.scenario, world.shownAt(execution.at));
     const within = direction === 'out' ? to <= bounds.max : to >= bounds.min;
     world.check('bounds', within, () => `the schedule allows ${bounds.min} to ${bounds.max}`);
-    if (execution.changes === 0 && from >= bounds.min) this.cooldown(execution, direction);
+    if (execution.changes === 0 && from >= bounds.min)
+      this.cooldown(execution, direction, unanswered && doubt !== undefined);
 
     const limitAt = direction === 'out' ? ceilingAt : floorAt;
     const limit = (excuses) => {
@@ -169,7 +170,8 @@ export class Judge {
     return change.from;
   }
 
-  private cooldown(execution, direction: string) {
+  /** @param doubted Whether Tidemark has had no word that the last change took place. */
+  private cooldown(execution, direction: string, doubted: boolean) {
     const { world, lastChange } = this;
     if (!lastChange) return;
     const { after_out, after_in } = world.scenario.cooldown;
@@ -177,6 +179,7 @@ export class Judge {
     const waited = Math.max(0, execution.at - lastChange.at);
     if (length === 0) return;
     if (waited < length - 1) {
+      if (doubted) return world.exempt('unknown_outcome');
       if (world.steppedUnseen(lastChange.at)) return world.exempt('unseen_step');
       const { before, execution: ours } = lastChange;
       const since = Math.max(world.unreadAt, before?.at + (ours ? 0 : Math.max(after_out, after_in)));

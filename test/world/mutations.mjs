@@ -58,7 +58,7 @@ export const MUTATIONS = [
     rule: 'What never came is dropped in one step',
     edits: [
       ['return Math.max(empty, shortage?.overdue ? shortage.places : 0);', 'return 0;'],
-      ['const kept = stopped + (', 'const kept = stopped + givenUp + ('],
+      ['Math.max(replaced, onOrder, kept)', 'Math.max(replaced, kept, base + absences.filter(isPending).length)'],
     ],
   },
   {

@@ -114,6 +114,8 @@ function drawPolicies(random: Random, { signal, bounds, driver }) {
   const [first] = policies;
   if (bounds.min > 0 && (first?.low || first?.in) && random.chance(0.25)) first.guarded = true;
   if (scheduled) policies.push(drawSchedule(random, bounds));
+  // Something must be able to wake a node at zero.
+  if (types.length === 0 && bounds.min === 0) policies[0].min ??= policies[0].max;
   if (driver === 'instances' && bounds.min > 0 && random.chance(0.4))
     policies.push({
       type: 'heal',

@@ -40,7 +40,8 @@ export class Settling {
   private readonly quota;
   private mostSteps = 0;
   /** Since when the count has been right. */
-  since: number | undefined;
+  private since: number | undefined;
+  private excused = false;
 
   constructor(private readonly world) {
     this.from = calmFrom(world.scenario);
@@ -55,9 +56,13 @@ export class Settling {
     return this.from + RECOVERY + lost + (this.mostSteps + 1) * roundOf(scenario);
   }
 
+  get isOver() {
+    return this.excused || this.since !== undefined;
+  }
+
   /** Seconds from the calm to the right count. */
   get took() {
-    return this.since - this.from;
+    return this.since && this.since - this.from;
   }
 
   step() {
@@ -76,6 +81,10 @@ export class Settling {
     }
     this.since = undefined;
     if (now <= this.deadline) return;
+    if (world.fleet.phantoms.size > 0) {
+      this.excused = true;
+      return world.exemptOnce('phantoms');
+    }
     const right = Array.from({ length: world.scenario.bounds.max + 1 }, (_, each) => each).filter((each) =>
       this.isRight(each),
     );

@@ -47,8 +47,11 @@ function podOf({ scenario: { epoch }, time }, machine) {
 
 function write(world, count: number, answer) {
   const refusal = world.fault('writes_fail');
+  const { doubt, fleet } = world;
+  const before = fleet.count;
   if (!refusal) world.act(() => world.fleet.resize(count));
   const failure = refusal ?? world.fault('answers_lost');
+  world.doubt = failure ? Math.max(doubt ?? before, count) : undefined;
   if (!failure) return answer();
   world.noteRefusal(`the target ${refusal ? 'refuses' : 'takes'} a count of ${count}, and answers ${failure.how}`);
   return failure.how === 'timeout' ? 'timeout' : { status: 503 };
@@ -66,8 +69,11 @@ export function instanceDriver(world, process) {
     await waitFor((wake) => process.after(world.scenario.latency, wake), context.signal);
     const what = `${name} of ${context.instance.instance}`;
     if (world.fault('writes_fail')) fail(`${what} is refused`);
+    const wasUp = find(context)?.up;
     world.act(() => apply(find(context), context));
-    if (world.fault('answers_lost')) fail(`${what} is done, and fails`);
+    if (!world.fault('answers_lost')) return void fleet.phantoms.delete(context.instance.instance);
+    if (wasUp && name !== 'create') fleet.phantoms.add(context.instance.instance);
+    fail(`${what} is done, and fails`);
   };
   const create = change('create', (machine, { instance, executionId }) => {
     if (machine) return machine.madeBy === executionId || world.judge.madeTwice(machine);

@@ -30,13 +30,15 @@ export class World {
   server;
   /** The target's resourceVersion. */
   version = 1;
-  /** When the target last failed a request to change, and when it last took one. */
+  /** When the target last failed a request to change, and when it last took one, from anyone. */
   refusedAt = -Infinity;
   actedAt = -Infinity;
   /** When an execution was last given cause to fail. */
   failedAt = -Infinity;
   /** When the target's count last could not be read, or nobody was there to read it. */
   unreadAt = -Infinity;
+  /** The most that the target may have, for all that a caller knows whose last writes failed. */
+  doubt: number | undefined;
   readonly tally = {};
   readonly timeline = [];
   failure;
@@ -119,7 +121,7 @@ export class World {
   /** Tidemark changes the fleet. All that it does at one moment is judged as one move. */
   act(change: () => void) {
     const { count, machines } = this.fleet;
-    this.before ??= { count, machines: [...machines] };
+    this.before ??= { count, machines: [...machines], doubt: this.doubt };
     change();
     this.actedAt = this.time.now;
     if (this.fleet.count !== count) this.version++;
@@ -148,6 +150,11 @@ export class World {
     this.note(`exempt: ${name}`);
   }
 
+  /** For what lasts, and is looked at each second. */
+  exemptOnce(name: string) {
+    if (!this.tally[`exempt ${name}`]) this.exempt(name);
+  }
+
   attempt(work: Promise<unknown>) {
     work.catch((error) => this.check('no_error', false, () => error.stack));
   }
@@ -171,7 +178,7 @@ export class World {
     this.conditions.step(second);
     this.settling.step();
     // A world that has not settled in its hour goes on until it has, or until its time is up.
-    if (second < HOUR || this.settling.since === undefined) return this.time.after(1, () => this.step(second + 1));
+    if (second < HOUR || !this.settling.isOver) return this.time.after(1, () => this.step(second + 1));
     this.check('settles', true);
     if (this.fault('quota')) this.check('settles_under_quota', true);
     this.time.stop();
@@ -183,7 +190,7 @@ export class World {
     if (before.count === fleet.count) return;
     this.note(`${execution.workflow} by ${execution.by}: ${before.count} to ${fleet.count}`);
     const removed = before.machines.filter((machine) => !fleet.machines.includes(machine));
-    this.judge.move({ from: before.count, to: fleet.count, removed, execution });
+    this.judge.move({ from: before.count, to: fleet.count, removed, execution, doubt: before.doubt });
   }
 
   private begin(fault) {
@@ -228,6 +235,7 @@ export class World {
     if (count === from) return;
     this.fleet.resize(count);
     this.version++;
+    this.actedAt = this.time.now;
     this.note(`someone else scales from ${from} to ${count}`);
     this.judge.noteChange(from, count);
   }
