@@ -9,10 +9,13 @@ chmodSync('dist/cli/main.js', 0o755);
 
 // The bundle holds copies of these, so it carries their licences.
 const licences = ['preact', 'uplot'].map((name) => `${name}:\n${readFileSync(`node_modules/${name}/LICENSE`, 'utf8')}`);
+const { SCALING_POLICIES } = await import('../dist/policy/list.js');
+const policyTypes = SCALING_POLICIES.map(({ type, template, forecasts }) => ({ type, template, forecasts }));
 await build({
   entryPoints: ['main.tsx', 'main.css', 'index.html', 'icon.svg'].map((file) => `src/console/${file}`),
   outdir: 'dist/console',
   loader: { '.html': 'copy', '.svg': 'copy' },
+  define: { BUILT_POLICY_TYPES: JSON.stringify(policyTypes) },
   bundle: true,
   minify: true,
   format: 'esm',

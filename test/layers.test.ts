@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ROOT } from './support/basics.js';
@@ -40,10 +40,10 @@ const SOURCE = join(ROOT, 'src');
 /** What a driver or source is, as opposed to its code, is part of the model. */
 const isDefinition = (file) => /^(drivers|sources)\/(list|(\w+\/)?definition)\.ts$/.test(file);
 
-function importsOf(file) {
+function importsOf(file, valuesOnly = isDefinition(file)) {
   const text = readFileSync(join(SOURCE, file), 'utf8');
   // A definition may name the types of its code, and load it on first use.
-  const pattern = isDefinition(file)
+  const pattern = valuesOnly
     ? /^(?:import|export) (?!type )[^;]*? from '(\.[^']+)\.js'/gm
     : /(?:from |import\()'(\.[^']+)\.js'/g;
   return [...text.matchAll(pattern)].map(([, target]) => join(dirname(file), `${target}.ts`));
@@ -57,22 +57,30 @@ const imports = new Map(
 /** A thread's entry point puts a process together, as the server does. */
 const folderOf = (file) => (file === 'readers/thread/main.ts' ? 'server' : file.split('/')[0]);
 const layerOf = (file) => LAYERS.indexOf(isDefinition(file) ? 'model' : folderOf(file));
+/** The model's one way into the policies, whose definitions come with their code, since it is pure. */
+const POLICY_LIST = 'policy/list.ts';
 
 test('imports point one way, toward the model', () => {
   expect(imports.get('policy/decide.ts')).toContain('model/rule-set.ts');
   expect([...imports.keys()].filter((file) => layerOf(file) < 0)).toEqual([]);
   const upward = [...imports].flatMap(([file, targets]) =>
-    targets.filter((target) => layerOf(target) > layerOf(file)).map((target) => `${file} -> ${target}`),
+    targets
+      .filter((target) => layerOf(target) > layerOf(file) && !(folderOf(file) === 'model' && target === POLICY_LIST))
+      .map((target) => `${file} -> ${target}`),
   );
   expect(upward).toEqual([]);
 });
 
-test('no file imports itself, however indirectly', () => {
+// A policy's code names the model's types, and the model lists the policies. Only types may close that circle.
+test.each([
+  ['by values', (file) => importsOf(existsSync(join(SOURCE, file)) ? file : `${file}x`, true)],
+  ['by types, other than through the list of policies', (file) => (file === POLICY_LIST ? [] : imports.get(file))],
+])('no file imports itself, however indirectly, %s', (_how, targetsOf) => {
   const cleared = new Set();
   const visit = (file, trail) => {
     expect(trail, `a cycle through ${file}`).not.toContain(file);
     if (cleared.has(file)) return;
-    for (const target of imports.get(file) ?? []) visit(target, [...trail, file]);
+    for (const target of targetsOf(file) ?? []) visit(target, [...trail, file]);
     cleared.add(file);
   };
   for (const file of imports.keys()) visit(file, []);
@@ -94,7 +102,7 @@ test('the policy has no clock, I/O or logger', () => {
     expect(targets.filter((target) => !/^(policy|model|util)\//.test(target) || target === 'util/clock.ts')).toEqual(
       [],
     );
-    expect(readFileSync(join(SOURCE, file), 'utf8')).not.toMatch(/node:|Date\.now|console\.|Math\.random/);
+    expect(readFileSync(join(SOURCE, file), 'utf8')).not.toMatch(/'node:|Date\.now|console\.\w|Math\.random/);
   }
 });
 

@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { type Explanation, NODE_CONDITIONS } from '../model/explanation.js';
+import { METRIC_TYPES } from '../policy/list.js';
 import { reason, resource, seconds, textOrNull, texts, time } from './resource-parts.js';
 
 /* The API's replies about samples, and what the policies make of them. */
@@ -14,7 +15,7 @@ const side = resource('SideExplanation', {
 
 const policy = resource('PolicyExplanation', {
   name: z.string(),
-  type: z.enum(['threshold', 'target', 'adaptive', 'guard']),
+  type: z.enum([...METRIC_TYPES, 'guard']),
   dry_run: z.boolean(),
   metric: z.string(),
   statistic: z.string(),

@@ -8,6 +8,7 @@ import type { Rule } from '../model/rule.js';
 import { ruleSetsOf } from '../model/rule-set.js';
 import { OWN_METRIC_PREFIX, type Point } from '../model/sample.js';
 import { suppliersOf } from '../model/trigger-rules.js';
+import { makerOf } from '../policy/list.js';
 import { Cursor } from '../simulate/trial/recorded-metric.js';
 import { runTrial } from '../simulate/trial/trial.js';
 import { formatDuration } from '../util/duration.js';
@@ -191,7 +192,7 @@ async function simulate(services: Services, request: TrialRequest): Promise<Outc
       window: rule.window,
       high: thresholdOf(rule, 'high'),
       low: thresholdOf(rule, 'low'),
-      target: rule.role.kind === 'target' ? rule.role.target : null,
+      target: makerOf(rule)?.series(rule).target ?? null,
       values: values.get(rule.name) ?? [],
       recorded_values: resampled(recorded(valueSeries(rule)), times),
     })),

@@ -73,11 +73,11 @@ export function withTraceOptions(command: Command): Command {
     .option('--deployment <name>', "for history:METRIC, whose history (default: the document's)");
 }
 
-function statedCapacity(groups: [string, GroupSpec][]): number {
+async function statedCapacity(groups: [string, GroupSpec][]): Promise<number> {
+  const { decides, definitionOf } = await import('../policy/list.js');
   const policies = groups.flatMap(([, group]) => Object.values(group.policies));
-  // A capacity in percent of CPU says nothing of the load.
   const stated = policies.flatMap((policy) =>
-    policy.type === 'adaptive' && policy.metric !== 'cpu' ? [policy.capacity] : [],
+    decides(policy, 'count') ? (definitionOf(policy).capacity?.(policy) ?? []) : [],
   );
   if (new Set(stated).size !== 1) wrongUsage('give --capacity, the load that one instance serves');
   return stated[0] as number;
@@ -137,7 +137,7 @@ export async function loadWorkload(
   if (options.node === undefined && scaled.length > 1) wrongUsage(`give --node, one of ${listNames(scaled)}`);
   const node = options.node ?? scaled[0] ?? refuse(documentFile, 'no node has a scaling policy to test');
   const { spec, warnings } = testedSpec(read.spec, node);
-  const capacity = options.capacity ?? statedCapacity(testedGroups(spec, node));
+  const capacity = options.capacity ?? (await statedCapacity(testedGroups(spec, node)));
   warn([...read.warnings, ...warnings]);
 
   const trace = isHistory

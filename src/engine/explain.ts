@@ -1,12 +1,13 @@
 import { comingPeriods } from '../model/calendar.js';
 import { describeMissing, isMissing } from '../model/driver-spec.js';
-import type { Explanation, PolicyExplanation, ScheduleExplanation, SideExplanation } from '../model/explanation.js';
-import { averageTakenForTotal } from '../model/policy-checks.js';
+import type { Explanation, PolicyExplanation, ScheduleExplanation } from '../model/explanation.js';
 import type { ReasonText } from '../model/records.js';
-import { type Assessment, isBreaching } from '../policy/assessment.js';
-import { describeReasons, describeThreshold } from '../policy/describe.js';
+import type { Assessment } from '../policy/assessment.js';
+import { describeReasons } from '../policy/describe.js';
 import { isOpen } from '../policy/guard.js';
+import { makerOf } from '../policy/list.js';
 import type { ScheduleStatus } from '../policy/schedule.js';
+import { describeLimit } from '../policy/wording.js';
 import { formatDuration } from '../util/duration.js';
 import { formatTime } from '../util/text.js';
 import { isDrifting } from '../workflow/adoption.js';
@@ -17,23 +18,9 @@ export { conditionsOf };
 
 const WINDOWS_SHOWN = 3;
 
-function explainSide(name: 'high' | 'low', assessment: Assessment, now: number): SideExplanation | null {
-  const side = assessment.rule[name];
-  const status = assessment[name];
-  if (!side || !status) return null;
-  return {
-    condition: describeThreshold(name, side),
-    threshold: side.threshold,
-    status: status.kind,
-    breaching_for: isBreaching(status) ? now - status.since : null,
-    stability: side.stability,
-  };
-}
-
 function explainPolicy(assessment: Assessment, dryRun: boolean, now: number): PolicyExplanation {
   const { rule, observation, absences, value, tracking } = assessment;
   const { role } = rule;
-  const { outlook } = observation;
   const statuses = new Map(absences.map(({ instance, status }) => [instance, status]));
   return {
     name: rule.name,
@@ -44,25 +31,16 @@ function explainPolicy(assessment: Assessment, dryRun: boolean, now: number): Po
     window: rule.window,
     scope: observation.scope,
     value: value ?? null,
-    high: explainSide('high', assessment, now),
-    low: explainSide('low', assessment, now),
-    target: role.kind === 'target' ? { value: role.target, tolerance: role.tolerance } : null,
-    forecast:
-      role.kind === 'adaptive' && outlook
-        ? {
-            load: outlook.forecast,
-            headroom: outlook.headroom,
-            capacity: role.capacity,
-            boot: outlook.boot,
-            boot_measured: outlook.bootMeasured,
-            learned: outlook.learned,
-          }
-        : null,
+    high: null,
+    low: null,
+    target: null,
+    forecast: null,
+    ...makerOf(rule)?.explain(assessment, now),
     needed: tracking?.load === undefined ? null : tracking.needed,
     guard:
       role.kind === 'guard'
         ? {
-            condition: describeThreshold(role.side, role.limit),
+            condition: describeLimit(role.side, role.limit),
             open: role.directions.some((direction) => isOpen(assessment, direction)),
           }
         : null,
@@ -85,16 +63,16 @@ function explainSchedule({ schedule, until }: ScheduleStatus, dryRun: boolean, n
 }
 
 function warningsOf(node: WatchedNode, judgements: readonly Judgement[], now: number): string[] {
-  const warnings = node.rules.flatMap(({ name, metric, window, role }) => {
+  const warnings = node.rules.flatMap((rule) => {
+    const { name, metric, window } = rule;
     const interval = node.windows.reportingInterval(metric);
-    if (role.kind === 'adaptive' || interval === undefined || window >= 3 * Math.round(interval)) return [];
+    if (makerOf(rule)?.forecasts || interval === undefined || window >= 3 * Math.round(interval)) return [];
     return `${name}: its window of ${formatDuration(window)} is under three reporting intervals; ${metric} arrives every ${formatDuration(interval)}`;
   });
   for (const rule of node.rules)
     warnings.push(...node.windows.ignoredBy(rule, now).map((ignored) => `${rule.name}: ${ignored}`));
   for (const { rule, observation } of judgements.flatMap(({ verdict }) => verdict.state.assessments)) {
-    const unsaid = rule.role.kind === 'target' && !rule.role.aggregate && observation.scope === 'node';
-    const warning = unsaid && averageTakenForTotal(rule.metric, node.record.spec);
+    const warning = observation.scope === 'node' && makerOf(rule)?.nodeMetricWarning?.(rule, node.record.spec);
     if (warning) warnings.push(`${rule.name}: ${warning}`);
   }
   const { driver } = node.record.spec;

@@ -56,7 +56,7 @@ export async function recall(
 ): Promise<void> {
   const { spec, members } = policy.rule;
   // A pattern may match any metric, and all of them in full could pass the limit on a query.
-  const narrowed = spec.type === 'heal' ? { metrics: [spec.metric] } : { step: RECALL_STEP };
+  const narrowed = 'metric' in spec ? { metrics: [spec.metric] } : { step: RECALL_STEP };
   const from = Math.max(createdAt, now - RECALL_SECONDS);
   for (const node of members) {
     for (const { instance, metric, points } of await history.query({

@@ -3,7 +3,6 @@ import type { EventRecord, NodeRecord, ReasonText } from '../model/records.js';
 import { entityOf } from '../model/rule-set.js';
 import type { DeploymentRef, Sample } from '../model/sample.js';
 import type { TriggerRule } from '../model/trigger-rules.js';
-import { healPolicy } from '../policy/events/heal.js';
 import {
   EVENT_TTL,
   isPresent,
@@ -14,6 +13,7 @@ import {
 } from '../policy/events/judge.js';
 import { patternsOf, Selector } from '../policy/events/selector.js';
 import type { EventPolicies, NodeStates, TriggerPolicy } from '../policy/events/trigger-policy.js';
+import { definitionOf } from '../policy/list.js';
 import { Arrivals } from '../series/arrivals.js';
 import type { PollLedger } from '../series/poll-ledger.js';
 import { listNames, quote } from '../util/text.js';
@@ -71,7 +71,7 @@ export class WatchedPolicy {
   ) {
     const { spec } = rule;
     this.selector = new Selector(rule);
-    this.logic = spec.type === 'heal' ? healPolicy(spec) : eventPolicies({ ...rule, spec });
+    this.logic = 'metric' in spec ? definitionOf(spec).watch(spec) : eventPolicies({ ...rule, spec });
     this.context = { members: new Map(), settledAt: now, listeningSince: now };
   }
 

@@ -1,5 +1,6 @@
 import type { NoValueCause } from './observation.js';
 import type { ReasonText } from './records.js';
+import type { Role } from './rule.js';
 
 export const NODE_CONDITIONS = [
   'blind',
@@ -55,7 +56,7 @@ export interface ScheduleExplanation {
 
 export interface PolicyExplanation {
   name: string;
-  type: 'threshold' | 'target' | 'adaptive' | 'guard';
+  type: Role['kind'];
   dry_run: boolean;
   metric: string;
   statistic: string;

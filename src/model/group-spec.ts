@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { decides } from '../policy/list.js';
 import type { EventPolicySpec } from './blueprint-spec.js';
 import { policySchema, type ScalingPolicySpec } from './policy-spec.js';
 import { duration, mapping, name } from './schema-parts.js';
@@ -33,7 +34,9 @@ export interface GroupSpec extends z.output<typeof groupSchema> {
 export type Groups = Record<string, GroupSpec>;
 
 export function scalingPoliciesOf({ policies }: GroupSpec): [string, ScalingPolicySpec][] {
-  return Object.entries(policies).filter((entry): entry is [string, ScalingPolicySpec] => entry[1].type !== 'heal');
+  return Object.entries(policies).filter(
+    (entry): entry is [string, ScalingPolicySpec] => !decides(entry[1], 'repairs'),
+  );
 }
 
 /** The nodes whose count the group's policies decide. */

@@ -1,14 +1,22 @@
+import { decides, definitionOf, type PolicySpec } from '../policy/list.js';
 import { addTo } from '../util/collections.js';
 import type { TriggerSpec } from './blueprint-spec.js';
 import type { NodeSpec } from './deployment-spec.js';
 import { isMissing } from './driver-spec.js';
 import { type GroupSpec, type Groups, scaledBy, scalingPoliciesOf } from './group-spec.js';
-import type { SchedulePolicySpec } from './policy-spec.js';
-import { type Rule, rulesOf } from './rule.js';
+import type { GuardSpec, Reading } from './policy-parts.js';
+import { named, type Particulars, type Rule, toLimit } from './rule.js';
 
-export interface Schedule extends SchedulePolicySpec {
+/** Bounds that hold at set times. */
+export interface Schedule {
   /** `group.policy`. */
   name: string;
+  timezone: string;
+  start: string;
+  duration?: number;
+  end?: string;
+  min?: number;
+  max?: number;
 }
 
 /** The policies that decide together for one node. */
@@ -23,6 +31,49 @@ export interface RuleSet {
   cooldowns: Record<string, GroupSpec['cooldown']>;
   rules: Rule[];
   schedules: Schedule[];
+}
+
+/** The policy's own rule, and then one for each of its guards. */
+export function rulesOf(name: string, policy: PolicySpec<'count'>, members: string[]): Rule[] {
+  const toRule = (ruleName: string, spec: Reading | GuardSpec, particulars: Particulars): Rule => ({
+    name: ruleName,
+    fingerprint: JSON.stringify([ruleName, spec, members]),
+    members,
+    metric: spec.metric,
+    scope: spec.scope,
+    statistic: particulars.statistic,
+    statisticName: particulars.statisticName,
+    window: particulars.window,
+    staleAfter: spec.stale_after,
+    lostAfter: policy.lost_after,
+    missing: particulars.missing ?? 'hold',
+    fallback: spec === policy ? policy.fallback : undefined,
+    isAverage: particulars.isAverage ?? false,
+    role: particulars.role,
+    high: particulars.high,
+    low: particulars.low,
+  });
+  const definition = definitionOf(policy);
+  const guarded = [['when', policy.when, 'out', 'in'] as const, ...(definition.guards?.(policy) ?? [])];
+  const guards = guarded.flatMap(([key, guard, ...directions]) => {
+    if (!guard) return [];
+    const side = (guard.above ?? guard.at_least) === undefined ? 'low' : 'high';
+    return toRule(`${name}.${key}`, guard, {
+      ...named(guard.statistic),
+      window: guard.window,
+      // Toward scale-in, silence opens a guard on the terms on which it counts as 0 for a policy.
+      missing: guard.missing === 'open' ? 'zero' : 'hold',
+      role: {
+        kind: 'guard',
+        policy: name,
+        directions,
+        side,
+        limit: toLimit(guard),
+        openWithoutData: guard.missing === 'open',
+      },
+    });
+  });
+  return [toRule(name, policy, definition.rule(policy)), ...guards];
 }
 
 /** The node or scaling group that a trigger's parameters name, under any version's key. */
@@ -82,7 +133,7 @@ export function ruleSetsOf(nodeName: string, node: NodeSpec, groups: Groups): [R
     ),
     rules: members.flatMap(([groupName, group]) =>
       scalingPoliciesOf(group).flatMap(([name, policy]) =>
-        policy.type === 'schedule'
+        decides(policy, 'bounds')
           ? []
           : rulesOf(
               `${groupName}.${name}`,
@@ -93,7 +144,7 @@ export function ruleSetsOf(nodeName: string, node: NodeSpec, groups: Groups): [R
     ),
     schedules: members.flatMap(([groupName, group]) =>
       scalingPoliciesOf(group).flatMap(([name, policy]) =>
-        policy.type === 'schedule' ? { ...policy, name: `${groupName}.${name}` } : [],
+        decides(policy, 'bounds') ? { ...definitionOf(policy).bounds(policy), name: `${groupName}.${name}` } : [],
       ),
     ),
   });

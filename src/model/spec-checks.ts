@@ -1,3 +1,4 @@
+import { decides, definitionOf } from '../policy/list.js';
 import { type Finding, type KeyPath, MOST_PROBLEMS } from '../util/errors.js';
 import { didYouMean, own } from '../util/text.js';
 import { pacer } from '../util/turns.js';
@@ -37,33 +38,18 @@ function holdersOf(spec: DeploymentSpec, name: string): string[] {
   return holders;
 }
 
-function checkSchedules(spec: DeploymentSpec, groupPath: KeyPath, group: GroupSpec, { errors }: Findings): void {
-  const scaled = scaledBy(group);
-  for (const [policyName, policy] of scalingPoliciesOf(group)) {
-    if (policy.type !== 'schedule') continue;
-    for (const name of scaled) {
-      const bounds = own(spec.nodes, name)?.instances;
-      for (const key of ['min', 'max'] as const) {
-        const count = policy[key];
-        if (!bounds || count === undefined || (count >= bounds.min && count <= bounds.max)) continue;
-        const message = `${count} is outside the ${bounds.min} to ${bounds.max} instances of node "${name}"`;
-        errors.push({ path: [...groupPath, 'policies', policyName, key], message });
-      }
-    }
-  }
-}
-
 function* checkGroup(spec: DeploymentSpec, groupPath: KeyPath, group: GroupSpec, findings: Findings): Generator<void> {
   const { scales, members, policies } = group;
   const scaling = scaledBy(group).length > 0;
-  const heals = Object.values(policies).some(({ type }) => type === 'heal');
+  const repairers = new Set(
+    Object.values(policies).flatMap((policy) => (decides(policy, 'repairs') ? definitionOf(policy) : [])),
+  );
   const scalesPath = [...groupPath, 'scales'];
   const holder = scales === undefined ? undefined : nodeAt(spec, scalesPath, scales, findings);
   if (scales !== undefined && holder) {
     if (scaling) checkScalable(scalesPath, scales, holder, findings);
     else findings.warnings.push({ path: scalesPath, message: 'has no effect without a scaling policy' });
   }
-  checkSchedules(spec, groupPath, group, findings);
   for (const [index, member] of members.entries()) {
     yield;
     const path = [...groupPath, 'members', index];
@@ -75,9 +61,9 @@ function* checkGroup(spec: DeploymentSpec, groupPath: KeyPath, group: GroupSpec,
       const hint = holders.length > 0 ? `it is held by ${holders.join(', ')}` : 'nothing does';
       findings.errors.push({ path: scalesPath, message: `"${scales}" does not hold the member "${member}"; ${hint}` });
     }
-    if (heals && setsCount(node.driver)) {
-      const message = `a heal policy needs a driver that manages instances, and the ${node.driver.type} driver of "${member}" only sets a count`;
-      findings.errors.push({ path, message });
+    for (const definition of repairers) {
+      const message = definition.refusalOf(member, node);
+      if (message) findings.errors.push({ path, message });
     }
   }
 }
@@ -103,10 +89,9 @@ function* checkDependencies(spec: DeploymentSpec, findings: Findings): Generator
 }
 
 function checkWakeUp(path: KeyPath, policies: ScalingPolicySpec[], { errors, warnings }: Findings): void {
-  if (policies.some((policy) => policy.type === 'schedule' && policy.min)) return;
-  const wakers = policies
-    .filter((policy) => policy.type !== 'schedule')
-    .filter((policy) => (policy.type !== 'threshold' || policy.high) && policy.scope !== 'instance');
+  const raising = policies.filter((policy) => definitionOf(policy).moves(policy, 'out'));
+  if (raising.some((policy) => decides(policy, 'bounds'))) return;
+  const wakers = raising.filter((policy) => decides(policy, 'count')).filter(({ scope }) => scope !== 'instance');
   if (wakers.length === 0) {
     errors.push({
       path,

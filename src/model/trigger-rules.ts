@@ -1,7 +1,7 @@
+import { decides, type PolicySpec } from '../policy/list.js';
 import type { EventPolicySpec, TriggerSpec } from './blueprint-spec.js';
 import type { Groups } from './group-spec.js';
 import type { InstanceGraph } from './instance-graph.js';
-import type { HealPolicySpec } from './policy-spec.js';
 
 /** A policy that starts workflows rather than deciding a count: a heal policy, or one of Cloudify's. */
 export interface TriggerRule {
@@ -10,7 +10,7 @@ export interface TriggerRule {
   dryRun: boolean;
   /** The nodes whose samples it sees. */
   members: string[];
-  spec: EventPolicySpec | HealPolicySpec;
+  spec: EventPolicySpec | PolicySpec<'repairs'>;
   triggers: TriggerSpec[];
 }
 
@@ -34,7 +34,7 @@ export function triggerRulesOf(groups: Groups, graph: InstanceGraph): TriggerRul
       ([name, spec]): TriggerRule => ({ name: `${group}.${name}`, dryRun, members, spec, triggers: spec.triggers }),
     ),
     ...Object.entries(policies).flatMap(([name, spec]): TriggerRule[] => {
-      if (spec.type !== 'heal') return [];
+      if (!decides(spec, 'repairs')) return [];
       const held = members.flatMap((member) => suppliersOf(graph, member)).filter((node) => !graph.isGroup(node));
       return [{ name: `${group}.${name}`, dryRun, members: [...new Set(held)], spec, triggers: [HEAL] }];
     }),

@@ -80,8 +80,8 @@ export function failureNotice(ref: DeploymentRef, ending: Ending): Notice {
     : about(ref, ending, 'failure', 'resolved', `${workOf(ending)} works again`);
 }
 
-function mayWantMore({ type, value, high }: PolicyExplanation): boolean {
-  return high ? high.status !== 'quiet' : (type === 'target' || type === 'adaptive') && value === null;
+function mayWantMore({ value, high, low, guard }: PolicyExplanation): boolean {
+  return high ? high.status !== 'quiet' : !low && !guard && value === null;
 }
 
 /** Undefined where it is too early to say, as it is while timers and windows start again after a restart. */

@@ -1,6 +1,6 @@
 import type { Change } from '../model/node-state.js';
 import type { RuleObservation } from '../model/observation.js';
-import type { Rule } from '../model/rule.js';
+import type { Role, Rule } from '../model/rule.js';
 import type { Absence } from './absence.js';
 import type { Extremes, PaceMemory } from './pace.js';
 
@@ -29,8 +29,8 @@ export type SideStatus =
 type Breach = { kind: 'breaching' | 'held'; value: number | undefined; since: number };
 
 /** What one rule makes of its observation. The next evaluation takes its timers from here. */
-export interface Assessment {
-  rule: Rule;
+export interface Assessment<Own extends Role = Role> {
+  rule: Rule<Own>;
   observation: RuleObservation;
   /** The statistic over the instances that have a value. */
   value: number | undefined;

@@ -9,7 +9,7 @@ import type { Verdict } from './decide.js';
 export function isAtRest({ reasons, state }: Verdict, observe: (rule: Rule) => RuleObservation): boolean {
   if (state.shortage || !reasons.every(({ code }) => code === 'in_range' || code === 'no_policies')) return false;
   return state.assessments.every(({ rule, observation }) => {
-    if (rule.role.kind !== 'threshold') return false;
+    if (!rule.high && !rule.low) return false;
     const { scope, instances, flaws } = observe(rule);
     return (
       flaws === undefined &&

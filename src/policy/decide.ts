@@ -1,16 +1,16 @@
 import type { Observations, RuleObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
 import { clampCount, hasPolicies, type RuleSet } from '../model/rule-set.js';
-import { type Assessment, type AssessmentContext, isBreaching, type Shortage } from './assessment.js';
+import type { Assessment, AssessmentContext, Shortage } from './assessment.js';
 import { missingCapacity, outageOf, shortageOf } from './capacity.js';
+import type { MetricDefinition } from './definition.js';
 import { withFallback } from './fallback.js';
 import { isFlapping, noteReversals, type Reversals } from './flapping.js';
 import { assessGuard, closedGuard } from './guard.js';
+import { makerOf } from './list.js';
 import { permit } from './permit.js';
 import type { Reason } from './reason.js';
 import { mayRaise, type ScheduleStatus, scheduledBounds, statusOf } from './schedule.js';
-import { assessThreshold } from './threshold.js';
-import { assessTracking, trackingReasons } from './tracking.js';
 
 export { blockers } from './permit.js';
 
@@ -53,25 +53,18 @@ function assess(
   context: AssessmentContext,
 ): Assessment {
   const { role } = rule;
-  if (role.kind === 'threshold') return assessThreshold(rule, observation, previous, context);
   return role.kind === 'guard'
     ? assessGuard(rule, role, observation, previous, context)
-    : assessTracking(rule, role, observation, previous, context);
+    : (makerOf(rule) as MetricDefinition).assess(rule, observation, previous, context);
 }
 
 function reasonsOfRule(assessment: Assessment, count: number, reasons: Reason[]): void {
-  const { rule, high, low, value, absences, tracking, withheld, observation } = assessment;
+  const { rule, absences, observation } = assessment;
   if (observation.flaws)
     for (const code of new Set(observation.flaws.map((flaw) => flaw.code))) reasons.push({ code, assessment });
-  if (rule.role.kind === 'guard') return;
-  if (tracking) for (const code of trackingReasons(rule, tracking, count)) reasons.push({ code, assessment });
-  else if (isBreaching(high))
-    reasons.push({ code: high.kind === 'held' ? 'high_held' : 'high_stabilizing', assessment });
-  else if (isBreaching(low)) reasons.push({ code: low.kind === 'held' ? 'low_held' : 'low_stabilizing', assessment });
-  else if (low?.kind === 'waiting' && low.on === 'resize') reasons.push({ code: 'resized', assessment });
-  else if (value === undefined) reasons.push({ code: 'no_data', assessment });
-  else if (high?.kind !== 'waiting' && low?.kind !== 'waiting') reasons.push({ code: 'in_range', assessment });
-  if (withheld) reasons.push({ code: withheld.code, assessment });
+  const maker = makerOf(rule);
+  if (!maker) return;
+  for (const code of maker.reasons(assessment, count)) reasons.push({ code, assessment });
   if (assessment.fallingBack) reasons.push({ code: 'fallback', assessment });
   if (absences.length === 0) return;
   for (const code of ['settling', 'blind', 'lost'] as const) {

@@ -2,16 +2,15 @@ import { describeMissing } from '../model/driver-spec.js';
 import type { Override } from '../model/node-state.js';
 import type { Flaw } from '../model/observation.js';
 import type { ReasonText } from '../model/records.js';
-import type { Limit } from '../model/rule.js';
 import { formatDuration } from '../util/duration.js';
-import { formatNumber, listNames, plural } from '../util/text.js';
+import { listNames, plural } from '../util/text.js';
 import type { Absence } from './absence.js';
-import { type Assessment, isBreaching } from './assessment.js';
-import { describeRestraint, describeTracking } from './describe-tracking.js';
+import type { Assessment } from './assessment.js';
 import { isExcused, isOrderLost } from './evidence.js';
+import { makerOf } from './list.js';
 import type { Reason, RuleReasonCode } from './reason.js';
 import { describeSchedule } from './schedule.js';
-import { bandOf } from './threshold.js';
+import { describeLimit, measure } from './wording.js';
 
 const CAUSES: Record<Absence['cause'], string> = {
   no_samples: 'no samples',
@@ -21,28 +20,6 @@ const CAUSES: Record<Absence['cause'], string> = {
   overflow: 'values too large to add up',
   unready: 'not ready',
 };
-
-export function describeThreshold(name: 'high' | 'low', side: Limit): string {
-  const words = name === 'high' ? ['above', 'at least'] : ['below', 'at most'];
-  return `${words[Number(side.inclusive)]} ${side.threshold}`;
-}
-
-function measure({ rule }: Assessment, value: number): string {
-  return `${rule.statisticName} of ${rule.metric} over ${formatDuration(rule.window)} is ${formatNumber(value)}`;
-}
-
-function describeBreach(name: 'high' | 'low', assessment: Assessment, now: number): string {
-  const side = assessment.rule[name];
-  const status = assessment[name];
-  if (!side || !isBreaching(status)) return '';
-  const fact =
-    status.value === undefined
-      ? `no instance reports ${assessment.rule.metric}, which counts as high`
-      : `${measure(assessment, status.value)}, ${describeThreshold(name, bandOf(side, name === 'high' ? 1 : -1, status.value))}`;
-  const lasted = formatDuration(now - status.since);
-  if (status.kind === 'breaching') return `${fact} for ${lasted} of the ${formatDuration(side.stability)} needed`;
-  return side.stability > 0 ? `${fact} for ${lasted}` : fact;
-}
 
 function namesOf(absences: readonly Absence[]): string {
   const names = absences.map(
@@ -76,51 +53,21 @@ function describeFlaws(code: Flaw['code'], { rule, observation, mayLower }: Asse
   return `the reading of ${rule.metric}${whose} ${state} (${cause})${mayLower || guardsOut ? '' : '; scale-in waits'}`;
 }
 
-function describeWithheld({ rule, withheld, proposal }: Assessment): string {
-  if (withheld?.code === 'awaiting_capacity')
-    return `scale-out waits for the ${plural(withheld.instances, 'instance')} already ordered`;
-  if (!withheld || !rule.high) return '';
-  return `with fewer than ${proposal}, ${rule.metric} would be ${formatNumber(withheld.value)}, ${describeThreshold('high', rule.high)}`;
-}
-
 function describeGuard(assessment: Assessment): string {
   const { rule, value, open, absences } = assessment;
   if (rule.role.kind !== 'guard') return '';
   const { limit, side } = rule.role;
   const lacking = absences.filter(({ countsAsZero }) => !countsAsZero);
   let fact = `${rule.metric} has no value`;
-  if (value !== undefined && !open) fact = `${measure(assessment, value)}, not ${describeThreshold(side, limit)}`;
+  if (value !== undefined && !open) fact = `${measure(assessment, value)}, not ${describeLimit(side, limit)}`;
   else if (open && lacking.length > 0) fact += ` from ${namesOf(lacking)}`;
   else if (open) fact = `the reading of ${rule.metric} is not whole`;
   return `${fact}, so the policy does not act`;
 }
 
 function describeRule(code: RuleReasonCode, assessment: Assessment, now: number): string {
-  const { rule, high, low, value } = assessment;
+  const { rule } = assessment;
   switch (code) {
-    case 'high_held':
-    case 'high_stabilizing':
-      return describeBreach('high', assessment, now);
-    case 'low_held':
-    case 'low_stabilizing':
-      return describeBreach('low', assessment, now);
-    case 'in_range': {
-      const seen = high?.kind === 'quiet' ? high.value : (value as number);
-      const limits = [
-        rule.high && describeThreshold('high', rule.high),
-        rule.low && describeThreshold('low', rule.low),
-      ];
-      return `${measure(assessment, seen)}, not ${limits.filter(Boolean).join(' or ')}`;
-    }
-    case 'on_target':
-    case 'above_target':
-    case 'below_target':
-    case 'forecast':
-      return describeTracking(assessment);
-    case 'stabilizing':
-    case 'rate_limited':
-    case 'learning':
-      return describeRestraint(assessment);
     case 'guarded':
       return describeGuard(assessment);
     case 'source_failing':
@@ -128,18 +75,16 @@ function describeRule(code: RuleReasonCode, assessment: Assessment, now: number)
     case 'left_list':
     case 'surplus_reporters':
       return describeFlaws(code, assessment);
-    case 'awaiting_capacity':
-    case 'would_flap':
-      return describeWithheld(assessment);
     case 'fallback':
       return `it has had no data for ${formatDuration(now - (assessment.noDataSince ?? now))}, so it falls back to at least ${rule.fallback?.count}`;
-    case 'resized':
-      if (assessment.tracking) return describeRestraint(assessment);
-      return `${measure(assessment, low?.kind === 'waiting' ? low.value : 0)}; scale-in waits until the window has passed since the count changed`;
     case 'no_data':
       return `${rule.metric} has no value over ${formatDuration(rule.window)}`;
-    default:
+    case 'settling':
+    case 'blind':
+    case 'lost':
       return describeAbsences(code, assessment, now);
+    default:
+      return makerOf(rule)?.describe(code, assessment, now) ?? '';
   }
 }
 

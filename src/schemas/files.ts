@@ -3,11 +3,12 @@ import { DRIVERS } from '../drivers/list.js';
 import { currentDocumentSchema, documentSchema } from '../model/deployment-spec.js';
 import { groupSchema, groupsFileSchema } from '../model/group-spec.js';
 import type { Notes } from '../model/notes.js';
+import { GROUP_NOTES } from '../model/policy-notes.js';
+import { POLICIES } from '../policy/list.js';
 import { testFileSchema } from '../simulate/policy-tests/schema.js';
 import { own } from '../util/text.js';
 import { type JsonSchema, toJsonSchema } from './convert.js';
 import { ANYWHERE, nodeNotes } from './node-notes.js';
-import { POLICY_NOTES } from './policy-notes.js';
 import { TEST_NOTES } from './test-notes.js';
 
 const KINDS = {
@@ -16,6 +17,8 @@ const KINDS = {
   group: { title: 'Tidemark policy group', schema: groupSchema, section: 'groups' },
   test: { title: 'Tidemark policy tests', schema: testFileSchema, section: 'test_file' },
 } satisfies Record<string, { title: string; schema: z.ZodType; section: string }>;
+
+const POLICY_NOTES: Notes = Object.assign({}, GROUP_NOTES, ...POLICIES.map(({ notes }) => notes));
 
 export type SchemaKind = keyof typeof KINDS;
 

@@ -1,6 +1,7 @@
 import type { DeploymentSpec } from '../model/deployment-spec.js';
 import { type GroupSpec, scaledBy, scalingPoliciesOf } from '../model/group-spec.js';
-import { rulesOf } from '../model/rule.js';
+import { rulesOf } from '../model/rule-set.js';
+import { decides } from '../policy/list.js';
 import { TidemarkError } from '../util/errors.js';
 import { didYouMean, listNames, own, quote } from '../util/text.js';
 import { LOOP_METRICS } from './closed-loop.js';
@@ -23,10 +24,10 @@ export function testedGroups({ groups }: DeploymentSpec, node: string): [string,
 function refuseWithoutData(name: string, group: GroupSpec, node: string): void {
   const offered = `a backtest supplies only ${LOOP_METRICS.join(', ')}`;
   const rules = scalingPoliciesOf(group).flatMap(([key, policy]) =>
-    policy.type === 'schedule' ? [] : rulesOf(`${name}.${key}`, policy, [node]),
+    decides(policy, 'bounds') ? [] : rulesOf(`${name}.${key}`, policy, [node]),
   );
-  for (const { name: policy, metric, scope, role } of rules) {
-    if (metric === 'load' && role.kind === 'target' && role.aggregate === 'average')
+  for (const { name: policy, metric, scope, isAverage } of rules) {
+    if (metric === 'load' && isAverage)
       refuse(`policy ${policy} takes load for an average, and a backtest supplies the total; read cpu to try it`);
     if (!LOOP_METRICS.includes(metric))
       refuse(`policy ${policy} reads the metric ${quote(metric)}, and would have no data: ${offered}`);

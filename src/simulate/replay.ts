@@ -1,7 +1,7 @@
 import type { DeploymentSpec, NodeSpec } from '../model/deployment-spec.js';
-import { averageTakenForTotal } from '../model/policy-checks.js';
 import type { ReasonText } from '../model/records.js';
 import { describeReasons } from '../policy/describe.js';
+import { makerOf } from '../policy/list.js';
 import { formatTime, sentences } from '../util/text.js';
 import type { Recording } from './recording.js';
 import { SimulatedNode } from './simulated-node.js';
@@ -24,10 +24,10 @@ function troublesOf(node: SimulatedNode, spec: NodeSpec, now: number): [subject:
       if (reason.code === 'capacity_missing' || reason.code === 'flapping')
         troubles.push([reason.code, () => sentences(describeReasons([reason], now))]);
     for (const { rule, observation } of state.assessments)
-      if (rule.role.kind === 'target' && !rule.role.aggregate && !rule.scope && observation.scope === 'node')
+      if (!rule.scope && observation.scope === 'node' && makerOf(rule)?.nodeMetricWarning)
         troubles.push([
           rule.name,
-          () => (spec.queries?.[rule.metric] ? '' : (averageTakenForTotal(rule.metric, spec) ?? '')),
+          () => (spec.queries?.[rule.metric] ? '' : (makerOf(rule)?.nodeMetricWarning?.(rule, spec) ?? '')),
         ]);
   }
   return troubles;

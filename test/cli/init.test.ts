@@ -1,9 +1,10 @@
 import { existsSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { POLICIES, starterDocument } from '../../src/cli/starter.js';
+import { starterDocument } from '../../src/cli/starter.js';
 import { DRIVERS } from '../../src/drivers/list.js';
 import { driverSchema } from '../../src/model/driver-spec.js';
+import { SCALING_POLICIES } from '../../src/policy/list.js';
 import { readDocument } from '../../src/readers/document.js';
 import { fileIn, startTarget, tempDir } from '../support/basics.js';
 import { startServerProcess, tidemark } from '../support/cli.js';
@@ -14,7 +15,7 @@ const starter = ({ driver = 'none', ...choices }) =>
 test('there is a starter for every driver, and each validates with each policy and no warning', () => {
   expect([...DRIVERS.keys()]).toEqual(driverSchema().options.map(({ shape }) => shape.type.value));
   for (const driver of DRIVERS.keys())
-    for (const policy of Object.keys(POLICIES)) {
+    for (const { type: policy } of SCALING_POLICIES) {
       const { spec, warnings } = readDocument(starter({ driver, policy }));
       expect([spec.nodes.web.driver.type, Object.values(spec.groups.web_scaling.policies)[0].type, warnings]).toEqual([
         driver,

@@ -3,6 +3,7 @@ import { LIMITS } from '../../model/limits.js';
 import type { Topology } from '../../model/records.js';
 import { ruleSetsOf } from '../../model/rule-set.js';
 import { OWN_METRIC_PREFIX } from '../../model/sample.js';
+import { decides } from '../../policy/list.js';
 import { usualInterval } from '../../simulate/trial/recorded-metric.js';
 import { TidemarkError } from '../../util/errors.js';
 import { inTurns, mapInTurns, sorted } from '../../util/slices.js';
@@ -34,7 +35,7 @@ async function describeMetrics(
   });
   for (const [group, { members, policies }] of Object.entries(deployment.spec.groups))
     for (const [name, policy] of Object.entries(policies))
-      if (policy.type === 'heal')
+      if (decides(policy, 'repairs'))
         for (const member of members) entry(member, policy.metric).readers.push(`${group}.${name}`);
 
   const readFirst = sorted(

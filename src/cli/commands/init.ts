@@ -1,10 +1,10 @@
 import { writeFileSync } from 'node:fs';
 import { basename, dirname, parse, relative, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { type Command, Option } from 'commander';
+import type { Command, Option } from 'commander';
 import { InvalidInputError, messageOf } from '../../util/errors.js';
 import { print } from '../output.js';
-import { POLICIES, type Starter, starterDocument } from '../starter.js';
+import type { Starter } from '../starter.js';
 import { examples } from '../usage.js';
 
 const DEFAULT_FILE = 'tidemark.yaml';
@@ -25,10 +25,11 @@ async function init(
   options: Pick<Starter, 'policy'> & { name?: string; driver?: string },
   command: Command,
 ): Promise<void> {
-  const [{ toName }, { name: nameSchema }, { DRIVERS, PLACEHOLDER }] = await Promise.all([
+  const [{ toName }, { name: nameSchema }, { DRIVERS, PLACEHOLDER }, { starterDocument }] = await Promise.all([
     import('../../cloudify/convert/converted.js'),
     import('../../model/schema-parts.js'),
     import('../../drivers/list.js'),
+    import('../starter.js'),
   ]);
   const driver =
     DRIVERS.get(options.driver ?? PLACEHOLDER.type)?.starter ??
@@ -55,12 +56,16 @@ async function init(
   );
 }
 
-/** For help and completion. The list brings the schemas with it, which every other command starts quicker without. */
+/** For help and completion. The lists bring the schemas with them, which every other command starts quicker without. */
 export async function offerDrivers(program: Command): Promise<void> {
   const { DRIVERS, PLACEHOLDER } = await import('../../drivers/list.js');
   const { options = [] } = program.commands.find((command) => command.name() === 'init') ?? {};
-  const option = options.find(({ long }) => long === '--driver') as Option;
-  option.default(PLACEHOLDER.type).argChoices = [...DRIVERS.keys()];
+  const option = (name: string): Option => options.find(({ long }) => long === name) as Option;
+  option('--driver').default(PLACEHOLDER.type).argChoices = [...DRIVERS.keys()];
+  const { POLICIES, SCALING_POLICIES } = await import('../../policy/list.js');
+  option('--policy')
+    .choices(SCALING_POLICIES.map(({ type }) => type))
+    .default(POLICIES[0].type);
 }
 
 export function addInitCommand(program: Command): void {
@@ -70,9 +75,7 @@ export function addInitCommand(program: Command): void {
     .argument('[file]', '- is standard output', DEFAULT_FILE)
     .option('--name <deployment>', "default: the file's name, or its folder's")
     .option('--driver <type>', 'what runs the instances')
-    .addOption(
-      new Option('--policy <type>', 'what decides their count').choices(Object.keys(POLICIES)).default('threshold'),
-    )
+    .option('--policy <type>', 'what decides their count')
     .addHelpText('after', examples('init', 'init shop.yaml --driver process --policy target'))
     .action(init);
 }

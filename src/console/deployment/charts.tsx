@@ -10,6 +10,7 @@ import { type Line, levelLine, markOf, type Reading, type Span, withGaps } from 
 import { secondsOf } from '../format.js';
 import { pushCommand } from '../pages/metrics.js';
 import { changeQuery, linkTo } from '../place.js';
+import { policyType } from '../policy-types.js';
 import { Badge, Choice, Panel, Progress } from '../widgets.js';
 
 const RANGES = ['5m', '15m', '1h', '6h', '24h', '7d'];
@@ -28,7 +29,7 @@ function figuresOf({ count, policies }: Explanation): Map<string, number | null>
       ...(high && { high: high.threshold }),
       ...(low && { low: low.threshold }),
       ...(target && { target: target.value }),
-      ...(type === 'adaptive' && { forecast: forecast?.load ?? null, headroom: forecast?.headroom ?? null }),
+      ...(policyType(type)?.forecasts && { forecast: forecast?.load ?? null, headroom: forecast?.headroom ?? null }),
     };
     for (const [part, level] of Object.entries(own)) figures.set(`policy.${name}.${part}`, level);
   }
@@ -72,7 +73,7 @@ function linesOf(
     ...level('low', 'low', low),
     ...level('target', 'high', target),
     ...levelLine('limit', 'high', guard && Number(guard.condition.split(' ').at(-1)), span),
-    ...(type === 'adaptive' ? outlook : []),
+    ...(policyType(type)?.forecasts ? outlook : []),
   ];
 }
 

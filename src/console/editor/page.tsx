@@ -7,10 +7,11 @@ import type { Problem } from '../../util/errors.js';
 import { ApiError, pathOf, request, useAction, usePoll, withQuery } from '../api.js';
 import { useAnnounce, useMay } from '../context.js';
 import { currentPlace, linkTo } from '../place.js';
+import { POLICY_TYPES } from '../policy-types.js';
 import { Choice, Empty, Fault, Panel, Progress, Title } from '../widgets.js';
 import { Code } from './code.js';
 import { Outcome } from './outcome.js';
-import { TEMPLATES, type Template, templateText } from './templates.js';
+import { templateText } from './templates.js';
 
 interface EditorProps {
   deployment: string;
@@ -79,7 +80,7 @@ function Editor({
   const announce = useAnnounce();
   const draftKey = `${currentPlace().tenant}/${deployment}/${group ?? ''}`;
   const taken = groups.map(({ name }) => name);
-  const [template, setTemplate] = useState<Template>('threshold');
+  const [template, setTemplate] = useState(POLICY_TYPES[0].type);
   const start = saved ?? templateText(template, node ?? 'web', metric);
   const [draft, setDraft] = useState(drafts.get(draftKey));
   const text = draft ?? start;
@@ -159,9 +160,9 @@ function Editor({
               !group && (
                 <Choice
                   label="Start from"
-                  options={TEMPLATES}
+                  options={POLICY_TYPES.map(({ type }) => type)}
                   value={template}
-                  onChange={(next) => setTemplate(next as Template)}
+                  onChange={setTemplate}
                 />
               )
             )

@@ -1,25 +1,4 @@
-const POLICIES = {
-  threshold: [
-    'type: threshold',
-    'statistic: averageOfAverages # or averageThroughput',
-    'window: 1m',
-    'stability: 30s',
-    'high: { above: 80, add: 1 }',
-    'low: { below: 30, remove: 1 }',
-  ],
-  target: ['type: target', 'target: 60 # for each instance', 'window: 1m'],
-  adaptive: ['type: adaptive', 'capacity: 100 # what one instance serves'],
-  schedule: [
-    'type: schedule',
-    `timezone: ${Intl.DateTimeFormat().resolvedOptions().timeZone}`,
-    'start: "0 8 * * 1-5"',
-    'duration: 10h',
-    'min: 2',
-  ],
-};
-
-export type Template = keyof typeof POLICIES;
-export const TEMPLATES = Object.keys(POLICIES) as Template[];
+import { POLICY_TYPES, policyType } from '../policy-types.js';
 
 /** Quoted unless YAML is sure to read it as text. */
 function scalar(text: string): string {
@@ -27,10 +6,11 @@ function scalar(text: string): string {
 }
 
 /** A group to start from. */
-export function templateText(template: Template, node: string, metric: string): string {
-  const [type, ...rest] = POLICIES[template];
-  const keys = template === 'schedule' ? [type, ...rest] : [type, `metric: ${scalar(metric)}`, ...rest];
-  const name = template === 'schedule' ? 'office_hours' : 'load';
+export function templateText(type: string, node: string, metric: string): string {
+  const { name, lines } = (policyType(type) ?? POLICY_TYPES[0]).template;
+  const { timeZone } = Intl.DateTimeFormat().resolvedOptions();
+  const filled = lines.map((line) => line.replace('$TIMEZONE', timeZone).replace('$METRIC', () => scalar(metric)));
+  const keys = [`type: ${type}`, ...filled];
   const head = [
     `members: [ ${scalar(node)} ]`,
     'cooldown: { after_out: 1m, after_in: 0s }',

@@ -1,4 +1,5 @@
 import type { Groups } from '../../model/group-spec.js';
+import { decides } from '../../policy/list.js';
 import { isJsonObject } from '../../util/json.js';
 
 /** `rate` where policies take it for a counter, and `level` where they take its values as they are. */
@@ -25,7 +26,7 @@ export function metricsRead(groups: Groups): MetricsRead {
   const known = remembered.get(groups);
   if (known) return known;
   const uses = new Map<string, Reading>();
-  const visit = (part: unknown): void => {
+  const visit = (part: unknown, isSignOfLife = false): void => {
     if (!isJsonObject(part)) return;
     for (const key of GUARD_HOLDERS) visit(part[key]);
     if (typeof part.metric !== 'string') return;
@@ -33,11 +34,12 @@ export function metricsRead(groups: Groups): MetricsRead {
     const own = RATE.test(String(part.statistic ?? part.time_statistic)) ? 'rate' : 'level';
     const joint = (before?.use ?? own) === own ? own : 'both';
     uses.set(part.metric, {
-      use: part.type === 'heal' ? before?.use : joint,
+      use: isSignOfLife ? before?.use : joint,
       ofNode: part.scope === 'node' && (before?.ofNode ?? true),
     });
   };
-  for (const { policies } of Object.values(groups)) for (const policy of Object.values(policies)) visit(policy);
+  for (const { policies } of Object.values(groups))
+    for (const policy of Object.values(policies)) visit(policy, decides(policy, 'repairs'));
   remembered.set(groups, uses);
   return uses;
 }

@@ -1,5 +1,5 @@
-import { LEARNING_STEP } from '../../model/rule.js';
-
+/** An adaptive policy reads the load, and learns, once in this many seconds. */
+export const LEARNING_STEP = 15;
 export const HOUR = 3600 / LEARNING_STEP;
 export const DAY = 24 * HOUR;
 

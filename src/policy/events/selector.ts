@@ -7,7 +7,7 @@ import { quote } from '../../util/text.js';
 const MOST_CACHED_NAMES = 100_000;
 
 export function patternsOf({ spec }: TriggerRule): string[] {
-  if (spec.type === 'heal') return [];
+  if ('metric' in spec) return [];
   return spec.type === 'scale' ? [spec.service_selector] : [spec.service].flat();
 }
 
@@ -34,7 +34,7 @@ export class Selector {
   serviceOf({ deployment, node, instance, metric }: SeriesRef): string | undefined {
     const { spec } = this.rule;
     if (!this.members.has(node)) return undefined;
-    if (spec.type === 'heal') return metric === spec.metric ? metric : undefined;
+    if ('metric' in spec) return metric === spec.metric ? metric : undefined;
     const full = `${deployment}.${node}.${instance === undefined ? '' : `${instance}.`}${metric}`;
     if (!this.services.has(full)) {
       if (this.services.size >= MOST_CACHED_NAMES) this.services.clear();

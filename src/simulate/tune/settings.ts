@@ -1,6 +1,7 @@
 import type { DeploymentSpec } from '../../model/deployment-spec.js';
-import { scaledBy, scalingPoliciesOf } from '../../model/group-spec.js';
-import type { ScalingPolicySpec, ThresholdPolicySpec } from '../../model/policy-spec.js';
+import { scaledBy } from '../../model/group-spec.js';
+import type { Tunable } from '../../policy/definition.js';
+import { decides, definitionOf, METRIC_TYPES } from '../../policy/list.js';
 import { durationText } from '../../util/duration.js';
 import { TidemarkError } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
@@ -51,8 +52,8 @@ function wait(path: string[], now: number): Setting {
 }
 
 /** From a twentieth to twenty times. A threshold of 0 means "any" or "none", and stays. */
-function level(path: string[], now: number | undefined): Setting[] {
-  if (now === undefined || now <= 0) return [];
+function level(path: string[], now: number): Setting[] {
+  if (now <= 0) return [];
   const power = Math.floor(Math.log10(now));
   const round = [-3, -2, -1, 0, 1].flatMap((shift) => DECADE.map((digits) => Number(`${digits}e${power + shift}`)));
   return [
@@ -83,39 +84,14 @@ function step(path: string[], now: Value, direction: 'add' | 'remove', max: numb
   );
 }
 
-function thresholdSettings(at: string[], policy: ThresholdPolicySpec, max: number): Setting[] {
-  return (['high', 'low'] as const).flatMap((name) => {
-    const side = policy[name];
-    if (!side) return [];
-    const direction = name === 'high' ? 'add' : 'remove';
-    const bands = [side, ...(side.steps ?? [])].flatMap((band, index) => {
-      const path = index === 0 ? [...at, name] : [...at, name, 'steps', String(index - 1)];
-      return Object.entries(band).flatMap(([key, value]) => {
-        if (key === direction) return step([...path, key], value as Value, direction, max);
-        return ['above', 'at_least', 'below', 'at_most'].includes(key) ? level([...path, key], value as number) : [];
-      });
-    });
-    return [...bands, wait([...at, name, 'stability'], side.stability ?? policy.stability)];
-  });
-}
-
-function policySettings(at: string[], policy: ScalingPolicySpec, max: number, tick: number): Setting[] {
-  if (policy.type !== 'threshold' && policy.type !== 'target') return [];
+function settingsOf(at: string[], [keys, kind, now]: Tunable, max: number, tick: number): Setting | Setting[] {
+  const path = [...at, ...keys];
+  if (kind === 'add' || kind === 'remove') return step(path, now, kind, max);
+  if (kind === 'tolerance') return ladder(path, Number.parseFloat(String(now)), TOLERANCES, percent);
+  if (kind !== 'window') return (kind === 'level' ? level : wait)(path, Number(now));
   // `status` warns of a window under three reporting intervals.
-  const window = ladder(
-    [...at, 'window'],
-    policy.window,
-    WINDOWS.filter((seconds) => seconds >= 3 * tick),
-    durationText,
-  );
-  if (policy.type === 'threshold') return [...thresholdSettings(at, policy, max), window];
-  return [
-    ...level([...at, 'target'], policy.target),
-    ladder([...at, 'tolerance'], Number.parseFloat(policy.tolerance), TOLERANCES, percent),
-    window,
-    wait([...at, 'out', 'stability'], policy.out.stability),
-    wait([...at, 'in', 'stability'], policy.in.stability),
-  ];
+  const windows = WINDOWS.filter((seconds) => seconds >= 3 * tick);
+  return ladder(path, Number(now), windows, durationText);
 }
 
 /** The settings of the node's live policies, or of those named as `policy` or `group.policy`, and their cooldowns. */
@@ -130,16 +106,18 @@ export function tunablesOf(spec: DeploymentSpec, node: string, tick: number, onl
 
   const tunables: Tunables = { settings: [], notes: [] };
   for (const [groupName, group] of groups) {
-    const chosen = scalingPoliciesOf(group).filter(
-      ([name, { type }]) =>
-        type !== 'schedule' && (only.length === 0 || only.includes(name) || only.includes(`${groupName}.${name}`)),
-    );
+    const chosen = Object.entries(group.policies).flatMap(([name, policy]) => {
+      const isNamed = only.length === 0 || only.includes(name) || only.includes(`${groupName}.${name}`);
+      return isNamed && decides(policy, 'count') ? { name, policy } : [];
+    });
     if (chosen.length === 0) continue;
-    for (const [name, policy] of chosen) {
-      tunables.settings.push(...policySettings(['groups', groupName, 'policies', name], policy, max, tick));
-      if (policy.type === 'adaptive')
+    for (const { name, policy } of chosen) {
+      const keys = definitionOf(policy).tunables(policy);
+      const at = ['groups', groupName, 'policies', name];
+      tunables.settings.push(...keys.flatMap((key) => settingsOf(at, key, max, tick)));
+      if (keys.length === 0)
         tunables.notes.push(
-          `${groupName}.${name} is adaptive, and has nothing to tune other than its group's cooldown`,
+          `${groupName}.${name} is ${policy.type}, and has nothing to tune other than its group's cooldown`,
         );
     }
     for (const key of ['after_out', 'after_in'] as const)
@@ -151,7 +129,7 @@ export function tunablesOf(spec: DeploymentSpec, node: string, tick: number, onl
   if (tunables.settings.length > 0) return tunables;
   throw new TidemarkError(
     'bad_parameters_error',
-    `there is nothing to tune: that needs a live threshold, target or adaptive policy on ${node}`,
+    `there is nothing to tune: that needs a live ${METRIC_TYPES.slice(0, -1).join(', ')} or ${METRIC_TYPES.at(-1)} policy on ${node}`,
   );
 }
 

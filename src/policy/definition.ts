@@ -1,0 +1,95 @@
+import type * as z from 'zod';
+import type { NodeSpec } from '../model/deployment-spec.js';
+import type { PolicyExplanation } from '../model/explanation.js';
+import type { Notes } from '../model/notes.js';
+import type { Outlook, RuleObservation } from '../model/observation.js';
+import type { GuardSpec } from '../model/policy-parts.js';
+import type { Direction, Particulars, Role, Rule } from '../model/rule.js';
+import type { Schedule } from '../model/rule-set.js';
+import type { Assessment, AssessmentContext } from './assessment.js';
+import type { TriggerPolicy } from './events/trigger-policy.js';
+import type { RuleReasonCode } from './reason.js';
+
+/* All that the rest of Tidemark knows of a type of policy. */
+
+type AnySchema = z.ZodType<{ type: string }>;
+
+/** A node that a policy is checked against. The keys of a finding lead from the policy. */
+export interface CheckedNode {
+  name: string;
+  node: NodeSpec;
+  /** Whether its live policies can only ever raise its count. */
+  neverLowered(): boolean;
+  refuse(keys: string[], message: string): void;
+  warn(keys: string[], message: string): void;
+}
+
+/** A key that `tune` may vary, with its present value. The kind says which others to try. */
+export type Tunable = [
+  keys: string[],
+  kind: 'level' | 'wait' | 'window' | 'tolerance' | 'add' | 'remove',
+  value: number | string,
+];
+
+interface Definition<Schema extends AnySchema> {
+  type: z.output<Schema>['type'];
+  schema: Schema;
+  /** A description of each key: its own under its type, and a nested mapping's under that mapping's key. */
+  notes: Notes;
+}
+
+interface ScalingDefinition<Schema extends AnySchema> extends Definition<Schema> {
+  /** For `tidemark init`: the policy, its group's cooldown if it needs one, and a sample that it would read. */
+  starter: { text: string; cooldown?: string; sample?: Record<string, string | number> };
+  /** For the console's editor, which fills in `$METRIC` and `$TIMEZONE`. */
+  template: { name: string; lines: string[] };
+  /** Whether it can ever move the count that way. */
+  moves(policy: z.output<Schema>, direction: Direction): boolean;
+  check?(policy: z.output<Schema>, scaled: CheckedNode): void;
+}
+
+/** It proposes a count from a metric. */
+export interface MetricDefinition<Schema extends AnySchema = AnySchema, Own extends Role = Role>
+  extends ScalingDefinition<Schema> {
+  decides: 'count';
+  /** It learns the load in steps of its own, and so has a forecast and no window to choose. */
+  forecasts?: boolean;
+  rule(policy: z.output<Schema>): Particulars<Own>;
+  /** Its guards for one direction, each with its key. */
+  guards?(policy: z.output<Schema>): [key: string, GuardSpec | undefined, Direction][];
+  assess(
+    rule: Rule<Own>,
+    observation: RuleObservation,
+    previous: Assessment | undefined,
+    context: AssessmentContext,
+  ): Assessment;
+  /** What it sees. Reasons that concern the evidence are added for it. */
+  reasons(assessment: Assessment, count: number): RuleReasonCode[];
+  /** The sentence for one of its `reasons`, other than `no_data`. */
+  describe(code: RuleReasonCode, assessment: Assessment<Own>, now: number): string;
+  explain(assessment: Assessment<Own>, now: number): Partial<PolicyExplanation>;
+  /** What is charted beside its value, by name. */
+  series(rule: Rule<Own>, outlook?: Outlook): Record<string, number | undefined>;
+  tunables(policy: z.output<Schema>): Tunable[];
+  /** A warning for when its metric turns out to be of the node as a whole. */
+  nodeMetricWarning?(rule: Rule<Own>, node: NodeSpec): string | undefined;
+  /** The load that one instance serves, where it says so. */
+  capacity?(policy: z.output<Schema>): number | undefined;
+}
+
+/** It narrows the bounds at set times. */
+export interface BoundsDefinition<Schema extends AnySchema = AnySchema> extends ScalingDefinition<Schema> {
+  decides: 'bounds';
+  bounds(policy: z.output<Schema>): Omit<Schedule, 'name'>;
+}
+
+/** It takes a metric for a sign of life, and has single instances built again. */
+export interface RepairDefinition<Schema extends AnySchema = AnySchema> extends Definition<Schema> {
+  decides: 'repairs';
+  /** Why it cannot look after this member of its group. */
+  refusalOf(name: string, node: NodeSpec): string | undefined;
+  /** Starts with nothing heard. A server and a simulation each run one for each such policy. */
+  watch(policy: z.output<Schema>): TriggerPolicy;
+}
+
+export type PolicyDefinition = MetricDefinition | BoundsDefinition | RepairDefinition;

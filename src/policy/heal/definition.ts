@@ -1,0 +1,16 @@
+import { setsCount } from '../../model/driver-spec.js';
+import type { RepairDefinition } from '../definition.js';
+import { healPolicy } from '../events/heal.js';
+import { notes, schema } from './schema.js';
+
+export const healDefinition: RepairDefinition<typeof schema> = {
+  type: 'heal',
+  decides: 'repairs',
+  schema,
+  notes,
+  refusalOf: (name, { driver }) =>
+    setsCount(driver)
+      ? `a heal policy needs a driver that manages instances, and the ${driver.type} driver of "${name}" only sets a count`
+      : undefined,
+  watch: healPolicy,
+};

@@ -1,0 +1,96 @@
+import * as z from 'zod';
+import { cronFault, isTimeZone, looksLikeDate, wallTimeOf } from '../../model/calendar.js';
+import { oneKeyOf, someKeyOf } from '../../model/notes.js';
+import { instanceCount, mapping, positiveDuration } from '../../model/schema-parts.js';
+import { didYouMean, quote } from '../../util/text.js';
+import type { BoundsDefinition } from '../definition.js';
+
+function dateFault(text: string): string | undefined {
+  return wallTimeOf(text, 'start') === undefined
+    ? 'is not a date such as 2026-12-24 or 2026-12-24 18:00, by the clocks of "timezone"'
+    : undefined;
+}
+
+function checkedText(faultOf: (text: string) => string | undefined): z.ZodString {
+  return z.string().superRefine((text, context) => {
+    const fault = faultOf(text);
+    if (fault) context.addIssue(`${quote(text)} ${fault}`);
+  });
+}
+
+function checkLength(window: { start: string; duration?: number; end?: string }, context: z.RefinementCtx): void {
+  const { start, duration: length, end } = window;
+  const fail = (key: string, message: string): void => context.addIssue({ code: 'custom', path: [key], message });
+  if (end === undefined) {
+    if (length === undefined) fail('duration', looksLikeDate(start) ? 'is required, or else "end"' : 'is required');
+  } else if (!looksLikeDate(start)) fail('end', 'goes only with a date in "start"; cron fields take a "duration"');
+  else if (length !== undefined) fail('end', 'give either "end" or "duration"');
+  else if ((wallTimeOf(end, 'end') ?? Number.NaN) <= (wallTimeOf(start, 'start') ?? Number.NaN))
+    fail('end', 'must be after "start"');
+}
+
+const schema = mapping({
+  type: z.literal('schedule'),
+  timezone: z.string().refine(isTimeZone, {
+    error: ({ input }) =>
+      `${quote(String(input))} is not an IANA time zone${didYouMean(String(input), Intl.supportedValuesOf('timeZone'))}`,
+  }),
+  start: checkedText((text) => (looksLikeDate(text) ? dateFault(text) : cronFault(text))),
+  duration: positiveDuration.optional(),
+  end: checkedText(dateFault).optional(),
+  min: instanceCount.optional(),
+  max: instanceCount.optional(),
+})
+  .superRefine(checkLength)
+  .refine(({ min, max }) => min !== undefined || max !== undefined, 'needs "min", "max" or both')
+  .refine(({ min = 0, max = min }) => min <= max, { path: ['min'], error: 'must not be more than max' });
+
+export const scheduleDefinition: BoundsDefinition<typeof schema> = {
+  type: 'schedule',
+  decides: 'bounds',
+  schema,
+  notes: {
+    schedule: {
+      rule: { allOf: [someKeyOf('min', 'max'), oneKeyOf('duration', 'end')] },
+      keys: {
+        type: 'schedule changes the bounds at set times.',
+        timezone: { description: 'An IANA time zone.', examples: ['UTC', 'Europe/Berlin', 'America/New_York'] },
+        start: {
+          description: 'When a window opens, as a cron expression or a date.',
+          examples: ['0 8 * * 1-5', '2026-12-24 18:00'],
+        },
+        end: {
+          description: 'When a window that opens on a date closes. A date alone includes that day.',
+          examples: ['2026-12-27 06:00'],
+        },
+        duration: 'How long a window stays open.',
+        min: 'The lowest count while it is open.',
+        max: 'The highest count while it is open.',
+      },
+    },
+  },
+  starter: {
+    text: `office_hours:
+  type: schedule # changes the bounds at set times; other policies scale within them
+  timezone: UTC
+  start: "0 8 * * 1-5" # 08:00, Monday to Friday
+  duration: 10h
+  min: 4`,
+  },
+  template: { name: 'office_hours', lines: ['timezone: $TIMEZONE', 'start: "0 8 * * 1-5"', 'duration: 10h', 'min: 2'] },
+  moves: ({ min, max }, direction) => (direction === 'out' ? Boolean(min) : max !== undefined),
+  check(policy, { name, node, neverLowered, refuse, warn }) {
+    const { min, max } = node.instances;
+    for (const key of ['min', 'max'] as const) {
+      const count = policy[key];
+      if (count !== undefined && (count < min || count > max))
+        refuse([key], `${count} is outside the ${min} to ${max} instances of node "${name}"`);
+    }
+    if ((policy.min ?? 0) > min && neverLowered())
+      warn(
+        ['min'],
+        `nothing will ever lower the count of node "${name}" after this window; give a policy a "low", or add a schedule with a "max"`,
+      );
+  },
+  bounds: (policy) => policy,
+};

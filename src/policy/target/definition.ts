@@ -1,0 +1,91 @@
+import type * as z from 'zod';
+import { type Pace, staged, type TargetRole, toStep } from '../../model/rule.js';
+import { formatDuration } from '../../util/duration.js';
+import { plural } from '../../util/text.js';
+import type { Assessment, Tracking } from '../assessment.js';
+import type { MetricDefinition } from '../definition.js';
+import { assessTracking, trackingReasons } from '../tracking.js';
+import { AFTER_RESIZE, rounded } from '../wording.js';
+import { averageTakenForTotal, check } from './checks.js';
+import { notes, schema } from './schema.js';
+
+declare module '../../model/rule.js' {
+  interface Roles {
+    target: TargetRole;
+  }
+}
+
+/** By default a target policy may double the count in a period, or add 4 where that is more. */
+const DEFAULT_GROWTH = [4, '100%'];
+
+function toPace({ stability, limit, per }: z.output<typeof schema>['out'], byDefault: (number | string)[]): Pace {
+  return { stability, limits: (limit === undefined ? byDefault : [limit]).map(toStep), per };
+}
+
+function describeNeed({ rule, observation, value = 0 }: Assessment<TargetRole>, tracking: Tracking): string {
+  const { role, metric, window } = rule;
+  // Said aloud, an average that is taken for a total is plain to see.
+  const total = observation.scope === 'node' && !tracking.sizes ? `${rounded(tracking.load ?? 0)} in total, or ` : '';
+  return `${metric} over ${formatDuration(window)} is ${total}${rounded(value)} an instance; the target of ${role.target} ± ${rounded(role.tolerance * 100)}% needs ${plural(tracking.needed, 'instance')}`;
+}
+
+function describePace({ rule: { role }, proposal = 0 }: Assessment<TargetRole>, tracking: Tracking): string {
+  const direction = tracking.needed > proposal ? 'out' : 'in';
+  const { stability, per } = role.pace[direction];
+  if (tracking.restraint === 'rate')
+    return `the limit on scale-${direction} allows only ${proposal} within ${formatDuration(per)}`;
+  return `within the last ${formatDuration(stability)} it needed ${direction === 'in' ? 'as many' : 'as few'} as ${proposal}`;
+}
+
+export const targetDefinition: MetricDefinition<typeof schema, TargetRole> = {
+  type: 'target',
+  decides: 'count',
+  schema,
+  notes,
+  starter: {
+    text: `cpu:
+  type: target # the count moves in proportion: 4 instances at 90 become 6
+  metric: cpu
+  target: 60
+  tolerance: 10% # from 54 to 66, nothing changes
+  window: 1m
+  in: { stability: 5m } # waits out a lull`,
+    sample: { instance: 'web_1', metric: 'cpu', value: 90 },
+  },
+  template: { name: 'load', lines: ['metric: $METRIC', 'target: 60 # for each instance', 'window: 1m'] },
+  moves: () => true,
+  check,
+  rule(policy) {
+    const { target, aggregate, window, missing } = policy;
+    const pace = { out: toPace(policy.out, DEFAULT_GROWTH), in: toPace(policy.in, []) };
+    const tolerance = Number.parseFloat(policy.tolerance) / 100;
+    return {
+      ...staged('average', policy.time_statistic),
+      window,
+      missing,
+      isAverage: aggregate === 'average',
+      role: { kind: 'target', target, tolerance, aggregate, pace },
+    };
+  },
+  guards: (policy) => [
+    ['out.when', policy.out.when, 'out'],
+    ['in.when', policy.in.when, 'in'],
+  ],
+  assess: (rule, observation, previous, context) => assessTracking(rule, rule.role, observation, previous, context),
+  reasons: ({ rule, tracking }, count) => trackingReasons(rule, tracking as Tracking, count),
+  describe(code, assessment) {
+    if (code === 'resized') return AFTER_RESIZE;
+    const isPaced = code === 'stabilizing' || code === 'rate_limited';
+    return (isPaced ? describePace : describeNeed)(assessment, assessment.tracking as Tracking);
+  },
+  explain: ({ rule: { role } }) => ({ target: { value: role.target, tolerance: role.tolerance } }),
+  series: ({ role }) => ({ target: role.target }),
+  tunables: (policy) => [
+    [['target'], 'level', policy.target],
+    [['tolerance'], 'tolerance', policy.tolerance],
+    [['window'], 'window', policy.window],
+    [['out', 'stability'], 'wait', policy.out.stability],
+    [['in', 'stability'], 'wait', policy.in.stability],
+  ],
+  nodeMetricWarning: ({ role, metric }, node) => (role.aggregate ? undefined : averageTakenForTotal(metric, node)),
+};

@@ -1,0 +1,55 @@
+import * as z from 'zod';
+import type { Notes } from '../../model/notes.js';
+import { NOTES, STEP } from '../../model/policy-notes.js';
+import { fallback, guard, lostAfter, positive, reading, share, step, timeStatistic } from '../../model/policy-parts.js';
+import { duration, mapping, positiveDuration } from '../../model/schema-parts.js';
+
+const pace = { limit: step.optional(), per: positiveDuration.default(60), when: guard };
+
+export const schema = mapping({
+  type: z.literal('target'),
+  ...reading,
+  target: positive,
+  aggregate: z.enum(['total', 'average']).optional(),
+  tolerance: share.default('10%'),
+  time_statistic: timeStatistic,
+  window: positiveDuration.default(60),
+  lost_after: lostAfter,
+  missing: z.enum(['hold', 'zero']).default('hold'),
+  fallback,
+  out: mapping({ stability: duration.default(0), ...pace }).prefault({}),
+  in: mapping({ stability: duration.default(300), ...pace }).prefault({}),
+  when: guard,
+});
+
+const paceNotes = {
+  stability: 'How long the need must last.',
+  limit: `The most that the count moves within "per": ${STEP}.`,
+  per: 'The time that "limit" is for.',
+  when: NOTES.when,
+};
+
+export const notes: Notes = {
+  target: {
+    keys: {
+      type: 'target moves the count in proportion, to keep a metric near a value.',
+      ...NOTES.reading,
+      target: "The metric's value for each instance. A node-level metric is shared among them.",
+      aggregate: {
+        description: "What a node-level metric is: the instances' total, or already their average.",
+        default: 'total',
+      },
+      tolerance: 'Within this share of the target, nothing changes.',
+      time_statistic: NOTES.timeStatistic,
+      window: NOTES.window,
+      lost_after: NOTES.lostAfter,
+      missing: 'What silence means. hold does nothing; zero counts a window of silence as 0.',
+      fallback: NOTES.fallback,
+      out: 'The pace of scaling out.',
+      in: 'The pace of scaling in.',
+      when: NOTES.when,
+    },
+  },
+  out: { keys: paceNotes },
+  in: { keys: paceNotes },
+};
