@@ -51,13 +51,13 @@ export class Judge {
 
   /** @param execution Undefined where someone else made the change. */
   noteChange(from: number, to: number, execution?) {
-    const { time } = this.world;
+    const { time, refusedAt } = this.world;
     this.lastChange = {
       at: time.now,
       from,
       to,
       execution,
-
+      answerLost: refusedAt === time.now,
       before: this.lastChange,
     };
     if (!execution) this.outsideChanges++;
@@ -145,7 +145,7 @@ export class Judge {
     const within = direction === 'out' ? to <= bounds.max : to >= bounds.min;
     world.check('bounds', within, () => `the schedule allows ${bounds.min} to ${bounds.max}`);
     if (execution.changes === 0 && from >= bounds.min)
-      this.cooldown(execution, direction, unanswered && doubt !== undefined);
+      this.cooldown(execution, direction, unanswered && lastChange?.answerLost);
 
     const limitAt = direction === 'out' ? ceilingAt : floorAt;
     const limit = (excuses) => {

@@ -20,12 +20,12 @@ export const MUTATIONS = [
   {
     name: 'prometheus_warnings',
     rule: "An answer with Prometheus's `warnings` is partial",
-    edits: [['partial: prometheusPartial(answer)', 'partial: undefined']],
+    edits: [['partial: inPart(partialIn(answer))', 'partial: undefined']],
   },
   {
     name: 'influx_partial',
     rule: "An answer with InfluxDB's `partial` is partial",
-    edits: [['const partial = influxPartial(results[0]);', 'const partial = undefined;']],
+    edits: [['const partial = partialIn(results[0]);', 'const partial = undefined;']],
   },
   {
     name: 'zero_is_silence',

@@ -35,8 +35,10 @@ const database = openSqlite(':memory:');
 
 /** Starts a server on what the last one left in the store, or on an empty store where a document is given. */
 export async function startTidemark({ clock, outbound, instanceDriver, history, document, onExecution, onError }) {
-  const error = ({ err }, message) => onError(`${message}: ${err?.stack}`);
-  const runtime = { clock, metrics, log: { debug: quiet, info: quiet, warn: quiet, error } };
+  const error = ({ err, cause }, message) => onError(`${message}: ${err?.stack ?? cause}`);
+  // The store never fails here, so only an exception in Tidemark's own code interrupts an execution unasked.
+  const warn = (fields, message) => /was interrupted|could not reach/.test(message) && error(fields, message);
+  const runtime = { clock, metrics, log: { debug: quiet, info: quiet, warn, error } };
   const shutdown = new Shutdown(runtime.log);
   const store = await Store.open(database, clock);
   if (document) await database.db.deleteFrom('deployments').execute();
@@ -63,7 +65,7 @@ export async function startTidemark({ clock, outbound, instanceDriver, history, 
     shutdown,
   );
   const worker = new Worker(
-    { store, secrets, clock, drivers },
+    { store, secrets, clock, drivers, templates: { linksThatRun: () => [] } },
     {
       id: 'server',
       queue,
