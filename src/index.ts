@@ -43,6 +43,7 @@ export type { TestFile } from './simulate/policy-tests/read.js';
 export { runTestFile, type TestFailure, type TestResult } from './simulate/policy-tests/run.js';
 export { type Recording, readRecording } from './simulate/recording.js';
 export { type ReplayAction, replay } from './simulate/replay.js';
+export type { SimulatedHeal } from './simulate/simulated-heals.js';
 export { readTrace, type Trace } from './simulate/traces/read.js';
 export { workloadOf } from './simulate/workload.js';
 export { InvalidInputError, type Problem, TidemarkError } from './util/errors.js';

@@ -52,6 +52,8 @@ export const arrivingSchema = z.object({ items: z.array(arrivingItem), metadata:
 
 export const groupTextSchema = z.object({ name: z.string(), yaml: z.string() });
 
+const reasons = z.array(z.object({ code: z.string(), message: z.string() }));
+
 export const trialSchema = z.object({
   node_id: z.string(),
   nodes: z.array(z.string()).describe('All that the group scales'),
@@ -77,12 +79,13 @@ export const trialSchema = z.object({
         time: z.number(),
         from: z.int(),
         to: z.int(),
-        reasons: z.array(z.object({ code: z.string(), message: z.string() })),
+        reasons,
       }),
     )
     .describe('The first 500'),
   action_count: z.int(),
   recorded_action_count: z.int(),
+  heals: z.array(z.object({ time: z.number(), instance: z.string(), reasons })).describe('The first 500'),
   metrics: z.array(z.object({ name: z.string(), treated: z.enum(['shared', 'unshared', 'node', 'absent']) })),
   assumptions: z.array(z.string()),
   warnings: z.array(

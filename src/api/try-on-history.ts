@@ -8,7 +8,7 @@ import type { Rule } from '../model/rule.js';
 import { ruleSetsOf } from '../model/rule-set.js';
 import { OWN_METRIC_PREFIX, type Point } from '../model/sample.js';
 import { suppliersOf } from '../model/trigger-rules.js';
-import { makerOf } from '../policy/list.js';
+import { decides, makerOf } from '../policy/list.js';
 import { Cursor } from '../simulate/trial/recorded-metric.js';
 import { runTrial } from '../simulate/trial/trial.js';
 import { formatDuration } from '../util/duration.js';
@@ -135,23 +135,40 @@ function treatmentOf(metric: string, series: HistorySeries[], rules: Rule[], uns
   return unshared.includes(metric) ? 'unshared' : 'shared';
 }
 
+/** The metrics that the node's heal policies read. */
+function signsOfLife(groups: DeploymentSpec['groups'], node: string): string[] {
+  const policies = Object.values(groups).flatMap((group) =>
+    group.members.includes(node) ? Object.values(group.policies) : [],
+  );
+  return [...new Set(policies.flatMap((policy) => (decides(policy, 'repairs') ? policy.metric : [])))];
+}
+
 async function simulate(services: Services, request: TrialRequest): Promise<Outcome> {
   const { node, range, unshared, signal } = request;
   const groups = Object.fromEntries(Object.entries(request.spec.groups).filter(([, group]) => !group.dry_run));
-  const [{ rules, cooldowns }] = ruleSetsOf(node.node, node.spec, groups);
+  const [{ rules, schedules, cooldowns }] = ruleSetsOf(node.node, node.spec, groups);
   const end = Math.floor(services.clock.now());
   const from = Math.ceil(end - range);
   const series = await samplesFor(services, request, rules, from, end);
   const metrics = [...new Set(rules.map(({ metric }) => metric))];
-  if (rules.length > 0 && series.length === 0)
+  const { tenant, deployment } = node;
+  const signs = signsOfLife(groups, node.node);
+  const unread = signs.filter((metric) => !metrics.includes(metric));
+  const beats =
+    unread.length === 0
+      ? []
+      : await readInSlices(services.history, [{ tenant, deployment, node: node.node, metrics: unread, from, to: end }]);
+  const needed = rules.length > 0 ? series : beats;
+  const names = rules.length > 0 ? metrics : signs;
+  const needsSamples = rules.length > 0 || (signs.length > 0 && schedules.length === 0);
+  if (needsSamples && needed.length === 0)
     throw new TidemarkError(
       'illegal_action_error',
-      `history has no samples of ${listNames(metrics.map(quote))} from "${node.node}" in the last ${formatDuration(range)}; check the name, or try a longer range`,
+      `history has no samples of ${listNames(names.map(quote))} from "${node.node}" in the last ${formatDuration(range)}; check the name, or try a longer range`,
     );
-  const firstSample = series.reduce((first, { points }) => Math.min(first, points[0]?.[0] ?? end), end);
-  const start = rules.length > 0 ? Math.ceil(firstSample) : from;
+  const firstSample = needed.reduce((first, { points }) => Math.min(first, points[0]?.[0] ?? end), end);
+  const start = needsSamples ? Math.ceil(firstSample) : from;
 
-  const { tenant, deployment } = node;
   const own = await readInSlices(services.history, [
     {
       tenant,
@@ -170,15 +187,17 @@ async function simulate(services: Services, request: TrialRequest): Promise<Outc
   const trial = {
     spec: { ...request.spec, nodes, groups },
     node: node.node,
-    series,
+    series: [...series, ...beats],
+    counts: recorded(INSTANCES),
     unshared,
     start,
     end,
     step,
     boot: boot ?? 0,
   };
-  const { times, count, values, actions, actionCount } = await runTrial(trial, signal);
+  const { times, count, values, actions, actionCount, heals } = await runTrial(trial, signal);
 
+  const deciding = Object.keys(cooldowns);
   const treated = metrics.map((name) => ({ name, treated: treatmentOf(name, series, rules, unshared) }));
   return {
     node_id: node.node,
@@ -199,14 +218,19 @@ async function simulate(services: Services, request: TrialRequest): Promise<Outc
     actions,
     action_count: actionCount,
     recorded_action_count: taken,
+    heals,
     metrics: treated,
     assumptions: [
       ...treated.map((metric) => `${metric.name} ${ASSUMED[metric.treated]}`),
-      `It starts with ${plural(initial, 'instance')}, empty windows and nothing learned. Deciding together: ${listNames(Object.keys(cooldowns))}.`,
+      `It starts with ${plural(initial, 'instance')}, empty windows and nothing learned.${deciding.length > 0 ? ` Deciding together: ${listNames(deciding)}.` : ''}`,
+      ...signs.map(
+        (metric) =>
+          `An instance lacks ${metric} while the real one of its name did, until the recorded count next fell. A heal does not end that.`,
+      ),
       boot === undefined
         ? 'A new instance starts at once, since no scale-out of this node has been timed yet.'
         : `A new instance takes ${formatDuration(boot)} to start, the median of this node's latest scale-outs.`,
-      "No action fails. Pins, pauses, counts set by hand, and heal and Cloudify's event policies are left out.",
+      "No action fails. Pins, pauses, counts set by hand, and Cloudify's event policies are left out.",
     ],
   };
 }

@@ -9,11 +9,11 @@ import type { Rule } from '../model/rule.js';
 import { hasPolicies, isOnlyDryRun, type RuleSet, ruleSetsOf } from '../model/rule-set.js';
 import { queriedMetrics } from '../model/source-spec.js';
 import { suppliersOf } from '../model/trigger-rules.js';
-import { Forecasts } from '../policy/adaptive/forecasts.js';
 import type { Assessment } from '../policy/assessment.js';
 import { isAtRest } from '../policy/at-rest.js';
-import { decide, INITIAL_STATE, lostInstances, type Verdict } from '../policy/decide.js';
+import { lostInstances, type Verdict } from '../policy/decide.js';
 import { describeReasons } from '../policy/describe.js';
+import { Evaluation, type Situation } from '../policy/evaluation.js';
 import { sameReasons } from '../policy/reason.js';
 import { MemberWindows, type Refill } from '../series/member-windows.js';
 import type { NodeShape } from '../series/node-windows.js';
@@ -46,18 +46,16 @@ function shapeOf({ node, spec, state }: NodeRecord, graph: InstanceGraph, polls:
 /** One node under evaluation: its windows, and what each of its rule sets last concluded. */
 export class WatchedNode {
   readonly windows = new MemberWindows();
-  readonly forecasts = new Forecasts();
+  private readonly evaluation = new Evaluation(this.windows);
+  readonly forecasts = this.evaluation.forecasts;
   /** The adaptive policies whose stored models have not been read yet. */
   readonly unrestored = new Set<string>();
   /** As of the last tick. */
   judgements: readonly Judgement[] = [];
   /** Set while an action is on its way through the door. */
   acting = false;
-  private ruleSets: RuleSet[] = [];
   /** Since the last tick. */
   private changed = true;
-  /** By dry-run group, with the live set under undefined. */
-  private readonly latest = new Map<string | undefined, Verdict>();
   private lost = new Set<string>();
   private readonly conditionLog = new ConditionLog();
 
@@ -69,12 +67,12 @@ export class WatchedNode {
   ) {}
 
   get rules(): Rule[] {
-    return this.ruleSets.flatMap((set) => set.rules);
+    return this.evaluation.rules;
   }
 
   /** As of the last tick. */
   get assessments(): Assessment[] {
-    return [...this.latest.values()].flatMap(({ state }) => state.assessments);
+    return [...this.evaluation.latest.values()].flatMap(({ state }) => state.assessments);
   }
 
   /** Keeps every window and timer that still applies. Returns the windows that are worth refilling. */
@@ -94,48 +92,33 @@ export class WatchedNode {
     // A pin is the operator's own, so it is restored under a dry run too.
     const offPin = (inForce(record.state.pin, now)?.count ?? record.state.count) !== record.state.count;
     const judged = isOnlyDryRun(sets) && !offPin ? sets.slice(1) : sets;
-    if (isDeepStrictEqual(judged, this.ruleSets)) return [];
-    this.ruleSets = judged;
-    for (const group of this.latest.keys())
-      if (!this.ruleSets.some((set) => set.dryRunGroup === group)) this.latest.delete(group);
-    for (const policy of this.forecasts.setRules(this.rules)) this.unrestored.add(policy);
+    if (isDeepStrictEqual(judged, this.evaluation.sets)) return [];
+    for (const policy of this.evaluation.follow(judged)) this.unrestored.add(policy);
     return this.windows.setRules(this.rules, (member) => suppliersOf(graph, member), shape, now);
   }
 
   /** Decides without remembering, so `explain` can ask at any moment. */
   judge(now: number): Judgement[] {
-    const { state, heldBy } = this.record;
-    return this.ruleSets.map((rules) => {
-      const observations = {
-        node: state,
-        heldBy,
-        holderChangedAt: this.holderChangedAt,
-        rules: rules.rules.map((rule) => this.forecasts.withOutlook(rule, this.windows.observe(rule, now))),
-      };
-      return {
-        rules,
-        verdict: decide(rules, observations, this.latest.get(rules.dryRunGroup)?.state ?? INITIAL_STATE, now),
-      };
-    });
+    const { evaluation, situation } = this;
+    return evaluation.sets.map((rules) => ({ rules, verdict: evaluation.judge(rules, situation, now) }));
+  }
+
+  private get situation(): Situation {
+    return { node: this.record.state, heldBy: this.record.heldBy, holderChangedAt: this.holderChangedAt };
   }
 
   tick(now: number, output: TickOutput): void {
-    if (!this.forecasts.isEmpty) {
-      const { node, state } = this.record;
-      this.forecasts.learn((rule) => this.windows.observe(rule, now), state, this.windows.fleet(node), now);
-    }
+    if (!this.forecasts.isEmpty) this.evaluation.learn(this.record.state, this.windows.fleet(this.record.node), now);
     const observe = (rule: Rule): RuleObservation => this.windows.observe(rule, now);
     const quiet = !this.changed && this.conditionLog.isEmpty;
     if (quiet && this.judgements.every(({ verdict }) => isAtRest(verdict, observe))) return;
     this.changed = false;
-    const judgements = this.judge(now);
-    this.judgements = judgements;
-    for (const { rules, verdict } of judgements) {
+    const judgements: Judgement[] = [];
+    this.evaluation.advance(this.situation, now, (rules, verdict, before) => {
+      judgements.push({ rules, verdict });
       const dryRun = rules.dryRunGroup !== undefined;
-      const before = this.latest.get(rules.dryRunGroup);
       const news =
         before?.from !== verdict.from || before.to !== verdict.to || !sameReasons(before.reasons, verdict.reasons);
-      this.latest.set(rules.dryRunGroup, verdict);
       if (!dryRun) this.conditionLog.note(this.record, verdict.reasons, now, output.events);
       if (!verdict.acts) {
         // While an execution runs, its events tell the story.
@@ -149,7 +132,8 @@ export class WatchedNode {
           removeFirst: [...new Set(verdict.removeFirst.map((lost) => this.holderOf(lost)))],
         });
       }
-    }
+    });
+    this.judgements = judgements;
     if (this.lost.size > 0 || judgements.some(({ verdict }) => verdict.reasons.some(({ code }) => code === 'lost')))
       this.noteLost(now, output);
   }

@@ -12,7 +12,7 @@ export const TEST_NOTES: Notes = {
     },
   },
   tests: {
-    rule: someKeyOf('expect', 'actions'),
+    rule: someKeyOf('expect', 'actions', 'heals'),
     keys: {
       name: 'What it shows.',
       node: 'The node to test. Default: the only one with policies.',
@@ -24,6 +24,7 @@ export const TEST_NOTES: Notes = {
       series: 'The samples to feed.',
       expect: 'What must hold at given moments.',
       actions: 'Every change of count, in order. An empty list says that nothing happens.',
+      heals: 'Every heal, in order. An empty list says that there is none.',
     },
   },
   series: {
@@ -52,5 +53,6 @@ export const TEST_NOTES: Notes = {
   },
   count: range,
   serving: range,
+  heals: { keys: { at: `When it starts: ${MOMENT}.`, instance: 'The instance that is built again.' } },
   actions: { keys: { at: `When it happens: ${MOMENT}.`, from: 'The count before.', to: 'The count after.' } },
 };

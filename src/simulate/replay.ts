@@ -1,9 +1,11 @@
 import type { DeploymentSpec, NodeSpec } from '../model/deployment-spec.js';
 import type { ReasonText } from '../model/records.js';
+import { endsSeries } from '../model/sample.js';
 import { describeReasons } from '../policy/describe.js';
 import { makerOf } from '../policy/list.js';
 import { formatTime, sentences } from '../util/text.js';
 import type { Recording } from './recording.js';
+import { type SimulatedHeal, SimulatedHeals } from './simulated-heals.js';
 import { SimulatedNode } from './simulated-node.js';
 
 export interface ReplayAction {
@@ -36,19 +38,23 @@ function troublesOf(node: SimulatedNode, spec: NodeSpec, now: number): [subject:
 /**
  * The actions that the document's policies take on recorded samples.
  * @param warn Hears once of each trouble that a node runs into, such as capacity that never comes.
+ * @param onHeal Hears of each heal. A heal changes no count, and so is not among the actions.
  */
 export function replay(
   spec: DeploymentSpec,
   { samples, start, end }: Pick<Recording, 'samples' | 'start' | 'end'>,
   warn?: (message: string) => void,
+  onHeal?: (heal: SimulatedHeal) => void,
 ): ReplayAction[] {
   const nodes = new Map(Object.keys(spec.nodes).map((name) => [name, new SimulatedNode(name, spec, start)]));
+  const heals = new SimulatedHeals(spec.groups, [...nodes.values()], start);
   const actions: ReplayAction[] = [];
   const told = new Set<string>();
   let next = 0;
   for (let now = Math.ceil(start); now <= end; now++) {
     for (let sample = samples[next]; sample && sample.time <= now; sample = samples[++next]) {
       nodes.get(sample.node)?.windows.add(sample.instance, sample.metric, sample.time, sample.value, sample.time);
+      if (!endsSeries(sample.value)) heals.take(sample.node, sample.instance, sample.metric, sample.time);
     }
     for (const node of nodes.values()) {
       for (const { verdict, dryRun } of node.evaluate(now)) {
@@ -68,6 +74,7 @@ export function replay(
         if (text) warn?.(`${node.name}, from ${formatTime(now)}: ${text}`);
       }
     }
+    for (const heal of heals.evaluate(now)) onHeal?.(heal);
   }
   return actions;
 }

@@ -6,8 +6,9 @@ import { chooseForRemoval, freeOrdinals, instanceName } from '../model/records.j
 import type { Rule } from '../model/rule.js';
 import { isOnlyDryRun, type RuleSet, ruleSetsOf } from '../model/rule-set.js';
 import { queriedMetrics } from '../model/source-spec.js';
-import { Forecasts } from '../policy/adaptive/forecasts.js';
-import { decide, INITIAL_STATE, type Verdict } from '../policy/decide.js';
+import type { Verdict } from '../policy/decide.js';
+import { Evaluation } from '../policy/evaluation.js';
+import type { Member } from '../policy/events/judge.js';
 import { type NodeShape, NodeWindows } from '../series/node-windows.js';
 
 interface SimulatedInstance {
@@ -15,24 +16,27 @@ interface SimulatedInstance {
   ordinal: number;
   createdAt: number;
   startedAt: number | undefined;
+  /** When it was ordered, or last built again. */
+  orderedAt: number;
   state: 'starting' | 'started';
 }
 
-/** A node judged by the same windows, forecasts and `decide` as a live one. */
+/** A node judged by the same windows and evaluation as a live one. */
 export class SimulatedNode {
   readonly windows: NodeWindows;
   readonly rules: Rule[];
   /** By dry-run group, with the live set under undefined. */
-  readonly latest = new Map<string | undefined, Verdict>();
+  readonly latest: Evaluation['latest'];
   /** The instances that have started. */
   serving: string[] = [];
   private readonly spec: NodeSpec;
   private readonly live: RuleSet;
-  private readonly judged: RuleSet[];
-  private readonly forecasts = new Forecasts();
+  private readonly evaluation: Evaluation;
   private instances: SimulatedInstance[] = [];
-  private state: NodeState;
-  /** Set while a scale-out waits for its instances to start, as under every driver that runs them itself. */
+  state: NodeState;
+  /** Counts the changes to its instances. */
+  version = 0;
+  /** Set while a scale-out or a heal waits for its instances to start, as under every driver that runs them itself. */
   private heldBy: string | undefined;
 
   /** @param boot Seconds from ordering an instance until it serves. With 0, actions finish at once. */
@@ -45,13 +49,14 @@ export class SimulatedNode {
     this.spec = deployment.nodes[name] as NodeSpec;
     const sets = ruleSetsOf(name, this.spec, deployment.groups);
     this.live = sets[0];
-    this.judged = isOnlyDryRun(sets) ? sets.slice(1) : sets;
     this.rules = sets.flatMap((set) => set.rules);
     this.state = { count: this.spec.instances.initial, installedAt: start };
     this.resize(this.state.count, [], start, true);
     this.windows = new NodeWindows(this.shape());
     this.windows.setRules(this.rules, start);
-    this.forecasts.setRules(this.rules);
+    this.evaluation = new Evaluation(this.windows);
+    this.evaluation.follow(isOnlyDryRun(sets) ? sets.slice(1) : sets);
+    this.latest = this.evaluation.latest;
   }
 
   /** Booting instances included. */
@@ -61,32 +66,51 @@ export class SimulatedNode {
 
   /** Returns the verdicts that act. A dry run's is returned once, when it first differs from the count. */
   evaluate(now: number): { verdict: Verdict; dryRun: boolean }[] {
-    const { windows, forecasts } = this;
     if (this.serving.length < this.count) this.finishBoots(now);
     this.learn(now);
     const acting: { verdict: Verdict; dryRun: boolean }[] = [];
-    for (const set of this.judged) {
-      const previous = this.latest.get(set.dryRunGroup);
-      const rules = set.rules.map((rule) => forecasts.withOutlook(rule, windows.observe(rule, now)));
-      const verdict = decide(
-        set,
-        { node: this.state, heldBy: this.heldBy, rules },
-        previous?.state ?? INITIAL_STATE,
-        now,
-      );
-      this.latest.set(set.dryRunGroup, verdict);
+    this.evaluation.advance({ node: this.state, heldBy: this.heldBy }, now, (set, verdict, previous) => {
       const dryRun = set.dryRunGroup !== undefined;
       if (verdict.to !== verdict.from && !(dryRun && previous?.to === verdict.to)) acting.push({ verdict, dryRun });
-    }
+    });
     const live = acting.find(({ dryRun }) => !dryRun)?.verdict;
     if (live) this.act(live, now);
     return acting;
   }
 
+  /** Its instances, as a policy that repairs them sees them. */
+  members(): Member[] {
+    return this.instances.map(({ instance, state, createdAt, startedAt }) => {
+      const lastHeal = this.state.heals?.[instance];
+      return {
+        instance,
+        nodeName: this.name,
+        host: instance,
+        phase: state === 'started' ? 'up' : 'coming',
+        bornAt: createdAt,
+        startedAt,
+        warmup: this.spec.warmup,
+        held: this.heldBy !== undefined,
+        lastHeal: lastHeal && lastHeal.at >= createdAt ? lastHeal : undefined,
+      };
+    });
+  }
+
+  /** Builds an instance again. It keeps its name, and takes as long to boot as a new one. */
+  rebuild(name: string, now: number): void {
+    const startedAt = this.boot === 0 ? now : undefined;
+    const state = this.boot === 0 ? 'started' : 'starting';
+    // The windows tell a new start by comparing it with the object that they have, so that one is left as it is.
+    this.instances = this.instances.map((each) =>
+      each.instance === name ? { ...each, state, startedAt, orderedAt: now } : each,
+    );
+    if (this.boot > 0) this.heldBy = 'heal';
+    this.windows.reshape(this.shape());
+  }
+
   private learn(now: number): void {
-    if (this.forecasts.isEmpty) return;
-    const fleet = { ordered: this.count, serving: this.serving.length };
-    this.forecasts.learn((rule) => this.windows.observe(rule, now), this.state, fleet, now);
+    if (!this.evaluation.forecasts.isEmpty)
+      this.evaluation.learn(this.state, { ordered: this.count, serving: this.serving.length }, now);
   }
 
   private act({ from, to, removeFirst }: Verdict, now: number): void {
@@ -101,14 +125,14 @@ export class SimulatedNode {
 
   private finishBoots(now: number): void {
     const booted = this.instances.filter(
-      ({ state, createdAt }) => state === 'starting' && createdAt + this.boot <= now,
+      ({ state, orderedAt }) => state === 'starting' && orderedAt + this.boot <= now,
     );
     if (booted.length === 0) return;
     for (const instance of booted) {
       instance.state = 'started';
       instance.startedAt = now;
     }
-    this.heldBy = undefined;
+    if (this.instances.every(({ state }) => state === 'started')) this.heldBy = undefined;
     this.state = withCount(this.state, this.count, this.live, now);
     this.windows.reshape(this.shape());
   }
@@ -127,12 +151,14 @@ export class SimulatedNode {
         instance: instanceName(this.name, ordinal),
         ordinal,
         createdAt: now,
+        orderedAt: now,
         startedAt: running ? now : undefined,
         state: running ? 'started' : 'starting',
       });
   }
 
   private shape(): NodeShape {
+    this.version++;
     this.serving = this.instances.filter(({ state }) => state === 'started').map(({ instance }) => instance);
     const instances = setsCount(this.spec.driver) ? undefined : this.instances;
     const queried = [...queriedMetrics(this.spec).keys()];

@@ -14,8 +14,6 @@ test('every example has a test file of its name, which reads it', () => {
 
 test.each(yamlIn('policies/tests'))('policies/%s does what its comments say', (name) => {
   const file = readTestFile(join(ROOT, 'policies/tests', name));
-  expect(file.warnings.map(({ message }) => message)).toEqual(
-    name === 'self-healing.yaml' ? ['its heal policies do not run in a test'] : [],
-  );
+  expect(file.warnings.map(({ message }) => message)).toEqual([]);
   expect(runTestFile(file).flatMap(({ failures }) => failures)).toEqual([]);
 });

@@ -23,14 +23,13 @@ export async function tryGroup(
   const { errors, warnings } = await checkSpecInTurns(spec);
   if (errors.length > 0) refuse(input, errors);
 
-  const nodes = scaledBy(group);
+  // A group that only heals is tried on its members.
+  const nodes = scaledBy(group).length > 0 ? scaledBy(group) : group.members;
   const node = topology.nodes.find((each) => each.node === (asked ?? nodes[0]));
   if (!node || !nodes.includes(node.node))
     throw new TidemarkError(
       'bad_parameters_error',
-      nodes.length === 0
-        ? 'the group has no scaling policy to try'
-        : `the group scales ${listNames(nodes)}, not ${quote(String(asked))}`,
+      `the group scales ${listNames(nodes)}, not ${quote(String(asked))}`,
     );
   const outcome = await tryOnHistory(services, { ...request, spec, node });
   return { ...outcome, nodes, warnings: warnings.map(input.place) };

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import type { AnyFile } from '../../cloudify/any-file.js';
 import { readTextFile } from '../../readers/decode.js';
+import type { SimulatedHeal } from '../../simulate/simulated-heals.js';
 import { InvalidInputError, type Problem } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { formatTime, plural, sentences } from '../../util/text.js';
@@ -73,7 +74,7 @@ async function convert(file: string, options: InputOptions & { name?: string }, 
 async function replayFile(
   documentFile: string,
   samplesFile: string,
-  _options: unknown,
+  options: { heals?: boolean },
   command: Command,
 ): Promise<void> {
   const { readRecording, replay } = await import('../../index.js');
@@ -96,27 +97,40 @@ async function replayFile(
       ruleSetsOf(name, node, spec.groups).flatMap(({ rules }) => rules.map(({ metric }) => metric)),
     ),
   );
+  for (const { policies } of Object.values(spec.groups))
+    for (const policy of Object.values(policies)) if ('metric' in policy) wanted.add(policy.metric);
   warn(
     [...wanted].filter((metric) => !recorded.has(metric)).map((metric) => `${samplesFile} has no samples of ${metric}`),
   );
 
-  const all = replay(spec, recording, (message) => warn([message]));
+  const heals: SimulatedHeal[] = [];
+  const all = replay(
+    spec,
+    recording,
+    (message) => warn([message]),
+    (heal) => heals.push(heal),
+  );
   const actions = all.filter((action) => !action.dry_run);
+  const healed = heals.filter((heal) => !heal.dry_run);
   if (wantsJson(command)) {
-    for (const action of actions) console.log(JSON.stringify(action));
-    if (all.length > actions.length)
+    for (const line of options.heals ? healed : actions) console.log(JSON.stringify(line));
+    if (all.length + heals.length > actions.length + healed.length)
       warn(['what dry-run groups would do is not an action; run without --json to see it']);
+    if (healed.length > 0 && !options.heals)
+      warn([`it would also run ${plural(healed.length, 'heal')}; add --heals to list those`]);
     return;
   }
-  const rows = all.map(({ time, node, from, to, reasons }) => [
-    shortTime(formatTime(time)),
-    node,
-    `${from} -> ${to}`,
-    sentences(reasons),
-  ]);
+  const rows = [...(options.heals ? [] : all), ...heals]
+    .sort((a, b) => a.time - b.time)
+    .map((row) => [
+      shortTime(formatTime(row.time)),
+      row.node,
+      'instance' in row ? `${row.dry_run ? 'would heal' : 'heal'} ${row.instance}` : `${row.from} -> ${row.to}`,
+      sentences(row.reasons),
+    ]);
   if (rows.length > 0) say(`${table(['TIME', 'NODE', 'COUNT', 'WHY'], rows)}\n`);
   say(
-    `${plural(actions.length, 'action')} on ${plural(samples.length, 'sample')}, from ${shortTime(formatTime(start))} to ${shortTime(formatTime(end))}`,
+    `${plural(actions.length, 'action')} on ${plural(samples.length, 'sample')}, from ${shortTime(formatTime(start))} to ${shortTime(formatTime(end))}${healed.length > 0 ? `, and ${plural(healed.length, 'heal')}` : ''}`,
   );
 }
 
@@ -142,6 +156,7 @@ export function addOfflineCommands(program: Command): void {
     .description("show what a document's policies would do with recorded samples")
     .argument('<document>', 'a document or a recipe')
     .argument('<samples>', 'JSON lines, line protocol or Graphite text; - is standard input')
+    .option('--heals', 'list only the heals; without this, --json lists only the changes of count')
     .addHelpText(
       'after',
       examples('replay shop.yaml samples.jsonl', 'history shop --since 30d --samples | tidemark replay shop.yaml -'),

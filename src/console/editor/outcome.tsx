@@ -55,8 +55,9 @@ function Totals({
 /** What the edited group would have done, over what happened. */
 export function Outcome({ trial }: { trial: TrialResource }): VNode {
   const [asked, setOffset] = useState(0);
-  const { times, actions } = trial;
-  const offset = asked < actions.length ? asked : 0;
+  const { times, actions, heals } = trial;
+  const rows = [...actions, ...heals].sort((a, b) => a.time - b.time);
+  const offset = asked < rows.length ? asked : 0;
   const to = times.at(-1) as number;
   const span = { from: Math.min(times[0] as number, to - 10), to };
   const shared = {
@@ -108,17 +109,17 @@ export function Outcome({ trial }: { trial: TrialResource }): VNode {
           ))}
         </ul>
       </div>
-      {actions.length > 0 && (
+      {rows.length > 0 && (
         <Table kind="stacked decisions" columns={['Time', 'Would do', 'Why']}>
-          {actions.slice(offset, offset + PAGE).map(({ time, from, to: next, reasons }) => (
-            <tr key={time}>
+          {rows.slice(offset, offset + PAGE).map((row) => (
+            <tr key={`${row.time} ${'instance' in row ? row.instance : ''}`}>
               <td class="quiet">
-                <Moment time={formatTime(time)} />
+                <Moment time={formatTime(row.time)} />
               </td>
               <td class="tight">
-                <Change from={from} to={next} />
+                {'instance' in row ? `heal ${row.instance}` : <Change from={row.from} to={row.to} />}
               </td>
-              <td>{reasons.map(({ message }) => message).join('. ')}</td>
+              <td>{row.reasons.map(({ message }) => message).join('. ')}</td>
             </tr>
           ))}
         </Table>
@@ -126,7 +127,7 @@ export function Outcome({ trial }: { trial: TrialResource }): VNode {
       {trial.action_count > actions.length && (
         <p class="hint">Only the first {actions.length} actions are listed and marked.</p>
       )}
-      <Pager of="actions" page={{ total: actions.length, size: PAGE, offset }} onMove={setOffset} />
+      <Pager of="actions" page={{ total: rows.length, size: PAGE, offset }} onMove={setOffset} />
     </>
   );
 }

@@ -1,3 +1,4 @@
+import type { SimulatedHeals } from '../simulated-heals.js';
 import type { SimulatedNode } from '../simulated-node.js';
 import { valuesOf } from './notation.js';
 import type { PolicyTest, Series } from './plan.js';
@@ -17,7 +18,7 @@ export class Feed {
     this.apart = new Set(test.series.filter(({ metric }) => metric === series.metric).map(({ of }) => of));
   }
 
-  sendNext(node: SimulatedNode, now: number): void {
+  sendNext(node: SimulatedNode, heals: SimulatedHeals, now: number): void {
     const { metric, of, counter } = this.series;
     const { value } = this.values.next();
     if (value === undefined) return;
@@ -28,6 +29,7 @@ export class Feed {
       const sent = counter ? (this.sums.get(sender) ?? 0) + share * this.test.interval : share;
       if (counter) sums.set(sender, sent);
       node.windows.add(sender, metric, now, sent, now);
+      heals.take(node.name, sender, metric, now);
     }
     this.sums = sums;
   }

@@ -1,6 +1,7 @@
 import type { DeploymentSpec } from '../../model/deployment-spec.js';
 import { type GroupSpec, scaledBy } from '../../model/group-spec.js';
 import { instanceName } from '../../model/records.js';
+import { decides } from '../../policy/list.js';
 import type { Finding, KeyPath } from '../../util/errors.js';
 import { didYouMean, formatTime, listNames, own, quote } from '../../util/text.js';
 import { lengthOf, parseNotation, type Stretch } from './notation.js';
@@ -33,6 +34,7 @@ export interface PolicyTest extends Pick<TestSpec, 'name' | 'start' | 'interval'
   series: Series[];
   expect: Expectation[];
   actions: ExpectedAction[] | undefined;
+  heals: { at: number; instance: string }[] | undefined;
 }
 
 type Fail = (path: KeyPath, message: string) => void;
@@ -138,9 +140,13 @@ export function planTest(
       fail(['actions', index, 'at'], 'must be later than the action before it');
   });
 
+  const heals = test.heals?.map((heal, index) => ({ ...heal, at: offsetOf(heal.at, 'heals', index, 'at') }));
+  const live = groupsOn(spec, node).flatMap(({ dry_run, policies }) => (dry_run ? [] : Object.values(policies)));
+  if (heals && !live.some((policy) => decides(policy, 'repairs'))) fail(['heals'], `${node} has no live heal policy`);
+
   if (end > LONGEST_DAYS * 86_400)
     fail([], `from its start, ${formatTime(start)}, it runs past the limit of ${LONGEST_DAYS} days`);
-  if (end === 0 && expect.length === 0 && !actions?.length && findings.length === earlier)
+  if (end === 0 && expect.length === 0 && !actions?.length && !heals?.length && findings.length === earlier)
     fail([], 'it ends as it starts; give "duration", or a longer series');
   return {
     name,
@@ -153,5 +159,6 @@ export function planTest(
     series,
     expect,
     actions,
+    heals,
   };
 }

@@ -102,12 +102,5 @@ export function readTests(file: string, readFile: FileReader): TestFile {
     findings.push({ path: ['tests'], message: `together they run past the limit of ${MOST_DAYS_A_FILE} days` });
   if (findings.length > 0) refuse(input, findings);
 
-  const heals = Object.values(spec.groups).some(
-    ({ members, policies }) =>
-      tests.some(({ node }) => members.includes(node)) && Object.values(policies).some(({ type }) => type === 'heal'),
-  );
-  const unsimulated = heals
-    ? [input.place({ path: ['document'], message: 'its heal policies do not run in a test' })]
-    : [];
-  return { tests, warnings: [...document.warnings, ...unsimulated], place: input.place };
+  return { tests, warnings: document.warnings, place: input.place };
 }

@@ -3,6 +3,7 @@ import { describeReasons } from '../../policy/describe.js';
 import { durationText } from '../../util/duration.js';
 import type { KeyPath } from '../../util/errors.js';
 import { formatTime, quote } from '../../util/text.js';
+import { SimulatedHeals } from '../simulated-heals.js';
 import { SimulatedNode } from '../simulated-node.js';
 import { Feed } from './feed.js';
 import type { Expectation, ExpectedAction, PolicyTest } from './plan.js';
@@ -52,10 +53,11 @@ function judgementOf(node: SimulatedNode, dryRun: string | undefined, now: numbe
   return { from, to, reasons: describeReasons(reasons, now) };
 }
 
-function explain(node: SimulatedNode, dryRun: string | undefined, now: number): string {
+function explain(node: SimulatedNode, heals: SimulatedHeals, dryRun: string | undefined, now: number): string {
   const { from, to, reasons } = judgementOf(node, dryRun, now);
   const moving = `${dryRun === undefined ? 'is scaling' : 'would scale'} from ${from} to ${to}`;
-  return `${node.name} ${from === to ? `stays at ${from}` : moving}: ${reasons.map(({ message }) => message).join('. ')}.`;
+  const sentences = [...reasons.map(({ message }) => message), ...heals.explain(now)];
+  return `${node.name} ${from === to ? `stays at ${from}` : moving}: ${sentences.join('. ')}.`;
 }
 
 function describeRange({ min, max }: { min: number; max: number }): string {
@@ -63,7 +65,7 @@ function describeRange({ min, max }: { min: number; max: number }): string {
   return Number.isFinite(max) ? `from ${min} to ${max}` : `at least ${min}`;
 }
 
-function compareState(wanted: Expectation, node: SimulatedNode, now: number): Mismatch[] {
+function compareState(wanted: Expectation, node: SimulatedNode, heals: SimulatedHeals, now: number): Mismatch[] {
   const { to, reasons } = judgementOf(node, wanted.dry_run, now);
   const codes = [...new Set<string>(reasons.map(({ code }) => code))];
   const found: Mismatch[] = [];
@@ -79,7 +81,7 @@ function compareState(wanted: Expectation, node: SimulatedNode, now: number): Mi
   for (const code of wanted.not_reasons ?? [])
     if (codes.includes(code)) differ('not_reasons', `no reason ${code}`, codes.join(', '));
   for (const fragment of wanted.says ?? [])
-    if (!explain(node, wanted.dry_run, now).includes(fragment))
+    if (!explain(node, heals, wanted.dry_run, now).includes(fragment))
       differ('says', `an explanation with ${quote(fragment)}`, 'one without it');
   return found;
 }
@@ -99,8 +101,13 @@ function compareAction(
   return { expected: next ? describeAction(next) : 'no further action', got: describeAction(taken) };
 }
 
+function describeHeal(instance: string, at: number): string {
+  return `a heal of ${instance} at ${durationText(at)}`;
+}
+
 function runTest(test: PolicyTest, place: (path: KeyPath) => Pick<TestFailure, 'file' | 'line'>): TestFailure[] {
   const node = new SimulatedNode(test.node, test.spec, test.start, test.boot);
+  const heals = new SimulatedHeals(test.spec.groups, [node], test.start);
   const feeds = test.series.map((series) => new Feed(series, test));
   const failures: TestFailure[] = [];
   const waiting = [...test.expect.entries()].sort(([, a], [, b]) => b.at - a.at);
@@ -108,12 +115,21 @@ function runTest(test: PolicyTest, place: (path: KeyPath) => Pick<TestFailure, '
   // After the first difference, the rest of the list would differ only because of it.
   let actions = test.actions;
   let matched = 0;
+  let wantedHeals = test.heals;
+  let healed = 0;
 
   for (let at = 0; at <= test.end; at++) {
     const now = test.start + at;
     const fail = ({ path, expected, got }: Mismatch, dryRun?: string): number =>
-      failures.push({ ...place(path), at, time: formatTime(now), expected, got, explain: explain(node, dryRun, now) });
-    if (at % test.interval === 0) for (const feed of feeds) feed.sendNext(node, now);
+      failures.push({
+        ...place(path),
+        at,
+        time: formatTime(now),
+        expected,
+        got,
+        explain: explain(node, heals, dryRun, now),
+      });
+    if (at % test.interval === 0) for (const feed of feeds) feed.sendNext(node, heals, now);
     const live = node.evaluate(now).find(({ dryRun }) => !dryRun)?.verdict;
 
     if (actions) {
@@ -123,9 +139,17 @@ function runTest(test: PolicyTest, place: (path: KeyPath) => Pick<TestFailure, '
         actions = undefined;
       } else if (live) matched++;
     }
+    const started = heals.evaluate(now).find((heal) => !heal.dry_run);
+    const next = wantedHeals?.[healed];
+    if (started && next?.at === at && next.instance === started.instance) healed++;
+    else if (wantedHeals && (started || (next && next.at <= at))) {
+      const expected = next ? describeHeal(next.instance, next.at) : 'no further heal';
+      fail({ path: ['heals', healed], expected, got: started ? describeHeal(started.instance, at) : 'no heal' });
+      wantedHeals = undefined;
+    }
     while (waiting.at(-1)?.[1].at === at) open.set(...(waiting.pop() as [number, Expectation]));
     for (const [index, expectation] of open) {
-      const mismatches = compareState(expectation, node, now);
+      const mismatches = compareState(expectation, node, heals, now);
       for (const mismatch of mismatches)
         fail({ ...mismatch, path: ['expect', index, ...mismatch.path] }, expectation.dry_run);
       if (mismatches.length > 0 || at === expectation.until) open.delete(index);

@@ -138,7 +138,11 @@ const test = mapping({
   series: z.array(series).default([]),
   expect: z.array(expectation).default([]),
   actions: z.array(mapping({ at: moment, from: instanceCount.optional(), to: instanceCount })).optional(),
-}).refine(({ expect, actions }) => expect.length > 0 || actions, 'expects nothing; give "expect", "actions" or both');
+  heals: z.array(mapping({ at: moment, instance: z.string().min(1) })).optional(),
+}).refine(
+  ({ expect, actions, heals }) => expect.length > 0 || actions || heals,
+  'expects nothing; give "expect", "actions" or "heals"',
+);
 
 const pathOrInline = z.union([z.string().min(1), z.record(z.string(), z.unknown())], {
   error: 'must be a path, or a mapping',

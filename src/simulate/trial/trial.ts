@@ -2,16 +2,21 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DeploymentSpec } from '../../model/deployment-spec.js';
 import type { ReasonText } from '../../model/records.js';
 import type { Rule } from '../../model/rule.js';
+import type { Point } from '../../model/sample.js';
 import { describeReasons } from '../../policy/describe.js';
 import { TidemarkError } from '../../util/errors.js';
+import { type SimulatedHeal, SimulatedHeals } from '../simulated-heals.js';
 import { SimulatedNode } from '../simulated-node.js';
 import { Cursor, RecordedMetric, type RecordedSeries } from './recorded-metric.js';
+import { SignsOfLife } from './signs-of-life.js';
 
 export interface Trial {
   /** With the edited group in it, and the node's `initial` at the count of `start`. */
   spec: DeploymentSpec;
   node: string;
   series: readonly RecordedSeries[];
+  /** The node's recorded count. */
+  counts?: readonly Point[];
   /** The per-instance metrics that stay as they are whatever the count, such as a latency. */
   unshared: readonly string[];
   /** Whole seconds, as are `end` and `step`. */
@@ -29,6 +34,7 @@ interface TrialOutcome {
   values: Map<string, (number | null)[]>;
   actions: { time: number; from: number; to: number; reasons: ReasonText[] }[];
   actionCount: number;
+  heals: Pick<SimulatedHeal, 'time' | 'instance' | 'reasons'>[];
 }
 
 const MOST_ACTIONS = 500;
@@ -65,14 +71,31 @@ function feedsOf(node: SimulatedNode, { series, unshared, start, end }: Trial): 
   });
 }
 
+/** The same for each sign of life that the real instances sent. */
+function signsOf(
+  node: SimulatedNode,
+  heals: SimulatedHeals,
+  { series, counts = [] }: Trial,
+): ((now: number) => void)[] {
+  return heals.metrics.flatMap((metric) => {
+    const recorded = series.filter((each) => each.metric === metric && each.instance !== undefined);
+    if (recorded.length === 0) return [];
+    const signs = new SignsOfLife(recorded, counts);
+    return (now: number): void => {
+      for (const instance of signs.at(now, node.serving)) heals.take(node.name, instance, metric, now);
+    };
+  });
+}
+
 /** Runs a node's policies over its recorded load. What they see follows from the count that they chose. */
 export async function runTrial(trial: Trial, signal?: AbortSignal): Promise<TrialOutcome> {
   const { spec, start, end, step, boot } = trial;
   // The first instances were running already, so their warm-up lies before the start.
   const node = new SimulatedNode(trial.node, spec, start - (spec.nodes[trial.node]?.warmup ?? 0), boot);
-  const feeds = feedsOf(node, trial);
+  const heals = new SimulatedHeals(spec.groups, [node], start);
+  const feeds = [...feedsOf(node, trial), ...signsOf(node, heals, trial)];
   const values: TrialOutcome['values'] = new Map(node.rules.map(({ name }) => [name, []]));
-  const outcome: TrialOutcome = { times: [], count: [], values, actions: [], actionCount: 0 };
+  const outcome: TrialOutcome = { times: [], count: [], values, actions: [], actionCount: 0, heals: [] };
   const began = performance.now();
   let yieldedAt = began;
   for (let now = start; now <= end; now++) {
@@ -86,6 +109,8 @@ export async function runTrial(trial: Trial, signal?: AbortSignal): Promise<Tria
         reasons: describeReasons(verdict.reasons, now),
       });
     }
+    for (const { time, instance, reasons } of heals.evaluate(now))
+      if (outcome.heals.length < MOST_ACTIONS) outcome.heals.push({ time, instance, reasons });
     if ((now - start) % step === 0 || now === end) {
       outcome.times.push(now);
       outcome.count.push(node.count);

@@ -1,0 +1,52 @@
+import type { NodeState } from '../model/node-state.js';
+import type { FleetSize, Observations, RuleObservation } from '../model/observation.js';
+import type { Rule } from '../model/rule.js';
+import type { RuleSet } from '../model/rule-set.js';
+import { Forecasts } from './adaptive/forecasts.js';
+import { decide, INITIAL_STATE, type Verdict } from './decide.js';
+
+/** All that a decision needs to know of a node, other than its samples. */
+export type Situation = Omit<Observations, 'rules'>;
+
+/** One node's policies from one evaluation to the next. Live and simulated nodes both run on it. */
+export class Evaluation {
+  readonly forecasts = new Forecasts();
+  /** By dry-run group, with the live set under undefined. */
+  readonly latest = new Map<string | undefined, Verdict>();
+  sets: readonly RuleSet[] = [];
+
+  constructor(private readonly windows: { observe(rule: Rule, now: number): RuleObservation }) {}
+
+  get rules(): Rule[] {
+    return this.sets.flatMap((set) => set.rules);
+  }
+
+  /** Keeps every timer and forecast that still applies. Returns the policies that start with nothing learned. */
+  follow(sets: readonly RuleSet[]): string[] {
+    this.sets = sets;
+    for (const group of this.latest.keys())
+      if (!sets.some((set) => set.dryRunGroup === group)) this.latest.delete(group);
+    return this.forecasts.setRules(this.rules);
+  }
+
+  learn(state: NodeState, fleet: FleetSize | undefined, now: number): void {
+    this.forecasts.learn((rule) => this.windows.observe(rule, now), state, fleet, now);
+  }
+
+  /** Decides without remembering, so `explain` can ask at any moment. */
+  judge(set: RuleSet, { node, heldBy, holderChangedAt }: Situation, now: number): Verdict {
+    const rules = set.rules.map((rule) => this.forecasts.withOutlook(rule, this.windows.observe(rule, now)));
+    const state = this.latest.get(set.dryRunGroup)?.state ?? INITIAL_STATE;
+    return decide(set, { node, heldBy, holderChangedAt, rules }, state, now);
+  }
+
+  /** Decides for each set and remembers. `hear` is also given the set's verdict before this one. */
+  advance(situation: Situation, now: number, hear: (set: RuleSet, verdict: Verdict, before?: Verdict) => void): void {
+    for (const set of this.sets) {
+      const before = this.latest.get(set.dryRunGroup);
+      const verdict = this.judge(set, situation, now);
+      this.latest.set(set.dryRunGroup, verdict);
+      hear(set, verdict, before);
+    }
+  }
+}
