@@ -4,6 +4,7 @@ import type { InstanceRecord } from '../model/records.js';
 import { TidemarkError } from '../util/errors.js';
 import { asText, isJsonObject, type Json, type JsonObject } from '../util/json.js';
 import { own, quote } from '../util/text.js';
+import { pacer } from '../util/turns.js';
 
 /* The intrinsic functions that wait for run time. The blueprint's reader has resolved the others. */
 
@@ -39,8 +40,14 @@ function spend({ budget }: Walk, values: number): void {
   if (budget.values < 0) fail(`with its functions expanded, a value passes the limit of ${LIMITS.yamlValues} values`);
 }
 
+/** Many functions may name one large property, and nobody alters a stored one. */
+const lengths = new WeakMap<object, number>();
+
 function counted(value: Json, walk: Walk): Json {
-  spend(walk, asText(value).length / CHARACTERS_PER_VALUE);
+  const isObject = typeof value === 'object' && value !== null;
+  const length = (isObject && lengths.get(value)) || asText(value).length;
+  if (isObject) lengths.set(value, length);
+  spend(walk, length / CHARACTERS_PER_VALUE);
   return value;
 }
 
@@ -153,6 +160,11 @@ export function evaluate(value: Json, scope: FunctionScope): Promise<Json> {
 
 /** Each value apart, so that a mapping whose only key is `concat` is not taken for the function. */
 export async function evaluateEach(values: JsonObject, scope: FunctionScope): Promise<JsonObject> {
-  const entries = Object.entries(values).map(async ([key, value]) => [key, await evaluate(value, scope)]);
-  return Object.fromEntries(await Promise.all(entries));
+  const pace = pacer();
+  const entries: [string, Json][] = [];
+  for (const [key, value] of Object.entries(values)) {
+    entries.push([key, await evaluate(value, scope)]);
+    await pace();
+  }
+  return Object.fromEntries(entries);
 }

@@ -35,15 +35,6 @@ export type GuardRole = {
   limit: Limit;
   openWithoutData: boolean;
 };
-export type AdaptiveRole = { kind: 'adaptive'; capacity: number; budget: number; boot: number };
-export type TargetRole = {
-  kind: 'target';
-  target: number;
-  tolerance: number;
-  aggregate: 'total' | 'average' | undefined;
-  pace: Record<Direction, Pace>;
-};
-
 /** By type. A definition adds the role of its rules here, with `declare module`. */
 export interface Roles {
   guard: GuardRole;
@@ -104,3 +95,12 @@ export function staged(across = 'average', over = 'average'): Measure {
 export type Particulars<Own extends Role = Role> = Measure &
   Pick<Rule<Own>, 'window' | 'role'> &
   Partial<Pick<Rule, 'missing' | 'isAverage' | 'high' | 'low'>>;
+
+/** The mean of twenty-one 0.1s is 0.10000000000000002, which must not be "above 0.1". */
+const ROUNDING_ERROR = 1e-13;
+
+/** @param sign 1 for above, and -1 for below. */
+export function exceeds({ threshold, inclusive }: Limit, sign: 1 | -1, value: number): boolean {
+  const excess = sign * (value - threshold);
+  return Math.abs(excess) <= Math.abs(threshold) * ROUNDING_ERROR ? inclusive : excess > 0;
+}

@@ -103,6 +103,8 @@ export class RedisConnections {
     connection.on('error', (error) => {
       this.fault = error;
     });
+    // BullMQ makes a connection of its own this way, which would else go on reconnecting after a stop.
+    connection.duplicate = ((override?: RedisOptions) => this.open({ ...extra, ...override })) as Redis['duplicate'];
     this.opened.push(connection);
     return connection;
   }

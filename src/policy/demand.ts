@@ -1,15 +1,7 @@
-import type { Outlook } from '../model/observation.js';
-import type { AdaptiveRole, TargetRole } from '../model/rule.js';
 import { type Absence, isPending } from './absence.js';
 import type { AssessmentContext } from './assessment.js';
 
-/* How many instances a load needs, for the policies that work that out: `target` and `adaptive`. */
-
-/** The share of the headroom within which an adaptive policy leaves the count alone. */
-const DEAD_BAND = 0.25;
-/** And at least this share of the forecast, since a very steady load has next to no headroom. */
-const LEAST_BAND = 0.03;
-const ADAPTIVE_TOLERANCE = 0.1;
+/* How many instances a load needs, for the policies that work that out. */
 
 export interface Sizing {
   /** The load that one instance should carry. */
@@ -20,27 +12,8 @@ export interface Sizing {
 }
 
 /** 3 × 0.1 ÷ 0.1 is 3.0000000000000004, which must not need 4 instances. */
-function instancesFor(load: number, each: number): number {
+export function instancesFor(load: number, each: number): number {
   return Math.max(0, Math.ceil(load / each - 1e-9));
-}
-
-export function targetSizing({ target, tolerance }: TargetRole): Sizing {
-  const needed = (load: number, present: number): number =>
-    Math.abs(load - present * target) <= present * target * (tolerance + 1e-9) ? present : instancesFor(load, target);
-  return { each: target, tolerance, needed };
-}
-
-/** It moves to the middle of its dead band, so that a small change either way is no action. */
-export function adaptiveSizing({ capacity }: AdaptiveRole, { forecast, headroom }: Outlook): Sizing {
-  const band = Math.max(DEAD_BAND * headroom, LEAST_BAND * forecast);
-  const needed = (load: number, present: number): number => {
-    // A load beyond all that is ordered has proved the forecast wrong, and does not wait for the next one.
-    const expected = load > present * capacity ? Math.max(load, forecast) : forecast;
-    const least = Math.max(load, expected + headroom * (1 - DEAD_BAND / 4));
-    const inBand = instancesFor(least, capacity) <= present && present <= instancesFor(least + band, capacity);
-    return inBand ? present : instancesFor(least + band / 2, capacity);
-  };
-  return { each: capacity, tolerance: ADAPTIVE_TOLERANCE, needed };
 }
 
 /** The instances without a value that are not just settling, by what is known of them. */

@@ -1,9 +1,9 @@
 import type { RuleObservation } from '../model/observation.js';
 import type { Direction, GuardRole, Rule } from '../model/rule.js';
+import { exceeds } from '../model/rule.js';
 import { acrossInstances } from './across-instances.js';
 import type { Assessment, AssessmentContext } from './assessment.js';
 import { weighEvidence } from './evidence.js';
-import { exceeds } from './threshold.js';
 
 /** A guard proposes nothing. Its condition is judged by whichever instances have a value. */
 export function assessGuard(

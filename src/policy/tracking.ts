@@ -1,25 +1,32 @@
 import type { RuleObservation } from '../model/observation.js';
-import type { AdaptiveRole, Direction, Pace, Rule, TargetRole } from '../model/rule.js';
+import type { Direction, Pace, Rule } from '../model/rule.js';
 import { acrossInstances } from './across-instances.js';
 import type { Assessment, AssessmentContext, Tracking } from './assessment.js';
 import { emptyPlaces } from './capacity.js';
-import { adaptiveSizing, neededWithAbsences, type Sizing, targetSizing } from './demand.js';
+import { neededWithAbsences, type Sizing } from './demand.js';
 import { type Evidence, weighEvidence } from './evidence.js';
 import { type Extremes, furthest, rememberBoth, rememberPace, stableCount } from './pace.js';
 import type { RuleReasonCode } from './reason.js';
 import { extremeOf } from './recent.js';
 
-/* The policies that work out a count from the node's whole load: `target` and `adaptive`. */
+/* The policies that work out a count from the node's whole load. */
 
 const AT_ONCE: Pace = { stability: 0, limits: [], per: 0 };
 const UNPACED: Record<Direction, Pace> = { out: AT_ONCE, in: AT_ONCE };
 const SUM = { kind: 'sum' } as const;
-/** An adaptive policy gives up its last instance after this long without load. */
-const IDLE_SECONDS = 900;
-/** A forecast fades without ever reaching 0. Under this share of an instance, it is none. */
-const NO_FORECAST = 0.1;
 
-type Demand = Pick<Tracking, 'load' | 'needed' | 'sizes' | 'idleSince'>;
+export type Demand = Pick<Tracking, 'load' | 'needed' | 'sizes' | 'idleSince'>;
+
+/** What a type of policy adds. */
+export interface Tracker {
+  /** Undefined while it cannot tell what a load needs. */
+  sizing: Sizing | undefined;
+  pace?: Record<Direction, Pace>;
+  /** Has the last word on the demand, for a node without load. */
+  idle?(demand: Demand): Demand;
+  /** Whether its value is the load of one instance, and not of the node. */
+  perInstance?: boolean;
+}
 
 /** From the sum of the instances' values. */
 function demandOfInstances(
@@ -74,34 +81,19 @@ function demandOfAverage(
   return { load: most, needed, sizes };
 }
 
-/** Headroom is never quite 0, and would keep one instance for ever. */
-function idleDemand(
-  demand: Demand,
-  { capacity }: AdaptiveRole,
-  { outlook }: RuleObservation,
-  earlier: number | undefined,
-  { now, count, min }: AssessmentContext,
-): Demand {
-  if (min > 0 || demand.load !== 0 || !outlook) return demand;
-  const idleSince = earlier ?? now;
-  const idle = (count === 0 || now - idleSince >= IDLE_SECONDS) && outlook.forecast < NO_FORECAST * capacity;
-  return { load: 0, needed: idle ? 0 : demand.needed, idleSince };
-}
-
 function demandOf(
   rule: Rule,
-  role: TargetRole | AdaptiveRole,
+  { sizing, idle }: Tracker,
   observation: RuleObservation,
   evidence: Evidence,
   earlier: Tracking | undefined,
   context: AssessmentContext,
 ): Demand {
-  const { scope, outlook } = observation;
-  const sizing = role.kind === 'target' ? targetSizing(role) : outlook && adaptiveSizing(role, outlook);
+  const { scope } = observation;
   if (!sizing) return { load: acrossInstances(SUM, evidence.values), needed: context.count };
   const demand = (scope === 'node' ? demandOfNode : demandOfInstances)(sizing, evidence, context);
-  if (role.kind === 'adaptive') return idleDemand(demand, role, observation, earlier?.idleSince, context);
-  const isAverage = scope === 'node' && role.aggregate === 'average';
+  if (idle) return idle(demand);
+  const isAverage = scope === 'node' && rule.isAverage;
   return isAverage ? demandOfAverage(sizing, demand, rule, earlier?.sizes, context) : demand;
 }
 
@@ -125,7 +117,7 @@ function loadOfEach(load: number, { scope }: RuleObservation, evidence: Evidence
 
 export function assessTracking(
   rule: Rule,
-  role: TargetRole | AdaptiveRole,
+  tracker: Tracker,
   observation: RuleObservation,
   previous: Assessment | undefined,
   context: AssessmentContext,
@@ -133,10 +125,17 @@ export function assessTracking(
   const { now, count } = context;
   const evidence = weighEvidence(rule, observation, previous?.absences, context);
   const { absences, mayLower } = evidence;
-  const { load, needed, sizes, idleSince } = demandOf(rule, role, observation, evidence, previous?.tracking, context);
+  const { load, needed, sizes, idleSince } = demandOf(
+    rule,
+    tracker,
+    observation,
+    evidence,
+    previous?.tracking,
+    context,
+  );
   const hold = needed < count ? holdOnScaleIn(rule, observation, evidence, context) : undefined;
 
-  const pace = role.kind === 'target' ? role.pace : UNPACED;
+  const pace = tracker.pace ?? UNPACED;
   // The wait after a step in is no sign of load, and does not start the stability time again.
   const remembered = hold === undefined || hold === 'resize' ? needed : count;
   const memory = rememberPace(previous?.tracking?.memory, pace, remembered, count, now);
@@ -148,7 +147,7 @@ export function assessTracking(
   const restraint = proposal === needed ? undefined : (hold ?? (proposal === stable ? 'stability' : 'rate'));
 
   let value = load;
-  if (load !== undefined && role.kind === 'target')
+  if (load !== undefined && tracker.perInstance)
     value = sizes ? (evidence.values[0] ?? load) : loadOfEach(load, observation, evidence, count);
   const tracking = { load, needed, restraint, memory, sizes, idleSince };
   return { rule, observation, value, absences, mayLower, high: undefined, low: undefined, proposal, tracking };
@@ -162,13 +161,13 @@ const RESTRAINT_CODES = {
 } as const;
 
 export function trackingReasons(
-  { role }: Rule,
   { load, needed, restraint }: Tracking,
   count: number,
+  code?: RuleReasonCode,
 ): RuleReasonCode[] {
   if (load === undefined) return ['no_data'];
   const offTarget = needed > count ? 'above_target' : 'below_target';
-  const codes: RuleReasonCode[] = [role.kind === 'adaptive' ? 'forecast' : needed === count ? 'on_target' : offTarget];
+  const codes: RuleReasonCode[] = [code ?? (needed === count ? 'on_target' : offTarget)];
   // What the evidence lacks has a reason of its own.
   if (restraint && restraint !== 'evidence') codes.push(RESTRAINT_CODES[restraint]);
   return codes;

@@ -125,8 +125,7 @@ export class NodeWindows {
     if (whole) {
       const instances = [observeSource(whole, rule, now)];
       // An average is of the instances too. A total is the same whichever of them serve.
-      const isAverage = rule.role.kind === 'target' && rule.role.aggregate === 'average';
-      const flaws = isAverage ? leftListFlaws(rule, this.shape.state, now) : undefined;
+      const flaws = rule.isAverage ? leftListFlaws(rule, this.shape.state, now) : undefined;
       return { scope: 'node', listeningSince, instances, flaws: this.flawsOf(rule, instances, false, flaws) };
     }
     if (!this.shape.instances) {

@@ -4,6 +4,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { InfluxHistory } from '../../src/history/influx/influx-history.js';
 import { needs, ROOT, runtimeWith, until } from '../support/basics.js';
+import { startServerProcess } from '../support/cli.js';
 import { ManualClock } from '../support/clock.js';
 import { createDatabase, findProgram, query, startRedis } from '../support/daemons.js';
 import { fromAll, shop } from '../support/documents.js';
@@ -129,4 +130,15 @@ test('what InfluxDB refuses is named before anything is written or read', async 
     expect(history.fault ?? '').toMatch(named);
     await history.close();
   }
+});
+
+test('SIGTERM ends a server whose Redis refuses its login, and its log stays JSON', async (context) => {
+  const { redis, allow, settings } = await redisWith(context, 'allkeys', 'allchannels', '+@all', '-@dangerous');
+  const server = await startServerProcess({ env: { TIDEMARK_REDIS_URL: settings.redis_url } });
+  allow('resetpass', '>another');
+  redis.command('client', 'kill', 'user', 'app');
+  await until(() => Number(/^count\n(\d+)/m.exec(redis.command('acl', 'log'))?.[1]) > 20);
+  server.child.kill('SIGTERM');
+  await until(() => !server.running, 'the server to end');
+  expect([server.child.exitCode, server.stderr.includes('[ioredis]')]).toEqual([0, false]);
 });

@@ -3,8 +3,8 @@ import { describe, expect, test } from 'vitest';
 import { eventPolicy } from '../../src/cloudify/policies/event-policy.js';
 import { restraintOf } from '../../src/cloudify/policies/restraints.js';
 import { eventOf, resolveSelf } from '../../src/cloudify/policies/self.js';
-import { healPolicy } from '../../src/policy/events/heal.js';
 import { Selector } from '../../src/policy/events/selector.js';
+import { healPolicy } from '../../src/policy/heal/watch.js';
 import { self } from '../support/policy-blueprints.js';
 
 const member = (n, more = {}) => ({

@@ -4,6 +4,8 @@ import { topologyOf } from '../../api/topology-view.js';
 import { mayRead } from '../../api/visibility.js';
 import { InstanceGraph } from '../../model/instance-graph.js';
 import { TidemarkError } from '../../util/errors.js';
+import type { Json } from '../../util/json.js';
+import { pacer } from '../../util/turns.js';
 import { evaluateEach } from '../intrinsics.js';
 
 export const evaluate: Services['evaluate'] = (call, values, { deployment, graph, self }) => {
@@ -27,14 +29,15 @@ export async function outputsOf(call: Call): Promise<OutputsResource> {
   const topology = await topologyOf(call, call.deployment());
   const { deployment } = topology;
   const scope = { deployment, graph: new InstanceGraph(topology) };
-  const entries = Object.entries(deployment.spec.blueprint?.outputs ?? {}).map(([name, { value }]) =>
-    evaluate(call, { [name]: value }, scope).catch((error: unknown) => {
+  const pace = pacer();
+  const entries: [string, Json][] = [];
+  for (const [name, { value }] of Object.entries(deployment.spec.blueprint?.outputs ?? {})) {
+    const output = await evaluate(call, { [name]: value }, scope).catch((error: unknown) => {
       if (!(error instanceof TidemarkError && error.code === 'functions_evaluation_error')) throw error;
       throw new TidemarkError('deployment_outputs_evaluation_error', `outputs.${name}: ${error.message}`);
-    }),
-  );
-  return {
-    deployment_id: deployment.deployment,
-    outputs: Object.fromEntries((await Promise.all(entries)).flatMap(Object.entries)),
-  };
+    });
+    entries.push(...Object.entries(output));
+    await pace();
+  }
+  return { deployment_id: deployment.deployment, outputs: Object.fromEntries(entries) };
 }

@@ -1,15 +1,15 @@
 import * as z from 'zod';
 import { NOTES } from '../../model/policy-notes.js';
 import { fallback, guard, lostAfter, positive, reading, share } from '../../model/policy-parts.js';
-import type { AdaptiveRole } from '../../model/rule.js';
 import { duration, mapping } from '../../model/schema-parts.js';
 import { formatDuration } from '../../util/duration.js';
 import { plural } from '../../util/text.js';
 import type { Assessment, Tracking } from '../assessment.js';
 import type { MetricDefinition } from '../definition.js';
-import { assessTracking, trackingReasons } from '../tracking.js';
+import { assessTracking, type Tracker, trackingReasons } from '../tracking.js';
 import { AFTER_RESIZE, rounded } from '../wording.js';
 import { LEARNING_STEP } from './patterns.js';
+import { type AdaptiveRole, adaptiveSizing, idleDemand } from './sizing.js';
 
 declare module '../../model/rule.js' {
   interface Roles {
@@ -74,8 +74,14 @@ export const adaptiveDefinition: MetricDefinition<typeof schema, AdaptiveRole> =
     window: LEARNING_STEP,
     role: { kind: 'adaptive', capacity, budget: Number.parseFloat(max_unserved) / 100, boot },
   }),
-  assess: (rule, observation, previous, context) => assessTracking(rule, rule.role, observation, previous, context),
-  reasons: ({ rule, tracking }, count) => trackingReasons(rule, tracking as Tracking, count),
+  assess(rule, observation, previous, context) {
+    const tracker: Tracker = {
+      sizing: observation.outlook && adaptiveSizing(rule.role, observation.outlook),
+      idle: (demand) => idleDemand(demand, rule.role, observation, previous?.tracking?.idleSince, context),
+    };
+    return assessTracking(rule, tracker, observation, previous, context);
+  },
+  reasons: ({ tracking }, count) => trackingReasons(tracking as Tracking, count, 'forecast'),
   describe(code, assessment) {
     if (code === 'forecast') return describeForecast(assessment);
     return code === 'resized' ? AFTER_RESIZE : 'scale-in waits until it has seen a few minutes of load';

@@ -1,10 +1,10 @@
 import type { Outlook } from '../../model/observation.js';
-import type { AdaptiveRole } from '../../model/rule.js';
 import { noteError, spreadsOf } from './errors.js';
 import { blend, enter, fade } from './headroom.js';
 import { AVERAGE_SPANS, type Model } from './model.js';
 import { DAY, followPattern, LEARNING_STEP } from './patterns.js';
 import { addExample, predict, refine } from './regression.js';
+import type { AdaptiveRole } from './sizing.js';
 
 /** A forecast is held for five minutes, since an instance given up in a lull takes a boot to come back. */
 const HOLD = 20;

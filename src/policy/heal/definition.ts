@@ -1,7 +1,7 @@
 import { setsCount } from '../../model/driver-spec.js';
 import type { RepairDefinition } from '../definition.js';
-import { healPolicy } from '../events/heal.js';
 import { notes, schema } from './schema.js';
+import { healPolicy } from './watch.js';
 
 export const healDefinition: RepairDefinition<typeof schema> = {
   type: 'heal',

@@ -1,5 +1,5 @@
 import type * as z from 'zod';
-import { type Pace, staged, type TargetRole, toStep } from '../../model/rule.js';
+import { type Pace, staged, toStep } from '../../model/rule.js';
 import { formatDuration } from '../../util/duration.js';
 import { plural } from '../../util/text.js';
 import type { Assessment, Tracking } from '../assessment.js';
@@ -8,6 +8,7 @@ import { assessTracking, trackingReasons } from '../tracking.js';
 import { AFTER_RESIZE, rounded } from '../wording.js';
 import { averageTakenForTotal, check } from './checks.js';
 import { notes, schema } from './schema.js';
+import { type TargetRole, targetSizing } from './sizing.js';
 
 declare module '../../model/rule.js' {
   interface Roles {
@@ -71,8 +72,15 @@ export const targetDefinition: MetricDefinition<typeof schema, TargetRole> = {
     ['out.when', policy.out.when, 'out'],
     ['in.when', policy.in.when, 'in'],
   ],
-  assess: (rule, observation, previous, context) => assessTracking(rule, rule.role, observation, previous, context),
-  reasons: ({ rule, tracking }, count) => trackingReasons(rule, tracking as Tracking, count),
+  assess: (rule, observation, previous, context) =>
+    assessTracking(
+      rule,
+      { sizing: targetSizing(rule.role), pace: rule.role.pace, perInstance: true },
+      observation,
+      previous,
+      context,
+    ),
+  reasons: ({ tracking }, count) => trackingReasons(tracking as Tracking, count),
   describe(code, assessment) {
     if (code === 'resized') return AFTER_RESIZE;
     const isPaced = code === 'stabilizing' || code === 'rate_limited';

@@ -2,7 +2,7 @@ import type * as z from 'zod';
 import type { Limits } from '../../model/policy-parts.js';
 import { type Band, named, type Side, staged, toLimit, toStep } from '../../model/rule.js';
 import type { MetricDefinition, Tunable } from '../definition.js';
-import { assessThreshold } from '../threshold.js';
+import { assessThreshold } from './assess.js';
 import { describe, explainSide, reasons } from './describe.js';
 import { notes, schema } from './schema.js';
 

@@ -3,8 +3,8 @@ import { formatDuration } from '../../util/duration.js';
 import { formatNumber, plural } from '../../util/text.js';
 import { type Assessment, isBreaching } from '../assessment.js';
 import type { RuleReasonCode } from '../reason.js';
-import { bandOf } from '../threshold.js';
 import { AFTER_RESIZE, describeLimit, measure } from '../wording.js';
+import { bandOf } from './assess.js';
 
 export function reasons({ high, low, value, withheld }: Assessment): RuleReasonCode[] {
   let code: RuleReasonCode | undefined;

@@ -1,8 +1,6 @@
 import type { NodeState } from '../../model/node-state.js';
 import { formatDuration } from '../../util/duration.js';
 import { listNames } from '../../util/text.js';
-import { decideHeals, type Memory, NEVER } from '../heal/decide.js';
-import type { HealSpec } from '../heal/schema.js';
 import {
   isPresent,
   type Judge,
@@ -11,8 +9,10 @@ import {
   type Signal,
   senderOf,
   type TriggerRequest,
-} from './judge.js';
-import { existing, type TriggerPolicy } from './trigger-policy.js';
+} from '../events/judge.js';
+import { existing, type TriggerPolicy } from '../events/trigger-policy.js';
+import { decideHeals, type Memory, NEVER } from './decide.js';
+import type { HealSpec } from './schema.js';
 
 /** Notes who has reported, as a node's windows do for the policies that scale it. */
 class HealJudge implements Judge, Memory {

@@ -1,23 +1,15 @@
-import type { RuleObservation } from '../model/observation.js';
-import { type Band, type Limit, type Rule, type Side, stepSize } from '../model/rule.js';
-import { acrossInstances } from './across-instances.js';
-import { type Assessment, type AssessmentContext, isBreaching, type SideStatus } from './assessment.js';
-import { emptyPlaces, undelivered } from './capacity.js';
-import { type Evidence, weighEvidence } from './evidence.js';
+import type { RuleObservation } from '../../model/observation.js';
+import { type Band, exceeds, type Rule, type Side, stepSize } from '../../model/rule.js';
+import { acrossInstances } from '../across-instances.js';
+import { type Assessment, type AssessmentContext, isBreaching, type SideStatus } from '../assessment.js';
+import { emptyPlaces, undelivered } from '../capacity.js';
+import { type Evidence, weighEvidence } from '../evidence.js';
 
 const NO_DATA: SideStatus = { kind: 'no_data' };
-/** The mean of twenty-one 0.1s is 0.10000000000000002, which must not be "above 0.1". */
-const ROUNDING_ERROR = 1e-13;
 
 function breach(side: Side, value: number | undefined, before: SideStatus | undefined, now: number): SideStatus {
   const since = isBreaching(before) ? before.since : now;
   return { kind: now - since >= side.stability ? 'held' : 'breaching', value, since };
-}
-
-/** @param sign 1 for above, and -1 for below. */
-export function exceeds({ threshold, inclusive }: Limit, sign: 1 | -1, value: number): boolean {
-  const excess = sign * (value - threshold);
-  return Math.abs(excess) <= Math.abs(threshold) * ROUNDING_ERROR ? inclusive : excess > 0;
 }
 
 function compare(side: Side, sign: 1 | -1, value: number, before: SideStatus | undefined, now: number): SideStatus {
