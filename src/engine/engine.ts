@@ -51,7 +51,7 @@ export class Engine {
     private readonly catalog: Catalog,
     private readonly history: History,
     private readonly leaseOf: LeaseOf,
-    private readonly eventPolicies: EventPolicies,
+    readonly eventPolicies: EventPolicies,
     private readonly runtime: Runtime,
   ) {
     this.background = new Background((error) =>
