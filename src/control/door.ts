@@ -75,7 +75,7 @@ export async function admit(
   if (stranded)
     throw new TidemarkError(
       'illegal_action_error',
-      `node "${stranded.node}": ${describeMissing(stranded.spec.driver.type)}`,
+      `node "${stranded.node}": ${describeMissing(stranded.spec.driver.type)}. To forget the deployment and leave what it runs, use "tidemark deployments delete --force"`,
     );
   const names = nodes.map(({ node }) => node);
   const execution = {

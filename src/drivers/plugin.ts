@@ -1,7 +1,15 @@
 import * as z from 'zod';
 import { normalUrl, ON_DELETE_NOTE, REQUEST_TIMEOUT_NOTE } from '../model/driver-parts.js';
 import { instanceCount, mapping, positiveDuration } from '../model/schema-parts.js';
-import { checkSettings, type Settings, settingsNotes, settingsShape, type ValuesOf } from '../model/settings.js';
+import {
+  checkSettings,
+  type Settings,
+  settingsNotes,
+  settingsShape,
+  type ValuesOf,
+  withDefaults,
+  withValues,
+} from '../model/settings.js';
 import { type Network, networkFor } from '../net/plugin-network.js';
 import { contained } from '../util/contained.js';
 import { messageOf } from '../util/errors.js';
@@ -122,16 +130,18 @@ function checkPlugin(plugin: DriverPlugin): void {
 
 /** Calls the plug-in with a copy of its own settings, within the node's `request_timeout`. */
 async function invoke<T>(
+  { settings }: DriverPlugin,
   { type: _type, request_timeout, status_interval: _interval, on_delete: _onDelete, ...values }: Spec,
   { host }: DriverContext,
   stopped: AbortSignal,
   work: (values: ValuesOf<Settings>, call: DriverCall) => Promise<T>,
+  moreSecrets?: readonly string[],
 ): Promise<T> {
   const seconds = request_timeout as number;
   try {
-    return await contained(seconds, stopped, (signal) =>
-      work(values as ValuesOf<Settings>, { ...networkFor(host.outbound, signal, seconds), signal }),
-    );
+    const call = (given: ValuesOf<Settings>): Promise<T> =>
+      contained(seconds, stopped, (signal) => work(given, { ...networkFor(host.outbound, signal, seconds), signal }));
+    return await withValues(settings, values, call, moreSecrets);
   } catch (error) {
     throw (error as { fatal?: unknown }).fatal === true ? new FatalDriverError(messageOf(error)) : error;
   }
@@ -140,11 +150,11 @@ async function invoke<T>(
 function countCode(plugin: CountPlugin, spec: Spec, context: DriverContext): CountCode {
   return {
     setCount: ({ tenant, deployment, node, from, to, executionId }, signal) =>
-      invoke(spec, context, signal, (values, call) =>
+      invoke(plugin, spec, context, signal, (values, call) =>
         plugin.setCount(values, { tenant, deployment, node, from, to, executionId }, call),
       ),
     async read(signal) {
-      const given = await invoke(spec, context, signal, async (values, call) => plugin.read?.(values, call));
+      const given = await invoke(plugin, spec, context, signal, async (values, call) => plugin.read?.(values, call));
       const { data } = statusSchema.safeParse(given);
       if (!data) throw new Error(`read of the ${plugin.name} driver must give an object such as { count: 3 }`);
       return { count: data.count, ready: data.ready };
@@ -159,8 +169,13 @@ function instanceCode(plugin: InstancePlugin, spec: Spec, context: DriverContext
   };
   const create = async (operation: OperationContext): Promise<void> => {
     const instance = { ...instanceOf(operation), environment: await instanceEnvironment(operation, context.host, {}) };
-    const given = await invoke(spec, context, operation.signal, (values, call) =>
-      plugin.create(values, instance, call),
+    const given = await invoke(
+      plugin,
+      spec,
+      context,
+      operation.signal,
+      (values, call) => plugin.create(values, instance, call),
+      [instance.environment.TIDEMARK_TOKEN ?? ''],
     );
     const { success, data } = propertiesSchema.safeParse(given);
     if (!success)
@@ -170,7 +185,9 @@ function instanceCode(plugin: InstancePlugin, spec: Spec, context: DriverContext
     if (data) await operation.remember(data);
   };
   const remove = (operation: OperationContext): Promise<void> =>
-    invoke(spec, context, operation.signal, (values, call) => plugin.delete(values, instanceOf(operation), call));
+    invoke(plugin, spec, context, operation.signal, (values, call) =>
+      plugin.delete(values, instanceOf(operation), call),
+    );
   return { operations: { create, delete: remove } };
 }
 
@@ -204,8 +221,12 @@ export function toDefinition(plugin: DriverPlugin): DriverDefinition {
     starter: starterOf(plugin),
     shown: ['on_delete', ...Object.keys(settings).filter((key) => settings[key]?.shown)],
     power: () => (permission === 'deploy' ? undefined : `runs the ${name} driver with the server's own access`),
-    address: (spec: Spec) =>
-      Object.fromEntries(target.map((key) => [key, settings[key]?.type === 'url' ? normalUrl(spec[key]) : spec[key]])),
+    address(stored: Spec) {
+      const spec = withDefaults(settings, stored);
+      return Object.fromEntries(
+        target.map((key) => [key, settings[key]?.type === 'url' ? normalUrl(spec[key]) : spec[key]]),
+      );
+    },
   };
   if (plugin.scales === 'instances')
     return {

@@ -1,7 +1,8 @@
 import * as z from 'zod';
+import { messageOf, TidemarkError } from '../util/errors.js';
 import { isJsonObject } from '../util/json.js';
 import { httpUrl, positiveDuration, scalarText } from './schema-parts.js';
-import { orSecret } from './secret-text.js';
+import { maskSecrets, orSecret } from './secret-text.js';
 
 /* How a plug-in describes its keys in a document. It is plain data, so that no schema library is part of the promise. */
 
@@ -88,6 +89,45 @@ function schemaOf(setting: Setting): z.ZodType {
 
 export function settingsShape(settings: Settings): Record<string, z.ZodType> {
   return Object.fromEntries(Object.entries(settings).map(([key, setting]) => [key, schemaOf(setting)]));
+}
+
+/** A stored document was read under the settings of its time, and a later version of the plug-in may have more. */
+export function withDefaults(settings: Settings, stored: Record<string, unknown>): Record<string, unknown> {
+  const absent = Object.entries(settings).filter(
+    ([key, given]) => stored[key] === undefined && given.default !== undefined,
+  );
+  return {
+    ...stored,
+    ...Object.fromEntries(absent.map(([key, setting]) => [key, schemaOf(setting).parse(undefined)])),
+  };
+}
+
+/** Runs `use` on a copy of the values. Its errors show no secret setting, even one that the document spells out. */
+export async function withValues<T>(
+  settings: Settings,
+  stored: Record<string, unknown>,
+  use: (values: ValuesOf<Settings>) => Promise<T>,
+  moreSecrets: readonly string[] = [],
+): Promise<T> {
+  const values = withDefaults(settings, stored);
+  const keys = Object.keys(settings);
+  const lacking = keys.find((key) => values[key] === undefined && !settings[key]?.optional);
+  if (lacking)
+    throw new TidemarkError(
+      'bad_parameters_error',
+      `its plug-in now needs "${lacking}"; add that, and apply the document again`,
+    );
+  try {
+    return await use(values as ValuesOf<Settings>);
+  } catch (error) {
+    const secrets = keys.flatMap((key) =>
+      settings[key]?.secret && typeof values[key] === 'string' ? values[key] : [],
+    );
+    const message = maskSecrets(messageOf(error), [...secrets, ...moreSecrets]);
+    throw message === messageOf(error)
+      ? error
+      : Object.assign(new Error(message), { fatal: Reflect.get(Object(error), 'fatal') });
+  }
 }
 
 export function settingsNotes(settings: Settings): Record<string, string> {

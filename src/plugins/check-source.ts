@@ -56,6 +56,14 @@ export async function checkReads(read: Read, { address, expected }: Omit<SourceT
     await demandFailure(read(faulty, open, never), 'when the server hangs up');
     answer = (socket) => socket.end('nonsense\r\n');
     await demandFailure(read(faulty, open, never), 'when the server answers nonsense');
+    for (const [status, body] of [
+      ['503 Service Unavailable', '0'],
+      ['200 OK', '<html>Log in</html>'],
+    ] as const) {
+      answer = (socket) =>
+        socket.end(`HTTP/1.1 ${status}\r\nconnection: close\r\ncontent-length: ${body.length}\r\n\r\n${body}`);
+      await demandFailure(read(faulty, open, never), `when the server answers HTTP ${status} with ${body}`);
+    }
 
     const stopping = new AbortController();
     let closed = Promise.resolve(false);

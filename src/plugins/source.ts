@@ -1,4 +1,12 @@
-import { checkSettings, type Settings, settingsNotes, settingsShape, type ValuesOf } from '../model/settings.js';
+import {
+  checkSettings,
+  type Settings,
+  settingsNotes,
+  settingsShape,
+  type ValuesOf,
+  withDefaults,
+  withValues,
+} from '../model/settings.js';
 import { type Network, networkFor } from '../net/plugin-network.js';
 import { interval, POLL_NOTES, type QuerySource } from '../sources/definition.js';
 import { pollTimeout, preview } from '../sources/polling.js';
@@ -50,7 +58,7 @@ export function toSource(plugin: SourcePlugin): QuerySource {
   const { name, settings, permission } = plugin;
   // A copy, so that a plug-in cannot alter the stored document.
   const valuesIn = ({ interval: _interval, ...values }: Record<string, unknown>): ValuesOf<Settings> =>
-    values as ValuesOf<Settings>;
+    withDefaults(settings, values) as ValuesOf<Settings>;
   const addressesOf = (spec: Record<string, unknown>): string[] => {
     const urls: unknown = plugin.addresses(valuesIn(spec));
     if (urls instanceof Promise) {
@@ -86,12 +94,14 @@ export function toSource(plugin: SourcePlugin): QuerySource {
     load: async () => ({
       async read(spec, { outbound, signal: stopped }) {
         const seconds = pollTimeout(spec.interval as number);
-        const value: unknown = await contained(seconds, stopped, async (signal) => {
-          const network = networkFor(outbound, signal, seconds);
-          for (const url of addressesOf(spec)) await network.resolve(new URL(url).hostname);
-          signal.throwIfAborted();
-          return plugin.read(valuesIn(spec), { ...network, signal });
-        });
+        const value: unknown = await withValues(settings, valuesIn(spec), (values) =>
+          contained(seconds, stopped, async (signal) => {
+            const network = networkFor(outbound, signal, seconds);
+            for (const url of addressesOf(spec)) await network.resolve(new URL(url).hostname);
+            signal.throwIfAborted();
+            return plugin.read(values, { ...network, signal });
+          }),
+        );
         // A forgotten return must not pass for no data, which a policy may take for zero.
         if (value !== null && !Number.isFinite(value))
           throw new Error(`the ${name} source gave ${preview(value)}, and must give a finite number or null`);

@@ -80,5 +80,9 @@ export class InvalidInputError extends TidemarkError {
 export function messageOf(error: unknown): string {
   // A refused connection to a name with two addresses has an empty message of its own.
   if (error instanceof AggregateError && error.message === '') return messageOf(error.errors[0]);
-  return error instanceof Error ? error.message : String(error);
+  try {
+    return String(error instanceof Error ? error.message : error);
+  } catch {
+    return 'something was thrown that has no text';
+  }
 }

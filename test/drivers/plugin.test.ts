@@ -165,3 +165,30 @@ test('an execution that was under way waits for its plug-in', async () => {
   await until(() => machines.size === 2, 'the install to resume');
   expect((await server.ended(execution)).status).toBe('terminated');
 });
+
+test("a new version's defaults reach a stored node, and a new required setting is asked for", async () => {
+  const { farm, plugin } = countFarm();
+  load(plugin);
+  const server = await startTestServer();
+  await server.apply(onFarm());
+  const upgrade = (region) => {
+    unload();
+    load({ ...plugin, settings: { ...plugin.settings, region: { type: 'text', description: 'Where.', ...region } } });
+    return server.restart();
+  };
+  await upgrade({ default: 'eu' });
+  await server.setInstances(3);
+  expect(farm.calls.at(-1)).toEqual({ pool: 'a', region: 'eu' });
+  await upgrade({});
+  expect([(await server.setInstances(4)).error, farm.count]).toEqual([expect.stringContaining('needs "region"'), 3]);
+});
+
+test.each([
+  [({ token }, { environment }) => new Error(`${token} ${environment.TIDEMARK_TOKEN}`), /failed: \*\*\*( \*\*\*)?$/],
+  [() => Object.create(null), /has no text/],
+])('what a plug-in throws is shown without its secrets (%#)', async (make, shown) => {
+  load(instanceFarm(() => ({ create: async (...given) => Promise.reject(make(...given)) })).plugin);
+  const server = await startTestServer();
+  const { body } = await server.put(onFarm({ token: 'Literal8Secret8' }));
+  expect((await server.ended(body.executions[0])).error).toMatch(shown);
+});

@@ -9,7 +9,10 @@ const good = {
   settings: { gauge: { type: 'url', description: 'Its address.' } },
   permission: 'deploy',
   addresses: ({ gauge }) => [gauge],
-  read: async ({ gauge }, { request }) => Number((await request({ url: gauge })).text),
+  async read({ gauge }, { request }) {
+    const { status, text } = await request({ url: gauge });
+    return status === 200 ? Number(text) : Number.NaN;
+  },
 };
 
 async function check(changes) {
@@ -31,6 +34,7 @@ test.each([
   [{ read: () => '7' }, 'gave "7"'],
   [{ read: (...given) => good.read(...given).catch(() => 0) }, 'must fail when the server hangs up, but gave 0'],
   [{ read: (...given) => good.read(...given).catch(() => null) }, 'but gave null'],
+  [{ read: async ({ gauge }, { request }) => Number((await request({ url: gauge })).text) }, 'answers HTTP 503'],
   [{ read: connecting, addresses: () => [] }, 'that the outbound policy refuses'],
   [{ read: connecting }, 'close its connection'],
   [{ addresses: () => ['localhost:80'] }, 'must be a URL with a host'],
