@@ -225,7 +225,7 @@ async function simulate(services: Services, request: TrialRequest): Promise<Outc
       `It starts with ${plural(initial, 'instance')}, empty windows and nothing learned.${deciding.length > 0 ? ` Deciding together: ${listNames(deciding)}.` : ''}`,
       ...signs.map(
         (metric) =>
-          `An instance lacks ${metric} while the real one of its name did, until the recorded count next fell. A heal does not end that.`,
+          `An instance lacks ${metric} while the real one of its name did, until the recorded count next fell. A heal does not end that, or affect the count.`,
       ),
       boot === undefined
         ? 'A new instance starts at once, since no scale-out of this node has been timed yet.'

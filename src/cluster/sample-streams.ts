@@ -1,6 +1,7 @@
 import type { Redis } from 'ioredis';
 import type { Engine } from '../engine/engine.js';
 import { lookback, RECALL_SECONDS } from '../engine/refill.js';
+import { logicOf } from '../engine/trigger-logic.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import { LIMITS } from '../model/limits.js';
 import type { Topology } from '../model/records.js';
@@ -8,7 +9,7 @@ import { ruleSetsOf } from '../model/rule-set.js';
 import { type DeploymentRef, deploymentKey, END_OF_SERIES, type Sample } from '../model/sample.js';
 import { suppliersOf, triggerRulesOf } from '../model/trigger-rules.js';
 import type { RedisConnections } from '../net/redis.js';
-import { Selector } from '../policy/events/selector.js';
+import type { EventPolicies, SeriesSelector } from '../policy/events/trigger-policy.js';
 import type { Catalog } from '../store/catalog.js';
 import { type Clock, type Loop, repeat, systemClock } from '../util/clock.js';
 import { messageOf, TidemarkError } from '../util/errors.js';
@@ -31,7 +32,7 @@ interface Interest {
   /** By node, the metrics that a policy reads. */
   metrics: Map<string, Set<string>>;
   /** One for each heal or event policy. */
-  selectors: Selector[];
+  selectors: SeriesSelector[];
   /** Seconds of samples that a new owner needs. */
   keep: number;
 }
@@ -42,11 +43,11 @@ const ENTRIES_PER_READ = 100;
 const BLOCK_MS = 200;
 const CURSOR_CHECK_SECONDS = 2;
 
-function interestOf(topology: Topology): Interest {
+function interestOf(topology: Topology, eventPolicies: EventPolicies): Interest {
   const { deployment, nodes } = topology;
   const graph = new InstanceGraph({ nodes, instances: [] });
   const metrics = new Map(nodes.map(({ node }) => [node, new Set<string>()]));
-  const selectors = triggerRulesOf(deployment.spec.groups, graph).map((rule) => new Selector(rule));
+  const selectors = triggerRulesOf(deployment.spec.groups, graph).map((rule) => logicOf(rule, eventPolicies).select());
   let keep = selectors.length > 0 ? RECALL_SECONDS : 0;
   for (const { node, spec } of nodes) {
     const rules = ruleSetsOf(node, spec, deployment.spec.groups).flatMap((set) => set.rules);
@@ -179,7 +180,7 @@ export class SampleStreams {
 
   private follow(ref: DeploymentRef, topology: Topology | undefined): void {
     const before = this.interests.get(deploymentKey(ref));
-    const after = topology && interestOf(topology);
+    const after = topology && interestOf(topology, this.engine.eventPolicies);
     if (after) this.interests.set(deploymentKey(ref), after);
     else this.interests.delete(deploymentKey(ref));
     if (before?.keep !== after?.keep) this.keepByPartition = undefined;

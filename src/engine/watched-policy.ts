@@ -3,20 +3,10 @@ import type { EventRecord, NodeRecord, ReasonText } from '../model/records.js';
 import { entityOf } from '../model/rule-set.js';
 import type { DeploymentRef, Sample } from '../model/sample.js';
 import type { TriggerRule } from '../model/trigger-rules.js';
-import {
-  EVENT_TTL,
-  isPresent,
-  type JudgeContext,
-  type Member,
-  senderOf,
-  type TriggerRequest,
-} from '../policy/events/judge.js';
-import { patternsOf, Selector } from '../policy/events/selector.js';
-import type { EventPolicies, NodeStates, TriggerPolicy } from '../policy/events/trigger-policy.js';
-import { definitionOf } from '../policy/list.js';
-import { Arrivals } from '../series/arrivals.js';
+import { type JudgeContext, senderOf, type TriggerRequest } from '../policy/events/judge.js';
+import type { EventPolicies, NodeStates, SeriesSelector, TriggerPolicy } from '../policy/events/trigger-policy.js';
 import type { PollLedger } from '../series/poll-ledger.js';
-import { listNames, quote } from '../util/text.js';
+import { logicOf } from './trigger-logic.js';
 import { membersOf, type View } from './view.js';
 
 /** A request that no cooldown or pause blocks. It still has to be admitted. */
@@ -44,16 +34,13 @@ function countsOf(nodes: readonly NodeRecord[]): string {
 export class WatchedPolicy {
   /** Set while a firing is being admitted. */
   acting = false;
-  readonly selector: Selector;
+  readonly selector: SeriesSelector;
   readonly logic: TriggerPolicy;
   private context: JudgeContext;
   /** Its members, what its triggers scale, and all that hold those. */
   private concerned: NodeRecord[] = [];
   private states: NodeStates = new Map();
   private polls: ReadonlyMap<string, PollLedger> = new Map();
-  private readonly arrivals = new Map<string, { member: Member; arrivals: Arrivals }>();
-  /** The member nodes that have sent a matching sample. Each of their instances is then expected to. */
-  private readonly senders = new Set<string>();
   private readonly retryAt = new Map<string, number>();
   /** When each refusal or dry run that has been logged last came up. */
   private readonly logged = new Map<string, number>();
@@ -69,9 +56,9 @@ export class WatchedPolicy {
     eventPolicies: EventPolicies,
     now: number,
   ) {
-    const { spec } = rule;
-    this.selector = new Selector(rule);
-    this.logic = 'metric' in spec ? definitionOf(spec).watch(spec) : eventPolicies({ ...rule, spec });
+    const logic = logicOf(rule, eventPolicies);
+    this.logic = logic;
+    this.selector = logic.select();
     this.context = { members: new Map(), settledAt: now, listeningSince: now };
   }
 
@@ -92,7 +79,7 @@ export class WatchedPolicy {
     const unsettled = held || settledAt > this.context.settledAt || countsOf(before) !== countsOf(this.concerned);
     this.context = { ...this.context, members: membersOf(view, this.rule.members), settledAt };
     this.logic.judge.follow(this.context, unsettled);
-    for (const [name, { member }] of this.arrivals) if (!isPresent(member, this.context)) this.arrivals.delete(name);
+    this.logic.reporters?.follow(this.context);
     this.retryAt.clear();
     if (unsettled) this.lastRefusal = undefined;
   }
@@ -110,10 +97,7 @@ export class WatchedPolicy {
     if (instance === undefined ? this.states.get(nodeName)?.installedAt === undefined : !member) return;
     if (member) {
       if (arrival < Math.floor(member.bornAt)) return;
-      const known = this.arrivals.get(member.instance) ?? { member, arrivals: new Arrivals() };
-      this.arrivals.set(member.instance, known);
-      known.arrivals.noteArrival(arrival);
-      this.senders.add(nodeName);
+      this.logic.reporters?.note(member, arrival);
     }
     if (!this.suspended)
       this.logic.judge.take({ nodeName, member, metric, service, time, value, arrival }, this.context);
@@ -136,9 +120,9 @@ export class WatchedPolicy {
         ...trigger,
         parameters: this.logic.parametersOf(trigger, request, this.ref.deployment),
       }));
-      const silent = this.scalesIn(triggers) ? this.silent(now) : [];
-      if (silent.length > 0) {
-        held = [request, `scale-in waits for samples of ${listNames(silent, 3)}`];
+      const wait = this.logic.reporters?.waitOf(triggers, this.context, now);
+      if (wait !== undefined) {
+        held = [request, wait];
         break;
       }
       const rehearsal = this.rehearsalOf(request);
@@ -172,12 +156,10 @@ export class WatchedPolicy {
   }
 
   private describe(now: number): ReasonText[] {
-    const { name, dryRun, members } = this.rule;
-    const patterns = patternsOf(this.rule).map(quote);
-    let state = this.logic.judge.describe(this.context, now);
-    if (this.suspended) state = 'ignores samples until the execution has ended';
-    else if (this.senders.size === 0 && patterns.length > 0)
-      state += ` (it reads ${patterns.join(' or ')} from ${listNames(members)})`;
+    const { name, dryRun } = this.rule;
+    const state = this.suspended
+      ? 'ignores samples until the execution has ended'
+      : this.logic.judge.describe(this.context, now) + (this.logic.reporters?.hint() ?? '');
     const { cause = '', at = Number.NEGATIVE_INFINITY } = this.lastRefusal ?? {};
     const refusal = now - at <= 2 * RETRY_SECONDS ? `; ${cause}` : '';
     return [{ code: this.logic.reasonCode, message: `${name}${dryRun ? ' (dry run)' : ''}: ${state}${refusal}` }];
@@ -196,31 +178,11 @@ export class WatchedPolicy {
     return now - (this.logged.get(signature) ?? Number.NEGATIVE_INFINITY) < FORGET_SECONDS;
   }
 
-  /** What a custom workflow does is unknown, so a negative `delta` or the policy's direction has to tell. */
-  private scalesIn(triggers: readonly TriggerSpec[]): boolean {
-    if (this.logic.watchesSilence) return false;
-    return this.logic.scalesIn || triggers.some(({ parameters }) => Number(parameters.delta) < 0);
-  }
-
   /** A silence that comes of a poll's own fault is no reason to rebuild the instance. */
   private excuseOf({ signal: { nodeName, member, metric } }: TriggerRequest): string | undefined {
     if (!this.logic.watchesSilence || member?.phase !== 'up') return undefined;
     const excuse = this.polls.get(nodeName)?.excuseOf(member.instance, metric);
     return excuse && `the silence of ${member.instance} may not be its own: ${excuse}`;
-  }
-
-  /** The instances that should report, and have not lately or not at the present size. */
-  private silent(now: number): string[] {
-    const isSilent = ({ instance, nodeName, phase }: Member): boolean => {
-      if (phase !== 'up' || !this.senders.has(nodeName)) return false;
-      const { arrivals } = this.arrivals.get(instance) ?? {};
-      return (
-        !arrivals ||
-        arrivals.lastArrival < this.context.settledAt ||
-        now - arrivals.lastArrival > arrivals.staleLimit(EVENT_TTL)
-      );
-    };
-    return [...this.context.members.values()].filter(isSilent).map(({ instance }) => instance);
   }
 
   private note(

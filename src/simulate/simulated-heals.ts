@@ -31,7 +31,13 @@ interface Watcher {
 export class SimulatedHeals {
   private readonly watchers: Watcher[];
 
-  constructor(groups: Groups, simulated: readonly SimulatedNode[], start: number) {
+  /** @param rebuilds Whether a healed instance boots and warms up again. Otherwise a heal changes no other decision. */
+  constructor(
+    groups: Groups,
+    simulated: readonly SimulatedNode[],
+    start: number,
+    private readonly rebuilds = false,
+  ) {
     const byName = new Map(simulated.map((node) => [node.name, node]));
     this.watchers = Object.entries(groups).flatMap(([group, { members, dry_run: dryRun, policies }]) =>
       Object.entries(policies).flatMap(([key, policy]) => {
@@ -59,7 +65,7 @@ export class SimulatedHeals {
     }
   }
 
-  /** Rebuilds at most one instance for each policy. */
+  /** At most one heal for each policy. */
   evaluate(now: number): SimulatedHeal[] {
     return this.watchers.flatMap((watcher) => {
       const { name, dryRun, nodes, logic, asked } = watcher;
@@ -83,7 +89,8 @@ export class SimulatedHeals {
         now,
       );
       node.state = states.get(node.name) ?? node.state;
-      node.rebuild(instance, now);
+      if (this.rebuilds) node.rebuild(instance, now);
+      else node.noteRebuilt(instance, now);
       return heal;
     });
   }

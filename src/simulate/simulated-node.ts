@@ -80,7 +80,7 @@ export class SimulatedNode {
 
   /** Its instances, as a policy that repairs them sees them. */
   members(): Member[] {
-    return this.instances.map(({ instance, state, createdAt, startedAt }) => {
+    return this.instances.map(({ instance, state, createdAt, startedAt, orderedAt }) => {
       const lastHeal = this.state.heals?.[instance];
       return {
         instance,
@@ -88,12 +88,18 @@ export class SimulatedNode {
         host: instance,
         phase: state === 'started' ? 'up' : 'coming',
         bornAt: createdAt,
-        startedAt,
+        startedAt: startedAt === undefined ? undefined : Math.max(startedAt, orderedAt),
         warmup: this.spec.warmup,
         held: this.heldBy !== undefined,
         lastHeal: lastHeal && lastHeal.at >= createdAt ? lastHeal : undefined,
       };
     });
+  }
+
+  /** Starts an instance's grace again, and leaves its windows as they are. */
+  noteRebuilt(name: string, now: number): void {
+    for (const each of this.instances) if (each.instance === name) each.orderedAt = now;
+    this.version++;
   }
 
   /** Builds an instance again. It keeps its name, and takes as long to boot as a new one. */

@@ -2,8 +2,8 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { eventPolicy } from '../../src/cloudify/policies/event-policy.js';
 import { restraintOf } from '../../src/cloudify/policies/restraints.js';
+import { Selector } from '../../src/cloudify/policies/selector.js';
 import { eventOf, resolveSelf } from '../../src/cloudify/policies/self.js';
-import { Selector } from '../../src/policy/events/selector.js';
 import { healPolicy } from '../../src/policy/heal/watch.js';
 import { self } from '../support/policy-blueprints.js';
 

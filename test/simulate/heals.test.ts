@@ -3,7 +3,7 @@ import { readRecording, readTestFile, replay, runTestFile } from '../../src/inde
 import { runTrial } from '../../src/simulate/trial/trial.js';
 import { fileIn, tempDir } from '../support/basics.js';
 import { tidemark } from '../support/cli.js';
-import { shop, specOf } from '../support/documents.js';
+import { CPU, shop, specOf } from '../support/documents.js';
 import { healed, pass } from '../support/policy-blueprints.js';
 import { startTestServer } from '../support/server.js';
 
@@ -59,6 +59,16 @@ test('an outage of the monitoring heals nothing, and a dry run tells of a silenc
   ]);
 });
 
+test("a heal policy leaves a replay's actions as they are", () => {
+  const cpu = { ...CPU, window: 10, lost_after: 60, low: { below: 30 } };
+  const actionsOf = (policies) => {
+    const spec = specOf(shop({ node: { instances: { initial: 4, min: 3, max: 4 } }, policies }));
+    return replay(spec, readRecording(spec, samplesOf({ web_3: 0 }, 300)));
+  };
+  expect(actionsOf({ cpu })).toHaveLength(1);
+  expect(actionsOf({ cpu, alive })).toEqual(actionsOf({ cpu }));
+});
+
 test('the command shows heals, and keeps them out of the lines of --json unless asked', async () => {
   const dir = tempDir();
   const files = [
@@ -92,9 +102,11 @@ test.each([
   [[{ at: 30, instance: 'web_2' }], [['a heal of web_2 at 30s', 'a heal of web_3 at 30s']]],
 ])('a test that expects the heals %j', (heals, failures) => expect(failuresOf({ heals })).toEqual(failures));
 
-test('in a test, a heal holds the node while its instance boots', () => {
+test('in a test that lists its heals, one holds the node while its instance boots', () => {
   const during = { at: 31, until: 44, count: 4, serving: 3, reasons: 'execution_running' };
-  expect(failuresOf({ boot: 15, expect: [during, { at: 45, until: 55, serving: 4 }] })).toEqual([]);
+  expect(failuresOf({ boot: 15, expect: [{ at: 0, until: 55, serving: 4 }] })).toEqual([]);
+  const heals = [{ at: 30, instance: 'web_3' }];
+  expect(failuresOf({ boot: 15, heals, expect: [during, { at: 45, until: 55, serving: 4 }] })).toEqual([]);
   expect(() => failuresOf({ heals: [] }, documentOf({ dry_run: true }))).toThrow('web has no live heal policy');
 });
 

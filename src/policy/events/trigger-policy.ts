@@ -1,10 +1,28 @@
 import type { EventPolicySpec, TriggerSpec } from '../../model/blueprint-spec.js';
 import type { NodeState } from '../../model/node-state.js';
+import type { SeriesRef } from '../../model/sample.js';
 import type { TriggerRule } from '../../model/trigger-rules.js';
 import type { JsonObject } from '../../util/json.js';
-import type { Judge, TriggerRequest } from './judge.js';
+import type { Judge, JudgeContext, Member, TriggerRequest } from './judge.js';
 
 export type NodeStates = ReadonlyMap<string, NodeState>;
+
+export interface SeriesSelector {
+  /** Why a pattern cannot be used. Such a one matches nothing. */
+  faults: readonly string[];
+  /** The series' name as the policy matched it; undefined for one that it does not see. */
+  serviceOf(series: SeriesRef): string | undefined;
+}
+
+/** For a policy that needs to know who reports, even while it ignores their values. */
+export interface Reporters {
+  note(member: Member, arrival: number): void;
+  follow(context: JudgeContext): void;
+  /** Why these triggers must wait for some instances' samples. */
+  waitOf(triggers: readonly TriggerSpec[], context: JudgeContext, now: number): string | undefined;
+  /** What to add to its explanation while nobody has reported. */
+  hint(): string;
+}
 
 /** All that the engine needs of a policy that starts workflows. */
 export interface TriggerPolicy {
@@ -12,8 +30,7 @@ export interface TriggerPolicy {
   reasonCode: string;
   /** Whether it judges each instance by its silence. Otherwise it judges load. */
   watchesSilence: boolean;
-  /** Whether it is known to lower a count, whatever its triggers' parameters say. */
-  scalesIn?: boolean;
+  reporters?: Reporters;
   parametersOf(trigger: TriggerSpec, request: TriggerRequest, deployment: string): JsonObject;
   /** Why its triggers may not run now, such as a cooldown. */
   restraintOf?(request: TriggerRequest, states: NodeStates, now: number): string | undefined;
@@ -24,7 +41,7 @@ export interface TriggerPolicy {
 export type EventRule = TriggerRule & { spec: EventPolicySpec };
 
 /** Makes a policy from one of a group's `event_policies`. The server supplies it. */
-export type EventPolicies = (rule: EventRule) => TriggerPolicy;
+export type EventPolicies = (rule: EventRule) => TriggerPolicy & { select(): SeriesSelector };
 
 /** The entries of the instances and nodes that are still there. */
 export function existing<T>(

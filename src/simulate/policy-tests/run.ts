@@ -107,7 +107,7 @@ function describeHeal(instance: string, at: number): string {
 
 function runTest(test: PolicyTest, place: (path: KeyPath) => Pick<TestFailure, 'file' | 'line'>): TestFailure[] {
   const node = new SimulatedNode(test.node, test.spec, test.start, test.boot);
-  const heals = new SimulatedHeals(test.spec.groups, [node], test.start);
+  const heals = new SimulatedHeals(test.spec.groups, [node], test.start, test.heals !== undefined);
   const feeds = test.series.map((series) => new Feed(series, test));
   const failures: TestFailure[] = [];
   const waiting = [...test.expect.entries()].sort(([, a], [, b]) => b.at - a.at);

@@ -1,25 +1,23 @@
 import { RE2JS } from 're2js';
 import type { SeriesRef } from '../../model/sample.js';
-import type { TriggerRule } from '../../model/trigger-rules.js';
+import type { EventRule, SeriesSelector } from '../../policy/events/trigger-policy.js';
 import { messageOf } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 
 const MOST_CACHED_NAMES = 100_000;
 
-export function patternsOf({ spec }: TriggerRule): string[] {
-  if ('metric' in spec) return [];
+export function patternsOf({ spec }: EventRule): string[] {
   return spec.type === 'scale' ? [spec.service_selector] : [spec.service].flat();
 }
 
-/** Tells which series a policy sees. */
-export class Selector {
-  /** Why a pattern cannot be used. Such a one matches nothing. */
+/** Tells which series an event policy sees, by its patterns. */
+export class Selector implements SeriesSelector {
   readonly faults: string[] = [];
   private readonly patterns: RE2JS[] = [];
   private readonly members: ReadonlySet<string>;
   private readonly services = new Map<string, string | undefined>();
 
-  constructor(private readonly rule: TriggerRule) {
+  constructor(rule: EventRule) {
     this.members = new Set(rule.members);
     for (const pattern of patternsOf(rule)) {
       try {
@@ -30,11 +28,8 @@ export class Selector {
     }
   }
 
-  /** The series' name as the policy matched it; undefined for one that it does not see. */
   serviceOf({ deployment, node, instance, metric }: SeriesRef): string | undefined {
-    const { spec } = this.rule;
     if (!this.members.has(node)) return undefined;
-    if ('metric' in spec) return metric === spec.metric ? metric : undefined;
     const full = `${deployment}.${node}.${instance === undefined ? '' : `${instance}.`}${metric}`;
     if (!this.services.has(full)) {
       if (this.services.size >= MOST_CACHED_NAMES) this.services.clear();

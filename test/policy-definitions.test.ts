@@ -1,0 +1,62 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { load } from 'js-yaml';
+import { expect, test } from 'vitest';
+import { policySchema } from '../src/model/policy-spec.js';
+import { POLICIES, SCALING_POLICIES } from '../src/policy/list.js';
+import { ROOT } from './support/basics.js';
+
+const SOURCE = join(ROOT, 'src');
+const FOLDERS = readdirSync(join(SOURCE, 'policy')).filter((name) =>
+  existsSync(join(SOURCE, 'policy', name, 'definition.ts')),
+);
+
+/** The ways for code to name a type of policy: its name as a value, a file of its folder, or what that exports. */
+function mentionsOf(name) {
+  const capital = name[0].toUpperCase() + name.slice(1);
+  return new RegExp(
+    `'${name}'|type: ${name}\\b|/${name}/[\\w-]+\\.js'|\\b${name}(Definition|Policy|Sizing)|${capital}(Role|PolicySpec)`,
+  );
+}
+
+/** Each is a file or folder, the lines of it that are let through, and why. */
+const EXCEPTIONS = [
+  ['policy/list.ts', /./, 'It is the one list.'],
+  ['cloudify/', /'(threshold|heal|target)'/, "Its converters write documents, and these are Cloudify's own words too."],
+  ['model/blueprint-spec.ts', /stability_time/, "Cloudify's event policy of the same name, as it is stored."],
+  ['cli/commands/offline.ts', /plural\(healed|would heal/, 'The word for what is done to an instance.'],
+  ['cli/demo/demo.ts', /type: threshold/, 'The demo is a document.'],
+  ['policy/evaluation.ts', /adaptive\/forecasts/, 'One type learns. An interface for that would have one user.'],
+  ['store/models.ts', /import type .*adaptive\/model/, 'It stores what that type has learned.'],
+  ['', /(workflow|builtIn|kind|name|heldBy)\W+'heal'|(ParametersOf<|builtIn\()'heal'|^ {2}'heal',$/, 'The workflow.'],
+  ['', /(source|target_id)\W+'target'|'(query|events)', 'target'/, "A driver's target, or a relationship's."],
+  ['console/', /level(Line)?\('target'/, 'The field of a reply, as the label of its line.'],
+  ['readers/yaml-slips.ts', /'at_most', 'target'/, 'The key, among those whose number may be written with a unit.'],
+] as const;
+
+test('each type of policy is a folder, and only the list names it from outside', () => {
+  expect(POLICIES.map(({ type }) => type).sort()).toEqual(FOLDERS);
+  for (const line of ["policy.type === 'target'", "from './target/schema.js'", 'role: TargetRole'])
+    expect(line).toMatch(mentionsOf('target'));
+
+  const used = new Set();
+  const files = readdirSync(SOURCE, { recursive: true, encoding: 'utf8' }).filter((file) => /\.tsx?$/.test(file));
+  const found = files.flatMap((file) => {
+    const others = FOLDERS.filter((name) => !file.startsWith(`policy/${name}/`)).map(mentionsOf);
+    return readFileSync(join(SOURCE, file), 'utf8')
+      .split('\n')
+      .filter((line) => others.some((pattern) => pattern.test(line)))
+      .flatMap((line) => {
+        const exception = EXCEPTIONS.find(([place, lines]) => file.startsWith(place) && lines.test(line));
+        used.add(exception);
+        return exception ? [] : `${file}: ${line.trim()}`;
+      });
+  });
+  expect(found).toEqual([]);
+  expect(EXCEPTIONS.filter((exception) => !used.has(exception))).toEqual([]);
+});
+
+test.each(SCALING_POLICIES)("the console's template of $type is a valid policy", ({ type, template }) => {
+  const text = template.lines.join('\n').replace('$METRIC', 'cpu').replace('$TIMEZONE', 'UTC');
+  expect(policySchema.parse(load(`type: ${type}\n${text}`)).type).toBe(type);
+});
