@@ -1,10 +1,11 @@
+import { spawnSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { load } from 'js-yaml';
 import { expect, test } from 'vitest';
 import { policySchema } from '../src/model/policy-spec.js';
 import { POLICIES, SCALING_POLICIES } from '../src/policy/list.js';
-import { ROOT } from './support/basics.js';
+import { fileIn, ROOT, tempDir } from './support/basics.js';
 
 const SOURCE = join(ROOT, 'src');
 const FOLDERS = readdirSync(join(SOURCE, 'policy')).filter((name) =>
@@ -59,4 +60,20 @@ test('each type of policy is a folder, and only the list names it from outside',
 test.each(SCALING_POLICIES)("the console's template of $type is a valid policy", ({ type, template }) => {
   const text = template.lines.join('\n').replace('$METRIC', 'cpu').replace('$TIMEZONE', 'UTC');
   expect(policySchema.parse(load(`type: ${type}\n${text}`)).type).toBe(type);
+});
+
+test("the package's types compile, and know each type of policy", () => {
+  const user = fileIn(
+    tempDir(),
+    'user.mts',
+    `import type { DeploymentSpec, Explanation } from '${ROOT}/dist/index.js';
+    export const explained: Explanation['policies'][number]['type'][] = ['threshold', 'target', 'adaptive', 'guard'];
+    export const written: DeploymentSpec['groups'][string]['policies'][string]['type'][] = ${JSON.stringify(FOLDERS)};`,
+  );
+  const flags = '--ignoreConfig --noEmit --strict --module nodenext --target es2023 --types node'.split(' ');
+  const { stdout, status } = spawnSync(join(ROOT, 'node_modules/.bin/tsc'), [...flags, user], {
+    cwd: ROOT,
+    encoding: 'utf8',
+  });
+  expect([stdout, status]).toEqual(['', 0]);
 });

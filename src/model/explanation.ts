@@ -1,6 +1,6 @@
+import type { PolicySpec } from '../policy/list.js';
 import type { NoValueCause } from './observation.js';
 import type { ReasonText } from './records.js';
-import type { Role } from './rule.js';
 
 export const NODE_CONDITIONS = [
   'blind',
@@ -56,7 +56,7 @@ export interface ScheduleExplanation {
 
 export interface PolicyExplanation {
   name: string;
-  type: Role['kind'];
+  type: PolicySpec<'count'>['type'] | 'guard';
   dry_run: boolean;
   metric: string;
   statistic: string;

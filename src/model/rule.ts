@@ -35,14 +35,17 @@ export type GuardRole = {
   limit: Limit;
   openWithoutData: boolean;
 };
-/** By type. A definition adds the role of its rules here, with `declare module`. */
+/**
+ * By type. A definition adds the role of its rules here, with `declare module`. The package's users do not load those
+ * additions, so no published type may depend on them.
+ */
 export interface Roles {
   guard: GuardRole;
 }
 export type Role = Roles[keyof Roles];
 
 /** One window over one metric, and what it is for: a policy or a policy's guard, with its shorthand resolved. */
-export interface Rule<Own extends Role = Role> {
+export interface Rule<Own = Role> {
   /** `group.policy`, and for a guard its key after that. */
   name: string;
   /** Changes whenever the policy does, so that an edited policy starts its timers again. */
@@ -92,7 +95,7 @@ export function staged(across = 'average', over = 'average'): Measure {
 }
 
 /** The part of a rule that depends on its policy's type. */
-export type Particulars<Own extends Role = Role> = Measure &
+export type Particulars<Own = Role> = Measure &
   Pick<Rule<Own>, 'window' | 'role'> &
   Partial<Pick<Rule, 'missing' | 'isAverage' | 'high' | 'low'>>;
 

@@ -29,7 +29,7 @@ export type SideStatus =
 type Breach = { kind: 'breaching' | 'held'; value: number | undefined; since: number };
 
 /** What one rule makes of its observation. The next evaluation takes its timers from here. */
-export interface Assessment<Own extends Role = Role> {
+export interface Assessment<Own = Role> {
   rule: Rule<Own>;
   observation: RuleObservation;
   /** The statistic over the instances that have a value. */

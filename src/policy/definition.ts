@@ -49,8 +49,7 @@ interface ScalingDefinition<Schema extends AnySchema> extends Definition<Schema>
 }
 
 /** It proposes a count from a metric. */
-export interface MetricDefinition<Schema extends AnySchema = AnySchema, Own extends Role = Role>
-  extends ScalingDefinition<Schema> {
+export interface MetricDefinition<Schema extends AnySchema = AnySchema, Own = Role> extends ScalingDefinition<Schema> {
   decides: 'count';
   /** It learns the load in steps of its own, and so has a forecast and no window to choose. */
   forecasts?: boolean;
