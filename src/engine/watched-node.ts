@@ -113,9 +113,7 @@ export class WatchedNode {
     const quiet = !this.changed && this.conditionLog.isEmpty;
     if (quiet && this.judgements.every(({ verdict }) => isAtRest(verdict, observe))) return;
     this.changed = false;
-    const judgements: Judgement[] = [];
-    this.evaluation.advance(this.situation, now, (rules, verdict, before) => {
-      judgements.push({ rules, verdict });
+    const judgements = this.evaluation.advance(this.situation, now, (rules, verdict, before) => {
       const dryRun = rules.dryRunGroup !== undefined;
       const news =
         before?.from !== verdict.from || before.to !== verdict.to || !sameReasons(before.reasons, verdict.reasons);
@@ -132,6 +130,7 @@ export class WatchedNode {
           removeFirst: [...new Set(verdict.removeFirst.map((lost) => this.holderOf(lost)))],
         });
       }
+      return { rules, verdict };
     });
     this.judgements = judgements;
     if (this.lost.size > 0 || judgements.some(({ verdict }) => verdict.reasons.some(({ code }) => code === 'lost')))

@@ -34,19 +34,23 @@ export class Evaluation {
   }
 
   /** Decides without remembering, so `explain` can ask at any moment. */
-  judge(set: RuleSet, { node, heldBy, holderChangedAt }: Situation, now: number): Verdict {
+  judge(
+    set: RuleSet,
+    { node, heldBy, holderChangedAt }: Situation,
+    now: number,
+    before = this.latest.get(set.dryRunGroup),
+  ): Verdict {
     const rules = set.rules.map((rule) => this.forecasts.withOutlook(rule, this.windows.observe(rule, now)));
-    const state = this.latest.get(set.dryRunGroup)?.state ?? INITIAL_STATE;
-    return decide(set, { node, heldBy, holderChangedAt, rules }, state, now);
+    return decide(set, { node, heldBy, holderChangedAt, rules }, before?.state ?? INITIAL_STATE, now);
   }
 
-  /** Decides for each set and remembers. `hear` is also given the set's verdict before this one. */
-  advance(situation: Situation, now: number, hear: (set: RuleSet, verdict: Verdict, before?: Verdict) => void): void {
-    for (const set of this.sets) {
+  /** Decides for each set and remembers. Returns what `hear` makes of each verdict and the one before it. */
+  advance<T>(situation: Situation, now: number, hear: (set: RuleSet, verdict: Verdict, before?: Verdict) => T): T[] {
+    return this.sets.map((set) => {
       const before = this.latest.get(set.dryRunGroup);
-      const verdict = this.judge(set, situation, now);
+      const verdict = this.judge(set, situation, now, before);
       this.latest.set(set.dryRunGroup, verdict);
-      hear(set, verdict, before);
-    }
+      return hear(set, verdict, before);
+    });
   }
 }
