@@ -91,6 +91,15 @@ function failedPart({ graph }: Fleet, node: string, added: string[], failed: Set
     .map(({ instance }) => instance);
 }
 
+/** Those that never started come first. */
+function leastLikelyToServe(graph: InstanceGraph, names: readonly string[], count: number): string[] {
+  return graph
+    .named(names)
+    .sort((a, b) => (a.startedAt ?? 0) - (b.startedAt ?? 0))
+    .slice(0, Math.max(0, count))
+    .map(({ instance }) => instance);
+}
+
 /** Brings a node whose driver manages instances to the goal's count. Throws WorkFailed where it could not. */
 export async function resizeInstances(run: Run, record: NodeRecord, goal: Goal): Promise<void> {
   const { node, spec } = record;
@@ -99,15 +108,22 @@ export async function resizeInstances(run: Run, record: NodeRecord, goal: Goal):
   const fleet = await Fleet.open(run, [record]);
   const { graph } = fleet;
 
-  // Each leftover is a machine that may still exist, so adding while one remains could pass the maximum unseen.
-  const stuck = await fleet.takeDown(plan.leftovers, { signal: run.signal, onFailure: 'insist', keep: false });
-  const room = spec.instances.max * (spec.parent === undefined ? 1 : graph.instancesOf(spec.parent).length);
-  let failure = run.recorded<string>('rollback');
-  if (stuck && plan.add.length > 0 && graph.instancesOf(node).length > room)
-    failure ??= `instances that could not be deleted take up the room below the maximum: ${stuck}`;
   const { rollback_if_failed: rollback, keep_started: keepStarted } = goal.choice;
+  const room = spec.instances.max * (spec.parent === undefined ? 1 : graph.instancesOf(spec.parent).length);
+  const excess = (): number => graph.instancesOf(node).length - room;
+  const clear = (names: readonly string[], signal: AbortSignal): Promise<string | undefined> =>
+    fleet.takeDown(names, { signal, onFailure: 'insist', keep: false });
+  // Each leftover is a machine that may still exist, so adding while one remains could pass the maximum unseen.
+  // It may even serve. So a policy that needs more capacity makes only the room that it lacks, and removes the rest last.
+  const first = keepStarted && !isLaidOut(spec) ? leastLikelyToServe(graph, plan.leftovers, excess()) : plan.leftovers;
+  const last = first === plan.leftovers ? [] : plan.leftovers.filter((name) => !first.includes(name));
+  const stuck = await clear(first, run.signal);
+  let failure = run.recorded<string>('rollback');
+  if (stuck && plan.add.length > 0 && excess() > 0)
+    failure ??= `instances that could not be deleted take up the room below the maximum: ${stuck}`;
   const failed = keepStarted && rollback === undefined ? new Set<string>() : undefined;
   failure ??= await fleet.bringUp(plan.add, failed);
+  if (last.length > 0) await clear(last, run.cleanupSignal());
 
   if (failure !== undefined) {
     if (rollback === false) throw new WorkFailed(failure);

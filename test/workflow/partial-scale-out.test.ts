@@ -68,3 +68,24 @@ test('an instance that a policy can neither stop nor delete stays in the count',
   const states = (await server.list('node-instances', 'node_id=web')).map(({ state }) => state);
   expect([await server.actions(), await server.count(), states]).toEqual([[[2, 1]], 2, ['started', 'started']]);
 });
+
+test("a policy's scale-out starts its instances before it deletes one that may still serve", async () => {
+  const scripts = loggedScripts({ delete: '[ -e tried ] || { touch tried; false; }' });
+  const server = await startTestServer();
+  const node = { driver: scripts.driver, instances: { initial: 2, min: 1, max: 6 }, retries: 0 };
+  await server.apply(shop({ node, policies: { cpu: addingUnderLoad(1) } }));
+  expect((await server.setInstances(1)).status).toBe('failed');
+  await server.tickUntil(async () => {
+    await server.ok('POST', '/metrics', {
+      deployment: 'shop',
+      node: 'web',
+      instance: 'web_1',
+      metric: 'cpu',
+      value: 200,
+    });
+    return (await server.actions()).some(([from, to]) => to > from);
+  });
+  await server.idle();
+  const calls = scripts.calls().filter((call) => /^(start|delete)/.test(call));
+  expect(calls.slice(2, 5)).toEqual(['delete web_2', 'start web_3', 'delete web_2']);
+});
