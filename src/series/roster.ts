@@ -48,6 +48,7 @@ export class Roster {
   private joinedAt = Number.NEGATIVE_INFINITY;
   /** When the target last listed each reporter. */
   private readonly listedAt = new WeakMap<Source, number>();
+  private readonly removed = new WeakSet<Source>();
   /** When each reporter that had no place was first and last without one. */
   private spare = new WeakMap<Source, { since: number; last: number }>();
   /** Set once a listed instance has sent the metric. From then on, no outsider speaks for the node. */
@@ -87,7 +88,10 @@ export class Roster {
       if (!this.known.has(source) && this.known.add(source)) this.awaited--;
       const observed = observeSource(source, this.rule, now);
       const { instance, reading } = observed;
-      if (listed?.has(instance)) this.listedAt.set(source, now);
+      if (listed?.has(instance)) {
+        this.listedAt.set(source, now);
+        this.removed.delete(source);
+      }
       if (listed && !listed.has(instance)) {
         if (reading.kind === 'value') unlisted.push({ source, observed });
       } else if (reading.kind === 'value')
@@ -97,7 +101,10 @@ export class Roster {
         warming.push({ source, observed });
     }
 
-    const dropped = this.droppedOff(unlisted, count - (listed?.size ?? count));
+    const places = count - (listed?.size ?? count);
+    // One that is off a full list has been removed or replaced, and does not take a place that opens later.
+    if (places <= 0) for (const { source } of unlisted) this.removed.add(source);
+    const dropped = this.droppedOff(unlisted, places);
     valued.push(...dropped);
     const flaws = [...this.seat(valued, warming, now), ...leftListFlaws(this.rule, state, now)];
     if (lastListed)
@@ -155,6 +162,7 @@ export class Roster {
   /** A target may list only the ready ones. One that has left its list and goes on reporting is then not ready. */
   private droppedOff(unlisted: readonly Reporter[], places: number): Reporter[] {
     return unlisted
+      .filter(({ source }) => !this.removed.has(source))
       .filter(({ source }) => source.lastArrival > (this.listedAt.get(source) ?? Number.POSITIVE_INFINITY) + 1)
       .sort((a, b) => valueIn(b) - valueIn(a))
       .slice(0, Math.max(0, places))

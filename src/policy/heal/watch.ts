@@ -25,6 +25,8 @@ class HealJudge implements Judge, Memory {
   take({ member, arrival }: Signal): void {
     if (!member) return;
     this.senders.add(member.nodeName);
+    // One that a heal left half built is outside the count. It must be healed again, even if its agent is running.
+    if (member.phase !== 'up' && member.lastHeal) return;
     const { at = NEVER, gap = 0 } = this.heard.get(member.instance) ?? {};
     if (arrival <= at) return;
     const isInterval = arrival - at >= 1 && arrival - at < this.spec.after;
