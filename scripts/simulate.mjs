@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { InvalidArgumentError, program } from 'commander';
 import { MUTATIONS } from '../test/world/mutations.mjs';
+import { EXEMPTIONS, PROPERTIES } from '../test/world/names.mjs';
 import { checkEdits, runWorlds, seedsFrom, tallyOf } from '../test/world/run.mjs';
 
 function whole(text) {
@@ -22,11 +23,12 @@ const options = program
   .opts();
 
 function summarize(outcomes) {
-  const tally = Object.entries(tallyOf(outcomes)).sort(([a], [b]) => a.localeCompare(b));
-  for (const [kind, title] of Object.entries({ fault: 'Faults', checked: 'Checks', exempt: 'Exemptions' })) {
-    const counts = tally.filter(([key]) => key.startsWith(kind)).map(([key, count]) => `${key.split(' ')[1]} ${count}`);
-    console.log(`${title}: ${counts.join(', ') || 'none'}`);
-  }
+  const tally = tallyOf(outcomes);
+  const faults = Object.keys(tally).flatMap((key) => /^fault (.*)/.exec(key)?.[1] ?? []);
+  const list = (kind, names) => names.map((name) => `${name} ${tally[`${kind} ${name}`] ?? 0}`).join(', ');
+  console.log(`Faults: ${list('fault', faults.sort()) || 'none'}`);
+  console.log(`Checks: ${list('checked', PROPERTIES)}`);
+  console.log(`Exemptions: ${list('exempt', EXEMPTIONS)}`);
   const passed = outcomes.filter(({ failure }) => !failure);
   const times = passed.flatMap(({ settledIn }) => (settledIn ? Math.round(settledIn) : [])).sort((a, b) => a - b);
   const at = (share) => times[Math.round((times.length - 1) * share)];

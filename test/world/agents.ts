@@ -116,8 +116,11 @@ export class Agents {
       const inside = () => line(metric, 1).replace(/\d+\n/, `${Math.round(stamp * 1000) + 1}\n`);
       text = line(metric, world.fault('quoted_newline', machine) ? `${value},log="got:\n${inside()}done"` : value);
     }
-    if (!isNode)
-      for (const name of this.extras) text += line(name, Number(name === 'up' || machine === world.truth.busyMachine));
+    const job = machine === world.truth.busyMachine && world.fault('busy');
+    // It reports its job for a minute, and then not for a while.
+    const mute = job?.muteFor > 0 && (world.time.now - job.at) % (60 + job.muteFor) > 60;
+    for (const name of isNode ? [] : this.extras)
+      if (name === 'up' || !mute) text += line(name, name === 'up' || job ? 1 : 0);
     return text;
   }
 

@@ -107,5 +107,22 @@ export function drawFaults(random: Random, scenario) {
   const most = random.int(2, 4);
   if (random.chance(0.25) && fitsIn(scenario, most))
     faults.push({ kind: 'quota', at: FIRST_FAULT, for: FOR_GOOD, most });
+  // A job that runs across a fall of the load, on a worker that is at times too busy to say so.
+  const fall = scenario.load.find(({ to }, index) => to < scenario.load[index - 1]?.to / 2);
+  if (possible.includes('busy') && random.chance(0.7)) {
+    const at = Math.max(FIRST_FAULT, (fall?.at ?? 0) - 60);
+    faults.push({ kind: 'busy', at, for: Math.min(900, LAST_FAULT - at), muteFor: random.pick(0, 60, 400) });
+  }
+  if (scenario.policies.some(({ type }) => type === 'heal') && random.chance(0.6))
+    faults.push(draw('hang', random.int(300, 1500)));
+  // A quota that admits only a part of what a rise of the load needs.
+  const rise = scenario.load.find(({ to }, index) => to > 2 * scenario.load[index - 1]?.to + 100);
+  if (rise && scenario.driver === 'instances' && random.chance(0.4))
+    faults.push({
+      kind: 'quota',
+      at: rise.at,
+      for: Math.min(600, LAST_FAULT - rise.at),
+      most: Math.floor(rise.to / 75) + 1,
+    });
   return faults.sort((a, b) => a.at - b.at);
 }

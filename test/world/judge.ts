@@ -1,8 +1,8 @@
+import { FOR_GOOD } from './faults.js';
 import { ceilingAt, floorAt } from './limits.js';
-import { boundsAt, clamp, windowOf } from './model.js';
+import { boundsAt, clamp, nextCount, windowOf } from './model.js';
+import { EXCUSES } from './names.mjs';
 
-/** In the order in which they are tried. docs/simulation.md states each. */
-export const EXEMPTIONS = ['late_samples', 'in_flight', 'silence_is_zero', 'unseen_fleet', 'lost_counts', 'impostor'];
 /** The longest that a decision may take to reach the target: four tries of 5 s, and the pauses between them. */
 const IN_FLIGHT = 30;
 /** For a tick, and the requests that follow it. */
@@ -28,8 +28,10 @@ export class Judge {
     const { bounds, driver } = world.scenario;
     const { workflow, by } = execution;
     if (workflow === 'heal') return this.heal(removed, execution);
-    // Clearing away machines that never came up, or that an earlier execution failed to delete, takes no capacity.
-    const lowers = to < from && (driver !== 'instances' || removed.some(({ up }) => up));
+    execution.start ??= { count: from, lastChange: this.lastChange };
+    // Clearing away a machine that never came up takes no capacity, nor does replacing an old one with a new.
+    const isLoss = ({ up, madeBy }) => up && (madeBy === execution.id || to < execution.start.count);
+    const lowers = to < from && (driver !== 'instances' || removed.some(isLoss));
     if (to > from) world.check('bounds', to <= bounds.max, () => `${to} is above the maximum`);
     else if (lowers && workflow === 'scale')
       world.check('bounds', to >= bounds.min, () => `${to} is below the minimum`);
@@ -38,9 +40,10 @@ export class Judge {
       world.check('doubled', !again, () => 'one execution has changed the count twice');
     }
     if (workflow === 'scale' && by !== 'operator' && (lowers || to > from)) this.policyMove(from, to, execution, doubt);
-    execution.start ??= { count: from, lastChange: this.lastChange };
     execution.changes++;
     if (workflow !== 'scale') return;
+    // A scale-out stays one, even where it ends by clearing away what an earlier execution left.
+    execution.raised ||= to > from;
     if (lowers || to > from) this.noteChange(from, to, execution);
     else
       this.lastChange =
@@ -120,7 +123,9 @@ export class Judge {
     const { world } = this;
     const { now } = world.time;
     const direction = to > from ? 'out' : 'in';
-    const pin = world.overrideAt('pin', execution.at);
+    // One that is in its last second may still be restored.
+    const ending = world.overrideAt('pin', execution.at - 1);
+    const pin = world.overrideAt('pin', execution.at) ?? (ending?.to === to ? ending : undefined);
     if (pin) {
       const toward = Math.abs(to - pin.to) < Math.abs(from - pin.to);
       const restores = to === pin.to || (world.scenario.driver === 'instances' && toward);
@@ -147,6 +152,7 @@ export class Judge {
     if (execution.changes === 0 && from >= bounds.min)
       this.cooldown(execution, direction, unanswered && lastChange?.answerLost);
 
+    if (direction === 'in') this.drops(from, to);
     const limitAt = direction === 'out' ? ceilingAt : floorAt;
     const limit = (excuses) => {
       const decided = excuses.has('in_flight') ? Math.max(execution.at, now - IN_FLIGHT) : now;
@@ -154,12 +160,26 @@ export class Judge {
       return direction === 'out' ? Math.max(...limits) : Math.min(...limits);
     };
     const passes = (excuses) => (direction === 'out' ? to <= limit(excuses) : to >= limit(excuses));
-    const granted = new Set(passes(new Set()) ? [] : EXEMPTIONS);
+    const granted = new Set(passes(new Set()) ? [] : EXCUSES);
     const passed = granted.size === 0 || passes(granted);
     world.check(`scale_${direction}`, passed, () => `by the truth it may go to ${limit(granted)}`);
     if (!passed) return;
     for (const excuse of [...granted].reverse()) if (granted.delete(excuse) && !passes(granted)) granted.add(excuse);
     for (const excuse of granted) world.exempt(excuse);
+  }
+
+  /** Once the load has gone, what a lasting quota kept from coming goes in one step. */
+  private drops(from: number, to: number) {
+    const { world } = this;
+    const { scenario, truth, active, time } = world;
+    if (active.length !== 1 || active[0].for !== FOR_GOOD) return;
+    const memory = Math.max(...scenario.policies.map((policy) => 2 * policy.window + (policy.in?.stability ?? 0)));
+    const recent = truth.between(time.now - memory, time.now);
+    const { most } = active[0];
+    const peak = Math.max(...recent.map(({ load }) => load));
+    const steady = recent.every(({ serving, uneven }) => serving === most && !uneven);
+    if (steady && from > most && nextCount(scenario, most, peak, time.now) < most)
+      world.check('drops', to <= most, () => `only ${most} of ${from} came, and the load has gone`);
   }
 
   /** The count before the changes that others have made since the target could last be read. */
@@ -175,7 +195,7 @@ export class Judge {
     const { world, lastChange } = this;
     if (!lastChange) return;
     const { after_out, after_in } = world.scenario.cooldown;
-    const length = lastChange.to > lastChange.from ? after_out : after_in;
+    const length = lastChange.execution?.raised || lastChange.to > lastChange.from ? after_out : after_in;
     const waited = Math.max(0, execution.at - lastChange.at);
     if (length === 0) return;
     if (waited < length - 1) {
@@ -200,7 +220,13 @@ export class Judge {
     const { after, cooldown } = world.scenario.policies.find(({ type }) => type === 'heal');
     for (const { name, agent } of removed) {
       const silence = execution.at - (execution.heard.get(agent) ?? -Infinity);
-      world.check('heal', silence >= after - 1, () => `${name} is healed after ${silence.toFixed(0)} s of silence`);
+      // A heal that failed has left its instance half built, and is repeated.
+      const repeated = execution.lastHeal && world.refusedAt >= execution.lastHeal.at;
+      world.check(
+        'heal',
+        repeated || silence >= after - 1,
+        () => `${name} is healed after ${silence.toFixed(0)} s of silence`,
+      );
       const waited = execution.at - (this.lastHeal ?? -Infinity);
       world.check('doubled', waited >= cooldown - 1, () => `two heals are ${waited.toFixed(0)} s apart`);
       this.lastHeal = execution.at;

@@ -109,7 +109,14 @@ function ceilingOf(world, policy, from: number, time: number, excuses) {
   const dark = recent.some(({ silent, failed, serving, uneven }) => silent === 1 || failed || serving === 0 || uneven);
   const fallback = (dark && policy.fallback?.count) || 0;
   if (policy.type !== 'threshold') {
-    const asked = Math.ceil(policy.type === 'target' ? load / policy.target : (load * HEADROOM) / policy.capacity);
+    const needed = Math.ceil(policy.type === 'target' ? load / policy.target : (load * HEADROOM) / policy.capacity);
+    // Those that have hung are in the count, and are replaced once.
+    const asked =
+      needed +
+      Math.min(
+        needed,
+        most(recent, ({ hung }) => hung),
+      );
     return Math.max(2 * asked, asked + 1, fallback);
   }
   const step = stepOf(policy.high.add, from);

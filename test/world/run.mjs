@@ -61,10 +61,8 @@ export async function checkEdits(edits) {
 }
 
 async function work(file, requests, onOutcome) {
-  const child = fork(file, {
-    execArgv: ['--max-semi-space-size=32', '--single-threaded-gc', ...(process.env.WORLD_NODE?.split(' ') ?? [])],
-    env: {},
-  });
+  // Most of what a world allocates dies young, and the other cores have worlds of their own.
+  const child = fork(file, { execArgv: ['--max-semi-space-size=32', '--single-threaded-gc'], env: {} });
   const exited = once(child, 'exit');
   const answer = (what) =>
     new Promise((resolve, reject) => {

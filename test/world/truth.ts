@@ -55,6 +55,7 @@ export class Truth {
       value: metric === 'queue' ? load : each,
       serving,
       count: fleet.count,
+      hung: fleet.machines.reduce((sum, { up }) => sum + Number(up), 0) - serving,
       busy: this.busyMachine !== undefined,
       /** Of the newest sample of the sender that is furthest behind. */
       age,
@@ -62,7 +63,10 @@ export class Truth {
       silent: silent / Math.max(1, senders.length),
       miscounted: miscounted / Math.max(1, senders.length),
       failed: queried && this.query.failed,
-      uneven: !world.server || world.active.some(({ kind }) => UNEVEN.includes(kind)),
+      uneven:
+        !world.server ||
+        (ofNode && world.fault('strangers') !== undefined) ||
+        world.active.some(({ kind }) => UNEVEN.includes(kind)),
       lag: world.active.reduce((most, { kind, by }) => (kind === 'lag' ? Math.max(most, by) : most), 0),
       /** Whether something that is not the fleet sends samples which cannot be told from the fleet's. */
       impostor: this.hasImpostor(),

@@ -30,7 +30,7 @@ export class World {
   server;
   /** The target's resourceVersion. */
   version = 1;
-  /** When the target last failed a request to change, and when it last took one, from anyone. */
+  /** When the target last failed a request to change, and when someone last took matters further. */
   refusedAt = -Infinity;
   actedAt = -Infinity;
   /** When an execution was last given cause to fail. */
@@ -260,8 +260,11 @@ export class World {
 
   private onExecution(execution) {
     const { now } = this.time;
+    if (execution.by === 'operator') this.actedAt = now;
+    const previous = this.execution;
+    const lastHeal = previous?.workflow === 'heal' ? previous : previous?.lastHeal;
     const heard = new Map(this.agents.all.map((agent) => [agent, agent.heardAt]));
-    this.execution = { ...execution, at: now, changes: 0, heard, previous: this.execution };
+    this.execution = { ...execution, at: now, changes: 0, heard, previous, lastHeal };
     if (this.verbose && execution.workflow === 'scale' && this.server)
       this.attempt(this.server.lastDecision().then((text) => this.note(`decided ${text}`)));
     const racer = execution.workflow !== 'install' && this.coming.find(({ racing, at }) => racing && now >= at);
