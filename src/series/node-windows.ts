@@ -8,6 +8,7 @@ import { leftListFlaws, Roster } from './roster.js';
 import type { Series } from './series.js';
 import { observeSource } from './silence.js';
 import { Source } from './source.js';
+import { NO_VALUE } from './window.js';
 
 export interface NodeShape {
   name: string;
@@ -126,7 +127,10 @@ export class NodeWindows {
       const instances = [observeSource(whole, rule, now)];
       // An average is of the instances too. A total is the same whichever of them serve.
       const flaws = rule.isAverage ? leftListFlaws(rule, this.shape.state, now) : undefined;
-      return { scope: 'node', listeningSince, instances, flaws: this.flawsOf(rule, instances, false, flaws) };
+      // A learned stale limit may be long. While samples are refused, a value from before the window is no evidence.
+      const outdated = now - (whole.seriesOf(rule.metric)?.lastArrival ?? now) > rule.window;
+      const judged = outdated ? instances.map((each) => ({ ...each, reading: NO_VALUE.stale })) : instances;
+      return { scope: 'node', listeningSince, instances, flaws: this.flawsOf(rule, judged, false, flaws) };
     }
     if (!this.shape.instances) {
       const { instances, flaws } = this.observeReporters(rule, now);

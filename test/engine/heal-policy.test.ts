@@ -72,3 +72,13 @@ test('two ways to one node are no cycle', () => {
   const nodes = { web: { ...none, depends_on: ['a', 'b'] }, a: { ...none, depends_on: ['b'] }, b: none };
   expect(specOf(shop({ nodes })).nodes.web.depends_on).toEqual(['a', 'b']);
 });
+
+test('an instance that a heal left half built is healed again, even once its agent runs', async () => {
+  const scripts = loggedScripts({ start: 'test ! -e broken' });
+  const server = await startTestServer();
+  await server.apply(shop({ node: { driver: scripts.driver, retries: 0 }, policies }));
+  writeFileSync(join(scripts.dir, 'broken'), '');
+  await pass(server, 20, { web_1: 1 });
+  await pass(server, 50, { web_1: 1, web_2: 1 });
+  expect(await healed(server)).toEqual(['web_2', 'web_2']);
+});

@@ -177,3 +177,12 @@ test('an adaptive policy learns no lull from a silent instance, and no surge fro
   rig.run(60, () => pods(4, 50));
   expect(rig.says()).toMatch(/cpu is 200; the forecast is 200,/);
 });
+
+test('a removed pod whose agent lingers does not take the place of one on order', () => {
+  const rig = new Rig(sized(3, TARGET), READY);
+  rig.run(20, () => pods(3, 60));
+  rig.state = { ...rig.state, count: 2, ready: ['pod-0', 'pod-1'] };
+  rig.run(10, () => pods(3, 60));
+  rig.run(10, () => pods(3, 85));
+  expect(counts(rig)).toEqual([3]);
+});

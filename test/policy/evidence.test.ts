@@ -124,6 +124,13 @@ describe('missing: zero', () => {
     expect(rig.actions).toEqual([[163, 2, 1]]);
   });
 
+  test("a refusal holds back a node's value that has had no sample for a window", () => {
+    const rig = new Rig(sized(2, { ...CPU, scope: 'node', stale_after: 300, stability: 20 }));
+    rig.run(10, () => ({ _: 0 }));
+    rig.run(100, () => rig.refuse());
+    expect([rig.actions, rig.codes()]).toEqual([[], expect.arrayContaining(['source_failing'])]);
+  });
+
   test('a refusal does not hold back instances that all have a value', () => {
     const rig = new Rig(sized(2, CPU));
     rig.run(10, () => ({ ...rig.refuse(), ...rig.refuse('pod-0'), ...pods(2, 0) }));

@@ -13,6 +13,10 @@ const MOST_AHEAD = 240;
 /** A silence of up to ten minutes is filled with the load before it. */
 const LONGEST_GAP = 40;
 const REBLEND = 20;
+/** For its first two hours, a forecast change is at most twice the load's distance from its averages of up to ten minutes. */
+const YOUNG = 480;
+const MOST_GAIN = 2;
+const LONGEST_TREND = 40;
 /** The least headroom with no history, as a share of the forecast. It fades away over the first day. */
 const FIRST_HEADROOM = 0.3;
 
@@ -32,6 +36,18 @@ interface Prediction {
 function ceilingOf({ peak, steps, errors }: Model, mean: number): number {
   const erratic = mean > 0 ? errors.ordinary / mean : 0;
   return peak * (1.3 + 20 * erratic * Math.min(1, steps / DAY));
+}
+
+/**
+ * Each feature is a difference from the present load. A young regression may have huge weights, and would go on
+ * forecasting swings for a load that has long been steady. So it is held to a multiple of the recent trend.
+ */
+function predictChange({ regression, steps }: Model, features: readonly number[]): number {
+  const change = predict(regression, features);
+  if (steps >= YOUNG) return change;
+  const trends = features.filter((_, index) => (AVERAGE_SPANS[index] ?? 0) <= LONGEST_TREND);
+  const most = MOST_GAIN * Math.max(...trends.map(Math.abs));
+  return Math.max(-most, Math.min(most, change));
 }
 
 /** Learns one load step by step, and says what to hold for it. It only ever sees the past. */
@@ -88,7 +104,7 @@ export class Forecaster {
     if (due) this.settle(due, load, mean);
 
     // A regression on little data can say anything.
-    const forecast = Math.min(1.5 * model.peak, Math.max(0, load + predict(model.regression, features)));
+    const forecast = Math.min(1.5 * model.peak, Math.max(0, load + predictChange(model, features)));
     let held = forecast;
     for (let index = Math.max(0, predictions.length - HOLD); index < predictions.length; index++)
       held = Math.max(held, (predictions[index] as Prediction).forecast);
