@@ -4,7 +4,7 @@ import { basename, join } from 'node:path';
 import { table } from '../dist/cli/output.js';
 import { backtest, readDocument, readTrace, workloadOf } from '../dist/index.js';
 import { readTextFile } from '../dist/readers/decode.js';
-import { formatShare } from '../dist/simulate/report/text.js';
+import { formatShare } from '../dist/util/text.js';
 
 const DAY = 86_400;
 const TICK = 15;
