@@ -193,9 +193,11 @@ export class NodeWindows {
         : [],
     );
     // A refusal matters only where it may be the reason for a lack of values.
+    const isNoneHeard = (): boolean =>
+      observed.every(({ reading }) => reading.kind === 'none' && reading.cause !== 'filling');
     for (const refusal of lacking.size > 0 ? refusals : []) {
       const { instance } = refusal;
-      if (instance === undefined ? lacking.size === observed.length : !named || lacking.has(instance))
+      if (instance === undefined ? isNoneHeard() : !named || lacking.has(instance))
         flaws.push(named ? refusal : { ...refusal, instance: undefined });
     }
     return flaws.length > 0 ? flaws : undefined;

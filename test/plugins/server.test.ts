@@ -17,7 +17,7 @@ const MOODY = `export default ${source(
   'moody',
   `read: ({ moody }) => new Promise((resolve) => {
     if (moody === 'well') resolve(5);
-    else if (moody === 'timer') setTimeout(() => { throw new Error('from a timer'); });
+    else if (moody === 'timer') setTimeout(() => { throw new Error('from a timeout'); });
     else if (moody === 'stray') Promise.reject(new Error('from a promise'));
     else if (moody !== 'hang') throw new Error('cannot ' + moody);
   })`,
@@ -99,7 +99,7 @@ test("a plug-in's faults harm no other poll, its permission is judged, and witho
   );
 
   await until(async () => (await warningsOf(server)).includes('query c: no answer within 2 s'), 'the time limit');
-  expect(await warningsOf(server)).toMatch(/a: from a timer\n.*b: from a promise\n.*\n.*d: cannot \*\*\*/);
+  expect(await warningsOf(server)).toMatch(/a: from a timeout\n.*b: from a promise\n.*\n.*d: cannot \*\*\*/);
   const history = await historyOf(server);
   expect(history['_ cpu']).toContain(5);
   expect(Object.keys(history).filter((series) => /^_ [a-d]$/.test(series))).toEqual([]);
