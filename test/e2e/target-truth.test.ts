@@ -109,7 +109,8 @@ test('an answer from before a change does not undo it', async () => {
     return { count: 8 };
   };
   slow.open({ count: 5 });
-  await server.tickUntil(() => fleet.reads > reads + 2);
+  // In small steps, or the time for which a cached answer is distrusted would pass while it is on its way.
+  await until(async () => fleet.reads > reads + 2 || server.clock.advance(0.2));
   expect([await server.count(), await warnings(server)]).toEqual([9, []]);
 });
 
