@@ -88,4 +88,6 @@ test.for(Object.keys(SHELLS))('Tab completes a line in a real %s', async (shell,
   expect(await enter('tidemark paus\t--reason "a b" --only=o\tsh\t')).toBe('<pause><--reason><a b><--only=out><shop>');
   expect(await enter('tidemark apply -i a=b --di\tmy\t')).toBe('<apply><-i><a=b><--diff><my shop.yaml>');
   child.stdin.end('exit\r');
+  // A shell writes its history as it ends, into the folder that is about to be deleted.
+  await until(() => child.exitCode !== null);
 });
