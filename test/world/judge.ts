@@ -33,7 +33,11 @@ export class Judge {
     const isLoss = ({ up, madeBy }) => up && (madeBy === execution.id || to < execution.start.count);
     const lowers = to < from && (driver !== 'instances' || removed.some(isLoss));
     if (to > from) world.check('bounds', to <= bounds.max, () => `${to} is above the maximum`);
-    else if (lowers && workflow === 'scale')
+    else if (
+      lowers &&
+      workflow === 'scale' &&
+      !removed.every((machine) => driver === 'instances' && world.fault('hang', machine))
+    )
       world.check('bounds', to >= bounds.min, () => `${to} is below the minimum`);
     if (driver !== 'instances') {
       const again = execution.changes > 0 && this.lastChange.execution === execution;
@@ -155,7 +159,9 @@ export class Judge {
     if (direction === 'in') this.drops(from, to);
     const limitAt = direction === 'out' ? ceilingAt : floorAt;
     const limit = (excuses) => {
-      const decided = excuses.has('in_flight') ? Math.max(execution.at, now - IN_FLIGHT) : now;
+      // Undoing a scale-out is a new move, and not a late one.
+      const undoing = direction === 'in' && execution.raised;
+      const decided = excuses.has('in_flight') && !undoing ? Math.max(execution.at, now - IN_FLIGHT) : now;
       const limits = [...new Set([now, decided])].map((time) => limitAt(world, from, time, excuses));
       return direction === 'out' ? Math.max(...limits) : Math.min(...limits);
     };
