@@ -134,5 +134,6 @@ function ceilingOf(world, policy, from: number, time: number, excuses) {
 export function ceilingAt(world, from: number, time: number, excuses) {
   const { scenario } = world;
   const ceilings = scenario.policies.filter(readsLoad).map((policy) => ceilingOf(world, policy, from, time, excuses));
-  return Math.max(from, boundsAt(scenario, world.shownAt(time)).min, ...ceilings);
+  // One step past a minimum, as when a broken instance is replaced before it is deleted.
+  return Math.max(from, boundsAt(scenario, world.shownAt(time)).min + 1, ...ceilings);
 }
