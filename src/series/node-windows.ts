@@ -138,7 +138,7 @@ export class NodeWindows {
     }
     const instances: InstanceObservation[] = [];
     for (const source of this.sources.values()) instances.push(observeSource(source, rule, now));
-    return { scope: 'instance', listeningSince, instances, flaws: this.flawsOf(rule, instances, true) };
+    return { scope: 'instance', listeningSince, instances, flaws: this.flawsOf(rule, instances, true, undefined, now) };
   }
 
   /** What a rule leaves out of the samples that arrive for it, in words. */
@@ -176,12 +176,16 @@ export class NodeWindows {
     return new Source(life, Number.NEGATIVE_INFINITY);
   }
 
-  /** @param named Whether the observations bear the names of instances, and not of the node or of stand-ins. */
+  /**
+   * @param named Whether the observations bear the names of instances, and not of the node or of stand-ins.
+   * @param now Given for those, whose warm-up is then reason enough for a lack of values.
+   */
   private flawsOf(
     { metric, window }: Rule,
     observed: readonly InstanceObservation[],
     named: boolean,
     others?: Flaw[],
+    now?: number,
   ): Flaw[] | undefined {
     const { polls } = this.shape;
     if (!polls || polls.isEmpty) return others;
@@ -192,12 +196,16 @@ export class NodeWindows {
         ? observed.filter(({ reading }) => reading.kind === 'none').map(({ instance }) => instance)
         : [],
     );
+    const isWarmingUp =
+      now !== undefined &&
+      refusals.length > 0 &&
+      [...this.sources.values()].every(({ countsFrom }) => now < countsFrom);
     // A refusal matters only where it may be the reason for a lack of values.
     const isNoneHeard = (): boolean =>
       observed.every(({ reading }) => reading.kind === 'none' && reading.cause !== 'filling');
     for (const refusal of lacking.size > 0 ? refusals : []) {
       const { instance } = refusal;
-      if (instance === undefined ? isNoneHeard() : !named || lacking.has(instance))
+      if (instance === undefined ? !isWarmingUp && isNoneHeard() : !named || lacking.has(instance))
         flaws.push(named ? refusal : { ...refusal, instance: undefined });
     }
     return flaws.length > 0 ? flaws : undefined;
