@@ -14,8 +14,6 @@ import { isDrifting } from '../workflow/adoption.js';
 import { conditionsOf } from './conditions.js';
 import type { Judgement, WatchedNode } from './watched-node.js';
 
-export { conditionsOf };
-
 const WINDOWS_SHOWN = 3;
 
 function explainPolicy(assessment: Assessment, dryRun: boolean, now: number): PolicyExplanation {

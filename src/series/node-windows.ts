@@ -130,15 +130,15 @@ export class NodeWindows {
       // A learned stale limit may be long. While samples are refused, a value from before the window is no evidence.
       const outdated = now - (whole.seriesOf(rule.metric)?.lastArrival ?? now) > rule.window;
       const judged = outdated ? instances.map((each) => ({ ...each, reading: NO_VALUE.stale })) : instances;
-      return { scope: 'node', listeningSince, instances, flaws: this.flawsOf(rule, judged, false, flaws) };
+      return { scope: 'node', listeningSince, instances, flaws: this.flawsOf(rule, judged, false, now, flaws) };
     }
     if (!this.shape.instances) {
       const { instances, flaws } = this.observeReporters(rule, now);
-      return { scope: 'instance', listeningSince, instances, flaws: this.flawsOf(rule, instances, false, flaws) };
+      return { scope: 'instance', listeningSince, instances, flaws: this.flawsOf(rule, instances, false, now, flaws) };
     }
     const instances: InstanceObservation[] = [];
     for (const source of this.sources.values()) instances.push(observeSource(source, rule, now));
-    return { scope: 'instance', listeningSince, instances, flaws: this.flawsOf(rule, instances, true, undefined, now) };
+    return { scope: 'instance', listeningSince, instances, flaws: this.flawsOf(rule, instances, true, now) };
   }
 
   /** What a rule leaves out of the samples that arrive for it, in words. */
@@ -176,39 +176,39 @@ export class NodeWindows {
     return new Source(life, Number.NEGATIVE_INFINITY);
   }
 
-  /**
-   * @param named Whether the observations bear the names of instances, and not of the node or of stand-ins.
-   * @param now Given for those, whose warm-up is then reason enough for a lack of values.
-   */
+  /** @param named Whether the observations bear the names of instances, and not of the node or of stand-ins. */
   private flawsOf(
     { metric, window }: Rule,
     observed: readonly InstanceObservation[],
     named: boolean,
+    now: number,
     others?: Flaw[],
-    now?: number,
   ): Flaw[] | undefined {
     const { polls } = this.shape;
     if (!polls || polls.isEmpty) return others;
-    const flaws = polls.flawsOf(named ? observed : [], metric, window).concat(others ?? []);
-    const refusals = polls.refusalsOf(metric, window);
-    const lacking = new Set(
-      refusals.length > 0
-        ? observed.filter(({ reading }) => reading.kind === 'none').map(({ instance }) => instance)
-        : [],
-    );
-    const isWarmingUp =
-      now !== undefined &&
-      refusals.length > 0 &&
-      [...this.sources.values()].every(({ countsFrom }) => now < countsFrom);
-    // A refusal matters only where it may be the reason for a lack of values.
-    const isNoneHeard = (): boolean =>
-      observed.every(({ reading }) => reading.kind === 'none' && reading.cause !== 'filling');
-    for (const refusal of lacking.size > 0 ? refusals : []) {
-      const { instance } = refusal;
-      if (instance === undefined ? !isWarmingUp && isNoneHeard() : !named || lacking.has(instance))
-        flaws.push(named ? refusal : { ...refusal, instance: undefined });
-    }
+    const flaws = polls
+      .flawsOf(named ? observed : [], metric, window)
+      .concat(others ?? [], this.tellingRefusals(polls.refusalsOf(metric, window), observed, named, now));
     return flaws.length > 0 ? flaws : undefined;
+  }
+
+  /** A refusal matters only where it may be the reason for a lack of values. Warm-up is reason enough for that. */
+  private tellingRefusals(
+    refusals: Flaw[],
+    observed: readonly InstanceObservation[],
+    named: boolean,
+    now: number,
+  ): Flaw[] {
+    if (refusals.length === 0) return refusals;
+    const lacking = new Set(observed.filter(({ reading }) => reading.kind === 'none').map(({ instance }) => instance));
+    if (lacking.size === 0) return [];
+    const isWarmingUp = named && [...this.sources.values()].every(({ countsFrom }) => now < countsFrom);
+    const isNoneHeard = observed.every(({ reading }) => reading.kind === 'none' && reading.cause !== 'filling');
+    return refusals
+      .filter(({ instance }) =>
+        instance === undefined ? isNoneHeard && !isWarmingUp : !named || lacking.has(instance),
+      )
+      .map((refusal) => (named ? refusal : { ...refusal, instance: undefined }));
   }
 
   /** Undefined where the rule reads the instances. */
