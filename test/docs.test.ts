@@ -5,7 +5,7 @@ import { createProgram } from '../src/cli/program.js';
 import { ROOT } from './support/basics.js';
 
 const pagesIn = (folder) =>
-  readdirSync(join(ROOT, folder))
+  readdirSync(join(ROOT, folder), { recursive: folder === 'docs' })
     .filter((name) => name.endsWith('.md'))
     .map((name) => join(folder, name));
 const PAGES = [...pagesIn('.'), ...pagesIn('docs')];
