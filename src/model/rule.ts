@@ -66,6 +66,17 @@ export interface Rule<Own = Role> {
   role: Own;
   high: Side | undefined;
   low: Side | undefined;
+  /** The time to allow for an instance to start, where the window is no guide to that. */
+  boot?: number;
+  /** Further metrics that the policy reads, each by its own name for it. They get windows, and no assessment. */
+  inputs?: Record<string, Rule>;
+  /** Of an input: whether it is a running total. */
+  isCounter?: boolean;
+}
+
+/** All the rules that need a window. */
+export function withInputs(rules: readonly Rule[]): Rule[] {
+  return rules.flatMap((rule) => (rule.inputs ? [rule, ...Object.values(rule.inputs)] : rule));
 }
 
 export function stepSize(step: Step, count: number): number {

@@ -26,6 +26,9 @@ export type RuleReasonCode =
   | 'awaiting_capacity'
   | 'would_flap'
   | 'fallback'
+  | 'workload'
+  | 'length_only'
+  | 'stalled'
   | Flaw['code'];
 
 /** Why a node does or does not scale, as data. `describeReason` gives the sentence. */
