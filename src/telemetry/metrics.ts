@@ -22,6 +22,7 @@ export class Metrics {
     'Processes replaced after they died or failed their check',
     [],
   );
+  readonly kills = this.counter('instances_killed_total', 'Instances that were killed after their stop_timeout', []);
   readonly notifications = this.counter('notifications_total', 'Attempts to deliver a notification, by outcome', [
     'outcome',
   ]);
