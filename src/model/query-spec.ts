@@ -1,6 +1,7 @@
 import * as z from 'zod';
 import type { QuerySource } from '../sources/definition.js';
 import { type BuiltInSources, SOURCES } from '../sources/list.js';
+import { groupBy } from '../util/collections.js';
 import { own } from '../util/text.js';
 import { type Notes, oneKeyOf } from './notes.js';
 import { mapping } from './schema-parts.js';
@@ -40,10 +41,11 @@ function requiredBy({ key, shape }: QuerySource): string[] {
 
 /** What can be said of a key before the source is known. */
 function sharedSchema(key: string, takers: QuerySource[]): z.ZodType {
-  const [schema = z.unknown(), other] = new Set(takers.map(({ shape }) => shape[key] as z.ZodType));
-  if (other) return z.unknown().optional();
-  if (takers.length === querySources().length) return schema;
-  return z.optional(schema instanceof z.ZodDefault ? schema.unwrap() : schema);
+  // Whether it may be left out, and what it then is, are for the source to say.
+  const bare = (schema: unknown): unknown =>
+    schema instanceof z.ZodDefault || schema instanceof z.ZodOptional ? schema.unwrap() : schema;
+  const [schema, other] = new Set(takers.map(({ shape }) => bare(shape[key]) as z.ZodType));
+  return z.optional(schema && !other ? schema : z.unknown());
 }
 
 export function querySchema(): z.ZodType<QuerySpec, QueryInput> {
@@ -58,7 +60,9 @@ export function querySchema(): z.ZodType<QuerySpec, QueryInput> {
         if (query[key] === undefined) context.addIssue(`${source.key} needs a ${key}`);
       for (const [key, some] of takers)
         if (query[key] !== undefined && !some.includes(source))
-          context.addIssue(`only ${some.map((each) => each.key).join(' or ')} takes a ${key}`);
+          context.addIssue(
+            `only ${some.map((each) => each.key).join(' or ')} takes ${key.endsWith('s') ? key : `a ${key}`}`,
+          );
     })
     .transform((query, context) => {
       // The source's own schema fills in its defaults. Its issues are passed on raw, to be worded like all others.
@@ -77,9 +81,10 @@ export function queryNotes(): Notes[string] {
   const keys: Record<string, string> = {};
   const dependencies: Record<string, string[]> = {};
   for (const [key, takers] of takersByKey()) {
-    const notes = takers.map((source) => source.notes[key] ?? '');
-    keys[key] =
-      new Set(notes).size > 1 ? takers.map((each, at) => `${each.key}: ${notes[at]}`).join(' ') : `${notes[0]}`;
+    const notes = groupBy(takers, (source) => source.notes[key] ?? '');
+    const whose = (some: QuerySource[]): string =>
+      notes.size > 1 ? `${some.map((each) => each.key).join(', ')}: ` : '';
+    keys[key] = [...notes].map(([note, some]) => whose(some) + note).join(' ');
     const [first] = takers as [QuerySource];
     const required = requiredBy(first).filter((each) => !sources.every(({ shape }) => Object.hasOwn(shape, each)));
     const needs = key === first.key ? required : takers.length === 1 ? [first.key] : [];

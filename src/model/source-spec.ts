@@ -1,8 +1,9 @@
 import * as z from 'zod';
 import { type InstanceSource, newMetric, type SourceDefinition } from '../sources/definition.js';
 import { type BuiltInSources, SOURCES } from '../sources/list.js';
-import { own } from '../util/text.js';
+import { own, quote } from '../util/text.js';
 import { type QueryInput, type QuerySpec, querySchema, sourceOf } from './query-spec.js';
+import { nameQueueMetrics, type QueueMetrics } from './queue-counts.js';
 import { mapping, metricName } from './schema-parts.js';
 
 type InstanceKeys = {
@@ -25,7 +26,10 @@ export const INSTANCE_SOURCES = SOURCES.filter((source) => source.scope === 'ins
 /** The keys of a node that say what is polled. */
 export function sourceKeys(): SourceKeys {
   const keys = Object.fromEntries(INSTANCE_SOURCES.map(({ key, schema }) => [key, schema.optional()]));
-  return { ...(keys as InstanceKeys), queries: z.record(newMetric, querySchema()).optional() };
+  return {
+    ...(keys as InstanceKeys),
+    queries: z.record(newMetric, querySchema()).superRefine(checkMetricNames).optional(),
+  };
 }
 
 export function instanceSourcesOf(node: PolledNode): SourceUse<InstanceSource>[] {
@@ -44,8 +48,25 @@ export function sourcesOf(node: PolledNode): (SourceUse & { path: string })[] {
   ];
 }
 
+/** Undefined where the query is no queue, and gives one number under its own name. */
+export function queueMetrics(name: string, query: QuerySpec): QueueMetrics | undefined {
+  const figures = sourceOf(query)?.queue?.(query);
+  return figures && nameQueueMetrics(name, figures);
+}
+
 export function metricsOfQuery(name: string, query: QuerySpec): string[] {
-  return sourceOf(query)?.metrics?.(query, name) ?? [name];
+  return Object.values(queueMetrics(name, query) ?? [name]);
+}
+
+function checkMetricNames(queries: Record<string, QuerySpec>, context: z.RefinementCtx): void {
+  for (const [name, query] of Object.entries(queries)) {
+    for (const metric of metricsOfQuery(name, query).slice(1)) {
+      if (Object.hasOwn(queries, metric))
+        context.addIssue({ code: 'custom', path: [metric], message: `the query ${name} gives this metric already` });
+      else if (!newMetric.safeParse(metric).success)
+        context.addIssue({ code: 'custom', path: [name], message: `${quote(metric)} cannot name a metric` });
+    }
+  }
 }
 
 /** By node-level metric, the query that gives it. */

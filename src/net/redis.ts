@@ -1,36 +1,13 @@
 import { isIP } from 'node:net';
 import { Redis, type RedisOptions } from 'ioredis';
-
-const URL_PARTS = /^(rediss?)(\+sentinel)?:\/\/(?:([^:@/]*)(?::([^/]*))?@)?([^/?@]+)(?:\/([^?]*))?(?:\?(.*))?$/;
-const FORMS =
-  'the Redis address must be redis[s]://[user:password@]host[:port][/db], or redis[s]+sentinel://[user:password@]host[:port],.../master[/db]';
-
-function addressOf(text: string, defaultPort: number): { host: string; port: number } {
-  if (!URL.canParse(`redis://${text}`)) throw new Error(FORMS);
-  const { hostname, port } = new URL(`redis://${text}`);
-  return { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port || defaultPort) };
-}
-
-function decoded(text: string | undefined): string | undefined {
-  try {
-    return text ? decodeURIComponent(text) : undefined;
-  } catch {
-    throw new Error('a "%" in the Redis user or password must be written as %25');
-  }
-}
+import { type HostAndPort, parseRedisAddress } from '../model/redis-address.js';
 
 /** @param ca The certificates that a TLS server's must chain to, in place of the system's. */
 export function redisOptions(url: string, ca?: string): RedisOptions {
-  const [, scheme, sentinel, username, password, hosts = '', path = '', query] = URL_PARTS.exec(url) ?? [];
-  const segments = path.split('/').filter(Boolean);
-  const master = sentinel && segments.shift();
-  const [db = '0', extra] = segments;
-  if (!scheme || (sentinel && !master) || !/^\d+$/.test(db) || extra !== undefined) throw new Error(FORMS);
-  const tls = scheme === 'rediss' ? { ca } : undefined;
+  const { secure, servers, sentinel, ...login } = parseRedisAddress(url);
+  const tls = secure ? { ca } : undefined;
   const common: RedisOptions = {
-    username: decoded(username),
-    password: decoded(password),
-    db: Number(db),
+    ...login,
     tls,
     protocol: 2,
     // The check needs INFO, which many users are denied. Only behind Sentinel does it add something: the server's role.
@@ -40,17 +17,16 @@ export function redisOptions(url: string, ca?: string): RedisOptions {
     reconnectOnError: (error) => error.message.includes('READONLY'),
   };
   if (!sentinel) {
-    const { host, port } = addressOf(hosts, 6379);
+    const { host, port } = servers[0] as HostAndPort;
     // Hosted services route by the name in the handshake, which neither ioredis nor Node sends unasked.
     return { ...common, host, port, tls: tls && { ...tls, servername: isIP(host) ? undefined : host } };
   }
-  const settings = new URLSearchParams(query);
   return {
     ...common,
-    name: master,
-    sentinels: hosts.split(',').map((host) => addressOf(host, 26_379)),
-    sentinelUsername: settings.get('sentinel_username') ?? undefined,
-    sentinelPassword: settings.get('sentinel_password') ?? undefined,
+    name: sentinel.master,
+    sentinels: servers,
+    sentinelUsername: sentinel.username,
+    sentinelPassword: sentinel.password,
     sentinelTLS: tls,
     enableTLSForSentinelMode: tls !== undefined,
     sentinelRetryStrategy: () => 500,

@@ -1,7 +1,9 @@
 import * as z from 'zod';
+import { httpHeaders, pem } from '../model/driver-parts.js';
 import type { Notes } from '../model/notes.js';
+import type { QueueFigure } from '../model/queue-counts.js';
 import { OWN_METRIC_PREFIX } from '../model/sample.js';
-import { duration, isHttpUrl, metricName, plainText, scalarText } from '../model/schema-parts.js';
+import { CONTROL_CHARACTER, duration, isHttpUrl, metricName, plainText, scalarText } from '../model/schema-parts.js';
 import { orSecret, type Revealed } from '../model/secret-text.js';
 import type { InstancePoll, QueryPoll, QueryReading } from './polling.js';
 
@@ -41,8 +43,8 @@ export interface QuerySource<Shape extends z.ZodRawShape = z.ZodRawShape, Spec =
   notes: Record<keyof Shape, string>;
   /** Rules that span several keys. */
   check?(spec: Spec, context: z.RefinementCtx): void;
-  /** The metrics that the query of this name gives. Default: one, of that name. */
-  metrics?(spec: Spec, name: string): string[];
+  /** Only for a queue of jobs: what it knows beside how many wait. Any other query gives one number. */
+  queue?(spec: Spec): readonly QueueFigure[];
   /** @internal `read` throws where it has failed. */
   load(): Promise<{ read(spec: Revealed<Spec>, poll: QueryPoll): Promise<QueryReading> }>;
 }
@@ -55,10 +57,22 @@ export type SourceDefinition = InstanceSource | QuerySource;
 export const instanceUrl = z
   .string()
   .refine((url) => isHttpUrl(url.replace(/\{\w+\}/g, '1')), 'must be an http:// or https:// address');
-export const interval = duration.refine((seconds) => seconds >= 1, 'must be at least 1s').default(10);
+const period = duration.refine((seconds) => seconds >= 1, 'must be at least 1s');
+export const interval = period.default(10);
+/** A job that finds no worker waits for the next poll too. */
+export const queueInterval = period.default(5);
 export const secretText = orSecret(scalarText).optional();
 export const credentials = { username: secretText, password: secretText, token: secretText };
-export const httpQuery = { query: plainText.min(1), interval, ...credentials };
+export const ca = pem.optional();
+export const httpAccess = { ...credentials, ca, headers: httpHeaders.unwrap().optional() };
+export const queryText = plainText.min(1);
+export const httpQuery = { query: queryText, interval, ...httpAccess };
+/** The name of a queue or a key on the server. */
+export const remoteName = z
+  .string()
+  .min(1)
+  .max(1024)
+  .refine((text) => !CONTROL_CHARACTER.test(text), 'must not hold control characters');
 export const newMetric = metricName.refine(
   (metric) => !metric.startsWith(OWN_METRIC_PREFIX),
   `metrics named ${OWN_METRIC_PREFIX}* are Tidemark's own`,
@@ -66,9 +80,11 @@ export const newMetric = metricName.refine(
 
 export const POLL_NOTES = {
   interval: 'The time between polls, from 1s.',
-  username: 'For Basic authentication.',
-  password: 'For Basic authentication.',
+  username: 'The user to log in as.',
+  password: "That user's password.",
   token: 'A bearer token, in place of username and password.',
+  ca: "The PEM certificates to trust, in place of the system's.",
+  headers: 'Sent with each request.',
 };
 export const QUERY_NOTES = { query: 'A query that gives one number. An empty result is no data.', ...POLL_NOTES };
 

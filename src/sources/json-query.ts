@@ -5,12 +5,12 @@ import { TidemarkError } from '../util/errors.js';
 import { member } from '../util/json.js';
 import { truncate } from '../util/text.js';
 import {
-  authorization,
   badStatus,
   type Credentials,
   pollTimeout,
   preview,
   type QueryPoll,
+  requestHeaders,
   withoutCredentials,
 } from './polling.js';
 
@@ -50,7 +50,7 @@ export function onlySeries(series: unknown[], labelsKey: string, hint: string): 
 /** Sends a query by GET. It throws where the server refuses it or answers with an error. */
 export async function queryJson(
   { base, path, parameters, scheme, errorIn }: JsonQuery,
-  spec: Credentials & { interval: number },
+  spec: Credentials & { interval: number; ca?: string },
   { outbound, signal, inTurns }: QueryPoll,
 ): Promise<JsonAnswer> {
   if (!URL.canParse(base)) throw new Error('its address is not valid');
@@ -60,7 +60,8 @@ export async function queryJson(
   const { status, headers, bytes } = await outbound.send({
     method: 'GET',
     url: url.href,
-    headers: { accept: 'application/json', ...authorization(spec, scheme) },
+    headers: requestHeaders(spec, { accept: 'application/json' }, scheme),
+    trust: spec.ca,
     timeout: pollTimeout(spec.interval),
     mostBytes: MOST_BYTES,
     signal,

@@ -2,9 +2,10 @@ import type { QuerySource, SourceDefinition } from './definition.js';
 import { influxdb } from './influxdb/definition.js';
 import { jmx } from './jmx/definition.js';
 import { prometheus } from './prometheus/definition.js';
+import { redis } from './redis/definition.js';
 import { scrape } from './scrape/definition.js';
 
-const BUILT_IN = { jmx, scrape, prometheus, influxdb };
+const BUILT_IN = { jmx, scrape, prometheus, influxdb, redis };
 
 /** Each source's own type, by its key. */
 export type BuiltInSources = typeof BUILT_IN;

@@ -1,7 +1,8 @@
 import type { StepRunner } from '../ingest/formats/steps.js';
 import type { Intake } from '../ingest/intake.js';
+import { Masker } from '../model/masking.js';
 import type { InstanceRecord, Properties } from '../model/records.js';
-import { maskSecrets } from '../model/secret-text.js';
+import { maskError, maskSecrets } from '../model/secret-text.js';
 import type { OutboundPolicy } from '../net/outbound.js';
 import { basicAuthorization, displayUrl } from '../net/request.js';
 import type { Clock } from '../util/clock.js';
@@ -40,6 +41,8 @@ export interface QueryReading {
   values: (number | undefined)[];
   /** Why the answer may lack some of the data, if the server says that it may. */
   partial?: string;
+  /** What the user should know of an answer that is whole all the same. */
+  warning?: string;
 }
 
 /** A poll has failed for a cause that says nothing of its target's health. */
@@ -69,12 +72,39 @@ export interface Credentials {
   username?: string;
   password?: string;
   token?: string;
+  headers?: Record<string, string>;
 }
 
 /** Takes the credentials out of what a server has said, as they were given and as they were sent. */
 export function withoutCredentials(text: string, credentials: Credentials): string {
   const sent = authorization(credentials).authorization?.replace(/^\w+ /, '');
-  return maskSecrets(text, [credentials.password ?? '', sent ?? '']);
+  const headers = Object.values(credentials.headers ?? {}).flatMap((value) => [value, value.replace(/^\w+ /, '')]);
+  return maskSecrets(text, [credentials.password ?? '', sent ?? '', ...headers]);
+}
+
+/** Masks passwords in what `work` throws, also those that the document spells out. */
+export async function withoutPasswords<T>(passwords: (string | undefined)[], work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    maskError(error, new Masker(passwords.filter((password) => password !== undefined)).mask);
+    throw error;
+  }
+}
+
+/** The document's own headers come last, and so replace the others. A secret's value is first seen here. */
+export function requestHeaders(
+  spec: Credentials,
+  defaults: Record<string, string>,
+  scheme?: string,
+): Record<string, string> {
+  const headers = { ...defaults, ...authorization(spec, scheme) };
+  for (const [name, value] of Object.entries(spec.headers ?? {})) {
+    if (!/^[\t -~]*$/.test(value.trim()))
+      throw new SetupError(`the header ${name} must be printable ASCII on one line`);
+    headers[name.toLowerCase()] = value;
+  }
+  return headers;
 }
 
 export function authorization(

@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
+import { Redis } from 'ioredis';
 import { expect, test } from 'vitest';
 import { checkReads } from '../../src/plugins/check-source.js';
 import { SOURCES } from '../../src/sources/list.js';
@@ -7,6 +8,7 @@ import { instancePolls, queryPolls } from '../../src/sources/source-polls.js';
 import { serveText } from '../support/agents.js';
 import { ROOT } from '../support/basics.js';
 import { openIntake } from '../support/intake.js';
+import { sharedServer } from '../support/production.js';
 
 const SOURCE = join(ROOT, 'src');
 const FOLDERS = readdirSync(join(SOURCE, 'sources')).filter((name) => !name.endsWith('.ts'));
@@ -26,12 +28,17 @@ test('each folder is one source of the list', () => {
   ).toEqual(FOLDERS.sort());
 });
 
+/** Tidemark itself runs on these, so their names are everywhere. Only imports of their folders are looked for. */
+const COMMON_WORDS = ['redis', 'postgres', 'http'];
+
 test.each(FOLDERS)('no code outside its folder names %s, bar the list', (key) => {
   const naming = readdirSync(SOURCE, { recursive: true, encoding: 'utf8' })
     .filter((file) => /\.tsx?$/.test(file) && !file.startsWith(`sources/${key}/`) && !OTHER_USES[key]?.test(file))
     .filter((file) => {
       const code = readFileSync(join(SOURCE, file), 'utf8').replace(/\/\*.*?\*\/|(?<!:)\/\/[^\n]*/gs, '');
-      return new RegExp(`\\b${key}\\b`).test(code);
+      if (!COMMON_WORDS.includes(key)) return new RegExp(`\\b${key}\\b`).test(code);
+      const imported = [...code.matchAll(/'(\.[^']+)\.js'/g)].map(([, target]) => join(dirname(file), target));
+      return imported.some((target) => target.startsWith(`sources/${key}/`));
     });
   expect(naming).toEqual(['sources/list.ts']);
 });
@@ -49,8 +56,21 @@ const EXAMPLES = {
   ],
 };
 
-test.each(FOLDERS)('%s passes the checks that plug-ins are held to', async (key) => {
-  const [nodeAt, answer] = EXAMPLES[key];
+/** These do not speak HTTP. Each gives the address of a real server at which the query is 7. */
+const REAL = {
+  redis: [
+    (url) => ({ queries: { cpu: { redis: url.replace('http', 'redis'), list: 'seven' } } }),
+    async (context) => {
+      const client = new Redis(sharedServer(context, 'redis'));
+      await client.multi().del('seven').rpush('seven', 1, 2, 3, 4, 5, 6, 7).exec();
+      client.disconnect();
+      return `127.0.0.1:${client.options.port}`;
+    },
+  ],
+};
+
+test.for(FOLDERS)('%s passes the checks that plug-ins are held to', async (key, context) => {
+  const [nodeAt, answer] = EXAMPLES[key] ?? REAL[key];
   const read = async (address, outbound, signal) => {
     const { intake, topology, clock, samples } = openIntake({ node: nodeAt(`http://${address}`) });
     const services = { intake, outbound, clock, secrets: { readerFor: () => ({}) } };
@@ -58,6 +78,6 @@ test.each(FOLDERS)('%s passes the checks that plug-ins are held to', async (key)
     await poll.run(signal);
     return samples[0]?.value ?? null;
   };
-  const address = await serveText(() => answer);
+  const address = await (key in REAL ? answer(context) : serveText(() => answer));
   await expect(checkReads(read, { address, expected: 7 })).resolves.toBeUndefined();
 });
