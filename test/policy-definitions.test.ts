@@ -16,7 +16,7 @@ const FOLDERS = readdirSync(join(SOURCE, 'policy')).filter((name) =>
 function mentionsOf(name) {
   const capital = name[0].toUpperCase() + name.slice(1);
   return new RegExp(
-    `'${name}'|type: ${name}\\b|/${name}/[\\w-]+\\.js'|\\b${name}(Definition|Policy|Sizing)|${capital}(Role|PolicySpec)`,
+    `'${name}'|type: ${name}\\b|/${name}(/[\\w-]+)?\\.js'|\\b${name}(Definition|Policy|Sizing)|${capital}(Role|Policy)|(describe|explain|assess)${capital}\\b`,
   );
 }
 
@@ -27,9 +27,11 @@ const EXCEPTIONS = [
   ['model/blueprint-spec.ts', /stability_time/, "Cloudify's event policy of the same name, as it is stored."],
   ['cli/commands/offline.ts', /plural\(healed|would heal/, 'The word for what is done to an instance.'],
   ['cli/demo/demo.ts', /type: threshold/, 'The demo is a document.'],
-  ['policy/evaluation.ts', /adaptive\/forecasts/, 'One type learns. An interface for that would have one user.'],
-  ['store/models.ts', /import type .*adaptive\/model/, 'It stores what that type has learned.'],
-  ['', /(workflow|builtIn|kind|name|heldBy)\W+'heal'|(ParametersOf<|builtIn\()'heal'|^ {2}'heal',$/, 'The workflow.'],
+  [
+    '',
+    /(workflow|builtIn|kind|heldBy)\W+'heal'|(ParametersOf<|builtIn\()'heal'|^ {2}'heal',$|describeHeal/,
+    'The workflow.',
+  ],
   ['', /(source|target_id)\W+'target'|'(query|events)', 'target'/, "A driver's target, or a relationship's."],
   ['console/', /level(Line)?\('target'/, 'The field of a reply, as the label of its line.'],
   ['readers/yaml-slips.ts', /'at_most', 'target'/, 'The key, among those whose number may be written with a unit.'],

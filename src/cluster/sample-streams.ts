@@ -1,7 +1,7 @@
 import type { Redis } from 'ioredis';
 import type { Engine } from '../engine/engine.js';
 import { lookback, RECALL_SECONDS } from '../engine/refill.js';
-import { logicOf } from '../engine/trigger-logic.js';
+import { type EventPolicies, logicOf } from '../engine/watched-policy.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import { LIMITS } from '../model/limits.js';
 import type { Topology } from '../model/records.js';
@@ -9,7 +9,7 @@ import { ruleSetsOf } from '../model/rule-set.js';
 import { type DeploymentRef, deploymentKey, END_OF_SERIES, type Sample } from '../model/sample.js';
 import { suppliersOf, triggerRulesOf } from '../model/trigger-rules.js';
 import type { RedisConnections } from '../net/redis.js';
-import type { EventPolicies, SeriesSelector } from '../policy/events/trigger-policy.js';
+import type { TriggerPolicy } from '../policy/trigger-policy.js';
 import type { Catalog } from '../store/catalog.js';
 import { type Clock, type Loop, repeat, systemClock } from '../util/clock.js';
 import { messageOf, TidemarkError } from '../util/errors.js';
@@ -32,7 +32,7 @@ interface Interest {
   /** By node, the metrics that a policy reads. */
   metrics: Map<string, Set<string>>;
   /** One for each heal or event policy. */
-  selectors: SeriesSelector[];
+  selectors: Pick<TriggerPolicy, 'reads'>[];
   /** Seconds of samples that a new owner needs. */
   keep: number;
 }
@@ -47,7 +47,7 @@ function interestOf(topology: Topology, eventPolicies: EventPolicies): Interest 
   const { deployment, nodes } = topology;
   const graph = new InstanceGraph({ nodes, instances: [] });
   const metrics = new Map(nodes.map(({ node }) => [node, new Set<string>()]));
-  const selectors = triggerRulesOf(deployment.spec.groups, graph).map((rule) => logicOf(rule, eventPolicies).select());
+  const selectors = triggerRulesOf(deployment.spec.groups, graph).map((rule) => logicOf(rule, eventPolicies, 0));
   let keep = selectors.length > 0 ? RECALL_SECONDS : 0;
   for (const { node, spec } of nodes) {
     const rules = ruleSetsOf(node, spec, deployment.spec.groups).flatMap((set) => set.rules);
@@ -60,10 +60,7 @@ function interestOf(topology: Topology, eventPolicies: EventPolicies): Interest 
 }
 
 function isWanted(sample: Sample, { metrics, selectors }: Interest): boolean {
-  return (
-    metrics.get(sample.node)?.has(sample.metric) ||
-    selectors.some((selector) => selector.serviceOf(sample) !== undefined)
-  );
+  return metrics.get(sample.node)?.has(sample.metric) || selectors.some((selector) => selector.reads(sample));
 }
 
 /** Carries samples to their partition's owner: a Redis stream for each partition, and an entry for each batch. */

@@ -1,4 +1,6 @@
 import { admitPolicyAction } from '../control/door.js';
+import type { NodeRecord } from '../model/records.js';
+import type { Firing } from '../policy/trigger-loop.js';
 import type { Catalog } from '../store/catalog.js';
 import type { Store } from '../store/store.js';
 import type { Runtime } from '../telemetry/runtime.js';
@@ -6,7 +8,7 @@ import { TidemarkError } from '../util/errors.js';
 import type { Lease, LeaseOf } from './ownership.js';
 import { admitTrigger } from './triggers.js';
 import type { TickOutput } from './watched-node.js';
-import type { Firing, WatchedPolicy } from './watched-policy.js';
+import type { WatchedPolicy } from './watched-policy.js';
 
 /** Takes what a tick has decided through the door. */
 export class Actions {
@@ -41,17 +43,19 @@ export class Actions {
   }
 
   /** Each trigger has its own transaction, so that one's refusal takes nothing from another. */
-  async fire(policy: WatchedPolicy, firing: Firing, { fence }: Lease): Promise<void> {
+  async fire(policy: WatchedPolicy, firing: Firing<NodeRecord>, { fence }: Lease): Promise<void> {
     const { metrics, log, clock } = this.runtime;
-    const { ref, rule, triggers } = firing;
+    const { ref, rule } = policy;
     policy.acting = true;
     try {
       let first = true;
-      for (const trigger of triggers) {
+      for (const trigger of firing.triggers) {
         try {
-          const started = await this.store.change(ref, (change) => admitTrigger(change, firing, trigger, first, fence));
+          const started = await this.store.change(ref, (change) =>
+            admitTrigger(change, policy, firing, trigger, first, fence),
+          );
           if (!started) break;
-          if (first) policy.fired(firing, clock.now());
+          if (first) policy.fired(firing.request, clock.now());
           first = false;
           if (rule.dryRun) continue;
           if (started.direction) metrics.actions.inc({ direction: started.direction });

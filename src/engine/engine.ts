@@ -5,7 +5,6 @@ import type { PollOutcome } from '../model/poll-outcome.js';
 import type { Topology } from '../model/records.js';
 import { type DeploymentRef, deploymentKey, endsSeries, type Sample } from '../model/sample.js';
 import { type SampleBatch, SeriesMemo } from '../model/sample-batch.js';
-import type { EventPolicies } from '../policy/events/trigger-policy.js';
 import type { Catalog } from '../store/catalog.js';
 import type { Store } from '../store/store.js';
 import type { NodeFigures } from '../telemetry/node-gauges.js';
@@ -27,6 +26,7 @@ import type { LeaseOf } from './ownership.js';
 import { Updates } from './updates.js';
 import { type Feed, WatchedDeployment } from './watched-deployment.js';
 import type { TickOutput, WatchedNode } from './watched-node.js';
+import type { EventPolicies } from './watched-policy.js';
 
 const PARALLEL_REFILLS = 8;
 /** Longer than this between two ticks, and samples may have been waiting unread. */
@@ -292,7 +292,7 @@ export class Engine {
 
   private evaluateNode(node: WatchedNode, now: number, charting: boolean, output: TickOutput): void {
     node.tick(now, output);
-    if (!node.forecasts.isEmpty) this.keeper.attend(node, now);
+    if (node.evaluation.learners.length > 0) this.keeper.attend(node, now);
     if (charting) this.history.append(chartSamples(node, now));
   }
 }

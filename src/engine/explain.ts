@@ -1,20 +1,16 @@
-import { comingPeriods } from '../model/calendar.js';
 import { describeMissing, isMissing } from '../model/driver-spec.js';
-import type { Explanation, PolicyExplanation, ScheduleExplanation } from '../model/explanation.js';
+import type { Explanation, PolicyExplanation } from '../model/explanation.js';
 import type { ReasonText } from '../model/records.js';
 import type { Assessment } from '../policy/assessment.js';
 import { describeReasons } from '../policy/describe.js';
 import { isOpen } from '../policy/guard.js';
-import { makerOf } from '../policy/list.js';
-import type { ScheduleStatus } from '../policy/schedule.js';
+import { definitionOf, makerOf } from '../policy/list.js';
 import { describeLimit } from '../policy/wording.js';
 import { formatDuration } from '../util/duration.js';
 import { formatTime } from '../util/text.js';
 import { isDrifting } from '../workflow/adoption.js';
 import { conditionsOf } from './conditions.js';
 import type { Judgement, WatchedNode } from './watched-node.js';
-
-const WINDOWS_SHOWN = 3;
 
 function explainPolicy(assessment: Assessment, dryRun: boolean, now: number): PolicyExplanation {
   const { rule, observation, absences, value, tracking } = assessment;
@@ -49,15 +45,6 @@ function explainPolicy(assessment: Assessment, dryRun: boolean, now: number): Po
       cause: reading.kind === 'none' ? reading.cause : null,
     })),
   };
-}
-
-function explainSchedule({ schedule, until }: ScheduleStatus, dryRun: boolean, now: number): ScheduleExplanation {
-  const { name, timezone, min = null, max = null } = schedule;
-  const windows = comingPeriods(schedule, now, WINDOWS_SHOWN).map(({ start, end }) => ({
-    start: formatTime(start),
-    end: formatTime(end),
-  }));
-  return { name, dry_run: dryRun, timezone, min, max, open: until !== undefined, windows };
 }
 
 function warningsOf(node: WatchedNode, judgements: readonly Judgement[], now: number): string[] {
@@ -108,9 +95,11 @@ export function explain(node: WatchedNode, others: ReasonText[], now: number): E
       ),
     ),
     schedules: judgements.flatMap((judgement) =>
-      judgement.verdict.state.schedules.map((status) =>
-        explainSchedule(status, judgement.rules.dryRunGroup !== undefined, now),
-      ),
+      judgement.verdict.state.schedules.map(({ schedule, until }) => ({
+        name: schedule.name,
+        dry_run: judgement.rules.dryRunGroup !== undefined,
+        ...definitionOf(schedule).explain(schedule, until !== undefined, now),
+      })),
     ),
     dry_runs: judgements.flatMap(({ rules: { dryRunGroup }, verdict: shadow }) =>
       dryRunGroup === undefined

@@ -6,7 +6,7 @@ import type { WatchedNode } from './watched-node.js';
 const SAVE_SECONDS = 300;
 const RETRY_SECONDS = 10;
 
-/** Moves adaptive policies' models between the nodes under evaluation and the store. */
+/** Moves the models that policies learn between the nodes under evaluation and the store. */
 export class ModelKeeper {
   private readonly dueAt = new WeakMap<WatchedNode, number>();
   private readonly retryAt = new WeakMap<WatchedNode, number>();
@@ -29,7 +29,7 @@ export class ModelKeeper {
   }
 
   save(node: WatchedNode, now: number): void {
-    for (const [policy, model] of node.forecasts.models())
+    for (const [policy, model] of node.evaluation.learners.flatMap((learner) => learner.models()))
       if (model.steps > 0 && !node.unrestored.has(policy))
         this.background.add(this.models.save(node.record, policy, model, now));
   }
@@ -39,7 +39,7 @@ export class ModelKeeper {
     const stored = await this.models.of(node.record);
     for (const policy of policies) {
       const model = stored.get(policy);
-      if (model) node.forecasts.restore(policy, model);
+      if (model) for (const learner of node.evaluation.learners) learner.restore(policy, model);
       node.unrestored.delete(policy);
     }
   }

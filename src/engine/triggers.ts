@@ -1,10 +1,12 @@
 import { startWorkflow } from '../control/executions.js';
 import type { TriggerSpec } from '../model/blueprint-spec.js';
+import type { NodeRecord } from '../model/records.js';
 import type { Direction } from '../model/rule.js';
+import type { Firing } from '../policy/trigger-loop.js';
 import type { DeploymentChange } from '../store/change.js';
 import type { Fence } from '../store/leases.js';
 import { TidemarkError } from '../util/errors.js';
-import type { Firing } from './watched-policy.js';
+import type { WatchedPolicy } from './watched-policy.js';
 
 /**
  * Starts one trigger's workflow, and stores the policy's cooldown in the same transaction.
@@ -14,7 +16,8 @@ import type { Firing } from './watched-policy.js';
  */
 export async function admitTrigger(
   change: DeploymentChange,
-  { rule, logic, request, seen }: Firing,
+  { rule, logic }: WatchedPolicy,
+  { request, seen }: Firing<NodeRecord>,
   trigger: TriggerSpec,
   first: boolean,
   fence: Fence | undefined,

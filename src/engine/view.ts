@@ -6,7 +6,7 @@ import {
   type NodeRecord,
   type Topology,
 } from '../model/records.js';
-import type { Member } from '../policy/events/judge.js';
+import type { Member } from '../policy/trigger-policy.js';
 
 /** A topology, indexed once for all of its policies. */
 export interface View {

@@ -4,10 +4,9 @@ import type { Explanation } from '../model/explanation.js';
 import { scaledBy } from '../model/group-spec.js';
 import type { PollOutcome } from '../model/poll-outcome.js';
 import type { DeploymentRecord, ReasonText, Topology } from '../model/records.js';
-import { entityOf } from '../model/rule-set.js';
 import { endsSeries, type Sample } from '../model/sample.js';
 import { suppliersOf, triggerRulesOf } from '../model/trigger-rules.js';
-import type { EventPolicies } from '../policy/events/trigger-policy.js';
+import { TriggerLoop } from '../policy/trigger-loop.js';
 import type { NodeWindows } from '../series/node-windows.js';
 import { PollLedger } from '../series/poll-ledger.js';
 import type { Series } from '../series/series.js';
@@ -20,7 +19,7 @@ import type { Lease } from './ownership.js';
 import { recall, refill } from './refill.js';
 import { type View, viewOf } from './view.js';
 import { WatchedNode } from './watched-node.js';
-import { WatchedPolicy } from './watched-policy.js';
+import { type EventPolicies, logicOf, surroundingsOf, type WatchedPolicy } from './watched-policy.js';
 
 /** Where one series' samples go. */
 export type Feed = Series | 'unread';
@@ -95,14 +94,15 @@ export class WatchedDeployment {
     for (const rule of triggerRulesOf(deployment.spec.groups, view.graph)) {
       const key = JSON.stringify(rule);
       const ref = { tenant: deployment.tenant, deployment: deployment.deployment };
-      const policy = this.policies.get(key) ?? new WatchedPolicy(rule, ref, this.eventPolicies, clock.now());
-      policy.update(view, polls, clock.now());
+      const now = clock.now();
+      const policy: WatchedPolicy =
+        this.policies.get(key) ?? new TriggerLoop(rule, ref, logicOf(rule, this.eventPolicies, now), now);
+      const around = surroundingsOf(rule, view, polls);
+      policy.follow(around, now);
       if (!this.policies.has(key) && policy.logic.watchesSilence)
         jobs.push(() => recall(policy, deployment, history, clock.now()));
       policies.set(key, policy);
-      const named = [...rule.members, ...rule.triggers.flatMap((trigger) => entityOf(trigger) ?? [])];
-      for (const node of new Set(named.flatMap((name) => view.graph.nodeLineage(name))))
-        addTo(concerning, node, policy);
+      for (const { node } of around.nodes) addTo(concerning, node, policy);
       yield;
     }
     const holders = yield* holdersIn(view);
@@ -151,8 +151,8 @@ export class WatchedDeployment {
       if (name === first)
         explanation.warnings.push(
           ...declarationsOf(deployment.spec).warnings.map(formatProblem),
-          ...[...policies.values()].flatMap(({ rule, selector }) =>
-            selector.faults.map((fault) => `${rule.name}: ${fault}`),
+          ...[...policies.values()].flatMap(({ rule, logic: { faults = [] } }) =>
+            faults.map((fault) => `${rule.name}: ${fault}`),
           ),
         );
       yield explanation;

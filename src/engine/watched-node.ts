@@ -46,9 +46,8 @@ function shapeOf({ node, spec, state }: NodeRecord, graph: InstanceGraph, polls:
 /** One node under evaluation: its windows, and what each of its rule sets last concluded. */
 export class WatchedNode {
   readonly windows = new MemberWindows();
-  private readonly evaluation = new Evaluation(this.windows);
-  readonly forecasts = this.evaluation.forecasts;
-  /** The adaptive policies whose stored models have not been read yet. */
+  readonly evaluation = new Evaluation(this.windows);
+  /** The policies whose stored models have not been read yet. */
   readonly unrestored = new Set<string>();
   /** As of the last tick. */
   judgements: readonly Judgement[] = [];
@@ -108,7 +107,8 @@ export class WatchedNode {
   }
 
   tick(now: number, output: TickOutput): void {
-    if (!this.forecasts.isEmpty) this.evaluation.learn(this.record.state, this.windows.fleet(this.record.node), now);
+    if (this.evaluation.learners.length > 0)
+      this.evaluation.learn(this.record.state, this.windows.fleet(this.record.node), now);
     const observe = (rule: Rule): RuleObservation => this.windows.observe(rule, now);
     const quiet = !this.changed && this.conditionLog.isEmpty;
     if (quiet && this.judgements.every(({ verdict }) => isAtRest(verdict, observe))) return;

@@ -7,17 +7,8 @@ import { type GroupSpec, type Groups, scaledBy, scalingPoliciesOf } from './grou
 import type { GuardSpec, Reading } from './policy-parts.js';
 import { named, type Particulars, type Rule, toLimit } from './rule.js';
 
-/** Bounds that hold at set times. */
-export interface Schedule {
-  /** `group.policy`. */
-  name: string;
-  timezone: string;
-  start: string;
-  duration?: number;
-  end?: string;
-  min?: number;
-  max?: number;
-}
+/** Bounds that hold at set times. Its name is `group.policy`. */
+export type Schedule = PolicySpec<'bounds'> & { name: string };
 
 /** The policies that decide together for one node. */
 export interface RuleSet {
@@ -144,7 +135,7 @@ export function ruleSetsOf(nodeName: string, node: NodeSpec, groups: Groups): [R
     ),
     schedules: members.flatMap(([groupName, group]) =>
       scalingPoliciesOf(group).flatMap(([name, policy]) =>
-        decides(policy, 'bounds') ? { ...definitionOf(policy).bounds(policy), name: `${groupName}.${name}` } : [],
+        decides(policy, 'bounds') ? { ...policy, name: `${groupName}.${name}` } : [],
       ),
     ),
   });

@@ -1,27 +1,20 @@
 import { decides, type PolicySpec } from '../policy/list.js';
-import type { EventPolicySpec, TriggerSpec } from './blueprint-spec.js';
-import type { Groups } from './group-spec.js';
+import type { EventPolicySpec } from './blueprint-spec.js';
+import type { GroupSpec, Groups } from './group-spec.js';
 import type { InstanceGraph } from './instance-graph.js';
+import { entityOf } from './rule-set.js';
 
-/** A policy that starts workflows rather than deciding a count: a heal policy, or one of Cloudify's. */
-export interface TriggerRule {
+/** A policy that starts workflows rather than deciding a count: one that repairs, or an event policy. */
+export interface TriggerRule<Spec = EventPolicySpec | PolicySpec<'repairs'>> {
   /** `group.policy`. */
   name: string;
   dryRun: boolean;
   /** The nodes whose samples it sees. */
   members: string[];
-  spec: EventPolicySpec | PolicySpec<'repairs'>;
-  triggers: TriggerSpec[];
+  /** The nodes that its triggers name. */
+  scaled: string[];
+  spec: Spec;
 }
-
-/** The policy fills in the parameters each time that it fires. */
-const HEAL: TriggerSpec = {
-  name: 'heal',
-  workflow: 'heal',
-  parameters: {},
-  force: false,
-  allow_custom_parameters: false,
-};
 
 /** The nodes whose samples may speak for a member: itself, and for a scaling group all that it holds. */
 export function suppliersOf(graph: InstanceGraph, member: string): string[] {
@@ -29,14 +22,25 @@ export function suppliersOf(graph: InstanceGraph, member: string): string[] {
 }
 
 export function triggerRulesOf(groups: Groups, graph: InstanceGraph): TriggerRule[] {
-  return Object.entries(groups).flatMap(([group, { members, dry_run: dryRun, policies, event_policies = {} }]) => [
-    ...Object.entries(event_policies).map(
-      ([name, spec]): TriggerRule => ({ name: `${group}.${name}`, dryRun, members, spec, triggers: spec.triggers }),
-    ),
-    ...Object.entries(policies).flatMap(([name, spec]): TriggerRule[] => {
-      if (!decides(spec, 'repairs')) return [];
-      const held = members.flatMap((member) => suppliersOf(graph, member)).filter((node) => !graph.isGroup(node));
-      return [{ name: `${group}.${name}`, dryRun, members: [...new Set(held)], spec, triggers: [HEAL] }];
+  const nodesIn = (member: string): string[] => suppliersOf(graph, member).filter((node) => !graph.isGroup(node));
+  return Object.entries(groups).flatMap(([name, group]) => [
+    ...Object.entries(group.event_policies ?? {}).map(([key, spec]) => {
+      const scaled = spec.triggers.flatMap((trigger) => entityOf(trigger) ?? []);
+      return { name: `${name}.${key}`, dryRun: group.dry_run, members: group.members, scaled, spec };
     }),
+    ...repairRulesOf(name, group, nodesIn),
   ]);
+}
+
+/** @param nodesIn The nodes whose instances a member stands for. */
+export function repairRulesOf(
+  name: string,
+  group: GroupSpec,
+  nodesIn: (member: string) => string[],
+): TriggerRule<PolicySpec<'repairs'>>[] {
+  return Object.entries(group.policies).flatMap(([key, spec]) => {
+    if (!decides(spec, 'repairs')) return [];
+    const members = [...new Set(group.members.flatMap(nodesIn))];
+    return { name: `${name}.${key}`, dryRun: group.dry_run, members, scaled: [], spec };
+  });
 }

@@ -2,6 +2,7 @@ import type { Observations, RuleObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
 import { clampCount, hasPolicies, type RuleSet } from '../model/rule-set.js';
 import type { Assessment, AssessmentContext, Shortage } from './assessment.js';
+import { mayRaise, type ScheduleStatus, scheduledBounds, statusOf } from './bounds.js';
 import { missingCapacity, outageOf, shortageOf } from './capacity.js';
 import type { MetricDefinition } from './definition.js';
 import { withFallback } from './fallback.js';
@@ -10,7 +11,6 @@ import { assessGuard, closedGuard } from './guard.js';
 import { makerOf } from './list.js';
 import { permit } from './permit.js';
 import type { Reason } from './reason.js';
-import { mayRaise, type ScheduleStatus, scheduledBounds, statusOf } from './schedule.js';
 
 export { blockers } from './permit.js';
 

@@ -1,14 +1,14 @@
 import type * as z from 'zod';
 import type { NodeSpec } from '../model/deployment-spec.js';
-import type { PolicyExplanation } from '../model/explanation.js';
+import type { PolicyExplanation, ScheduleExplanation } from '../model/explanation.js';
 import type { Notes } from '../model/notes.js';
 import type { Outlook, RuleObservation } from '../model/observation.js';
 import type { GuardSpec } from '../model/policy-parts.js';
 import type { Direction, Particulars, Role, Rule } from '../model/rule.js';
-import type { Schedule } from '../model/rule-set.js';
 import type { Assessment, AssessmentContext } from './assessment.js';
-import type { TriggerPolicy } from './events/trigger-policy.js';
+import type { Learner } from './learner.js';
 import type { RuleReasonCode } from './reason.js';
+import type { TriggerPolicy } from './trigger-policy.js';
 
 /* All that the rest of Tidemark knows of a type of policy. */
 
@@ -53,6 +53,8 @@ export interface MetricDefinition<Schema extends AnySchema = AnySchema, Own = Ro
   decides: 'count';
   /** It learns the load in steps of its own, and so has a forecast and no window to choose. */
   forecasts?: boolean;
+  /** Makes what one node's policies of this type learn in. */
+  learner?(): Learner;
   rule(policy: z.output<Schema>): Particulars<Own>;
   /** Its guards for one direction, each with its key. */
   guards?(policy: z.output<Schema>): [key: string, GuardSpec | undefined, Direction][];
@@ -79,7 +81,11 @@ export interface MetricDefinition<Schema extends AnySchema = AnySchema, Own = Ro
 /** It narrows the bounds at set times. */
 export interface BoundsDefinition<Schema extends AnySchema = AnySchema> extends ScalingDefinition<Schema> {
   decides: 'bounds';
-  bounds(policy: z.output<Schema>): Omit<Schedule, 'name'>;
+  /** The latest window to have opened, and the next. */
+  periodsAround(policy: z.output<Schema>, now: number): { last: { end: number }; next: { start: number } };
+  /** `until` is the end of the window that is open, if one is. */
+  describe(policy: z.output<Schema>, status: { until: number | undefined; nextStart: number }, now: number): string;
+  explain(policy: z.output<Schema>, open: boolean, now: number): Omit<ScheduleExplanation, 'name' | 'dry_run'>;
 }
 
 /** It takes a metric for a sign of life, and has single instances built again. */
@@ -88,7 +94,7 @@ export interface RepairDefinition<Schema extends AnySchema = AnySchema> extends 
   /** Why it cannot look after this member of its group. */
   refusalOf(name: string, node: NodeSpec): string | undefined;
   /** Starts with nothing heard. A server and a simulation each run one for each such policy. */
-  watch(policy: z.output<Schema>): TriggerPolicy;
+  watch(policy: z.output<Schema>, members: readonly string[]): TriggerPolicy;
 }
 
 export type PolicyDefinition = MetricDefinition | BoundsDefinition | RepairDefinition;

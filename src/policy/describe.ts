@@ -7,9 +7,8 @@ import { listNames, plural } from '../util/text.js';
 import type { Absence } from './absence.js';
 import type { Assessment } from './assessment.js';
 import { isExcused, isOrderLost } from './evidence.js';
-import { makerOf } from './list.js';
+import { definitionOf, makerOf } from './list.js';
 import type { Reason, RuleReasonCode } from './reason.js';
-import { describeSchedule } from './schedule.js';
 import { describeLimit, measure } from './wording.js';
 
 const CAUSES: Record<Absence['cause'], string> = {
@@ -98,8 +97,10 @@ function sentence(reason: Reason, now: number): string {
     return `${reason.assessment.rule.name}: ${describeRule(reason.code, reason.assessment, now)}`;
   switch (reason.code) {
     case 'in_schedule':
-    case 'off_schedule':
-      return describeSchedule(reason.status, now);
+    case 'off_schedule': {
+      const { schedule } = reason.status;
+      return `${schedule.name}: ${definitionOf(schedule).describe(schedule, reason.status, now)}`;
+    }
     case 'no_policies':
       return 'no live policy is attached';
     case 'status_failing':

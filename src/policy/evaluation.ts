@@ -2,15 +2,18 @@ import type { NodeState } from '../model/node-state.js';
 import type { FleetSize, Observations, RuleObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
 import type { RuleSet } from '../model/rule-set.js';
-import { Forecasts } from './adaptive/forecasts.js';
 import { decide, INITIAL_STATE, type Verdict } from './decide.js';
+import type { Learner } from './learner.js';
+import { newLearners } from './list.js';
 
 /** All that a decision needs to know of a node, other than its samples. */
 export type Situation = Omit<Observations, 'rules'>;
 
 /** One node's policies from one evaluation to the next. Live and simulated nodes both run on it. */
 export class Evaluation {
-  readonly forecasts = new Forecasts();
+  private readonly allLearners = newLearners();
+  /** Those that have a policy to learn for. */
+  learners: readonly Learner[] = [];
   /** By dry-run group, with the live set under undefined. */
   readonly latest = new Map<string | undefined, Verdict>();
   sets: readonly RuleSet[] = [];
@@ -26,11 +29,13 @@ export class Evaluation {
     this.sets = sets;
     for (const group of this.latest.keys())
       if (!sets.some((set) => set.dryRunGroup === group)) this.latest.delete(group);
-    return this.forecasts.setRules(this.rules);
+    const fresh = this.allLearners.flatMap((learner) => learner.setRules(this.rules));
+    this.learners = this.allLearners.filter(({ isEmpty }) => !isEmpty);
+    return fresh;
   }
 
   learn(state: NodeState, fleet: FleetSize | undefined, now: number): void {
-    this.forecasts.learn((rule) => this.windows.observe(rule, now), state, fleet, now);
+    for (const learner of this.learners) learner.learn((rule) => this.windows.observe(rule, now), state, fleet, now);
   }
 
   /** Decides without remembering, so `explain` can ask at any moment. */
@@ -40,7 +45,7 @@ export class Evaluation {
     now: number,
     before = this.latest.get(set.dryRunGroup),
   ): Verdict {
-    const rules = set.rules.map((rule) => this.forecasts.withOutlook(rule, this.windows.observe(rule, now)));
+    const rules = set.rules.map((rule) => this.observe(rule, now));
     return decide(set, { node, heldBy, holderChangedAt, rules }, before?.state ?? INITIAL_STATE, now);
   }
 
@@ -52,5 +57,11 @@ export class Evaluation {
       this.latest.set(set.dryRunGroup, verdict);
       return hear(set, verdict, before);
     });
+  }
+
+  private observe(rule: Rule, now: number): RuleObservation {
+    let observation = this.windows.observe(rule, now);
+    for (const learner of this.learners) observation = learner.withOutlook(rule, observation);
+    return observation;
   }
 }

@@ -3,6 +3,7 @@ import type { Rule } from '../model/rule.js';
 import { adaptiveDefinition } from './adaptive/definition.js';
 import type { MetricDefinition, PolicyDefinition } from './definition.js';
 import { healDefinition } from './heal/definition.js';
+import type { Learner } from './learner.js';
 import { scheduleDefinition } from './schedule/definition.js';
 import { targetDefinition } from './target/definition.js';
 import { thresholdDefinition } from './threshold/definition.js';
@@ -40,4 +41,8 @@ export function decides<What extends Decides>(policy: PolicySpec, what: What): p
 /** The definition that made a rule. A guard's rule has none. */
 export function makerOf({ role }: Rule): MetricDefinition | undefined {
   return byType.get(role.kind) as MetricDefinition | undefined;
+}
+
+export function newLearners(): Learner[] {
+  return POLICIES.flatMap((each) => (each.decides === 'count' && each.learner?.()) || []);
 }

@@ -2,8 +2,8 @@ import { cooldownEnd, highestCount, inForce, type NodeState } from '../model/nod
 import type { Observations } from '../model/observation.js';
 import type { Direction } from '../model/rule.js';
 import { clampCount, hasPolicies, type RuleSet } from '../model/rule-set.js';
+import { type ScheduleStatus, scheduledBounds, scheduledMin } from './bounds.js';
 import type { Reason } from './reason.js';
-import { type ScheduleStatus, scheduledBounds, scheduledMin } from './schedule.js';
 
 /* What the node's own state makes of the count that its policies want. */
 

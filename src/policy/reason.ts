@@ -2,7 +2,7 @@ import type { NodeState, Override } from '../model/node-state.js';
 import type { Flaw } from '../model/observation.js';
 import type { Direction } from '../model/rule.js';
 import type { Assessment } from './assessment.js';
-import type { ScheduleStatus } from './schedule.js';
+import type { ScheduleStatus } from './bounds.js';
 
 export type RuleReasonCode =
   | 'high_held'

@@ -1,8 +1,9 @@
 import type { Groups } from '../model/group-spec.js';
 import type { ReasonText } from '../model/records.js';
-import { type JudgeContext, senderOf } from '../policy/events/judge.js';
-import type { TriggerPolicy } from '../policy/events/trigger-policy.js';
-import { decides, definitionOf } from '../policy/list.js';
+import { repairRulesOf } from '../model/trigger-rules.js';
+import { definitionOf } from '../policy/list.js';
+import { TriggerLoop } from '../policy/trigger-loop.js';
+import { type ConcernedNode, senderOf } from '../policy/trigger-policy.js';
 import type { SimulatedNode } from './simulated-node.js';
 
 export interface SimulatedHeal {
@@ -15,19 +16,28 @@ export interface SimulatedHeal {
 }
 
 interface Watcher {
-  name: string;
   metric: string;
-  dryRun: boolean;
   nodes: SimulatedNode[];
-  logic: TriggerPolicy;
-  context: JudgeContext;
-  /** The sum of its nodes' versions when `context` was made. */
+  loop: TriggerLoop<ConcernedNode>;
+  /** The sum of its nodes' versions when the loop last followed them. */
   version: number;
-  /** The instances that a dry run asked for at the last evaluation. Each silence is told once. */
-  asked: string[];
 }
 
-/** The heal policies of some simulated nodes. They decide with the same code as on a server. */
+const NO_DEPLOYMENT = { tenant: '', deployment: '' };
+
+/** The loop, up to date with its nodes. */
+function loopOf(watcher: Watcher, now: number): Watcher['loop'] {
+  const { nodes, loop } = watcher;
+  const version = nodes.reduce((sum, node) => sum + node.version, 0);
+  if (version === watcher.version) return loop;
+  watcher.version = version;
+  const members = new Map(nodes.flatMap((node) => node.members()).map((member) => [member.instance, member]));
+  const states = new Map(nodes.map(({ name, state }) => [name, state]));
+  loop.follow({ members, nodes: nodes.map(({ state }) => ({ state })), states }, now);
+  return loop;
+}
+
+/** The heal policies of some simulated nodes. Each runs on the loop that a server uses. */
 export class SimulatedHeals {
   private readonly watchers: Watcher[];
 
@@ -39,15 +49,15 @@ export class SimulatedHeals {
     private readonly rebuilds = false,
   ) {
     const byName = new Map(simulated.map((node) => [node.name, node]));
-    this.watchers = Object.entries(groups).flatMap(([group, { members, dry_run: dryRun, policies }]) =>
-      Object.entries(policies).flatMap(([key, policy]) => {
-        const nodes = [...new Set(members)].flatMap((member) => byName.get(member) ?? []);
-        if (nodes.length === 0 || !decides(policy, 'repairs')) return [];
-        const logic = definitionOf(policy).watch(policy);
-        const context = { members: new Map(), settledAt: start, listeningSince: start };
-        return { name: `${group}.${key}`, metric: policy.metric, dryRun, nodes, logic, context, version: 0, asked: [] };
-      }),
-    );
+    this.watchers = Object.entries(groups)
+      .flatMap(([name, group]) => repairRulesOf(name, group, (member) => (byName.has(member) ? [member] : [])))
+      .filter(({ members }) => members.length > 0)
+      .map((rule) => ({
+        metric: rule.spec.metric,
+        nodes: rule.members.flatMap((member) => byName.get(member) ?? []),
+        loop: new TriggerLoop(rule, NO_DEPLOYMENT, definitionOf(rule.spec).watch(rule.spec, rule.members), start),
+        version: 0,
+      }));
   }
 
   /** The signs of life. */
@@ -55,39 +65,26 @@ export class SimulatedHeals {
     return [...new Set(this.watchers.map(({ metric }) => metric))];
   }
 
-  take(nodeName: string, instance: string | undefined, metric: string, time: number): void {
-    for (const watcher of this.watchers) {
-      if (watcher.metric !== metric || instance === undefined) continue;
-      const context = contextOf(watcher);
-      const member = context.members.get(instance);
-      if (member?.nodeName === nodeName)
-        watcher.logic.judge.take({ nodeName, member, metric, service: metric, time, value: 0, arrival: time }, context);
-    }
+  take(node: string, instance: string | undefined, metric: string, time: number): void {
+    for (const watcher of this.watchers)
+      loopOf(watcher, time).take({ ...NO_DEPLOYMENT, node, instance, metric, time, value: 0 }, time);
   }
 
   /** At most one heal for each policy. */
   evaluate(now: number): SimulatedHeal[] {
     return this.watchers.flatMap((watcher) => {
-      const { name, dryRun, nodes, logic, asked } = watcher;
-      const context = contextOf(watcher);
-      const due = logic.judge.requests(context, now).filter(({ withheld }) => withheld === undefined);
-      const request = due.find(({ signal }) => !asked.includes(senderOf(signal)));
-      const instance = request && senderOf(request.signal);
-      if (dryRun)
-        watcher.asked = due
-          .map(({ signal }) => senderOf(signal))
-          .filter((each) => each === instance || asked.includes(each));
-      const node = nodes.find((each) => each.name === request?.signal.nodeName);
-      if (!request || !instance || !node) return [];
-      const reasons = [{ code: logic.reasonCode, message: `${name}: ${request.message}` }];
+      const loop = loopOf(watcher, now);
+      const request = loop.tick(now, [])?.request;
+      const node = watcher.nodes.find(({ name }) => name === request?.signal.nodeName);
+      if (!request || !node) return [];
+      loop.fired(request, now);
+      const { rule, logic } = loop;
+      const instance = senderOf(request.signal);
+      const reasons = [{ code: logic.reasonCode, message: `${rule.name}: ${request.message}` }];
       const heal = { time: now, node: node.name, instance, reasons };
-      if (dryRun) return { ...heal, dry_run: true };
-      const states = logic.afterFiring(
-        request,
-        new Map([[node.name, node.state]]),
-        (each) => context.members.has(each),
-        now,
-      );
+      if (rule.dryRun) return { ...heal, dry_run: true };
+      const present = new Set(node.members().map((member) => member.instance));
+      const states = logic.afterFiring(request, new Map([[node.name, node.state]]), (name) => present.has(name), now);
       node.state = states.get(node.name) ?? node.state;
       if (this.rebuilds) node.rebuild(instance, now);
       else node.noteRebuilt(instance, now);
@@ -97,20 +94,6 @@ export class SimulatedHeals {
 
   /** Each policy's state in a sentence, as `explain` gives it. */
   explain(now: number): string[] {
-    return this.watchers.map((watcher) => {
-      const state = watcher.logic.judge.describe(contextOf(watcher), now);
-      return `${watcher.name}${watcher.dryRun ? ' (dry run)' : ''}: ${state}`;
-    });
+    return this.watchers.flatMap((watcher) => loopOf(watcher, now).explain(now)).map(({ message }) => message);
   }
-}
-
-function contextOf(watcher: Watcher): JudgeContext {
-  const version = watcher.nodes.reduce((sum, node) => sum + node.version, 0);
-  if (version !== watcher.version) {
-    const members = watcher.nodes.flatMap((node) => node.members());
-    watcher.version = version;
-    watcher.context = { ...watcher.context, members: new Map(members.map((member) => [member.instance, member])) };
-    watcher.logic.judge.follow(watcher.context, true);
-  }
-  return watcher.context;
 }

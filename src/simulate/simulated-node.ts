@@ -8,7 +8,7 @@ import { isOnlyDryRun, type RuleSet, ruleSetsOf } from '../model/rule-set.js';
 import { queriedMetrics } from '../model/source-spec.js';
 import type { Verdict } from '../policy/decide.js';
 import { Evaluation } from '../policy/evaluation.js';
-import type { Member } from '../policy/events/judge.js';
+import type { Member } from '../policy/trigger-policy.js';
 import { type NodeShape, NodeWindows } from '../series/node-windows.js';
 
 interface SimulatedInstance {
@@ -115,7 +115,7 @@ export class SimulatedNode {
   }
 
   private learn(now: number): void {
-    if (!this.evaluation.forecasts.isEmpty)
+    if (this.evaluation.learners.length > 0)
       this.evaluation.learn(this.state, { ordered: this.count, serving: this.serving.length }, now);
   }
 

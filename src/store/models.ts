@@ -1,6 +1,6 @@
 import { sql } from 'kysely';
 import type { DeploymentRef } from '../model/sample.js';
-import type { Model } from '../policy/adaptive/model.js';
+import type { Learned } from '../policy/learner.js';
 import { type Db, within } from './tables.js';
 
 type NodeRef = DeploymentRef & { node: string };
@@ -8,22 +8,22 @@ type NodeRef = DeploymentRef & { node: string };
 /** A detached policy's model is kept this long, in case the policy comes back. */
 const KEPT_SECONDS = 30 * 86_400;
 
-/** What adaptive policies have learned. */
+/** What policies have learned. */
 export class Models {
   constructor(private readonly db: Db) {}
 
-  async of(ref: NodeRef): Promise<Map<string, Model>> {
+  async of(ref: NodeRef): Promise<Map<string, Learned>> {
     const rows = await this.db
       .selectFrom('models')
       .select(['policy', 'content'])
       .where(within(ref))
       .where('node', '=', ref.node)
       .execute();
-    return new Map(rows.map(({ policy, content }) => [policy, JSON.parse(content) as Model]));
+    return new Map(rows.map(({ policy, content }) => [policy, JSON.parse(content) as Learned]));
   }
 
   /** A replica that has lost the node cannot put back an older model. */
-  async save(ref: NodeRef, policy: string, model: Model, now: number): Promise<void> {
+  async save(ref: NodeRef, policy: string, model: Learned, now: number): Promise<void> {
     const { tenant, deployment, node } = ref;
     const learned = { source: model.source, steps: model.steps, content: JSON.stringify(model), saved_at: now };
     await this.db

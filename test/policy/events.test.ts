@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { eventPolicy } from '../../src/cloudify/policies/event-policy.js';
+import { judgeFor } from '../../src/cloudify/policies/event-policy.js';
 import { restraintOf } from '../../src/cloudify/policies/restraints.js';
 import { Selector } from '../../src/cloudify/policies/selector.js';
 import { eventOf, resolveSelf } from '../../src/cloudify/policies/self.js';
-import { healPolicy } from '../../src/policy/heal/watch.js';
+import { HealPolicy } from '../../src/policy/heal/watch.js';
 import { self } from '../support/policy-blueprints.js';
 
 const member = (n, more = {}) => ({
@@ -22,7 +22,9 @@ const fleet = (count) => Array.from({ length: count }, (_, index) => member(inde
 
 /** `feed(second)` gives the instances' values in order. Returns each second's first ask that is not withheld. */
 function run(spec, seconds, feed, { members = fleet(2), lag = 0, ...more } = {}) {
-  const { judge } = spec.type === 'heal' ? healPolicy(spec) : eventPolicy({ spec });
+  const judge = spec.type === 'heal' ? new HealPolicy(spec) : judgeFor({ spec });
+  const take = (signal) =>
+    spec.type === 'heal' ? judge.take(signal, signal.member, signal.arrival) : judge.take(signal, context);
   const context = {
     members: new Map(members.map((each) => [each.instance, each])),
     settledAt: 0,
@@ -33,18 +35,15 @@ function run(spec, seconds, feed, { members = fleet(2), lag = 0, ...more } = {})
   for (let now = 0; now <= seconds; now++) {
     (feed(now) ?? []).forEach((value, index) => {
       if (value !== null)
-        judge.take(
-          {
-            nodeName: 'web',
-            member: members[index],
-            metric: 'cpu.total.user',
-            service: 's',
-            time: now - lag,
-            value,
-            arrival: now,
-          },
-          context,
-        );
+        take({
+          nodeName: 'web',
+          member: members[index],
+          metric: 'cpu.total.user',
+          service: 's',
+          time: now - lag,
+          value,
+          arrival: now,
+        });
     });
     const ask = judge.requests(context, now).find(({ withheld }) => !withheld);
     if (!ask) continue;

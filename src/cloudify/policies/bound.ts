@@ -1,14 +1,8 @@
 import type { EventPolicySpec } from '../../model/blueprint-spec.js';
-import {
-  isCurrent,
-  type Judge,
-  type JudgeContext,
-  type Measurement,
-  senderOf,
-  type TriggerRequest,
-} from '../../policy/events/judge.js';
+import { senderOf } from '../../policy/trigger-policy.js';
 import { formatDuration } from '../../util/duration.js';
 import { formatNumber } from '../../util/text.js';
+import { type EventRequest, isCurrent, type Judge, type JudgeContext, type Measurement } from './judge.js';
 
 type BoundSpec = Extract<EventPolicySpec, { type: 'threshold' | 'ewma_stabilized' }>;
 
@@ -59,7 +53,7 @@ export class BoundJudge implements Judge {
     if (this.stability <= 0 || signal.time - track.since.time >= this.stability) this.release(track);
   }
 
-  requests(_context: JudgeContext, now: number): TriggerRequest[] {
+  requests(_context: JudgeContext, now: number): EventRequest[] {
     for (const track of this.tracks.values())
       if (track.since && now - track.since.arrival >= this.stability) this.release(track);
     if (this.released.size === 0) return [];

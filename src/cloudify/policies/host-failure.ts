@@ -1,15 +1,8 @@
 import { LIMITS } from '../../model/limits.js';
-import {
-  EVENT_TTL,
-  isPresent,
-  type Judge,
-  type JudgeContext,
-  type Signal,
-  senderOf,
-  type TriggerRequest,
-} from '../../policy/events/judge.js';
+import { isPresent, senderOf } from '../../policy/trigger-policy.js';
 import { formatDuration } from '../../util/duration.js';
 import { listNames } from '../../util/text.js';
+import { EVENT_TTL, type EventRequest, type Judge, type JudgeContext, type Signal } from './judge.js';
 
 /** Cloudify's `host_failure`: a series that has reported, and then has not for a minute. */
 export class HostFailureJudge implements Judge {
@@ -25,7 +18,7 @@ export class HostFailureJudge implements Judge {
       this.series.set(key, signal);
   }
 
-  requests(context: JudgeContext, now: number): TriggerRequest[] {
+  requests(context: JudgeContext, now: number): EventRequest[] {
     return this.expired(context, now)
       .filter((signal) => now - (this.answeredAt.get(senderOf(signal)) ?? Number.NEGATIVE_INFINITY) >= EVENT_TTL)
       .map((signal) => ({
@@ -35,7 +28,7 @@ export class HostFailureJudge implements Judge {
       }));
   }
 
-  answered({ signal }: TriggerRequest, now: number): void {
+  answered({ signal }: EventRequest, now: number): void {
     this.answeredAt.set(senderOf(signal), now);
   }
 

@@ -1,14 +1,8 @@
 import type { EventPolicySpec } from '../../model/blueprint-spec.js';
 import { LIMITS } from '../../model/limits.js';
-import {
-  isCurrent,
-  type Judge,
-  type JudgeContext,
-  type Measurement,
-  type TriggerRequest,
-} from '../../policy/events/judge.js';
 import { formatDuration } from '../../util/duration.js';
 import { formatNumber, plural } from '../../util/text.js';
+import { type EventRequest, isCurrent, type Judge, type JudgeContext, type Measurement } from './judge.js';
 
 /** The `scale.clj` that many blueprints carry: each host's average over a moving window, and the mean of those. */
 export class HostMeanJudge implements Judge {
@@ -30,7 +24,7 @@ export class HostMeanJudge implements Judge {
     this.unjudged = signal;
   }
 
-  requests(context: JudgeContext, now: number): TriggerRequest[] {
+  requests(context: JudgeContext, now: number): EventRequest[] {
     const signal = this.unjudged;
     if (!signal) return [];
     this.unjudged = undefined;

@@ -1,12 +1,12 @@
 import type { TriggerSpec } from '../../model/blueprint-spec.js';
-import { EVENT_TTL, isPresent, type JudgeContext, type Member } from '../../policy/events/judge.js';
-import type { EventRule, Reporters } from '../../policy/events/trigger-policy.js';
+import { isPresent, type Member } from '../../policy/trigger-policy.js';
 import { Arrivals } from '../../series/arrivals.js';
 import { listNames, quote } from '../../util/text.js';
+import { EVENT_TTL, type EventRule, type JudgeContext } from './judge.js';
 import { patternsOf } from './selector.js';
 
 /** Holds an event policy's scale-in while an instance that should report is silent. */
-export class EventReporters implements Reporters {
+export class EventReporters {
   private readonly arrivals = new Map<string, { member: Member; arrivals: Arrivals }>();
   /** The member nodes that have sent a matching sample. Each of their instances is then expected to. */
   private readonly senders = new Set<string>();
@@ -37,6 +37,7 @@ export class EventReporters implements Reporters {
     return silent.length > 0 ? `scale-in waits for samples of ${listNames(silent, 3)}` : undefined;
   }
 
+  /** What to add to the policy's explanation while nobody has reported. */
   hint(): string {
     const patterns = this.senders.size === 0 ? patternsOf(this.rule).map(quote) : [];
     return patterns.length > 0 ? ` (it reads ${patterns.join(' or ')} from ${listNames(this.rule.members)})` : '';

@@ -1,13 +1,13 @@
 import type { NodeState } from '../../model/node-state.js';
-import { senderOf, type TriggerRequest } from '../../policy/events/judge.js';
-import { type EventRule, existing, type NodeStates } from '../../policy/events/trigger-policy.js';
+import { existing, type NodeStates, senderOf } from '../../policy/trigger-policy.js';
 import { formatDuration } from '../../util/duration.js';
 import { own } from '../../util/text.js';
+import type { EventRequest, EventRule } from './judge.js';
 
 /** Why Cloudify would not run the triggers now, if it would not. */
 export function restraintOf(
   { spec }: EventRule,
-  { signal }: TriggerRequest,
+  { signal }: EventRequest,
   states: NodeStates,
   now: number,
 ): string | undefined {
@@ -26,8 +26,8 @@ export function restraintOf(
 }
 
 export function afterFiring(
-  { spec, triggers }: EventRule,
-  { signal, alike = [] }: TriggerRequest,
+  { spec }: EventRule,
+  { signal, alike = [] }: EventRequest,
   states: NodeStates,
   exists: (name: string) => boolean,
   now: number,
@@ -37,7 +37,7 @@ export function afterFiring(
     return new Map([[signal.nodeName, { ...state, triggerCooldownUntil: now + spec.cooldown_time }]]);
   if (spec.interval_between_workflows <= 0) return new Map();
   // One scale serves every instance that breached, so each starts its interval. A heal serves only one.
-  const answered = triggers.some(({ workflow }) => workflow === 'heal') ? [signal] : [signal, ...alike];
+  const answered = spec.triggers.some(({ workflow }) => workflow === 'heal') ? [signal] : [signal, ...alike];
   return new Map(
     [...new Set(answered.map(({ nodeName }) => nodeName))].map((name) => {
       const before = states.get(name) as NodeState;

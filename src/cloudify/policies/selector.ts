@@ -1,8 +1,8 @@
 import { RE2JS } from 're2js';
 import type { SeriesRef } from '../../model/sample.js';
-import type { EventRule, SeriesSelector } from '../../policy/events/trigger-policy.js';
 import { messageOf } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
+import type { EventRule } from './judge.js';
 
 const MOST_CACHED_NAMES = 100_000;
 
@@ -11,7 +11,8 @@ export function patternsOf({ spec }: EventRule): string[] {
 }
 
 /** Tells which series an event policy sees, by its patterns. */
-export class Selector implements SeriesSelector {
+export class Selector {
+  /** Why a pattern cannot be used. Such a one matches nothing. */
   readonly faults: string[] = [];
   private readonly patterns: RE2JS[] = [];
   private readonly members: ReadonlySet<string>;
@@ -28,6 +29,7 @@ export class Selector implements SeriesSelector {
     }
   }
 
+  /** The series' name as a pattern matched it. */
   serviceOf({ deployment, node, instance, metric }: SeriesRef): string | undefined {
     if (!this.members.has(node)) return undefined;
     const full = `${deployment}.${node}.${instance === undefined ? '' : `${instance}.`}${metric}`;

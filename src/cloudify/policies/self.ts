@@ -1,9 +1,9 @@
-import type { TriggerRequest } from '../../policy/events/judge.js';
 import type { Json, JsonObject } from '../../util/json.js';
 import { own } from '../../util/text.js';
+import type { EventRequest } from './judge.js';
 
 /** The triggering event, with the fields that Cloudify gives it. */
-export function eventOf({ signal, diagnose }: TriggerRequest, deployment: string): JsonObject {
+export function eventOf({ signal, diagnose }: EventRequest, deployment: string): JsonObject {
   if (diagnose === undefined) return {};
   const { nodeName, member, metric, service, time, value } = signal;
   const [collector = '', ...path] = metric.split('.');

@@ -8,6 +8,7 @@ import type { Assessment, Tracking } from '../assessment.js';
 import type { MetricDefinition } from '../definition.js';
 import { assessTracking, type Tracker, trackingReasons } from '../tracking.js';
 import { AFTER_RESIZE, rounded } from '../wording.js';
+import { Forecasts } from './forecasts.js';
 import { LEARNING_STEP } from './patterns.js';
 import { type AdaptiveRole, adaptiveSizing, idleDemand } from './sizing.js';
 
@@ -41,6 +42,7 @@ export const adaptiveDefinition: MetricDefinition<typeof schema, AdaptiveRole> =
   type: 'adaptive',
   decides: 'count',
   forecasts: true,
+  learner: () => new Forecasts(),
   schema,
   notes: {
     adaptive: {

@@ -1,6 +1,6 @@
 import { formatDuration } from '../../util/duration.js';
 import { plural } from '../../util/text.js';
-import type { JudgeContext, Member, TriggerRequest } from '../events/judge.js';
+import type { Member, TriggerContext, TriggerRequest } from '../trigger-policy.js';
 import type { HealSpec } from './schema.js';
 
 const LONGEST_RETRY_WAIT = 3600;
@@ -14,6 +14,12 @@ export interface Memory {
   senders: ReadonlySet<string>;
   /** By node, when too many were last silent. Agents come back one by one, so each gets `after` again. */
   outageAt: ReadonlyMap<string, number>;
+}
+
+export interface HealRequest extends TriggerRequest {
+  diagnose: string;
+  /** This is the nth heal in a row of the instance. */
+  attempt: number;
 }
 
 function healEnd({ lastHeal, startedAt = NEVER }: Member): number {
@@ -40,14 +46,14 @@ function isJudged(spec: HealSpec, memory: Memory, member: Member, now: number): 
 export function decideHeals(
   spec: HealSpec,
   memory: Memory,
-  { members, listeningSince }: JudgeContext,
+  { members, listeningSince }: TriggerContext,
   now: number,
-): { requests: TriggerRequest[]; outages: string[] } {
+): { requests: HealRequest[]; outages: string[] } {
   const { metric, after, max_silent } = spec;
   const all = [...members.values()];
   const silence = (member: Member): number =>
     now - Math.max(heardAt(memory, member), member.startedAt ?? member.bornAt);
-  const requests: TriggerRequest[] = [];
+  const requests: HealRequest[] = [];
   const outages: string[] = [];
   const cooldownEnd = all.reduce((latest, member) => Math.max(latest, healEnd(member)), NEVER) + spec.cooldown;
   for (const nodeName of memory.senders) {
@@ -73,7 +79,7 @@ export function decideHeals(
         ? `${quiet.length} of ${plural(peers.length, 'instance')} are silent, which is more likely the monitoring, so none is healed`
         : wait(spec, failedHeals(memory, member), member, cooldownEnd, now);
       requests.push({
-        signal: { nodeName, member, metric, service: metric, time: now, value: undefined, arrival: now },
+        signal: { nodeName, member, metric },
         diagnose: `no ${metric} for ${formatDuration(Math.floor(silence(member)))}`,
         message: `${member.instance} has not sent ${metric} for ${formatDuration(Math.floor(silence(member)))}`,
         attempt: failedHeals(memory, member) + 1,
@@ -82,7 +88,7 @@ export function decideHeals(
     }
   }
   // An instance that earlier heals did not help is healed after the others.
-  return { requests: requests.sort((a, b) => (a.attempt ?? 0) - (b.attempt ?? 0)), outages };
+  return { requests: requests.sort((a, b) => a.attempt - b.attempt), outages };
 }
 
 function wait(spec: HealSpec, failed: number, member: Member, cooldownEnd: number, now: number): string | undefined {

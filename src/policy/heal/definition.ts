@@ -1,7 +1,7 @@
 import { setsCount } from '../../model/driver-spec.js';
 import type { RepairDefinition } from '../definition.js';
 import { notes, schema } from './schema.js';
-import { healPolicy } from './watch.js';
+import { HealPolicy } from './watch.js';
 
 export const healDefinition: RepairDefinition<typeof schema> = {
   type: 'heal',
@@ -12,5 +12,5 @@ export const healDefinition: RepairDefinition<typeof schema> = {
     setsCount(driver)
       ? `a heal policy needs a driver that manages instances, and the ${driver.type} driver of "${name}" only sets a count`
       : undefined,
-  watch: healPolicy,
+  watch: (policy, members) => new HealPolicy(policy, new Set(members)),
 };

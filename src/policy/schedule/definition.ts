@@ -1,9 +1,20 @@
 import * as z from 'zod';
-import { cronFault, isTimeZone, looksLikeDate, wallTimeOf } from '../../model/calendar.js';
+import {
+  comingPeriods,
+  cronFault,
+  formatWallTime,
+  isTimeZone,
+  looksLikeDate,
+  periodsAround,
+  wallTimeOf,
+} from '../../model/calendar.js';
 import { oneKeyOf, someKeyOf } from '../../model/notes.js';
 import { instanceCount, mapping, positiveDuration } from '../../model/schema-parts.js';
-import { didYouMean, quote } from '../../util/text.js';
+import { formatDuration } from '../../util/duration.js';
+import { didYouMean, formatTime, quote } from '../../util/text.js';
 import type { BoundsDefinition } from '../definition.js';
+
+const WINDOWS_SHOWN = 3;
 
 function dateFault(text: string): string | undefined {
   return wallTimeOf(text, 'start') === undefined
@@ -92,5 +103,21 @@ export const scheduleDefinition: BoundsDefinition<typeof schema> = {
         `nothing will ever lower the count of node "${name}" after this window; give a policy a "low", or add a schedule with a "max"`,
       );
   },
-  bounds: (policy) => policy,
+  periodsAround,
+  describe({ min, max, timezone }, { until, nextStart }, now) {
+    const bounds = [min !== undefined && `at least ${min}`, max !== undefined && `at most ${max}`]
+      .filter(Boolean)
+      .join(' and ');
+    if (until !== undefined) return `${bounds} until ${formatWallTime(until, timezone)}`;
+    if (!Number.isFinite(nextStart)) return 'its window is over, and will not open again';
+    return `${bounds} from ${formatWallTime(nextStart, timezone)}, in ${formatDuration(nextStart - now)}`;
+  },
+  explain(policy, open, now) {
+    const { timezone, min = null, max = null } = policy;
+    const windows = comingPeriods(policy, now, WINDOWS_SHOWN).map(({ start, end }) => ({
+      start: formatTime(start),
+      end: formatTime(end),
+    }));
+    return { timezone, min, max, open, windows };
+  },
 };

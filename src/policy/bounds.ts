@@ -1,6 +1,5 @@
-import { formatWallTime, periodsAround } from '../model/calendar.js';
 import type { RuleSet, Schedule } from '../model/rule-set.js';
-import { formatDuration } from '../util/duration.js';
+import { definitionOf } from './list.js';
 
 export interface ScheduleStatus {
   schedule: Schedule;
@@ -16,7 +15,7 @@ export interface ScheduleStatus {
 export function statusOf(schedule: Schedule, earlier: readonly ScheduleStatus[], now: number): ScheduleStatus {
   const known = earlier.find((status) => status.schedule === schedule);
   if (known && known.since <= now && now < known.nextStart && now < (known.until ?? known.nextStart)) return known;
-  const { last, next } = periodsAround(schedule, now);
+  const { last, next } = definitionOf(schedule).periodsAround(schedule, now);
   return { schedule, until: now < last.end ? last.end : undefined, nextStart: next.start, since: now };
 }
 
@@ -45,14 +44,4 @@ export function scheduledMin({ max }: RuleSet, statuses: readonly ScheduleStatus
 /** Whether a window is yet to come that would wake a node at zero. */
 export function mayRaise({ schedule, nextStart }: ScheduleStatus): boolean {
   return Boolean(schedule.min) && Number.isFinite(nextStart);
-}
-
-export function describeSchedule({ schedule, until, nextStart }: ScheduleStatus, now: number): string {
-  const { name, min, max, timezone } = schedule;
-  const bounds = [min !== undefined && `at least ${min}`, max !== undefined && `at most ${max}`]
-    .filter(Boolean)
-    .join(' and ');
-  if (until !== undefined) return `${name}: ${bounds} until ${formatWallTime(until, timezone)}`;
-  if (!Number.isFinite(nextStart)) return `${name}: its window is over, and will not open again`;
-  return `${name}: ${bounds} from ${formatWallTime(nextStart, timezone)}, in ${formatDuration(nextStart - now)}`;
 }
