@@ -26,6 +26,19 @@ export const pem = orSecret(z.string().regex(/-----BEGIN /, 'must be PEM text, w
 
 export type Command = z.output<typeof command>;
 
+/** What a driver's settings are checked against. */
+export interface NodeLimits {
+  timeout: number;
+  instances: { initial: number; max: number };
+}
+
+export interface Conflict {
+  path: string[];
+  message: string;
+  /** Set where it cannot work at all. Any other is a warning. */
+  refused?: boolean;
+}
+
 export const COMMAND_NOTE = 'Text runs in /bin/sh; a list is a program and its arguments, with no shell.';
 
 export const COMMAND_NOTES = {

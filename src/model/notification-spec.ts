@@ -4,7 +4,14 @@ import { duration, httpUrl, mapping } from './schema-parts.js';
 import { orSecret } from './secret-text.js';
 
 const USUAL_KINDS = ['action', 'failure', 'at_max', 'blind'] as const;
-const NOTICE_KINDS = [...USUAL_KINDS, 'source_failing', 'capacity_missing', 'count_uncertain', 'flapping'] as const;
+const NOTICE_KINDS = [
+  ...USUAL_KINDS,
+  'source_failing',
+  'capacity_missing',
+  'count_uncertain',
+  'flapping',
+  'crash_loop',
+] as const;
 const MOST_RECEIVERS = 10;
 
 const receiver = mapping({

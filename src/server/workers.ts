@@ -15,7 +15,7 @@ export function workflowServices(
   { store, secrets, blueprints, outbound }: Backends,
   config: Config,
   addresses: Pick<OperationHost, 'url' | 'graphite' | 'caFile'>,
-  { clock }: Runtime,
+  { clock, metrics }: Runtime,
 ): WorkflowServices {
   const host: OperationHost = {
     ...addresses,
@@ -28,6 +28,7 @@ export function workflowServices(
     store,
     secrets,
     clock,
+    ...{ metrics },
     ...cloudifyWorkflows(host, store, secrets, clock),
     drivers: builtInDrivers(host, clock, secrets),
     async issuePushToken(instance, operation) {

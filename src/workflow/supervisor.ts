@@ -132,6 +132,7 @@ export class Supervisor {
           signal: this.stopping.signal,
           remember: (properties) => update(() => ({ properties: { ...instance.properties, ...properties } })),
           pushToken: () => issuePushToken(instance, 'start'),
+          ...{ report: async () => undefined },
           output: (message) => update(() => ({}), { type: 'output', message }),
         });
       }
