@@ -2,7 +2,7 @@ import { messageOf } from '../util/errors.js';
 
 /** The network's codes; PostgreSQL's for connections, resources, shutdowns, read-only standbys and timeouts; SQLite's. */
 const PASSING_CODE =
-  /^(?:ECONN\w+|ETIMEDOUT|EPIPE|E\w+UNREACH|ENOTFOUND|EAI_AGAIN|08...|53...|57...|25P03|25006|40P01|SQLITE_(?:FULL|BUSY|IOERR\w*))$/;
+  /^(?:ECONN\w+|ETIMEDOUT|EPIPE|E\w+UNREACH|ENOTFOUND|EAI_AGAIN|08...|53...|57...|25P03|25006|40P01|SQLITE_(?:FULL|BUSY\w*|IOERR\w*))$/;
 /** node-postgres gives these no code. */
 const PASSING_MESSAGE = /Connection terminated|not queryable|timeout exceeded when trying to connect/;
 

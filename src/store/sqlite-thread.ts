@@ -3,13 +3,31 @@ import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
 import { CompiledQuery, type DatabaseConnection, type Driver, type QueryResult } from 'kysely';
+import type Sqlite from 'libsql';
 
 const IDLE_SECONDS = 10;
+
+/**
+ * A statement that meets a lock stays in progress, and until it ends nothing on its connection is committed.
+ * libsql has no call to reset one. So it is resumed with writing forbidden: a write then fails for good, and `get`
+ * resets a read. The thread is given this function's text, so it may use nothing else of this file.
+ */
+export function endStatement(file: Sqlite.Database, statement: Sqlite.Statement, values: readonly unknown[]): void {
+  file.exec('pragma query_only = on');
+  try {
+    statement.get(values);
+  } catch {
+    // The caller has the error that matters.
+  } finally {
+    file.exec('pragma query_only = off');
+  }
+}
 
 /** Given as text, so that it runs from the source as well as from a build. An error's `code` would not survive cloning. */
 const THREAD = `
 const { parentPort, workerData } = require('node:worker_threads');
 const file = new (require(workerData.libsql))(workerData.path);
+const endStatement = ${endStatement};
 let ready = false;
 function run({ sql, parameters }) {
   if (!ready) file.exec(workerData.settings);
@@ -18,7 +36,12 @@ function run({ sql, parameters }) {
   if (sql === 'rollback' && !file.inTransaction) return { rows: [] };
   const statement = file.prepare(sql);
   const values = parameters.map((value) => (value instanceof Uint8Array ? Buffer.from(value.buffer, value.byteOffset, value.length) : value));
-  return statement.reader ? { rows: statement.all(values) } : { rows: [], numAffectedRows: BigInt(statement.run(values).changes) };
+  try {
+    return statement.reader ? { rows: statement.all(values) } : { rows: [], numAffectedRows: BigInt(statement.run(values).changes) };
+  } catch (error) {
+    endStatement(file, statement, values);
+    throw error;
+  }
 }
 parentPort.on('message', (query) => {
   if (query === null) return file.close(), parentPort.close();

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import {
   type CompiledQuery,
   type DatabaseConnection,
@@ -12,12 +12,14 @@ import {
 import Sqlite from 'libsql';
 import { wholeTurn } from '../util/slices.js';
 import { TURN_MS } from '../util/turns.js';
-import { SqliteThread } from './sqlite-thread.js';
+import { endStatement, SqliteThread } from './sqlite-thread.js';
 import type { Database, Db, Tables } from './tables.js';
 
 /** `full` because an execution lost in a power cut would leave its instances unknown. */
-const SETTINGS =
-  'pragma busy_timeout = 5000; pragma journal_mode = wal; pragma synchronous = full; pragma foreign_keys = on';
+const SETTINGS = 'pragma journal_mode = wal; pragma synchronous = full; pragma foreign_keys = on';
+/** How long a statement waits for a lock that another process holds. */
+const PATIENCE_MS = 5000;
+const RETRY_MS = 20;
 const CACHED_STATEMENTS = 500;
 const LONGEST_CACHED = 4000;
 /** As many as libsql fetches together. */
@@ -31,6 +33,11 @@ interface Group {
   reject(error: unknown): void;
 }
 
+interface Prepared {
+  statement: Sqlite.Statement;
+  reads: boolean;
+}
+
 const WRITES = /^(?:insert|update|delete)/;
 
 /**
@@ -40,7 +47,7 @@ const WRITES = /^(?:insert|update|delete)/;
  * gets an answer before all that it could have seen is on the disk.
  */
 class SqliteDriver implements Driver, DatabaseConnection {
-  private readonly statements = new Map<string, { statement: Sqlite.Statement; reads: boolean }>();
+  private readonly statements = new Map<string, Prepared>();
   private lastInLine: Promise<void> = Promise.resolve();
   private waiting = 0;
   private release: () => void = () => undefined;
@@ -50,6 +57,7 @@ class SqliteDriver implements Driver, DatabaseConnection {
   constructor(
     private readonly file: Sqlite.Database,
     private readonly aside: Db | undefined,
+    private readonly patienceMs: number,
   ) {}
 
   async init(): Promise<void> {}
@@ -92,14 +100,17 @@ class SqliteDriver implements Driver, DatabaseConnection {
   async executeQuery<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
     if (this.isOverdue()) await this.giveWay();
     if (this.waiting > 0 && WRITES.test(sql)) this.openGroup();
-    try {
-      const { statement, reads } = this.prepared(sql);
-      if (reads) return { rows: await this.read<Row>(statement, parameters) };
-      return { rows: [], numAffectedRows: BigInt(statement.run(parameters).changes) };
-    } catch (error) {
-      this.statements.delete(sql);
-      if (!this.file.inTransaction) this.endGroup()?.reject(error);
-      throw error;
+    for (const deadline = performance.now() + this.patienceMs; ; await delay(RETRY_MS)) {
+      let prepared: Prepared | undefined;
+      try {
+        prepared = this.prepared(sql);
+        if (prepared.reads) return { rows: await this.read<Row>(prepared.statement, parameters) };
+        return { rows: [], numAffectedRows: BigInt(prepared.statement.run(parameters).changes) };
+      } catch (error) {
+        if (prepared) endStatement(this.file, prepared.statement, parameters);
+        if (!this.file.inTransaction) this.endGroup()?.reject(error);
+        if ((error as { code?: string }).code !== 'SQLITE_BUSY' || performance.now() > deadline) throw error;
+      }
     }
   }
 
@@ -114,7 +125,7 @@ class SqliteDriver implements Driver, DatabaseConnection {
     this.file.close();
   }
 
-  /** Leaves the file to another connection. A write that met its lock would wait on the event loop. */
+  /** Leaves the file to another connection, for longer than a write would wait for its lock. */
   async standAside<T>(work: () => Promise<T>): Promise<T> {
     await this.acquireConnection();
     try {
@@ -142,7 +153,7 @@ class SqliteDriver implements Driver, DatabaseConnection {
     return rows;
   }
 
-  private prepared(sql: string): { statement: Sqlite.Statement; reads: boolean } {
+  private prepared(sql: string): Prepared {
     const known = this.statements.get(sql);
     if (known) return known;
     if (this.statements.size >= CACHED_STATEMENTS) this.statements.clear();
@@ -194,20 +205,21 @@ function over(driver: Driver): Db {
 
 const drivers = new WeakMap<Db, { driver: SqliteDriver; aside: Db }>();
 
-export function openSqlite(path: string): Database {
+export function openSqlite(path: string, patienceMs = PATIENCE_MS): Database {
   const file = new Sqlite(path);
-  file.exec(SETTINGS);
+  // From here on the driver waits for locks, since SQLite's own wait would hold the event loop.
+  file.exec(`pragma busy_timeout = ${patienceMs}; ${SETTINGS}; pragma busy_timeout = 0`);
   // Nobody else can open a database that is in memory.
-  const aside = path === ':memory:' ? undefined : openSqliteOnThread(path).db;
-  const driver = new SqliteDriver(file, aside);
+  const aside = path === ':memory:' ? undefined : openSqliteOnThread(path, patienceMs).db;
+  const driver = new SqliteDriver(file, aside, patienceMs);
   const db = over(driver);
   if (aside) drivers.set(db, { driver, aside });
   return { db, dialect: 'sqlite' };
 }
 
 /** For a file that gets few statements, and long ones. */
-export function openSqliteOnThread(path: string): Database {
-  return { db: over(new SqliteThread(path, SETTINGS)), dialect: 'sqlite' };
+export function openSqliteOnThread(path: string, patienceMs = PATIENCE_MS): Database {
+  return { db: over(new SqliteThread(path, `pragma busy_timeout = ${patienceMs}; ${SETTINGS}`)), dialect: 'sqlite' };
 }
 
 /** The same database, for reads that may take long. PostgreSQL does not work on the event loop in any case. */
