@@ -1,7 +1,8 @@
-import { bytesOf, type Folded, isFiller, readingsOf } from '../util/unescape.js';
-import { encodingsOf, isOrdinary, partsOf, spellingsOf } from './secret-forms.js';
+import { atOnce, inTurns } from '../util/slices.js';
+import { bytesOf, type Folded, isFiller, readingsOf, STEP } from '../util/unescape.js';
+import { Cover, MASK, type Span } from './masked-text.js';
+import { encodingsOf, isLetter, isOrdinary, partsOf, spellingsOf } from './secret-forms.js';
 
-const MASK = '***';
 /** A piece of a secret is masked from this length, unless it could be from any message. */
 const PIECE = 8;
 /** From this length it is masked whatever it looks like. */
@@ -22,7 +23,11 @@ interface Form {
   trail: string;
 }
 
-type Span = [start: number, end: number];
+/** A tree of forms, with a branch for each next byte. */
+interface Branch {
+  form?: Form;
+  next: Map<number, Branch>;
+}
 
 function hashAt(text: string, at: number, length: number): number {
   let hash = 0;
@@ -31,23 +36,16 @@ function hashAt(text: string, at: number, length: number): number {
 }
 
 function splitsWord(text: string, span: Span): boolean {
-  return span.some((at) => at > 0 && /^[a-z]{2}$/i.test(text.slice(at - 1, at + 1)));
+  return (
+    (isLetter(text, span[0] - 1) && isLetter(text, span[0])) || (isLetter(text, span[1] - 1) && isLetter(text, span[1]))
+  );
 }
 
 /** "production" may be in any message. "supersec", standing alone, was cut from "supersecret". */
 function mayBeChance(bytes: string, span: Span, form: Form, inForm: Span): boolean {
-  return isOrdinary(bytes.slice(...span)) && (form.spaced || splitsWord(bytes, span) || !splitsWord(form.text, inForm));
-}
-
-/** Takes in the form's own quotes, so that `"abc"` is masked whole. */
-function withEnds(bytes: string, [from, to]: Span, lead: string, trail: string): Span {
-  let [start, end] = [from, to];
-  for (const character of [...lead].reverse()) if (bytes[start - 1] === character) start--;
-  for (const character of trail) {
-    if (bytes[end] === '\\' && bytes[end + 1] === character) end += 2;
-    else if (bytes[end] === character) end++;
-  }
-  return [start, end];
+  return (
+    (form.spaced || splitsWord(bytes, span) || !splitsWord(form.text, inForm)) && isOrdinary(bytes, span[0], span[1])
+  );
 }
 
 /**
@@ -57,12 +55,11 @@ function withEnds(bytes: string, [from, to]: Span, lead: string, trail: string):
 export class Masker {
   private readonly values = new Set<string>();
   /** Most maskers never see a text, so nothing is worked out until one does. */
-  private pending: string[] = [];
+  private readonly pending = new Set<string>();
   /** By the hash of PIECE bytes, where they are found. */
-  private readonly seeds = new Map<number, [form: Form, at: number][]>();
-  /** The forms that are too short to be sure pieces, and the hashes of all that they begin with. */
-  private readonly short = new Map<string, Form>();
-  private readonly shortBeginnings = new Set<number>();
+  private readonly seeds = new Map<number, { form: Form; place: number }[]>();
+  /** The forms that are too short to be sure pieces. */
+  private readonly short: Branch = { next: new Map() };
   private readonly beginnings = new Set<string>();
   private readonly endings = new Set<string>();
   /** Secrets of which folding leaves next to nothing. */
@@ -73,7 +70,7 @@ export class Masker {
   }
 
   add(value: string): void {
-    if (!this.values.has(value) && value.trim()) this.pending.push(value.trim());
+    if (!this.values.has(value) && value.trim()) this.pending.add(value.trim());
     this.values.add(value);
   }
 
@@ -86,54 +83,72 @@ export class Masker {
   }
 
   /** Does now what the next text would have to wait for. */
-  prepare(): void {
-    for (const value of this.pending) this.learn(value);
-    this.pending = [];
+  prepare(): Promise<void> {
+    return inTurns(this.learnPending());
   }
 
-  readonly mask = (text: string): string => {
-    if (this.values.size === 0) return text;
-    this.prepare();
-    const bytes = bytesOf(this.verbatim.reduce((rest, value) => rest.replaceAll(value, MASK), text));
-    const spans = [...readingsOf(bytes)].flatMap((reading) => [
-      ...this.pieces(bytes, reading),
-      ...this.shortForms(bytes, reading),
-      ...this.stubs(bytes, reading),
-    ]);
-    if (spans.length === 0 && this.verbatim.length === 0) return text;
-    let [masked, done] = ['', -1];
-    const isInsideCharacter = (at: number): boolean => (bytes.charCodeAt(at) & 0xc0) === 0x80;
-    for (let [start, end] of spans.sort((a, b) => a[0] - b[0])) {
-      while (isInsideCharacter(start)) start--;
-      while (isInsideCharacter(end)) end++;
-      if (start > done) masked += bytes.slice(Math.max(0, done), start) + MASK;
-      done = Math.max(done, end);
-    }
-    return Buffer.from(masked + bytes.slice(Math.max(0, done)), 'latin1').toString();
-  };
+  /** For a text of up to tens of kilobytes. */
+  readonly mask = (text: string): string => atOnce(this.masking(text));
 
-  private learn(value: string): void {
+  /** The same for a text of any length, with the event loop going round meanwhile. */
+  maskInTurns(text: string): Promise<string> {
+    return inTurns(this.masking(text));
+  }
+
+  private *masking(text: string): Generator<void, string> {
+    if (this.values.size === 0) return text;
+    yield* this.learnPending();
+    let rest = text;
+    for (const value of this.verbatim) {
+      rest = rest.replaceAll(value, MASK);
+      yield;
+    }
+    const cover = new Cover(bytesOf(rest));
+    for (const reading of yield* readingsOf(cover.bytes)) {
+      yield* this.pieces(cover, reading);
+      yield* this.shortForms(cover, reading);
+      yield* this.stubs(cover, reading);
+    }
+    return cover.isEmpty ? rest : yield* cover.masked();
+  }
+
+  /** A value stays pending until it is wholly learnt, so a text that comes during a pause is still masked. */
+  private *learnPending(): Generator<void> {
+    for (const value of this.pending) {
+      yield* this.learn(value);
+      this.pending.delete(value);
+    }
+  }
+
+  private *learn(value: string): Generator<void> {
     const bytes = bytesOf(value);
     const solid = bytes.length < 64 ? [...bytes].filter((byte) => !isFiller(byte.charCodeAt(0))).length : STUB;
     if (solid < Math.min(STUB, bytes.length)) this.verbatim.push(value);
     for (const plain of [value, ...partsOf(value)]) {
       for (const written of spellingsOf(plain))
-        for (const { text, starts, ends } of readingsOf(written)) {
+        for (const { text, starts, ends } of yield* readingsOf(written)) {
           const [lead, trail] = [written.slice(0, starts[0]), written.slice(ends[text.length - 1])];
           if (text)
             this.index({ text, spaced: written.includes(' '), lead: lead.slice(-STUB), trail: trail.slice(0, STUB) });
         }
+      yield;
       // These have no escapes and no other filler, so they are folded the quick way.
-      for (const encoded of encodingsOf(plain))
+      for (const encoded of encodingsOf(plain)) {
+        yield;
         this.index({ text: encoded.toLowerCase().replaceAll('+', ''), spaced: false, lead: '', trail: '' });
+      }
     }
   }
 
   private index(form: Form): void {
     const { text } = form;
     if (text.length < SURE_PIECE) {
-      this.short.set(text, form);
-      for (let length = 1; length <= text.length; length++) this.shortBeginnings.add(hashAt(text, 0, length));
+      let branch = this.short;
+      for (const byte of Buffer.from(text, 'latin1')) {
+        if (!branch.next.has(byte)) branch.next.set(byte, { next: new Map() });
+        branch = branch.next.get(byte) as Branch;
+      }
+      branch.form = form;
     }
     for (let length = STUB; length < Math.min(SURE_PIECE, text.length); length++) {
       this.beginnings.add(text.slice(0, length));
@@ -143,60 +158,72 @@ export class Masker {
     for (let at = 0; at + PIECE <= text.length; at += stride) {
       const hash = hashAt(text, at, PIECE);
       const places = this.seeds.get(hash);
-      if (!places) this.seeds.set(hash, [[form, at]]);
-      else if (places.length < MOST_PLACES) places.push([form, at]);
+      if (!places) this.seeds.set(hash, [{ form, place: at }]);
+      else if (places.length < MOST_PLACES) places.push({ form, place: at });
     }
   }
 
   /** Finds a seed, and follows the secret from there both ways. */
-  private *pieces(bytes: string, { text, starts, ends }: Folded): Generator<Span> {
+  private *pieces(cover: Cover, { text, starts, ends }: Folded): Generator<void> {
     let done = 0;
-    for (let at = 0; at + PIECE <= text.length; at++) {
+    for (let at = 0, tried = 1; at + PIECE <= text.length; at = Math.max(at, done - PIECE) + 1) {
+      if (tried++ % STEP === 0) yield;
+      const places = this.seeds.get(hashAt(text, at, PIECE));
+      if (!places) continue;
       const floor = Math.max(0, done - SURE_PIECE);
-      for (const [form, place] of this.seeds.get(hashAt(text, at, PIECE)) ?? []) {
+      for (const { form, place } of places) {
         const shift = place - at;
-        let [start, end] = [at, at];
-        while (end < text.length && text[end] === form.text[end + shift]) end++;
+        const least = Math.max(floor, -shift);
+        const most = Math.min(text.length, form.text.length - shift);
+        let start = at;
+        let end = at;
+        while (end < most && text.charCodeAt(end) === form.text.charCodeAt(end + shift)) end++;
         if (end - at < PIECE) continue;
-        while (start > floor && text[start - 1] === form.text[start - 1 + shift]) start--;
+        while (start > least && text.charCodeAt(start - 1) === form.text.charCodeAt(start - 1 + shift)) start--;
         const span: Span = [starts[start] as number, ends[end - 1] as number];
-        if (end - start < SURE_PIECE && mayBeChance(bytes, span, form, [start + shift, end + shift])) continue;
-        const [first, last] = [start + shift === 0, end + shift === form.text.length];
-        yield withEnds(bytes, span, first ? form.lead : '', last ? form.trail : '');
+        if (end - start < SURE_PIECE && mayBeChance(cover.bytes, span, form, [start + shift, end + shift])) continue;
+        cover.add(span, start + shift === 0 ? form.lead : '', end + shift === form.text.length ? form.trail : '');
         done = Math.max(done, end);
       }
-      at = Math.max(at, done - PIECE);
     }
   }
 
-  private *shortForms(bytes: string, { text, starts, ends }: Folded): Generator<Span> {
+  private *shortForms(cover: Cover, { text, starts, ends }: Folded): Generator<void> {
+    const { bytes } = cover;
     for (let at = 0; at < text.length; at++) {
-      for (let end = at + 1; end <= text.length && this.shortBeginnings.has(hashAt(text, at, end - at)); end++) {
-        const form = this.short.get(text.slice(at, end));
+      if (at % STEP === STEP - 1) yield;
+      let branch: Branch | undefined = this.short;
+      for (let end = at + 1; branch && end <= text.length; end++) {
+        branch = branch.next.get(text.charCodeAt(end - 1));
+        const form = branch?.form;
         if (!form) continue;
         const span: Span = [starts[at] as number, ends[end - 1] as number];
         // "test" is not in "a late start", nor "on" in "done".
-        if (end - at < PIECE && !form.spaced && bytes.slice(...span).includes(' ')) continue;
+        if (end - at < PIECE && !form.spaced && bytes.slice(span[0], span[1]).includes(' ')) continue;
         if (end - at < STUB && /[a-z\d]/i.test((bytes[span[0] - 1] ?? '') + (bytes[span[1]] ?? ''))) continue;
-        yield withEnds(bytes, span, form.lead, form.trail);
+        cover.add(span, form.lead, form.trail);
       }
     }
   }
 
   /** What a cut has left of a secret, beside an ellipsis or at an end of the text. */
-  private *stubs(bytes: string, { text, starts, ends }: Folded): Generator<Span> {
-    const marks = [...text.matchAll(ELLIPSIS)].map(({ index }) => [index, index + 3, true] as const);
-    for (const [before, after, marked] of [...marks, [text.length, 0, false] as const]) {
+  private *stubs(cover: Cover, { text, starts, ends }: Folded): Generator<void> {
+    const find = (known: Set<string>, start: number, end: number, marked: boolean): void => {
+      if (start < 0 || end > text.length || !known.has(text.slice(start, end))) return;
+      const span: Span = [starts[start] as number, ends[end - 1] as number];
+      if (marked || !isOrdinary(cover.bytes, ...span)) cover.add(span);
+    };
+    const around = (before: number, after: number, marked: boolean): void => {
       for (let length = STUB; length < SURE_PIECE; length++) {
-        for (const [known, start] of [
-          [this.beginnings, before - length],
-          [this.endings, after],
-        ] as const) {
-          if (start < 0 || start + length > text.length || !known.has(text.slice(start, start + length))) continue;
-          const span: Span = [starts[start] as number, ends[start + length - 1] as number];
-          if (marked || !isOrdinary(bytes.slice(...span))) yield span;
-        }
+        find(this.beginnings, before - length, before, marked);
+        find(this.endings, after, after + length, marked);
       }
+    };
+    around(text.length, 0, false);
+    let marks = 0;
+    for (const { index } of text.matchAll(ELLIPSIS)) {
+      around(index, index + 3, true);
+      if (++marks % STEP === 0) yield;
     }
   }
 }

@@ -5,9 +5,19 @@ import { bytesOf } from '../util/unescape.js';
 const SHORTEST_PART = 4;
 const MOST_PARTS = 200;
 
+export function isLetter(text: string, at: number): boolean {
+  const small = at >= 0 && at < text.length ? text.charCodeAt(at) | 0x20 : 0;
+  return small >= 0x61 && small <= 0x7a;
+}
+
 /** Whether it could be from any message: small letters and punctuation, with capitals only where words begin. */
-export function isOrdinary(text: string): boolean {
-  return !/\d|[A-Za-z][A-Z]/.test(text);
+export function isOrdinary(text: string, start = 0, end = text.length): boolean {
+  for (let at = start; at < end; at++) {
+    const code = text.charCodeAt(at);
+    if (code >= 0x30 && code <= 0x39) return false;
+    if (code >= 0x41 && code <= 0x5a && at > start && isLetter(text, at - 1)) return false;
+  }
+  return true;
 }
 
 function partsOfAddress(value: string): string[] {
@@ -24,16 +34,20 @@ function partsOfAddress(value: string): string[] {
 /** A blueprint can take one key of a secret that is JSON. */
 function partsOfJson(value: string): string[] {
   const leaves: string[] = [];
+  const collect = (item: unknown): void => {
+    if (typeof item === 'string' || typeof item === 'number') leaves.push(String(item));
+    if (typeof item !== 'object' || item === null) return;
+    for (const inner of Array.isArray(item) ? item : Object.values(item)) {
+      if (leaves.length === MOST_PARTS) return;
+      collect(inner);
+    }
+  };
   try {
-    if (/^["[{]/.test(value))
-      JSON.parse(value, (_key, leaf: unknown) => {
-        if (typeof leaf === 'string' || typeof leaf === 'number') leaves.push(String(leaf));
-        return leaf;
-      });
+    if (/^["[{]/.test(value)) collect(JSON.parse(value));
   } catch {
     // It only begins like JSON.
   }
-  return leaves.slice(0, MOST_PARTS).flatMap((leaf) => [leaf, ...partsOfAddress(leaf)]);
+  return leaves.flatMap((leaf) => [leaf, ...partsOfAddress(leaf)]);
 }
 
 /** The parts that give a secret away by themselves, though they are too short to be known as pieces of it. */

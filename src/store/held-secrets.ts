@@ -14,8 +14,9 @@ interface Known {
 }
 
 const MOST_REMEMBERED = 2000;
-/** From this many values, a masker is got ready in turns, and not all at once by its first text. */
+/** From this many values, or with one this long, a masker is got ready in turns, and not all at once by its first text. */
 const MANY = 20;
+const LONG = 64 * 1024;
 
 /**
  * Every value of a secret that a deployment has been given. A process, a log file or a runtime property may hold one
@@ -103,7 +104,7 @@ export class HeldSecrets {
       if (ids.has(id) || !this.ring.canOpen(sealed)) continue;
       masker.add(this.ring.open(sealed, `${ref.tenant}/${key}`));
       ids.add(id);
-      if (rows.length >= MANY) masker.prepare();
+      if (rows.length >= MANY || sealed.length >= LONG) await masker.prepare();
       await pace();
     }
     return { ids, masker };

@@ -36,6 +36,14 @@ export async function inTurns<Result>(steps: Generator<unknown, Result>): Promis
   }
 }
 
+/** Runs a generator to its end with no pause. */
+export function atOnce<Result>(steps: Generator<unknown, Result>): Result {
+  for (;;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+  }
+}
+
 /** `toSorted` in steps, and as stable. */
 export function* sorted<Item>(items: readonly Item[], compare: (a: Item, b: Item) => number): Generator<void, Item[]> {
   let runs = chunked(items, SORTED_AT_ONCE);

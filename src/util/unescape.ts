@@ -7,6 +7,8 @@ export interface Reading {
   from: Int32Array;
 }
 
+/** How many bytes or escapes are gone through between two chances to pause. */
+export const STEP = 4096;
 /** JSON in JSON in an address is as deep as messages go. */
 const MOST_LAYERS = 3;
 const ESCAPE =
@@ -30,19 +32,31 @@ function meaningOf(written: string): string {
 }
 
 /** Undefined where there is nothing to undo. No escape is shorter than its meaning. */
-function unescaped({ text, from }: Reading): Reading | undefined {
+function* unescaped({ text, from }: Reading): Generator<void, Reading | undefined> {
+  if (!/[%\\&]/.test(text) && !text.includes('\x1b')) return undefined;
+  const plain = Buffer.allocUnsafe(text.length);
   const origins = new Int32Array(from.length);
-  let [taken, length] = [0, 0];
-  const plain = text.replace(ESCAPE, (written, at: number) => {
+  let [taken, length, escapes] = [0, 0, 0];
+  const keepUpTo = (end: number): void => {
+    for (; taken < end; taken++) {
+      plain[length] = text.charCodeAt(taken);
+      origins[length++] = from[taken] as number;
+    }
+  };
+  for (const { 0: written, index } of text.matchAll(ESCAPE)) {
+    keepUpTo(index);
     const meaning = meaningOf(written);
-    while (taken < at) origins[length++] = from[taken++] as number;
-    for (let byte = 0; byte < meaning.length; byte++) origins[length++] = from[at] as number;
+    for (let byte = 0; byte < meaning.length; byte++) {
+      plain[length] = meaning.charCodeAt(byte);
+      origins[length++] = from[index] as number;
+    }
     taken += written.length;
-    return meaning;
-  });
-  if (taken === 0) return undefined;
-  origins.set(from.subarray(taken), length);
-  return { text: plain, from: origins.subarray(0, plain.length + 1) };
+    if (++escapes % STEP === 0) yield;
+  }
+  if (escapes === 0) return undefined;
+  keepUpTo(text.length);
+  origins[length] = from[text.length] as number;
+  return { text: plain.toString('latin1', 0, length), from: origins.subarray(0, length + 1) };
 }
 
 /** Spaces, line breaks, quotes and backslashes come and go with quoting and wrapping. In a form, `+` is a space. */
@@ -72,12 +86,15 @@ function folded({ text, from }: Reading): Folded {
 }
 
 /** The bytes as they stand, and with each layer of escapes undone. Each is in lower case, and without fillers. */
-export function* readingsOf(bytes: string): Generator<Folded> {
+export function* readingsOf(bytes: string): Generator<void, Folded[]> {
+  const readings: Folded[] = [];
   const from = new Int32Array(bytes.length + 1);
   for (let at = 0; at < from.length; at++) from[at] = at;
   let reading: Reading | undefined = { text: bytes, from };
   for (let layer = 0; reading; layer++) {
-    yield folded(reading);
-    reading = layer < MOST_LAYERS ? unescaped(reading) : undefined;
+    readings.push(folded(reading));
+    yield;
+    reading = layer < MOST_LAYERS ? yield* unescaped(reading) : undefined;
   }
+  return readings;
 }

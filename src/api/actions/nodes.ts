@@ -32,5 +32,5 @@ export async function instanceLog(call: Call, instance: string): Promise<{ text:
     );
   // Read first, so that the masker knows every value that the text can hold.
   const text = services.readLog({ ...deployment(), instance });
-  return { text: (await services.secrets.maskerFor(deployment())).mask(text) };
+  return { text: await (await services.secrets.maskerFor(deployment())).maskInTurns(text) };
 }
