@@ -2,8 +2,8 @@ import type { NodeState } from './node-state.js';
 
 export type NoValueCause = 'no_samples' | 'filling' | 'gap' | 'stale' | 'overflow';
 
-/** One instance's window, reduced over time. */
-export type Reading = { kind: 'value'; value: number } | { kind: 'none'; cause: NoValueCause };
+/** One instance's window, reduced over time. Under `latest`, it has its sample's time. */
+export type Reading = { kind: 'value'; value: number; time?: number } | { kind: 'none'; cause: NoValueCause };
 
 export interface InstanceLife {
   instance: string;
@@ -62,6 +62,9 @@ export interface RuleObservation {
   instances: InstanceObservation[];
   flaws?: Flaw[];
   outlook?: Outlook;
+  /** Of a rule with inputs: one for each, and the instances that serve, where the driver says. */
+  inputs?: Record<string, RuleObservation>;
+  fleet?: FleetSize;
 }
 
 export interface Observations {

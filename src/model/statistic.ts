@@ -1,8 +1,11 @@
 type Ranked = { kind: 'percentile'; percent: number };
 export type InstancesStatistic = { kind: 'average' | 'minimum' | 'maximum' | 'sum' } | Ranked;
-/** `current` is the mean without the window's first sample, which belongs to the time before it. */
+/**
+ * `current` is the mean without the window's first sample, which belongs to the time before it.
+ * `latest` is the newest sample, and needs no full window.
+ */
 export type TimeStatistic =
-  { kind: 'average' | 'current' | 'minimum' | 'maximum' | 'throughput' | 'cpuPercentage' } | Ranked;
+  { kind: 'average' | 'current' | 'latest' | 'minimum' | 'maximum' | 'throughput' | 'cpuPercentage' } | Ranked;
 
 /** Reduce each instance over time, then across instances. */
 export interface Statistic {

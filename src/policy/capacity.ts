@@ -9,9 +9,11 @@ import type { Assessment, AssessmentContext, Shortage } from './assessment.js';
 /** The least time, beyond warm-up, that a listed target has to bring its instances. */
 const PATIENCE_WITHOUT_WINDOWS = 120;
 
-/** Two windows, or two boots where a forecast knows them. */
+/** Two windows, or two boots where a policy knows them. */
 function patienceOf({ rules, warmup }: RuleSet, observations: readonly RuleObservation[]): number {
-  const spans = rules.map(({ window }, index) => 2 * Math.max(window, observations[index]?.outlook?.boot ?? 0));
+  const spans = rules.map(
+    ({ window, boot = 0 }, index) => 2 * Math.max(window, observations[index]?.outlook?.boot ?? boot),
+  );
   return warmup + (spans.length > 0 ? Math.max(...spans) : PATIENCE_WITHOUT_WINDOWS);
 }
 

@@ -195,6 +195,8 @@ export function reducerFor(statistic: TimeStatistic): Reducer {
       return new Average();
     case 'current':
       return new Current();
+    case 'latest':
+      return { reduce: (series, _from, to) => series.valueAt(to - 1), amend() {}, reset() {} };
     case 'minimum':
       return new Extreme(sampleValue, Math.min, Number.POSITIVE_INFINITY);
     case 'maximum':

@@ -64,6 +64,8 @@ export class Window {
     const { series, length } = this;
     const { window } = this.rule;
     const newest = series.timeAt(length - 1);
+    if (this.rule.statistic.time.kind === 'latest')
+      return { kind: 'value', value: series.valueAt(length - 1), time: newest };
     if (series.firstTime > newest - window) return NO_VALUE.filling;
 
     let from = series.indexAt(newest - window);

@@ -1,4 +1,5 @@
 import type { Groups } from '../../model/group-spec.js';
+import { rulesOf } from '../../model/rule-set.js';
 import { decides } from '../../policy/list.js';
 import { isJsonObject } from '../../util/json.js';
 
@@ -39,7 +40,12 @@ export function metricsRead(groups: Groups): MetricsRead {
     });
   };
   for (const { policies } of Object.values(groups))
-    for (const policy of Object.values(policies)) visit(policy, decides(policy, 'repairs'));
+    for (const policy of Object.values(policies)) {
+      visit(policy, decides(policy, 'repairs'));
+      const inputs = decides(policy, 'count') ? rulesOf('', policy, [])[0]?.inputs : undefined;
+      for (const { metric, scope, isCounter } of Object.values(inputs ?? {}))
+        visit({ metric, scope, statistic: isCounter && 'throughput' });
+    }
   remembered.set(groups, uses);
   return uses;
 }
