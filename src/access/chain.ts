@@ -18,7 +18,7 @@ export interface UserPrincipal {
   frozen?: { identity: Identity; until: number };
 }
 
-export type Principal = UserPrincipal | ({ kind: 'agent' } & DeploymentRef);
+export type Principal = UserPrincipal | ({ kind: 'agent'; instance?: string } & DeploymentRef);
 export type Credentials = { username: string; password: string } | { token: string };
 
 export interface Verified {
@@ -77,7 +77,12 @@ export class Chain {
     const expiresAt = token.expires_at ?? Number.POSITIVE_INFINITY;
     if (token.username === null)
       return {
-        principal: { kind: 'agent', tenant: token.tenant as string, deployment: token.deployment as string },
+        principal: {
+          kind: 'agent',
+          tenant: token.tenant as string,
+          deployment: token.deployment as string,
+          instance: token.instance ?? undefined,
+        },
         expiresAt,
       };
     const provider = this.providers.find(({ name }) => name === token.provider);
