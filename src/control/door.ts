@@ -1,5 +1,5 @@
 import { isLaidOut, relationshipsOf } from '../model/deployment-spec.js';
-import { describeMissing, isMissing, setsCount } from '../model/driver-spec.js';
+import { describeMissing, isMissing, setsCount, stopTimeOf } from '../model/driver-spec.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import {
   type DecisionRecord,
@@ -29,6 +29,8 @@ export interface Admission {
   dryRun?: boolean;
   timeout?: number;
   request?: WorkflowRequest;
+  /** The count that a scale starts from. */
+  from?: number;
 }
 
 /** Beside the nodes that were named, those that the work changes too or must wait for. */
@@ -54,10 +56,13 @@ async function nodesToHold(change: DeploymentChange, { workflow }: Work, named: 
   return nodes.filter(({ node }) => held.has(node) || changed.has(node));
 }
 
-/** Nodes that wait for each other each get their own time. */
-function timeoutOf(nodes: NodeRecord[]): number {
+/** Nodes that wait for each other each get their own time. A long stop does not use it up. */
+function timeoutOf(work: Work, nodes: NodeRecord[], from = 0): number {
+  const stops = work.workflow === 'scale' ? work.parameters.to < from : work.workflow !== 'install';
   const [first, waiting] = [false, true].map((waits) =>
-    nodes.filter(({ spec }) => Boolean(spec.depends_on?.length) === waits).map(({ spec }) => spec.timeout),
+    nodes
+      .filter(({ spec }) => Boolean(spec.depends_on?.length) === waits)
+      .map(({ spec }) => spec.timeout + (stops ? stopTimeOf(spec.driver) : 0)),
   ) as [number[], number[]];
   return waiting.reduce((sum, timeout) => sum + timeout, Math.max(0, ...first));
 }
@@ -81,7 +86,7 @@ export async function admit(
   const execution = {
     ...work,
     nodes: names,
-    timeout: admission.timeout ?? timeoutOf(nodes),
+    timeout: admission.timeout ?? timeoutOf(work, nodes, admission.from),
     request: admission.request,
     createdBy: admission.by,
     dryRun: admission.dryRun ?? false,
@@ -97,7 +102,7 @@ export async function admit(
     });
     return ended;
   }
-  const ahead = (await change.executions.active(names)).at(0);
+  const ahead = (await change.executions.inLine(names)).at(0);
   if (ahead && !admission.queue) {
     const message = `execution ${ahead.id} (${workflowName(ahead)}) is ${ahead.status} on ${ahead.nodes.join(', ')}; wait for it, or ask to queue`;
     throw new TidemarkError('existing_running_execution_error', message);
@@ -119,7 +124,7 @@ export function expectedCount(
 ): number | undefined {
   let count = state.installedAt === undefined ? undefined : state.count;
   for (const execution of active) {
-    if (execution.status === 'cancelling') continue;
+    if (execution.status === 'cancelling' || execution.draining) continue;
     if (execution.workflow === 'install') count ??= isLaidOut(spec) ? state.count : spec.instances.initial;
     else if (execution.workflow === 'uninstall') count = undefined;
     else if (execution.workflow === 'scale' && execution.parameters.node === node && count !== undefined)
@@ -148,12 +153,10 @@ export async function admitScale(
       `a count of ${target.to} is outside min..max (${min}..${max}) of node "${node.node}"`,
     );
   }
-  const execution = await admit(
-    change,
-    { workflow: 'scale', parameters: { node: node.node, ...target } },
-    [node],
-    admission,
-  );
+  const execution = await admit(change, { workflow: 'scale', parameters: { node: node.node, ...target } }, [node], {
+    ...admission,
+    from,
+  });
   await change.addDecision({
     node: node.node,
     time,

@@ -99,6 +99,7 @@ async function startHeal(
         graph.instances.slice(0, 1000).map(({ instance }) => instance),
       )}`,
     );
+  if (sick.drain) refuse(`${name} is draining; to keep it, cancel execution ${sick.drain.execution}`);
   const root = graph.host(sick) ?? sick;
   const node = await change.node(root.node);
   if (node.state.installedAt === undefined) refuse(`node "${node.node}" is not installed`);

@@ -32,6 +32,11 @@ export async function updateInstance(
   const { spec } = await change.node(before.node);
   if (isSupervised(spec.driver) || (state !== before.state && !isLaidOut(spec)))
     throw new TidemarkError('illegal_action_error', `the ${spec.driver.type} driver keeps the state of ${name} itself`);
+  if (before.drain && state !== before.state)
+    throw new TidemarkError(
+      'illegal_action_error',
+      `${name} is draining, so execution ${before.drain.execution} keeps its state`,
+    );
   if (Buffer.byteLength(JSON.stringify(properties)) > LIMITS.propertyBytes)
     throw new TidemarkError(
       'payload_too_large_error',

@@ -36,6 +36,7 @@ const SHOWN = [
   'auth_groups',
   'nodes.*.depends_on',
   'nodes.*.hosts',
+  'nodes.*.scale_in',
   'nodes.*.driver.type',
 ].map((pattern) => pattern.split('.'));
 

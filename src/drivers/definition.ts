@@ -47,6 +47,8 @@ export interface CountDefinition<Schema extends AnySchema = AnySchema> extends D
   scales: 'count';
   /** The key that says where the status is read, if that is apart from `address`. */
   statusKey?: string;
+  /** Whether the target cannot be told which instances go, and removes those whose names end in the highest numbers. */
+  removesHighest?(spec: z.output<Schema>): boolean;
   /** With `statusInterval`, its code has `read`. CountDriver explains the others. */
   calls(spec: z.output<Schema>): { emptiesOnDelete: boolean; atomic?: boolean; statusInterval?: number };
   /** @internal Called on first use. What it gives is called for each call, with the secrets as they then are. */
@@ -64,6 +66,8 @@ export interface InstanceDefinition<Schema extends AnySchema = AnySchema> extend
   supervised?: boolean;
   /** Its operations outlive a worker. One that is refused still runs, with an aborted signal, to end what is left. */
   detached?: boolean;
+  /** Seconds for which an instance may take to stop. An execution that stops one gets them on top of its timeout. */
+  stopTime?(spec: z.output<Schema>): number;
   /** @internal Operations that need neither the permission nor the secrets. */
   alwaysAllowed?: readonly OperationName[];
   /** @internal With `watchInterval`, its code has `faults`. */

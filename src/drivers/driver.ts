@@ -121,6 +121,17 @@ export interface CountChange extends NodeRef {
   executionId: string;
   /** Higher for each later change, so a target can refuse one that arrives late. */
   sequence: number;
+  /** Present on a scale-in where it matters which instances go. */
+  choice?: InstanceChoice;
+}
+
+export interface InstanceChoice {
+  /** Those that should go, the most dispensable first. Places in the count that have no instance are not named. */
+  remove: string[];
+  /** Those that must stay. A driver that cannot see to that should fail, and change nothing. */
+  keep: string[];
+  /** Records that the choice could not be passed on, and the count is set all the same. */
+  warn(message: string): Promise<void>;
 }
 
 export interface TargetStatus {

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { type Retime, retimed } from '../model/clock-step.js';
+import { type Retime, retimed, retimedWait } from '../model/clock-step.js';
 import { LIMITS } from '../model/limits.js';
 import type { Override } from '../model/node-state.js';
 import type { InstanceRecord, Topology } from '../model/records.js';
@@ -27,17 +27,20 @@ export function isAheadOfClock({ nodes, instances }: Topology, now: number): boo
   const ahead = instances.filter(({ createdAt, startedAt = createdAt }) => Math.max(createdAt, startedAt) > latest);
   const nodesAhead = new Set(ahead.map(({ node }) => node));
   const beginning = (wait: Partial<Override> | undefined): number => (wait?.until && wait.since) ?? 0;
-  return nodes.some(({ node, heldBy, state: { installedAt = 0, lastChange, pin, pause, backoff } }) => {
-    const waits = [pin, pause?.out, pause?.in, backoff].map(beginning);
-    return (
-      Math.max(installedAt, lastChange?.at ?? 0, ...waits) > latest || (heldBy === undefined && nodesAhead.has(node))
-    );
-  });
+  return nodes.some(
+    ({ node, heldBy, protections = [], state: { installedAt = 0, lastChange, pin, pause, backoff } }) => {
+      const waits = [pin, pause?.out, pause?.in, backoff, ...protections].map(beginning);
+      return (
+        Math.max(installedAt, lastChange?.at ?? 0, ...waits) > latest || (heldBy === undefined && nodesAhead.has(node))
+      );
+    },
+  );
 }
 
 function timesOf({ nodes, instances }: Topology): Set<number | undefined> {
   const times = new Set(instances.flatMap(({ createdAt, startedAt }) => [createdAt, startedAt]));
   for (const { state } of nodes) retimed(state, (time) => (times.add(time) && time) as number);
+  for (const { protections = [] } of nodes) for (const { since } of protections) times.add(since);
   return times;
 }
 
@@ -54,6 +57,11 @@ export async function correctTimes(change: DeploymentChange, step: Step | undefi
   for (const node of nodes) {
     const state = retimed(node.state, retime);
     if (!isDeepStrictEqual(state, node.state)) await change.saveNode({ ...node, state });
+    if (node.protections)
+      await change.saveProtections(
+        node.node,
+        node.protections.map((each) => retimedWait(each, retime)),
+      );
   }
   // A driver may know an instance that it is creating by its time of creation.
   const held = new Set(nodes.flatMap(({ node, heldBy }) => (heldBy === undefined ? [] : node)));

@@ -26,8 +26,8 @@ export function* viewOf({ deployment, nodes, instances }: Topology): Generator<v
   return { deployment, records, states: new Map(nodes.map(({ node, state }) => [node, state])), graph };
 }
 
-export function isDown({ state }: InstanceRecord): boolean {
-  return DOWN.includes(state);
+export function isDown({ state, drain }: InstanceRecord): boolean {
+  return drain !== undefined || DOWN.includes(state);
 }
 
 /** The instances of those of `nodes` that are installed. */
@@ -36,6 +36,7 @@ export function membersOf({ records, graph }: View, nodes: readonly string[]): M
   for (const { node, spec, state, heldBy } of nodes.flatMap((name) => records.get(name) ?? [])) {
     if (state.installedAt === undefined) continue;
     for (const record of graph.instancesOf(node)) {
+      if (record.drain) continue;
       const { instance, createdAt, startedAt } = record;
       const bornAt = Math.max(createdAt, state.installedAt);
       const lastHeal = state.heals?.[instance];

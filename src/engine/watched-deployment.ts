@@ -163,7 +163,7 @@ export class WatchedDeployment {
     const polls = new Map<string, PollLedger>();
     for (const { node, spec } of records.values()) {
       const ledger = this.polls.get(node) ?? new PollLedger(() => clock.monotonic());
-      const started = graph.instancesOf(node).filter(({ state }) => state === 'started');
+      const started = graph.instancesOf(node).filter(({ state, drain }) => state === 'started' && !drain);
       ledger.follow(
         spec,
         started.map(({ instance }) => instance),

@@ -25,15 +25,18 @@ function mapValues<T>(record: Record<string, T>, change: (value: T) => T): Recor
   return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, change(value)]));
 }
 
+/** A pin, a pause or the like, with the same length. */
+export function retimedWait<T extends Partial<Override>>(wait: T, retime: Retime): T {
+  if (wait?.until === undefined) return wait;
+  if (wait.since === undefined) return { ...wait, until: retime(wait.until, false) };
+  const since = retime(wait.since, true);
+  return { ...wait, since, until: wait.until + (since - wait.since) };
+}
+
 /** The state with each of its times passed through `retime`. */
 export function retimed(state: NodeState, retime: Retime): NodeState {
   const past = (time: number): number => retime(time, true);
-  const ending = <T extends Partial<Override>>(wait: T): T => {
-    if (wait?.until === undefined) return wait;
-    if (wait.since === undefined) return { ...wait, until: retime(wait.until, false) };
-    const since = past(wait.since);
-    return { ...wait, since, until: wait.until + (since - wait.since) };
-  };
+  const ending = <T extends Partial<Override>>(wait: T): T => retimedWait(wait, retime);
   const { installedAt, lastChange, pin, pause, backoff, uncertain, outsideChanges, triggeredAt, heals } = state;
   const { triggerCooldownUntil, leftListAt } = state;
   return {
@@ -48,7 +51,9 @@ export function retimed(state: NodeState, retime: Retime): NodeState {
     }),
     ...(pin && { pin: ending(pin) }),
     ...(pause && { pause: mapValues(pause, ending) }),
-    ...(backoff && { backoff: ending(backoff) }),
+    ...(backoff && {
+      backoff: { ...ending(backoff), ...(backoff.opposite && { opposite: ending(backoff.opposite) }) },
+    }),
     ...(uncertain && { uncertain: { ...uncertain, since: past(uncertain.since) } }),
     ...(leftListAt !== undefined && { leftListAt: past(leftListAt) }),
     ...(outsideChanges && { outsideChanges: outsideChanges.map(past) }),

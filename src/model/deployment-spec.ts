@@ -35,6 +35,12 @@ const nodeSchema = mapping({
   retries: z.int().min(0).max(1000).default(3),
   /** Before the first retry; it doubles after each. */
   retry_interval: duration.default(1),
+  /** Which instances a scale-in removes. */
+  scale_in: mapping({
+    busy: metricName,
+    only_idle: z.boolean().default(false),
+    stale_after: positiveDuration.default(30),
+  }).optional(),
   /** An agent's host name to instance, or host patterns whose every match is an instance. */
   hosts: z
     .union([z.record(metricName, metricName), z.array(metricName)], {

@@ -41,6 +41,16 @@ export function statusKeyOf({ type }: Typed): string | undefined {
   return definition?.scales === 'count' ? definition.statusKey : undefined;
 }
 
+export function stopTimeOf(driver: Typed): number {
+  const definition = DRIVERS.get(driver.type);
+  return (definition?.scales === 'instances' && definition.stopTime?.(driver)) || 0;
+}
+
+export function removesHighest(driver: Typed): boolean {
+  const definition = DRIVERS.get(driver.type);
+  return definition?.scales === 'count' && definition.removesHighest?.(driver) === true;
+}
+
 export function knownTypes(): string[] {
   return [...DRIVERS.keys(), ...BLUEPRINT_TYPES];
 }

@@ -41,7 +41,11 @@ export interface NodeState {
     direction?: Direction;
     /** Set where it failed because the target's count could not be read, and that has not been read since. */
     unread?: boolean;
+    /** What is left of the other direction's back-off, which this failure neither ends nor lengthens. */
+    opposite?: { until: number; failures: number };
   };
+  /** A scale-in's question to whoever has the node's samples, and the answer: each fresh value of the busy metric. */
+  survey?: { id: string; busy?: [instance: string, value: number][] };
   /** When the target's count was lately found changed by someone else. */
   outsideChanges?: number[];
   /** The instances that a count driver's target lists as ready. */
@@ -94,8 +98,13 @@ export function withCount(state: NodeState, count: number, rules: RuleSet, now: 
  * @param wanted The direction of the change that waits for it.
  */
 export function cooldownEnd(change: Change, rules: RuleSet, wanted?: Direction): number {
-  const recorded = rules.dryRunGroup === undefined ? change.cooldowns : {};
-  const end = change.at + Math.max(0, ...Object.values({ ...recorded, ...cooldownsAfter(change.direction, rules) }));
+  // This runs for every node at every tick, so it builds nothing.
+  const key = change.direction === 'out' ? 'after_out' : 'after_in';
+  let longest = 0;
+  for (const group in rules.cooldowns) longest = Math.max(longest, rules.cooldowns[group]?.[key] ?? 0);
+  for (const group in rules.dryRunGroup === undefined ? change.cooldowns : undefined)
+    if (!Object.hasOwn(rules.cooldowns, group)) longest = Math.max(longest, change.cooldowns[group] ?? 0);
+  const end = change.at + longest;
   return wanted === 'out' ? Math.min(end, change.outAfter ?? end) : end;
 }
 
@@ -134,6 +143,14 @@ export function withNewTarget(state: NodeState, now: number): NodeState {
   return { ...withUnknownOutcome(kept, state.count, now), lastChange, target: NEW_TARGET };
 }
 
+/** The back-off that a change in `direction` waits for; with none given, the latest. It may have ended. */
+export function backoffFor(
+  { backoff }: NodeState,
+  direction?: Direction,
+): { until: number; failures: number } | undefined {
+  return direction && backoff?.direction && backoff.direction !== direction ? backoff.opposite : backoff;
+}
+
 const FIRST_BACKOFF = 10;
 const LONGEST_BACKOFF = 300;
 
@@ -143,10 +160,14 @@ const LONGEST_BACKOFF = 300;
  */
 export function withFailure(state: NodeState, now: number, direction?: Direction, atLeast = 0): NodeState {
   const { backoff } = state;
-  const failures = backoff && (backoff.direction ?? direction) === direction ? backoff.failures + 1 : 1;
-  // The target's own wish holds for scale-out too, which therefore must not wait for a scale-in's longer pause.
-  if (atLeast > 0 && direction === 'in')
-    return { ...state, backoff: { failures, since: now, until: now + Math.max(atLeast, FIRST_BACKOFF) } };
-  const pause = Math.max(atLeast, Math.min(LONGEST_BACKOFF, FIRST_BACKOFF * 2 ** (failures - 1)));
-  return { ...state, backoff: { failures, until: now + pause, direction } };
+  const failures = (backoffFor(state, direction)?.failures ?? 0) + 1;
+  const usual = Math.min(LONGEST_BACKOFF, FIRST_BACKOFF * 2 ** (failures - 1));
+  // The target's own wish holds in both directions, and scale-out must not wait for a scale-in's longer pause.
+  if (atLeast > 0) {
+    const pause = Math.max(atLeast, direction === 'in' ? FIRST_BACKOFF : usual);
+    return { ...state, backoff: { failures, since: now, until: now + pause } };
+  }
+  const other = direction && backoff?.direction && backoffFor(state, direction === 'in' ? 'out' : 'in');
+  const opposite = other ? { until: other.until, failures: other.failures } : undefined;
+  return { ...state, backoff: { failures, until: now + usual, direction, opposite } };
 }

@@ -1,6 +1,6 @@
 import type { JsonObject } from '../util/json.js';
 import { type DeploymentSpec, isLaidOut, type NodeSpec } from './deployment-spec.js';
-import type { NodeState } from './node-state.js';
+import type { NodeState, Override } from './node-state.js';
 import type { DeploymentRef, NodeRef } from './sample.js';
 import type { Visibility } from './visibility.js';
 
@@ -20,6 +20,13 @@ export interface DeploymentRecord extends DeploymentRef, Visibility {
   updatedAt: number;
 }
 
+/** Keeps one instance from being removed by a scale-in. */
+export interface Protection extends Override {
+  instance: string;
+  /** Set where the instance asked for it itself. An operator's stands beside that one. */
+  own?: true;
+}
+
 export interface NodeRecord extends NodeRef {
   /** Kept apart from the document's, so that a node dropped from it can still be uninstalled. */
   spec: NodeSpec;
@@ -27,6 +34,8 @@ export interface NodeRecord extends NodeRef {
   /** Rises with every change to the spec, the groups or the state. */
   version: number;
   heldBy: string | undefined;
+  /** Apart from `state` and `version`, so that workers which protect themselves for each job hold back no decision. */
+  protections?: Protection[];
 }
 
 export type InstanceState =
@@ -59,6 +68,10 @@ export interface InstanceRecord extends NodeRef {
   /** What the driver knows of it: `ip`, `port`, `pid`, or whatever a script printed. */
   properties: Properties;
   version: number;
+  /** Set from when a scale-in chooses it until it is gone, or back in service. `state` says how far it has come. */
+  drain?: { execution: string; since: number };
+  /** Set once it has failed to stop. It is `doubted` until something shows that it still runs. */
+  refusal?: { at: number; doubted?: true };
 }
 
 /** A deployment with all that belongs to it, as of one revision. */
@@ -126,6 +139,8 @@ export type ExecutionRecord = Work &
     request?: WorkflowRequest;
     /** The nodes that it holds while it runs. */
     nodes: string[];
+    /** Set once a scale-in has let go of its nodes, and only waits for its instances to go. */
+    draining: boolean;
     status: ExecutionStatus;
     error: string | undefined;
     dryRun: boolean;
@@ -202,12 +217,25 @@ export function chooseForRemoval<T extends { instance: string; ordinal: number }
     .slice(0, wanted);
 }
 
-/** Whether it is in service. */
-export function isCounted({ state }: InstanceRecord): boolean {
+/** Whether it has started, and has not been told to stop. */
+export function isRunning({ state }: InstanceRecord): boolean {
   return state === 'started' || state === 'restarting';
+}
+
+/** Whether it is in service. */
+export function isCounted(instance: InstanceRecord): boolean {
+  return isRunning(instance) && !instance.drain;
 }
 
 /** Whether it is part of the node's count. A blueprint's instance is so from its creation. */
 export function countsToward(spec: NodeSpec, instance: InstanceRecord): boolean {
-  return isLaidOut(spec) ? instance.state !== 'failed' : isCounted(instance);
+  return isLaidOut(spec) ? instance.state !== 'failed' && !instance.drain : isCounted(instance);
+}
+
+/** A node's count by its instances' records, which is for each parent. */
+export function countByRecords(spec: NodeSpec, instances: readonly InstanceRecord[]): number {
+  const byParent = new Map<string | undefined, number>();
+  for (const instance of instances)
+    if (countsToward(spec, instance)) byParent.set(instance.parent, (byParent.get(instance.parent) ?? 0) + 1);
+  return Math.max(0, ...byParent.values());
 }

@@ -1,4 +1,4 @@
-import { cooldownEnd, highestCount, inForce, type NodeState } from '../model/node-state.js';
+import { backoffFor, cooldownEnd, highestCount, inForce, type NodeState } from '../model/node-state.js';
 import type { Observations } from '../model/observation.js';
 import type { Direction } from '../model/rule.js';
 import { clampCount, hasPolicies, type RuleSet } from '../model/rule-set.js';
@@ -41,10 +41,8 @@ export function blockers(
     const until = cooldownEnd(node.lastChange, rules, direction);
     if (now < until) found.push({ code: 'cooldown', after: node.lastChange.direction, until });
   }
-  const { backoff } = node;
-  // Scale-out never waits for a scale-in that failed.
-  if (backoff && now < backoff.until && !(backoff.direction === 'in' && direction === 'out'))
-    found.push({ code: 'backoff', failures: backoff.failures, until: backoff.until });
+  const backoff = backoffFor(node, direction);
+  if (backoff && now < backoff.until) found.push({ code: 'backoff', failures: backoff.failures, until: backoff.until });
   return found;
 }
 

@@ -31,6 +31,7 @@ const NODE_NOTES: Notes = {
       timeout: 'How long an execution on this node may take.',
       retries: 'How often a failed driver call is tried again.',
       retry_interval: 'The wait before the first retry. It doubles after each, up to a minute.',
+      scale_in: 'Which instances a scale-in removes: the idle ones first, and then the least busy.',
       hosts: "An agent's host name to instance, or a list of host patterns whose every match is an instance.",
       ...Object.fromEntries(INSTANCE_SOURCES.map(({ key, description }) => [key, description])),
       queries: 'By name, node-level metrics that a PromQL or InfluxQL query gives.',
@@ -41,6 +42,13 @@ const NODE_NOTES: Notes = {
       initial: 'The count to install with. Default: min, or 1.',
       min: 'The lowest count. Default: 1. 0 needs a policy on a node-level metric, or a schedule.',
       max: 'The highest count. Default: initial.',
+    },
+  },
+  scale_in: {
+    keys: {
+      busy: 'A metric of each instance, such as its jobs in progress. 0 is idle.',
+      only_idle: 'With true, an instance that is busy, or has no fresh value, is never removed.',
+      stale_after: 'The age from which a value says nothing.',
     },
   },
   labels: {

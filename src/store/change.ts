@@ -1,5 +1,12 @@
 import { InstanceGraph } from '../model/instance-graph.js';
-import type { DecisionRecord, DeploymentRecord, EventRecord, InstanceRecord, NodeRecord } from '../model/records.js';
+import type {
+  DecisionRecord,
+  DeploymentRecord,
+  EventRecord,
+  InstanceRecord,
+  NodeRecord,
+  Protection,
+} from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
 import type { Visibility } from '../model/visibility.js';
 import { chunked } from '../util/concurrency.js';
@@ -107,6 +114,16 @@ export class DeploymentChange {
       .execute();
   }
 
+  async saveProtections(node: string, protections: readonly Protection[]): Promise<void> {
+    this.touched.nodes.add(node);
+    await this.db
+      .updateTable('nodes')
+      .set({ protections: protections.length > 0 ? JSON.stringify(protections) : null })
+      .where(within(this.ref))
+      .where('node', '=', node)
+      .execute();
+  }
+
   async deleteNode(node: string): Promise<void> {
     this.touched.nodes.add(node);
     await this.db.deleteFrom('nodes').where(within(this.ref)).where('node', '=', node).execute();
@@ -166,6 +183,7 @@ export class DeploymentChange {
       ...((await this.instance(name)) as InstanceRecord),
       state: 'deleted',
       startedAt: undefined,
+      refusal: undefined,
     });
   }
 

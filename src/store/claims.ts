@@ -11,7 +11,9 @@ const RUNNABLE = ['pending', 'started', 'cancelling'] as const;
 /** An execution on a node whose plug-in is not loaded is left as it is, for a worker that has the plug-in. */
 function hasItsDrivers(): RawBuilder<boolean> {
   return sql`not exists (select 1 from nodes where nodes.tenant = executions.tenant
-    and nodes.deployment = executions.deployment and nodes.held_by = executions.id
+    and nodes.deployment = executions.deployment and (nodes.held_by = executions.id
+      or executions.draining = 1 and exists (select 1 from instances where instances.tenant = nodes.tenant
+        and instances.deployment = nodes.deployment and instances.node = nodes.node and instances.drain is not null))
     and nodes.driver not in (${sql.join(knownTypes())}))`;
 }
 

@@ -38,6 +38,15 @@ export class ExecutionChanges {
     return nodes ? found.filter((execution) => execution.nodes.some((node) => wanted.has(node))) : found;
   }
 
+  /** Those that a new execution has to wait for: all active ones but the drains that hold nothing at the moment. */
+  async inLine(nodes?: readonly string[]): Promise<ExecutionRecord[]> {
+    const active = await this.active(nodes);
+    if (!active.some(({ draining }) => draining)) return active;
+    const held = this.db.selectFrom('nodes').select('held_by').where(within(this.ref)).where('held_by', 'is not', null);
+    const holders = new Set((await held.execute()).map(({ held_by }) => held_by));
+    return active.filter(({ id, draining }) => !draining || holders.has(id));
+  }
+
   /** Locks the row, so that no other worker can claim it before this transaction ends. */
   async lock(id: string): Promise<ExecutionRecord | undefined> {
     const row = await this.locking(id).returningAll().executeTakeFirst();
@@ -76,7 +85,10 @@ export class ExecutionChanges {
       })
       .returningAll()
       .executeTakeFirstOrThrow();
-    if (status === 'pending') await this.hold(row.id, execution.nodes);
+    if (status === 'pending') {
+      await this.hold(row.id, execution.nodes);
+      this.ready.push(row.id);
+    }
     return toExecution(row);
   }
 
@@ -84,11 +96,40 @@ export class ExecutionChanges {
     await this.db.updateTable('executions').set({ status }).where('id', '=', id).execute();
   }
 
-  /** Ends it, frees its nodes, and lets the executions that waited for them go, in their order. */
   async end(id: string, status: ExecutionStatus, error: string | undefined, now: number): Promise<void> {
     const ending = { status, error: error === undefined ? null : storable(error), ended_at: now };
     await this.db.updateTable('executions').set(ending).where('id', '=', id).execute();
     await this.db.deleteFrom('steps').where(within(this.ref)).where('execution_id', '=', id).execute();
+    await this.release(id);
+  }
+
+  /** From now on it holds its nodes only between `holdAgain` and `release`. */
+  async beginDraining(id: string): Promise<void> {
+    await this.db.updateTable('executions').set({ draining: 1 }).where('id', '=', id).execute();
+    await this.release(id);
+  }
+
+  /**
+   * For a draining execution. False where it has to wait for another. It does not wait for an uninstall or a custom
+   * workflow, since those may be waiting for it.
+   */
+  async holdAgain({ id, nodes }: ExecutionRecord): Promise<boolean> {
+    const rows = await this.db
+      .selectFrom('nodes')
+      .select(['node', 'held_by'])
+      .where(within(this.ref))
+      .where('node', 'in', nodes)
+      .execute();
+    const holders = new Set(rows.map(({ held_by }) => held_by));
+    const others = (await this.active(nodes)).filter((other) => other.id !== id && holders.has(other.id));
+    if (others.some(({ workflow }) => workflow !== 'uninstall' && workflow !== 'custom')) return false;
+    const free = rows.flatMap(({ node, held_by }) => (held_by === null ? node : []));
+    if (free.length > 0) await this.hold(id, free);
+    return true;
+  }
+
+  /** Frees its nodes, and lets the executions that waited for them go, in their order. */
+  async release(id: string): Promise<void> {
     const freed = await this.db
       .updateTable('nodes')
       .set((row) => ({ held_by: null, version: row('version', '+', 1) }))
@@ -99,12 +140,13 @@ export class ExecutionChanges {
     for (const { node } of freed) this.touched.nodes.add(node);
 
     if ((await this.active(undefined, ['queued'])).length === 0) return;
-    const active = await this.active();
+    const active = await this.inLine();
     const taken = new Set(active.filter((other) => other.status !== 'queued').flatMap((other) => other.nodes));
     for (const waiting of active.filter((other) => other.status === 'queued')) {
       if (!waiting.nodes.some((node) => taken.has(node))) {
         await this.setStatus(waiting.id, 'pending');
         await this.hold(waiting.id, waiting.nodes);
+        this.ready.push(waiting.id);
       }
       for (const node of waiting.nodes) taken.add(node);
     }
@@ -137,6 +179,5 @@ export class ExecutionChanges {
     if (Number(numUpdatedRows) < nodes.length) {
       throw new TidemarkError('existing_running_execution_error', `another execution holds one of ${nodes.join(', ')}`);
     }
-    this.ready.push(id);
   }
 }

@@ -325,6 +325,19 @@ const largeDeployments: Migration = async ({ db }) => {
   await sql`update deployments set spec = '' where ${large}`.execute(db);
 };
 
+const drains: Migration = async ({ db }) => {
+  for (const [name, column] of [
+    ['instances', 'drain'],
+    ['instances', 'refusal'],
+    ['nodes', 'protections'],
+  ] as const)
+    await db.schema.alterTable(name).addColumn(column, 'text').execute();
+  await db.schema
+    .alterTable('executions')
+    .addColumn('draining', 'integer', (definition) => definition.notNull().defaultTo(0))
+    .execute();
+};
+
 /** Version n is entry n - 1. A released entry never changes; a change of format is a new one. */
 const MIGRATIONS: Migration[] = [
   initialSchema,
@@ -337,6 +350,7 @@ const MIGRATIONS: Migration[] = [
   specDigests,
   authorship,
   largeDeployments,
+  drains,
 ];
 
 /** Any fixed number will do; this one spells "tide". */

@@ -59,7 +59,8 @@ export function fromDeployment(record: DeploymentRecord): Row<'deployments'> {
   };
 }
 
-export function toNode({ tenant, deployment, node, spec, state, version, held_by }: Row<'nodes'>): NodeRecord {
+export function toNode(row: Row<'nodes'>): NodeRecord {
+  const { tenant, deployment, node, spec, state, version, held_by, protections } = row;
   return {
     tenant,
     deployment,
@@ -68,6 +69,7 @@ export function toNode({ tenant, deployment, node, spec, state, version, held_by
     state: JSON.parse(state),
     version,
     heldBy: held_by ?? undefined,
+    protections: protections ? JSON.parse(protections) : undefined,
   };
 }
 
@@ -93,17 +95,21 @@ export function toInstance(row: Row<'instances'>, shared: Pool = (text) => text)
     createdAt: row.created_at,
     startedAt: row.started_at ?? undefined,
     properties: JSON.parse(row.properties),
+    drain: row.drain ? JSON.parse(row.drain) : undefined,
+    refusal: row.refusal ? JSON.parse(row.refusal) : undefined,
   };
 }
 
 export function fromInstance(record: InstanceRecord): Row<'instances'> {
-  const { createdAt, startedAt, properties, ...plain } = record;
+  const { createdAt, startedAt, properties, drain, refusal, ...plain } = record;
   return {
     ...plain,
     parent: record.parent ?? null,
     created_at: createdAt,
     started_at: startedAt ?? null,
     properties: JSON.stringify(properties),
+    drain: drain ? JSON.stringify(drain) : null,
+    refusal: refusal ? JSON.stringify(refusal) : null,
   };
 }
 
@@ -116,6 +122,7 @@ export function toExecution(row: Row<'executions'>): ExecutionRecord {
     tenant: row.tenant,
     deployment: row.deployment,
     nodes: JSON.parse(row.nodes),
+    draining: row.draining === 1,
     status: row.status,
     error: row.error ?? undefined,
     dryRun: row.dry_run === 1,

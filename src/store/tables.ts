@@ -97,6 +97,7 @@ export interface Tables {
     state: Json;
     version: number;
     held_by: string | null;
+    protections: Json | null;
   };
   instances: InDeployment & {
     node: string;
@@ -107,6 +108,8 @@ export interface Tables {
     created_at: number;
     started_at: number | null;
     properties: Json;
+    drain: Json | null;
+    refusal: Json | null;
     version: number;
   };
   executions: InDeployment & {
@@ -118,6 +121,7 @@ export interface Tables {
     request: Json | null;
     parameters: Json;
     nodes: Json;
+    draining: Generated<Flag>;
     status: ExecutionStatus;
     error: string | null;
     dry_run: Flag;

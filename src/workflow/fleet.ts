@@ -1,8 +1,9 @@
 import { isLaidOut } from '../model/deployment-spec.js';
 import { InstanceGraph, type Link } from '../model/instance-graph.js';
-import { type InstanceRecord, isCounted, type NodeRecord } from '../model/records.js';
+import { type InstanceRecord, isCounted, isRunning, type NodeRecord } from '../model/records.js';
 import { type Edge, Junction, reversed, walkGraph } from '../util/graph-walk.js';
 import { pacer } from '../util/turns.js';
+import type { NodeHold } from './hold.js';
 import { Lifecycle, type Removal } from './lifecycle.js';
 import type { LinkOperation } from './operation.js';
 import { failureOf, type Run } from './run.js';
@@ -23,14 +24,19 @@ export class Fleet {
     readonly tasks: Tasks,
   ) {}
 
-  /** @param recorded Nodes as the execution found them, which win over a document applied since. */
-  static async open(run: Run, recorded: readonly NodeRecord[] = []): Promise<Fleet> {
+  /**
+   * Instances that another execution drains are left out: they are that one's to remove, and get no new links.
+   * @param recorded Nodes as the execution found them, which win over a document applied since.
+   * @param hold Given where the execution has let go of its nodes.
+   */
+  static async open(run: Run, recorded: readonly NodeRecord[] = [], hold?: NodeHold): Promise<Fleet> {
     const [first] = recorded;
     // Only laid-out nodes have links with operations. For any other, the rest of the deployment need not be read.
     const only = first && recorded.length === 1 && !isLaidOut(first.spec) ? first.node : undefined;
     const { deployment, nodes, instances } = await run.services.store.topology(run.execution, only);
-    const graph = new InstanceGraph({ nodes: [...nodes, ...recorded], instances });
-    return new Fleet(run, graph, new Tasks(run, deployment, graph));
+    const ours = instances.filter(({ drain }) => !drain || drain.execution === run.execution.id);
+    const graph = new InstanceGraph({ nodes: [...nodes, ...recorded], instances: ours });
+    return new Fleet(run, graph, new Tasks(run, deployment, graph, hold));
   }
 
   /**
@@ -87,13 +93,20 @@ export class Fleet {
         .filter(
           (link) =>
             link.index === index &&
-            isCounted(link.target) &&
+            isRunning(link.target) &&
             (link.target.instance === target || link.relationship.connection === 'all_to_one'),
         ),
     );
     if (again.length === 0) return failure;
     const relinking = await failureOf(() => this.runLinks(again, 'establish', this.run.cleanupSignal()));
     return failure ?? relinking;
+  }
+
+  /** The first of each unit that is half made or half removed. A unit is an instance, followed by all that it holds. */
+  brokenRoots(units: readonly string[][]): InstanceRecord[] {
+    const isSound = (record: InstanceRecord): boolean => isRunning(record) || record.state === 'uninitialized';
+    const broken = units.filter((names) => this.graph.named(names).filter(isSound).length < names.length);
+    return this.graph.named(broken.flatMap(([root]) => root ?? []));
   }
 
   /** Each as [dependency, dependant]. */
@@ -122,10 +135,10 @@ export class Fleet {
   }
 
   private isUp(name: string): boolean {
-    return isCounted(this.graph.instance(name) as InstanceRecord);
+    return isRunning(this.graph.instance(name) as InstanceRecord);
   }
 
-  private lifecycle(name: string): Lifecycle {
+  lifecycle(name: string): Lifecycle {
     return new Lifecycle(this.run, this.graph, this.tasks, name);
   }
 

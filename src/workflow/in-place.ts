@@ -2,8 +2,9 @@ import { Layout } from '../model/layout.js';
 import { type HealParameters, type InstanceRecord, isCounted, type NodeRecord } from '../model/records.js';
 import type { DeploymentChange } from '../store/change.js';
 import { Fleet } from './fleet.js';
+import { awaitDrains, drainsOn } from './hold.js';
 import { isOnItsWayUp, type Removal } from './lifecycle.js';
-import type { Run } from './run.js';
+import { failureOf, type Run } from './run.js';
 
 /* Work on instances that keep their names and records: a blueprint's install and uninstall, and heal. Each returns its failure. */
 
@@ -36,7 +37,8 @@ async function mendLayout(change: DeploymentChange): Promise<void> {
   const layout = new Layout(graph, (node) => counts.get(node) ?? 0, change.ref, change.now);
   const mend = async (parent: InstanceRecord | undefined): Promise<void> => {
     for (const node of graph.childNodes(parent?.node)) {
-      const present = parent ? graph.children(parent).filter((child) => child.node === node) : graph.instancesOf(node);
+      const siblings = parent ? graph.children(parent) : graph.instancesOf(node);
+      const present = siblings.filter((each) => each.node === node && !each.drain);
       const count = counts.get(node) ?? 0;
       for (const [index, instance] of present.entries()) {
         if (index < count || instance.state !== 'deleted') await mend(instance);
@@ -66,6 +68,9 @@ export async function uninstallInPlace(
   nodes: readonly string[],
   ignoreFailure: boolean,
 ): Promise<string | undefined> {
+  // What a draining instance depends on must outlast it.
+  const waiting = await failureOf(async () => awaitDrains(run, await drainsOn(run, nodes)));
+  if (waiting !== undefined) return waiting;
   const fleet = await Fleet.open(run);
   const names = namesOf(nodes.flatMap((node) => fleet.graph.instancesOf(node)));
   return fleet.takeDown(names, { signal: run.signal, onFailure: ignoreFailure ? 'ignore' : 'stop', keep: true });
@@ -77,6 +82,7 @@ export async function heal(run: Run, { node }: NodeRecord, parameters: HealParam
     const graph = await change.graph();
     const root = graph.instance(parameters.instance);
     if (!root) return `${parameters.instance} is gone`;
+    if (root.drain) return { down: [], up: [] };
     const installed = (await change.nodes())
       .filter(({ state }) => state.installedAt !== undefined)
       .map((record) => record.node);

@@ -1,6 +1,6 @@
 import type { OperationName } from '../drivers/driver.js';
 import type { InstanceGraph } from '../model/instance-graph.js';
-import { type InstanceRecord, type InstanceState, isCounted } from '../model/records.js';
+import { type InstanceRecord, type InstanceState, isRunning } from '../model/records.js';
 import type { DeploymentChange } from '../store/change.js';
 import { failureOf, type Run, WorkFailed } from './run.js';
 import type { Tasks } from './tasks.js';
@@ -14,6 +14,8 @@ export interface Removal {
   onFailure: 'stop' | 'insist' | 'ignore';
   /** Whether its record stays, as `deleted`. */
   keep: boolean;
+  /** Set where it had left the count before, and so does not go back in service. */
+  leftover?: boolean;
 }
 
 const STATES: Record<OperationName, [during: InstanceState, after: InstanceState]> = {
@@ -67,7 +69,7 @@ export class Lifecycle {
     }
   }
 
-  async takeDown({ signal, onFailure, keep }: Removal): Promise<void> {
+  async takeDown({ signal, onFailure, keep, leftover }: Removal): Promise<void> {
     const insist = onFailure !== 'stop';
     const built = this.instance.state !== 'uninitialized' && this.instance.state !== 'deleted';
     const deletes = this.tasks.ofStage(this.instance, 'delete').length > 0;
@@ -76,15 +78,15 @@ export class Lifecycle {
       await this.update(state);
       throw new WorkFailed(failure);
     };
-    if (isCounted(this.instance)) signal.throwIfAborted();
+    if (isRunning(this.instance)) signal.throwIfAborted();
     if (MAY_BE_RUNNING.includes(this.instance.state)) {
       const failure = await failureOf(async () => {
         if ((await this.perform('stop', signal, insist)) && deletes) await this.update('stopped');
       });
       // With no `delete` to follow, forgetting the instance would leave it running unseen.
-      if (!insist || !deletes) await giveUp(failure, insist ? 'failed' : 'started');
+      if (!insist || !deletes) await giveUp(failure, insist || leftover ? 'failed' : 'started');
     }
-    const afterFailure = !insist && this.servesUntilDeleted() ? 'started' : 'failed';
+    const afterFailure = !insist && !leftover && this.servesUntilDeleted() ? 'started' : 'failed';
     if (built) await giveUp(await failureOf(() => this.perform('delete', signal, insist)), afterFailure);
     if (!keep || this.instance.state !== 'deleted') await this.remove(keep);
   }

@@ -4,7 +4,9 @@ import type { DeploymentRecord, NodeRecord } from '../model/records.js';
 import type { DeploymentChange } from '../store/change.js';
 import { reversed, walkGraph } from '../util/graph-walk.js';
 import { listNames } from '../util/text.js';
+import { scaleInTarget } from './choice.js';
 import { type Goal, goalOf, type NodeWork } from './goal.js';
+import { awaitDrains, drainsOn } from './hold.js';
 import { heal, installInPlace, uninstallInPlace } from './in-place.js';
 import { resizeCount } from './resize-count.js';
 import { resizeInstances } from './resize-instances.js';
@@ -39,9 +41,16 @@ async function reach(run: Run, deployment: DeploymentRecord, { node, goal }: Ass
   if (typeof goal !== 'object') return { failure: goal };
   if (goal.heal) return { failure: await heal(run, node, goal.heal) };
   const driver = run.services.drivers(node.spec.driver, deployment);
-  if (driver.kind === 'count') return resizeCount(run, driver, node, goal);
-  const failure = await failureOf(() => resizeInstances(run, node, goal));
-  return { failure, count: failure === undefined && isLaidOut(node.spec) ? goal.to : undefined };
+  if (driver.kind === 'count') {
+    const shrinks = goal.kind === 'scale' && goal.to < node.state.count;
+    return (shrinks ? scaleInTarget : resizeCount)(run, driver, node, goal);
+  }
+  const drains = goal.kind === 'uninstall' ? await drainsOn(run, [node.node]) : [];
+  const outcome = await resizeInstances(run, node, goal);
+  if (drains.length === 0) return outcome;
+  const failure = await failureOf(() => awaitDrains(run, drains));
+  // A drain that fails puts its instances back.
+  return failure === undefined ? resizeInstances(run.within('drained'), node, goal) : { failure };
 }
 
 /** Does install, uninstall, scale or heal, from wherever an earlier worker left it. */

@@ -1,68 +1,20 @@
 import { isLaidOut } from '../model/deployment-spec.js';
-import { InstanceGraph } from '../model/instance-graph.js';
-import { Layout } from '../model/layout.js';
-import { chooseForRemoval, countsToward, type InstanceRecord, isCounted, type NodeRecord } from '../model/records.js';
-import type { DeploymentChange } from '../store/change.js';
+import type { InstanceGraph } from '../model/instance-graph.js';
+import { type InstanceRecord, isCounted, isRunning, type NodeRecord } from '../model/records.js';
+import type { BusyValues } from '../model/removal.js';
 import { groupBy } from '../util/collections.js';
-import { messageOf, TidemarkError } from '../util/errors.js';
+import { Drain, type DrainPlan } from './drain.js';
 import { Fleet } from './fleet.js';
 import type { Goal } from './goal.js';
-import { type Run, WorkFailed } from './run.js';
-
-interface Plan {
-  add: string[];
-  /** Each instance that goes, followed by all that it holds. */
-  remove: string[][];
-  leftovers: string[];
-}
-
-/** Under each of its parent's instances, makes records for what is lacking and picks what is too many. Text says why it cannot. */
-async function makePlan(change: DeploymentChange, { node, spec }: NodeRecord, goal: Goal): Promise<Plan | string> {
-  // A document's node stands alone, so a deployment of thousands need not be read for it.
-  const only = isLaidOut(spec) ? undefined : node;
-  const nodes = new Map((await change.nodes(only)).map((record) => [record.node, record]));
-  const graph = new InstanceGraph({
-    nodes: [...nodes.values()],
-    instances: await change.instances(only),
-  });
-  const layout = new Layout(
-    graph,
-    (child) => nodes.get(child)?.state.count ?? 0,
-    change.ref,
-    change.now,
-    await change.instanceCount(),
-  );
-  const unit = (root: InstanceRecord): string[] => graph.subtree(root).map(({ instance }) => instance);
-  const parents =
-    spec.parent === undefined ? [undefined] : graph.instancesOf(spec.parent).filter(({ state }) => state !== 'failed');
-  const plan: Plan = { add: [], remove: [], leftovers: [] };
-  for (const parent of parents) {
-    const present = parent ? graph.children(parent).filter((child) => child.node === node) : graph.instancesOf(node);
-    const counted = present.filter((instance) => countsToward(spec, instance));
-    plan.leftovers.push(...present.filter((instance) => !countsToward(spec, instance)).flatMap(unit));
-    // One that a failed heal left broken goes before a sound one.
-    const broken = counted.filter((instance) => !isCounted(instance)).map(({ instance }) => instance);
-    const choice = { ...goal.choice, include_instances: [...(goal.choice.include_instances ?? []), ...broken] };
-    plan.remove.push(...chooseForRemoval(counted, Math.max(0, counted.length - goal.to), choice).map(unit));
-    try {
-      layout.add(node, parent?.instance, goal.to - counted.length);
-    } catch (error) {
-      if (error instanceof TidemarkError) return messageOf(error);
-      throw error;
-    }
-  }
-  await change.addInstances(layout.added);
-  const inUse = ({ node: of }: InstanceRecord): boolean =>
-    of === node || nodes.get(of)?.state.installedAt !== undefined;
-  return { ...plan, add: layout.added.filter(inUse).map(({ instance }) => instance) };
-}
+import { LAPSED, lapseIfLate } from './lapse.js';
+import { isWrittenOff, makePlan, type Plan } from './plan.js';
+import { failureOf, type Run, WorkFailed } from './run.js';
+import type { NodeOutcome } from './settle.js';
+import { surveyBusy } from './survey.js';
 
 /** Takes what is left of each half-made or half-removed unit out of the count, for the next scale to remove. */
-async function writeOff(run: Run, { graph }: Fleet, units: string[][]): Promise<void> {
-  const isWhole = (names: string[]): boolean =>
-    graph.named(names).filter(({ state }) => ['started', 'restarting', 'uninitialized'].includes(state)).length ===
-    names.length;
-  const roots = graph.named(units.filter((names) => !isWhole(names)).map(([root]) => root as string));
+async function writeOff(run: Run, fleet: Fleet, units: string[][]): Promise<void> {
+  const roots = fleet.brokenRoots(units);
   if (roots.every(({ state }) => state === 'failed')) return;
   await run.transact(async (change) => {
     for (const root of roots) await change.saveInstance({ ...root, state: 'failed' });
@@ -100,21 +52,49 @@ function leastLikelyToServe(graph: InstanceGraph, names: readonly string[], coun
     .map(({ instance }) => instance);
 }
 
-/** Brings a node whose driver manages instances to the goal's count. Throws WorkFailed where it could not. */
-export async function resizeInstances(run: Run, record: NodeRecord, goal: Goal): Promise<void> {
+/** Whether a resumed drain has lapsed. Once one instance has been told to stop, it is carried through. */
+function lapsesOnResuming(run: Run, node: string, { units }: DrainPlan): Promise<boolean> {
+  return run.transact(async (change) => {
+    for (const name of units.flat()) {
+      const record = await change.instance(name);
+      if (record?.drain?.execution !== run.execution.id || !isRunning(record)) return false;
+    }
+    return !run.cancelled && lapseIfLate(run, change, node);
+  });
+}
+
+/** Brings a node whose driver manages instances to the goal's count. */
+export async function resizeInstances(run: Run, record: NodeRecord, goal: Goal): Promise<NodeOutcome> {
+  const resumed = run.recorded('plan') !== undefined;
+  const surveys = !resumed && goal.kind === 'scale' && goal.to < record.state.count;
+  const busy: BusyValues = surveys ? await surveyBusy(run, record) : new Map();
+  const plan = await run.step('plan', (change) => makePlan(run, change, record, goal, busy));
+  if (typeof plan === 'string') return { failure: plan, blameless: plan === LAPSED };
+  const { drain, held, to = goal.to } = plan;
+  if (drain) {
+    const lapsed = resumed && (await lapsesOnResuming(run, record.node, drain));
+    const failure = await new Drain(run, record, goal, drain).finish();
+    return { failure: failure ?? held, blameless: lapsed || failure === undefined, drained: true };
+  }
+  const failure = await failureOf(() => carryOut(run, record, goal, plan));
+  const count = failure === undefined && isLaidOut(record.spec) ? to : undefined;
+  return { failure: failure ?? held, blameless: failure === undefined, count };
+}
+
+/** Throws WorkFailed where it could not. */
+async function carryOut(run: Run, record: NodeRecord, goal: Goal, plan: Plan): Promise<void> {
   const { node, spec } = record;
-  const plan = await run.step('plan', (change) => makePlan(change, record, goal));
-  if (typeof plan === 'string') throw new WorkFailed(plan);
   const fleet = await Fleet.open(run, [record]);
   const { graph } = fleet;
 
   const { rollback_if_failed: rollback, keep_started: keepStarted } = goal.choice;
   const room = spec.instances.max * (spec.parent === undefined ? 1 : graph.instancesOf(spec.parent).length);
-  const excess = (): number => graph.instancesOf(node).length - room;
+  const excess = (): number => graph.instancesOf(node).filter((each) => !isWrittenOff(each)).length - room;
   const clear = (names: readonly string[], signal: AbortSignal): Promise<string | undefined> =>
     fleet.takeDown(names, { signal, onFailure: 'insist', keep: false });
   // Each leftover is a machine that may still exist, so adding while one remains could pass the maximum unseen.
-  // It may even serve. So a policy that needs more capacity makes only the room that it lacks, and removes the rest last.
+  // It may even serve. So a policy that needs more capacity makes only the room that it lacks, and removes the rest once
+  // all that it ordered has come.
   const first = keepStarted && !isLaidOut(spec) ? leastLikelyToServe(graph, plan.leftovers, excess()) : plan.leftovers;
   const last = first === plan.leftovers ? [] : plan.leftovers.filter((name) => !first.includes(name));
   const stuck = await clear(first, run.signal);
@@ -123,7 +103,7 @@ export async function resizeInstances(run: Run, record: NodeRecord, goal: Goal):
     failure ??= `instances that could not be deleted take up the room below the maximum: ${stuck}`;
   const failed = keepStarted && rollback === undefined ? new Set<string>() : undefined;
   failure ??= await fleet.bringUp(plan.add, failed);
-  if (last.length > 0) await clear(last, run.cleanupSignal());
+  if (last.length > 0 && failure === undefined) await clear(last, run.cleanupSignal());
 
   if (failure !== undefined) {
     if (rollback === false) throw new WorkFailed(failure);

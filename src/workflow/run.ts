@@ -85,7 +85,13 @@ export class Run {
   readonly signal: AbortSignal;
   /** Begins the key of each step. */
   readonly scope: string;
-  private readonly shared: { work: AbortController; life: AbortController; masker: Masker; cancelled: boolean };
+  private readonly shared: {
+    work: AbortController;
+    life: AbortController;
+    slot: AbortController;
+    masker: Masker;
+    cancelled: boolean;
+  };
 
   constructor(
     readonly execution: ExecutionRecord,
@@ -97,6 +103,7 @@ export class Run {
     this.shared = part?.of.shared ?? {
       work: new AbortController(),
       life: new AbortController(),
+      slot: new AbortController(),
       masker: new Masker(),
       cancelled: false,
     };
@@ -111,6 +118,20 @@ export class Run {
 
   get cancelled(): boolean {
     return this.shared.cancelled;
+  }
+
+  /** Aborts only when the worker lets go. */
+  get life(): AbortSignal {
+    return this.shared.life.signal;
+  }
+
+  /** Aborts once the execution only waits for instances to go, and so needs none of the worker's slots. */
+  get slot(): AbortSignal {
+    return this.shared.slot.signal;
+  }
+
+  leaveSlot(): void {
+    this.shared.slot.abort();
   }
 
   /** The same run, with steps of its own. */

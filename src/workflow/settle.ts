@@ -1,7 +1,7 @@
 import { isLaidOut } from '../model/deployment-spec.js';
 import { setsCount } from '../model/driver-spec.js';
-import { highestCount, type NodeState, withCount, withFailure } from '../model/node-state.js';
-import { countsToward, type InstanceRecord, type NodeRecord } from '../model/records.js';
+import { backoffFor, highestCount, type NodeState, withCount, withFailure } from '../model/node-state.js';
+import { countByRecords, type InstanceRecord, type NodeRecord } from '../model/records.js';
 import { ruleSetsOf } from '../model/rule-set.js';
 import type { DeploymentChange } from '../store/change.js';
 import { own, plural } from '../util/text.js';
@@ -13,6 +13,10 @@ export interface NodeOutcome {
   count?: number;
   /** For a failure: the seconds that the target asked to be left alone, and whether its count could not be read. */
   backoff?: { atLeast?: number; unread?: boolean };
+  /** Set where a failure is no fault of the target's, and so starts no back-off. */
+  blameless?: boolean;
+  /** Set where a drain has kept the count and the cooldown up to date, since other executions ran beside it. */
+  drained?: boolean;
 }
 
 /** By node. One that was never reached, because what it waited for failed, has none. */
@@ -25,10 +29,7 @@ function countOf(
 ): number {
   // Only a scale changes how many a blueprint's node has, installed or not.
   if (setsCount(spec.driver) || (isLaidOut(spec) && kind !== 'scale')) return state.count;
-  const byParent = new Map<string | undefined, number>();
-  for (const instance of instances)
-    if (countsToward(spec, instance)) byParent.set(instance.parent, (byParent.get(instance.parent) ?? 0) + 1);
-  return Math.max(0, ...byParent.values());
+  return countByRecords(spec, instances);
 }
 
 function nextState(
@@ -36,7 +37,7 @@ function nextState(
   work: NodeWork,
   node: NodeRecord,
   count: number,
-  { failure, backoff }: NodeOutcome,
+  { failure, backoff, blameless, drained }: NodeOutcome,
 ): NodeState {
   const { state } = node;
   const failed = failure !== undefined;
@@ -52,8 +53,15 @@ function nextState(
       ? state
       : { count, pause: state.pause, tags: failed ? state.tags : undefined };
   const [rules] = ruleSetsOf(node.node, node.spec, change.deployment.spec.groups);
-  const changed = withCount(state, count, rules, change.now);
-  if (!failed) return { ...changed, backoff: undefined };
+  const changed = drained ? state : withCount(state, count, rules, change.now);
+  if (failed && blameless) return changed;
+  // A drain that ends hours later says nothing about a scale-out that has failed meanwhile.
+  if (!failed) {
+    const out = drained ? backoffFor(state, 'out') : undefined;
+    const lasts = out && change.now < out.until;
+    return { ...changed, backoff: lasts ? { until: out.until, failures: out.failures, direction: 'out' } : undefined };
+  }
+  if (drained) return withFailure(state, change.now, 'in');
   const step = work.workflow === 'scale' ? (work.parameters.delta ?? work.parameters.to - state.count) : 0;
   // A call that only repeats the count follows from the change that left it in doubt.
   const direction = step === 0 ? state.backoff?.direction : step < 0 ? 'in' : 'out';
@@ -90,6 +98,8 @@ export async function settle(
       await change.addEvents({ type: 'target_abandoned', level: 'warning', node: name, executionId, message });
     }
     const state = nextState(change, work, node, count, forget ? {} : outcome);
+    if (node.protections && work.workflow === 'uninstall' && state.installedAt === undefined)
+      await change.saveProtections(name, []);
     const empty = state.installedAt === undefined && !state.uncertain && instances.length === 0;
     const gone = empty && !own(change.deployment.spec.nodes, name);
     const awaited = gone && (await change.executions.active([name])).some(({ id }) => id !== executionId);

@@ -7,6 +7,7 @@ import type { DeploymentRecord, InstanceRecord } from '../model/records.js';
 import type { NewEvent } from '../store/change.js';
 import type { Json, JsonObject } from '../util/json.js';
 import { own } from '../util/text.js';
+import type { NodeHold } from './hold.js';
 import type { OperationCall, PlannedOperation } from './operation.js';
 import type { Run, Subject } from './run.js';
 
@@ -26,6 +27,7 @@ export class Tasks {
     private readonly run: Run,
     private readonly deployment: DeploymentRecord,
     private readonly graph: InstanceGraph,
+    private readonly hold?: NodeHold,
   ) {}
 
   ofStage(instance: InstanceRecord, stage: OperationName): Task[] {
@@ -131,7 +133,7 @@ export class Tasks {
       label: step?.label,
     };
     const value = await run.withRetries(subject, policy, signal, (number) =>
-      link ? this.inTurn(link, () => attempt(number)) : attempt(number),
+      link ? this.inTurn(link, () => this.holding(link, () => attempt(number))) : attempt(number),
     );
     if (step)
       await run.step(key, async (change) => {
@@ -139,6 +141,19 @@ export class Tasks {
         return { value };
       });
     return value;
+  }
+
+  /** Other executions run beside a drain. It takes turns with them too, and reads what they have stored. */
+  private holding({ source, target }: Link, work: () => Promise<Json>): Promise<Json> {
+    if (!this.hold) return work();
+    return this.hold.during(async () => {
+      const ends = await this.run.transact(async (change) => [
+        await change.instance(source.instance),
+        await change.instance(target.instance),
+      ]);
+      for (const end of ends) if (end) this.graph.put(end);
+      return ends.includes(undefined) ? null : work();
+    });
   }
 
   /**

@@ -1,8 +1,10 @@
+import { once } from 'node:events';
 import type { ExecutionRecord } from '../model/records.js';
 import type { JobQueue } from '../queue/queue.js';
 import type { ClaimMark } from '../store/claims.js';
 import type { Runtime } from '../telemetry/runtime.js';
 import { type Clock, type Loop, repeat, systemClock } from '../util/clock.js';
+import { Background } from '../util/concurrency.js';
 import { messageOf } from '../util/errors.js';
 import { execute } from './execute.js';
 import { Run, type WorkflowServices } from './run.js';
@@ -12,6 +14,8 @@ const CLAIM_SECONDS = 6;
 const SWEEP_SECONDS = 1;
 /** After a fault that is not the work's own, such as a database that is down. */
 const RESUME_AFTER_SECONDS = 1;
+/** A drain keeps its slot for this long, so that a thousand quick scale-ins still take turns. */
+const DRAIN_SLOT_SECONDS = 0.5;
 
 export interface WorkerOptions {
   id: string;
@@ -41,6 +45,8 @@ interface Sighting extends ClaimMark {
 export class Worker {
   private readonly runs = new Map<string, Run>();
   private readonly loops: Loop[];
+  /** Every run, with a slot or without. */
+  private readonly running: Background;
   private sightings = new Map<string, Sighting>();
   private stopping = false;
 
@@ -51,6 +57,7 @@ export class Worker {
   ) {
     const { clock, log } = runtime;
     const { queue, sweep = { clock: systemClock, seconds: SWEEP_SECONDS } } = options;
+    this.running = new Background((err) => log.error({ err }, 'a job failed, and will be tried again'));
     queue.work((id) => this.run(id), options.concurrency);
     this.loops = [
       repeat(
@@ -71,7 +78,7 @@ export class Worker {
   /** Lets go of what is running, for the next worker to resume. */
   async stop(): Promise<void> {
     this.stopping = true;
-    const closed = this.options.queue.close();
+    const closed = this.options.queue.close().then(() => this.running.settled());
     const drained = new AbortController();
     await Promise.race([closed, systemClock.sleep(this.options.drain, drained.signal).catch(() => undefined)]);
     drained.abort();
@@ -121,9 +128,20 @@ export class Worker {
     const run = new Run(execution, steps, this.services);
     this.runs.set(id, run);
     if (this.stopping) run.interrupt();
+    const slotLeft = once(run.slot, 'abort').then(() => systemClock.sleep(DRAIN_SLOT_SECONDS, run.life));
+    const ending = this.finish(run, began - before);
+    this.running.add(ending);
+    await Promise.race([ending, slotLeft]).catch(() => undefined);
+  }
+
+  /** @param began Monotonic, and as if this worker had run it all. */
+  private async finish(run: Run, began: number): Promise<void> {
+    const { store, clock } = this.services;
+    const { execution } = run;
+    const { id } = execution;
     try {
       const status = await execute(run);
-      this.report(execution, status, before + clock.monotonic() - began);
+      this.report(execution, status, clock.monotonic() - began);
       await this.options.tidy(id);
     } catch (error) {
       if (!this.stopping)

@@ -1,0 +1,225 @@
+import { isLaidOut } from '../model/deployment-spec.js';
+import { hasStatus, isSupervised } from '../model/driver-spec.js';
+import type { InstanceGraph } from '../model/instance-graph.js';
+import { type Change, withCount } from '../model/node-state.js';
+import { countByRecords, type InstanceRecord, isRunning, type NodeRecord } from '../model/records.js';
+import { candidatesAmong, protectedNames } from '../model/removal.js';
+import { ruleSetsOf } from '../model/rule-set.js';
+import type { DeploymentChange } from '../store/change.js';
+import { systemClock } from '../util/clock.js';
+import { forEachLimited } from '../util/concurrency.js';
+import { isByPolicy, rankInstances } from './choice.js';
+import { Fleet } from './fleet.js';
+import type { Goal } from './goal.js';
+import { awaitDrains, NodeHold } from './hold.js';
+import type { Removal } from './lifecycle.js';
+import { failureOf, type Run } from './run.js';
+import { surveyBusy } from './survey.js';
+
+/** So many stops begin at a time. One that takes longer than a second makes room for the next. */
+const PARALLEL_STOPS = 32;
+const STOP_TURN_SECONDS = 1;
+/** A `stop` that fails for every instance must not be tried on the whole fleet. */
+const MOST_SUBSTITUTES = 2;
+
+export interface DrainPlan {
+  to: number;
+  since: number;
+  /** The node's count and last change before. If every instance comes back, the scale-in leaves no cooldown. */
+  before: { count: number; lastChange?: Change };
+  /** Each instance that goes, followed by all that it holds. */
+  units: string[][];
+  leftovers: string[];
+  /** The executions that already drain something which these instances hold. */
+  earlier: string[];
+}
+
+async function mark(run: Run, change: DeploymentChange, record: InstanceRecord): Promise<InstanceRecord> {
+  const { node, instance } = record;
+  if (isRunning(record))
+    await run.event(change, { type: 'instance_draining', node, instance, message: `${instance} is draining` });
+  return change.saveInstance({ ...record, drain: { execution: run.execution.id, since: change.now } });
+}
+
+/** Takes the instances out of the count, starts the cooldown, and frees the node for whatever comes next. */
+export async function beginDrain(
+  run: Run,
+  change: DeploymentChange,
+  graph: InstanceGraph,
+  node: NodeRecord,
+  { to, units, leftovers }: Pick<DrainPlan, 'to' | 'units' | 'leftovers'>,
+): Promise<DrainPlan> {
+  const earlier = new Set<string>();
+  for (const record of graph.named([...units.flat(), ...leftovers])) {
+    if (record.drain) earlier.add(record.drain.execution);
+    else await mark(run, change, record);
+  }
+  const [rules] = ruleSetsOf(node.node, node.spec, change.deployment.spec.groups);
+  await change.saveNode({ ...node, state: withCount(node.state, to, rules, change.now) });
+  await change.executions.beginDraining(run.execution.id);
+  const { count, lastChange } = node.state;
+  const ours = units.map((unit) => unit.filter((name) => !graph.instance(name)?.drain));
+  return { to, since: change.now, before: { count, lastChange }, units: ours, leftovers, earlier: [...earlier] };
+}
+
+/** Takes a scale-in's instances down, for however long that takes, while other executions have the node. */
+export class Drain {
+  private readonly removal: Removal;
+  /** Substitutes are chosen one at a time. */
+  private choosing: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly run: Run,
+    private readonly record: NodeRecord,
+    private readonly goal: Goal,
+    private readonly plan: DrainPlan,
+  ) {
+    this.removal = { signal: run.signal, onFailure: goal.ignoreFailure ? 'ignore' : 'stop', keep: false };
+  }
+
+  /** Returns the first failure. By then no instance is draining: each is gone, back in service, or `failed`. */
+  async finish(): Promise<string | undefined> {
+    this.run.leaveSlot();
+    return isLaidOut(this.record.spec) ? this.inOrder() : this.sideBySide();
+  }
+
+  /** A name may have been given to a new instance since the drained one went. */
+  private ours({ graph }: Fleet, names: readonly string[]): InstanceRecord[] {
+    return graph.named(names).filter(({ drain }) => drain?.execution === this.run.execution.id);
+  }
+
+  /** A blueprint's instances go along their relationships, and stand or fall together. */
+  private async inOrder(): Promise<string | undefined> {
+    const { run, plan, removal } = this;
+    const hold = new NodeHold(run);
+    if (run.execution.claim > 1) await hold.release();
+    const ended = run.recorded<{ failure?: string }>('drained');
+    if (ended) return ended.failure;
+    const waiting = await failureOf(() => awaitDrains(run, plan.earlier));
+    const fleet = await Fleet.open(run, [this.record], hold);
+    const names = (records: InstanceRecord[]): string[] => records.map(({ instance }) => instance);
+    await fleet.takeDown(names(this.ours(fleet, plan.leftovers)), { ...removal, onFailure: 'insist' });
+    const roots = this.ours(
+      fleet,
+      plan.units.flatMap(([root]) => root ?? []),
+    );
+    const failure =
+      waiting ?? (await fleet.scaleIn(names(roots.flatMap((root) => fleet.graph.subtree(root))), removal));
+    const end = (): Promise<unknown> =>
+      run.step('drained', async (change) => {
+        const broken = new Set(names(fleet.brokenRoots(plan.units)));
+        const left = names(this.ours(fleet, [...plan.units.flat(), ...plan.leftovers]));
+        for (const name of left) await this.unmark(change, name, broken.has(name));
+        if (failure !== undefined) await this.recount(change);
+        return { failure };
+      });
+    // A scale that is under way would store a count without the instances that come back.
+    await (failure === undefined ? end() : hold.during(end));
+    return failure;
+  }
+
+  /** A document's instances go each by itself, so one that refuses does not wait for the others. */
+  private async sideBySide(): Promise<string | undefined> {
+    const { run, plan } = this;
+    const fleet = await Fleet.open(run, [this.record]);
+    const jobs = [
+      ...plan.leftovers.map((name) => () => this.removeLeftover(fleet, name)),
+      ...plan.units.flat().map((name) => () => this.remove(fleet, name, MOST_SUBSTITUTES)),
+    ];
+    const begun: Promise<string | undefined>[] = [];
+    await forEachLimited(jobs, PARALLEL_STOPS, async (job) => {
+      const work = job();
+      begun.push(work);
+      const turn = new AbortController();
+      await Promise.race([work, systemClock.sleep(STOP_TURN_SECONDS, turn.signal)]).catch(() => undefined);
+      turn.abort();
+    });
+    await Promise.allSettled(begun);
+    return (await Promise.all(begun)).find((failure) => failure !== undefined);
+  }
+
+  private async removeLeftover(fleet: Fleet, name: string): Promise<undefined> {
+    const [record] = this.ours(fleet, [name]);
+    if (!record) return;
+    // One that has refused to stop may be at work, so it is not deleted until it does stop.
+    const removal: Removal = { ...this.removal, onFailure: record.refusal ? 'stop' : 'insist', leftover: true };
+    if (await failureOf(() => fleet.lifecycle(name).takeDown(removal)))
+      await this.run.transact((change) => this.unmark(change, name, true));
+  }
+
+  private async remove(fleet: Fleet, name: string, substitutes: number): Promise<string | undefined> {
+    const { run } = this;
+    let after = run.recorded<{ failure: string; substitute?: string }>(`${name}/after`);
+    if (!after) {
+      if (this.ours(fleet, [name]).length === 0) return undefined;
+      const failure = await failureOf(() => fleet.lifecycle(name).takeDown(this.removal));
+      if (failure === undefined) return undefined;
+      const choosing = this.choosing.then(() => this.takeBack(fleet, name, failure, substitutes > 0));
+      this.choosing = choosing.catch(() => undefined);
+      after = await choosing;
+    }
+    return after.substitute === undefined ? after.failure : this.remove(fleet, after.substitute, substitutes - 1);
+  }
+
+  /** Ends the drain of an instance that could not be removed, and chooses another in its place where that is in order. */
+  private async takeBack(
+    fleet: Fleet,
+    name: string,
+    failure: string,
+    maySubstitute: boolean,
+  ): Promise<{ failure: string; substitute?: string }> {
+    const { run, record, goal, plan } = this;
+    const refused = isRunning(fleet.graph.instance(name) as InstanceRecord);
+    // A policy decides again, on the evidence that it has by then.
+    const wanted =
+      maySubstitute &&
+      refused &&
+      !run.signal.aborted &&
+      !isByPolicy(run) &&
+      !goal.choice.include_instances?.includes(name);
+    const busy = wanted && (await surveyBusy(run, record));
+    return run.step(`${name}/after`, async (change) => {
+      await this.unmark(change, name, !refused);
+      const node = await change.node(record.node);
+      const { count, lastChange } = node.state;
+      const isLastWord = node.heldBy === undefined && count === plan.to && lastChange?.at === plan.since;
+      let substitute: InstanceRecord | undefined;
+      if (busy && isLastWord) {
+        const others = (await change.instances(node.node)).filter(({ refusal }) => (refusal?.at ?? 0) < plan.since);
+        const candidates = candidatesAmong(others, fleet.graph, busy, protectedNames([node], change.now), change.now);
+        const [first] = rankInstances(run, record, goal, candidates).removable;
+        substitute = others.find(({ instance }) => instance === first?.instance);
+      }
+      if (substitute) fleet.graph.put(await mark(run, change, substitute));
+      else await this.recount(change);
+      return { failure, substitute: substitute?.instance };
+    });
+  }
+
+  private async unmark(change: DeploymentChange, name: string, broken: boolean): Promise<void> {
+    const { run } = this;
+    const { driver } = this.record.spec;
+    const record = { ...((await change.instance(name)) as InstanceRecord), drain: undefined };
+    if (broken) record.state = 'failed';
+    else if (isRunning(record) && !run.cancelled && record.node === this.record.node) {
+      // A driver that watches its instances finds out by itself if one has gone after all.
+      const isWatched = isSupervised(driver) || hasStatus(driver) || isLaidOut(this.record.spec);
+      record.refusal = { at: change.now, doubted: isWatched ? undefined : true };
+      const message = `${name} did not stop, so it is back in the count`;
+      await run.event(change, { type: 'stop_refused', level: 'warning', node: record.node, instance: name, message });
+    }
+    await change.saveInstance(record);
+  }
+
+  /** Instances that come back start no cooldown of their own. */
+  private async recount(change: DeploymentChange): Promise<void> {
+    const { before, since } = this.plan;
+    const node = await change.node(this.record.node);
+    const count = countByRecords(node.spec, await change.instances(node.node));
+    const undone = count === before.count && node.state.lastChange?.at === since;
+    await change.saveNode({
+      ...node,
+      state: { ...node.state, count, ...(undone && { lastChange: before.lastChange }) },
+    });
+  }
+}

@@ -1,0 +1,99 @@
+import { isLaidOut } from '../model/deployment-spec.js';
+import { InstanceGraph } from '../model/instance-graph.js';
+import { Layout } from '../model/layout.js';
+import { countsToward, type InstanceRecord, type NodeRecord } from '../model/records.js';
+import type { BusyValues } from '../model/removal.js';
+import type { DeploymentChange } from '../store/change.js';
+import { messageOf, TidemarkError } from '../util/errors.js';
+import { type Choice, chooseInstances } from './choice.js';
+import { beginDrain, type DrainPlan } from './drain.js';
+import type { Goal } from './goal.js';
+import { LAPSED, lapseIfLate } from './lapse.js';
+import type { Run } from './run.js';
+
+export interface Plan extends Partial<Omit<Choice, 'remove'>> {
+  add: string[];
+  /** Each instance that goes, followed by all that it holds. */
+  remove: string[][];
+  leftovers: string[];
+  /** Set where the execution has let go of the node, and removes the instances in the background. */
+  drain?: DrainPlan;
+}
+
+/** Under each of its parent's instances, makes records for what is lacking and picks what is too many. Text says why it cannot. */
+export async function makePlan(
+  run: Run,
+  change: DeploymentChange,
+  record: NodeRecord,
+  goal: Goal,
+  busy: BusyValues,
+): Promise<Plan | string> {
+  const { node, spec } = record;
+  // A document's node stands alone, so a deployment of thousands need not be read for it.
+  const only = isLaidOut(spec) ? undefined : node;
+  const nodes = new Map((await change.nodes(only)).map((each) => [each.node, each]));
+  const current = nodes.get(node) as NodeRecord;
+  const graph = new InstanceGraph({ nodes: [...nodes.values()], instances: await change.instances(only) });
+  const unit = (root: InstanceRecord): string[] => graph.subtree(root).map(({ instance }) => instance);
+  const parents =
+    spec.parent === undefined
+      ? [undefined]
+      : graph.instancesOf(spec.parent).filter(({ state, drain }) => state !== 'failed' && !drain);
+  const families = parents.map((parent) =>
+    (parent ? graph.children(parent) : graph.instancesOf(node)).filter((each) => each.node === node && !each.drain),
+  );
+  const counted = families.map((family) => family.filter((instance) => countsToward(spec, instance)));
+  const spare = families.flat().filter((instance) => !countsToward(spec, instance));
+
+  const shrinks = goal.kind === 'scale' && counted.some(({ length }) => length > goal.to);
+  if (shrinks && (await lapseIfLate(run, change, node))) return LAPSED;
+  const { to, held, remove } = shrinks
+    ? await chooseInstances(run, change, nodes, { ...record, state: current.state }, goal, { graph, families, busy })
+    : {
+        to: goal.to,
+        held: undefined,
+        remove: counted.flatMap((family) => family.slice(goal.to).reverse()).map(({ instance }) => instance),
+      };
+  const units = graph.named(remove).map(unit);
+
+  const countOf = (child: string): number => nodes.get(child)?.state.count ?? 0;
+  const layout = new Layout(graph, countOf, change.ref, change.now, await change.instanceCount());
+  try {
+    for (const [index, parent] of parents.entries())
+      layout.add(node, parent?.instance, goal.to - (counted[index] as InstanceRecord[]).length);
+  } catch (error) {
+    if (error instanceof TidemarkError) return messageOf(error);
+    throw error;
+  }
+  await change.addInstances(layout.added);
+  await forgetProtections(change, nodes, layout.added);
+  const inUse = ({ node: of }: InstanceRecord): boolean =>
+    of === node || nodes.get(of)?.state.installedAt !== undefined;
+  const add = layout.added.filter(inUse).map(({ instance }) => instance);
+
+  // A custom workflow holds every node until it ends, so its scale-in has nothing to let go of.
+  if (run.execution.workflow === 'scale' && units.length > 0 && layout.added.length === 0) {
+    const drain = await beginDrain(run, change, graph, current, { to, units, leftovers: spare.flatMap(unit) });
+    return { add, remove: [], leftovers: [], held, drain };
+  }
+  const leftovers = spare.filter((each) => goal.kind === 'uninstall' || !isWrittenOff(each)).flatMap(unit);
+  return { add, remove: units, leftovers, to, held };
+}
+
+/** It refused to stop and then fell silent. It may be at work, so only a scale-in that stops it deletes it. */
+export function isWrittenOff({ state, refusal }: InstanceRecord): boolean {
+  return state === 'failed' && refusal?.doubted === true;
+}
+
+/** A new instance may have the name of one that was protected. */
+async function forgetProtections(
+  change: DeploymentChange,
+  nodes: ReadonlyMap<string, NodeRecord>,
+  added: readonly InstanceRecord[],
+): Promise<void> {
+  const isNew = new Set(added.map(({ instance }) => instance));
+  for (const { node, protections = [] } of nodes.values()) {
+    const others = protections.filter(({ instance }) => !isNew.has(instance));
+    if (others.length < protections.length) await change.saveProtections(node, others);
+  }
+}
