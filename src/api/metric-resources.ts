@@ -75,6 +75,20 @@ export const explanationResource: z.ZodType<Explanation> = resource('Explanation
   policies: z.array(policy),
   schedules: z.array(schedule),
   dry_runs: z.array(z.object({ group: z.string(), to: z.int(), reasons: z.array(reason) })),
+  crash_loops: z
+    .array(
+      z.object({
+        instance: z.string(),
+        restarts: z.int(),
+        at: time,
+        cause: z.string(),
+        exit_status: z.int().nullable(),
+        signal: textOrNull,
+        out_of_memory: z.boolean(),
+        output: z.string(),
+      }),
+    )
+    .describe('Up to 5 instances that keep crashing, each with its last crash'),
   warnings: texts,
 });
 

@@ -1,5 +1,6 @@
 import { declarationsOf } from '../model/blueprint-spec.js';
 import type { GroupSpec } from '../model/group-spec.js';
+import { shownProperties } from '../model/incidents.js';
 import { highestCount, inForce, type Override } from '../model/node-state.js';
 import {
   type DeploymentRecord,
@@ -101,14 +102,13 @@ export function presentNode(record: NodeRecord, now: number): Api.NodeResource {
 }
 
 export function presentInstance(record: InstanceRecord): Api.InstanceResource {
-  const { process_birth: _internal, ...properties } = record.properties;
   return {
     id: record.instance,
     node_id: record.node,
     ...scopeOf(record),
     index: record.ordinal,
     state: record.state,
-    runtime_properties: properties,
+    runtime_properties: shownProperties(record.properties),
     version: record.version,
     created_at: formatTime(record.createdAt),
     started_at: optionalTime(record.startedAt),

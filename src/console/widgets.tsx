@@ -17,6 +17,7 @@ const SHAPES: Partial<Record<Tone, string>> = {
 
 export const CONDITIONS: Record<NodeCondition, { label: string; tone: Tone; meaning: string }> = {
   failing: { label: 'Failing', tone: 'bad', meaning: 'Its last action failed' },
+  crash_loop: { label: 'Crash loop', tone: 'bad', meaning: 'Instances keep dying' },
   count_uncertain: { label: 'Count uncertain', tone: 'bad', meaning: 'A call had no answer' },
   capacity_missing: { label: 'Capacity missing', tone: 'bad', meaning: 'Instances did not come' },
   source_failing: { label: 'Source failing', tone: 'warn', meaning: 'Its polls fail' },

@@ -1,5 +1,6 @@
 import { isLaidOut } from '../model/deployment-spec.js';
 import { isSupervised } from '../model/driver-spec.js';
+import { withShownProperties } from '../model/incidents.js';
 import { LIMITS } from '../model/limits.js';
 import type { InstanceRecord, InstanceState, Properties } from '../model/records.js';
 import type { DeploymentChange } from '../store/change.js';
@@ -42,7 +43,7 @@ export async function updateInstance(
       'payload_too_large_error',
       `runtime_properties pass the limit of ${LIMITS.propertyBytes / 2 ** 20} MiB`,
     );
-  const after: InstanceRecord = { ...before, state, properties };
+  const after: InstanceRecord = { ...before, state, properties: withShownProperties(before.properties, properties) };
   if (state !== before.state) after.startedAt = state === 'started' ? change.now : undefined;
   const moved = state === before.state ? '' : `, from ${before.state} to ${state}`;
   await change.addEvents({

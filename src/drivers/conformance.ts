@@ -66,6 +66,7 @@ async function checkInstances(
           remember: async (properties) => void Object.assign(record.properties, properties),
           pushToken: async () => 'no-token',
           output: async () => undefined,
+          report: async () => undefined,
         });
     };
   };

@@ -1,4 +1,5 @@
 import type * as z from 'zod';
+import type { Conflict, NodeLimits } from '../model/driver-parts.js';
 import type { Notes } from '../model/notes.js';
 import type { DeploymentRecord } from '../model/records.js';
 import type { Revealed } from '../model/secret-text.js';
@@ -16,6 +17,8 @@ export interface DriverContext {
   deployment: DeploymentRecord;
   host: Host;
   clock: Clock;
+  /** Checks the author's rights now, and gives the spec with its secrets. For what an `alwaysAllowed` operation runs. */
+  authorize(): Promise<unknown>;
 }
 
 type AnySchema = z.ZodType<{ type: string }>;
@@ -39,6 +42,8 @@ interface Definition<Schema extends AnySchema> {
   power(spec: z.output<Schema>): string | undefined;
   /** The settings that say which target it reaches. Credentials, headers and timeouts only say how. */
   address?(spec: z.output<Schema>): Record<string, unknown>;
+  /** @internal Settings that contradict each other or the node's. Paths begin at the node. */
+  conflicts?(spec: z.output<Schema>, node: NodeLimits): Conflict[];
   /** Where it works from one machine only, the refusal for a server that has other replicas or workers. */
   tiedToMachine?(spec: z.output<Schema>): string | undefined;
 }

@@ -1,3 +1,4 @@
+import type { Incident } from '../model/incidents.js';
 import type { DeploymentRecord, InstanceRecord, Properties } from '../model/records.js';
 import type { NodeRef } from '../model/sample.js';
 import { type Reply, retryAfter } from '../net/request.js';
@@ -87,6 +88,12 @@ export interface OperationContext {
   pushToken(): Promise<string>;
   /** Records a command's output among the execution's events. */
   output(text: string): Promise<void>;
+  /** Records what went wrong without failing the operation. Secrets in it are masked. */
+  report(incident: Incident): Promise<void>;
+  /** Set for a `stop` whose failure leaves the instance in service. Any other must go on past a hook that fails. */
+  mayRefuse?: boolean;
+  /** For a `stop` by the supervisor, what its check found. */
+  fault?: string;
 }
 
 /** Running it again after a crash must not do its work twice. */
@@ -101,8 +108,15 @@ export interface Checks {
 /** What a definition loads. */
 export interface InstanceCode {
   operations: Partial<Record<OperationName, Operation>>;
-  /** The cause for each instance that has died, by name. */
-  faults?(instances: readonly InstanceRecord[], signal: AbortSignal): Promise<Map<string, string>>;
+  /**
+   * The cause for each instance that has died, by name.
+   * @param moved Is told the new properties of one that is sound, and has another address than on record.
+   */
+  faults?(
+    instances: readonly InstanceRecord[],
+    signal: AbortSignal,
+    moved?: (instance: InstanceRecord, properties: Properties) => Promise<void>,
+  ): Promise<Map<string, string>>;
   /** Says what is wrong with a supervised instance, if anything. It gets no secrets. */
   check?(instance: InstanceRecord, checks: Checks): Promise<string | undefined>;
 }

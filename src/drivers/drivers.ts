@@ -25,6 +25,7 @@ import type { Host } from './launch.js';
 import { DRIVERS } from './list.js';
 
 type Spec = NodeSpec['driver'];
+type Surroundings = Omit<DriverContext, 'authorize'>;
 export type DriverFactory = (spec: Spec, deployment: DeploymentRecord) => Driver;
 
 /** How a part of a deployment gets what needs its author's rights. */
@@ -67,13 +68,14 @@ class Guard<Code> {
   constructor(
     private readonly definition: DriverDefinition,
     private readonly spec: Spec,
-    private readonly context: DriverContext,
+    private readonly context: Surroundings,
     private readonly permits: Permits,
   ) {}
 
   /** With no permission asked, and no secret read. */
   async code(spec = this.spec): Promise<Code> {
-    return (await loadCode(this.definition))(spec, this.context) as Code;
+    const authorize = (): Promise<Spec> => this.call(async (_code, _mask, revealed) => revealed);
+    return (await loadCode(this.definition))(spec, { ...this.context, authorize }) as Code;
   }
 
   async permit(): Promise<void> {
@@ -145,9 +147,9 @@ function instanceDriver(
     return (context) =>
       ifPermitted(guard.permit(), context.signal, (signal) => guard.revealing(work({ ...context, signal })));
   };
-  const faults: InstanceCode['faults'] = (instances, signal) =>
+  const faults: InstanceCode['faults'] = (instances, signal, moved) =>
     guard.call(async (code, mask) => {
-      const found = await code.faults(instances, signal);
+      const found = await code.faults(instances, signal, moved);
       return new Map([...found].map(([name, cause]) => [name, mask(cause)]));
     });
   return {
@@ -158,7 +160,7 @@ function instanceDriver(
   };
 }
 
-export function openDriver(definition: DriverDefinition, spec: Spec, context: DriverContext, permits: Permits): Driver {
+export function openDriver(definition: DriverDefinition, spec: Spec, context: Surroundings, permits: Permits): Driver {
   return definition.scales === 'count'
     ? countDriver(definition, spec, new Guard(definition, spec, context, permits))
     : instanceDriver(definition, spec, new Guard(definition, spec, context, permits));

@@ -1,6 +1,7 @@
 import type { NodeCondition } from '../model/explanation.js';
 import { describeReasons } from '../policy/describe.js';
 import { conditionsOf } from './conditions.js';
+import { describeCrashLoops } from './incidents.js';
 import type { Judgement, WatchedNode } from './watched-node.js';
 
 /** The little of a node's explanation that a list of a thousand can afford. */
@@ -40,5 +41,5 @@ export function briefOf(watched: WatchedNode, now: number): NodeBrief {
   const reason = (conditions.length > 0 && pressing.length > 0 ? pressing : reasons)
     .map(({ message }) => message)
     .join('. ');
-  return { deployment, node, conditions, reason };
+  return { deployment, node, conditions, reason: describeCrashLoops(watched.looping)[0] ?? reason };
 }

@@ -25,7 +25,7 @@ function isBlind(reason: Reason): boolean {
 }
 
 export function conditionsOf(
-  { record: { state } }: { record: NodeRecord },
+  { record: { state }, looping }: { record: NodeRecord; looping: readonly unknown[] },
   judgements: readonly { rules: RuleSet; verdict: Verdict }[],
   now: number,
 ): NodeCondition[] {
@@ -41,6 +41,7 @@ export function conditionsOf(
     capacity_missing: has('capacity_missing'),
     count_uncertain: state.uncertain !== undefined,
     flapping: has('flapping'),
+    crash_loop: looping.length > 0,
   };
   return NODE_CONDITIONS.filter((condition) => holds[condition]);
 }

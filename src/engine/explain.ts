@@ -10,6 +10,7 @@ import { formatDuration } from '../util/duration.js';
 import { formatTime } from '../util/text.js';
 import { isDrifting } from '../workflow/adoption.js';
 import { conditionsOf } from './conditions.js';
+import { describeCrashLoops, describeKills, explainCrashLoops } from './incidents.js';
 import type { Judgement, WatchedNode } from './watched-node.js';
 
 function explainPolicy(assessment: Assessment, dryRun: boolean, now: number): PolicyExplanation {
@@ -106,6 +107,11 @@ export function explain(node: WatchedNode, others: ReasonText[], now: number): E
         ? []
         : { group: dryRunGroup, to: shadow.to, reasons: describeReasons(shadow.reasons, now) },
     ),
-    warnings: warningsOf(node, judgements, now),
+    crash_loops: explainCrashLoops(node.looping),
+    warnings: [
+      ...describeCrashLoops(node.looping),
+      ...describeKills(node.record, now),
+      ...warningsOf(node, judgements, now),
+    ],
   };
 }

@@ -4,7 +4,7 @@ import { setsCount } from '../model/driver-spec.js';
 import type { InstanceGraph } from '../model/instance-graph.js';
 import { inForce } from '../model/node-state.js';
 import type { RuleObservation } from '../model/observation.js';
-import type { DecisionRecord, EventRecord, NodeRecord } from '../model/records.js';
+import type { DecisionRecord, EventRecord, InstanceRecord, NodeRecord } from '../model/records.js';
 import type { Rule } from '../model/rule.js';
 import { hasPolicies, isOnlyDryRun, type RuleSet, ruleSetsOf } from '../model/rule-set.js';
 import { queriedMetrics } from '../model/source-spec.js';
@@ -20,6 +20,7 @@ import type { NodeShape } from '../series/node-windows.js';
 import type { PollLedger } from '../series/poll-ledger.js';
 import { formatDuration } from '../util/duration.js';
 import { ConditionLog } from './conditions.js';
+import { crashLooping } from './incidents.js';
 import { isDown, type View } from './view.js';
 
 export interface Judgement {
@@ -51,6 +52,8 @@ export class WatchedNode {
   readonly unrestored = new Set<string>();
   /** As of the last tick. */
   judgements: readonly Judgement[] = [];
+  /** The instances that are in a crash loop. */
+  looping: readonly InstanceRecord[] = [];
   /** Set while an action is on its way through the door. */
   acting = false;
   /** Since the last tick. */
@@ -80,6 +83,7 @@ export class WatchedNode {
     this.changed = true;
     this.view = view;
     const { graph, records, deployment } = view;
+    this.looping = crashLooping(record, graph.instancesOf(record.node));
     const changes = graph
       .nodeLineage(record.node)
       .slice(1)

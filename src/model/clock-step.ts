@@ -38,7 +38,7 @@ export function retimed(state: NodeState, retime: Retime): NodeState {
   const past = (time: number): number => retime(time, true);
   const ending = <T extends Partial<Override>>(wait: T): T => retimedWait(wait, retime);
   const { installedAt, lastChange, pin, pause, backoff, uncertain, outsideChanges, triggeredAt, heals } = state;
-  const { triggerCooldownUntil, leftListAt } = state;
+  const { triggerCooldownUntil, leftListAt, kills } = state;
   return {
     ...state,
     ...(installedAt !== undefined && { installedAt: past(installedAt) }),
@@ -59,6 +59,7 @@ export function retimed(state: NodeState, retime: Retime): NodeState {
     ...(outsideChanges && { outsideChanges: outsideChanges.map(past) }),
     ...(triggeredAt && { triggeredAt: mapValues(triggeredAt, past) }),
     ...(triggerCooldownUntil !== undefined && { triggerCooldownUntil: retime(triggerCooldownUntil, false) }),
+    ...(kills && { kills: kills.map((kill) => ({ ...kill, at: past(kill.at) })) }),
     ...(heals && { heals: mapValues(heals, (heal) => ({ ...heal, at: past(heal.at) })) }),
   };
 }

@@ -12,6 +12,7 @@ export const NODE_CONDITIONS = [
   'capacity_missing',
   'count_uncertain',
   'flapping',
+  'crash_loop',
 ] as const;
 /** What may need an operator's attention. */
 export type NodeCondition = (typeof NODE_CONDITIONS)[number];
@@ -73,6 +74,18 @@ export interface PolicyExplanation {
   instances: InstanceExplanation[];
 }
 
+/** An instance that keeps crashing, and its last crash. */
+export interface CrashLoopExplanation {
+  instance: string;
+  restarts: number;
+  at: string;
+  cause: string;
+  exit_status: number | null;
+  signal: string | null;
+  out_of_memory: boolean;
+  output: string;
+}
+
 /** Why a node is or is not scaling now, as the API gives it. */
 export interface Explanation {
   deployment_id: string;
@@ -90,5 +103,6 @@ export interface Explanation {
   policies: PolicyExplanation[];
   schedules: ScheduleExplanation[];
   dry_runs: { group: string; to: number; reasons: ReasonText[] }[];
+  crash_loops: CrashLoopExplanation[];
   warnings: string[];
 }

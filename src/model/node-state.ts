@@ -69,6 +69,8 @@ export interface NodeState {
   triggeredAt?: Record<string, number>;
   /** The end of a `scale.clj` policy's cooldown, which holds for the whole deployment. */
   triggerCooldownUntil?: number;
+  /** The last few instances that were killed after their `stop_timeout`. */
+  kills?: { at: number; message: string }[];
   /** By instance, a heal policy's last heal, and how many in a row it has taken. */
   heals?: Record<string, { at: number; attempts: number }>;
 }

@@ -1,3 +1,4 @@
+import { DRIVERS } from '../drivers/list.js';
 import { decides, definitionOf } from '../policy/list.js';
 import { type Finding, type KeyPath, MOST_PROBLEMS } from '../util/errors.js';
 import { didYouMean, own } from '../util/text.js';
@@ -125,6 +126,11 @@ function checkSources(path: KeyPath, nodeName: string, node: NodeSpec, { errors 
   }
 }
 
+function checkDriver(path: KeyPath, node: NodeSpec, { errors, warnings }: Findings): void {
+  for (const conflict of DRIVERS.get(node.driver.type)?.conflicts?.(node.driver, node) ?? [])
+    (conflict.refused ? errors : warnings).push({ path: [...path, ...conflict.path], message: conflict.message });
+}
+
 function checkSize({ nodes, groups }: DeploymentSpec, { errors }: Findings): void {
   const limit = (path: KeyPath, count: number, most: number, what: string): void => {
     if (count > most) errors.push({ path, message: `${count} ${what} pass the limit of ${most}` });
@@ -152,6 +158,7 @@ function* checkAll(spec: DeploymentSpec, findings: Findings): Generator<void> {
   yield checkPolicies(spec, findings);
   yield* checkDependencies(spec, findings);
   for (const [nodeName, node] of Object.entries(spec.nodes)) {
+    checkDriver(['nodes', nodeName], node, findings);
     yield checkSources(['nodes', nodeName], nodeName, node, findings);
     if (node.instances.min > 0 || !node.elastic || isLaidOut(node)) continue;
     const policies = groupsScaling(nodeName, spec.groups).flatMap(([, group]) =>

@@ -1,4 +1,5 @@
 import type { Explanation, PolicyExplanation } from '../model/explanation.js';
+import { describeCrashLoop } from '../model/incidents.js';
 import type { Notice } from '../model/notice.js';
 import type { HealParameters } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
@@ -15,6 +16,7 @@ const WORDS = {
   capacity_missing: ['lacks capacity that it ordered', 'no longer lacks capacity'],
   count_uncertain: ['has an uncertain count', 'has a known count again'],
   flapping: ['is flapping', 'is no longer flapping'],
+  crash_loop: ['has a crash loop', 'no longer has a crash loop'],
 } as const;
 
 type Condition = keyof typeof WORDS;
@@ -101,6 +103,7 @@ export function holds(
     capacity_missing: () => anyIs('settling') || anyIs('blind') || says('no_data'),
     count_uncertain: () => false,
     flapping: () => false,
+    crash_loop: () => false,
   };
   return unsure[condition]() ? undefined : false;
 }
@@ -113,7 +116,9 @@ export function conditionNotice(
 ): Notice {
   const { node_id: node, time, count, max, reasons } = explanation;
   const [begun, ended] = WORDS[event];
-  const message = firing ? `${node} ${begun}: ${sentences(reasons)}` : `${node} ${ended}`;
+  const [loop] = event === 'crash_loop' ? explanation.crash_loops : [];
+  const why = loop ? describeCrashLoop(loop.instance, loop.restarts, loop.cause, loop.output) : sentences(reasons);
+  const message = firing ? `${node} ${begun}: ${why}` : `${node} ${ended}`;
   const status = firing ? 'firing' : 'resolved';
   return { event, status, time, tenant, deployment, node, message: truncate(message, LONGEST_MESSAGE), count, max };
 }

@@ -1,5 +1,6 @@
 import type { DeploymentRecord, ExecutionStatus } from '../model/records.js';
 import type { DeploymentChange } from '../store/change.js';
+import { listNames } from '../util/text.js';
 import { type Assignment, assign, describeAssignments, perform } from './perform.js';
 import type { Run } from './run.js';
 import { settle } from './settle.js';
@@ -8,9 +9,16 @@ async function end(run: Run, change: DeploymentChange, failure: string | undefin
   const status = failure === undefined ? 'terminated' : run.cancelled ? 'cancelled' : 'failed';
   const error = status === 'failed' ? run.masked(failure as string) : undefined;
   await change.executions.end(run.execution.id, status, error, change.now);
-  const { workflow } = run;
+  const { workflow, warnings } = run;
   const events = {
-    terminated: { type: 'workflow_succeeded', message: `${workflow} succeeded` },
+    terminated:
+      warnings.length > 0
+        ? ({
+            type: 'workflow_succeeded',
+            level: 'warning',
+            message: `${workflow} succeeded, but ${listNames(warnings)}`,
+          } as const)
+        : { type: 'workflow_succeeded', message: `${workflow} succeeded` },
     cancelled: { type: 'workflow_cancelled', level: 'warning', message: `${workflow} was cancelled` },
     failed: { type: 'workflow_failed', level: 'error', message: `${workflow} failed: ${error}` },
   } as const;

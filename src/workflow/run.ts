@@ -13,6 +13,7 @@ import {
 import type { DeploymentChange, NewEvent } from '../store/change.js';
 import type { Secrets } from '../store/secrets.js';
 import type { Store } from '../store/store.js';
+import type { Metrics } from '../telemetry/metrics.js';
 import type { Clock } from '../util/clock.js';
 import { formatDuration } from '../util/duration.js';
 import { messageOf, TidemarkError } from '../util/errors.js';
@@ -21,6 +22,7 @@ import type { TemplateOperations } from './operation.js';
 export interface WorkflowServices {
   store: Store;
   clock: Clock;
+  metrics: Metrics;
   drivers: DriverFactory;
   secrets: Secrets;
   templates: TemplateOperations;
@@ -77,6 +79,8 @@ interface FailedAttempt {
 const LONGEST_RETRY_INTERVAL = 60;
 /** For retries without a limit. */
 const SHORTEST_RETRY_INTERVAL = 0.25;
+/** In the key of a step that holds a warning. No name has a space. */
+const WARNING_STEP = 'warning of ';
 const CANCELLED = new WorkFailed('it was cancelled');
 
 /** One worker's go at one execution. Steps are recorded as they end, and a later go passes over them. */
@@ -190,6 +194,17 @@ export class Run {
       this.steps.set(key, result);
     }
     return this.steps.get(key) as T;
+  }
+
+  /** Keeps a warning for the execution's end, and runs `body` with it. False where that was done before. */
+  async warn(name: string, message: string, body: (change: DeploymentChange) => Promise<unknown>): Promise<boolean> {
+    if (this.recorded(WARNING_STEP + name)) return false;
+    await this.step(WARNING_STEP + name, (change) => body(change).then(() => this.masked(message)));
+    return true;
+  }
+
+  get warnings(): string[] {
+    return [...this.steps].flatMap(([key, message]) => (key.includes(WARNING_STEP) ? (message as string) : []));
   }
 
   event(change: DeploymentChange, ...events: NewEvent[]): Promise<void> {

@@ -1,13 +1,15 @@
 import { createHash } from 'node:crypto';
 import { FatalDriverError, type OperationName } from '../drivers/driver.js';
 import type { NodeSpec } from '../model/deployment-spec.js';
+import type { Incident } from '../model/incidents.js';
 import type { InstanceGraph, Link } from '../model/instance-graph.js';
 import { LIMITS } from '../model/limits.js';
 import type { DeploymentRecord, InstanceRecord } from '../model/records.js';
-import type { NewEvent } from '../store/change.js';
+import type { DeploymentChange, NewEvent } from '../store/change.js';
 import type { Json, JsonObject } from '../util/json.js';
 import { own } from '../util/text.js';
 import type { NodeHold } from './hold.js';
+import { noteIncident } from './incidents.js';
 import type { OperationCall, PlannedOperation } from './operation.js';
 import type { Run, Subject } from './run.js';
 
@@ -59,10 +61,27 @@ export class Tasks {
         pushToken,
         remember: (properties) => call.saveProperties(instance.instance, properties),
         output: (message) => call.log([{ message }]),
+        report: (incident) => this.report(instance.instance, incident),
       });
       return null;
     };
     return [{ instance, link: undefined, name, main: true, run }];
+  }
+
+  private async report(name: string, incident: Incident): Promise<void> {
+    const { run, graph } = this;
+    const note = async (change: DeploymentChange): Promise<InstanceRecord> => {
+      const current = (await change.instance(name)) as InstanceRecord;
+      const { properties, events } = await noteIncident(change, current, incident, (text) => run.masked(text));
+      await run.event(change, ...events);
+      return change.saveInstance({ ...current, properties });
+    };
+    if (incident.type === 'crash') graph.put(await run.transact(note));
+    else if (
+      (await run.warn(`${name}/${incident.type}`, incident.message, note)) &&
+      incident.type === 'instance_killed'
+    )
+      run.services.metrics.kills.inc();
   }
 
   /** Changes only the given keys of the stored properties, so that what others have stored meanwhile is kept. */

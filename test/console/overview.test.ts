@@ -34,6 +34,7 @@ test('the overview puts what needs attention first, and filters, searches and pa
       source_failing: 0,
       capacity_missing: 0,
       count_uncertain: 0,
+      crash_loop: 0,
       flapping: 0,
     },
   });

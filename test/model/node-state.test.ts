@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { cooldownEnd, withFailure, withOutsideCount } from '../../src/model/node-state.js';
+import { backoffFor, cooldownEnd, withFailure, withOutsideCount } from '../../src/model/node-state.js';
 
 test("a rival's changes hold back a scale-out for one cooldown, and a scale-in for as long as they go on", () => {
   const rules = { cooldowns: { group: { after_out: 60, after_in: 60 } } };

@@ -10,6 +10,7 @@ import type { Call } from '../route.js';
 
 const GRAVEST_FIRST: NodeCondition[] = [
   'failing',
+  'crash_loop',
   'count_uncertain',
   'capacity_missing',
   'source_failing',
