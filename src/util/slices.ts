@@ -44,9 +44,13 @@ export function atOnce<Result>(steps: Generator<unknown, Result>): Result {
   }
 }
 
-/** `toSorted` in steps, and as stable. */
-export function* sorted<Item>(items: readonly Item[], compare: (a: Item, b: Item) => number): Generator<void, Item[]> {
-  let runs = chunked(items, SORTED_AT_ONCE);
+/** `toSorted` in steps, and as stable. Give a small `step` where one comparison may be slow. */
+export function* sorted<Item>(
+  items: readonly Item[],
+  compare: (a: Item, b: Item) => number,
+  step = SORTED_AT_ONCE,
+): Generator<void, Item[]> {
+  let runs = chunked(items, step);
   for (const run of runs) yield void run.sort(compare);
   while (runs.length > 1) {
     const pairs = chunked(runs, 2);
@@ -55,7 +59,7 @@ export function* sorted<Item>(items: readonly Item[], compare: (a: Item, b: Item
       const merged: Item[] = [];
       for (let [l, r] = [0, 0]; l < left.length || r < right.length; ) {
         const fromLeft = r === right.length || (l < left.length && compare(left[l] as Item, right[r] as Item) <= 0);
-        if (merged.push((fromLeft ? left[l++] : right[r++]) as Item) % SORTED_AT_ONCE === 0) yield;
+        if (merged.push((fromLeft ? left[l++] : right[r++]) as Item) % step === 0) yield;
       }
       runs.push(merged);
     }
