@@ -64,7 +64,15 @@ export const queueInterval = period.default(5);
 export const secretText = orSecret(scalarText).optional();
 export const credentials = { username: secretText, password: secretText, token: secretText };
 export const ca = pem.optional();
-export const httpAccess = { ...credentials, ca, headers: httpHeaders.unwrap().optional() };
+/** These say where a request ends, and its connection goes on to serve other polls. */
+const FRAMING_HEADER = /^(content-length|transfer-encoding|connection|upgrade|expect)$/i;
+const headers = httpHeaders.unwrap().superRefine((given, context) => {
+  for (const name of Object.keys(given)) {
+    if (FRAMING_HEADER.test(name)) context.addIssue({ code: 'custom', path: [name], message: 'cannot be set' });
+    else if (name === 'get_secret') context.addIssue('cannot be one secret, though the value of each header can');
+  }
+});
+export const httpAccess = { ...credentials, ca, headers: headers.optional() };
 export const queryText = plainText.min(1);
 export const httpQuery = { query: queryText, interval, ...httpAccess };
 /** The name of a queue or a key on the server. */
@@ -94,4 +102,13 @@ export function checkCredentials(
 ): void {
   if (given.token !== undefined && given.username !== undefined) context.addIssue('takes token or username, not both');
   if (given.password !== undefined && given.username === undefined) context.addIssue('password needs a username');
+}
+
+/** For a query whose address is under `key`. */
+export function checkHttpAccess(key: string): (given: Record<string, unknown>, context: z.RefinementCtx) => void {
+  return (given, context) => {
+    checkCredentials(given, context);
+    if (given.ca !== undefined && /^http:/i.test(String(given[key])))
+      context.addIssue('ca needs an address with TLS, which begins with https');
+  };
 }

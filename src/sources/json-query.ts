@@ -1,5 +1,7 @@
+import { unescape as percentDecoded } from 'node:querystring';
 import { readJson } from '../ingest/formats/json-steps.js';
 import { LIMITS } from '../model/limits.js';
+import { isHttpUrl } from '../model/schema-parts.js';
 import { displayUrl } from '../net/request.js';
 import { TidemarkError } from '../util/errors.js';
 import { member } from '../util/json.js';
@@ -17,6 +19,8 @@ import {
 const MOST_BYTES = 4 * 1024 * 1024;
 /** More than fit into an answer of rows of that size. */
 const MOST_VALUES = 1_000_000;
+
+type HttpAccess = Credentials & { interval: number; ca?: string };
 
 interface JsonQuery {
   base: string;
@@ -47,16 +51,21 @@ export function onlySeries(series: unknown[], labelsKey: string, hint: string): 
   throw new Error(`it gives ${series.length} series, such as ${labels.join(' and ')}, and must give one; ${hint}`);
 }
 
-/** Sends a query by GET. It throws where the server refuses it or answers with an error. */
-export async function queryJson(
-  { base, path, parameters, scheme, errorIn }: JsonQuery,
-  spec: Credentials & { interval: number; ca?: string },
-  { outbound, signal, inTurns }: QueryPoll,
-): Promise<JsonAnswer> {
-  if (!URL.canParse(base)) throw new Error('its address is not valid');
+/** @param path Appended to the path of `base`. */
+export function urlOf(base: string, path?: string): URL {
+  if (!isHttpUrl(base.trim())) throw new Error('its address is not valid');
   const url = new URL(base);
-  url.pathname = url.pathname.replace(/\/?$/, path);
-  for (const [key, value] of Object.entries(parameters)) url.searchParams.set(key, value);
+  if (path !== undefined) url.pathname = url.pathname.replace(/\/$/, '') + path;
+  return url;
+}
+
+/** It throws where the login is refused or the answer is not JSON, and shows nothing of that answer. */
+export async function getJson(
+  url: URL,
+  spec: HttpAccess,
+  { outbound, signal, inTurns }: QueryPoll,
+  scheme?: string,
+): Promise<{ status: number; answer: unknown; answeredAt: number | undefined }> {
   const { status, headers, bytes } = await outbound.send({
     method: 'GET',
     url: url.href,
@@ -69,18 +78,37 @@ export async function queryJson(
   // What a server says of a refused login may repeat the credentials.
   if (status === 401 || status === 403) throw badStatus(url.href, status);
   const where = displayUrl(url.href);
-  const shown = (text: string): string => truncate(withoutCredentials(text.slice(0, LIMITS.lineBytes), spec), 200);
+  if (status >= 300 && status < 400) throw new Error(`${where} answered ${status}, and redirects are not followed`);
   const answer = await inTurns(readJson(bytes, MOST_VALUES)).catch((error: unknown) => {
     if (error instanceof TidemarkError) throw new Error(`${where}: ${error.message}`);
     throw new Error(`${where} answered ${status}${status === 200 ? ', but not with JSON' : ''}`);
   });
+  return { status, answer, answeredAt: Date.parse(headers.date ?? '') / 1000 || undefined };
+}
+
+/** Sends a query by GET. It throws where the server refuses it or answers with an error. */
+export async function queryJson(
+  { base, path, parameters, scheme, errorIn }: JsonQuery,
+  spec: HttpAccess,
+  poll: QueryPoll,
+): Promise<JsonAnswer> {
+  const url = urlOf(base, path);
+  for (const [key, value] of Object.entries(parameters)) url.searchParams.set(key, value);
+  const { status, answer, answeredAt } = await getJson(url, spec, poll, scheme);
+  const where = displayUrl(url.href);
+  // The address may hold a login too.
+  const login = { username: percentDecoded(url.username), password: percentDecoded(url.password) };
+  const shown = (text: string): string => {
+    const masked = withoutCredentials(text.slice(0, LIMITS.lineBytes), spec);
+    return truncate(url.password ? withoutCredentials(masked, login) : masked, 200);
+  };
   const error = member(answer, 'error') ?? errorIn?.(answer);
   if (typeof error === 'string') throw new Error(`${where} answered ${status}: ${shown(error)}`);
   if (status !== 200) throw badStatus(url.href, status);
   if (error || member(answer, 'status') === 'error') throw new Error(`${where} answered with an error`);
   return {
     answer,
-    answeredAt: Date.parse(headers.date ?? '') / 1000 || undefined,
+    answeredAt,
     inPart: (cause) => (cause === undefined ? undefined : `${where} answered in part: ${shown(cause)}`),
   };
 }

@@ -1,11 +1,14 @@
 import type { QuerySource, SourceDefinition } from './definition.js';
+import { http } from './http/definition.js';
 import { influxdb } from './influxdb/definition.js';
 import { jmx } from './jmx/definition.js';
+import { postgres } from './postgres/definition.js';
 import { prometheus } from './prometheus/definition.js';
+import { rabbitmq } from './rabbitmq/definition.js';
 import { redis } from './redis/definition.js';
 import { scrape } from './scrape/definition.js';
 
-const BUILT_IN = { jmx, scrape, prometheus, influxdb, redis };
+const BUILT_IN = { jmx, scrape, prometheus, influxdb, redis, rabbitmq, postgres, http };
 
 /** Each source's own type, by its key. */
 export type BuiltInSources = typeof BUILT_IN;

@@ -1,8 +1,7 @@
 import type { StepRunner } from '../ingest/formats/steps.js';
 import type { Intake } from '../ingest/intake.js';
-import { Masker } from '../model/masking.js';
 import type { InstanceRecord, Properties } from '../model/records.js';
-import { maskError, maskSecrets } from '../model/secret-text.js';
+import { maskSecrets } from '../model/secret-text.js';
 import type { OutboundPolicy } from '../net/outbound.js';
 import { basicAuthorization, displayUrl } from '../net/request.js';
 import type { Clock } from '../util/clock.js';
@@ -80,16 +79,6 @@ export function withoutCredentials(text: string, credentials: Credentials): stri
   const sent = authorization(credentials).authorization?.replace(/^\w+ /, '');
   const headers = Object.values(credentials.headers ?? {}).flatMap((value) => [value, value.replace(/^\w+ /, '')]);
   return maskSecrets(text, [credentials.password ?? '', sent ?? '', ...headers]);
-}
-
-/** Masks passwords in what `work` throws, also those that the document spells out. */
-export async function withoutPasswords<T>(passwords: (string | undefined)[], work: () => Promise<T>): Promise<T> {
-  try {
-    return await work();
-  } catch (error) {
-    maskError(error, new Masker(passwords.filter((password) => password !== undefined)).mask);
-    throw error;
-  }
 }
 
 /** The document's own headers come last, and so replace the others. A secret's value is first seen here. */

@@ -54,10 +54,23 @@ const EXAMPLES = {
     (influxdb) => ({ queries: { cpu: { influxdb, database: 'd', query: 'SELECT last(n) FROM q' } } }),
     { results: [{ series: [{ columns: ['time', 'last'], values: [[0, 7]] }] }] },
   ],
+  rabbitmq: [
+    (rabbitmq) => ({ queries: { cpu: { rabbitmq, queue: 'q' } } }),
+    { name: 'q', messages_ready: 5, messages_unacknowledged: 2 },
+  ],
+  http: [(http) => ({ queries: { cpu: { http } } }), '7'],
 };
 
 /** These do not speak HTTP. Each gives the address of a real server at which the query is 7. */
 const REAL = {
+  postgres: [
+    (url) => ({
+      queries: {
+        cpu: { postgres: `${url.replace('http', 'postgres')}/postgres`, username: 'tidemark', query: 'SELECT 7' },
+      },
+    }),
+    (context) => new URL(sharedServer(context, 'postgres')).host,
+  ],
   redis: [
     (url) => ({ queries: { cpu: { redis: url.replace('http', 'redis'), list: 'seven' } } }),
     async (context) => {

@@ -1,4 +1,7 @@
+import { chownSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { atOnce } from '../../src/ingest/formats/steps.js';
 import { sourceOf } from '../../src/model/query-spec.js';
@@ -8,6 +11,7 @@ import { listen } from '../../src/net/listen.js';
 import { OutboundPolicy } from '../../src/net/outbound.js';
 import { ManualClock } from '../support/clock.js';
 import { shop, specOf } from '../support/documents.js';
+import { SERVER_PAIR } from '../support/stand-in.js';
 
 export const querySpec = (query) => specOf(shop({ node: { queries: { q: query } } })).nodes.web.queries.q;
 
@@ -60,4 +64,15 @@ export async function serveTcp(answer) {
     server.close();
   });
   return served;
+}
+
+/** A certificate for 127.0.0.1 and api.test, which is its own authority, in files that a server can read. */
+export function serverPair() {
+  const dir = mkdtempSync(join(tmpdir(), 'tidemark-pair-'));
+  const [certFile, keyFile] = [join(dir, 'cert.pem'), join(dir, 'key.pem')];
+  writeFileSync(certFile, SERVER_PAIR.cert);
+  writeFileSync(keyFile, SERVER_PAIR.key, { mode: 0o600 });
+  // PostgreSQL does not run as root, and wants a key of its own user's.
+  if (process.getuid() === 0) for (const path of [dir, keyFile]) chownSync(path, 65_534, 65_534);
+  return { cert: SERVER_PAIR.cert, certFile, keyFile, dispose: () => rmSync(dir, { recursive: true, force: true }) };
 }

@@ -24,7 +24,8 @@ async function end(child: ChildProcess) {
   await exited;
 }
 
-export async function startRabbit() {
+/** @param more Lines of configuration. */
+export async function startRabbit(plugins: string[] = [], more: string[] = []) {
   const dir = mkdtempSync(join(tmpdir(), 'tidemark-rabbitmq-'));
   const ports = new Set<number>();
   while (ports.size < 4) ports.add(await freePort());
@@ -38,9 +39,10 @@ export async function startRabbit() {
     `ssl_options.certfile = ${dir}/cert.pem`,
     `ssl_options.keyfile = ${dir}/key.pem`,
     'distribution.listener.interface = 127.0.0.1',
+    ...more,
   ];
   writeFileSync(join(dir, 'rabbitmq.conf'), `${settings.join('\n')}\n`);
-  writeFileSync(join(dir, 'plugins'), '[].\n');
+  writeFileSync(join(dir, 'plugins'), `[${plugins.join(',')}].\n`);
   const env = {
     PATH: process.env.PATH,
     HOME: dir,

@@ -1,7 +1,7 @@
 import type * as z from 'zod';
 import { httpUrl, plainText } from '../../model/schema-parts.js';
 import { orSecret, type Revealed } from '../../model/secret-text.js';
-import { checkCredentials, httpQuery, QUERY_NOTES, type QuerySource } from '../definition.js';
+import { checkHttpAccess, httpQuery, QUERY_NOTES, type QuerySource } from '../definition.js';
 
 const shape = { influxdb: orSecret(httpUrl), database: plainText.min(1), ...httpQuery };
 
@@ -12,7 +12,7 @@ export const influxdb: QuerySource<typeof shape> = {
   scope: 'node',
   shape,
   notes: { influxdb: 'The address of an InfluxDB, for InfluxQL.', database: "InfluxDB's database.", ...QUERY_NOTES },
-  check: checkCredentials,
+  check: checkHttpAccess('influxdb'),
   shown: ['query'],
   addresses: (spec) => [spec.influxdb],
   power: () => undefined,

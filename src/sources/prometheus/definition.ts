@@ -1,7 +1,7 @@
 import type * as z from 'zod';
 import { httpUrl } from '../../model/schema-parts.js';
 import { orSecret, type Revealed } from '../../model/secret-text.js';
-import { checkCredentials, httpQuery, QUERY_NOTES, type QuerySource } from '../definition.js';
+import { checkHttpAccess, httpQuery, QUERY_NOTES, type QuerySource } from '../definition.js';
 
 const shape = { prometheus: orSecret(httpUrl), ...httpQuery };
 
@@ -12,7 +12,7 @@ export const prometheus: QuerySource<typeof shape> = {
   scope: 'node',
   shape,
   notes: { prometheus: 'The address of a Prometheus, for PromQL.', ...QUERY_NOTES },
-  check: checkCredentials,
+  check: checkHttpAccess('prometheus'),
   shown: ['query'],
   addresses: (spec) => [spec.prometheus],
   power: () => undefined,

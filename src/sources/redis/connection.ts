@@ -1,4 +1,6 @@
 import type { Socket } from 'node:net';
+import { maskSecrets } from '../../model/secret-text.js';
+import { truncate } from '../../util/text.js';
 
 /*
  * A tenant chooses the server, so its replies are read here under limits, and not by a client library. A library also
@@ -6,7 +8,7 @@ import type { Socket } from 'node:net';
  */
 
 export type Command = (string | number)[];
-export type Reply = string | number | null | Refusal | Reply[];
+export type Reply = string | number | null | ErrorReply | Reply[];
 
 const MOST_BYTES = 64 * 1024 * 1024;
 const MOST_VALUES = 1_000_000;
@@ -15,12 +17,17 @@ const MOST_DEPTH = 8;
 const LONGEST_TEXT = 4096;
 
 /** An error reply, as Redis words it. */
+interface ErrorReply {
+  error: string;
+}
+
 export class Refusal extends Error {
+  /** @param said As Redis worded it, and not to be shown. */
   constructor(
-    readonly command: string,
+    message: string,
     readonly said: string,
   ) {
-    super(`${command} was refused: ${said}`);
+    super(message);
   }
 }
 
@@ -49,9 +56,8 @@ function nameOf([name, ...args]: Command): string {
   return name === 'AUTH' ? name : [name, ...args.slice(0, name === 'XINFO' ? 2 : 1)].join(' ');
 }
 
-function checked(replies: Reply[]): Reply[] {
-  for (const reply of replies) if (reply instanceof Refusal) throw reply;
-  return replies;
+function errorIn(reply: Reply | undefined): string | undefined {
+  return typeof reply === 'object' && reply !== null && !Array.isArray(reply) ? reply.error : undefined;
 }
 
 /** Speaks RESP2, one batch of commands at a time. */
@@ -61,41 +67,53 @@ export class Connection {
   private unread: Buffer = Buffer.alloc(0);
   private readonly chunks: AsyncIterator<Buffer>;
 
-  constructor(private readonly socket: Socket) {
+  /** @param password Kept out of errors, in which a server may repeat a command. */
+  constructor(
+    private readonly socket: Socket,
+    private readonly password = '',
+  ) {
     this.chunks = socket[Symbol.asyncIterator]();
   }
 
-  /** A command that is refused has a `Refusal` for its reply. */
+  /** A command that is refused has an `ErrorReply`. */
   async attempt(...commands: Command[]): Promise<Reply[]> {
     this.socket.write(commands.map(encode).join(''));
     const replies: Reply[] = [];
-    for (const command of commands) replies.push(await this.reply(nameOf(command), 0));
+    while (replies.length < commands.length) replies.push(await this.reply(0));
     return replies;
   }
 
-  /** It throws the first refusal. */
+  /** It throws a `Refusal` for the first command that is refused. */
   async run(...commands: Command[]): Promise<Reply[]> {
-    return checked(await this.attempt(...commands));
+    return this.checked(commands, await this.attempt(...commands));
   }
 
   /** As `run`, at one instant, so that a job which moves between two keys is counted once. */
   async atomically(...commands: Command[]): Promise<Reply[]> {
     if (commands.length === 1) return this.run(...commands);
-    const replies = listIn((await this.run(['MULTI'], ...commands, ['EXEC'])).at(-1));
-    if (replies.length !== commands.length) throw notRedis();
-    return checked(
-      replies.map((reply, at) =>
-        reply instanceof Refusal ? new Refusal(nameOf(commands[at] ?? []), reply.said) : reply,
-      ),
-    );
+    return this.checked(commands, listIn((await this.run(['MULTI'], ...commands, ['EXEC'])).at(-1)));
   }
 
-  private async reply(command: string, depth: number): Promise<Reply> {
+  private checked(commands: Command[], replies: Reply[]): Reply[] {
+    if (replies.length !== commands.length) throw notRedis();
+    for (const [at, command] of commands.entries()) {
+      const said = errorIn(replies[at]);
+      if (said === undefined) continue;
+      // To mask a password such as "wrong" in this well-known text would give it away.
+      const cause = said.startsWith('WRONGPASS')
+        ? 'WRONGPASS, the user or password is wrong'
+        : truncate(maskSecrets(said, [this.password]), 200);
+      throw new Refusal(`${nameOf(command)} was refused: ${cause}`, said);
+    }
+    return replies;
+  }
+
+  private async reply(depth: number): Promise<Reply> {
     if (++this.valuesRead > MOST_VALUES) throw new Error(`the answer has more than ${MOST_VALUES} values`);
     const line = await this.line();
     const [type, rest] = [line[0], line.slice(1)];
     if (type === '+') return rest;
-    if (type === '-') return new Refusal(command, rest);
+    if (type === '-') return { error: rest };
     if (!/^-?\d{1,19}$/.test(rest) || depth > MOST_DEPTH) throw notRedis();
     const number = Number(rest);
     if (type === ':') return number;
@@ -103,7 +121,7 @@ export class Connection {
     if (type !== '*') throw notRedis();
     if (number < 0) return null;
     const items: Reply[] = [];
-    while (items.length < number) items.push(await this.reply(command, depth + 1));
+    while (items.length < number) items.push(await this.reply(depth + 1));
     return items;
   }
 

@@ -30,6 +30,9 @@ export function figuresOf({ list, active_list }: Given): readonly QueueFigure[] 
 /** It throws where the address is malformed. The keys `username` and `password` replace the address's own. */
 export function addressOf(spec: Pick<RedisSpec, 'redis' | 'username' | 'password'> & { ca?: unknown }): RedisAddress {
   const address = parseRedisAddress(spec.redis.trim());
+  // A parameter such as `db` would else be passed over, and another database's queue be read as empty.
+  if (!address.sentinel && /\?[^@]*$/.test(spec.redis))
+    throw new Error('the Redis address must be redis[s]://[user:password@]host[:port][/db], with no parameters');
   if (spec.ca !== undefined && !address.secure)
     throw new Error('ca needs an address with TLS, which begins with rediss');
   return { ...address, username: spec.username ?? address.username, password: spec.password ?? address.password };

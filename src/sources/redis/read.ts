@@ -1,6 +1,6 @@
 import { type QueueCounts, queueValues } from '../../model/queue-counts.js';
 import { withConnections } from '../../net/tcp.js';
-import { pollTimeout, type QueryPoll, type QueryReading, withoutPasswords } from '../polling.js';
+import { pollTimeout, type QueryPoll, type QueryReading } from '../polling.js';
 import { readBullmq } from './bullmq.js';
 import { type Connection, countIn, notRedis } from './connection.js';
 import { addressOf, figuresOf, type RedisSpec } from './definition.js';
@@ -36,9 +36,7 @@ export async function read(spec: RedisSpec, { outbound, signal, clock }: QueryPo
     if (values.some((value) => value !== undefined && !Number.isFinite(value))) throw notRedis();
     return { values, partial, warning };
   };
-  return withoutPasswords([address.password, address.sentinel?.password], () =>
-    withConnections({ outbound, signal, timeout: pollTimeout(spec.interval) }, (dialer) =>
-      onServer({ address, ca: spec.ca, dialer }, readServer),
-    ),
+  return withConnections({ outbound, signal, timeout: pollTimeout(spec.interval) }, (dialer) =>
+    onServer({ address, ca: spec.ca, dialer }, readServer),
   );
 }

@@ -30,10 +30,11 @@ async function logIn(
   const isTold = !address.servers.some((server) => server.host === host);
   const known = address.servers.find((server) => !isIP(server.host));
   const name = isTold && isIP(host) && known ? known.host : host;
-  const connection = new Connection(address.secure ? await dialer.secure(socket, name, ca) : socket);
+  const connection = new Connection(address.secure ? await dialer.secure(socket, name, ca) : socket, password);
   // Nothing that the user wrote is sent until the server has answered as a Redis does, if only with a refusal.
-  const [greeting] = await connection.attempt(['PING']);
-  if (greeting instanceof Refusal && !/^NO(AUTH|PERM)/.test(greeting.said)) throw greeting;
+  await connection.run(['PING']).catch((error: unknown) => {
+    if (!(error instanceof Refusal && /^(NOAUTH|NOPERM|ERR)/.test(error.said))) throw error;
+  });
   if (username !== undefined) await connection.run(['AUTH', username, password ?? '']);
   else if (password !== undefined) await connection.run(['AUTH', password]);
   return connection;
