@@ -13,7 +13,7 @@ rules:
     verbs: [get, update]
   - apiGroups: [""]
     resources: [pods]
-    verbs: [list]
+    verbs: [list, patch] # patch sets the deletion cost; leave it out if Kubernetes may choose which pods go
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding

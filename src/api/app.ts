@@ -6,14 +6,14 @@ import { quote } from '../util/text.js';
 import { recordRequest } from './audit-trail.js';
 import { admitCaller, identify } from './gate.js';
 import { reply } from './json-reply.js';
-import { type Need, needOf } from './permissions.js';
+import { type Need, needOf, PROTECTION } from './permissions.js';
 import { API, type BaseServices, type Call, LATEST_VERSION, type Route } from './route.js';
 import { visibleDeployment } from './visibility.js';
 
 const EARLIER_VERSIONS = [3, 2.1, 2];
 
-/** Cancelling brings the end of maintenance's wait nearer, and a trial changes nothing. */
-const OPEN_IN_MAINTENANCE = [`${API}/executions/:id`, `${API}/deployments/:deployment/groups/:group/trial`];
+/** Cancelling brings the end of maintenance's wait nearer, a trial changes nothing, and workers go on taking jobs. */
+const OPEN_IN_MAINTENANCE = [`${API}/executions/:id`, `${API}/deployments/:deployment/groups/:group/trial`, PROTECTION];
 
 async function checkMaintenance(
   route: Pick<Route, 'method' | 'path'>,

@@ -8,7 +8,7 @@ import { DEFAULT_TENANT } from '../model/sample.js';
 import { messageOf, TidemarkError } from '../util/errors.js';
 import { quote } from '../util/text.js';
 import { credentialsOf } from './credentials.js';
-import type { Need } from './permissions.js';
+import { type Need, PROTECTION } from './permissions.js';
 import type { BaseServices, Caller } from './route.js';
 import { isFromConsole } from './session-cookie.js';
 
@@ -116,7 +116,10 @@ export async function admitCaller(
   if (http.url.includes('%00')) throw new TidemarkError('bad_parameters_error', 'the address holds a NUL character');
   if (principal.kind === 'agent') {
     http.state.caller = { ...nobody, principal, by: 'agent', tenant: principal.tenant };
-    return need === 'push' ? http.state.caller : forbid('this token may only push samples');
+    if (need === 'push') return http.state.caller;
+    if (routePath !== PROTECTION || principal.instance === undefined) forbid('this token may only push samples');
+    const isOwn = http.params.deployment === principal.deployment && http.params.instance === principal.instance;
+    return isOwn ? http.state.caller : forbid(`this token may protect only ${principal.instance}`);
   }
 
   const tenant = tenantOf(http, principal);

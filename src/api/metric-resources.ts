@@ -65,6 +65,9 @@ export const explanationResource: z.ZodType<Explanation> = resource('Explanation
   node_id: z.string(),
   time,
   count: z.int(),
+  instances: z
+    .object({ desired: z.int(), starting: z.int().nullable(), ready: z.int().nullable(), draining: z.int().nullable() })
+    .describe("Draining instances are no part of desired. Null where a count driver's target does not say."),
   min: z.int(),
   max: z.int(),
   to: z.int().describe('The count that the policies are moving to; equal to count while they hold'),

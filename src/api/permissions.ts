@@ -60,6 +60,8 @@ const ROUTES_BY_NEED: Record<Need, string[]> = {
     'POST ~/deployments/:deployment/resume',
     'POST ~/deployments/:deployment/nodes/:node/pause',
     'POST ~/deployments/:deployment/nodes/:node/resume',
+    'PUT ~/deployments/:deployment/instances/:instance/protection',
+    'DELETE ~/deployments/:deployment/instances/:instance/protection',
     'POST ~/executions',
     'POST ~/executions/:id',
   ],
@@ -128,6 +130,9 @@ export const NEEDS: Record<string, Need> = Object.fromEntries(
     routes.map((route) => [route.replace('~', API), need as Need]),
   ),
 );
+
+/** The one route beside those of `push` that an instance's token may use, and only for that instance. */
+export const PROTECTION = `${API}/deployments/:deployment/instances/:instance/protection`;
 
 /** Undefined for a route that the table lacks, which is then refused to everyone. */
 export function needOf({ method, path }: { method: string; path: string }): Need | undefined {

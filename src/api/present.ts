@@ -6,7 +6,9 @@ import {
   type DeploymentRecord,
   type ExecutionRecord,
   type InstanceRecord,
+  isActive,
   type NodeRecord,
+  type Protection,
   workflowName,
 } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
@@ -73,6 +75,15 @@ function presentOverride({ by, until, reason }: Override): Api.OverrideResource 
   return { by, until: optionalTime(until), reason: reason ?? null };
 }
 
+export function presentProtection(node: string, protection: Protection): Api.ProtectionResource {
+  return {
+    instance_id: protection.instance,
+    node_id: node,
+    ...presentOverride(protection),
+    own: protection.own === true,
+  };
+}
+
 export function presentNode(record: NodeRecord, now: number): Api.NodeResource {
   const { spec, state } = record;
   const pin = inForce(state.pin, now);
@@ -97,6 +108,9 @@ export function presentNode(record: NodeRecord, now: number): Api.NodeResource {
       : null,
     pin: pin ? { ...presentOverride(pin), count: pin.count } : null,
     pause: { out: out ? presentOverride(out) : null, in: into ? presentOverride(into) : null },
+    protections: (record.protections ?? []).flatMap((each) =>
+      inForce(each, now) ? presentProtection(record.node, each) : [],
+    ),
     tags: state.tags ?? {},
   };
 }
@@ -112,6 +126,7 @@ export function presentInstance(record: InstanceRecord): Api.InstanceResource {
     version: record.version,
     created_at: formatTime(record.createdAt),
     started_at: optionalTime(record.startedAt),
+    draining: record.drain ? { since: formatTime(record.drain.since), execution_id: record.drain.execution } : null,
   };
 }
 
@@ -127,8 +142,10 @@ export function presentExecution(record: ExecutionRecord, blueprint: string | nu
     status: record.status,
     status_display: STATUS_DISPLAY[record.status] ?? record.status,
     error: record.error ?? '',
+    warnings: record.warnings,
     parameters: record.request?.parameters ?? record.parameters,
     node_ids: record.nodes,
+    is_draining: record.draining && isActive(record.status),
     is_dry_run: record.dryRun,
     is_system_workflow: false,
     created_by: record.createdBy,

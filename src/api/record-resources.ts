@@ -15,6 +15,8 @@ export const executionResource = resource('Execution', {
   error: z.string().describe('Empty unless it failed'),
   parameters: z.custom<object>().meta({ type: 'object' }),
   node_ids: texts,
+  warnings: z.array(z.string()).describe('What went wrong without failing it, such as a kill. Set when it ends.'),
+  is_draining: z.boolean().describe('Whether it has let go of its nodes, and only waits for its instances to go'),
   is_dry_run: z.boolean(),
   is_system_workflow: z.boolean(),
   created_by: z.string(),

@@ -128,6 +128,13 @@ export const diffResource = resource('Diff', {
 
 const override = resource('Override', { by: z.string(), until: time.nullable(), reason: textOrNull });
 
+export const protectionResource = resource('Protection', {
+  instance_id: z.string(),
+  node_id: z.string(),
+  ...override.shape,
+  own: z.boolean().describe('Whether the instance asked for it itself'),
+});
+
 const nodeResource = resource('Node', {
   id: z.string(),
   ...inDeployment,
@@ -147,6 +154,7 @@ const nodeResource = resource('Node', {
     .describe('Set while the target may have another count than number_of_instances'),
   pin: z.object({ ...override.shape, count: z.int() }).nullable(),
   pause: z.object({ out: override.nullable(), in: override.nullable() }),
+  protections: z.array(protectionResource).describe('Those in force'),
   tags: jsonObject,
 });
 
@@ -212,6 +220,10 @@ const instanceResource = resource('Instance', {
   version: z.int(),
   created_at: time,
   started_at: time.nullable(),
+  draining: z
+    .object({ since: time, execution_id: z.string() })
+    .nullable()
+    .describe('Set from when a scale-in chooses it until it is gone. It is then out of the count, whatever its state.'),
 });
 
 export const instanceDetail = resource('InstanceDetail', {
@@ -243,6 +255,7 @@ export type OutputsResource = z.output<typeof outputsResource>;
 export type AppliedResource = z.output<typeof appliedResource>;
 export type DiffResource = z.output<typeof diffResource>;
 export type OverrideResource = z.output<typeof override>;
+export type ProtectionResource = z.output<typeof protectionResource>;
 export type NodeResource = z.output<typeof nodeResource>;
 export type OperationResource = z.output<typeof operation>;
 export type NodeDetail = z.output<typeof nodeDetail>;

@@ -20,6 +20,30 @@ function boundsOf(node: NodeResource): string {
   return `${node.min_number_of_instances}..${node.max_number_of_instances}`;
 }
 
+const NODE_COLUMNS = ['NODE', 'DRIVER', 'COUNT', 'BOUNDS', 'STATE', 'DESIRED', 'STARTING', 'READY', 'DRAINING'];
+
+function nodeRow(node: NodeStatus): Cell[] {
+  const { desired = null, starting = null, ready = null, draining = null } = node.explanation?.instances ?? {};
+  return [
+    node.id,
+    node.driver,
+    node.number_of_instances,
+    boundsOf(node),
+    stateOf(node),
+    desired,
+    starting,
+    ready,
+    draining,
+  ];
+}
+
+function protectionsOf(nodes: NodeStatus[]): string | false {
+  const rows = nodes
+    .flatMap(({ protections = [] }) => protections)
+    .map(({ instance_id, by, until, reason }) => [instance_id, by, shortTime(until), reason]);
+  return rows.length > 0 && table(['PROTECTED', 'BY', 'UNTIL', 'REASON'], rows);
+}
+
 export function propertiesCell(properties: JsonObject): Cell {
   return Object.entries(properties)
     .map(([key, value]) => `${key}=${asText(value)}`)
@@ -53,12 +77,10 @@ function serverView({ samples, services }: StatusResource): string {
 }
 
 export function overview(deployments: DeploymentStatusResource[], server: StatusResource): string {
-  const rows = deployments.flatMap(({ id, nodes }) =>
-    nodes.map((node) => [id, node.id, node.driver, node.number_of_instances, boundsOf(node), stateOf(node)]),
-  );
+  const rows = deployments.flatMap(({ id, nodes }) => nodes.map((node) => [id, ...nodeRow(node)]));
   return sections(
     rows.length > 0
-      ? table(['DEPLOYMENT', 'NODE', 'DRIVER', 'COUNT', 'BOUNDS', 'STATE'], rows)
+      ? table(['DEPLOYMENT', ...NODE_COLUMNS], rows)
       : 'There are no deployments yet. Add one with "tidemark apply FILE".',
     warningsOf(deployments),
     serverView(server),
@@ -69,18 +91,16 @@ export function deploymentView(deployment: DeploymentStatusResource, server: Sta
   const { nodes } = deployment;
   const instances = nodes
     .flatMap((node) => node.instances)
-    .map(({ id, state, started_at, runtime_properties }) => [
+    .map(({ id, state, draining, started_at, runtime_properties }) => [
       id,
-      state,
+      draining ? 'draining' : state,
       shortTime(started_at),
       propertiesCell(runtime_properties),
     ]);
   return sections(
-    table(
-      ['NODE', 'DRIVER', 'COUNT', 'BOUNDS', 'STATE'],
-      nodes.map((node) => [node.id, node.driver, node.number_of_instances, boundsOf(node), stateOf(node)]),
-    ),
+    table(NODE_COLUMNS, nodes.map(nodeRow)),
     instances.length > 0 && table(['INSTANCE', 'STATE', 'STARTED', 'PROPERTIES'], instances),
+    protectionsOf(nodes),
     nodes.flatMap(({ explanation }) => explanation?.summary ?? []).join('\n'),
     warningsOf([deployment]),
     serverView(server),

@@ -15,6 +15,7 @@ import type {
   GroupsInput,
   HistoryOptions,
   PauseOptions,
+  ProtectOptions,
   Query,
   RequestOptions,
   SetInstancesOptions,
@@ -36,6 +37,10 @@ async function deploymentNameIn(yaml: string, file: string): Promise<string> {
   const { deployment } = input.value as { deployment?: unknown };
   if (typeof deployment === 'string' && /^\w/.test(deployment)) return deployment;
   return (await import('../readers/document.js')).toDocument(input).spec.deployment;
+}
+
+function protectionPath(deployment: string, instance: string): string {
+  return path`/deployments/${deployment}/instances/${instance}/protection`;
 }
 
 function overridePath(deployment: string, node: string | undefined): string {
@@ -140,6 +145,23 @@ export class Client {
 
   async pause(deployment: string, { node, ...json }: PauseOptions = {}): Promise<{ node_ids: string[] }> {
     return this.request('POST', `${overridePath(deployment, node)}/pause`, { json });
+  }
+
+  /** Keeps scale-ins from removing the instance. With its own token, an instance may protect itself. */
+  async protect(
+    deployment: string,
+    instance: string,
+    { node, ...json }: ProtectOptions = {},
+  ): Promise<Api.ProtectionResource> {
+    return this.request('PUT', protectionPath(deployment, instance), { query: { node_id: node }, json });
+  }
+
+  async unprotect(
+    deployment: string,
+    instance: string,
+    { node }: Pick<ProtectOptions, 'node'> = {},
+  ): Promise<{ lifted: boolean }> {
+    return this.request('DELETE', protectionPath(deployment, instance), { query: { node_id: node } });
   }
 
   /** Lifts pauses and pins. */

@@ -93,3 +93,11 @@ export interface HistoryOptions {
   /** Averages into one point for each step. */
   step?: Duration;
 }
+
+export interface ProtectOptions {
+  /** Seconds, or text such as `2h`. Default: until it is lifted, or an hour where an instance protects itself. */
+  for?: number | string;
+  reason?: string;
+  /** For an instance that no target lists. */
+  node?: string;
+}

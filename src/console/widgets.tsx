@@ -26,6 +26,7 @@ export const CONDITIONS: Record<NodeCondition, { label: string; tone: Tone; mean
   at_max: { label: 'At max', tone: 'warn', meaning: 'It wants to grow' },
   paused: { label: 'Paused', tone: 'held', meaning: 'Policies may not act' },
   pinned: { label: 'Pinned', tone: 'held', meaning: 'Count set by hand' },
+  scale_in_held: { label: 'Scale-in held', tone: 'held', meaning: 'Busy or protected' },
 };
 
 export function Badge({ tone, children }: Parent & { tone: Tone }): VNode {

@@ -110,6 +110,7 @@ function carriedOver({ spec: before, state }: NodeRecord, after: NodeSpec, now: 
         ...kept,
         ready: undefined,
         unready: undefined,
+        draining: undefined,
         leftListAt: undefined,
         lastListed: undefined,
         statusFailing: undefined,

@@ -2,6 +2,7 @@ import { isSupervised, setsCount } from '../model/driver-spec.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import { countAfter, highestCount } from '../model/node-state.js';
 import { type ExecutionRecord, isActive, type NodeRecord, type ReasonText, workflowName } from '../model/records.js';
+import { describeKept, keptOf, protectedNames } from '../model/removal.js';
 import type { Direction } from '../model/rule.js';
 import { clampCount, ruleSetsOf } from '../model/rule-set.js';
 import { checkInstallable, workflowsOf } from '../model/workflows.js';
@@ -44,6 +45,13 @@ function checkPolicyMayAct(
     );
 }
 
+/** Else a trigger would start one empty execution after another. */
+async function checkAnyMayGo(change: DeploymentChange, node: NodeRecord): Promise<void> {
+  const isProtected = protectedNames(await change.nodes(), change.now);
+  const kept = isProtected.size > 0 && keptOf(node, await change.graph(), new Map(), isProtected, change.now);
+  if (kept && kept.least >= node.state.count) refuse(`${node.node}: ${describeKept(kept)}`);
+}
+
 async function startScale(
   change: DeploymentChange,
   parameters: ParametersOf<'scale'>,
@@ -70,6 +78,7 @@ async function startScale(
   if (!node.spec.elastic) refuse(`node "${node.node}" has elastic: false, so its count is fixed`);
   if (to === from && !uncertain)
     refuse(`${node.node} is already at ${delta === 0 ? from : `the ${delta > 0 ? 'maximum' : 'minimum'} of ${from}`}`);
+  if (to < from) await checkAnyMayGo(change, node);
   return admitScale(
     change,
     node,

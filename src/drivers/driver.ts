@@ -155,6 +155,8 @@ export interface TargetStatus {
   unready?: string[];
   /** Those that exist and are not ready, where the target cannot say whether they ever were. */
   notReady?: string[];
+  /** Those that have left the count and are not gone yet. */
+  draining?: string[];
   /** Why the instances could not be listed. The count holds all the same. */
   listFailure?: Error;
 }

@@ -1,4 +1,5 @@
 import { admitPolicyAction } from '../control/door.js';
+import { type Findings, recordFindings } from '../control/findings.js';
 import type { NodeRecord } from '../model/records.js';
 import type { Firing } from '../policy/trigger-loop.js';
 import type { Catalog } from '../store/catalog.js';
@@ -7,7 +8,7 @@ import type { Runtime } from '../telemetry/runtime.js';
 import { TidemarkError } from '../util/errors.js';
 import type { Lease, LeaseOf } from './ownership.js';
 import { admitTrigger } from './triggers.js';
-import type { TickOutput } from './watched-node.js';
+import type { TickOutput, WatchedNode } from './watched-node.js';
 import type { WatchedPolicy } from './watched-policy.js';
 
 /** Takes what a tick has decided through the door. */
@@ -39,6 +40,19 @@ export class Actions {
       if (!(error instanceof TidemarkError && error.code === 'not_found_error')) throw error;
     } finally {
       if (!dryRun) node.acting = false;
+    }
+  }
+
+  async record({ record, instances }: WatchedNode, findings: Findings, { fence }: Lease): Promise<void> {
+    instances.recording = true;
+    try {
+      await this.store.change(
+        record,
+        async (change) => (await change.holdsLease(fence)) && recordFindings(change, findings),
+      );
+      await this.catalog.refresh();
+    } finally {
+      instances.recording = false;
     }
   }
 

@@ -29,6 +29,7 @@ const PRESSING = [
   'paused',
   'pinned',
   'off_pin',
+  'scale_in_held',
   'high_held',
 ];
 

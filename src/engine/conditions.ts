@@ -24,8 +24,14 @@ function isBlind(reason: Reason): boolean {
   return rule.missing !== 'zero' && absences.some(({ status }) => status !== 'settling');
 }
 
+interface Watched {
+  record: NodeRecord;
+  looping: readonly unknown[];
+  instances: { failed: readonly string[] };
+}
+
 export function conditionsOf(
-  { record: { state }, looping }: { record: NodeRecord; looping: readonly unknown[] },
+  { record: { state }, looping, instances }: Watched,
   judgements: readonly { rules: RuleSet; verdict: Verdict }[],
   now: number,
 ): NodeCondition[] {
@@ -34,7 +40,8 @@ export function conditionsOf(
   const holds: Record<NodeCondition, boolean> = {
     blind: reasons.some(isBlind),
     at_max: has('at_max'),
-    failing: state.backoff !== undefined || judgements.some(({ rules }) => rules.missingDriver),
+    failing:
+      state.backoff !== undefined || instances.failed.length > 0 || judgements.some(({ rules }) => rules.missingDriver),
     paused: (inForce(state.pause?.out, now) ?? inForce(state.pause?.in, now)) !== undefined,
     pinned: inForce(state.pin, now) !== undefined,
     source_failing: has('source_failing') || state.statusFailing === true,
@@ -42,6 +49,7 @@ export function conditionsOf(
     count_uncertain: state.uncertain !== undefined,
     flapping: has('flapping'),
     crash_loop: looping.length > 0,
+    scale_in_held: false,
   };
   return NODE_CONDITIONS.filter((condition) => holds[condition]);
 }

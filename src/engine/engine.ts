@@ -168,6 +168,7 @@ export class Engine {
         deployment,
         node,
         count: state.count,
+        instances: watched.instances.counts(),
         conditions: conditionsOf(watched, watched.judgements, now),
       };
     }
@@ -216,6 +217,8 @@ export class Engine {
     if (!step) return;
     this.deployments.set(deploymentKey(ref), watched);
     if (this.clockKeeper.isRepeating) return;
+    // A scale-in waits for its answer, so that does not wait for a tick.
+    for (const node of watched.lease.ready ? watched.nodes.values() : []) this.recordFindings(node);
     for (const refill of step.value) this.background.add(this.refilling.run(ref, () => nextTurn().then(refill)));
   }
 
@@ -290,8 +293,15 @@ export class Engine {
     }
   }
 
+  private recordFindings(node: WatchedNode): void {
+    const findings = node.instances.findings(this.runtime.clock.now());
+    const lease = findings && this.leaseOf(node.record);
+    if (lease) this.background.add(this.actions.record(node, findings, lease));
+  }
+
   private evaluateNode(node: WatchedNode, now: number, charting: boolean, output: TickOutput): void {
     node.tick(now, output);
+    this.recordFindings(node);
     if (node.evaluation.learners.length > 0) this.keeper.attend(node, now);
     if (charting) this.history.append(chartSamples(node, now));
   }

@@ -7,7 +7,7 @@ import { isOpen } from '../policy/guard.js';
 import { definitionOf, makerOf } from '../policy/list.js';
 import { describeLimit } from '../policy/wording.js';
 import { formatDuration } from '../util/duration.js';
-import { formatTime } from '../util/text.js';
+import { formatTime, listNames } from '../util/text.js';
 import { isDrifting } from '../workflow/adoption.js';
 import { conditionsOf } from './conditions.js';
 import { describeCrashLoops, describeKills, explainCrashLoops } from './incidents.js';
@@ -63,6 +63,13 @@ function warningsOf(node: WatchedNode, judgements: readonly Judgement[], now: nu
   }
   const { driver } = node.record.spec;
   if (isMissing(driver)) warnings.push(describeMissing(driver.type));
+  const { failed, activity } = node.instances;
+  if (failed.length > 0)
+    warnings.push(
+      `${listNames(failed, 5)} could not be removed, and may still run outside the count; the next scale-in tries again`,
+    );
+  if (activity && node.record.state.count > 0 && node.instances.busy(now).size === 0)
+    warnings.push(`scale_in.busy: no instance has a fresh value of ${activity.metric}, so none is known to be idle`);
   if (isDrifting(node.record.state, now))
     warnings.push('something else keeps changing the count; let only one of them set it');
   return warnings;
@@ -83,6 +90,7 @@ export function explain(node: WatchedNode, others: ReasonText[], now: number): E
     node_id: name,
     time: formatTime(now),
     count: state.count,
+    instances: node.instances.counts(),
     min: spec.instances.min,
     max: spec.instances.max,
     to,

@@ -4,6 +4,7 @@ import type { DeploymentRecord } from '../model/records.js';
 import type { Rule } from '../model/rule.js';
 import { OWN_METRIC_PREFIX } from '../model/sample.js';
 import type { Refill } from '../series/member-windows.js';
+import type { WatchedNode } from './watched-node.js';
 import type { WatchedPolicy } from './watched-policy.js';
 
 /** Diamond's stock interval: the slowest agent whose sample before the window is still looked for. */
@@ -45,6 +46,26 @@ export async function refill(
       for (const [time, value] of series.points) windows.add(series.instance, metric, time, value, Math.min(time, now));
     }
   }
+}
+
+/** Gives a node the values of its busy metric that are still fresh. */
+export async function recallActivity({ record, instances }: WatchedNode, history: History, now: number): Promise<void> {
+  const { tenant, deployment, node } = record;
+  const { activity } = instances;
+  if (!activity) return;
+  const span = { from: now - activity.staleAfter, to: now + LIMITS.clockLead };
+  for (const { instance, points } of await history.query({
+    tenant,
+    deployment,
+    node,
+    metrics: [activity.metric],
+    ...span,
+  })) {
+    const [time, value] = points.at(-1) ?? [];
+    if (instance !== undefined && time !== undefined)
+      activity.add(instance, time, value as number, Math.min(time, now));
+  }
+  instances.recalled();
 }
 
 /** Tells a policy that watches for silence who reported before it began, so that it misses no death at a restart. */

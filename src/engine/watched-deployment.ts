@@ -16,7 +16,7 @@ import { formatProblem } from '../util/errors.js';
 import { ownSample } from './chart-series.js';
 import { explain } from './explain.js';
 import type { Lease } from './ownership.js';
-import { recall, refill } from './refill.js';
+import { recall, recallActivity, refill } from './refill.js';
 import { type View, viewOf } from './view.js';
 import { WatchedNode } from './watched-node.js';
 import { type EventPolicies, logicOf, surroundingsOf, type WatchedPolicy } from './watched-policy.js';
@@ -85,6 +85,7 @@ export class WatchedDeployment {
         history.append([ownSample(node, 'change', record.state.count - count, lastChange.at)]);
       for (const wanted of node.update(record, view, polls, clock.now()))
         jobs.push(() => refill(wanted, deployment, history, clock.now()));
+      if (node.instances.update(record, view, clock.now())) jobs.push(() => recallActivity(node, history, clock.now()));
       for (const [name, windows] of node.windows.byNode) addTo(readers, name, windows);
       nodes.set(record.node, node);
       yield;
@@ -112,6 +113,7 @@ export class WatchedDeployment {
 
   /** False where the sample is past a window's limit. */
   add(sample: Sample, arrival: number): boolean {
+    this.nodes.get(sample.node)?.instances.add(sample, arrival);
     if (endsSeries(sample.value)) {
       for (const windows of this.readers.get(sample.node) ?? [])
         windows.end(sample.instance, sample.metric, sample.time);
@@ -125,7 +127,9 @@ export class WatchedDeployment {
   }
 
   /** Undefined where its samples go to several places, or to a series that is yet to begin. */
-  feedOf({ node, instance, metric }: Sample): Feed | undefined {
+  feedOf(sample: Sample): Feed | undefined {
+    const { node, instance, metric } = sample;
+    if (this.nodes.get(node)?.instances.reads(sample)) return undefined;
     const [windows, another] = this.readers.get(node)?.filter((reader) => reader.reads(metric)) ?? [];
     if (another || this.concerning.has(node)) return undefined;
     return windows ? windows.openSeries(instance, metric) : 'unread';
@@ -136,7 +140,10 @@ export class WatchedDeployment {
   }
 
   markSamplesMissed(now: number): void {
-    for (const { windows } of this.nodes.values()) windows.markSamplesMissed(now);
+    for (const { windows, instances } of this.nodes.values()) {
+      windows.markSamplesMissed(now);
+      instances.markSamplesMissed(now);
+    }
     for (const policy of this.policies.values()) policy.markSamplesMissed(now);
   }
 

@@ -21,6 +21,7 @@ import type { PollLedger } from '../series/poll-ledger.js';
 import { formatDuration } from '../util/duration.js';
 import { ConditionLog } from './conditions.js';
 import { crashLooping } from './incidents.js';
+import { InstanceWatch } from './instance-watch.js';
 import { isDown, type View } from './view.js';
 
 export interface Judgement {
@@ -50,6 +51,7 @@ export class WatchedNode {
   readonly evaluation = new Evaluation(this.windows);
   /** The policies whose stored models have not been read yet. */
   readonly unrestored = new Set<string>();
+  readonly instances: InstanceWatch;
   /** As of the last tick. */
   judgements: readonly Judgement[] = [];
   /** The instances that are in a crash loop. */
@@ -66,7 +68,9 @@ export class WatchedNode {
   constructor(
     public record: NodeRecord,
     private view: View,
-  ) {}
+  ) {
+    this.instances = new InstanceWatch(record, view);
+  }
 
   get rules(): Rule[] {
     return this.evaluation.rules;
@@ -102,12 +106,14 @@ export class WatchedNode {
 
   /** Decides without remembering, so `explain` can ask at any moment. */
   judge(now: number): Judgement[] {
-    const { evaluation, situation } = this;
+    const { evaluation } = this;
+    const situation = this.situationAt(now);
     return evaluation.sets.map((rules) => ({ rules, verdict: evaluation.judge(rules, situation, now) }));
   }
 
-  private get situation(): Situation {
-    return { node: this.record.state, heldBy: this.record.heldBy, holderChangedAt: this.holderChangedAt };
+  private situationAt(_now: number): Situation {
+    const { state, heldBy } = this.record;
+    return { node: state, heldBy, holderChangedAt: this.holderChangedAt };
   }
 
   tick(now: number, output: TickOutput): void {
@@ -117,7 +123,7 @@ export class WatchedNode {
     const quiet = !this.changed && this.conditionLog.isEmpty;
     if (quiet && this.judgements.every(({ verdict }) => isAtRest(verdict, observe))) return;
     this.changed = false;
-    const judgements = this.evaluation.advance(this.situation, now, (rules, verdict, before) => {
+    const judgements = this.evaluation.advance(this.situationAt(now), now, (rules, verdict, before) => {
       const dryRun = rules.dryRunGroup !== undefined;
       const news =
         before?.from !== verdict.from || before.to !== verdict.to || !sameReasons(before.reasons, verdict.reasons);

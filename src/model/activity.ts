@@ -1,4 +1,6 @@
+import { setsCount } from './driver-spec.js';
 import { LIMITS } from './limits.js';
+import type { NodeRecord } from './records.js';
 import type { BusyValues } from './removal.js';
 
 interface Latest {
@@ -26,9 +28,16 @@ export class Activity {
       this.latest.set(instance, { time, value, asOf: Math.min(time, arrival) });
   }
 
-  /** @param countsFrom The time before which a value is not the instance's own. Undefined for a stranger. */
-  fresh(now: number, countsFrom: (instance: string) => number | undefined): BusyValues {
+  /** @param startOf When an instance last started. A value from before that is not its own. */
+  fresh(
+    { spec, state }: Pick<NodeRecord, 'spec' | 'state'>,
+    startOf: (instance: string) => number | undefined,
+    now: number,
+  ): BusyValues {
     this.forgetStale(now);
+    // Without a list, only its falling silent tells that the last scale-in has removed an instance.
+    const since = !state.ready && state.lastChange?.direction === 'in' ? state.lastChange.at : 0;
+    const countsFrom = setsCount(spec.driver) ? () => since : startOf;
     const values = new Map<string, number>();
     for (const [instance, { value, asOf }] of this.latest)
       if (value >= 0 && asOf >= (countsFrom(instance) ?? Number.POSITIVE_INFINITY)) values.set(instance, value);

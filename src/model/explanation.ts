@@ -13,6 +13,7 @@ export const NODE_CONDITIONS = [
   'count_uncertain',
   'flapping',
   'crash_loop',
+  'scale_in_held',
 ] as const;
 /** What may need an operator's attention. */
 export type NodeCondition = (typeof NODE_CONDITIONS)[number];
@@ -86,12 +87,22 @@ export interface CrashLoopExplanation {
   output: string;
 }
 
+/** For the whole node, where `count` is for each parent. Null where a count driver's target does not say. */
+export interface InstanceCounts {
+  desired: number;
+  starting: number | null;
+  ready: number | null;
+  /** They are no part of `desired`. */
+  draining: number | null;
+}
+
 /** Why a node is or is not scaling now, as the API gives it. */
 export interface Explanation {
   deployment_id: string;
   node_id: string;
   time: string;
   count: number;
+  instances: InstanceCounts;
   min: number;
   max: number;
   /** The count that the policies are moving to; equal to `count` while they hold. */

@@ -52,6 +52,8 @@ export interface NodeState {
   ready?: string[];
   /** Those that have been ready, still exist, and are not ready now. Their load counts toward scale-out. */
   unready?: string[];
+  /** Those that have left the count and are not gone yet, where the target says so. */
+  draining?: string[];
   /** Where the target lists only the ready ones: when one last left that list, while it is still short of the count. */
   leftListAt?: number;
   /** Set in place of those two while the target fails to list its instances: their names at the last listing. */
@@ -140,7 +142,7 @@ export function withUnknownOutcome(state: NodeState, to: number, now: number): N
 
 /** The node once its driver points at another target, of which nothing is known yet. */
 export function withNewTarget(state: NodeState, now: number): NodeState {
-  const { ready, unready, leftListAt, lastListed, statusFailing, outsideChanges, backoff, ...kept } = state;
+  const { ready, unready, draining, leftListAt, lastListed, statusFailing, outsideChanges, backoff, ...kept } = state;
   const lastChange = state.lastChange && { ...state.lastChange, from: undefined };
   return { ...withUnknownOutcome(kept, state.count, now), lastChange, target: NEW_TARGET };
 }

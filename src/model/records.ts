@@ -143,6 +143,8 @@ export type ExecutionRecord = Work &
     draining: boolean;
     status: ExecutionStatus;
     error: string | undefined;
+    /** What went wrong without failing it, such as a kill. Set when it ends. */
+    warnings: string[];
     dryRun: boolean;
     timeout: number;
     /** Rises each time a worker takes it up, so that an earlier worker's writes are refused. */

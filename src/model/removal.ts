@@ -1,6 +1,7 @@
+import { groupBy } from '../util/collections.js';
 import { listNames } from '../util/text.js';
 import type { NodeSpec } from './deployment-spec.js';
-import { removesHighest } from './driver-spec.js';
+import { removesHighest, setsCount } from './driver-spec.js';
 import type { InstanceGraph } from './instance-graph.js';
 import { inForce } from './node-state.js';
 import { countsToward, type InstanceRecord, isCounted, type NodeRecord } from './records.js';
@@ -138,13 +139,14 @@ export const UNREPORTED = 'unreported #';
 
 /** Under a count driver: the instances that the target lists, or else those that report or are protected. */
 export function candidatesOfTarget(
-  { count, ready, unready = [] }: NodeRecord['state'],
+  { count, ready, unready = [], draining = [] }: NodeRecord['state'],
   busy: BusyValues,
   isProtected: ReadonlySet<string>,
 ): Candidate[] {
   const names = new Set(ready ? [...ready, ...unready] : [...busy.keys(), ...isProtected]);
   // One that is too busy to pass its check may be missing from a list of the ready ones.
   if (names.size < count) for (const [name, value] of busy) if (value > 0) names.add(name);
+  for (const name of draining) names.delete(name);
   const candidates: Candidate[] = [...names].map((instance) => ({
     instance,
     ordinal: Number(/\d{1,9}$/.exec(instance)?.[0] ?? 0),
@@ -154,4 +156,20 @@ export function candidatesOfTarget(
   for (let place = 1; !ready && candidates.length < count; place++)
     candidates.push({ instance: `${UNREPORTED}${place}`, ordinal: -1, busy: undefined });
   return candidates;
+}
+
+/** Undefined where any of the node's instances may go. */
+export function keptOf(
+  { node, spec, state }: NodeRecord,
+  graph: InstanceGraph,
+  busy: BusyValues,
+  isProtected: ReadonlySet<string>,
+  now: number,
+): Kept | undefined {
+  if (!spec.scale_in?.only_idle && isProtected.size === 0) return undefined;
+  if (setsCount(spec.driver)) return rankForRemoval(spec, candidatesOfTarget(state, busy, isProtected)).kept;
+  const families = [...groupBy(graph.instancesOf(node), ({ parent }) => parent ?? '').values()];
+  return keptInAll(
+    families.map((family) => rankForRemoval(spec, candidatesAmong(family, graph, busy, isProtected, now)).kept),
+  );
 }

@@ -96,8 +96,19 @@ export class ExecutionChanges {
     await this.db.updateTable('executions').set({ status }).where('id', '=', id).execute();
   }
 
-  async end(id: string, status: ExecutionStatus, error: string | undefined, now: number): Promise<void> {
-    const ending = { status, error: error === undefined ? null : storable(error), ended_at: now };
+  async end(
+    id: string,
+    status: ExecutionStatus,
+    error: string | undefined,
+    now: number,
+    warnings: readonly string[] = [],
+  ): Promise<void> {
+    const ending = {
+      status,
+      error: error === undefined ? null : storable(error),
+      warnings: warnings.length > 0 ? JSON.stringify(warnings) : null,
+      ended_at: now,
+    };
     await this.db.updateTable('executions').set(ending).where('id', '=', id).execute();
     await this.db.deleteFrom('steps').where(within(this.ref)).where('execution_id', '=', id).execute();
     await this.release(id);

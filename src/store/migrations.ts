@@ -330,6 +330,7 @@ const drains: Migration = async ({ db }) => {
     ['instances', 'drain'],
     ['instances', 'refusal'],
     ['nodes', 'protections'],
+    ['executions', 'warnings'],
   ] as const)
     await db.schema.alterTable(name).addColumn(column, 'text').execute();
   await db.schema

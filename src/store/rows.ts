@@ -125,6 +125,7 @@ export function toExecution(row: Row<'executions'>): ExecutionRecord {
     draining: row.draining === 1,
     status: row.status,
     error: row.error ?? undefined,
+    warnings: row.warnings ? JSON.parse(row.warnings) : [],
     dryRun: row.dry_run === 1,
     timeout: row.timeout,
     claim: row.claim,

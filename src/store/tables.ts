@@ -121,6 +121,7 @@ export interface Tables {
     request: Json | null;
     parameters: Json;
     nodes: Json;
+    warnings: Json | null;
     draining: Generated<Flag>;
     status: ExecutionStatus;
     error: string | null;

@@ -110,14 +110,14 @@ export async function scaleInTarget(
     const current = await change.node(node);
     const preferences = preferencesOf(run, goal);
     const isProtected = protectedNames([current], change.now);
-    if (!spec.scale_in && isProtected.size === 0 && !preferences.named?.length)
+    if (!spec.scale_in && isProtected.size === 0 && !preferences.named?.length && !preferences.excluded?.length)
       return { to: goal.to, remove: [], keep: [] };
     const candidates = candidatesOfTarget(current.state, busy, isProtected);
     const { removable, kept } = rankForRemoval(spec, candidates, preferences);
     const limited = await limit(run, change, record, goal, kept);
     const going = removable.slice(0, Math.max(0, candidates.length - limited.to)).map(({ instance }) => instance);
     const real = (names: string[]): string[] => names.filter((name) => !name.startsWith(UNREPORTED));
-    return { ...limited, remove: real(going), keep: real(namesKept(kept)) };
+    return { ...limited, remove: real(going), keep: real([...namesKept(kept), ...(preferences.excluded ?? [])]) };
   });
   const warn = (message: string): Promise<void> =>
     run.transact((change) => run.event(change, { type: 'choice_ignored', level: 'warning', node, message }));

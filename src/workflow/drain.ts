@@ -1,5 +1,5 @@
 import { isLaidOut } from '../model/deployment-spec.js';
-import { hasStatus, isSupervised } from '../model/driver-spec.js';
+import { hasStatus, isSupervised, stopTimeOf } from '../model/driver-spec.js';
 import type { InstanceGraph } from '../model/instance-graph.js';
 import { type Change, withCount } from '../model/node-state.js';
 import { countByRecords, type InstanceRecord, isRunning, type NodeRecord } from '../model/records.js';
@@ -74,7 +74,10 @@ export class Drain {
     private readonly goal: Goal,
     private readonly plan: DrainPlan,
   ) {
-    this.removal = { signal: run.signal, onFailure: goal.ignoreFailure ? 'ignore' : 'stop', keep: false };
+    // A driver that limits a stop itself is left to do so, or an outage could time the drain out. A shorter timeout was asked for.
+    const stopTime = stopTimeOf(record.spec.driver);
+    const signal = stopTime > 0 && run.execution.timeout > stopTime ? run.untimed : run.signal;
+    this.removal = { signal, onFailure: goal.ignoreFailure ? 'ignore' : 'stop', keep: false };
   }
 
   /** Returns the first failure. By then no instance is draining: each is gone, back in service, or `failed`. */
@@ -174,7 +177,7 @@ export class Drain {
     const wanted =
       maySubstitute &&
       refused &&
-      !run.signal.aborted &&
+      !this.removal.signal.aborted &&
       !isByPolicy(run) &&
       !goal.choice.include_instances?.includes(name);
     const busy = wanted && (await surveyBusy(run, record));

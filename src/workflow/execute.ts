@@ -8,8 +8,8 @@ import { settle } from './settle.js';
 async function end(run: Run, change: DeploymentChange, failure: string | undefined): Promise<ExecutionStatus> {
   const status = failure === undefined ? 'terminated' : run.cancelled ? 'cancelled' : 'failed';
   const error = status === 'failed' ? run.masked(failure as string) : undefined;
-  await change.executions.end(run.execution.id, status, error, change.now);
   const { workflow, warnings } = run;
+  await change.executions.end(run.execution.id, status, error, change.now, warnings);
   const events = {
     terminated:
       warnings.length > 0

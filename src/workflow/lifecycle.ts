@@ -106,7 +106,8 @@ export class Lifecycle {
    * @param insist Whether to go on past a failure. Then only that of the stage's own operation counts.
    */
   private async perform(stage: OperationName, signal: AbortSignal, insist: boolean): Promise<boolean> {
-    const tasks = this.tasks.ofStage(this.instance, stage);
+    const mayRefuse = stage === 'stop' && !insist && this.run.execution.workflow === 'scale';
+    const tasks = this.tasks.ofStage(this.instance, stage, mayRefuse);
     if (tasks.length === 0) return false;
     await this.update(STATES[stage][0], stage);
     for (const task of tasks) {

@@ -1,4 +1,5 @@
 import { isLaidOut } from '../model/deployment-spec.js';
+import { stopTimeOf } from '../model/driver-spec.js';
 import type { InstanceGraph } from '../model/instance-graph.js';
 import { type InstanceRecord, isCounted, isRunning, type NodeRecord } from '../model/records.js';
 import type { BusyValues } from '../model/removal.js';
@@ -86,6 +87,7 @@ async function carryOut(run: Run, record: NodeRecord, goal: Goal, plan: Plan): P
   const { node, spec } = record;
   const fleet = await Fleet.open(run, [record]);
   const { graph } = fleet;
+  const stopTime = stopTimeOf(spec.driver);
 
   const { rollback_if_failed: rollback, keep_started: keepStarted } = goal.choice;
   const room = spec.instances.max * (spec.parent === undefined ? 1 : graph.instancesOf(spec.parent).length);
@@ -103,7 +105,7 @@ async function carryOut(run: Run, record: NodeRecord, goal: Goal, plan: Plan): P
     failure ??= `instances that could not be deleted take up the room below the maximum: ${stuck}`;
   const failed = keepStarted && rollback === undefined ? new Set<string>() : undefined;
   failure ??= await fleet.bringUp(plan.add, failed);
-  if (last.length > 0 && failure === undefined) await clear(last, run.cleanupSignal());
+  if (last.length > 0 && failure === undefined) await clear(last, run.cleanupSignal(stopTime));
 
   if (failure !== undefined) {
     if (rollback === false) throw new WorkFailed(failure);
@@ -119,7 +121,7 @@ async function carryOut(run: Run, record: NodeRecord, goal: Goal, plan: Plan): P
       await run.event(change, { type: 'rollback', level: 'warning', node, message: `${what}, because ${failure}` });
       return failure;
     });
-    const undoing = await fleet.takeDown(undo, { signal: run.cleanupSignal(), onFailure: 'insist', keep: false });
+    const undoing = await clear(undo, run.cleanupSignal(stopTime));
     throw new WorkFailed(undoing === undefined ? failure : `${failure}; and while undoing it, ${undoing}`);
   }
 

@@ -92,6 +92,7 @@ export class Run {
   private readonly shared: {
     work: AbortController;
     life: AbortController;
+    untimed: AbortController;
     slot: AbortController;
     masker: Masker;
     cancelled: boolean;
@@ -107,6 +108,7 @@ export class Run {
     this.shared = part?.of.shared ?? {
       work: new AbortController(),
       life: new AbortController(),
+      untimed: new AbortController(),
       slot: new AbortController(),
       masker: new Masker(),
       cancelled: false,
@@ -129,6 +131,11 @@ export class Run {
     return this.shared.life.signal;
   }
 
+  /** Aborts on cancel or interruption, and has no time limit. */
+  get untimed(): AbortSignal {
+    return this.shared.untimed.signal;
+  }
+
   /** Aborts once the execution only waits for instances to go, and so needs none of the worker's slots. */
   get slot(): AbortSignal {
     return this.shared.slot.signal;
@@ -147,16 +154,18 @@ export class Run {
   cancel(): void {
     this.shared.cancelled = true;
     this.shared.work.abort(CANCELLED);
+    this.shared.untimed.abort(CANCELLED);
   }
 
   /** Lets go at once, and undoes nothing. */
   interrupt(): void {
     this.shared.life.abort(new Interrupted('the worker let go of the execution'));
+    this.shared.untimed.abort(this.life.reason);
   }
 
-  /** Undoing gets a timeout of its own, and cannot be cancelled. */
-  cleanupSignal(): AbortSignal {
-    return this.limit(new AbortController(), this.execution.timeout);
+  /** Undoing gets a timeout of its own, with `stopTime` on top, and cannot be cancelled. */
+  cleanupSignal(stopTime = 0): AbortSignal {
+    return this.limit(new AbortController(), this.execution.timeout + stopTime);
   }
 
   /** A transaction that is refused once another worker has claimed the execution. */
@@ -301,7 +310,7 @@ export class Run {
 
   private limit(controller: AbortController, seconds: number): AbortSignal {
     const { signal } = this.shared.life;
-    setMaxListeners(0, controller.signal, signal);
+    setMaxListeners(0, controller.signal, signal, this.untimed);
     const timedOut = new WorkFailed(`it timed out after ${formatDuration(this.execution.timeout)}`);
     if (seconds <= 0) controller.abort(timedOut);
     this.services.clock.sleep(Math.max(0, seconds), signal).then(

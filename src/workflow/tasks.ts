@@ -32,12 +32,13 @@ export class Tasks {
     private readonly hold?: NodeHold,
   ) {}
 
-  ofStage(instance: InstanceRecord, stage: OperationName): Task[] {
+  /** @param mayRefuse Whether a failure leaves the instance running. */
+  ofStage(instance: InstanceRecord, stage: OperationName, mayRefuse = false): Task[] {
     const { graph, run } = this;
     return this.of(
       graph.template(instance.node)
         ? run.services.templates.ofStage(graph, instance, stage)
-        : this.ofDriver(instance, stage),
+        : this.ofDriver(instance, stage, mayRefuse),
     );
   }
 
@@ -46,7 +47,7 @@ export class Tasks {
   }
 
   /** A driver has at most one operation for a stage, and is given only a part of the call. */
-  private ofDriver(instance: InstanceRecord, name: OperationName): PlannedOperation[] {
+  private ofDriver(instance: InstanceRecord, name: OperationName, mayRefuse: boolean): PlannedOperation[] {
     const driver = this.run.services.drivers((this.graph.spec(instance.node) as NodeSpec).driver, this.deployment);
     const operation = driver.kind === 'instances' && own(driver.operations, name);
     if (!operation) return [];
@@ -59,6 +60,7 @@ export class Tasks {
         attempt,
         signal,
         pushToken,
+        mayRefuse,
         remember: (properties) => call.saveProperties(instance.instance, properties),
         output: (message) => call.log([{ message }]),
         report: (incident) => this.report(instance.instance, incident),

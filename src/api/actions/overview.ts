@@ -19,6 +19,7 @@ const GRAVEST_FIRST: NodeCondition[] = [
   'at_max',
   'paused',
   'pinned',
+  'scale_in_held',
 ];
 const MOST_INSTALLS = 5000;
 

@@ -12,6 +12,7 @@ import { instanceRoutes } from './instances.js';
 import { nodeRoutes } from './nodes.js';
 import { openApiRoute } from './openapi.js';
 import { overviewRoutes } from './overview.js';
+import { protectionRoutes } from './protection.js';
 import { sampleRoutes } from './samples.js';
 import { secretRoutes } from './secrets.js';
 import { sessionRoutes } from './session.js';
@@ -37,6 +38,7 @@ export function apiRoutes<Given extends Services>(
     applyRoute(creation),
     ...groupRoutes,
     ...nodeRoutes,
+    ...protectionRoutes,
     ...instanceRoutes,
     ...executionRoutes,
     ...eventRoutes,

@@ -60,6 +60,28 @@ async function resume(
   );
 }
 
+async function protect(
+  deployment: string,
+  instance: string,
+  options: Intent & { node?: string },
+  command: Command,
+): Promise<void> {
+  const reply = await Client.fromEnvironment().protect(deployment, instance, options);
+  print(command, reply, () => `Protected ${instance} from scale-in until ${reply.until ?? '"tidemark unprotect"'}.`);
+}
+
+async function unprotect(
+  deployment: string,
+  instance: string,
+  options: { node?: string },
+  command: Command,
+): Promise<void> {
+  const reply = await Client.fromEnvironment().unprotect(deployment, instance, options);
+  print(command, reply, () =>
+    reply.lifted ? `Lifted the protection of ${instance}.` : `${instance} was not protected.`,
+  );
+}
+
 export function addControlCommands(program: Command): void {
   program
     .command('set-instances')
@@ -95,4 +117,24 @@ export function addControlCommands(program: Command): void {
     .argument('[node]', 'default: every node')
     .addHelpText('after', examples('resume shop web'))
     .action(resume);
+
+  program
+    .command('protect')
+    .description('keep scale-ins from removing an instance')
+    .argument('<deployment>')
+    .argument('<instance>')
+    .option('--for <duration>', 'end the protection after this long', durationArgument)
+    .option('--reason <text>', 'why, for the events')
+    .option('--node <node>', 'its node, where no target lists it')
+    .addHelpText('after', examples('protect shop web_2 --for 2h --reason "long import"'))
+    .action(protect);
+
+  program
+    .command('unprotect')
+    .description("lift an instance's protection")
+    .argument('<deployment>')
+    .argument('<instance>')
+    .option('--node <node>', 'its node, where no target lists it')
+    .addHelpText('after', examples('unprotect shop web_2'))
+    .action(unprotect);
 }

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { DeploymentStatusResource, InstanceResource } from '../../api/resources.js';
-import type { InstanceExplanation } from '../../model/explanation.js';
+import type { InstanceCounts, InstanceExplanation } from '../../model/explanation.js';
 import { ago, figure } from '../format.js';
 import { tidemarkCommand } from '../place.js';
 import { Badge, Empty, Pager, Panel, Table, type Tone } from '../widgets.js';
@@ -24,8 +24,18 @@ function addressOf({ runtime_properties: { ip, port } }: InstanceResource): stri
   return `${typeof ip === 'string' ? ip : ''}${port ? `:${port}` : ''}`;
 }
 
+function countsOf(counts: InstanceCounts): string {
+  return Object.entries(counts)
+    .flatMap(([phase, number]) => (number === null ? [] : `${number} ${phase}`))
+    .join(', ');
+}
+
 /** Under a driver that only sets a count, the instances are those that report. */
-export function Instances({ node: { instances, explanation, installed, deployment_id } }: { node: NodeStatus }): VNode {
+export function Instances({
+  node: { instances, explanation, protections, installed, deployment_id },
+}: {
+  node: NodeStatus;
+}): VNode {
   const [asked, setOffset] = useState(0);
   const policies = (explanation?.policies ?? []).filter(({ scope, type }) => scope === 'instance' && type !== 'guard');
   const readings = policies.map((policy) => new Map(policy.instances.map((each) => [each.id, each])));
@@ -34,6 +44,7 @@ export function Instances({ node: { instances, explanation, installed, deploymen
   const offset = asked < names.length ? asked : 0;
   return (
     <Panel title="Instances">
+      {explanation && <p class="quiet">{countsOf(explanation.instances)}</p>}
       {names.length > 0 ? (
         <div class="scrolling">
           <Table
@@ -41,6 +52,7 @@ export function Instances({ node: { instances, explanation, installed, deploymen
           >
             {names.slice(offset, offset + PAGE).map((name) => {
               const record = records.get(name);
+              const state = record?.draining ? 'draining' : (record?.state ?? '');
               return (
                 <tr key={name}>
                   <th scope="row">
@@ -48,10 +60,9 @@ export function Instances({ node: { instances, explanation, installed, deploymen
                     {record && <small>{addressOf(record)}</small>}
                   </th>
                   <td>
-                    {record ? (
-                      <Badge tone={TONES[record.state] ?? 'plain'}>{record.state}</Badge>
-                    ) : (
-                      <small>not managed</small>
+                    {record ? <Badge tone={TONES[state] ?? 'plain'}>{state}</Badge> : <small>not managed</small>}
+                    {protections.some(({ instance_id }) => instance_id === name) && (
+                      <Badge tone="held">protected</Badge>
                     )}
                   </td>
                   {readings.map((each, index) => (

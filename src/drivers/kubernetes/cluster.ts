@@ -13,6 +13,8 @@ export interface ApiCall {
   path: string;
   /** Makes it a PUT. */
   body?: object;
+  /** Makes it a PATCH. It is no change of the count, and so not among `writes`. */
+  patch?: object;
   /** What it asks for in RBAC's words, such as `"list" on pods in namespace "shop"`. */
   permission: string;
   /** What a 404 means. */
@@ -57,17 +59,19 @@ export class Cluster {
     }
   }
 
-  private async send({ path, body }: ApiCall, { token, identity }: Credentials): Promise<Reply> {
+  private async send({ path, body, patch }: ApiCall, { token, identity }: Credentials): Promise<Reply> {
     const { server, trust, serverName } = this.access;
     const { signal, timeout } = this;
     const headers = {
       accept: 'application/json',
       ...(body && { 'content-type': 'application/json' }),
+      ...(patch && { 'content-type': 'application/merge-patch+json' }),
       ...(token && { authorization: `Bearer ${token}` }),
     };
     // The address may have a path of its own, as it does behind Rancher.
     const url = server.replace(/\/$/, '') + path;
-    const request = { method: body ? 'PUT' : 'GET', url, headers, body: JSON.stringify(body), timeout, signal };
+    const method = body ? 'PUT' : patch ? 'PATCH' : 'GET';
+    const request = { method, url, headers, body: JSON.stringify(body ?? patch), timeout, signal };
     if (body) this.writes++;
     const reply = await this.outbound.send({ ...request, trust, serverName, identity }).catch((error: unknown) => {
       signal.throwIfAborted();

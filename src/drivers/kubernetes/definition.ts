@@ -80,6 +80,7 @@ namespace: default
     const group = api_version.replace(/\/?[^/]*$/, '');
     return { name, namespace, kind, api_version: group, server: normalUrl(server), kubeconfig, context, in_cluster };
   },
+  removesHighest: ({ kind }) => kind === 'StatefulSet',
   calls: (spec) => ({ emptiesOnDelete: spec.on_delete === 'zero', atomic: true, statusInterval: spec.status_interval }),
   load: async () => (await import('./driver.js')).kubernetesDriver,
 };

@@ -42,12 +42,12 @@ export function kubernetesDriver(
     return [cluster, spec.namespace ?? access.namespace ?? 'default'];
   };
   return {
-    async setCount({ to, expected }, signal) {
+    async setCount({ to, expected, choice }, signal) {
       let cluster: Cluster | undefined;
       try {
         const [opened, namespace] = await open(signal, true);
         cluster = opened;
-        await (await Workload.find(cluster, spec, namespace)).setReplicas(to, expected);
+        await (await Workload.find(cluster, spec, namespace)).setReplicas(to, expected, choice);
       } catch (error) {
         // The reason for an abort is shared with other calls, so it cannot carry this one's facts.
         if (signal.aborted || !(error instanceof Error)) throw error;

@@ -1,14 +1,22 @@
 import * as z from 'zod';
 
+export const DELETION_COST = 'controller.kubernetes.io/pod-deletion-cost';
+
 const time = z.string().nullish();
 const condition = z.object({ type: z.string(), status: z.string(), lastTransitionTime: time });
 
 export const podSchema = z.object({
-  metadata: z.object({ name: z.string(), deletionTimestamp: time }),
+  metadata: z.object({
+    name: z.string(),
+    deletionTimestamp: time,
+    annotations: z.object({ [DELETION_COST]: z.string().optional() }).nullish(),
+  }),
   status: z
     .object({ phase: z.string().nullish(), startTime: time, conditions: z.array(condition).nullish() })
     .optional(),
 });
+
+export type Pod = z.output<typeof podSchema>;
 
 /**
  * A new pod is marked as not ready when it starts, so a later mark means that it was ready in between.
@@ -17,10 +25,7 @@ export const podSchema = z.object({
 const FIRST_MARK_WITHIN = 30;
 
 /** The list of a target's status that a pod belongs in. One that is leaving, or has surely never been ready, is in none. */
-export function readinessOf({
-  metadata,
-  status = {},
-}: z.output<typeof podSchema>): 'ready' | 'unready' | 'notReady' | undefined {
+export function readinessOf({ metadata, status = {} }: Pod): 'ready' | 'unready' | 'notReady' | undefined {
   // A terminating pod may stay Ready for the whole of its grace period.
   if (metadata.deletionTimestamp) return undefined;
   const ready = status.conditions?.find(({ type }) => type === 'Ready');

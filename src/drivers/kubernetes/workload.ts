@@ -1,11 +1,14 @@
 import * as z from 'zod';
 import { LIMITS } from '../../model/limits.js';
 import { instanceCount } from '../../model/schema-parts.js';
+import { forEachLimited } from '../../util/concurrency.js';
+import { messageOf } from '../../util/errors.js';
 import { didYouMean, own } from '../../util/text.js';
-import { CountDiffers, FatalDriverError, type TargetStatus } from '../driver.js';
+import { CountDiffers, FatalDriverError, type InstanceChoice, type TargetStatus } from '../driver.js';
 import { type ApiCall, type Cluster, Outdated } from './cluster.js';
 import type { KubernetesDriverSpec } from './definition.js';
-import { podSchema, readinessOf } from './pods.js';
+import { costPatches, endangered } from './deletion-cost.js';
+import { type Pod, podSchema, readinessOf } from './pods.js';
 
 /** Other kinds are looked up in the cluster's discovery. */
 const WELL_KNOWN = {
@@ -15,6 +18,7 @@ const WELL_KNOWN = {
   'v1 ReplicationController': 'replicationcontrollers',
 };
 const MOST_FRESH_READS = 5;
+const PARALLEL_PATCHES = 8;
 const PODS_IN_A_PAGE = 200;
 /** Room for a rollout's old pods beside its new ones, in pages that the server may leave short. */
 const MOST_PAGES = (10 * LIMITS.instancesPerNode) / PODS_IN_A_PAGE;
@@ -37,7 +41,7 @@ const podsSchema = z.object({
   items: z.array(podSchema).nullable(),
 });
 
-type PodLists = Required<Pick<TargetStatus, 'unready' | 'notReady'>> & { ready: string[] };
+type PodLists = Required<Pick<TargetStatus, 'unready' | 'notReady' | 'draining'>> & { ready: string[] };
 
 async function onFreshReads<T>(attempt: () => Promise<T>): Promise<T> {
   for (let reads = 1; ; reads++) {
@@ -47,6 +51,15 @@ async function onFreshReads<T>(attempt: () => Promise<T>): Promise<T> {
       if (!(error instanceof Outdated) || reads === MOST_FRESH_READS) throw error;
     }
   }
+}
+
+function listsOf(pods: readonly Pod[]): PodLists {
+  const lists: PodLists = { ready: [], unready: [], notReady: [], draining: [] };
+  for (const pod of pods) {
+    const list = pod.metadata.deletionTimestamp ? 'draining' : readinessOf(pod);
+    if (list) lists[list].push(pod.metadata.name);
+  }
+  return { ...lists, ready: lists.ready.sort() };
 }
 
 function rootOf(apiVersion: string): string {
@@ -87,11 +100,12 @@ export class Workload {
   }
 
   /** The write carries the resourceVersion that was read, so nobody can change the count between the check and it. */
-  setReplicas(replicas: number, expected: number | undefined): Promise<void> {
+  setReplicas(replicas: number, expected: number | undefined, choice?: InstanceChoice): Promise<void> {
     return onFreshReads(async () => {
-      const { metadata, spec } = await this.cluster.call(this.scaleCall('get'), scaleSchema);
+      const { metadata, spec, status } = await this.cluster.call(this.scaleCall('get'), scaleSchema);
       if (spec.replicas === replicas) return;
       if (expected !== undefined && spec.replicas !== expected) throw new CountDiffers(spec.replicas);
+      if (choice && replicas < spec.replicas) await this.steer(status.selector, replicas, choice);
       const body = { apiVersion: 'autoscaling/v1', kind: 'Scale', metadata, spec: { replicas } };
       await this.cluster.call({ ...this.scaleCall('update'), body }, scaleSchema);
     });
@@ -106,31 +120,53 @@ export class Workload {
     const count = spec.replicas;
     if (!selector) return { count, ready: undefined };
     try {
-      return { count, ...(await onFreshReads(() => this.pods(selector))) };
+      return { count, ...listsOf(await this.pods(selector)) };
     } catch (error) {
       if (!(error instanceof Error)) throw error;
       return { count, ready: undefined, listFailure: error };
     }
   }
 
-  private async pods(labelSelector: string): Promise<PodLists> {
-    const query = new URLSearchParams({ labelSelector, limit: String(PODS_IN_A_PAGE) });
-    const lists: PodLists = { ready: [], unready: [], notReady: [] };
-    for (let page = 0; page < MOST_PAGES; page++) {
-      const call = {
-        path: `/api/v1/namespaces/${encodeURIComponent(this.namespace)}/pods?${query}`,
-        permission: `"list" on pods in namespace "${this.namespace}"`,
-        missing: 'the pods cannot be listed',
-      };
-      const { items, metadata } = await this.cluster.call(call, podsSchema);
-      for (const pod of items ?? []) {
-        const readiness = readinessOf(pod);
-        if (readiness) lists[readiness].push(pod.metadata.name);
-      }
-      if (!metadata.continue) return { ...lists, ready: lists.ready.sort() };
-      query.set('continue', metadata.continue);
+  /** Has the chosen pods go first. Where that cannot be done, the count is lowered only if no pod has to stay. */
+  private async steer(selector: string | undefined, replicas: number, choice: InstanceChoice): Promise<void> {
+    const { kind } = this.spec;
+    try {
+      if (!selector) throw new FatalDriverError(`the ${kind} does not say which pods are its own`);
+      const pods = (await this.pods(selector)).filter(({ metadata }) => !metadata.deletionTimestamp);
+      const danger = endangered(kind, pods, replicas, choice);
+      if (danger) throw new FatalDriverError(danger);
+      await forEachLimited(costPatches(kind, pods, choice), PARALLEL_PATCHES, async ([name, patch]) => {
+        const permission = `"patch" on pods in namespace "${this.namespace}"`;
+        const path = `${this.podsPath()}/${encodeURIComponent(name)}`;
+        await this.cluster.call({ path, patch, permission, missing: `there is no pod "${name}"` }, podSchema);
+      });
+    } catch (error) {
+      if (choice.keep.length > 0) throw error;
+      await choice.warn(`Kubernetes chooses which pods go, since their deletion cost was not set: ${messageOf(error)}`);
     }
-    throw new Error(`the list of pods goes on for more than ${MOST_PAGES} pages`);
+  }
+
+  private podsPath(): string {
+    return `/api/v1/namespaces/${encodeURIComponent(this.namespace)}/pods`;
+  }
+
+  private pods(labelSelector: string): Promise<Pod[]> {
+    return onFreshReads(async () => {
+      const query = new URLSearchParams({ labelSelector, limit: String(PODS_IN_A_PAGE) });
+      const pods: Pod[] = [];
+      for (let page = 0; page < MOST_PAGES; page++) {
+        const call = {
+          path: `${this.podsPath()}?${query}`,
+          permission: `"list" on pods in namespace "${this.namespace}"`,
+          missing: 'the pods cannot be listed',
+        };
+        const { items, metadata } = await this.cluster.call(call, podsSchema);
+        pods.push(...(items ?? []));
+        if (!metadata.continue) return pods;
+        query.set('continue', metadata.continue);
+      }
+      throw new Error(`the list of pods goes on for more than ${MOST_PAGES} pages`);
+    });
   }
 
   private scaleCall(verb: 'get' | 'update'): ApiCall {

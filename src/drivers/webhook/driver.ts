@@ -9,7 +9,12 @@ import type { WebhookDriverSpec } from './definition.js';
 
 const names = z.array(z.string()).optional();
 // A target may have a key `unready` of its own, such as a number, and that must not spoil its count.
-const statusSchema = z.object({ count: instanceCount, ready: names, unready: names.catch(undefined) });
+const statusSchema = z.object({
+  count: instanceCount,
+  ready: names,
+  unready: names.catch(undefined),
+  draining: names.catch(undefined),
+});
 
 export function webhookDriver(spec: WebhookDriverSpec, { deployment, host, clock }: DriverContext): CountCode {
   const call = (
@@ -24,7 +29,7 @@ export function webhookDriver(spec: WebhookDriverSpec, { deployment, host, clock
     );
 
   const setCount = async (
-    { deployment, node, from, to, executionId, sequence }: CountChange,
+    { deployment, node, from, to, executionId, sequence, choice }: CountChange,
     signal: AbortSignal,
   ): Promise<void> => {
     const headers = {
@@ -33,15 +38,23 @@ export function webhookDriver(spec: WebhookDriverSpec, { deployment, host, clock
       'Idempotency-Key': `${executionId}:${node}`,
       'Tidemark-Sequence': String(sequence),
     };
-    const body = JSON.stringify({ deployment, node, from, to, execution_id: executionId });
+    const body = JSON.stringify({
+      deployment,
+      node,
+      from,
+      to,
+      execution_id: executionId,
+      remove: choice?.remove,
+      keep: choice?.keep,
+    });
     await call({ method: 'POST', url: spec.url, headers, body }, signal);
   };
 
   const readStatus = async (url: string, signal: AbortSignal): Promise<TargetStatus> => {
     const text = await call({ method: 'GET', url }, signal);
     try {
-      const { count, ready, unready } = statusSchema.parse(JSON.parse(text));
-      return { count, ready, unready };
+      const { count, ready, unready, draining } = statusSchema.parse(JSON.parse(text));
+      return { count, ready, unready, draining };
     } catch {
       throw new Error(`${displayUrl(url)} answered ${quote(text)}, which is not JSON such as {"count": 3}`);
     }

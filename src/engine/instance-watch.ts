@@ -1,0 +1,122 @@
+import { DOUBT_SECONDS, type Findings } from '../control/findings.js';
+import { Activity } from '../model/activity.js';
+import { setsCount } from '../model/driver-spec.js';
+import type { InstanceCounts } from '../model/explanation.js';
+import { isCounted, type NodeRecord } from '../model/records.js';
+import { type BusyValues, type Kept, keptOf, protectedNames } from '../model/removal.js';
+import { endsSeries, type Sample } from '../model/sample.js';
+import { isDown, type View } from './view.js';
+
+/** The longest that an answer waits for history to give the values from before a restart. */
+const RECALL_WAIT = 3;
+
+interface Doubt {
+  /** When it was last put back in service. */
+  backAt: number;
+  /** Since when nothing has come from it, while something could have. */
+  silentSince: number;
+  heard: boolean;
+}
+
+/** What a scale-in needs to know of one node's instances: which are busy, which must stay, and which may be gone. */
+export class InstanceWatch {
+  activity: Activity | undefined;
+  /** The instances that are `failed`. */
+  failed: string[] = [];
+  /** Set while findings are on their way to the store. */
+  recording = false;
+  private recallUntil = 0;
+  /** By instance, for those that failed to stop. */
+  private doubts: Map<string, Doubt> | undefined;
+
+  constructor(
+    private record: NodeRecord,
+    private view: View,
+  ) {}
+
+  /** True where it has begun to follow a busy metric, whose latest values history may have. */
+  update(record: NodeRecord, view: View, now: number): boolean {
+    this.record = record;
+    this.view = view;
+    const earlier = this.doubts;
+    this.doubts = undefined;
+    this.failed = [];
+    for (const { instance, state, refusal, startedAt = now } of view.graph.instancesOf(record.node)) {
+      if (state === 'failed') this.failed.push(instance);
+      else if (refusal?.doubted) {
+        const doubt = { backAt: startedAt, silentSince: earlier?.get(instance)?.silentSince ?? now, heard: false };
+        this.doubts = (this.doubts ?? new Map()).set(instance, doubt);
+      }
+    }
+    const wanted = record.spec.scale_in;
+    if (wanted?.busy === this.activity?.metric && wanted?.stale_after === this.activity?.staleAfter) return false;
+    this.activity = wanted && new Activity(wanted.busy, wanted.stale_after);
+    this.recallUntil = now + RECALL_WAIT;
+    return wanted !== undefined;
+  }
+
+  recalled(): void {
+    this.recallUntil = 0;
+  }
+
+  reads({ instance, metric }: Sample): boolean {
+    return instance !== undefined && (metric === this.activity?.metric || this.doubts?.has(instance) === true);
+  }
+
+  add({ instance, metric, time, value }: Sample, arrival: number): void {
+    if (instance === undefined) return;
+    if (metric === this.activity?.metric) this.activity.add(instance, time, value, arrival);
+    const doubt = this.doubts?.get(instance);
+    if (doubt && !endsSeries(value) && Math.min(time, arrival) > doubt.backAt) doubt.heard = true;
+  }
+
+  markSamplesMissed(now: number): void {
+    for (const doubt of this.doubts?.values() ?? []) doubt.silentSince = now;
+  }
+
+  kept(now: number): Kept | undefined {
+    const { record, view } = this;
+    const held = view.graph.nodeSubtree(record.node).flatMap((node) => view.records.get(node) ?? []);
+    return keptOf(record, view.graph, this.busy(now), protectedNames(held, now), now);
+  }
+
+  busy(now: number): BusyValues {
+    return this.activity?.fresh(this.record, (name) => this.view.graph.instance(name)?.startedAt, now) ?? new Map();
+  }
+
+  /** Undefined where there is nothing to record. */
+  findings(now: number): Findings | undefined {
+    const { node, state, heldBy } = this.record;
+    const asked = state.survey && !state.survey.busy && now >= this.recallUntil ? state.survey : undefined;
+    if (this.recording || !(asked || this.doubts)) return undefined;
+    const doubted = this.view.graph.named(this.doubts?.keys()).filter(isCounted);
+    const names = (test: (doubt: Doubt) => boolean): string[] =>
+      doubted.map(({ instance }) => instance).filter((name) => test(this.doubts?.get(name) as Doubt));
+    const heard = names((doubt) => doubt.heard);
+    const silent = names((doubt) => !doubt.heard && heldBy === undefined && now >= doubt.silentSince + DOUBT_SECONDS);
+    if (!asked && heard.length + silent.length === 0) return undefined;
+    return { node, survey: asked && { id: asked.id, busy: this.busy(now) }, heard, silent };
+  }
+
+  counts(): InstanceCounts {
+    const { node, spec, state } = this.record;
+    if (setsCount(spec.driver)) {
+      const { count, ready, unready = [], draining } = state;
+      const starting = ready ? Math.max(0, count - ready.length - unready.length) : null;
+      return {
+        desired: count,
+        starting,
+        ready: ready?.length ?? null,
+        draining: draining?.length ?? (ready ? 0 : null),
+      };
+    }
+    const counts = { starting: 0, ready: 0, draining: 0 };
+    for (const record of this.view.graph.instancesOf(node)) {
+      if (!record.drain && (record.state === 'failed' || record.state === 'deleted')) continue;
+      if (isDown(record)) counts.draining++;
+      else if (record.state === 'started') counts.ready++;
+      else if (record.state !== 'uninitialized' || this.record.heldBy !== undefined) counts.starting++;
+    }
+    return { desired: counts.starting + counts.ready, ...counts };
+  }
+}
