@@ -1,4 +1,5 @@
 import { type LookupAddress, lookup } from 'node:dns';
+import type { LookupFunction } from 'node:net';
 import { type Clock, systemClock } from '../util/clock.js';
 import { FairPool } from '../util/fair-share.js';
 
@@ -15,6 +16,15 @@ const systemResolver: Resolver = (host) =>
   new Promise((resolve, reject) =>
     lookup(host, { all: true }, (error, found) => (error ? reject(error) : resolve(found))),
   );
+
+/** A resolver in the form that a socket takes. */
+export function lookupBy(resolve: Resolver): LookupFunction {
+  return (host, { all }, done) =>
+    void resolve(host).then(
+      (found) => (all ? done(null, found) : done(null, found[0]?.address ?? '', found[0]?.family)),
+      (error: Error) => done(error, ''),
+    );
+}
 
 /**
  * Looks names up so that a domain whose servers hang does not stop the others. Domains take turns, those that were

@@ -1,8 +1,10 @@
 import type { LookupAddress } from 'node:dns';
 import { Agent } from 'node:http';
-import { BlockList, isIP, type LookupFunction } from 'node:net';
+import { BlockList, isIP } from 'node:net';
 import { TidemarkError } from '../util/errors.js';
-import { Lookups, type Resolver } from './lookups.js';
+import { Lookups, lookupBy, type Resolver } from './lookups.js';
+import { IDLE_MS, MOST_KEPT_SOCKETS } from './pages/client.js';
+import { type Page, type PageRequest, PageThread } from './pages/thread.js';
 import { type OutboundRequest, type Reply, send } from './request.js';
 
 /** Link-local ranges, where clouds keep their metadata services, and the services that lie outside them. */
@@ -14,9 +16,6 @@ const DENIED_BY_DEFAULT = [
   '100.100.100.200/32',
   '168.63.129.16/32',
 ];
-
-/** Past this, a connection is closed after use. Else 3,400 scrapes a second would leave 17,000 idle. */
-const MOST_KEPT_SOCKETS = 2048;
 
 /** An address, or a range such as 10.0.0.0/8. Undefined where it is neither. */
 export function parseRange(text: string): { address: string; prefix: number; family: 'ipv4' | 'ipv6' } | undefined {
@@ -55,6 +54,7 @@ export class OutboundPolicy {
   /** Its own, so that no request rides on a connection that was opened unchecked. */
   private readonly agents = new Map<boolean, Agent>();
   private readonly lookups: Lookups;
+  private readonly pages = new PageThread((host) => this.resolve(host));
 
   /** `allow` makes exceptions to `deny` and to the defaults. */
   constructor(
@@ -85,22 +85,28 @@ export class OutboundPolicy {
   }
 
   async send(request: OutboundRequest): Promise<Reply> {
-    // The URL parser has turned every other spelling of an address, such as 0xA9FEA9FE, into the usual one.
-    const { hostname, protocol } = new URL(request.url);
-    const refusal = this.refusal(hostname);
-    if (refusal) throw new TidemarkError('outbound_refused_error', refusal);
-    const secure = protocol === 'https:';
+    const secure = this.permitted(request.url).protocol === 'https:';
     return send({ ...request, agent: this.agents.get(secure) ?? (await this.agentFor(secure)) });
+  }
+
+  /** A GET for a caller that makes thousands a second, and needs no header of the reply. */
+  async get(request: PageRequest): Promise<Page> {
+    const { protocol } = this.permitted(request.url);
+    return protocol === 'http:' ? this.pages.get(request) : this.send({ ...request, method: 'GET' });
+  }
+
+  private permitted(address: string): URL {
+    // The URL parser has turned every other spelling of an address, such as 0xA9FEA9FE, into the usual one.
+    const url = new URL(address);
+    const refusal = this.refusal(url.hostname);
+    if (refusal) throw new TidemarkError('outbound_refused_error', refusal);
+    return url;
   }
 
   private async agentFor(secure: boolean): Promise<Agent> {
     const Kind = secure ? (await import('node:https')).Agent : Agent;
-    const checked: LookupFunction = (host, { all }, done) =>
-      void this.resolve(host).then(
-        (found) => (all ? done(null, found) : done(null, found[0]?.address ?? '', found[0]?.family)),
-        (error: Error) => done(error, ''),
-      );
-    const agent = this.agents.get(secure) ?? keepingFew(new Kind({ keepAlive: true, timeout: 5000, lookup: checked }));
+    const lookup = lookupBy((host) => this.resolve(host));
+    const agent = this.agents.get(secure) ?? keepingFew(new Kind({ keepAlive: true, timeout: IDLE_MS, lookup }));
     this.agents.set(secure, agent);
     return agent;
   }

@@ -20,6 +20,16 @@ interface PollRecord extends Pick<PollOutcome, 'poll' | 'metrics' | 'fault'> {
   dropped?: { metrics: PollOutcome['metrics']; fault: PollFault; at: number };
 }
 
+/** The last answer about a metric. Ticks ask each second, and a poll may end twice a minute. */
+interface Judged {
+  window: number;
+  instances: string[];
+  flaws: readonly Flaw[];
+  /** It stands until another poll ends, or until this time, when one may be overdue. */
+  polls: number;
+  until: number;
+}
+
 function recovering({ cause }: PollFault): Flaw {
   return {
     code: 'source_failing',
@@ -32,9 +42,17 @@ function gives({ metrics }: Pick<PollOutcome, 'metrics'>, metric: string): boole
   return metrics?.includes(metric) ?? true;
 }
 
+function areNamed(instances: readonly InstanceLife[], names: readonly string[]): boolean {
+  return instances.length === names.length && instances.every(({ instance }, at) => instance === names[at]);
+}
+
+function overdueAfter(interval: number): number {
+  return 3 * interval + OVERDUE_SLACK;
+}
+
 function delayOf({ endedAt }: PollRecord, interval: number, now: number): string | undefined {
   const idle = now - endedAt;
-  return idle > 3 * interval + OVERDUE_SLACK ? `no poll has ended for ${formatDuration(Math.floor(idle))}` : undefined;
+  return idle > overdueAfter(interval) ? `no poll has ended for ${formatDuration(Math.floor(idle))}` : undefined;
 }
 
 function flawIn(record: PollRecord, interval: number, window: number, now: number): Flaw | undefined {
@@ -56,6 +74,8 @@ export class PollLedger {
   /** How many polls each instance has. */
   private instancePolls = 0;
   private slowestInterval = 0;
+  private endedPolls = 0;
+  private readonly judged = new Map<string, Judged>();
 
   constructor(private readonly monotonic: () => number) {}
 
@@ -67,6 +87,7 @@ export class PollLedger {
   follow(node: NodeSpec, started: readonly string[]): void {
     const intervals = instanceSourcesOf(node).map(({ spec }) => spec.interval);
     const kept = new Set(intervals.length < this.instancePolls ? [] : started);
+    this.judged.clear();
     this.instancePolls = intervals.length;
     this.slowestInterval = Math.max(0, ...intervals);
     this.queries = new Map([...queriedMetrics(node)].map(([metric, { interval }]) => [metric, interval]));
@@ -87,6 +108,7 @@ export class PollLedger {
       }
       return;
     }
+    this.endedPolls++;
     const records = this.records.get(instance) ?? [];
     const before = records.find((record) => record.poll === poll);
     const wholeSince = before && !before.fault ? before.wholeSince : now;
@@ -102,9 +124,13 @@ export class PollLedger {
    * poll counts as unknown, since history does not say which of its samples were from partial answers.
    * @param instance Undefined for the node's own queries.
    */
-  private flawOf(instance: string | undefined, metric: string, window: number, now: number): Flaw | undefined {
-    const interval = instance === undefined ? this.queries.get(metric) : this.slowestInterval;
-    if (!interval) return undefined;
+  private flawOf(
+    instance: string | undefined,
+    metric: string,
+    interval: number,
+    window: number,
+    now: number,
+  ): Flaw | undefined {
     const records = this.records.get(instance) ?? [];
     let polled = instance !== undefined && records.length >= this.instancePolls;
     let worst: Flaw | undefined;
@@ -116,18 +142,28 @@ export class PollLedger {
       polled ||= instance === undefined && gives(record, metric);
     }
     if (!polled) worst ??= { code: 'awaiting_poll', quality: 'absent', cause: UNPOLLED };
-    return worst && { ...worst, instance };
+    return worst && { code: worst.code, quality: worst.quality, cause: worst.cause, instance };
   }
 
   /** Those of the node's own queries, and of each instance. */
-  flawsOf(instances: readonly InstanceLife[], metric: string, window: number): Flaw[] {
+  flawsOf(instances: readonly InstanceLife[], metric: string, window: number): readonly Flaw[] {
     const now = this.monotonic();
-    const own = this.flawOf(undefined, metric, window, now);
-    const flaws = own ? [own] : [];
-    for (const { instance } of this.instancePolls > 0 ? instances : []) {
-      const flaw = this.flawOf(instance, metric, window, now);
+    const polled = this.instancePolls > 0 ? instances : [];
+    const last = this.judged.get(metric);
+    const stands = last?.polls === this.endedPolls && last.window === window && now < last.until;
+    if (stands && areNamed(polled, last.instances)) return last.flaws;
+    const names = polled.map(({ instance }) => instance);
+    const flaws: Flaw[] = [];
+    let until = Number.POSITIVE_INFINITY;
+    for (const instance of [undefined, ...names]) {
+      const interval = instance === undefined ? this.queries.get(metric) : this.slowestInterval;
+      if (!interval) continue;
+      const flaw = this.flawOf(instance, metric, interval, window, now);
       if (flaw) flaws.push(flaw);
+      for (const { endedAt } of this.records.get(instance) ?? [])
+        until = Math.min(until, endedAt + overdueAfter(interval));
     }
+    this.judged.set(metric, { window, instances: names, flaws, polls: this.endedPolls, until });
     return flaws;
   }
 

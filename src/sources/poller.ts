@@ -54,6 +54,12 @@ const STARTS_PER_TURN = 64;
 const FIRST_POLLS_PER_SECOND = 200;
 const LONGEST_SPREAD = 60;
 const REMAKE_SECONDS = 5;
+/** When one node's polls are behind, thousands may be. Each has its event, and the log has a line this often. */
+const LOG_LATE_SECONDS = 60;
+
+function poolOf({ source }: Poll): 'target' | 'query' | 'instance' {
+  return source === 'target' || source === 'query' ? source : 'instance';
+}
 
 /** Runs periodic polls side by side, in fair shares. A poll that is not due costs nothing. Times are monotonic. */
 export class Poller {
@@ -67,10 +73,13 @@ export class Poller {
     query: new FairQueue<Schedule>(NODE_SLOTS),
     instance: new FairQueue<Schedule>(INSTANCE_SLOTS),
   };
+  /** Left unaborted by polls of instances, which run no plug-in that might hold on to one. A new signal is slow to make, and slower to collect. */
+  private readonly spareControllers: AbortController[] = [];
   private readonly tasks: Background;
   private loop: Loop | undefined;
   private nextDispatch: NodeJS.Immediate | undefined;
   private stopped = false;
+  private lateLoggedAt = Number.NEGATIVE_INFINITY;
 
   constructor(
     private readonly record: (event: EventRecord) => Promise<void>,
@@ -112,10 +121,10 @@ export class Poller {
     let due = this.timetable.first;
     if (!due || due.dueAt > now) return;
     for (; due && due.dueAt <= now; due = this.timetable.first) {
-      const { node, label, source, interval } = due.poll;
+      const { node, label, interval } = due.poll;
       this.timetable.remove(due);
       due.health.waiting.set(label, { since: now, interval });
-      this.pools[source === 'target' || source === 'query' ? source : 'instance'].add(node, due);
+      this.pools[poolOf(due.poll)].add(node, due);
     }
     this.dispatch();
   }
@@ -235,9 +244,11 @@ export class Poller {
     if (late) this.noteLate(poll, late.waited, late.isNews);
     // From when it was due, so that the rounds' coarseness does not stretch the interval.
     schedule.dueAt = Math.max(schedule.dueAt + poll.interval, now + poll.interval / 2);
-    schedule.running = new AbortController();
+    const reuses = poolOf(poll) === 'instance';
+    const running = (reuses && this.spareControllers.pop()) || new AbortController();
+    schedule.running = running;
     try {
-      await poll.run(schedule.running.signal, schedule);
+      await poll.run(running.signal, schedule);
       if (!schedule.ended) health.failures.delete(poll.label);
     } catch (error) {
       if (schedule.ended) return;
@@ -246,6 +257,7 @@ export class Poller {
     } finally {
       schedule.running = undefined;
       if (!schedule.ended) this.timetable.put(schedule);
+      if (!schedule.ended && reuses) this.spareControllers.push(running);
       release();
       this.dispatchSoon();
     }
@@ -264,7 +276,10 @@ export class Poller {
     metrics.latePolls.inc({ source });
     if (!isNews) return;
     const about = { tenant, deployment, node };
-    log.warn({ ...about, source, waited }, 'polls are behind');
+    if (clock.monotonic() >= this.lateLoggedAt + LOG_LATE_SECONDS) {
+      this.lateLoggedAt = clock.monotonic();
+      log.warn({ ...about, source, waited, waiting: this.waiting }, 'polls are behind');
+    }
     const message = behindMessage(waited);
     this.tasks.add(this.record({ ...about, time: clock.now(), type: 'polls_behind', level: 'warning', message }));
   }

@@ -64,7 +64,7 @@ export function* queryPolls({ deployment: { createdAt }, nodes }: Topology, serv
             throw new SetupError(
               `the plug-in for its source is not loaded, as none is named by its keys (${listNames(Object.keys(spec))}); add it to the server's plugins`,
             );
-          const { values, partial } = await (await codeOf(source)).read(revealed, {
+          const { values, partial, warning } = await (await codeOf(source)).read(revealed, {
             outbound,
             clock,
             signal,
@@ -79,7 +79,7 @@ export function* queryPolls({ deployment: { createdAt }, nodes }: Topology, serv
           );
           const refusal = await intake.accept(samples);
           if (refusal) throw new Error(refusal);
-          return undefined;
+          return warning;
         });
       yield {
         node: record,

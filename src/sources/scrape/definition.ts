@@ -4,7 +4,7 @@ import type { Revealed } from '../../model/secret-text.js';
 import { matchesWildcards } from '../../util/text.js';
 import {
   checkCredentials,
-  credentials,
+  httpAccess,
   type InstanceSource,
   instanceUrl,
   interval,
@@ -28,7 +28,7 @@ const selection = z.union(
 const schema = mapping({
   url: instanceUrl.default('http://{ip}:{port}/metrics'),
   interval,
-  ...credentials,
+  ...httpAccess,
   metrics: z.array(selection).min(1).max(200).optional(),
 }).superRefine(checkCredentials);
 

@@ -2,7 +2,7 @@ import { expositionParser } from '../../ingest/formats/exposition.js';
 import type { Parser } from '../../ingest/formats/reported.js';
 import { displayUrl } from '../../net/request.js';
 import { listNames } from '../../util/text.js';
-import { authorization, badStatus, fill, type InstancePoll, pollTimeout, withoutCredentials } from '../polling.js';
+import { badStatus, fill, type InstancePoll, pollTimeout, requestHeaders, withoutCredentials } from '../polling.js';
 import { nameOf, type ScrapeSpec } from './definition.js';
 
 const ACCEPT = 'text/plain;version=0.0.4,application/openmetrics-text;version=1.0.0;q=0.5,*/*;q=0.1';
@@ -14,11 +14,10 @@ export async function poll(
 ): Promise<string | undefined> {
   const { tenant, deployment, node, instance, properties } = target;
   const url = fill(spec.url, { instance, ...properties });
-  const headers = { accept: ACCEPT, ...authorization(spec) };
-  const { status, bytes } = await outbound.send({
-    method: 'GET',
+  const { status, bytes } = await outbound.get({
     url,
-    headers,
+    headers: requestHeaders(spec, { accept: ACCEPT }),
+    trust: spec.ca,
     timeout: pollTimeout(spec.interval),
     signal,
   });

@@ -1,0 +1,98 @@
+import type { LookupAddress } from 'node:dns';
+import { MessageChannel, type MessagePort, Worker } from 'node:worker_threads';
+import { messageOf, TidemarkError } from '../../util/errors.js';
+import type { Resolver } from '../lookups.js';
+import type { OutboundRequest, Reply } from '../request.js';
+import { type Failure, failureOf, type Order, postingLists, type Report } from './messages.js';
+import { servePages } from './service.js';
+
+export type PageRequest = Pick<OutboundRequest, 'url' | 'headers' | 'timeout' | 'signal' | 'trust'>;
+export type Page = Pick<Reply, 'status' | 'bytes'>;
+
+interface Waiter {
+  resolve(page: Page): void;
+  reject(reason: unknown): void;
+  signal: AbortSignal | undefined;
+  onAbort(): void;
+}
+
+function errorOf({ message, code }: Failure): Error {
+  return code === 'outbound_refused_error'
+    ? new TidemarkError(code, message)
+    : Object.assign(new Error(message), { code });
+}
+
+/** A thread cannot load TypeScript, so where the source is run without a build, its work is done in place. */
+function startThread(): Worker | MessagePort {
+  if (!import.meta.url.endsWith('.ts')) return new Worker(new URL('./main.js', import.meta.url), { execArgv: [] });
+  const { port1, port2 } = new MessageChannel();
+  servePages(port2);
+  port2.unref();
+  return port1;
+}
+
+/**
+ * Fetches pages over plain HTTP on a thread, which starts at first use. To open and close a connection costs as much as
+ * all else in a scrape, and its garbage is cheaper to collect from a small heap.
+ */
+export class PageThread {
+  private thread: { port: Worker | MessagePort; post(order: Order): void } | undefined;
+  private readonly waiters = new Map<number, Waiter>();
+  private lastId = 0;
+
+  /** @param resolve The thread looks up no name itself, and connects to what this gives. */
+  constructor(private readonly resolve: Resolver) {}
+
+  get({ url, headers, timeout, signal }: PageRequest): Promise<Page> {
+    return new Promise((resolve, reject) => {
+      signal?.throwIfAborted();
+      const { port, post } = this.thread ?? this.start();
+      const id = ++this.lastId;
+      const onAbort = (): void => {
+        post({ kind: 'cancel', id });
+        this.take(id)?.reject(signal?.reason);
+      };
+      signal?.addEventListener('abort', onAbort);
+      if (this.waiters.size === 0) port.ref();
+      this.waiters.set(id, { resolve, reject, signal, onAbort });
+      post({ kind: 'get', id, url, headers, timeout });
+    });
+  }
+
+  private start(): NonNullable<PageThread['thread']> {
+    const port = startThread();
+    const post = postingLists<Order>(port);
+    port.on('message', (reports: Report[]) => {
+      for (const report of reports) this.hear(report, post);
+    });
+    port.on('error', (error) => {
+      this.thread = undefined;
+      const failure = new TidemarkError(
+        'service_unavailable_error',
+        `the thread that scrapes has failed: ${messageOf(error)}`,
+      );
+      for (const id of this.waiters.keys()) this.take(id)?.reject(failure);
+    });
+    this.thread = { port, post };
+    return this.thread;
+  }
+
+  private hear(report: Report, post: (order: Order) => void): void {
+    const { id } = report;
+    if (report.kind === 'page') {
+      const { buffer, byteOffset, length } = report.bytes;
+      this.take(id)?.resolve({ status: report.status, bytes: Buffer.from(buffer, byteOffset, length) });
+    } else if (report.kind === 'failure') this.take(id)?.reject(errorOf(report.failure));
+    else {
+      const answer = (found: LookupAddress[] | Failure): void => post({ kind: 'addresses', id, found });
+      void this.resolve(report.host).catch(failureOf).then(answer);
+    }
+  }
+
+  private take(id: number): Waiter | undefined {
+    const waiter = this.waiters.get(id);
+    waiter?.signal?.removeEventListener('abort', waiter.onAbort);
+    if (this.waiters.delete(id) && this.waiters.size === 0) this.thread?.port.unref();
+    return waiter;
+  }
+}
