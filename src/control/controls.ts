@@ -28,7 +28,7 @@ function describeIntent({ for: length, reason }: Intent, verb: string): string {
 /** An instance that is named stands for the one of `node` that holds it. */
 export async function resolveChoice(
   change: DeploymentChange,
-  { node, spec }: NodeRecord,
+  { node, spec, state }: NodeRecord,
   from: number,
   to: number,
   choice: InstanceChoice,
@@ -40,13 +40,15 @@ export async function resolveChoice(
   if (to >= from) fail('instances can be named only when scaling in');
   const graph = await change.graph();
   const counted = graph.instancesOf(node).filter((instance) => countsToward(spec, instance));
+  const listed = [...(state.ready ?? []), ...(state.unready ?? [])];
   const holderOf = (name: string): string =>
+    (listed.includes(name) ? name : undefined) ??
     graph
       .named([name])
       .flatMap((named) => graph.lineage(named))
       .find((holder) => counted.includes(holder))?.instance ??
     fail(
-      `node "${node}" has no instance ${quote(name)}; it has ${listNames(counted.map(({ instance }) => instance)) || 'none that Tidemark manages'}`,
+      `node "${node}" has no instance ${quote(name)}; it has ${listNames([...listed, ...counted.map(({ instance }) => instance)]) || 'none that Tidemark manages'}`,
     );
   const [included, excluded] = [choice.include_instances?.map(holderOf), choice.exclude_instances?.map(holderOf)];
   const both = included?.find((name) => excluded?.includes(name));

@@ -49,7 +49,7 @@ export function conditionsOf(
     count_uncertain: state.uncertain !== undefined,
     flapping: has('flapping'),
     crash_loop: looping.length > 0,
-    scale_in_held: false,
+    scale_in_held: has('scale_in_held'),
   };
   return NODE_CONDITIONS.filter((condition) => holds[condition]);
 }

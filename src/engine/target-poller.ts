@@ -17,7 +17,7 @@ import { deathWatch } from './death-watch.js';
 /** Seconds between looks at a secret in the address of a target that has no status. */
 const ADDRESS_INTERVAL = 10;
 
-type Lists = Pick<NodeState, 'ready' | 'unready' | 'leftListAt' | 'lastListed' | 'statusFailing'>;
+type Lists = Pick<NodeState, 'ready' | 'unready' | 'draining' | 'leftListAt' | 'lastListed' | 'statusFailing'>;
 
 /** @param found Undefined where the target did not answer. */
 function listsAfter(state: NodeState, found: TargetStatus | undefined, now: number): Lists {
@@ -27,6 +27,7 @@ function listsAfter(state: NodeState, found: TargetStatus | undefined, now: numb
     return {
       ready: undefined,
       unready: undefined,
+      draining: undefined,
       leftListAt: state.leftListAt,
       lastListed: earlier,
       statusFailing: true,
@@ -42,13 +43,14 @@ function listsAfter(state: NodeState, found: TargetStatus | undefined, now: numb
     leftListAt: isShort ? (hasLeft ? now : state.leftListAt) : undefined,
     ready,
     unready: ready && unready.length > 0 ? unready : undefined,
+    draining: found.draining?.length ? found.draining.toSorted() : undefined,
     lastListed: undefined,
     statusFailing: undefined,
   };
 }
 
 function hasLists(state: NodeState, lists: Lists): boolean {
-  return (['ready', 'unready', 'leftListAt', 'lastListed', 'statusFailing'] as const).every(
+  return (['ready', 'unready', 'draining', 'leftListAt', 'lastListed', 'statusFailing'] as const).every(
     (key) => JSON.stringify(state[key]) === JSON.stringify(lists[key]),
   );
 }

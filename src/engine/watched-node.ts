@@ -111,9 +111,9 @@ export class WatchedNode {
     return evaluation.sets.map((rules) => ({ rules, verdict: evaluation.judge(rules, situation, now) }));
   }
 
-  private situationAt(_now: number): Situation {
+  private situationAt(now: number): Situation {
     const { state, heldBy } = this.record;
-    return { node: state, heldBy, holderChangedAt: this.holderChangedAt };
+    return { node: state, heldBy, holderChangedAt: this.holderChangedAt, kept: () => this.instances.kept(now) };
   }
 
   tick(now: number, output: TickOutput): void {

@@ -1,4 +1,5 @@
 import type { NodeState } from './node-state.js';
+import type { Kept } from './removal.js';
 
 export type NoValueCause = 'no_samples' | 'filling' | 'gap' | 'stale' | 'overflow';
 
@@ -73,6 +74,8 @@ export interface Observations {
   heldBy: string | undefined;
   /** When the count of something that holds the node last changed, and with it the node's own total. */
   holderChangedAt?: number;
+  /** The instances that a scale-in must leave, if any. It is asked only when one is wanted. */
+  kept?(): Kept | undefined;
   /** One for each rule, in order. */
   rules: RuleObservation[];
 }

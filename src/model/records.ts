@@ -205,20 +205,6 @@ export function instanceName(node: string, ordinal: number): string {
   return `${node}_${ordinal}`;
 }
 
-/** Those named in `include_instances` go first, in that order, and then the highest ordinals. */
-export function chooseForRemoval<T extends { instance: string; ordinal: number }>(
-  instances: readonly T[],
-  wanted: number,
-  { include_instances: first = [], exclude_instances: spared = [] }: Partial<ScaleParameters>,
-): T[] {
-  const rank = (candidate: T): number =>
-    first.includes(candidate.instance) ? first.length - first.indexOf(candidate.instance) : 0;
-  return instances
-    .filter((candidate) => !spared.includes(candidate.instance))
-    .sort((a, b) => rank(b) - rank(a) || b.ordinal - a.ordinal)
-    .slice(0, wanted);
-}
-
 /** Whether it has started, and has not been told to stop. */
 export function isRunning({ state }: InstanceRecord): boolean {
   return state === 'started' || state === 'restarting';

@@ -2,6 +2,7 @@ import { describeMissing } from '../model/driver-spec.js';
 import type { Override } from '../model/node-state.js';
 import type { Flaw } from '../model/observation.js';
 import type { ReasonText } from '../model/records.js';
+import { describeKept } from '../model/removal.js';
 import { formatDuration } from '../util/duration.js';
 import { listNames, plural } from '../util/text.js';
 import type { Absence } from './absence.js';
@@ -135,6 +136,8 @@ function sentence(reason: Reason, now: number): string {
       return `the step is cut short at the ${reason.count > reason.bound ? 'maximum' : 'minimum'} of ${reason.bound}`;
     case 'out_of_bounds':
       return `the count of ${reason.count} is ${reason.count > reason.bound ? 'above the maximum' : 'below the minimum'} of ${reason.bound}`;
+    case 'scale_in_held':
+      return `the scale-in to ${reason.wanted} is held back: ${describeKept(reason.kept)}`;
     case 'execution_running':
       return `execution ${reason.execution} holds the node`;
     case 'pinned':

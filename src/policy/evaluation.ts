@@ -41,12 +41,12 @@ export class Evaluation {
   /** Decides without remembering, so `explain` can ask at any moment. */
   judge(
     set: RuleSet,
-    { node, heldBy, holderChangedAt }: Situation,
+    { node, heldBy, holderChangedAt, kept }: Situation,
     now: number,
     before = this.latest.get(set.dryRunGroup),
   ): Verdict {
     const rules = set.rules.map((rule) => this.observe(rule, now));
-    return decide(set, { node, heldBy, holderChangedAt, rules }, before?.state ?? INITIAL_STATE, now);
+    return decide(set, { node, heldBy, holderChangedAt, kept, rules }, before?.state ?? INITIAL_STATE, now);
   }
 
   /** Decides for each set and remembers. Returns what `hear` makes of each verdict and the one before it. */

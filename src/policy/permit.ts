@@ -102,3 +102,12 @@ export function permit(
   const acts = !waits && restraints.every(({ code }) => code === 'pinned');
   return { to: acts ? owed : count, acts, reasons: [...doubt, ...restraints, ...offPin] };
 }
+
+/** Cuts a scale-in short of the instances that must stay, whoever wants it: a policy, a bound or a pin. */
+export function spare(permitted: Permit, { node, kept: keptNow }: Pick<Observations, 'node' | 'kept'>): Permit {
+  const kept = permitted.to < node.count ? keptNow?.() : undefined;
+  if (!kept || kept.least <= permitted.to) return permitted;
+  const to = Math.min(node.count, kept.least);
+  const held: Reason = { code: 'scale_in_held', wanted: permitted.to, kept };
+  return { to, acts: to < node.count || node.uncertain !== undefined, reasons: [...permitted.reasons, held] };
+}

@@ -1,5 +1,6 @@
 import type { NodeState, Override } from '../model/node-state.js';
 import type { Flaw } from '../model/observation.js';
+import type { Kept } from '../model/removal.js';
 import type { Direction } from '../model/rule.js';
 import type { Assessment } from './assessment.js';
 import type { ScheduleStatus } from './bounds.js';
@@ -43,6 +44,7 @@ export type Reason =
   | { code: 'off_pin'; count: number; waits: boolean }
   | { code: 'flapping'; reversals: number }
   | { code: 'at_max' | 'at_min' | 'clamped' | 'out_of_bounds'; count: number; bound: number }
+  | { code: 'scale_in_held'; wanted: number; kept: Kept }
   | { code: 'execution_running'; execution: string }
   | { code: 'pinned'; pin: NonNullable<NodeState['pin']> }
   | { code: 'paused'; direction: Direction; pause: Override }

@@ -23,7 +23,7 @@ function troublesOf(node: SimulatedNode, spec: NodeSpec, now: number): [subject:
   const troubles: ReturnType<typeof troublesOf> = [];
   for (const { reasons, state } of node.latest.values()) {
     for (const reason of reasons)
-      if (reason.code === 'capacity_missing' || reason.code === 'flapping')
+      if (['capacity_missing', 'flapping', 'scale_in_held'].includes(reason.code))
         troubles.push([reason.code, () => sentences(describeReasons([reason], now))]);
     for (const { rule, observation } of state.assessments)
       if (!rule.scope && observation.scope === 'node' && makerOf(rule)?.nodeMetricWarning)
@@ -53,7 +53,7 @@ export function replay(
   let next = 0;
   for (let now = Math.ceil(start); now <= end; now++) {
     for (let sample = samples[next]; sample && sample.time <= now; sample = samples[++next]) {
-      nodes.get(sample.node)?.windows.add(sample.instance, sample.metric, sample.time, sample.value, sample.time);
+      nodes.get(sample.node)?.take(sample.instance, sample.metric, sample.time, sample.value);
       if (!endsSeries(sample.value)) heals.take(sample.node, sample.instance, sample.metric, sample.time);
     }
     for (const node of nodes.values()) {

@@ -1,8 +1,10 @@
 import { PLACEHOLDER } from '../drivers/list.js';
+import { Activity } from '../model/activity.js';
 import type { DeploymentSpec, NodeSpec } from '../model/deployment-spec.js';
 import { setsCount } from '../model/driver-spec.js';
 import { type NodeState, withCount } from '../model/node-state.js';
-import { chooseForRemoval, freeOrdinals, instanceName } from '../model/records.js';
+import { freeOrdinals, instanceName } from '../model/records.js';
+import { type Candidate, candidatesOfTarget, type Kept, rankForRemoval } from '../model/removal.js';
 import type { Rule } from '../model/rule.js';
 import { isOnlyDryRun, type RuleSet, ruleSetsOf } from '../model/rule-set.js';
 import { queriedMetrics } from '../model/source-spec.js';
@@ -38,6 +40,7 @@ export class SimulatedNode {
   version = 0;
   /** Set while a scale-out or a heal waits for its instances to start, as under every driver that runs them itself. */
   private heldBy: string | undefined;
+  private activity: Activity | undefined;
 
   /** @param boot Seconds from ordering an instance until it serves. With 0, actions finish at once. */
   constructor(
@@ -64,12 +67,21 @@ export class SimulatedNode {
     return this.instances.length;
   }
 
+  /** For a sample of any metric. Where all go to the windows directly, as in a backtest, no instance is ever busy. */
+  take(instance: string | undefined, metric: string, time: number, value: number): void {
+    this.windows.add(instance, metric, time, value, time);
+    const { scale_in } = this.spec;
+    this.activity ??= scale_in && new Activity(scale_in.busy, scale_in.stale_after);
+    if (instance !== undefined && metric === scale_in?.busy) this.activity?.add(instance, time, value, time);
+  }
+
   /** Returns the verdicts that act. A dry run's is returned once, when it first differs from the count. */
   evaluate(now: number): { verdict: Verdict; dryRun: boolean }[] {
     if (this.serving.length < this.count) this.finishBoots(now);
     this.learn(now);
     const acting: { verdict: Verdict; dryRun: boolean }[] = [];
-    this.evaluation.advance({ node: this.state, heldBy: this.heldBy }, now, (set, verdict, previous) => {
+    const kept = (): Kept => rankForRemoval(this.spec, this.candidates(now, setsCount(this.spec.driver))).kept;
+    this.evaluation.advance({ node: this.state, heldBy: this.heldBy, kept }, now, (set, verdict, previous) => {
       const dryRun = set.dryRunGroup !== undefined;
       if (verdict.to !== verdict.from && !(dryRun && previous?.to === verdict.to)) acting.push({ verdict, dryRun });
     });
@@ -143,10 +155,22 @@ export class SimulatedNode {
     this.windows.reshape(this.shape());
   }
 
+  /** @param reporters Whether the instances are those that report. */
+  private candidates(now: number, reporters: boolean): Candidate[] {
+    const { spec, state, instances } = this;
+    const starts = new Map(instances.map(({ instance, startedAt }) => [instance, startedAt]));
+    const busy = this.activity?.fresh({ spec, state }, (name) => starts.get(name), now);
+    if (busy && reporters) return candidatesOfTarget(state, busy, new Set());
+    return instances.map(({ instance, ordinal }) => ({ instance, ordinal, busy: busy ? busy.get(instance) : 0 }));
+  }
+
   private resize(count: number, removeFirst: string[], now: number, running: boolean): void {
     if (count < this.count) {
-      const leaving = new Set(chooseForRemoval(this.instances, this.count - count, { include_instances: removeFirst }));
-      this.instances = this.instances.filter((instance) => !leaving.has(instance));
+      const { removable, kept } = rankForRemoval(this.spec, this.candidates(now, false), { lost: removeFirst });
+      // Under a count driver, those that report need not bear the names that are made up here.
+      const order = [...removable.map(({ instance }) => instance), ...kept.unknown, ...kept.busy];
+      const leaving = new Set(order.slice(0, this.count - count));
+      this.instances = this.instances.filter(({ instance }) => !leaving.has(instance));
       return;
     }
     for (const ordinal of freeOrdinals(

@@ -36,7 +36,7 @@ export function* instancePolls({ deployment, nodes, instances }: Topology, servi
       for (const target of started.get(record.node) ?? []) {
         const label = `${source.label} of ${target.instance}`;
         const run = (signal: AbortSignal): Promise<void> => {
-          metrics ??= source.metrics(spec, [...metricsRead(deployment.spec.groups).keys()]);
+          metrics ??= source.metrics(spec, [...metricsRead(deployment.spec).keys()]);
           const poll = { record, use, poll: label, instance: target.instance, metrics };
           return runReported(poll, services, signal, async (revealed, notePartial) =>
             (await codeOf(source)).poll(revealed, { target, intake, outbound, clock, signal, inTurns, notePartial }),

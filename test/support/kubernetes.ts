@@ -94,6 +94,16 @@ export async function startCluster({
     setReplicas(count);
   };
 
+  const patchPod = (name, { headers, body }) => {
+    if (headers['content-type'] !== 'application/merge-patch+json')
+      throw failure(415, 'UnsupportedMediaType', 'unknown format');
+    const found = state.pods.find(({ metadata }) => metadata.name === name);
+    if (!found) throw failure(404, 'NotFound', `pods "${name}" not found`);
+    const merged = Object.entries({ ...found.metadata.annotations, ...body.metadata.annotations });
+    found.metadata.annotations = Object.fromEntries(merged.filter(([, value]) => value !== null));
+    return found;
+  };
+
   const handle = (request) => {
     const { method, path, headers, query, certified } = request;
     if (!certified && !state.tokens.some((token) => headers.authorization === `Bearer ${token}`))
@@ -108,6 +118,11 @@ export async function startCluster({
         verbs: ['get'],
       }));
       return { kind: 'APIResourceList', groupVersion: version, resources };
+    }
+    const [, podNamespace, podName] = /^\/namespaces\/([^/]+)\/pods\/([^/]+)$/.exec(rest ?? '') ?? [];
+    if (method === 'PATCH' && podName) {
+      authorize('patch', '', 'pods', podNamespace, podName);
+      return patchPod(podName, request);
     }
     const [, namespace, plural, name] = /^\/namespaces\/([^/]+)\/(\w+)(?:\/([^/]+)\/scale)?$/.exec(rest ?? '') ?? [];
     if (!plural) throw new Answer(404, '404 page not found');

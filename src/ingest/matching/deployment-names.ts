@@ -40,7 +40,7 @@ export class DeploymentNames {
     this.templates = spec.templates.map((template) => parseTemplate(template) as TemplateSegment[]);
     this.metricTags = spec.metric_tags;
     this.labels = spec.labels;
-    this.read = metricsRead(spec.groups);
+    this.read = metricsRead(spec);
     this.clashes = new TagClashes(
       new Set(['deployment', 'node', 'instance', ...Object.values(spec.labels ?? {}), ...spec.metric_tags]),
     );

@@ -1,4 +1,4 @@
-import type { Groups } from '../../model/group-spec.js';
+import type { DeploymentSpec } from '../../model/deployment-spec.js';
 import { rulesOf } from '../../model/rule-set.js';
 import { decides } from '../../policy/list.js';
 import { isJsonObject } from '../../util/json.js';
@@ -20,11 +20,11 @@ const RATE = /throughput|cpuPercentage/i;
 const GUARD_HOLDERS = ['when', 'high', 'low', 'out', 'in'];
 
 /** Nobody alters a spec. */
-const remembered = new WeakMap<Groups, MetricsRead>();
+const remembered = new WeakMap<DeploymentSpec, MetricsRead>();
 
-/** The metrics that a deployment's policies and their guards read. */
-export function metricsRead(groups: Groups): MetricsRead {
-  const known = remembered.get(groups);
+/** The metrics that a deployment's policies and their guards read, and those that say which instances are busy. */
+export function metricsRead(spec: DeploymentSpec): MetricsRead {
+  const known = remembered.get(spec);
   if (known) return known;
   const uses = new Map<string, Reading>();
   const visit = (part: unknown, isSignOfLife = false): void => {
@@ -39,13 +39,14 @@ export function metricsRead(groups: Groups): MetricsRead {
       ofNode: part.scope === 'node' && (before?.ofNode ?? true),
     });
   };
-  for (const { policies } of Object.values(groups))
+  for (const { policies } of Object.values(spec.groups))
     for (const policy of Object.values(policies)) {
       visit(policy, decides(policy, 'repairs'));
       const inputs = decides(policy, 'count') ? rulesOf('', policy, [])[0]?.inputs : undefined;
       for (const { metric, scope, isCounter } of Object.values(inputs ?? {}))
         visit({ metric, scope, statistic: isCounter && 'throughput' });
     }
-  remembered.set(groups, uses);
+  for (const { scale_in } of Object.values(spec.nodes)) visit({ metric: scale_in?.busy });
+  remembered.set(spec, uses);
   return uses;
 }

@@ -28,7 +28,7 @@ export class Feed {
     for (const sender of this.senders(serving)) {
       const sent = counter ? (this.sums.get(sender) ?? 0) + share * this.test.interval : share;
       if (counter) sums.set(sender, sent);
-      node.windows.add(sender, metric, now, sent, now);
+      node.take(sender, metric, now, sent);
       heals.take(node.name, sender, metric, now);
     }
     this.sums = sums;

@@ -37,6 +37,7 @@ const CAN_ARISE: Record<Reason['code'], boolean> = {
   cooldown: true,
   dry_run: true,
   execution_running: true,
+  scale_in_held: true,
   awaiting_capacity: true,
   capacity_missing: true,
   would_flap: true,
