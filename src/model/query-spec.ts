@@ -56,8 +56,8 @@ export function querySchema(): z.ZodType<QuerySpec, QueryInput> {
       const [source, other] = sources.filter(({ key }) => query[key] !== undefined);
       if (!source || other)
         return context.addIssue(`needs the address of either ${sources.map(({ key }) => key).join(' or ')}`);
-      for (const key of requiredBy(source))
-        if (query[key] === undefined) context.addIssue(`${source.key} needs a ${key}`);
+      for (const key of requiredBy(source).filter((each) => query[each] === undefined))
+        context.addIssue({ code: 'custom', path: [key], message: `is required, as ${source.key} needs a ${key}` });
       for (const [key, some] of takers)
         if (query[key] !== undefined && !some.includes(source))
           context.addIssue(

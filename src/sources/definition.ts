@@ -66,13 +66,16 @@ export const credentials = { username: secretText, password: secretText, token: 
 export const ca = pem.optional();
 /** These say where a request ends, and its connection goes on to serve other polls. */
 const FRAMING_HEADER = /^(content-length|transfer-encoding|connection|upgrade|expect)$/i;
-const headers = httpHeaders.unwrap().superRefine((given, context) => {
-  for (const name of Object.keys(given)) {
-    if (FRAMING_HEADER.test(name)) context.addIssue({ code: 'custom', path: [name], message: 'cannot be set' });
-    else if (name === 'get_secret') context.addIssue('cannot be one secret, though the value of each header can');
-  }
-});
-export const httpAccess = { ...credentials, ca, headers: headers.optional() };
+export const headers = httpHeaders
+  .unwrap()
+  .superRefine((given, context) => {
+    for (const name of Object.keys(given)) {
+      if (FRAMING_HEADER.test(name)) context.addIssue({ code: 'custom', path: [name], message: 'cannot be set' });
+      else if (name === 'get_secret') context.addIssue('cannot be one secret, though the value of each header can');
+    }
+  })
+  .optional();
+export const httpAccess = { ...credentials, ca, headers };
 export const queryText = plainText.min(1);
 export const httpQuery = { query: queryText, interval, ...httpAccess };
 /** The name of a queue or a key on the server. */

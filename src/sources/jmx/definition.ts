@@ -1,13 +1,15 @@
 import * as z from 'zod';
 import { mapping, metricName } from '../../model/schema-parts.js';
 import type { Revealed } from '../../model/secret-text.js';
-import { type InstanceSource, instanceUrl, interval, POLL_NOTES, secretText } from '../definition.js';
+import { ca, headers, type InstanceSource, instanceUrl, interval, POLL_NOTES, secretText } from '../definition.js';
 
 const schema = mapping({
   url: instanceUrl.default('http://{ip}:{port}/jolokia'),
   interval,
   username: secretText,
   password: secretText,
+  ca,
+  headers,
   metrics: z.record(
     metricName,
     z

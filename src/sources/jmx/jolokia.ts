@@ -9,13 +9,13 @@ import { member } from '../../util/json.js';
 import { listNames, quote, truncate } from '../../util/text.js';
 import { parseDecimal } from '../../util/time.js';
 import {
-  authorization,
   badStatus,
   fill,
   type InstancePoll,
   MOST_ANSWER_VALUES,
   pollTimeout,
   preview,
+  requestHeaders,
   SetupError,
 } from '../polling.js';
 import type { JmxSpec } from './definition.js';
@@ -96,7 +96,8 @@ export async function readJmx(
     method: 'POST',
     // Tomcat redirects a bare context path, which would turn this POST into a GET.
     url: url.replace(/^([^?]*[^/?])(\?|$)/, '$1/$2'),
-    headers: { 'content-type': 'application/json', origin: originOf(url), ...authorization(spec) },
+    headers: requestHeaders(spec, { 'content-type': 'application/json', origin: originOf(url) }),
+    trust: spec.ca,
     body: JSON.stringify(reads),
     timeout: pollTimeout(spec.interval),
     signal,

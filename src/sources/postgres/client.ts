@@ -29,7 +29,11 @@ async function openSocket(
 
 /** pg wants a stream to connect itself. Its parser throws on a malformed message, which must not end the process. */
 function guarded(socket: Socket): Duplex {
-  const stream = new Duplex({ read: () => undefined, write: (chunk, _encoding, done) => socket.write(chunk, done) });
+  const stream = new Duplex({
+    read: () => undefined,
+    write: (chunk, _encoding, done) => socket.write(chunk, done),
+    final: (done) => socket.end(done),
+  });
   let bytes = 0;
   socket.on('error', (error) => stream.destroy(error)).on('close', () => stream.destroy());
   socket.on('data', (chunk: Buffer) => {
