@@ -67,7 +67,7 @@ export class Store {
 
   private constructor(
     private readonly database: Database,
-    private readonly clock: Clock,
+    readonly clock: Clock,
   ) {
     this.db = database.db;
     this.tokens = new Tokens(this.db);
