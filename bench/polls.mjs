@@ -1,6 +1,7 @@
 // Scrapes of a large fleet. `polls:3400:1:kept` gives the instances, the interval, and a target that keeps connections
 // open. Otherwise each scrape has a new one, as it does where every instance has its own address.
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import { Poller } from '../dist/sources/poller.js';
@@ -61,19 +62,26 @@ async function scrapeFleet(instances, interval, kept) {
       const probed = await server.probe();
       const missed = metricOf(text, 'tidemark_ticks_missed_total');
       const counts = { late: total('polls_late'), failed: total('poll_failures'), missed, scrapes: target.scrapes };
-      return { ...probed, ...counts, at: performance.now() / 1000 };
+      const main = Number.parseInt(readFileSync(`/proc/${server.pid}/schedstat`, 'utf8'), 10) / 1e6;
+      return { ...probed, ...counts, main, at: performance.now() / 1000 };
     };
     const before = await reading();
     await delay(Math.max(interval, SHORTEST_MEASURE) * 1000);
     const { longest } = await server.probe();
     const after = await reading();
-    const [seconds, scrapes, cpu, late, failed, missed] = ['at', 'scrapes', 'cpu', 'late', 'failed', 'missed'].map(
-      (key) => after[key] - before[key],
-    );
+    const [seconds, scrapes, cpu, main, late, failed, missed] = [
+      'at',
+      'scrapes',
+      'cpu',
+      'main',
+      'late',
+      'failed',
+      'missed',
+    ].map((key) => after[key] - before[key]);
     return [
       `polls: ${instances} instances each ${interval} s need ${Math.round(instances / interval)} scrapes a second, and got ${Math.round(scrapes / seconds)}`,
       `  ${late} late, ${failed} failed, ${missed} missed ticks, longest turn ${longest.toFixed(0)} ms, peak ${memoryMegabytes(server.pid).peak} MB`,
-      `  ${(cpu / 1000 / seconds).toFixed(2)} cores, or ${((cpu * 1000) / scrapes).toFixed(0)} µs a scrape, with evaluation and history`,
+      `  ${(cpu / 1000 / seconds).toFixed(2)} cores, or ${((cpu * 1000) / scrapes).toFixed(0)} µs a scrape, with evaluation and history; ${((main * 1000) / scrapes).toFixed(0)} µs on the main thread`,
     ];
   } finally {
     await server.stop();

@@ -168,3 +168,37 @@ test("a document's new address or interval is used at once, and another edit pol
   }
   expect(target.requests.map(({ path }) => path).join('')).toBe('/a/a/b/b/b/b');
 });
+
+test('when many nodes are behind, each has its event and the log has one line', async () => {
+  const { poller, polls, pass, events, runtime } = setUp();
+  const logged = [];
+  runtime.log = { warn: (_about, message) => logged.push(message) };
+  const answering = new AbortController();
+  const answered = hang(answering.signal).catch(() => undefined);
+  const hog = polls(900, { answer: () => answered });
+  poller.follow(WEB, [hog.make]);
+  await pass(2);
+  poller.follow(WEB, [hog.make, ...['a', 'b'].map((node) => polls(1, { node: { ...WEB, node } }).make)]);
+  await pass(4);
+  answering.abort();
+  await pass(1);
+  expect(events.map(({ node }) => node)).toEqual(['web', 'a', 'b']);
+  expect(logged).toEqual(['polls are behind']);
+});
+
+test("removing a poll aborts no other's run, then or later", async () => {
+  const { poller, polls, pass } = setUp();
+  const signals = [];
+  const quick = polls(1, { label: 'quick', interval: 60 });
+  const stuck = (label) => polls(1, { label, answer: (signal) => signals.push(signal) && hang(signal) }).make;
+  for (const makers of [[quick.make], [quick.make, stuck('a')], [stuck('a')]]) {
+    poller.follow(WEB, makers);
+    await pass(1);
+  }
+  expect(signals.map(({ aborted }) => aborted)).toEqual([false]);
+  for (const makers of [[], [stuck('b')]]) {
+    poller.follow(WEB, makers);
+    await pass(1);
+  }
+  expect(signals.map(({ aborted }) => aborted)).toEqual([true, false]);
+});
