@@ -1,15 +1,24 @@
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { PageThread } from '../net/pages/thread.js';
 
 const SLACK_BYTES = 64 * 2 ** 20;
 const LEAST_PERCENT = 20;
 const MOST_PERCENT = 60;
 const ADJUST_MS = 1000;
+/** Scrapes under way outlive the young heap. At thousands a second, 20% would mean a full collection every second or two. */
+const MANY_SCRAPES_PER_SECOND = 1000;
+const SCRAPING_PERCENT = 80;
 
 /** Left alone, V8 lets the heap grow to four times what is live before it collects. Call it only in a process of Tidemark's own. */
 export function keepHeapSmall(): void {
+  // Else code whose first objects lasted, as at a start, goes on to put its garbage straight into the old heap.
+  setFlagsFromString('--no-allocation-site-pretenuring');
+  let scrapes = 0;
   const adjust = (): void => {
+    const isScraping = PageThread.requests - scrapes > (MANY_SCRAPES_PER_SECOND * ADJUST_MS) / 1000;
+    scrapes = PageThread.requests;
     const percent = Math.max(LEAST_PERCENT, Math.round((100 * SLACK_BYTES) / getHeapStatistics().used_heap_size));
-    setFlagsFromString(`--heap-growing-percent=${Math.min(MOST_PERCENT, percent)}`);
+    setFlagsFromString(`--heap-growing-percent=${isScraping ? SCRAPING_PERCENT : Math.min(MOST_PERCENT, percent)}`);
   };
   setInterval(adjust, ADJUST_MS).unref();
   adjust();

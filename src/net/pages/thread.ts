@@ -16,6 +16,14 @@ interface Waiter {
   onAbort(): void;
 }
 
+interface Thread {
+  port: Worker | MessagePort;
+  post(order: Order): void;
+  idle: NodeJS.Timeout;
+}
+
+const IDLE_SECONDS = 120;
+
 function errorOf({ message, code }: Failure): Error {
   return code === 'outbound_refused_error'
     ? new TidemarkError(code, message)
@@ -32,13 +40,14 @@ function startThread(): Worker | MessagePort {
 }
 
 /**
- * Fetches pages over plain HTTP on a thread, which starts at first use. To open and close a connection costs as much as
+ * Fetches pages over plain HTTP on a thread, which ends when idle. To open and close a connection costs as much as
  * all else in a scrape, and its garbage is cheaper to collect from a small heap.
  */
 export class PageThread {
-  private thread: { port: Worker | MessagePort; post(order: Order): void } | undefined;
+  /** How many this process has made. */
+  static requests = 0;
+  private thread: Thread | undefined;
   private readonly waiters = new Map<number, Waiter>();
-  private lastId = 0;
 
   /** @param resolve The thread looks up no name itself, and connects to what this gives. */
   constructor(private readonly resolve: Resolver) {}
@@ -47,7 +56,7 @@ export class PageThread {
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
       const { port, post } = this.thread ?? this.start();
-      const id = ++this.lastId;
+      const id = ++PageThread.requests;
       const onAbort = (): void => {
         post({ kind: 'cancel', id });
         this.take(id)?.reject(signal?.reason);
@@ -59,22 +68,32 @@ export class PageThread {
     });
   }
 
-  private start(): NonNullable<PageThread['thread']> {
+  private start(): Thread {
     const port = startThread();
     const post = postingLists<Order>(port);
     port.on('message', (reports: Report[]) => {
       for (const report of reports) this.hear(report, post);
     });
     port.on('error', (error) => {
-      this.thread = undefined;
+      if (this.thread?.port !== port) return;
+      this.stop();
       const failure = new TidemarkError(
         'service_unavailable_error',
         `the thread that scrapes has failed: ${messageOf(error)}`,
       );
       for (const id of this.waiters.keys()) this.take(id)?.reject(failure);
     });
-    this.thread = { port, post };
+    const idle = setTimeout(() => this.waiters.size === 0 && this.stop(), IDLE_SECONDS * 1000).unref();
+    this.thread = { port, post, idle };
     return this.thread;
+  }
+
+  private stop(): void {
+    const { port, idle } = this.thread as Thread;
+    this.thread = undefined;
+    clearTimeout(idle);
+    if (port instanceof Worker) void port.terminate();
+    else port.close();
   }
 
   private hear(report: Report, post: (order: Order) => void): void {
@@ -92,7 +111,10 @@ export class PageThread {
   private take(id: number): Waiter | undefined {
     const waiter = this.waiters.get(id);
     waiter?.signal?.removeEventListener('abort', waiter.onAbort);
-    if (this.waiters.delete(id) && this.waiters.size === 0) this.thread?.port.unref();
+    if (this.waiters.delete(id) && this.waiters.size === 0) {
+      this.thread?.port.unref();
+      this.thread?.idle.refresh();
+    }
     return waiter;
   }
 }

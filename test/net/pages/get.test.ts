@@ -1,5 +1,7 @@
+import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
+import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
 import { listen } from '../../../src/net/listen.js';
 import { OutboundPolicy } from '../../../src/net/outbound.js';
@@ -116,4 +118,26 @@ test("a name's failed lookup is told as it is", async () => {
     code: 'ENOTFOUND',
     message: 'no such name',
   });
+});
+
+test('the built thread fetches pages, is replaced when it fails, and lets the process end', async () => {
+  const { port } = await target((socket, _, request) => socket.write(page('a'.repeat(Number(/\d+/.exec(request))))));
+  const program = `
+    import { OutboundPolicy } from '${new URL('../../../dist/net/outbound.js', import.meta.url)}';
+    const outbound = new OutboundPolicy({}, ${toLoopback});
+    const get = (size) => outbound.get({ url: 'http://web.test:${port}/' + size, timeout: 30 }).then(
+      ({ bytes }) => bytes.toString() === 'a'.repeat(size),
+      (error) => error.message,
+    );
+    const lost = get(1);
+    outbound.pages.thread.port.postMessage(null);
+    console.log(JSON.stringify([await lost, ...(await Promise.all([0, 1, 5000, 1e6].map(get)))]));`;
+  const { stdout } = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', program]);
+  expect(JSON.parse(stdout)).toEqual([
+    expect.stringMatching(/^the thread that scrapes has failed/),
+    true,
+    true,
+    true,
+    true,
+  ]);
 });
