@@ -6,8 +6,9 @@ import { quote } from '../util/text.js';
 import { countMembers } from './leases.js';
 import { migrate } from './migrations.js';
 import type { Row } from './rows.js';
-import { forLongReads, longTransaction, openSqliteOnThread } from './sqlite.js';
-import { BATCH_ROWS, consistently, type Database, type Db, type Tables } from './tables.js';
+import { fileOf, longTransaction, openSqliteOnThread } from './sqlite.js';
+import { attaching, copyAttached, copyRows } from './table-copy.js';
+import { consistently, type Database, type Db, type Tables } from './tables.js';
 
 /*
  * A snapshot is a SQLite database of the state, whichever back end it came from. So one from an
@@ -51,29 +52,6 @@ const KEYS: Record<keyof Tables, string[] | null> = {
 const COPIED = Object.entries(KEYS).flatMap(([table, key]) => (key ? [[table as keyof Tables, key] as const] : []));
 const PART_BYTES = 2 ** 20;
 
-type AnyRow = Record<string, unknown>;
-
-async function replaceTables(from: Db, to: Db): Promise<void> {
-  for (const [table] of COPIED.toReversed()) await to.deleteFrom(table).execute();
-  for (const [table, key] of COPIED) {
-    const columns = sql.join(key.map((column) => sql.ref(column)));
-    // An archive's row may be tens of megabytes.
-    const size = table === 'archives' ? 1 : BATCH_ROWS;
-    for (let last: AnyRow | undefined; ; ) {
-      const after = last ? sql`where (${columns}) > (${sql.join(key.map((column) => last?.[column]))})` : sql``;
-      const { rows } =
-        await sql<AnyRow>`select * from ${sql.table(table)} ${after} order by ${columns} limit ${size}`.execute(from);
-      if (rows.length === 0) break;
-      for (const row of rows) if (row.bytes instanceof ArrayBuffer) row.bytes = Buffer.from(row.bytes);
-      await to
-        .insertInto(table)
-        .values(rows as never)
-        .execute();
-      last = rows.at(-1);
-    }
-  }
-}
-
 async function withFile<T>(file: string, now: number, body: (db: Db) => Promise<T>): Promise<T> {
   const database = openSqliteOnThread(file);
   try {
@@ -93,16 +71,29 @@ function refuse(message: string): never {
 /** Snapshots are kept in the database, so that every replica has them. */
 export class Snapshots {
   private readonly db: Db;
+  private readonly stopping = new AbortController();
+  /** Aborts when the server stops. */
+  readonly signal: AbortSignal = this.stopping.signal;
 
   constructor(private readonly database: Database) {
     this.db = database.db;
   }
 
+  /** Gives up whatever is being made, checked or restored, which may take longer than a stop should. */
+  stop(): void {
+    this.stopping.abort(
+      new TidemarkError('service_unavailable_error', 'the server is stopping, so nothing was changed'),
+    );
+  }
+
   /** Writes the state, as of one moment, to a new SQLite file. */
   dump(file: string, now: number): Promise<void> {
-    const source = { ...this.database, db: forLongReads(this.db) };
+    const { database, signal } = this;
+    const own = fileOf(this.db);
     return withFile(file, now, (copy) =>
-      copy.transaction().execute((to) => consistently(source, (from) => replaceTables(from, to))),
+      own === undefined
+        ? copy.transaction().execute((to) => consistently(database, (from) => copyRows(from, to, COPIED, signal)))
+        : attaching(copy, own, () => copy.transaction().execute((to) => copyAttached(to, COPIED, signal))),
     );
   }
 
@@ -121,42 +112,42 @@ export class Snapshots {
 
   /** Replaces the state with the file's in one transaction. The user `keep` stays as it is here. */
   load(file: string, now: number, force: boolean, keep: string): Promise<void> {
-    return withFile(file, now, (from) =>
-      longTransaction(this.db, async (to) => {
-        // Takes every deployment's lock, so that no action is half way through.
-        const present = await to
-          .updateTable('deployments')
-          .set((row) => ({ revision: row('revision', '+', 1) }))
-          .returning('revision')
-          .execute();
-        await this.checkRoom(from, to, force, present.length);
-        const kept = await to.selectFrom('users').selectAll().where('username', '=', keep).execute();
-        await replaceTables(from, to);
-        for (const user of kept)
-          await to
-            .insertInto('users')
-            .values(user)
-            .onConflict((conflict) => conflict.column('username').doUpdateSet(user))
-            .execute();
-        // Other replicas know a change by its revision.
-        const past = present.reduce((most, { revision }) => Math.max(most, revision), 0);
+    const attached = fileOf(this.db) === undefined ? undefined : file;
+    const replace = async (from: Db, to: Db): Promise<void> => {
+      // Takes every deployment's lock, so that no action is half way through.
+      const present = await to
+        .updateTable('deployments')
+        .set((row) => ({ revision: row('revision', '+', 1) }))
+        .returning('revision')
+        .execute();
+      await this.checkRoom(from, to, force, present.length);
+      const kept = await to.selectFrom('users').selectAll().where('username', '=', keep).execute();
+      await (attached ? copyAttached(to, COPIED, this.signal) : copyRows(from, to, COPIED, this.signal));
+      for (const user of kept)
         await to
-          .updateTable('deployments')
-          .set((row) => ({ revision: row('revision', '+', past) }))
+          .insertInto('users')
+          .values(user)
+          .onConflict((conflict) => conflict.column('username').doUpdateSet(user))
           .execute();
-        await to
-          .updateTable('executions')
-          .set({ worker: null, claimed_until: 0 })
-          .where('ended_at', 'is', null)
-          .execute();
-        for (const table of this.database.dialect === 'postgres' ? ['executions', 'events', 'decisions'] : []) {
-          const counter = sql`pg_get_serial_sequence(${table}, 'sequence')`;
-          await sql`select setval(${counter}, greatest(nextval(${counter}), (select max(sequence) from ${sql.table(table)})))`.execute(
-            to,
-          );
-        }
-      }),
-    );
+      // Other replicas know a change by its revision.
+      const past = present.reduce((most, { revision }) => Math.max(most, revision), 0);
+      await to
+        .updateTable('deployments')
+        .set((row) => ({ revision: row('revision', '+', past) }))
+        .execute();
+      await to
+        .updateTable('executions')
+        .set({ worker: null, claimed_until: 0 })
+        .where('ended_at', 'is', null)
+        .execute();
+      for (const table of this.database.dialect === 'postgres' ? ['executions', 'events', 'decisions'] : []) {
+        const counter = sql`pg_get_serial_sequence(${table}, 'sequence')`;
+        await sql`select setval(${counter}, greatest(nextval(${counter}), (select max(sequence) from ${sql.table(table)})))`.execute(
+          to,
+        );
+      }
+    };
+    return withFile(file, now, (from) => longTransaction(this.db, (to) => replace(from, to), attached));
   }
 
   list(): Promise<Row<'snapshots'>[]> {
@@ -178,7 +169,8 @@ export class Snapshots {
         .executeTakeFirstOrThrow();
       if (!added.numInsertedOrUpdatedRows)
         throw new TidemarkError('conflict_error', `snapshot "${row.id}" already exists`);
-      for (let part = 0; part * PART_BYTES < archive.length; part++)
+      for (let part = 0; part * PART_BYTES < archive.length; part++) {
+        this.signal.throwIfAborted();
         await db
           .insertInto('snapshot_parts')
           .values({
@@ -187,6 +179,7 @@ export class Snapshots {
             content: archive.toString('base64', part * PART_BYTES, (part + 1) * PART_BYTES),
           })
           .execute();
+      }
     });
   }
 

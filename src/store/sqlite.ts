@@ -13,6 +13,7 @@ import Sqlite from 'libsql';
 import { wholeTurn } from '../util/slices.js';
 import { TURN_MS } from '../util/turns.js';
 import { endStatement, SqliteThread } from './sqlite-thread.js';
+import { attaching } from './table-copy.js';
 import type { Database, Db, Tables } from './tables.js';
 
 /** `full` because an execution lost in a power cut would leave its instances unknown. */
@@ -203,7 +204,7 @@ function over(driver: Driver): Db {
   });
 }
 
-const drivers = new WeakMap<Db, { driver: SqliteDriver; aside: Db }>();
+const drivers = new WeakMap<Db, { driver: SqliteDriver; aside: Db; path: string }>();
 
 export function openSqlite(path: string, patienceMs = PATIENCE_MS): Database {
   const file = new Sqlite(path);
@@ -213,7 +214,7 @@ export function openSqlite(path: string, patienceMs = PATIENCE_MS): Database {
   const aside = path === ':memory:' ? undefined : openSqliteOnThread(path, patienceMs).db;
   const driver = new SqliteDriver(file, aside, patienceMs);
   const db = over(driver);
-  if (aside) drivers.set(db, { driver, aside });
+  if (aside) drivers.set(db, { driver, aside, path });
   return { db, dialect: 'sqlite' };
 }
 
@@ -227,9 +228,20 @@ export function forLongReads(db: Db): Db {
   return drivers.get(db)?.aside ?? db;
 }
 
-/** A transaction that may write very much. Other statements wait for it, and the event loop does not. */
-export function longTransaction<T>(db: Db, body: (db: Db) => Promise<T>): Promise<T> {
+/** Undefined for PostgreSQL, and for a database in memory. */
+export function fileOf(db: Db): string | undefined {
+  return drivers.get(db)?.path;
+}
+
+/**
+ * A transaction that may write very much. Other statements wait for it, and the event loop does not.
+ * @param attached Another file for it to read, where the database is a file.
+ */
+export function longTransaction<T>(db: Db, body: (db: Db) => Promise<T>, attached?: string): Promise<T> {
   const pair = drivers.get(db);
   if (!pair) return db.transaction().execute(body);
-  return pair.aside.connection().execute((held) => pair.driver.standAside(() => held.transaction().execute(body)));
+  return pair.aside.connection().execute((held) => {
+    const work = (): Promise<T> => pair.driver.standAside(() => held.transaction().execute(body));
+    return attached === undefined ? work() : attaching(held, attached, work);
+  });
 }

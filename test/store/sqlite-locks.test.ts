@@ -19,7 +19,7 @@ const insert = (db, n) => db.insertInto('t').values({ n }).execute();
 const WAYS = {
   alone: (db, work) => work(db),
   'in a transaction': (db, work) => db.transaction().execute(work),
-  'on the thread': longTransaction,
+  'on the thread': (db, work) => longTransaction(db, work),
 };
 const WRITES = {
   'a write': (db) => sql`insert into t values (${1})`.execute(db),

@@ -1,16 +1,17 @@
-import { createWriteStream } from 'node:fs';
-import { mkdir, mkdtemp, readFile, rm } from 'node:fs/promises';
+import { createReadStream, createWriteStream } from 'node:fs';
+import { mkdir, mkdtemp, readFile, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { promisify } from 'node:util';
-import { createGunzip, gzip } from 'node:zlib';
+import { createGunzip, createGzip } from 'node:zlib';
 import { ADMIN } from '../../access/authenticator.js';
 import { LIMITS } from '../../model/limits.js';
 import { messageOf, TidemarkError } from '../../util/errors.js';
 import { presentSnapshot } from '../present.js';
 import type { SnapshotResource } from '../resources.js';
 import type { Call } from '../route.js';
+
+const CHUNK_BYTES = 2 ** 20;
 
 /** In the data folder, which only this account can read. */
 async function withScratchFile<T>({ services }: Call, body: (file: string) => Promise<T>): Promise<T> {
@@ -29,9 +30,13 @@ async function unpack({ services }: Call, archive: Buffer, file: string): Promis
       yield chunk;
     }
   }
-  await pipeline(Readable.from([archive]), createGunzip(), checked, createWriteStream(file))
+  const { signal } = services.store.snapshots;
+  await pipeline(Readable.from([archive]), createGunzip({ chunkSize: CHUNK_BYTES }), checked, createWriteStream(file), {
+    signal,
+  })
     .then(() => services.store.snapshots.check(file, services.clock.now()))
     .catch((error: unknown) => {
+      signal.throwIfAborted();
       if ((error as NodeJS.ErrnoException).code === 'ENOSPC') throw error;
       throw new TidemarkError(
         'bad_parameters_error',
@@ -46,16 +51,28 @@ async function keep({ services, by }: Call, id: string, archive: Buffer): Promis
   return presentSnapshot(row);
 }
 
-export async function createSnapshot(call: Call, id: string): Promise<SnapshotResource> {
-  const archive = await withScratchFile(call, async (file) => {
-    await call.services.store.snapshots.dump(file, call.services.clock.now());
-    return promisify(gzip)(await readFile(file));
-  });
-  if (archive.length > LIMITS.snapshotBytes)
+async function pack(file: string, signal: AbortSignal): Promise<Buffer> {
+  const packed = `${file}.gz`;
+  const source = createReadStream(file, { highWaterMark: CHUNK_BYTES });
+  await pipeline(source, createGzip({ chunkSize: CHUNK_BYTES }), createWriteStream(packed), { signal }).catch(
+    (error: unknown) => {
+      throw signal.reason ?? error;
+    },
+  );
+  if ((await stat(packed)).size > LIMITS.snapshotBytes)
     throw new TidemarkError(
       'payload_too_large_error',
       `the snapshot would pass the limit of ${LIMITS.snapshotBytes / 2 ** 20} MiB; shorten event_retention`,
     );
+  return readFile(packed);
+}
+
+export async function createSnapshot(call: Call, id: string): Promise<SnapshotResource> {
+  const { snapshots } = call.services.store;
+  const archive = await withScratchFile(call, async (file) => {
+    await snapshots.dump(file, call.services.clock.now());
+    return pack(file, snapshots.signal);
+  });
   return keep(call, id, archive);
 }
 
