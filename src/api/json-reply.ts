@@ -1,14 +1,25 @@
+import { Readable } from 'node:stream';
 import type { Context } from 'koa';
 import { isBulky, jsonPieces } from '../util/json-pieces.js';
-import { mapInTurns } from '../util/slices.js';
+import { pacer } from '../util/turns.js';
 
-/** Koa writes JSON in one go, which would hold the event loop for a second with a million points. */
-export async function reply(http: Context, answer: unknown): Promise<void> {
+async function* paced(pieces: Iterable<string>): AsyncGenerator<string> {
+  const pace = pacer();
+  for (const piece of pieces) {
+    if (piece) yield piece;
+    await pace();
+  }
+}
+
+/**
+ * Koa writes JSON in one go, which would hold the event loop for a second with a million points. A bulky answer is
+ * written as fast as the client reads it, since one that names millions of links is too large to hold.
+ */
+export function reply(http: Context, answer: unknown): void {
   if (!isBulky(answer)) {
     http.body = answer;
     return;
   }
-  const pieces = await mapInTurns(jsonPieces(answer), (piece) => Buffer.from(piece));
   http.type = 'json';
-  http.body = Buffer.concat(pieces);
+  http.body = Readable.from(paced(jsonPieces(answer)), { objectMode: false });
 }

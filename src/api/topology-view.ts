@@ -1,6 +1,7 @@
 import type { Operations } from '../model/blueprint-spec.js';
 import { relationshipsOf, templateOf } from '../model/deployment-spec.js';
 import { InstanceGraph } from '../model/instance-graph.js';
+import { LinkTargets } from '../model/link-targets.js';
 import type { ExecutionRecord, InstanceRecord, NodeRecord, Topology } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
 import { operationNamed } from '../model/workflows.js';
@@ -38,6 +39,9 @@ export async function topologyOf({ services }: Call, ref: DeploymentRef): Promis
 /** Shows the parts of one deployment with the fields that depend on the rest of it. */
 export class TopologyView {
   private builtGraph: InstanceGraph | undefined;
+  private readonly links = new LinkTargets((targets, { type }) =>
+    targets.map(({ instance, node }) => ({ type, target_id: instance, target_name: node })),
+  );
 
   private constructor(
     private readonly topology: Topology,
@@ -135,15 +139,15 @@ export class TopologyView {
   instance(record: InstanceRecord): Api.InstanceDetail {
     const { graph } = this;
     const holders = graph.lineage(record).slice(1);
+    const links = this.links.of(graph, record);
     const container = holders.findIndex(({ node }) => !graph.isGroup(node));
     return {
       ...presentInstance(record),
       host_id: graph.host(record)?.instance ?? null,
-      relationships: graph.links(record).map(({ target, relationship }) => ({
-        type: relationship.type,
-        target_id: target.instance,
-        target_name: target.node,
-      })),
+      // Joined when it is read. A list may present every instance only to sort them, or leave this field out.
+      get relationships() {
+        return ([] as Api.InstanceDetail['relationships']).concat(...links);
+      },
       scaling_groups: holders
         .slice(0, container < 0 ? undefined : container)
         .map(({ node, instance }) => ({ name: node, id: instance })),

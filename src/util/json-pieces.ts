@@ -27,6 +27,14 @@ export function isBulky(value: unknown): value is Container {
   return isContainer(value) && weightOf(value, PIECE) > PIECE;
 }
 
+/** A list in parts that are each quick to copy or to write. */
+export function* pagesOf<Item>(items: readonly Item[]): Generator<Item[]> {
+  for (let start = 0, end = 0; start < items.length; start = end) {
+    for (let weight = 0; end < items.length && weight < PIECE; end++) weight += weightOf(items[end], PIECE);
+    yield items.slice(start, end);
+  }
+}
+
 /** Light entries come together, as the JSON of a shorter list or mapping. A bulky one comes alone, with its key. */
 function* partsOf(container: Container): Generator<string | [key: string, bulky: Container]> {
   const keys = Array.isArray(container) ? undefined : Object.keys(container);

@@ -1,16 +1,22 @@
 import { operationNamed } from '../../model/workflows.js';
-import { walkGraph } from '../../util/graph-walk.js';
+import { type Edge, Junction, walkGraph } from '../../util/graph-walk.js';
 import type { JsonObject } from '../../util/json.js';
+import { wholeTurn } from '../../util/slices.js';
 import { didYouMean, listNames, quote } from '../../util/text.js';
-import type { Workflow, WorkflowNode } from './workflow-api.js';
+import { pacer } from '../../util/turns.js';
+import type { PackedContext, PackedInstance } from './packed-instances.js';
+import type { WorkflowNode } from './workflow-api.js';
 
 /* The built-in workflows that are written against the same API as custom ones. */
+
+type Workflow<Parameters> = (context: PackedContext, parameters: Parameters) => Promise<void>;
 
 const PARALLEL_OPERATIONS = 32;
 const SUBSET_TAG = 'subset_name';
 
 function checkKnown(what: string, wanted: readonly string[], known: readonly string[]): void {
-  const unknown = wanted.find((name) => !known.includes(name));
+  const names = new Set(wanted.length > 0 ? known : []);
+  const unknown = wanted.find((name) => !names.has(name));
   if (unknown !== undefined) throw new Error(`there is no ${what} ${quote(unknown)}${didYouMean(unknown, known)}`);
 }
 
@@ -72,6 +78,24 @@ function checkOperation(
     );
 }
 
+/** Each as [dependency, dependant]. Those that share their targets wait at one junction. */
+function edgesOf(instances: PackedInstance[]): Edge<string>[] {
+  const edges: Edge<string>[] = [];
+  const junctions: Junction[] = [];
+  for (const { id, relationships } of instances)
+    for (const link of relationships) {
+      if ('target' in link) {
+        edges.push([link.target, id]);
+        continue;
+      }
+      const junction = junctions[link.set] ?? new Junction();
+      junctions[link.set] = junction;
+      for (const target of link.targets ?? []) edges.push([target, junction]);
+      edges.push([junction, id]);
+    }
+  return edges;
+}
+
 const executeOperation: Workflow<OperationParameters> = async (context, parameters) => {
   const { operation, operation_kwargs, run_by_dependency_order, type_names, node_ids, node_instance_ids } = parameters;
   const nodes = await context.nodes();
@@ -86,28 +110,30 @@ const executeOperation: Workflow<OperationParameters> = async (context, paramete
     node_instance_ids,
     instances.map(({ id }) => id),
   );
-  const passes = (filter: string[], names: string[]): boolean =>
-    filter.length === 0 || names.some((name) => filter.includes(name));
+  const [ofNodes, ofTypes, ofInstances] = [new Set(node_ids), new Set(type_names), new Set(node_instance_ids)];
+  const passes = (filter: Set<string>, names: string[]): boolean =>
+    filter.size === 0 || names.some((name) => filter.has(name));
   const matching = new Map(
     nodes
-      .filter((node) => passes(node_ids, [node.id]) && passes(type_names, node.type_hierarchy))
+      .filter((node) => passes(ofNodes, [node.id]) && passes(ofTypes, node.type_hierarchy))
       .map((node) => [node.id, node]),
   );
-  const chosen = instances.filter(({ id, node }) => matching.has(node) && passes(node_instance_ids, [id]));
+  const chosen = instances.filter(({ id, node }) => matching.has(node) && passes(ofInstances, [id]));
   for (const node of new Set(chosen.map((instance) => instance.node)))
     checkOperation(matching.get(node) as WorkflowNode, parameters);
 
   // The walk covers every instance, so that the order holds across those that are not chosen.
-  const edges = run_by_dependency_order
-    ? instances.flatMap(({ id, relationships }) => relationships.map(({ target }) => [target, id] as const))
-    : [];
+  const edges = run_by_dependency_order ? edgesOf(instances) : [];
   const names = new Set(chosen.map(({ id }) => id));
+  await wholeTurn();
+  const pace = pacer();
   await walkGraph(
     instances.map(({ id }) => id),
     edges,
     PARALLEL_OPERATIONS,
     async (id) => {
       if (names.has(id)) await context.executeOperation(id, operation, operation_kwargs);
+      await pace();
       return true;
     },
   );

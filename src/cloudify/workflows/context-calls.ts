@@ -6,6 +6,7 @@ import { clampCount } from '../../model/rule-set.js';
 import { checkInstallable, operationNamed } from '../../model/workflows.js';
 import { noSuchNode } from '../../store/change.js';
 import type { Json, JsonObject } from '../../util/json.js';
+import { inTurns, mapInTurns, sorted, wholeTurn } from '../../util/slices.js';
 import { didYouMean, quote } from '../../util/text.js';
 import { Fleet } from '../../workflow/fleet.js';
 import type { NodeWork } from '../../workflow/goal.js';
@@ -14,7 +15,8 @@ import { type Run, WorkFailed } from '../../workflow/run.js';
 import { settle } from '../../workflow/settle.js';
 import { Tasks } from '../../workflow/tasks.js';
 import { LIFECYCLE } from '../interfaces.js';
-import type { WorkflowInstance, WorkflowNode } from './workflow-api.js';
+import { type PackedInstance, packInstances } from './packed-instances.js';
+import type { WorkflowNode } from './workflow-api.js';
 
 function dependenciesOf(spec: NodeSpec): string[] {
   return [...new Set(relationshipsOf(spec).map(({ target }) => target))];
@@ -48,49 +50,41 @@ function instanceIn(graph: InstanceGraph, name: string): InstanceRecord {
 export class Calls {
   /** Shared by operations that run side by side, until the instances change. */
   private fleet: Promise<Fleet> | undefined;
+  /** A node that a document has added since is not this execution's to change. */
+  private readonly held: Set<string>;
 
   constructor(
     private readonly whole: Run,
     private readonly deployment: DeploymentRecord,
-  ) {}
-
-  async nodes(): Promise<WorkflowNode[]> {
-    return (await this.topology()).nodes
-      .filter(({ spec }) => spec.driver.type !== 'group')
-      .sort((a, b) => a.node.localeCompare(b.node))
-      .map((record) => {
-        const { node, spec, state } = record;
-        const { type_hierarchy = [spec.driver.type], properties = {} } = templateOf(spec) ?? {};
-        const { min, max } = spec.instances;
-        return {
-          id: node,
-          type_hierarchy,
-          properties,
-          operations: operationsOf(spec),
-          dependencies: dependenciesOf(spec),
-          installed: isInstalled(record),
-          count: state.count,
-          min,
-          max,
-          tags: state.tags ?? {},
-        };
-      });
+  ) {
+    this.held = new Set(whole.execution.nodes);
   }
 
-  async instances(_run: Run, node?: string): Promise<WorkflowInstance[]> {
+  async nodes(): Promise<WorkflowNode[]> {
+    const nodes = (await this.topology()).nodes.filter(({ spec }) => spec.driver.type !== 'group');
+    return mapInTurns(await inTurns(sorted(nodes, (a, b) => a.node.localeCompare(b.node))), (record) => {
+      const { node, spec, state } = record;
+      const { type_hierarchy = [spec.driver.type], properties = {} } = templateOf(spec) ?? {};
+      const { min, max } = spec.instances;
+      return {
+        id: node,
+        type_hierarchy,
+        properties,
+        operations: operationsOf(spec),
+        dependencies: dependenciesOf(spec),
+        installed: isInstalled(record),
+        count: state.count,
+        min,
+        max,
+        tags: state.tags ?? {},
+      };
+    });
+  }
+
+  async instances(_run: Run, node?: string): Promise<PackedInstance[]> {
     const graph = new InstanceGraph(await this.topology(node === undefined ? [] : [node]));
-    return graph.instances
-      .filter((instance) => (node === undefined ? !graph.isGroup(instance.node) : instance.node === node))
-      .map((instance) => ({
-        id: instance.instance,
-        node: instance.node,
-        state: instance.state,
-        host: graph.host(instance)?.instance ?? null,
-        runtime_properties: instance.properties,
-        relationships: graph
-          .links(instance)
-          .map(({ relationship, target }) => ({ type: relationship.type, target: target.instance })),
-      }));
+    await wholeTurn();
+    return packInstances(graph, node);
   }
 
   install(run: Run, names: string[]): Promise<void> {
@@ -110,12 +104,13 @@ export class Calls {
 
   uninstall(run: Run, names: string[], options?: { ignoreFailure?: boolean }): Promise<void> {
     return this.change(run, names, (topology, graph) => {
+      const going = new Set(names);
       const staying = topology.nodes.filter(
-        (record) => isInstalled(record) && !names.includes(record.node) && !graph.isGroup(record.node),
+        (record) => isInstalled(record) && !going.has(record.node) && !graph.isGroup(record.node),
       );
       const unmet = staying.flatMap(({ node, spec }) =>
         dependenciesOf(spec)
-          .filter((target) => names.includes(target))
+          .filter((target) => going.has(target))
           .map((target) => `${node} is installed, and depends on ${target}`),
       );
       if (unmet.length > 0) throw new WorkFailed(unmet.join('; '));
@@ -174,7 +169,7 @@ export class Calls {
   }
 
   async tag(run: Run, name: string, tags: JsonObject): Promise<void> {
-    await this.topology([name]);
+    if (!this.held.has(name) || !(await this.openFleet()).graph.spec(name)) throw noSuchNode(this.deployment, name);
     await run.transact(async (change) => {
       const node = await change.node(name);
       await change.saveNode({ ...node, state: { ...node.state, tags: { ...node.state.tags, ...tags } } });
@@ -192,9 +187,9 @@ export class Calls {
 
   private async topology(mustHave: readonly string[] = []): Promise<Topology> {
     const topology = await this.whole.services.store.topology(this.deployment);
-    // A node that a document has added since is not this execution's to change.
-    const nodes = topology.nodes.filter(({ node }) => this.whole.execution.nodes.includes(node));
-    const absent = mustHave.find((name) => !nodes.some(({ node }) => node === name));
+    const nodes = topology.nodes.filter(({ node }) => this.held.has(node));
+    const present = new Set(nodes.map(({ node }) => node));
+    const absent = mustHave.find((name) => !present.has(name));
     if (absent !== undefined) throw noSuchNode(this.deployment, absent);
     return { ...topology, nodes };
   }

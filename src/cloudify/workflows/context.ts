@@ -7,10 +7,12 @@ import { validate } from '../../readers/validate.js';
 import { unlocated } from '../../readers/yaml.js';
 import { TidemarkError } from '../../util/errors.js';
 import type { Json } from '../../util/json.js';
+import { isBulky, pagesOf } from '../../util/json-pieces.js';
+import { mapInTurns } from '../../util/slices.js';
 import { own, truncate } from '../../util/text.js';
 import { type Run, WorkFailed } from '../../workflow/run.js';
 import { Calls } from './context-calls.js';
-import type { WorkflowContext } from './workflow-api.js';
+import type { PackedContext } from './packed-instances.js';
 
 const values = z.record(z.string(), z.json());
 const nodes = z.array(z.string());
@@ -35,6 +37,8 @@ const MOST_CALLS = 200_000;
 const EXCLUSIVE = ['install', 'uninstall', 'scale', 'heal'];
 
 type Answer = { value?: unknown } | { error: string };
+/** A long list is recorded in pages, each a step of its own. */
+type Recorded = Answer | { pages: number };
 
 /** Records each call that a workflow makes, so that a resumed workflow is given the same answers. */
 export class RecordedCalls {
@@ -58,7 +62,7 @@ export class RecordedCalls {
     this.interrupted.catch(() => undefined);
   }
 
-  get context(): WorkflowContext {
+  get context(): PackedContext {
     const methods = METHODS.map((method) => [method, (...args: unknown[]) => this.call(method, args)]);
     return {
       deployment: this.run.execution.deployment,
@@ -89,7 +93,7 @@ export class RecordedCalls {
     try {
       const answer = await answering;
       if ('error' in answer) throw new WorkFailed(answer.error);
-      return structuredClone(answer.value);
+      return answer.value;
     } finally {
       this.open.delete(answering);
     }
@@ -103,12 +107,28 @@ export class RecordedCalls {
 
   private async answer(scoped: Run, method: string, args: Json[]): Promise<Answer> {
     try {
-      const answer = scoped.recorded<Answer>('answer') ?? (await this.attempt(scoped, method, args));
-      return await scoped.step('answer', async () => answer);
+      const recorded = scoped.recorded<Recorded>('answer');
+      if (recorded && !('pages' in recorded)) return recorded;
+      if (recorded)
+        return { value: Array.from({ length: recorded.pages }, (_, at) => scoped.recorded(`page ${at}`)).flat() };
+      const answer = await this.attempt(scoped, method, args);
+      await this.record(scoped, answer);
+      return answer;
     } catch (error) {
       this.interrupt(error);
       throw error;
     }
+  }
+
+  private async record(scoped: Run, answer: Answer): Promise<void> {
+    const list = 'value' in answer && Array.isArray(answer.value) ? answer.value : [];
+    const pages = isBulky(list) ? await mapInTurns(pagesOf(list), (page) => page) : undefined;
+    await scoped.step<Recorded>('answer', async ({ executions }) => {
+      if (!pages) return answer;
+      for (const [at, page] of pages.entries())
+        await executions.recordStep(scoped.execution.id, `${scoped.scope}page ${at}`, page);
+      return { pages: pages.length };
+    });
   }
 
   private async attempt(scoped: Run, method: string, args: Json[]): Promise<Answer> {

@@ -7,9 +7,12 @@ import type { DeploymentRecord } from '../../model/records.js';
 import { workflowsOf } from '../../model/workflows.js';
 import { messageOf, TidemarkError } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
+import { pagesOf } from '../../util/json-pieces.js';
+import { mapInTurns } from '../../util/slices.js';
 import type { Run } from '../../workflow/run.js';
 import { WRITTEN_IN_API } from './built-in.js';
 import { METHODS, RecordedCalls } from './context.js';
+import { unpackInstances } from './packed-instances.js';
 
 const HEAP_MIB = 512;
 
@@ -18,13 +21,17 @@ const THREAD = `
 const { parentPort, workerData: { url, name, methods, facts, parameters } } = require('node:worker_threads');
 const waiting = new Map();
 let calls = 0;
-parentPort.on('message', ({ id, error, value }) => {
-  const { resolve, reject } = waiting.get(id);
+const unpackInstances = ${unpackInstances};
+parentPort.on('message', ({ id, error, value, page }) => {
+  const { method, pages, resolve, reject } = waiting.get(id);
+  if (page) return void pages.push(page);
   waiting.delete(id);
-  error === undefined ? resolve(value) : reject(new Error(error));
+  if (error !== undefined) return reject(new Error(error));
+  const whole = pages.length > 0 ? pages.flat() : value;
+  resolve(method === 'instances' ? unpackInstances(whole) : whole);
 });
 const request = (method) => (...args) => new Promise((resolve, reject) => {
-  waiting.set(++calls, { resolve, reject });
+  waiting.set(++calls, { method, pages: [], resolve, reject });
   parentPort.postMessage({ id: calls, method, args });
 });
 const context = { ...facts, ...Object.fromEntries(methods.map((method) => [method, request(method)])) };
@@ -38,6 +45,13 @@ import(url).then(async (module) => {
 `;
 
 type Message = { id: number; method: string; args: unknown[] } | { error?: string };
+
+/** A list goes ahead in pages, since a message is copied in one go. */
+async function sendAnswer(thread: Worker, id: number, value: unknown): Promise<void> {
+  if (!Array.isArray(value)) return thread.postMessage({ id, value });
+  await mapInTurns(pagesOf(value), (page) => thread.postMessage({ id, page }));
+  thread.postMessage({ id, value: [] });
+}
 
 /** In a thread with no environment, so that an endless loop or `process.exit` ends the execution and not the server. */
 async function runModule(
@@ -72,7 +86,7 @@ async function runModule(
       thread.on('message', (message: Message) => {
         if (!('id' in message)) return message.error === undefined ? done() : fail(new Error(message.error));
         calls.call(message.method, message.args).then(
-          (value) => thread.postMessage({ id: message.id, value }),
+          (value) => sendAnswer(thread, message.id, value),
           (error: unknown) => thread.postMessage({ id: message.id, error: messageOf(error) }),
         );
       });
