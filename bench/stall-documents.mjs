@@ -40,8 +40,9 @@ export async function archiveOf(files) {
   return writeArchive(new Map(Object.entries(files).map(([name, text]) => [name, { bytes: Buffer.from(text) }])), 'b');
 }
 
-export async function upload(server, text) {
-  await expect(server, 201, 'PUT', `${API}/blueprints/b`, await archiveOf({ 'blueprint.yaml': text }), 'text/plain');
+export async function upload(server, text, files = {}) {
+  const archive = await archiveOf({ 'blueprint.yaml': text, ...files });
+  await expect(server, 201, 'PUT', `${API}/blueprints/b`, archive, 'text/plain');
 }
 
 export function create(server, inputs) {

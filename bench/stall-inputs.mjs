@@ -118,22 +118,6 @@ export const inputCases = {
       return () => install(server, `deployment: big\nnodes:\n${first}${lines(16 * size - 1, (n) => `  n${n}: *n`)}`);
     },
   },
-  links: {
-    unit: 'instances at each end',
-    usual: 100,
-    limit: 3000,
-    async prepare(server, size) {
-      const related = 'relationships: [{type: cloudify.relationships.connected_to, target: n0}]';
-      await upload(
-        server,
-        `${blueprint(1, size)}  n1: {type: cloudify.nodes.Compute, instances: {deploy: ${size}}, ${related}}\n`,
-      );
-      await create(server);
-      const body = JSON.stringify({ deployment_id: 'big', workflow_id: 'install' });
-      return async () =>
-        server.ended(JSON.parse(await expect(server, 201, 'POST', `${API}/executions`, body, 'application/json')));
-    },
-  },
   'snapshot-upload': {
     unit: 'MiB',
     usual: 10,

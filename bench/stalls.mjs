@@ -2,6 +2,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { inputCases } from './stall-inputs.mjs';
 import { intakeCases } from './stall-intake.mjs';
+import { linkCases } from './stall-links.mjs';
 import { replyCases } from './stall-replies.mjs';
 import { startProbed } from './support.mjs';
 
@@ -12,7 +13,7 @@ const MOST_RATIO = 15;
 const LEAST_COST_MS = 20;
 
 /** Each has `usual` and perhaps `limit`, sizes in `unit`. `prepare(server, size)` returns the work to measure. */
-const CASES = { ...inputCases, ...replyCases, ...intakeCases };
+const CASES = { ...inputCases, ...linkCases, ...replyCases, ...intakeCases };
 
 /** Waits for what a request has set off, such as a reload of the catalog. A tick each second is no such work. */
 async function quiet(server) {
