@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { dump } from 'js-yaml';
-import { type GroupSpec, groupSchema } from '../model/group-spec.js';
+import * as z from 'zod';
+import { defaultCooldown, type GroupSpec, groupSchema } from '../model/group-spec.js';
 import { policySchema } from '../model/policy-spec.js';
 import { formatDuration, parseDuration } from '../util/duration.js';
 import { isJsonObject } from '../util/json.js';
@@ -9,7 +10,8 @@ type Fields = Record<string, unknown>;
 
 /** Shown even at their defaults, since they are what one comes to change. */
 const ALWAYS_SHOWN = ['window', 'add', 'remove'];
-const SECONDS = /^(?:window|stability|stale_after|lost_after|after_out|after_in|per|boot|duration|after|grace|pause)$/;
+const SECONDS =
+  /^(?:window|stability|stale_after|lost_after|after_out|after_in|per|boot|duration|after|grace|pause|max_wait|idle_after)$/;
 
 /** Drops each key that the schema would fill in the same, and spells seconds as durations. */
 function tidy<Parsed>(root: Fields, read: (fields: Fields) => Parsed): Fields {
@@ -38,7 +40,12 @@ export function groupText({ event_policies: _blueprints, ...group }: GroupSpec):
     name,
     tidy(policy, (fields) => policySchema.safeParse(fields).data),
   ]);
-  const settingsSchema = groupSchema.omit({ policies: true, members: true });
+  const { scales, cooldown, dry_run } = groupSchema.shape;
+  const settingsSchema = z.object({
+    scales,
+    cooldown: cooldown.unwrap().default(defaultCooldown(group.policies)),
+    dry_run,
+  });
   const head = { members, ...tidy(settings, (fields) => settingsSchema.safeParse(fields).data) };
   const style = { lineWidth: -1, flowBracketPadding: true };
   return (

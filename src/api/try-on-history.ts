@@ -4,7 +4,7 @@ import { readInSlices } from '../history/slices.js';
 import type { DeploymentSpec } from '../model/deployment-spec.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import type { NodeRecord, Topology } from '../model/records.js';
-import type { Rule } from '../model/rule.js';
+import { type Rule, withInputs } from '../model/rule.js';
 import { ruleSetsOf } from '../model/rule-set.js';
 import { OWN_METRIC_PREFIX, type Point } from '../model/sample.js';
 import { suppliersOf } from '../model/trigger-rules.js';
@@ -149,7 +149,7 @@ async function simulate(services: Services, request: TrialRequest): Promise<Outc
   const [{ rules, schedules, cooldowns }] = ruleSetsOf(node.node, node.spec, groups);
   const end = Math.floor(services.clock.now());
   const from = Math.ceil(end - range);
-  const series = await samplesFor(services, request, rules, from, end);
+  const series = await samplesFor(services, request, withInputs(rules), from, end);
   const metrics = [...new Set(rules.map(({ metric }) => metric))];
   const { tenant, deployment } = node;
   const signs = signsOfLife(groups, node.node);

@@ -5,6 +5,7 @@ import { type EventPolicies, logicOf } from '../engine/watched-policy.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import { LIMITS } from '../model/limits.js';
 import type { Topology } from '../model/records.js';
+import { withInputs } from '../model/rule.js';
 import { ruleSetsOf } from '../model/rule-set.js';
 import { type DeploymentRef, deploymentKey, END_OF_SERIES, type Sample } from '../model/sample.js';
 import { suppliersOf, triggerRulesOf } from '../model/trigger-rules.js';
@@ -51,7 +52,7 @@ function interestOf(topology: Topology, eventPolicies: EventPolicies): Interest 
   let keep = selectors.length > 0 ? RECALL_SECONDS : 0;
   for (const { node, spec } of nodes) {
     const rules = ruleSetsOf(node, spec, deployment.spec.groups).flatMap((set) => set.rules);
-    for (const { members, metric } of rules)
+    for (const { members, metric } of withInputs(rules))
       for (const supplier of members.flatMap((member) => suppliersOf(graph, member)))
         metrics.get(supplier)?.add(metric);
     keep = Math.min(LONGEST_KEEP, Math.max(keep, lookback(rules, spec.warmup)));

@@ -23,15 +23,21 @@ export function checkPolicies(
   { errors, warnings }: Record<'errors' | 'warnings', Finding[]>,
 ): void {
   const stuck = new Map<string, boolean>();
-  const check = (path: KeyPath, policy: ScalingPolicySpec, name: string, node: NodeSpec): void => {
+  const check = (path: KeyPath, policy: ScalingPolicySpec, name: string, node: NodeSpec, isHolder: boolean): void => {
     const { max } = node.instances;
     if (decides(policy, 'count') && policy.fallback && policy.fallback.count > max) {
       const message = `${policy.fallback.count} is above the maximum of ${max} instances of node "${name}"`;
       errors.push({ path: [...path, 'fallback', 'count'], message });
     }
+    for (const key of ['spare', 'min_awake'] as const) {
+      const count = (policy as Partial<Record<typeof key, number>>)[key] ?? 0;
+      const message = `${count} is above the maximum of ${max} instances of node "${name}"`;
+      if (count > max) errors.push({ path: [...path, key], message });
+    }
     definitionOf(policy).check?.(policy, {
       name,
       node,
+      isHolder,
       neverLowered() {
         if (!stuck.has(name)) stuck.set(name, neverLowered(spec, name));
         return stuck.get(name) === true;
@@ -44,6 +50,13 @@ export function checkPolicies(
     for (const [policyName, policy] of scalingPoliciesOf(group))
       for (const name of scaledBy(group)) {
         const node = own(spec.nodes, name);
-        if (node) check(['groups', groupName, 'policies', policyName], policy, name, node);
+        if (node)
+          check(
+            ['groups', groupName, 'policies', policyName],
+            policy,
+            name,
+            node,
+            group.members.some((member) => member !== name) && group.scales !== undefined,
+          );
       }
 }

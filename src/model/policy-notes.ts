@@ -24,6 +24,10 @@ export const NOTES = {
     scope: 'Whose samples count. Default: instance once an instance has sent the metric, else node.',
     stale_after: "How long after its last delivery an instance stops counting. Default: learned from the agent's pace.",
   },
+  reserve: {
+    spare: { description: 'Idle instances to keep, beyond those that the load needs.', default: 0 },
+    min_awake: { description: 'The least count while there is any load.', default: 1 },
+  },
   window: 'The stretch of time that a value is taken over.',
   lostAfter: 'How long a blind instance holds back scale-in.',
   fallback: 'A count to go up to while the policy has no data.',
@@ -39,7 +43,8 @@ export const GROUP_NOTES: Notes = {
     keys: {
       members: 'The nodes that it scales. Each is judged on its own samples.',
       scales: 'The node or scaling group that holds the members, and whose count they decide. Default: each member.',
-      cooldown: 'How long policies wait after a change. One duration sets both after_out and after_in.',
+      cooldown:
+        'How long policies wait after a change. One duration sets both after_out and after_in. Default: none where every policy is a queue policy.',
       dry_run: 'Record decisions, and change nothing.',
       policies: { description: 'By name, its policies.', minProperties: 1 },
     },

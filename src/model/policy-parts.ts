@@ -33,6 +33,8 @@ export const reading = {
   scope: z.enum(['node', 'instance']).optional(),
   stale_after: positiveDuration.optional(),
 };
+/** What a policy holds beyond its need. */
+export const reserve = { spare: instanceCount.optional(), min_awake: instanceCount.min(1).optional() };
 export const lostAfter = positiveDuration.default(900);
 export const fallback = mapping({ count: instanceCount.min(1), after: positiveDuration.default(300) }).optional();
 
@@ -69,7 +71,8 @@ export type GuardSpec = NonNullable<z.output<typeof guard>>;
 
 /** What every policy that decides a count from a metric has. */
 export interface Reading {
-  metric: string;
+  /** Absent where the policy's definition works it out. */
+  metric?: string;
   scope?: 'node' | 'instance';
   stale_after?: number;
   lost_after: number;

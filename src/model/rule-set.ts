@@ -24,13 +24,25 @@ export interface RuleSet {
   schedules: Schedule[];
 }
 
-/** The policy's own rule, and then one for each of its guards. */
-export function rulesOf(name: string, policy: PolicySpec<'count'>, members: string[]): Rule[] {
+/** Each is read as its policy's own metric is. */
+function withInputRules(rule: Rule, { inputs, boot }: Particulars): Rule {
+  if (!inputs) return rule;
+  const rules = Object.entries(inputs).map(([key, input]) => [key, { ...rule, ...input }]);
+  // The metrics may have come from the node, which the policy's own text does not show.
+  const fingerprint = JSON.stringify([rule.fingerprint, rule.metric, inputs]);
+  return { ...rule, fingerprint, boot, inputs: Object.fromEntries(rules) };
+}
+
+/**
+ * The policy's own rule, and then one for each of its guards.
+ * @param node The one that it scales, whose queries may say what it reads.
+ */
+export function rulesOf(name: string, policy: PolicySpec<'count'>, members: string[], node?: NodeSpec): Rule[] {
   const toRule = (ruleName: string, spec: Reading | GuardSpec, particulars: Particulars): Rule => ({
     name: ruleName,
     fingerprint: JSON.stringify([ruleName, spec, members]),
     members,
-    metric: spec.metric,
+    metric: particulars.metric ?? (spec.metric as string),
     scope: spec.scope,
     statistic: particulars.statistic,
     statisticName: particulars.statisticName,
@@ -64,7 +76,8 @@ export function rulesOf(name: string, policy: PolicySpec<'count'>, members: stri
       },
     });
   });
-  return [toRule(name, policy, definition.rule(policy)), ...guards];
+  const particulars = definition.rule(policy, node);
+  return [withInputRules(toRule(name, policy, particulars), particulars), ...guards];
 }
 
 /** The node or scaling group that a trigger's parameters name, under any version's key. */
@@ -130,6 +143,7 @@ export function ruleSetsOf(nodeName: string, node: NodeSpec, groups: Groups): [R
               `${groupName}.${name}`,
               policy,
               group.scales === undefined ? [nodeName] : [...new Set(group.members)],
+              node,
             ),
       ),
     ),

@@ -105,10 +105,14 @@ export function staged(across = 'average', over = 'average'): Measure {
   return { statistic, statisticName: `${across} of ${over}` };
 }
 
+export type Input = Pick<Rule, 'metric' | 'isCounter'>;
+
 /** The part of a rule that depends on its policy's type. */
 export type Particulars<Own = Role> = Measure &
   Pick<Rule<Own>, 'window' | 'role'> &
-  Partial<Pick<Rule, 'missing' | 'isAverage' | 'high' | 'low'>>;
+  Partial<Pick<Rule, 'metric' | 'missing' | 'isAverage' | 'high' | 'low' | 'boot'>> & {
+    inputs?: Partial<Record<string, Input>>;
+  };
 
 /** The mean of twenty-one 0.1s is 0.10000000000000002, which must not be "above 0.1". */
 const ROUNDING_ERROR = 1e-13;

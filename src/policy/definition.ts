@@ -18,6 +18,8 @@ type AnySchema = z.ZodType<{ type: string }>;
 export interface CheckedNode {
   name: string;
   node: NodeSpec;
+  /** Whether it only holds the nodes whose metrics are read. */
+  isHolder: boolean;
   /** Whether its live policies can only ever raise its count. */
   neverLowered(): boolean;
   refuse(keys: string[], message: string): void;
@@ -42,7 +44,9 @@ interface ScalingDefinition<Schema extends AnySchema> extends Definition<Schema>
   /** For `tidemark init`: the policy, its group's cooldown if it needs one, and a sample that it would read. */
   starter: { text: string; cooldown?: string; sample?: Record<string, string | number> };
   /** For the console's editor, which fills in `$METRIC` and `$TIMEZONE`. */
-  template: { name: string; lines: string[] };
+  template: { name: string; lines: string[]; cooldown?: string };
+  /** It is meant to move the count often. So its group has no cooldown by default, and an undone scale-in is no flapping. */
+  followsBursts?: boolean;
   /** Whether it can ever move the count that way. */
   moves(policy: z.output<Schema>, direction: Direction): boolean;
   check?(policy: z.output<Schema>, scaled: CheckedNode): void;
@@ -55,7 +59,7 @@ export interface MetricDefinition<Schema extends AnySchema = AnySchema, Own = Ro
   forecasts?: boolean;
   /** Makes what one node's policies of this type learn in. */
   learner?(): Learner;
-  rule(policy: z.output<Schema>): Particulars<Own>;
+  rule(policy: z.output<Schema>, node?: NodeSpec): Particulars<Own>;
   /** Its guards for one direction, each with its key. */
   guards?(policy: z.output<Schema>): [key: string, GuardSpec | undefined, Direction][];
   assess(
@@ -74,6 +78,8 @@ export interface MetricDefinition<Schema extends AnySchema = AnySchema, Own = Ro
   tunables(policy: z.output<Schema>): Tunable[];
   /** A warning for when its metric turns out to be of the node as a whole. */
   nodeMetricWarning?(rule: Rule<Own>, node: NodeSpec): string | undefined;
+  /** The seconds that it lets a job wait, where it says so. */
+  maxWait?(rule: Rule<Own>): number;
   /** The load that one instance serves, where it says so. */
   capacity?(policy: z.output<Schema>): number | undefined;
 }

@@ -1,6 +1,6 @@
 import type { NodeState } from '../model/node-state.js';
 import type { FleetSize, Observations, RuleObservation } from '../model/observation.js';
-import type { Rule } from '../model/rule.js';
+import { type Rule, withInputs } from '../model/rule.js';
 import type { RuleSet } from '../model/rule-set.js';
 import { decide, INITIAL_STATE, type Verdict } from './decide.js';
 import type { Learner } from './learner.js';
@@ -8,6 +8,19 @@ import { newLearners } from './list.js';
 
 /** All that a decision needs to know of a node, other than its samples. */
 export type Situation = Omit<Observations, 'rules'>;
+
+interface Windows {
+  observe(rule: Rule, now: number): RuleObservation;
+  fleet(node: string): FleetSize | undefined;
+}
+
+function observeWithInputs(windows: Windows, rule: Rule, now: number): RuleObservation {
+  const observation = windows.observe(rule, now);
+  if (!rule.inputs) return observation;
+  const inputs: Record<string, RuleObservation> = {};
+  for (const key in rule.inputs) inputs[key] = windows.observe(rule.inputs[key] as Rule, now);
+  return { ...observation, inputs, fleet: windows.fleet(rule.members[0] as string) };
+}
 
 /** One node's policies from one evaluation to the next. Live and simulated nodes both run on it. */
 export class Evaluation {
@@ -18,10 +31,11 @@ export class Evaluation {
   readonly latest = new Map<string | undefined, Verdict>();
   sets: readonly RuleSet[] = [];
 
-  constructor(private readonly windows: { observe(rule: Rule, now: number): RuleObservation }) {}
+  constructor(private readonly windows: Windows) {}
 
+  /** All that need a window. */
   get rules(): Rule[] {
-    return this.sets.flatMap((set) => set.rules);
+    return withInputs(this.sets.flatMap((set) => set.rules));
   }
 
   /** Keeps every timer and forecast that still applies. Returns the policies that start with nothing learned. */
@@ -60,7 +74,7 @@ export class Evaluation {
   }
 
   private observe(rule: Rule, now: number): RuleObservation {
-    let observation = this.windows.observe(rule, now);
+    let observation = observeWithInputs(this.windows, rule, now);
     for (const learner of this.learners) observation = learner.withOutlook(rule, observation);
     return observation;
   }

@@ -1,5 +1,6 @@
 import type { Change } from '../model/node-state.js';
 import type { RuleSet } from '../model/rule-set.js';
+import { makerOf } from './list.js';
 
 const REMEMBERED_SECONDS = 3600;
 const REVERSALS_TO_FLAP = 2;
@@ -19,6 +20,7 @@ function reactionTime({ rules, warmup, cooldowns }: RuleSet): number {
 export function noteReversals(before: Reversals, change: Change | undefined, rules: RuleSet, now: number): Reversals {
   const { lastChange: last } = before;
   if (change?.at === last?.at && before.times.length === 0) return before;
+  if (rules.rules.some((rule) => makerOf(rule)?.followsBursts)) return { lastChange: change, times: [] };
   // A restored pin, or a rival controller, is no fault of the policies.
   const own = last?.outAfter === undefined && change?.outAfter === undefined;
   const undone =

@@ -4,6 +4,7 @@ import { adaptiveDefinition } from './adaptive/definition.js';
 import type { MetricDefinition, PolicyDefinition } from './definition.js';
 import { healDefinition } from './heal/definition.js';
 import type { Learner } from './learner.js';
+import { queueDefinition } from './queue/definition.js';
 import { scheduleDefinition } from './schedule/definition.js';
 import { targetDefinition } from './target/definition.js';
 import { thresholdDefinition } from './threshold/definition.js';
@@ -13,6 +14,7 @@ export const POLICIES = [
   thresholdDefinition,
   targetDefinition,
   adaptiveDefinition,
+  queueDefinition,
   scheduleDefinition,
   healDefinition,
 ] as const;

@@ -11,7 +11,7 @@ import { extremeOf } from './recent.js';
 
 /* The policies that work out a count from the node's whole load. */
 
-const AT_ONCE: Pace = { stability: 0, limits: [], per: 0 };
+export const AT_ONCE: Pace = { stability: 0, limits: [], per: 0 };
 const UNPACED: Record<Direction, Pace> = { out: AT_ONCE, in: AT_ONCE };
 const SUM = { kind: 'sum' } as const;
 
@@ -26,6 +26,8 @@ export interface Tracker {
   idle?(demand: Demand): Demand;
   /** Whether its value is the load of one instance, and not of the node. */
   perInstance?: boolean;
+  /** The least that a scale-out under load goes to, whatever the pace. */
+  least?: number;
 }
 
 /** From the sum of the instances' values. */
@@ -144,7 +146,11 @@ export function assessTracking(
   if (stable > count) proposal = Math.min(stable, Math.max(count, furthest(memory, pace, 'out')));
   else if (stable < count && !hold)
     proposal = Math.max(stable, Math.min(count - emptyPlaces(absences, context), furthest(memory, pace, 'in')));
-  const restraint = proposal === needed ? undefined : (hold ?? (proposal === stable ? 'stability' : 'rate'));
+  if (proposal > count && load) proposal = Math.max(proposal, tracker.least ?? 0);
+  const restraint =
+    proposal === needed || (needed > count && proposal > needed)
+      ? undefined
+      : (hold ?? (proposal === stable ? 'stability' : 'rate'));
 
   let value = load;
   if (load !== undefined && tracker.perInstance)

@@ -6,6 +6,8 @@ import { TidemarkError } from '../util/errors.js';
 import { didYouMean, listNames, own, quote } from '../util/text.js';
 import { LOOP_METRICS } from './closed-loop.js';
 
+const OFFERED = `a backtest supplies only ${LOOP_METRICS.join(', ')}`;
+
 function refuse(message: string): never {
   throw new TidemarkError('bad_parameters_error', message);
 }
@@ -22,32 +24,45 @@ export function testedGroups({ groups }: DeploymentSpec, node: string): [string,
 }
 
 function refuseWithoutData(name: string, group: GroupSpec, node: string): void {
-  const offered = `a backtest supplies only ${LOOP_METRICS.join(', ')}`;
   const rules = scalingPoliciesOf(group).flatMap(([key, policy]) =>
     decides(policy, 'bounds') ? [] : rulesOf(`${name}.${key}`, policy, [node]),
   );
-  for (const { name: policy, metric, scope, isAverage } of rules) {
+  for (const { name: policy, metric, scope, isAverage, inputs } of rules) {
+    if (inputs) refuse(`policy ${policy} reads a queue, which only a backtest with --job-time has`);
     if (metric === 'load' && isAverage)
       refuse(`policy ${policy} takes load for an average, and a backtest supplies the total; read cpu to try it`);
     if (!LOOP_METRICS.includes(metric))
-      refuse(`policy ${policy} reads the metric ${quote(metric)}, and would have no data: ${offered}`);
+      refuse(`policy ${policy} reads the metric ${quote(metric)}, and would have no data: ${OFFERED}`);
     if (scope !== undefined && scope !== (metric === 'load' ? 'node' : 'instance'))
       refuse(
-        `policy ${policy} reads ${metric} with scope ${scope}, and would have no data: ${offered}, of which load is the node's and the others are each instance's`,
+        `policy ${policy} reads ${metric} with scope ${scope}, and would have no data: ${OFFERED}, of which load is the node's and the others are each instance's`,
       );
   }
+}
+
+function refuseOtherMembers(name: string, group: GroupSpec, node: string): void {
   if (group.scales !== undefined && group.members.some((member) => member !== node))
     refuse(
-      `group ${name} reads the metrics of ${listNames(group.members)}, and would have no data: ${offered}, of ${node}`,
+      `group ${name} reads the metrics of ${listNames(group.members)}, and would have no data: ${OFFERED}, of ${node}`,
     );
 }
 
-/** The document as a backtest of the node runs it. Refuses policies that would see nothing and so never act. */
-export function testedSpec(spec: DeploymentSpec, node: string): { spec: DeploymentSpec; warnings: string[] } {
+/**
+ * The document as a backtest of the node runs it. Refuses policies that would see nothing and so never act.
+ * @param queued Whether the load waits in a queue, which has metrics of its own.
+ */
+export function testedSpec(
+  spec: DeploymentSpec,
+  node: string,
+  queued = false,
+): { spec: DeploymentSpec; warnings: string[] } {
   if (!own(spec.nodes, node)) refuse(`there is no node ${quote(node)}${didYouMean(node, Object.keys(spec.nodes))}`);
   const tested = testedGroups(spec, node);
   if (tested.length === 0) refuse(`node ${node} has no scaling policy to test`);
-  for (const [name, group] of tested) refuseWithoutData(name, group, node);
+  for (const [name, group] of tested) {
+    if (!queued) refuseWithoutData(name, group, node);
+    refuseOtherMembers(name, group, node);
+  }
   const warnings = Object.entries(spec.groups)
     .filter(([, group]) => group.dry_run && scaledBy(group).includes(node))
     .map(([name]) =>

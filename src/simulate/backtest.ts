@@ -10,7 +10,7 @@ import type { ReplayAction } from './replay.js';
 import { type Scores, score } from './scores.js';
 import { ticksIn } from './workload.js';
 
-const MOST_ACTIONS_KEPT = 200;
+export const MOST_ACTIONS_KEPT = 200;
 
 export interface BacktestOptions {
   /** Seconds at the start that run but are not scored. Default: 0. */
@@ -45,6 +45,17 @@ export interface Backtest {
   actions: ReplayAction[];
 }
 
+export function firstScoredTick(workload: Workload, skip: number): number {
+  const { load, tick } = workload;
+  const fromTick = ticksIn(skip, workload);
+  if (fromTick >= load.length)
+    throw new TidemarkError(
+      'bad_parameters_error',
+      `skipping ${formatDuration(skip)} leaves nothing to score of a trace of ${formatDuration((load.length - 1) * tick)}`,
+    );
+  return fromTick;
+}
+
 /** Runs the node's policies and the baselines against a workload. */
 export function backtest(
   document: DeploymentSpec,
@@ -54,13 +65,8 @@ export function backtest(
 ): Backtest {
   const { spec } = testedSpec(document, node);
   const { start, tick, boot, capacity, load } = workload;
-  const fromTick = ticksIn(skip, workload);
+  const fromTick = firstScoredTick(workload, skip);
   const end = start + (load.length - 1) * tick;
-  if (fromTick >= load.length)
-    throw new TidemarkError(
-      'bad_parameters_error',
-      `skipping ${formatDuration(skip)} leaves nothing to score of a trace of ${formatDuration(end - start)}`,
-    );
   const scoredFrom = start + fromTick * tick;
   const bounds = (spec.nodes[node] as NodeSpec).instances;
   const actions: ReplayAction[] = [];

@@ -9,7 +9,7 @@ export interface Bounds {
   max: number;
 }
 
-const HPA_PERIOD = 15;
+export const HPA_PERIOD = 15;
 const HPA_AVERAGING = 60;
 const HPA_WINDOWS = { up: 0, down: 300 };
 const HPA_UP: RatePolicy[] = [
@@ -66,6 +66,24 @@ export function clairvoyant(workload: Workload, bounds: Bounds): Supply {
   return supplyOf(workload, needs[0] ?? 0, (index) => needs[index] as number);
 }
 
+/** The defaults of the HPA's `behavior` block, which make the next count of each period's proposal. */
+export function hpaBehavior({ initial, ...bounds }: Bounds): (count: number, proposal: number, now: number) => number {
+  const proposals: Stamped[] = [{ time: 0, replicas: initial }];
+  // Its rate limits look back no further than one of its own periods.
+  const changes: Stamped[] = [];
+  return (count, proposal, now) => {
+    const desired = stabilize(count, proposal, proposals, HPA_WINDOWS, now);
+    // With no window for going up, a proposal no higher than a later one never matters again.
+    while (proposals.length > 0 && (proposals[proposals.length - 1] as Stamped).replicas <= proposal) proposals.pop();
+    proposals.push({ time: now, replicas: proposal });
+    if (now - (proposals[0] as Stamped).time >= HPA_WINDOWS.down) proposals.shift();
+    if (desired === count) return count;
+    const next = limitRate(count, desired, desired > count ? HPA_UP : HPA_DOWN, changes, bounds, now);
+    changes[0] = { time: now, replicas: next - count };
+    return next;
+  };
+}
+
 /** The HPA with its default behaviour. `target` is a percent of capacity, which the load that it sees may exceed. */
 export function hpa(workload: Workload, { initial, min, max }: Bounds, target: number): Supply {
   const { load, tick, capacity } = workload;
@@ -74,9 +92,7 @@ export function hpa(workload: Workload, { initial, min, max }: Bounds, target: n
   const [period, averaged] = [ticksIn(HPA_PERIOD, workload), ticksIn(HPA_AVERAGING, workload)];
   const pods: Pods = { ready: 0, usage: 0, request: 0, missing: 0, missingRequest: 0, unready: 0, unreadyRequest: 0 };
   const metric: HpaMetric = { kind: 'utilization', target, pods };
-  const proposals: Stamped[] = [{ time: 0, replicas: initial }];
-  // Its rate limits look back no further than one of its own periods.
-  const changes: Stamped[] = [];
+  const behave = hpaBehavior({ initial, ...bounds });
   return supplyOf(workload, initial, (index, count, ready) => {
     if (count < bounds.min) return bounds.min;
     if (index === 0 || index % period !== 0) return count;
@@ -90,15 +106,6 @@ export function hpa(workload: Workload, { initial, min, max }: Bounds, target: n
     pods.unready = count - ready;
     pods.unreadyRequest = 1000 * pods.unready;
     const proposal = propose(count, metric);
-    if (proposal === undefined) return count;
-    const desired = stabilize(count, proposal, proposals, HPA_WINDOWS, now);
-    // With no window for going up, a proposal no higher than a later one never matters again.
-    while (proposals.length > 0 && (proposals[proposals.length - 1] as Stamped).replicas <= proposal) proposals.pop();
-    proposals.push({ time: now, replicas: proposal });
-    if (now - (proposals[0] as Stamped).time >= HPA_WINDOWS.down) proposals.shift();
-    if (desired === count) return count;
-    const next = limitRate(count, desired, desired > count ? HPA_UP : HPA_DOWN, changes, bounds, now);
-    changes[0] = { time: now, replicas: next - count };
-    return next;
+    return proposal === undefined ? count : behave(count, proposal, now);
   });
 }

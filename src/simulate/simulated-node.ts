@@ -5,7 +5,7 @@ import { setsCount } from '../model/driver-spec.js';
 import { type NodeState, withCount } from '../model/node-state.js';
 import { freeOrdinals, instanceName } from '../model/records.js';
 import { type Candidate, candidatesOfTarget, type Kept, rankForRemoval } from '../model/removal.js';
-import type { Rule } from '../model/rule.js';
+import { type Rule, withInputs } from '../model/rule.js';
 import { isOnlyDryRun, type RuleSet, ruleSetsOf } from '../model/rule-set.js';
 import { queriedMetrics } from '../model/source-spec.js';
 import type { Verdict } from '../policy/decide.js';
@@ -52,7 +52,7 @@ export class SimulatedNode {
     this.spec = deployment.nodes[name] as NodeSpec;
     const sets = ruleSetsOf(name, this.spec, deployment.groups);
     this.live = sets[0];
-    this.rules = sets.flatMap((set) => set.rules);
+    this.rules = withInputs(sets.flatMap((set) => set.rules));
     this.state = { count: this.spec.instances.initial, installedAt: start };
     this.resize(this.state.count, [], start, true);
     this.windows = new NodeWindows(this.shape());

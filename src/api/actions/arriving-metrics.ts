@@ -30,8 +30,12 @@ async function describeMetrics(
   });
   await mapInTurns(nodes, ({ node, spec }) => {
     for (const { rules } of ruleSetsOf(node, spec, deployment.spec.groups))
-      for (const { name, members, metric } of rules)
-        for (const member of members) entry(member, metric).readers.push(name);
+      for (const { name, members, metric, inputs = {} } of rules)
+        for (const member of members) {
+          entry(member, metric).readers.push(name);
+          // An input that does not arrive need not be missing.
+          for (const input of Object.values(inputs)) found.get(`${member}\n${input.metric}`)?.readers.push(name);
+        }
   });
   for (const [group, { members, policies }] of Object.entries(deployment.spec.groups))
     for (const [name, policy] of Object.entries(policies))

@@ -98,7 +98,7 @@ async function replayFile(
     ),
   );
   for (const { policies } of Object.values(spec.groups))
-    for (const policy of Object.values(policies)) if ('metric' in policy) wanted.add(policy.metric);
+    for (const policy of Object.values(policies)) if ('metric' in policy && policy.metric) wanted.add(policy.metric);
   warn(
     [...wanted].filter((metric) => !recorded.has(metric)).map((metric) => `${samplesFile} has no samples of ${metric}`),
   );

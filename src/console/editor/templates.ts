@@ -7,16 +7,10 @@ function scalar(text: string): string {
 
 /** A group to start from. */
 export function templateText(type: string, node: string, metric: string): string {
-  const { name, lines } = (policyType(type) ?? POLICY_TYPES[0]).template;
+  const { name, lines, cooldown = '{ after_out: 1m, after_in: 0s }' } = (policyType(type) ?? POLICY_TYPES[0]).template;
   const { timeZone } = Intl.DateTimeFormat().resolvedOptions();
   const filled = lines.map((line) => line.replace('$TIMEZONE', timeZone).replace('$METRIC', () => scalar(metric)));
   const keys = [`type: ${type}`, ...filled];
-  const head = [
-    `members: [ ${scalar(node)} ]`,
-    'cooldown: { after_out: 1m, after_in: 0s }',
-    'dry_run: false',
-    'policies:',
-    `  ${name}:`,
-  ];
+  const head = [`members: [ ${scalar(node)} ]`, `cooldown: ${cooldown}`, 'dry_run: false', 'policies:', `  ${name}:`];
   return `${[...head, ...keys.map((key) => `    ${key}`)].join('\n')}\n`;
 }

@@ -27,7 +27,9 @@ function describeNeed({ rule, observation, value = 0 }: Assessment<TargetRole>, 
   const { role, metric, window } = rule;
   // Said aloud, an average that is taken for a total is plain to see.
   const total = observation.scope === 'node' && !tracking.sizes ? `${rounded(tracking.load ?? 0)} in total, or ` : '';
-  return `${metric} over ${formatDuration(window)} is ${total}${rounded(value)} an instance; the target of ${role.target} ± ${rounded(role.tolerance * 100)}% needs ${plural(tracking.needed, 'instance')}`;
+  const spare = role.spare > 0 ? `, with ${role.spare} spare` : '';
+  const awake = role.minAwake > 1 && tracking.needed === role.minAwake ? ', the least while awake' : '';
+  return `${metric} over ${formatDuration(window)} is ${total}${rounded(value)} an instance; the target of ${role.target} ± ${rounded(role.tolerance * 100)}% needs ${plural(tracking.needed, 'instance')}${spare}${awake}`;
 }
 
 function describePace({ rule: { role }, proposal = 0 }: Assessment<TargetRole>, tracking: Tracking): string {
@@ -57,7 +59,7 @@ export const targetDefinition: MetricDefinition<typeof schema, TargetRole> = {
   moves: () => true,
   check,
   rule(policy) {
-    const { target, aggregate, window, missing } = policy;
+    const { target, aggregate, window, missing, spare = 0, min_awake: minAwake = 0 } = policy;
     const pace = { out: toPace(policy.out, DEFAULT_GROWTH), in: toPace(policy.in, []) };
     const tolerance = Number.parseFloat(policy.tolerance) / 100;
     return {
@@ -65,7 +67,7 @@ export const targetDefinition: MetricDefinition<typeof schema, TargetRole> = {
       window,
       missing,
       isAverage: aggregate === 'average',
-      role: { kind: 'target', target, tolerance, aggregate, pace },
+      role: { kind: 'target', target, tolerance, spare, minAwake, aggregate, pace },
     };
   },
   guards: (policy) => [
@@ -75,7 +77,7 @@ export const targetDefinition: MetricDefinition<typeof schema, TargetRole> = {
   assess: (rule, observation, previous, context) =>
     assessTracking(
       rule,
-      { sizing: targetSizing(rule.role), pace: rule.role.pace, perInstance: true },
+      { sizing: targetSizing(rule.role), pace: rule.role.pace, perInstance: true, least: rule.role.minAwake },
       observation,
       previous,
       context,

@@ -1,7 +1,17 @@
 import * as z from 'zod';
 import type { Notes } from '../../model/notes.js';
 import { NOTES, STEP } from '../../model/policy-notes.js';
-import { fallback, guard, lostAfter, positive, reading, share, step, timeStatistic } from '../../model/policy-parts.js';
+import {
+  fallback,
+  guard,
+  lostAfter,
+  positive,
+  reading,
+  reserve,
+  share,
+  step,
+  timeStatistic,
+} from '../../model/policy-parts.js';
 import { duration, mapping, positiveDuration } from '../../model/schema-parts.js';
 
 const pace = { limit: step.optional(), per: positiveDuration.default(60), when: guard };
@@ -12,6 +22,7 @@ export const schema = mapping({
   target: positive,
   aggregate: z.enum(['total', 'average']).optional(),
   tolerance: share.default('10%'),
+  ...reserve,
   time_statistic: timeStatistic,
   window: positiveDuration.default(60),
   lost_after: lostAfter,
@@ -40,6 +51,7 @@ export const notes: Notes = {
         default: 'total',
       },
       tolerance: 'Within this share of the target, nothing changes.',
+      ...NOTES.reserve,
       time_statistic: NOTES.timeStatistic,
       window: NOTES.window,
       lost_after: NOTES.lostAfter,

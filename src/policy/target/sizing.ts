@@ -5,12 +5,17 @@ export type TargetRole = {
   kind: 'target';
   target: number;
   tolerance: number;
+  spare: number;
+  minAwake: number;
   aggregate: 'total' | 'average' | undefined;
   pace: Record<Direction, Pace>;
 };
 
-export function targetSizing({ target, tolerance }: TargetRole): Sizing {
-  const needed = (load: number, present: number): number =>
-    Math.abs(load - present * target) <= present * target * (tolerance + 1e-9) ? present : instancesFor(load, target);
+export function targetSizing({ target, tolerance, spare, minAwake }: TargetRole): Sizing {
+  const needed = (load: number, present: number): number => {
+    const working = Math.max(0, present - spare);
+    const isNear = Math.abs(load - working * target) <= working * target * (tolerance + 1e-9);
+    return Math.max((isNear ? working : instancesFor(load, target)) + spare, load > 0 ? minAwake : 0);
+  };
   return { each: target, tolerance, needed };
 }

@@ -1,6 +1,8 @@
-import type { DeploymentSpec } from '../../model/deployment-spec.js';
+import type { DeploymentSpec, NodeSpec } from '../../model/deployment-spec.js';
 import { type GroupSpec, scaledBy } from '../../model/group-spec.js';
 import { instanceName } from '../../model/records.js';
+import { withInputs } from '../../model/rule.js';
+import { ruleSetsOf } from '../../model/rule-set.js';
 import { decides } from '../../policy/list.js';
 import type { Finding, KeyPath } from '../../util/errors.js';
 import { didYouMean, formatTime, listNames, own, quote } from '../../util/text.js';
@@ -66,7 +68,11 @@ function chooseNode(spec: DeploymentSpec, named: string | undefined, fail: Fail)
 }
 
 function planSeries(test: TestSpec, spec: DeploymentSpec, node: string, fail: Fail): Series[] {
-  const metrics = new Set(groupsOn(spec, node).flatMap(({ policies }) => metricsIn(policies)));
+  const rules = ruleSetsOf(node, spec.nodes[node] as NodeSpec, spec.groups).flatMap((set) => set.rules);
+  const metrics = new Set([
+    ...groupsOn(spec, node).flatMap(({ policies }) => metricsIn(policies)),
+    ...withInputs(rules).map(({ metric }) => metric),
+  ]);
   const most = spec.nodes[node]?.instances.max ?? 0;
   const taken = new Set<string>();
   return test.series.map(({ values, ...series }, index) => {

@@ -1,0 +1,101 @@
+import type { FleetSize } from '../../model/observation.js';
+import type { AssessmentContext } from '../assessment.js';
+import { type Arrivals, NO_ARRIVALS, withArrivals } from './arrivals.js';
+import type { QueueRole } from './schema.js';
+import type { Snapshot } from './snapshot.js';
+import { followProgress, type Progress } from './stall.js';
+import { type Step, stepBetween } from './step.js';
+import { jobTimeOf, NO_WORK, type Work, withConcurrency, withJobs } from './work.js';
+import { followWorkers, type Workers } from './workers.js';
+
+/** All that the policy has measured. One evaluation hands it to the next, and a restart measures it again. */
+export interface Memory {
+  last: Snapshot | undefined;
+  /** The last step's seconds, and whether a running total counted its jobs. */
+  interval: number;
+  counted: boolean;
+  arrivals: Arrivals;
+  work: Work;
+  workers: Workers;
+  progress: Progress;
+  /** The recent mean of the active jobs. */
+  meanActive: number;
+  /** Seconds for which no job has been seen, and for which jobs have waited and none was taken. */
+  idleFor: number;
+  blockedFor: number;
+}
+
+const NOTHING: Omit<Memory, 'workers'> = {
+  last: undefined,
+  interval: 0,
+  counted: false,
+  arrivals: NO_ARRIVALS,
+  work: NO_WORK,
+  progress: {},
+  meanActive: 0,
+  idleFor: 0,
+  blockedFor: 0,
+};
+
+const SHORTEST_SPAN = 60;
+/** A worker that has left is taken to be gone after this many job times. */
+const DRAIN_JOB_TIMES = 3;
+const DRAIN_OF_UNKNOWN_JOBS = 900;
+
+export function bootOf({ workers }: Memory, role: QueueRole, warmup: number): number {
+  return (workers.boot ?? role.boot) + warmup;
+}
+
+function withStep(before: Memory, step: Step, { waiting, active = 0 }: Snapshot, count: number): Memory {
+  const { ordered, serving, isListed, leaving, order } = before.workers;
+  const { seconds } = step;
+  const { stall } = before.progress;
+  const running = (isListed ? serving : ordered) + (leaving?.count ?? 0);
+  const fullFor = step.backedUp && !order && !leaving ? seconds : undefined;
+  // The time for which workers are stuck is not the time that a job takes.
+  const work =
+    stall && stall.cause !== 'no_gain'
+      ? before.work
+      : withConcurrency(withJobs(before.work, step, serving), serving > 0 ? active / running : 0, fullFor);
+  const jobTime = jobTimeOf(work);
+  const span = Math.max(SHORTEST_SPAN, 2 * (step.counted ? (jobTime ?? 0) : 0));
+  const isIdle = waiting + active === 0 && step.arrived <= 0 && step.finished <= 0;
+  return {
+    ...before,
+    interval: seconds,
+    counted: step.counted,
+    arrivals: withArrivals(before.arrivals, step, span),
+    work,
+    progress: followProgress(before.progress, step, { serving, count, jobTime }),
+    meanActive: before.meanActive + (active - before.meanActive) * Math.min(1, seconds / SHORTEST_SPAN),
+    idleFor: isIdle ? before.idleFor + seconds : 0,
+    blockedFor: step.backedUp && step.started <= 0 && !order ? before.blockedFor + seconds : 0,
+  };
+}
+
+/** @param snapshot Undefined where there is none to learn from. */
+export function remember(
+  earlier: Memory | undefined,
+  snapshot: Snapshot | undefined,
+  fleet: FleetSize | undefined,
+  role: QueueRole,
+  context: AssessmentContext,
+): Memory {
+  const jobTime = earlier && jobTimeOf(earlier.work);
+  const isKnown = jobTime !== undefined && earlier?.counted && !earlier.progress.stall;
+  const drainTime = !isKnown ? DRAIN_OF_UNKNOWN_JOBS : DRAIN_JOB_TIMES * jobTime + SHORTEST_SPAN / 4;
+  const workers = followWorkers(earlier?.workers, fleet, role.boot + context.warmup, drainTime, context);
+  const before = earlier ?? NOTHING;
+  const memory = {
+    ...before,
+    workers,
+    blockedFor: workers.ordered > (earlier?.workers.ordered ?? 0) ? 0 : before.blockedFor,
+  };
+  const { last } = memory;
+  // Time without a reading is not time without jobs.
+  if (!snapshot) return { ...memory, idleFor: 0 };
+  if (snapshot.time === last?.time) return memory;
+  const step = last && stepBetween(last, snapshot, workers.serving);
+  const next = step ? withStep(memory, step, snapshot, context.count) : { ...memory, idleFor: 0 };
+  return { ...next, last: snapshot };
+}
