@@ -56,9 +56,13 @@ async function get(server, ...paths) {
   for (const path of paths) await expect(server, 200, 'GET', path);
 }
 
-async function change(server) {
-  await expect(server, 200, 'POST', `${BIG}/nodes/n1/pause`, '{}', JSON_TYPE);
-  await get(server, `${BIG}/nodes/n1/explain`);
+async function change(server, node = 'n1') {
+  await expect(server, 200, 'POST', `${BIG}/nodes/${node}/pause`, '{}', JSON_TYPE);
+  await get(server, `${BIG}/nodes/${node}/explain`);
+}
+
+async function changeFive(server) {
+  for (let n = 0; n < 5; n++) await change(server, `n${n}`);
 }
 
 async function snapshot(server) {
@@ -70,7 +74,7 @@ async function snapshot(server) {
 const remove = (server) => expect(server, 200, 'DELETE', `${BIG}?force=true`);
 
 export const replyCases = {
-  pause: on('nodes', change),
+  pause: { ...on('nodes', changeFive), lessIdle: true },
   scale: on('nodes', async (server) =>
     server.ended(JSON.parse(await expect(server, 200, 'PUT', `${BIG}/nodes/n1/instances`, '{"count": 2}', JSON_TYPE))),
   ),
@@ -88,7 +92,7 @@ export const replyCases = {
       `${API}/nodes?_size=10000`,
     ),
   ),
-  'instances-pause': on('instances', change),
+  'instances-pause': on('instances', (server) => change(server)),
   'instances-status': on('instances', (server) =>
     get(server, `${BIG}/status`, `${API}/node-instances?_size=10000`, `${API}/node-instances?_sort=-host_id`),
   ),

@@ -28,16 +28,26 @@ async function quiet(server) {
   return { longest, cpu };
 }
 
-async function measure({ prepare, flags = [] }, size) {
+/** The share of a core that the server takes with no request. Ticks come each second, so it looks for whole seconds. */
+async function idleShare(server) {
+  const [{ cpu }, began] = [await server.probe(), performance.now()];
+  await delay(4000);
+  return ((await server.probe()).cpu - cpu) / (performance.now() - began);
+}
+
+/** `lessIdle` is for work so light that the ticks meanwhile, which grow with both size and time, would outweigh it. */
+async function measure({ prepare, flags = [], lessIdle }, size) {
   const server = await startProbed(...flags);
   try {
     const work = await prepare(server, size);
     // This starts the reader thread, whose fixed cost would otherwise flatter or spoil a ratio.
     await server.request('POST', '/api/v3.1/deployments/none/diff', '#'.repeat(20_000), 'application/yaml');
-    const before = await quiet(server);
+    const settled = await quiet(server);
+    const idle = lessIdle ? await idleShare(server) : 0;
+    const [before, began] = [lessIdle ? await server.probe() : settled, performance.now()];
     await work();
     const { longest, cpu } = await quiet(server);
-    return { longest, cost: cpu - before.cpu };
+    return { longest, cost: cpu - before.cpu - idle * (performance.now() - began) };
   } finally {
     await server.stop();
   }
