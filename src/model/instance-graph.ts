@@ -1,4 +1,5 @@
 import { groupBy } from '../util/collections.js';
+import { mapInTurns } from '../util/slices.js';
 import type { NodeTemplate, RelationshipSpec } from './blueprint-spec.js';
 import { type NodeSpec, relationshipsOf, templateOf } from './deployment-spec.js';
 import type { InstanceRecord, NodeRecord } from './records.js';
@@ -12,6 +13,11 @@ export interface Link {
   index: number;
 }
 
+interface Parts {
+  nodes: readonly Pick<NodeRecord, 'node' | 'spec'>[];
+  instances: readonly InstanceRecord[];
+}
+
 /** A deployment's instances: what holds each, and what each is related to. Links are derived, never stored. */
 export class InstanceGraph {
   private readonly specs: Map<string, NodeSpec>;
@@ -20,12 +26,16 @@ export class InstanceGraph {
   private readonly byParent = new Map<string | undefined, Set<string>>();
   private nodesByParent: Map<string | undefined, string[]> | undefined;
 
-  constructor({
-    nodes,
-    instances,
-  }: { nodes: readonly Pick<NodeRecord, 'node' | 'spec'>[]; instances: readonly InstanceRecord[] }) {
+  constructor({ nodes, instances }: Parts) {
     this.specs = new Map(nodes.map(({ node, spec }) => [node, spec]));
     for (const instance of instances) this.put(instance);
+  }
+
+  /** As the constructor, with the event loop going round meanwhile. */
+  static async inTurns({ nodes, instances }: Parts): Promise<InstanceGraph> {
+    const graph = new InstanceGraph({ nodes, instances: [] });
+    await mapInTurns(instances, (instance) => graph.put(instance));
+    return graph;
   }
 
   get nodes(): string[] {

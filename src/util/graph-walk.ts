@@ -1,3 +1,5 @@
+import { mapInTurns } from './slices.js';
+
 /** A point in a graph that has no task. Where many wait for the same many, it takes an edge for each, not for each pair. */
 export class Junction {}
 
@@ -18,17 +20,18 @@ export async function walkGraph<T>(
   limit: number,
   task: (item: T) => Promise<boolean>,
 ): Promise<void> {
-  const vertices = new Map<T | Junction, Vertex<T>>(items.map((item) => [item, { waitsFor: 0, followers: [] }]));
+  const vertices = new Map<T | Junction, Vertex<T>>();
+  await mapInTurns(items, (item) => void vertices.set(item, { waitsFor: 0, followers: [] }));
   const vertexOf = (end: T | Junction): Vertex<T> | undefined => {
     if (end instanceof Junction && !vertices.has(end)) vertices.set(end, { waitsFor: 0, followers: [] });
     return vertices.get(end);
   };
-  for (const [first, then] of edges) {
+  await mapInTurns(edges, ([first, then]) => {
     const [before, after] = [vertexOf(first), vertexOf(then)];
-    if (!before || !after) continue;
+    if (!before || !after) return;
     before.followers.push(then);
     after.waitsFor++;
-  }
+  });
   const free = [...vertices].filter(([end, { waitsFor }]) => end instanceof Junction && waitsFor === 0);
   let ready: T[] = [];
   const pass = ({ followers }: Vertex<T>): void => {

@@ -122,10 +122,10 @@ const executeOperation: Workflow<OperationParameters> = async (context, paramete
   for (const node of new Set(chosen.map((instance) => instance.node)))
     checkOperation(matching.get(node) as WorkflowNode, parameters);
 
+  await wholeTurn();
   // The walk covers every instance, so that the order holds across those that are not chosen.
   const edges = run_by_dependency_order ? edgesOf(instances) : [];
   const names = new Set(chosen.map(({ id }) => id));
-  await wholeTurn();
   const pace = pacer();
   await walkGraph(
     instances.map(({ id }) => id),

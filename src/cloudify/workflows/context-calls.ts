@@ -6,7 +6,7 @@ import { clampCount } from '../../model/rule-set.js';
 import { checkInstallable, operationNamed } from '../../model/workflows.js';
 import { noSuchNode } from '../../store/change.js';
 import type { Json, JsonObject } from '../../util/json.js';
-import { inTurns, mapInTurns, sorted, wholeTurn } from '../../util/slices.js';
+import { inTurns, mapInTurns, sorted } from '../../util/slices.js';
 import { didYouMean, quote } from '../../util/text.js';
 import { Fleet } from '../../workflow/fleet.js';
 import type { NodeWork } from '../../workflow/goal.js';
@@ -82,8 +82,9 @@ export class Calls {
   }
 
   async instances(_run: Run, node?: string): Promise<PackedInstance[]> {
-    const graph = new InstanceGraph(await this.topology(node === undefined ? [] : [node]));
-    await wholeTurn();
+    const { nodes, instances } = await this.topology(node === undefined ? [] : [node]);
+    // One that another execution drains is that one's to remove, and takes no operation of this one.
+    const graph = await InstanceGraph.inTurns({ nodes, instances: instances.filter(({ drain }) => !drain) });
     return packInstances(graph, node);
   }
 
