@@ -73,6 +73,26 @@ tests:
           - exp_labels: { severity: warning, tenant: t, deployment: shop, node: web }
             exp_annotations: { summary: shop/web keeps undoing its scale-ins }
 
+  - name: a crash loop alerts after 3 minutes, and a kill at once
+    interval: 1m
+    input_series:
+      - series: tidemark_node_condition{tenant="t", deployment="shop", node="web", condition="crash_loop"}
+        values: 1x10
+      - { series: tidemark_instances_killed_total, values: 0x4 1x20 }
+    alert_rule_test:
+      - { eval_time: 2m, alertname: TidemarkCrashLoop }
+      - eval_time: 3m
+        alertname: TidemarkCrashLoop
+        exp_alerts:
+          - exp_labels: { severity: warning, tenant: t, deployment: shop, node: web }
+            exp_annotations: { summary: shop/web has instances that keep crashing }
+      - { eval_time: 4m, alertname: TidemarkInstancesKilled }
+      - eval_time: 6m
+        alertname: TidemarkInstancesKilled
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: Instances were killed after their stop_timeout in the last 15 minutes }
+
   - name: an evaluation that throws, or a late poll, alerts at once
     interval: 1m
     input_series:

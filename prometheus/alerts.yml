@@ -39,6 +39,17 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.deployment }}/{{ $labels.node }} keeps undoing its scale-ins"
+      - alert: TidemarkCrashLoop
+        expr: max by (tenant, deployment, node) (max_over_time(tidemark_node_condition{condition="crash_loop"}[1m])) == 1
+        for: 3m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.deployment }}/{{ $labels.node }} has instances that keep crashing"
+      - alert: TidemarkInstancesKilled
+        expr: sum(increase(tidemark_instances_killed_total[15m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Instances were killed after their stop_timeout in the last 15 minutes
       - alert: TidemarkExecutionsFailing
         expr: sum by (workflow) (increase(tidemark_executions_total{status="failed"}[15m])) > 0
         labels: { severity: warning }

@@ -1,11 +1,13 @@
 import { admit } from '../control/door.js';
 import type { InstanceDriver } from '../drivers/driver.js';
+import { hasRecovered } from '../model/incidents.js';
 import type { NodeState } from '../model/node-state.js';
-import { type InstanceRecord, isCounted, type NodeRecord } from '../model/records.js';
+import { type InstanceRecord, isCounted, type NodeRecord, type Properties } from '../model/records.js';
 import type { Poll } from '../sources/poller.js';
 import type { DeploymentChange } from '../store/change.js';
 import type { Store } from '../store/store.js';
 import { own } from '../util/text.js';
+import { forgetCrashes, type Noted } from '../workflow/incidents.js';
 import { isOnItsWayUp } from '../workflow/lifecycle.js';
 
 const FIRST_PAUSE = 5;
@@ -58,6 +60,21 @@ async function healOne(change: DeploymentChange, seen: NodeRecord, faults: Reado
   });
 }
 
+/** Stores what was learnt of a sound instance, unless it has changed since `seen` was read. */
+function amend(store: Store, seen: InstanceRecord, { properties, events }: Noted): Promise<void> {
+  return store.change(seen, async (change) => {
+    const current = await change.instance(seen.instance);
+    if (current?.version !== seen.version || current.createdAt !== seen.createdAt) return;
+    await change.addEvents(...events);
+    await change.saveInstance({ ...current, properties });
+  });
+}
+
+function noteMove({ node, instance, properties }: InstanceRecord, changed: Properties): Noted {
+  const message = `${instance} has a new address: ${[changed.ip, changed.port].filter(Boolean).join(':')}`;
+  return { properties: { ...properties, ...changed }, events: [{ type: 'instance_updated', node, instance, message }] };
+}
+
 /** Heals the instances that their target finds dead, and those that a failed heal left half made. */
 export function deathWatch(
   node: NodeRecord,
@@ -68,7 +85,12 @@ export function deathWatch(
   const run = async (signal: AbortSignal): Promise<void> => {
     if (node.heldBy !== undefined) return;
     const instances = all.filter((instance) => instance.node === node.node);
-    const faults = await watch.faults(instances.filter(isCounted), signal);
+    const faults = await watch.faults(instances.filter(isCounted), signal, (record, properties) =>
+      amend(store, record, noteMove(record, properties)),
+    );
+    for (const record of instances)
+      if (!faults.has(record.instance) && hasRecovered(record, store.clock.now()))
+        await amend(store, record, forgetCrashes(record));
     for (const record of instances)
       if (!isCounted(record) && isOnItsWayUp(record) && lastHeal(node.state, record))
         faults.set(record.instance, 'it has not come back yet');

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { plainText, scalarText } from './schema-parts.js';
+import { mapping, plainText, positiveDuration, scalarText } from './schema-parts.js';
 import { orSecret } from './secret-text.js';
 
 /* Keys that several drivers have, and their descriptions. */
@@ -14,6 +14,13 @@ export const commandSettings = {
   env: z.record(z.string().regex(/^[A-Za-z_]\w*$/, 'is not a valid variable name'), orSecret(scalarText)).default({}),
 };
 
+export const hooksSchema = mapping({
+  after_start: command.optional(),
+  before_stop: command.optional(),
+  timeout: positiveDuration.default(60),
+  env: commandSettings.env,
+});
+
 export const httpHeaders = z
   .record(
     z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, 'is not a valid header name'),
@@ -25,6 +32,7 @@ export const httpHeaders = z
 export const pem = orSecret(z.string().regex(/-----BEGIN /, 'must be PEM text, which begins with -----BEGIN'));
 
 export type Command = z.output<typeof command>;
+export type HooksSpec = z.output<typeof hooksSchema>;
 
 /** What a driver's settings are checked against. */
 export interface NodeLimits {
@@ -44,6 +52,15 @@ export const COMMAND_NOTE = 'Text runs in /bin/sh; a list is a program and its a
 export const COMMAND_NOTES = {
   cwd: "The folder that commands run in. Default: the document's.",
   env: "More environment variables. Commands get few of the server's own.",
+};
+
+export const HOOKS_NOTE = 'Commands that run on the server for each instance, so that a load balancer can follow.';
+
+export const HOOK_NOTES = {
+  after_start: `Runs once the instance is healthy, and may be repeated. If it fails, so does the start. ${COMMAND_NOTE}`,
+  before_stop: `Runs before the stop signal, and may be repeated. If it fails, a scale-in keeps the instance. ${COMMAND_NOTE}`,
+  timeout: 'How long one hook may take.',
+  env: 'More environment variables for the hooks.',
 };
 
 export const REQUEST_TIMEOUT_NOTE = 'How long one call may take.';

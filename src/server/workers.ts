@@ -28,7 +28,7 @@ export function workflowServices(
     store,
     secrets,
     clock,
-    ...{ metrics },
+    metrics,
     ...cloudifyWorkflows(host, store, secrets, clock),
     drivers: builtInDrivers(host, clock, secrets),
     async issuePushToken(instance, operation) {

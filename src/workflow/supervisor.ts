@@ -2,14 +2,14 @@ import { setMaxListeners } from 'node:events';
 import { type Checks, type InstanceDriver, Interrupted } from '../drivers/driver.js';
 import { instanceLogFile, rotateIfLarge } from '../drivers/log-files.js';
 import { isSupervised } from '../model/driver-spec.js';
+import { hasRecovered } from '../model/incidents.js';
 import { type DeploymentRecord, type InstanceRecord, isCounted, type Topology } from '../model/records.js';
 import { deploymentKey } from '../model/sample.js';
-import type { NewEvent } from '../store/change.js';
 import type { Runtime } from '../telemetry/runtime.js';
 import { type Loop, repeat } from '../util/clock.js';
 import { groupBy } from '../util/collections.js';
 import { Background } from '../util/concurrency.js';
-import { messageOf } from '../util/errors.js';
+import { Replacement } from './replacement.js';
 import type { WorkflowServices } from './run.js';
 
 const ROUND_SECONDS = 0.5;
@@ -59,8 +59,11 @@ export class Supervisor {
       for (const { node, spec } of nodes) {
         if (!isSupervised(spec.driver)) continue;
         const driver = this.services.drivers(spec.driver, deployment) as InstanceDriver;
-        byNode ??= groupBy(instances.filter(isCounted), (instance) => instance.node);
+        byNode ??= groupBy(instances, (instance) => instance.node);
         for (const instance of byNode.get(node) ?? []) {
+          // One that is being stopped may go on writing for hours.
+          this.tasks.add(this.rotateLog(instance));
+          if (!isCounted(instance)) continue;
           const key = `${deploymentKey(instance)}/${instance.instance}/${instance.createdAt}`;
           const watch = earlier.get(key) ?? { busy: false, checkAt: 0, failedChecks: 0, restarts: 0, restartedAt: 0 };
           this.watches.set(key, watch);
@@ -76,77 +79,25 @@ export class Supervisor {
     }
   }
 
+  private async rotateLog(instance: InstanceRecord): Promise<void> {
+    rotateIfLarge(instanceLogFile(this.dataDir, instance));
+  }
+
   private async tend(
     deployment: DeploymentRecord,
     driver: InstanceDriver,
     instance: InstanceRecord,
     watch: Watch,
   ): Promise<void> {
-    const now = this.runtime.clock.monotonic();
-    if (now - watch.restartedAt > STABLE_AFTER_SECONDS) watch.restarts = 0;
-    if (watch.restarts > 0 && now < watch.restartedAt + Math.min(LONGEST_RESTART_DELAY, 2 ** (watch.restarts - 1)))
-      return;
-    const fault = instance.state === 'restarting' ? 'it has not come back yet' : await driver.check?.(instance, watch);
-    if (fault === undefined) return rotateIfLarge(instanceLogFile(this.dataDir, instance));
-    await this.replace(deployment, driver, instance, fault);
-    Object.assign(watch, {
-      failedChecks: 0,
-      restarts: watch.restarts + 1,
-      restartedAt: this.runtime.clock.monotonic(),
-    });
-  }
-
-  private async replace(
-    deployment: DeploymentRecord,
-    { operations }: InstanceDriver,
-    seen: InstanceRecord,
-    fault: string,
-  ): Promise<void> {
-    const { store, issuePushToken } = this.services;
-    const { node, instance: name } = seen;
-    let instance = seen;
-    // A scale-in that takes the instance meanwhile raises its version, and no new process then gets past its gate.
-    const update = async (changes: (now: number) => Partial<InstanceRecord>, event?: NewEvent): Promise<void> => {
-      instance = await store.change(seen, async (change) => {
-        const current = await change.instance(name);
-        if (current?.version !== instance.version || current.createdAt !== seen.createdAt)
-          throw new Interrupted('the instance has changed');
-        if (event) await change.addEvents({ ...event, node, instance: name });
-        return change.saveInstance({ ...current, ...changes(change.now) });
-      });
-    };
-
-    await update((startedAt) => ({ state: 'restarting', startedAt }), {
-      type: 'instance_restarting',
-      level: 'warning',
-      message: `replacing ${name}: ${fault}`,
-    });
-    this.runtime.metrics.restarts.inc();
-    try {
-      for (const operation of [operations.stop, operations.start]) {
-        await operation?.({
-          deployment,
-          instance,
-          executionId: undefined,
-          attempt: 1,
-          signal: this.stopping.signal,
-          remember: (properties) => update(() => ({ properties: { ...instance.properties, ...properties } })),
-          pushToken: () => issuePushToken(instance, 'start'),
-          ...{ report: async () => undefined },
-          output: (message) => update(() => ({}), { type: 'output', message }),
-        });
-      }
-    } catch (error) {
-      if (error instanceof Interrupted) throw error;
-      return update(() => ({}), {
-        type: 'task_failed',
-        level: 'error',
-        message: `${name} did not start again: ${messageOf(error)}`,
-      });
-    }
-    await update((startedAt) => ({ state: 'started', startedAt }), {
-      type: 'instance_started',
-      message: `${name} is started`,
-    });
+    const { clock } = this.runtime;
+    if (clock.monotonic() - watch.restartedAt > STABLE_AFTER_SECONDS) watch.restarts = 0;
+    const fault = await driver.check?.(instance, watch);
+    const isSound = fault === undefined && instance.state !== 'restarting';
+    if (isSound && !hasRecovered(instance, clock.now())) return;
+    const replacement = new Replacement(deployment, instance, this.services, this.stopping.signal);
+    if (isSound) return replacement.forgetCrashes();
+    const pause = watch.restarts > 0 ? Math.min(LONGEST_RESTART_DELAY, 2 ** (watch.restarts - 1)) : 0;
+    await replacement.run(driver, fault, pause > 0 ? watch.restartedAt + pause : clock.monotonic());
+    Object.assign(watch, { failedChecks: 0, restarts: watch.restarts + 1, restartedAt: clock.monotonic() });
   }
 }

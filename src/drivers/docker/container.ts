@@ -1,6 +1,8 @@
 import { createHash } from 'node:crypto';
 import * as z from 'zod';
+import type { Crash } from '../../model/incidents.js';
 import type { DeploymentRecord, InstanceRecord, Properties } from '../../model/records.js';
+import { signalOf } from '../process-identity.js';
 import type { Endpoint } from './connection.js';
 import type { DockerDriverSpec } from './definition.js';
 
@@ -8,19 +10,30 @@ import type { DockerDriverSpec } from './definition.js';
 
 export const OWNER_LABEL = 'tidemark.owner';
 export const CREATED_LABEL = 'tidemark.created';
+export const HOST_PORTS_LABEL = 'tidemark.host_ports';
 const EVERY_ADDRESS = ['', '0.0.0.0', '::'];
+
+const labels = z.record(z.string(), z.string()).nullish();
+const networks = z.record(z.string(), z.object({ IPAddress: z.string().optional() })).nullish();
 
 export const containerSchema = z.object({
   Id: z.string().regex(/^\w+$/),
   Config: z.object({
     Hostname: z.string().optional(),
-    Env: z.array(z.string()).nullish(),
-    Labels: z.record(z.string(), z.string()).nullish(),
+    Labels: labels,
+    Shell: z.array(z.string()).nullish(),
+    /** The image's, unless the driver gave one. Its times are in nanoseconds. */
+    Healthcheck: z
+      .object({ Test: z.array(z.string()), Interval: z.number(), Timeout: z.number(), StartPeriod: z.number() })
+      .partial()
+      .nullish(),
   }),
   State: z.object({
     Status: z.string(),
     ExitCode: z.number().optional(),
     OOMKilled: z.boolean().optional(),
+    StartedAt: z.string().optional(),
+    FinishedAt: z.string().optional(),
     Health: z
       .object({ Status: z.string(), Log: z.array(z.object({ Output: z.string().optional() })).nullish() })
       .nullish(),
@@ -28,12 +41,27 @@ export const containerSchema = z.object({
   NetworkSettings: z
     .object({
       Ports: z.record(z.string(), z.array(z.object({ HostIp: z.string(), HostPort: z.string() })).nullable()).nullish(),
-      Networks: z.record(z.string(), z.object({ IPAddress: z.string().optional() })).nullish(),
+      Networks: networks,
     })
     .nullish(),
 });
 
+export const listSchema = z.array(
+  z.object({
+    Names: z.array(z.string()),
+    State: z.string(),
+    Status: z.string(),
+    Labels: labels,
+    Ports: z
+      .array(z.object({ PrivatePort: z.number(), PublicPort: z.number().optional(), Type: z.string() }))
+      .nullish(),
+    HostConfig: z.object({ NetworkMode: z.string().optional() }).nullish(),
+    NetworkSettings: z.object({ Networks: networks }).nullish(),
+  }),
+);
+
 export type Container = z.output<typeof containerSchema>;
+export type Listed = z.output<typeof listSchema>[number];
 
 /** Tells a deployment's containers from those of another tenant or server that uses the same names. */
 export function ownerOf({ tenant, deployment, createdAt }: DeploymentRecord): string {
@@ -79,6 +107,7 @@ export function creationOf(
       'tidemark.instance': instance,
       [OWNER_LABEL]: ownerOf(deployment),
       [CREATED_LABEL]: String(createdAt),
+      [HOST_PORTS_LABEL]: spec.network === 'host' ? ports.join() : undefined,
     },
     ExposedPorts: Object.fromEntries(ports.map((port) => [port, {}])),
     Healthcheck: health && {
@@ -99,9 +128,36 @@ export function creationOf(
   };
 }
 
+function keyOf(port: string): string {
+  return `port_${port.replace('/tcp', '').replace('/', '_')}`;
+}
+
+/** The ports that a container was made with. The document may have others by now. */
+export function portsIn(properties: Properties): string[] {
+  return Object.keys(properties).flatMap((key) => {
+    const [, port, protocol = 'tcp'] = /^port_(\d+)(?:_(udp))?$/.exec(key) ?? [];
+    return port ? `${port}/${protocol}` : [];
+  });
+}
+
+/** Whether it has other addresses than on record, as after `docker restart` or a move to another network. */
+export function hasMoved(properties: Properties, { State, Ports, NetworkSettings }: Listed): boolean {
+  const differs = (known: unknown, actual: unknown[]): boolean => actual.length > 0 && !actual.includes(known);
+  const addresses = Object.values(NetworkSettings?.Networks ?? {}).flatMap(({ IPAddress }) => IPAddress || []);
+  const publishedAt = (port: string): number[] =>
+    (Ports ?? []).flatMap(
+      ({ PrivatePort, Type, PublicPort }) => (`${PrivatePort}/${Type}` === port && PublicPort) || [],
+    );
+  return (
+    State === 'running' &&
+    (differs(properties.container_ip, addresses) ||
+      portsIn(properties).some((port) => differs(properties[keyOf(port)], publishedAt(port))))
+  );
+}
+
 /** `ip` and `port` are where the server reaches the container's first port. */
 export function propertiesOf(
-  spec: DockerDriverSpec,
+  spec: Pick<DockerDriverSpec, 'ports' | 'network'>,
   endpoint: Endpoint,
   { Id, Config, NetworkSettings }: Container,
 ): Properties {
@@ -120,9 +176,27 @@ export function propertiesOf(
         ? `[${address}]`
         : address;
     properties.port ??= Number(HostPort);
-    properties[`port_${port.replace('/tcp', '').replace('/', '_')}`] = Number(HostPort);
+    properties[keyOf(port)] = Number(HostPort);
   }
   return { ip: inside ?? hostOf(endpoint), ...properties };
+}
+
+export function isRunning({ State }: Container): boolean {
+  return ['running', 'paused', 'restarting'].includes(State.Status);
+}
+
+/** What is known of how it ended. One that is unhealthy has not. */
+export function endingOf(container: Container): Omit<Crash, 'cause' | 'output'> {
+  const { ExitCode: exitStatus, OOMKilled: outOfMemory, StartedAt = '', FinishedAt = '' } = container.State;
+  if (isRunning(container)) return { run: container.Id, outOfMemory };
+  const lived = (Date.parse(FinishedAt) - Date.parse(StartedAt)) / 1000;
+  return {
+    run: container.Id,
+    exitStatus,
+    signal: signalOf(exitStatus ?? 0),
+    outOfMemory,
+    lived: lived >= 0 ? lived : undefined,
+  };
 }
 
 /** Says why a container is of no more use, or nothing where it may yet serve. */

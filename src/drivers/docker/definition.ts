@@ -1,12 +1,19 @@
 import * as z from 'zod';
 import {
   COMMAND_NOTE,
+  type Conflict,
   command,
   commandSettings,
   HEALTH_NOTES,
+  HOOK_NOTES,
+  HOOKS_NOTE,
+  hooksSchema,
+  type NodeLimits,
   pem,
   REQUEST_TIMEOUT_NOTE,
+  RUNS_COMMANDS,
 } from '../../model/driver-parts.js';
+import { stopTime, timeoutConflicts } from '../../model/driver-timeouts.js';
 import { duration, mapping, plainText, positiveDuration, scalarText } from '../../model/schema-parts.js';
 import { orSecret, type Revealed } from '../../model/secret-text.js';
 import type { InstanceDefinition } from '../definition.js';
@@ -57,6 +64,7 @@ const schema = mapping({
   }).optional(),
   start_timeout: checkDuration.default(60),
   stop_timeout: duration.default(10),
+  hooks: hooksSchema.optional(),
   host: z
     .string()
     .refine(
@@ -72,6 +80,12 @@ const schema = mapping({
 }).refine(({ host, tls }) => !tls || host?.startsWith('tcp:'), { path: ['tls'], error: 'needs a tcp:// host' });
 
 export type DockerDriverSpec = Revealed<z.output<typeof schema>>;
+
+function portConflicts({ network, ports: [port] }: z.output<typeof schema>, { instances }: NodeLimits): Conflict[] {
+  if (network !== 'host' || port === undefined || instances.max < 2) return [];
+  const message = `on the host's network only one instance can have port ${port}; set max to 1, or leave "network: host" out, and Docker gives each its own`;
+  return [{ path: ['driver', 'network'], message, refused: instances.initial > 1 }];
+}
 
 export const dockerDefinition: InstanceDefinition<typeof schema> = {
   type: 'docker',
@@ -97,6 +111,7 @@ export const dockerDefinition: InstanceDefinition<typeof schema> = {
         health: "A check in place of the image's HEALTHCHECK.",
         start_timeout: 'How long a new container has to become healthy.',
         stop_timeout: 'From the stop signal to SIGKILL.',
+        hooks: HOOKS_NOTE,
         host: "unix:///path or tcp://host:port. Default: the server's DOCKER_HOST, else Docker's usual socket.",
         tls: 'A client certificate, for a tcp:// host.',
         request_timeout: REQUEST_TIMEOUT_NOTE,
@@ -106,6 +121,7 @@ export const dockerDefinition: InstanceDefinition<typeof schema> = {
     health: {
       keys: { command: `Runs in the container, and is healthy with status 0. ${COMMAND_NOTE}`, ...HEALTH_NOTES },
     },
+    hooks: { keys: HOOK_NOTES },
     registry: { keys: { username: "The registry's user.", password: 'Their password or token.' } },
     tls: {
       keys: { ca: 'The PEM certificate to trust.', cert: "The client's certificate, as PEM.", key: 'Its key, as PEM.' },
@@ -116,7 +132,9 @@ image: nginx:1.27 # put your image here
 ports: [80] # each is published on a port that Docker picks`,
   shown: ['image', 'pull', 'ports'],
   // An engine that asks for no certificate trusts whoever can reach it, and that is the server.
-  power: ({ tls }) => (tls ? undefined : "runs containers with the server's own access to Docker"),
+  power: ({ tls, hooks }) => (tls ? hooks && RUNS_COMMANDS : "runs containers with the server's own access to Docker"),
+  conflicts: (spec, node) => [...timeoutConflicts(spec, node), ...portConflicts(spec, node)],
+  stopTime,
   tiedToMachine: ({ host }) =>
     host?.startsWith('tcp:')
       ? undefined

@@ -5,8 +5,12 @@ import {
   command,
   commandSettings,
   HEALTH_NOTES,
+  HOOK_NOTES,
+  HOOKS_NOTE,
+  hooksSchema,
   RUNS_COMMANDS,
 } from '../../model/driver-parts.js';
+import { stopTime, timeoutConflicts } from '../../model/driver-timeouts.js';
 import { duration, mapping, positiveDuration } from '../../model/schema-parts.js';
 import type { Revealed } from '../../model/secret-text.js';
 import type { InstanceDefinition } from '../definition.js';
@@ -31,6 +35,8 @@ const schema = mapping({
     .optional(),
   start_timeout: positiveDuration.default(60),
   stop_timeout: duration.default(10),
+  signal_group: z.boolean().optional(),
+  hooks: hooksSchema.optional(),
 });
 
 export type ProcessDriverSpec = Revealed<z.output<typeof schema>>;
@@ -49,9 +55,12 @@ export const processDefinition: InstanceDefinition<typeof schema> = {
         health: 'A path such as /healthz, or the settings of a check. Without it, lasting half a second is healthy.',
         start_timeout: 'How long a new process has to become healthy.',
         stop_timeout: 'From SIGTERM to SIGKILL.',
+        signal_group: "With false, the command's children get SIGTERM only once it has ended. Default: true.",
+        hooks: HOOKS_NOTE,
       },
     },
     health: { keys: { path: 'Healthy below status 400. Without a path, an open port is healthy.', ...HEALTH_NOTES } },
+    hooks: { keys: HOOK_NOTES },
   },
   starter: `type: process # one process for each instance, on the server's machine
 # Put your service here. It stays in the foreground, and listens on $PORT.
@@ -59,9 +68,11 @@ command: [node, -e, "require('http').createServer((_, reply) => reply.end('ok'))
 health: / # a process that stops answering here is replaced`,
   power: () => RUNS_COMMANDS,
   tiedToMachine: () => 'the process driver needs one server and no other replica or worker; use script or webhook',
+  conflicts: timeoutConflicts,
+  stopTime,
   supervised: true,
   detached: true,
-  // Ending a process runs nothing and reads no secret, so it stays possible whatever has become of them.
+  // Ending a process stays possible whatever has become of the rights and the secrets. Only its hook needs them.
   alwaysAllowed: ['stop'],
   calls: () => ({ operations: ['start', 'stop'] }),
   load: async () => (await import('./driver.js')).processDriver,
