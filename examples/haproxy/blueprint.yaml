@@ -20,7 +20,7 @@ node_types:
       folder: { default: { get_input: folder } }
     interfaces:
       cloudify.interfaces.lifecycle:
-        start: scripts/reload-balancer.py
+        start: scripts/balancer.py
         stop: scripts/stop.sh
 
 relationships:
@@ -28,8 +28,8 @@ relationships:
     derived_from: cloudify.relationships.connected_to
     target_interfaces:
       cloudify.interfaces.relationship_lifecycle:
-        establish: scripts/reload-balancer.py
-        unlink: scripts/reload-balancer.py
+        establish: scripts/balancer.py
+        unlink: scripts/balancer.py
 
 node_templates:
   balancer:
@@ -47,7 +47,8 @@ node_templates:
         start:
           implementation: scripts/start-web.sh
           inputs: { folder: { get_input: folder } }
-        stop: scripts/stop.sh
+        # The order is stop, unlink, delete. A process that ended in stop would still be sent requests.
+        delete: scripts/stop.sh
     relationships:
       - type: example.relationships.behind
         target: balancer

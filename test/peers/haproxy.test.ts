@@ -3,6 +3,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { freePort } from '../../src/net/listen.js';
 import { send } from '../../src/net/request.js';
 import { repeat, systemClock } from '../../src/util/clock.js';
+import { sendTraffic } from '../guides/traffic.js';
 import { findProgram, isRunning, needs, ROOT, tempDir, until } from '../support/basics.js';
 import { startServerProcess } from '../support/cli.js';
 
@@ -54,12 +55,21 @@ test('the HAProxy example installs, scales out on load, heals a killed instance,
 
   await load.stop();
   await until(async () => (await server.count('site')) === 1);
+  await until(async () => (await server.instances('site')).length === 2);
   expect(Object.keys((await instances()).balancer_1.backends)).toEqual(['web_1']);
   await until(async () => (await answering()) === 'web_1');
   expect(await server.actions('site')).toEqual([
     [1, 2],
     [2, 1],
   ]);
+
+  const scale = (delta) => server.workflow('scale', { scalable_entity_name: 'web', delta }, 'site');
+  await server.ok('POST', '/deployments/site/nodes/web/pause', {});
+  await scale(1);
+  const traffic = sendTraffic(url);
+  await until(() => traffic.answers.has('web_2'));
+  expect((await scale(-1)).status).toBe('terminated');
+  expect(await traffic.stop()).toEqual([]);
 
   expect((await server.workflow('uninstall', {}, 'site')).status).toBe('terminated');
   await until(() => ![...pids].some(isRunning));

@@ -1,13 +1,13 @@
-// Answers with its instance's name, and pushes its count of requests twice a second.
+// Answers with its instance's name, at /slow after half a second, and pushes its count of requests twice a second.
 import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 
 const { TIDEMARK_URL, TIDEMARK_TOKEN, TIDEMARK_DEPLOYMENT, TIDEMARK_NODE, TIDEMARK_INSTANCE } = process.env;
 let requests = 0;
 
-const server = createServer((_request, response) => {
+const server = createServer((request, response) => {
   requests++;
-  response.end(TIDEMARK_INSTANCE);
+  setTimeout(() => response.end(TIDEMARK_INSTANCE), request.url === '/slow' ? 500 : 0);
 });
 server.listen(0, '127.0.0.1', () => writeFileSync(process.argv[2], String(server.address().port)));
 
