@@ -4,7 +4,6 @@ import type { Command, HooksSpec } from '../model/driver-parts.js';
 import { shownProperties } from '../model/incidents.js';
 import type { Revealed } from '../model/secret-text.js';
 import { messageOf } from '../util/errors.js';
-import { asText } from '../util/json.js';
 import type { DriverContext } from './definition.js';
 import { FatalDriverError, Interrupted } from './driver.js';
 import { type Invocation, inheritedEnvironment, namesOf, workingFolder } from './launch.js';
@@ -118,7 +117,7 @@ export class Hooks<Spec extends { hooks?: Revealed<HooksSpec> }, Own> {
         ...revealed.hooks?.env,
         ...propertyVariables(shownProperties(properties)),
         ...namesOf(context.instance),
-        ...(properties.port !== undefined && { PORT: asText(properties.port) }),
+        ...(typeof properties.port === 'number' && { PORT: String(properties.port) }),
         TIDEMARK_OPERATION: name,
       },
     };

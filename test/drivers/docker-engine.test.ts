@@ -1,5 +1,8 @@
+import { once } from 'node:events';
 import { readFileSync, rmSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
 import { afterAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { checkDefinition } from '../../src/drivers/conformance.js';
 import { dockerDefinition } from '../../src/drivers/docker/definition.js';
@@ -114,7 +117,7 @@ test('a drain runs its hook, and outlasts a restart of the server with one SIGTE
   await server.restart();
   await until(async () => (await server.eventTypes()).includes('workflow_resumed'));
   // Time for a second signal, were one sent.
-  await engine.docker('exec', (await own('web_2')).container_id, 'sleep', '1.5');
+  await delay(1500);
   fileIn(dir, 'done', '');
   expect(await server.ended(scaling)).toMatchObject({ status: 'terminated', warnings: [] });
   expect(calls('web_2')).toEqual(['up web_2', `after_start web_2 ${port}`, `before_stop web_2 ${port}`, 'term web_2']);
@@ -142,6 +145,37 @@ test('a container that the engine kills while no server is running is reported',
     [],
   ]);
 });
+
+test.each(['before', 'after'])(
+  'a connection that breaks %s the engine has the stop gives one SIGTERM',
+  async (when) => {
+    let broken = false;
+    const proxy = createServer((near) => {
+      const far = connect(engine.host.slice('unix://'.length));
+      for (const end of [near, far]) end.on('error', () => undefined).on('close', () => [near.destroy(), far.end()]);
+      far.pipe(near);
+      near.on('data', async (data) => {
+        if (broken || !data.includes('/stop?')) return void far.write(data);
+        broken = true;
+        if (when === 'after') {
+          far.write(data);
+          await until(() => calls('term').length > 0);
+        }
+        near.destroy();
+      });
+    });
+    const socket = join(tempDir(), 'proxy.sock');
+    await once(proxy.listen(socket), 'listening');
+    onTestFinished(() => void proxy.close());
+    const settings = () => ({ host: `unix://${socket}`, stop_timeout: '1h' });
+    const { server, dir, calls } = await started(WORKER, settings, { retries: 1, retry_interval: 0 });
+    const ending = server.workflow('uninstall');
+    await until(() => calls('term').length > 0);
+    await delay(1500);
+    fileIn(dir, 'done', '');
+    expect([(await ending).status, broken, calls('term')]).toEqual(['terminated', true, ['term web_1']]);
+  },
+);
 
 test('a container that keeps running out of memory is a crash loop, until it stays up', async () => {
   const script =

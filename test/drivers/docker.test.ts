@@ -210,6 +210,15 @@ test('an engine that is away kills nothing, and a replacement that failed is tri
   expect(state.containers.map(({ status }) => status)).toEqual(['running', 'running']);
 });
 
+test('a stop that was refused is sent again, and a container that the engine does not kill is killed', async () => {
+  const { engine, server, install, state } = await started();
+  await install({ stop_timeout: 2 });
+  const answers = [new Answer(500, { message: 'try later' }), new Answer(204)];
+  engine.intercept = ({ path }) => (path.endsWith('/stop') ? answers.shift() : undefined);
+  const { warnings } = await server.workflow('uninstall');
+  expect([answers, state.containers, warnings]).toEqual([[], [], [expect.stringContaining('web_1 was killed')]]);
+});
+
 test("someone else's container of the same name is left alone", async () => {
   const { server, install, state } = await started();
   await install();

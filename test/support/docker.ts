@@ -110,6 +110,8 @@ export async function startEngine({ tls = false, versions = [44, 52] } = {}) {
       if (!/^\d+$/.test(query.t)) refuse(400, 't is not a whole number');
       if (container.status !== 'running') return new Answer(304);
       container.status = 'exited';
+    } else if (action === 'POST /kill') {
+      Object.assign(container, { status: 'exited', exitCode: 137 });
     } else if (action === 'DELETE ') {
       if (container.status === 'running' && query.force !== 'true') refuse(409, 'the container is running');
       state.containers.splice(state.containers.indexOf(container), 1);

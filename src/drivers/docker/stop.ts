@@ -9,8 +9,8 @@ import type { Connection } from './connection.js';
 import { type Container, isRunning } from './container.js';
 import type { DockerDriverSpec } from './definition.js';
 
-/** Whether the engine may have been told to stop the container, has been, and has been seen to be done. */
-export type StopStages = { request: 'sending' | 'sent' | 'done' };
+/** What has become of the request to stop the container. It is `done` once a kill has been reported. */
+export type StopStages = { request: 'sending' | 'failed' | 'sent' | 'done' };
 
 /** The engine sends the signal at once, answers only when the container has ended, and goes on if the caller hangs up. */
 const HANG_UP_SECONDS = 2;
@@ -20,11 +20,8 @@ const KILLED_STATUS = 137;
 
 const eventsSchema = z.array(z.object({ Action: z.string(), Actor: z.object({ ID: z.string() }), time: z.number() }));
 
-/**
- * Whether a request whose outcome was not recorded has reached the engine. Where its events cannot tell, it most likely
- * has, and many workers take a second SIGTERM to mean "die now".
- */
-async function wasSignalled(docker: Connection, id: string, since: Moment): Promise<boolean> {
+/** Whether a request whose outcome is unknown has reached the engine. Undefined where its events cannot tell. */
+async function wasSignalled(docker: Connection, id: string, since: Moment): Promise<boolean | undefined> {
   const { headers } = await docker.call('GET', `/containers/${id}/json`);
   // By the engine's own clock, to the second. It would wait for an `until` that is yet to come.
   const now = Date.parse(String(headers.date)) / 1000;
@@ -32,17 +29,27 @@ async function wasSignalled(docker: Connection, id: string, since: Moment): Prom
   const query = { since: '1', until: String(now + 1) };
   const reply = await docker.call('GET', '/events', { query, expected: [400, 403, 404] });
   const { data: events } = eventsSchema.safeParse(reply.text.split('\n').filter(Boolean).map(jsonIn));
-  if (!events || (events.length >= EVENTS_KEPT && events.every(({ time }) => time >= from))) return true;
-  return events.some(({ Action, Actor, time }) => Action === 'kill' && Actor.ID === id && time >= from);
+  if (events?.some(({ Action, Actor, time }) => Action === 'kill' && Actor.ID === id && time >= from)) return true;
+  return events && (events.length < EVENTS_KEPT || events.some(({ time }) => time < from)) ? false : undefined;
 }
 
-async function askToStop(docker: Connection, id: string, grace: number): Promise<void> {
+/** Sends the request, unless an earlier call has: many workers take a second SIGTERM to mean "die now". */
+async function askOnce(docker: Connection, id: string, progress: Progress<StopStages>): Promise<void> {
+  const { request, stop } = progress.stages;
+  if (request === 'sent' || request === 'done' || !stop) return;
+  if (request !== undefined && progress.graceLeft <= 0) return;
+  // One that a crash cut off has most likely arrived, and one that failed has most likely not.
+  if (request !== undefined && ((await wasSignalled(docker, id, stop.since)) ?? request === 'sending')) return;
+  await progress.save({ request: 'sending' });
   const began = systemClock.monotonic();
-  const query = { t: String(Math.max(0, Math.ceil(grace))) };
+  const query = { t: String(Math.max(0, Math.ceil(progress.graceLeft))) };
   try {
     await docker.call('POST', `/containers/${id}/stop`, { query, timeout: HANG_UP_SECONDS, expected: [304, 404] });
   } catch (error) {
-    if (factsOf(error).unchanged || systemClock.monotonic() - began < 0.9 * HANG_UP_SECONDS) throw error;
+    progress.context.signal.throwIfAborted();
+    if (!factsOf(error).unchanged && systemClock.monotonic() - began > 0.9 * HANG_UP_SECONDS) return;
+    await progress.save({ request: 'failed' });
+    throw error;
   }
 }
 
@@ -55,7 +62,7 @@ export async function stopContainer(
   inspect: () => Promise<Container | undefined>,
 ): Promise<void> {
   const { signal } = progress.context;
-  const { request, stop } = progress.stages;
+  const { request } = progress.stages;
   let last: Container | undefined = found;
   const hasEnded = async (): Promise<boolean> => {
     // An engine that is away for a while is no reason to give up on a stop that takes hours.
@@ -67,11 +74,7 @@ export async function stopContainer(
   };
 
   if (isRunning(found)) {
-    const isDue = request === 'sending' && stop && progress.graceLeft > 0;
-    if (request === undefined || (isDue && !(await wasSignalled(docker, found.Id, stop.since)))) {
-      await progress.save({ request: 'sending' });
-      await askToStop(docker, found.Id, progress.graceLeft);
-    }
+    await askOnce(docker, found.Id, progress);
     if (!(await hasEnded()) && request !== 'sent') await progress.save({ request: 'sent' });
     if (!(await waitUntil(hasEnded, progress.graceLeft, signal, status_interval))) {
       // The engine has the deadline too, but some versions forget it when the caller hangs up.
