@@ -45,6 +45,8 @@ interface Polled {
 }
 
 const ROUND_SECONDS = 0.25;
+/** After a round that began a whole group. Hundreds that begin together wait on each other, and their garbage lasts. */
+const BUSY_ROUND_SECONDS = 0.05;
 /** A poll that takes a quarter of a second holds 850 slots at 3,400 a second. */
 const INSTANCE_SLOTS = 1024;
 const NODE_SLOTS = 256;
@@ -52,6 +54,8 @@ const NODE_SLOTS = 256;
 const STARTS_PER_TURN = 64;
 /** A tenant's new polls begin this many a second, or faster where that would outlast their interval or a minute. */
 const FIRST_POLLS_PER_SECOND = 200;
+/** So many new polls share a time. */
+const GROUP = FIRST_POLLS_PER_SECOND * ROUND_SECONDS;
 const LONGEST_SPREAD = 60;
 const REMAKE_SECONDS = 5;
 /** When one node's polls are behind, thousands may be. Each has its event, and the log has a line this often. */
@@ -79,6 +83,7 @@ export class Poller {
   private loop: Loop | undefined;
   private nextDispatch: NodeJS.Immediate | undefined;
   private stopped = false;
+  private dueLastRound = 0;
   private lateLoggedAt = Number.NEGATIVE_INFINITY;
 
   constructor(
@@ -89,7 +94,8 @@ export class Poller {
   }
 
   start(): void {
-    this.loop = repeat(this.runtime.clock, ROUND_SECONDS, () => this.round(), this.onError);
+    const pause = (): number => (this.dueLastRound < GROUP ? ROUND_SECONDS : BUSY_ROUND_SECONDS);
+    this.loop = repeat(this.runtime.clock, pause, () => this.round(), this.onError);
   }
 
   /** Replaces a deployment's polls, in the next round. Those that are as they were keep their times. */
@@ -118,11 +124,13 @@ export class Poller {
   private async round(): Promise<void> {
     if (this.outdated.size > 0) await this.remakeOutdated();
     const now = this.runtime.clock.monotonic();
+    this.dueLastRound = 0;
     let due = this.timetable.first;
     if (!due || due.dueAt > now) return;
     for (; due && due.dueAt <= now; due = this.timetable.first) {
       const { node, label, interval } = due.poll;
       this.timetable.remove(due);
+      this.dueLastRound++;
       due.health.waiting.set(label, { since: now, interval });
       this.pools[poolOf(due.poll)].add(node, due);
     }
@@ -146,8 +154,8 @@ export class Poller {
     const now = clock.monotonic();
     for (const batch of batches.values()) {
       for (const [index, schedule] of batch.entries()) {
-        const span = Math.min(batch.length / FIRST_POLLS_PER_SECOND, schedule.poll.interval, LONGEST_SPREAD);
-        schedule.dueAt = now + Math.floor((span * index) / batch.length / ROUND_SECONDS) * ROUND_SECONDS;
+        const rate = Math.max(FIRST_POLLS_PER_SECOND, batch.length / Math.min(schedule.poll.interval, LONGEST_SPREAD));
+        schedule.dueAt = now + (index - (index % GROUP)) / rate;
         this.timetable.put(schedule);
       }
     }

@@ -32,11 +32,11 @@ function setUp() {
       }));
     return { times, make };
   };
-  const pass = async (seconds) => {
-    for (let left = seconds; left > 0; left -= 0.25) {
+  const pass = async (seconds, step = 0.25) => {
+    for (let left = seconds; left > 0; left -= step) {
       // A round ends by sleeping, and starts its polls over several turns of the event loop.
       while (clock.timers.size === 0 || poller.nextDispatch) await nextTurn();
-      await clock.advance(0.25);
+      await clock.advance(step);
     }
     while (clock.timers.size === 0 || poller.nextDispatch) await nextTurn();
   };
@@ -100,10 +100,13 @@ test('many new polls are spread evenly over their interval, and all are made at 
   const { poller, polls, pass } = setUp();
   const { times, make } = polls(6800, { interval: 2 });
   poller.follow(WEB, [make]);
-  await pass(4);
+  await pass(0.25);
+  await pass(4, 1 / 16);
   const byRound = new Map();
   for (const time of times) byRound.set(time, (byRound.get(time) ?? 0) + 1);
-  expect([...byRound.values()]).toEqual(Array(16).fill(850));
+  // 3,400 a second are 212.5 a round, in groups of 50.
+  expect(new Set([...byRound.values()].slice(1))).toEqual(new Set([200, 250]));
+  expect(times).toHaveLength(2 * 6800 + 50);
 });
 
 test('an edit takes effect at once, and ends a poll that hangs; any other change keeps the times', async () => {
