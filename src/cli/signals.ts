@@ -1,5 +1,7 @@
 import { once } from 'node:events';
 
+export const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
+
 /** Aborts on SIGINT, SIGTERM or SIGHUP. Another, more than a second later, ends the process at once. */
 export function stopSignal(): { signal: AbortSignal; stopped: Promise<unknown> } {
   const controller = new AbortController();
@@ -10,6 +12,6 @@ export function stopSignal(): { signal: AbortSignal; stopped: Promise<unknown> }
     firstAt ||= performance.now();
     controller.abort(new Error('stopped'));
   };
-  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(name, onSignal);
+  for (const name of STOP_SIGNALS) process.on(name, onSignal);
   return { signal: controller.signal, stopped: once(controller.signal, 'abort') };
 }

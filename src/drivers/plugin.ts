@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { normalUrl, ON_DELETE_NOTE, REQUEST_TIMEOUT_NOTE } from '../model/driver-parts.js';
 import { instanceCount, mapping, positiveDuration } from '../model/schema-parts.js';
 import {
-  checkSettings,
+  checkDeclared,
   type Settings,
   settingsNotes,
   settingsShape,
@@ -109,16 +109,15 @@ const statusSchema = z.object({ count: instanceCount, ready: z.array(z.string())
 const propertiesSchema = z.record(z.string(), z.union([z.string(), z.number(), z.boolean()])).nullish();
 
 function checkPlugin(plugin: DriverPlugin): void {
-  const { name, description, settings, permission, scales, target } = plugin;
+  const { name, description, settings, scales, target } = plugin;
   const demand = (holds: boolean, message: string): void => {
     if (!holds) throw new Error(message);
   };
   demand(typeof name === 'string' && /^[a-z][\w-]{0,63}$/.test(name), 'name must be a word such as "nomad"');
   demand(typeof description === 'string' && /^.+$/.test(description), 'description must be one line of text');
-  checkSettings(settings);
+  checkDeclared(plugin);
   for (const key of ['type', ...Object.keys(COMMON_NOTES)])
     demand(!Object.hasOwn(settings, key), `settings.${key}: this key is Tidemark's own`);
-  demand(permission === 'deploy' || permission === 'run_code', 'permission must be "deploy" or "run_code"');
   demand(scales === 'count' || scales === 'instances', 'scales must be "count" or "instances"');
   demand(
     Array.isArray(target) && target.every((key) => Object.hasOwn(settings, key)),

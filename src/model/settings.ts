@@ -69,14 +69,16 @@ const settingSchema = z
     'its default is not of its type',
   );
 
-/** For plug-ins that no compiler has checked. It throws an Error that names the setting. */
-export function checkSettings(settings: unknown): asserts settings is Settings {
+/** For plug-ins that no compiler has checked. It throws an Error that names the fault. */
+export function checkDeclared({ settings, permission }: { settings: unknown; permission: unknown }): void {
   if (!isJsonObject(settings)) throw new Error('settings must be an object');
   for (const [key, setting] of Object.entries(settings)) {
     if (!/^[a-z][a-z0-9_]*$/.test(key)) throw new Error(`settings.${key}: a key is lower-case letters, digits and "_"`);
     const [issue] = settingSchema.safeParse(setting).error?.issues ?? [];
     if (issue) throw new Error(`${['settings', key, ...issue.path].join('.')}: ${issue.message}`);
   }
+  if (permission !== 'deploy' && permission !== 'run_code')
+    throw new Error('permission must be "deploy" or "run_code"');
 }
 
 function schemaOf(setting: Setting): z.ZodType {

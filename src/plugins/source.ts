@@ -1,5 +1,5 @@
 import {
-  checkSettings,
+  checkDeclared,
   type Settings,
   settingsNotes,
   settingsShape,
@@ -40,14 +40,12 @@ export function defineSource<const Given extends Settings>(
 }
 
 function checkPlugin(plugin: SourcePlugin): void {
-  const { name, settings, permission } = plugin;
-  checkSettings(settings);
+  const { name, settings } = plugin;
+  checkDeclared(plugin);
   const own = typeof name === 'string' && Object.hasOwn(settings, name) ? settings[name] : undefined;
   if (!own || own.optional || own.default !== undefined)
     throw new Error('name must be the key of one of its required settings');
   if (Object.hasOwn(settings, 'interval')) throw new Error('settings.interval: every query has this key already');
-  if (permission !== 'deploy' && permission !== 'run_code')
-    throw new Error('permission must be "deploy" or "run_code"');
   for (const key of ['addresses', 'read'] as const)
     if (typeof plugin[key] !== 'function') throw new Error(`${key} must be a function`);
 }

@@ -1,12 +1,10 @@
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { Strangers } from '../../src/ingest/matching/strangers.js';
+import { startTwoReplicas } from '../cluster/two-replicas.js';
 import { historyOf } from '../support/agents.js';
 import { until } from '../support/basics.js';
-import { ManualClock } from '../support/clock.js';
-import { createDatabase } from '../support/daemons.js';
 import { shop } from '../support/documents.js';
-import { sharedServer } from '../support/production.js';
-import { startTestServer, TestServer } from '../support/server.js';
+import { startTestServer } from '../support/server.js';
 
 const write = (server, ...hosts) =>
   server.ok(
@@ -70,15 +68,7 @@ test.each([
 });
 
 test('strangers that report to different replicas are unmatched on both', async (context) => {
-  const database_url = await createDatabase(sharedServer(context, 'postgres'));
-  const settings = { database_url, redis_url: sharedServer(context, 'redis'), drain_timeout: 0 };
-  const clock = new ManualClock();
-  const replicas = [1, 2].map(() => Object.assign(new TestServer(settings), { clock }));
-  for (const replica of replicas) {
-    await replica.start();
-    onTestFinished(() => replica.server.stop());
-  }
-  for (const replica of replicas) await until(async () => (await replica.metric('tidemark_partitions_owned')) === 32);
+  const { replicas } = await startTwoReplicas(context);
   await replicas[0].apply(shop());
   for (const replica of replicas)
     await until(async () => (await write(replica, 'web_9')).unmatched_lines[0].message.includes('does not have'));

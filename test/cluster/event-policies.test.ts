@@ -1,15 +1,9 @@
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { until } from '../support/basics.js';
-import { ManualClock } from '../support/clock.js';
-import { createDatabase } from '../support/daemons.js';
 import { cloudifyPolicy, deployShop, tiered } from '../support/policy-blueprints.js';
-import { sharedServer } from '../support/production.js';
-import { TestServer } from '../support/server.js';
+import { startTwoReplicas } from './two-replicas.js';
 
 test("an event policy's samples reach the owner, and a new owner does not fire on those that it reads again", async (context) => {
-  const database_url = await createDatabase(sharedServer(context, 'postgres'));
-  const settings = { database_url, redis_url: sharedServer(context, 'redis'), drain_timeout: 0 };
-  const clock = new ManualClock();
   const hot = cloudifyPolicy(
     'threshold',
     { service: 'web.*cpu', threshold: 80, interval_between_workflows: 0 },
@@ -17,12 +11,7 @@ test("an event policy's samples reach the owner, and a new owner does not fire o
     { scalable_entity_name: 'tier' },
   );
   const dead = cloudifyPolicy('host_failure', { service: ['cpu'] }, 'heal', {});
-  const replicas = [1, 2].map(() => Object.assign(new TestServer(settings), { clock }));
-  for (const replica of replicas) {
-    await replica.start();
-    onTestFinished(() => replica.server.stop());
-  }
-  for (const replica of replicas) await until(async () => (await replica.metric('tidemark_partitions_owned')) === 32);
+  const { replicas } = await startTwoReplicas(context);
   await deployShop(replicas[0], tiered({ policies: { hot, dead } }));
   await replicas[0].explain();
   const firstOwns = (await replicas[0].raw('GET', '/metrics')).text.includes('tidemark_node_instances{');

@@ -74,6 +74,24 @@ test('log in, watch a scale-out appear, override the count, pin, pause and log o
   expect([await page.context().cookies(), await server.list('tokens/list')]).toEqual([[], []]);
 });
 
+test('a trial lists the heals that a group would have run, and runs none', async (context) => {
+  const server = await startTestServer();
+  await server.apply(shop({ policies: null }));
+  await server.run(5, { web_1: 50, web_2: 50 });
+  await server.run(20, { web_1: 50 });
+  const { page, logIn, see, follow, panel } = await openConsole(context, server.url + SHOP);
+  await logIn();
+  await follow('Attach a group');
+  const editor = page.getByLabel('The group, as YAML');
+  await editor.fill('members: [web]\npolicies:\n  alive: { type: heal, metric: cpu, after: 10s, grace: 0s }\n');
+  await editor.press('Control+Enter');
+  const outcome = panel('What it would have done');
+  await see('heal web_2', outcome);
+  await see(/alive: web_2 has not sent cpu for 10s/, outcome);
+  expect(await outcome.locator('tbody tr').count()).toBe(1);
+  expect((await server.list('executions')).map(({ workflow_id }) => workflow_id)).toEqual(['install']);
+});
+
 test('attach a group, with its error at its line and a trial first; then edit and detach it', async (context) => {
   const server = await startTestServer();
   await server.apply(shop({ policies: null }));

@@ -1,10 +1,12 @@
 // Plug-ins stay in a process for good, so these tests run the built command.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { historyOf, serveText } from '../support/agents.js';
 import { fileIn, ROOT, startTarget, tempDir, until } from '../support/basics.js';
-import { run, startServerProcess, tidemark } from '../support/cli.js';
+import { MAIN, run, startServerProcess, tidemark } from '../support/cli.js';
 import { shop } from '../support/documents.js';
 import { addUser } from '../support/people.js';
 
@@ -39,6 +41,21 @@ test.each([
   const { code, stderr } = await tidemark(['schema', '--plugins', './mine.mjs'], { cwd });
   expect([code, stderr]).toEqual([1, expect.stringContaining(message)]);
   expect(stderr).toContain('./mine.mjs');
+});
+
+test.each([
+  ['serve', 'await new Promise(() => setInterval(() => {}, 1000))'],
+  ['worker', 'for (;;);'],
+])('SIGTERM ends %s at once while a plug-in hangs in `%s`', async (command, hang) => {
+  const cwd = tempDir();
+  fileIn(cwd, 'stuck.mjs', `import { writeSync } from 'node:fs'; writeSync(1, 'loading'); ${hang}`);
+  const shared = ['--database-url', 'postgres://127.0.0.1:1/none', '--redis-url', 'redis://127.0.0.1:1'];
+  const args = [MAIN, command, '--data-dir', cwd, '--plugins', './stuck.mjs', ...shared];
+  const child = spawn(process.execPath, args, { cwd, env: { TIDEMARK_HOME: cwd } });
+  onTestFinished(() => void child.kill('SIGKILL'));
+  expect(String(await once(child.stdout, 'data'))).toBe('loading');
+  child.kill('SIGTERM');
+  expect(await once(child, 'exit')).toEqual([null, 'SIGTERM']);
 });
 
 test('offline commands load packages of either module system, and check their keys', async () => {

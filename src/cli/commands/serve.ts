@@ -4,7 +4,7 @@ import { withoutFinalBreak } from '../../readers/decode.js';
 import type { Config } from '../../server/config.js';
 import { InvalidInputError, messageOf } from '../../util/errors.js';
 import { print, wantsJson, warn } from '../output.js';
-import { stopSignal } from '../signals.js';
+import { STOP_SIGNALS, stopSignal } from '../signals.js';
 import { examples, wholeNumberArgument } from '../usage.js';
 
 async function configOf(command: Command): Promise<Config> {
@@ -22,9 +22,23 @@ async function configOf(command: Command): Promise<Config> {
   }
 }
 
-async function serve(_options: unknown, command: Command): Promise<void> {
-  const stopping = stopSignal();
+/**
+ * Plug-ins load before signals are caught. Nothing needs stopping yet, so a signal ends the process at once, even where
+ * a plug-in never finishes loading.
+ */
+async function prepare(command: Command): Promise<{ config: Config; stopping: ReturnType<typeof stopSignal> }> {
+  // The first process of a container gets no signal that it has no listener for.
+  const exit = (): never => process.exit(1);
+  if (process.pid === 1) for (const name of STOP_SIGNALS) process.on(name, exit);
   const config = await configOf(command);
+  await (await import('../../plugins/load.js')).loadPlugins(config.plugins, config.plugins_dir);
+  const stopping = stopSignal();
+  for (const name of STOP_SIGNALS) process.off(name, exit);
+  return { config, stopping };
+}
+
+async function serve(_options: unknown, command: Command): Promise<void> {
+  const { config, stopping } = await prepare(command);
   (await import('../../server/heap.js')).keepHeapSmall();
   const { startServer } = await import('../../server/server.js');
   const server = await startServer(config, {
@@ -67,8 +81,7 @@ async function serve(_options: unknown, command: Command): Promise<void> {
 }
 
 async function work(_options: unknown, command: Command): Promise<void> {
-  const stopping = stopSignal();
-  const config = await configOf(command);
+  const { config, stopping } = await prepare(command);
   const { startWorkerProcess } = await import('../../server/worker-process.js');
   const worker = await startWorkerProcess(config);
   print(command, { url: worker.url ?? null }, () => 'The worker is taking executions.');
