@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { readTail, sizeOf } from '../drivers/log-files.js';
 import type { Runtime } from '../telemetry/runtime.js';
 import { messageOf } from '../util/errors.js';
-import type { JsonObject } from '../util/json.js';
+import { type JsonObject, jsonIn } from '../util/json.js';
 import { formatTime, truncate } from '../util/text.js';
 
 export interface AuditEntry {
@@ -75,13 +75,7 @@ export class AuditLog {
     return text
       .split('\n')
       .slice(-count - 1)
-      .flatMap((line) => {
-        try {
-          return line.startsWith('{"time"') ? [JSON.parse(line)] : [];
-        } catch {
-          return [];
-        }
-      });
+      .flatMap((line) => (line.startsWith('{"time"') && (jsonIn(line) as AuditEntry & { time: string })) || []);
   }
 
   /** A part of a line would spoil the next one too. */

@@ -33,28 +33,17 @@ export async function issueToken(
 ): Promise<IssuedToken> {
   const id = randomBytes(8).toString('hex');
   const value = `tmk_${id}_${randomBytes(24).toString('hex')}`;
-  const scope =
-    'username' in holder
-      ? {
-          username: holder.username,
-          provider: holder.provider,
-          identity: holder.identity ? JSON.stringify(holder.identity) : null,
-          tenant: null,
-          deployment: null,
-          instance: null,
-        }
-      : {
-          username: null,
-          provider: null,
-          identity: null,
-          tenant: holder.tenant,
-          deployment: holder.deployment,
-          instance: holder.instance ?? null,
-        };
+  const user = 'username' in holder ? holder : undefined;
+  const agent = 'username' in holder ? undefined : holder;
   const row = {
     id,
     secret_hash: hashToken(value),
-    ...scope,
+    username: user?.username ?? null,
+    provider: user?.provider ?? null,
+    identity: user?.identity ? JSON.stringify(user.identity) : null,
+    tenant: agent?.tenant ?? null,
+    deployment: agent?.deployment ?? null,
+    instance: agent?.instance ?? null,
     description,
     created_at: now,
     expires_at: lifetime === undefined ? null : now + lifetime,

@@ -12,7 +12,7 @@ import { onReaderThread } from '../readers/thread/thread.js';
 import { validate } from '../readers/validate.js';
 import { dialectOf, type Located, unlocated } from '../readers/yaml.js';
 import { placer } from '../readers/yaml-outline.js';
-import { messageOf, TidemarkError } from '../util/errors.js';
+import { badParameter, messageOf, TidemarkError } from '../util/errors.js';
 import { joinJson } from '../util/json-pieces.js';
 import { inTurns, wholeTurn } from '../util/slices.js';
 import { own, quote } from '../util/text.js';
@@ -169,7 +169,7 @@ export async function readGroups(http: Context, name?: string): Promise<{ groups
   const input = { value: { groups }, place: alone ? groupPlacer(place) : place };
   if (name === undefined) return { groups, input };
   const group = own(groups, name);
-  if (!group) throw new TidemarkError('bad_parameters_error', `the body has no group ${quote(name)}`);
+  if (!group) badParameter(`the body has no group ${quote(name)}`);
   return { groups: { [name]: group }, input };
 }
 

@@ -8,7 +8,7 @@ import {
   type UserGroupRecord,
   type UserRecord,
 } from '../store/people.js';
-import { TidemarkError } from '../util/errors.js';
+import { badParameter, TidemarkError } from '../util/errors.js';
 import { didYouMean, quote } from '../util/text.js';
 import type { TenantResource, UserGroupResource, UserResource } from './resources.js';
 import type { Call } from './route.js';
@@ -25,12 +25,9 @@ export function rolesIn({ services }: Call, { role, roles }: Roles, inTenant = f
   for (const spelled of given ?? []) {
     const name = roleName(spelled);
     if (!known.includes(name) || name.includes(','))
-      throw new TidemarkError('bad_parameters_error', `there is no role ${quote(spelled)}${didYouMean(name, known)}`);
+      badParameter(`there is no role ${quote(spelled)}${didYouMean(name, known)}`);
     if (inTenant && (name === ADMINISTRATOR || builtInRole(name)?.permissions.every(isSystemPermission)))
-      throw new TidemarkError(
-        'bad_parameters_error',
-        `role ${name} is not one for a tenant; give it to the user or group itself`,
-      );
+      badParameter(`role ${name} is not one for a tenant; give it to the user or group itself`);
   }
   return given;
 }
@@ -88,27 +85,15 @@ export class Roster {
   }
 
   user(name: string): UserResource {
-    return found(
-      this.users.find(({ username }) => username === name),
-      'user',
-      name,
-    );
+    return found(this.users, 'username', name, 'user');
   }
 
   group(name: string): UserGroupResource {
-    return found(
-      this.groups.find((group) => group.name === name),
-      'user group',
-      name,
-    );
+    return found(this.groups, 'name', name, 'user group');
   }
 
   tenant(name: string): TenantResource {
-    return found(
-      this.tenants.find((tenant) => tenant.name === name),
-      'tenant',
-      name,
-    );
+    return found(this.tenants, 'name', name, 'tenant');
   }
 
   private tenantsOf(holders: Holder[]): Record<string, string[]> {
@@ -120,7 +105,8 @@ export class Roster {
   }
 }
 
-export function found<T>(thing: T | undefined, what: string, name: string): T {
+export function found<T>(things: readonly T[], key: keyof T, name: string, what: string): T {
+  const thing = things.find((each) => each[key] === name);
   if (thing === undefined) throw noSuch(what, name);
   return thing;
 }

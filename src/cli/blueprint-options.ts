@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { LIMITS } from '../model/limits.js';
 import { readTextFile } from '../readers/decode.js';
-import { InvalidInputError } from '../util/errors.js';
+import { refuseFile } from '../util/errors.js';
 import { isJsonObject, type Json, type JsonObject } from '../util/json.js';
 import { own } from '../util/text.js';
 import { repeated, typedValue } from './usage.js';
@@ -36,7 +36,7 @@ export async function readMapping(file: string, dialect?: 'pyyaml'): Promise<Jso
   const { readYaml } = await import('../readers/yaml.js');
   const { value } = readYaml(readTextFile(file, LIMITS.documentBytes), file, dialect);
   if (isJsonObject(value)) return value;
-  throw new InvalidInputError([{ file, message: 'it must be a mapping of names to values' }]);
+  refuseFile(file, 'it must be a mapping of names to values');
 }
 
 /** Reads the files at once, so that a wrong name changes nothing. The blueprint's inputs then say which values are text. */

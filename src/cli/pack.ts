@@ -9,7 +9,8 @@ import { type Files, FileTree, withoutTopFolder } from '../cloudify/library/file
 import { LIMITS } from '../model/limits.js';
 import { decodeText, readTextFile, tooLarge } from '../readers/decode.js';
 import { readYaml } from '../readers/yaml.js';
-import { InvalidInputError, type Problem } from '../util/errors.js';
+import { mapValues } from '../util/collections.js';
+import { type Problem, refuseFile } from '../util/errors.js';
 import { isJsonObject, type Json, type JsonObject } from '../util/json.js';
 import { ARCHIVE_SUFFIX, DEFAULT_MAIN_FILE, LOCAL_DATA_DIR, type PackOptions } from './blueprint-options.js';
 
@@ -85,9 +86,7 @@ function addBindings(files: Files, folder: string, file: string): void {
     return packed;
   };
   const each = (table: Json, change: (value: Json, key: string) => Json): Json =>
-    isJsonObject(table)
-      ? Object.fromEntries(Object.entries(table).map(([key, value]) => [key, change(value, key)]))
-      : table;
+    isJsonObject(table) ? mapValues(table, change) : table;
   const standIn = (to: Json): Json =>
     each(to, (value, key) => (key === 'script' || key === 'module' ? carry(value) : value));
   const sections = {
@@ -99,12 +98,12 @@ function addBindings(files: Files, folder: string, file: string): void {
 
   const ownFile = files.get(BINDINGS_FILE);
   const own = (ownFile ? readYaml(decodeText(ownFile.bytes, BINDINGS_FILE), BINDINGS_FILE).value : {}) as typeof given;
-  const merged = Object.entries(sections).map(([section, change]) => [
-    section,
-    { ...(each(given[section] ?? {}, change) as JsonObject), ...own[section] },
-  ]);
+  const merged = mapValues(sections, (change, section) => ({
+    ...mapValues(given[section] ?? {}, change),
+    ...own[section],
+  }));
   files.set(BINDINGS_FILE, {
-    bytes: Buffer.from(dump(Object.fromEntries(merged), { lineWidth: -1 })),
+    bytes: Buffer.from(dump(merged, { lineWidth: -1 })),
     executable: false,
   });
 }
@@ -116,12 +115,7 @@ export async function packBlueprint(
 ): Promise<Packed> {
   const found = statSync(path, { throwIfNoEntry: false });
   if (!found)
-    throw new InvalidInputError([
-      {
-        file: path,
-        message: path === '-' ? 'a blueprint needs its folder, so it cannot be piped in' : 'there is no such file',
-      },
-    ]);
+    refuseFile(path, path === '-' ? 'a blueprint needs its folder, so it cannot be piped in' : 'there is no such file');
   const isArchive = found.isFile() && ARCHIVE_SUFFIX.test(path);
   if (isArchive && found.size > LIMITS.archiveBytes) throw tooLarge(path, LIMITS.archiveBytes);
   const [label, mainFile] =
@@ -130,8 +124,7 @@ export async function packBlueprint(
   const files = isArchive
     ? withoutTopFolder(await readArchive(readFileSync(path)))
     : readFolder(label, mainFile, warnings);
-  if (!files.has(mainFile))
-    throw new InvalidInputError([{ file: path, message: `it has no ${mainFile}; name the main file with --main` }]);
+  if (!files.has(mainFile)) refuseFile(path, `it has no ${mainFile}; name the main file with --main`);
   if (bindings !== undefined) addBindings(files, label, bindings);
   const name = toName(basename(resolve(label)).replace(ARCHIVE_SUFFIX, ''), 'blueprint');
   return {

@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from 'commander';
 import { DURATION_FORMS, parseDuration } from '../util/duration.js';
-import type { Json } from '../util/json.js';
+import { type Json, jsonIn } from '../util/json.js';
 
 export function examples(...lines: string[]): string {
   return `\nExamples:\n${lines.map((line) => `  tidemark ${line}`).join('\n')}`;
@@ -23,10 +23,6 @@ export function repeated(value: string, earlier: string[] = []): string[] {
 
 /** JSON where it is. A number that would lose digits, as the version 1.10 would, stays text. */
 export function typedValue(text: string): Json {
-  try {
-    const value: Json = JSON.parse(text);
-    return typeof value === 'number' && String(value) !== text ? text : value;
-  } catch {
-    return text;
-  }
+  const value = jsonIn(text) as Json | undefined;
+  return value === undefined || (typeof value === 'number' && String(value) !== text) ? text : value;
 }

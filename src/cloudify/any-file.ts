@@ -4,7 +4,7 @@ import { LIMITS } from '../model/limits.js';
 import { readTextFile } from '../readers/decode.js';
 import { type Document, isGroupsFile, toDocument, toGroups } from '../readers/document.js';
 import { readYaml, unlocated } from '../readers/yaml.js';
-import { InvalidInputError } from '../util/errors.js';
+import { refuseFile } from '../util/errors.js';
 import { type Blueprint, isBlueprint, readBlueprint } from './blueprint/read.js';
 import { type Converted, toName } from './convert/converted.js';
 import { isRecipe, readRecipe } from './recipe/read.js';
@@ -32,8 +32,7 @@ export function readAnyFile(file: string, deployment?: string): AnyFile {
     return isGroupsFile(input)
       ? { kind: 'groups', groups: toGroups(input) }
       : { kind: 'document', ...toDocument(input) };
-  if (file === '-')
-    throw new InvalidInputError([{ file, message: 'a blueprint is read with its folder, so give its path' }]);
+  if (file === '-') refuseFile(file, 'a blueprint is read with its folder, so give its path');
   const folder = dirname(file);
   const stem = basename(file).replace(/[-_.]?(blueprint)?\.\w+$/, '') || basename(resolve(folder));
   return {

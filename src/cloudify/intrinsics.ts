@@ -2,7 +2,7 @@ import type { InstanceGraph } from '../model/instance-graph.js';
 import { LIMITS } from '../model/limits.js';
 import type { InstanceRecord } from '../model/records.js';
 import { TidemarkError } from '../util/errors.js';
-import { asText, isJsonObject, type Json, type JsonObject } from '../util/json.js';
+import { asText, isJsonObject, type Json, type JsonObject, jsonIn } from '../util/json.js';
 import { own, quote } from '../util/text.js';
 import { pacer } from '../util/turns.js';
 
@@ -40,7 +40,7 @@ function spend({ budget }: Walk, values: number): void {
   if (budget.values < 0) fail(`with its functions expanded, a value passes the limit of ${LIMITS.yamlValues} values`);
 }
 
-/** Many functions may name one large property, and nobody alters a stored one. */
+/** Each value's length as text. It is cached, since many functions may name one large property, which never changes. */
 const lengths = new WeakMap<object, number>();
 
 function counted(value: Json, walk: Walk): Json {
@@ -111,12 +111,8 @@ async function getSecret(args: Json, scope: FunctionScope): Promise<Json> {
   if (typeof name !== 'string' && typeof name !== 'number') return fail("get_secret takes a secret's name");
   const text = await scope.secret(String(name));
   if (keys.length === 0) return text;
-  let parsed: Json;
-  try {
-    parsed = JSON.parse(text);
-  } catch {
-    return fail(`get_secret: secret ${quote(String(name))} is not JSON, so it has no keys`);
-  }
+  const parsed = jsonIn(text) as Json | undefined;
+  if (parsed === undefined) fail(`get_secret: secret ${quote(String(name))} is not JSON, so it has no keys`);
   const found = keys.reduce<Json | undefined>(step, parsed);
   return found === undefined
     ? fail(`get_secret: secret ${quote(String(name))} has no ${quote(keys.join('.'))}`)
@@ -158,7 +154,7 @@ export function evaluate(value: Json, scope: FunctionScope): Promise<Json> {
   return resolve(value, scope, { trail: [], budget: { values: LIMITS.yamlValues } });
 }
 
-/** Each value apart, so that a mapping whose only key is `concat` is not taken for the function. */
+/** Evaluates each value by itself, so that a mapping whose only key is `concat` is not taken for the function. */
 export async function evaluateEach(values: JsonObject, scope: FunctionScope): Promise<JsonObject> {
   const pace = pacer();
   const entries: [string, Json][] = [];

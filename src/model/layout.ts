@@ -1,4 +1,4 @@
-import { TidemarkError } from '../util/errors.js';
+import { badParameter } from '../util/errors.js';
 import type { InstanceGraph } from './instance-graph.js';
 import { LIMITS } from './limits.js';
 import { type InstanceRecord, instanceName } from './records.js';
@@ -57,15 +57,9 @@ export class Layout {
     this.numbering.set(node, numbers);
     while (numbers.taken.has(++numbers.last));
     if (numbers.taken.add(numbers.last).size > LIMITS.instancesPerNode)
-      throw new TidemarkError(
-        'bad_parameters_error',
-        `node "${node}" would pass the limit of ${LIMITS.instancesPerNode} instances`,
-      );
+      badParameter(`node "${node}" would pass the limit of ${LIMITS.instancesPerNode} instances`);
     if (++this.total > LIMITS.instancesPerDeployment)
-      throw new TidemarkError(
-        'bad_parameters_error',
-        `the deployment would pass the limit of ${LIMITS.instancesPerDeployment} instances`,
-      );
+      badParameter(`the deployment would pass the limit of ${LIMITS.instancesPerDeployment} instances`);
     return numbers.last;
   }
 }

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { messageOf, TidemarkError } from '../util/errors.js';
+import { badParameter, messageOf } from '../util/errors.js';
 import { isJsonObject } from '../util/json.js';
 import { httpUrl, positiveDuration, scalarText } from './schema-parts.js';
 import { maskSecrets, orSecret } from './secret-text.js';
@@ -114,11 +114,7 @@ export async function withValues<T>(
   const values = withDefaults(settings, stored);
   const keys = Object.keys(settings);
   const lacking = keys.find((key) => values[key] === undefined && !settings[key]?.optional);
-  if (lacking)
-    throw new TidemarkError(
-      'bad_parameters_error',
-      `its plug-in now needs "${lacking}"; add that, and apply the document again`,
-    );
+  if (lacking) badParameter(`its plug-in now needs "${lacking}"; add that, and apply the document again`);
   try {
     return await use(values as ValuesOf<Settings>);
   } catch (error) {

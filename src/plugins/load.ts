@@ -7,7 +7,7 @@ import { addDriver } from '../drivers/list.js';
 import { type DriverPlugin, toDefinition } from '../drivers/plugin.js';
 import { addSource } from '../sources/list.js';
 import { contained } from '../util/contained.js';
-import { InvalidInputError, messageOf } from '../util/errors.js';
+import { messageOf, refuseFile } from '../util/errors.js';
 import { member } from '../util/json.js';
 import { type SourcePlugin, toSource } from './source.js';
 
@@ -78,7 +78,7 @@ export async function loadPlugins(modules: readonly string[], folder = '.'): Pro
   for (const module of modules) {
     const named: Named = [module, resolve(folder)];
     await load(...named).catch((error: unknown) => {
-      throw new InvalidInputError([{ file: module, message: `the plug-in cannot be loaded: ${messageOf(error)}` }]);
+      refuseFile(module, `the plug-in cannot be loaded: ${messageOf(error)}`);
     });
     setEnvironmentData(INHERITED, [...inherited(), named]);
   }

@@ -210,7 +210,7 @@ export async function openBackends(
     ...(await fullWindows()),
   ];
   const secrets = store.secrets(new KeyRing(config.secrets_key_file ?? join(config.data_dir, 'secrets.key')));
-  const blueprints = new BlueprintLibrary(store.blueprints, join(config.data_dir, 'blueprints'), config.bindings_file);
+  const blueprints = new BlueprintLibrary(store, join(config.data_dir, 'blueprints'), config.bindings_file);
   const outbound = new OutboundPolicy({ deny: config.outbound_deny, allow: config.outbound_allow });
   return { me, ownDir, outbound, store, secrets, blueprints, queue, membership, redis: bull?.redis, health };
 }

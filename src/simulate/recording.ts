@@ -3,7 +3,7 @@ import { atOnce } from '../ingest/formats/steps.js';
 import { Directory, type Match, type Mismatch } from '../ingest/matching/directory.js';
 import type { DeploymentSpec } from '../model/deployment-spec.js';
 import { instanceName } from '../model/records.js';
-import { InvalidInputError, type Problem } from '../util/errors.js';
+import { InvalidInputError, type Problem, refuseFile } from '../util/errors.js';
 import { formatTime } from '../util/text.js';
 import { type Matched, takeAsServer } from './recorded-intake.js';
 import { respellSamples } from './respell-samples.js';
@@ -112,7 +112,7 @@ export function readRecording(spec: DeploymentSpec, text: string, file = 'sample
   }
   if (end - start > LONGEST_DAYS * 86_400) {
     const message = `its times run from ${formatTime(start)} to ${formatTime(end)}, past the limit of ${LONGEST_DAYS} days`;
-    throw new InvalidInputError([{ file, message }]);
+    refuseFile(file, message);
   }
   return recording;
 }

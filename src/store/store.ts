@@ -9,7 +9,6 @@ import { TidemarkError } from '../util/errors.js';
 import { quote } from '../util/text.js';
 import { Authors } from './authors.js';
 import { batchesByTenant } from './batches.js';
-import { type BlueprintRow, Blueprints, holdBlueprint } from './blueprints.js';
 import { DeploymentChange } from './change.js';
 import { ChangeLog } from './change-log.js';
 import { Claims } from './claims.js';
@@ -54,13 +53,13 @@ export function noSuchDeployment({ deployment }: DeploymentRef): TidemarkError {
 export class Store {
   readonly tokens: Tokens;
   readonly authors: Authors;
-  readonly blueprints: Blueprints;
   readonly claims: Claims;
   readonly models: Models;
   readonly notices: Notices;
   readonly people: People;
   readonly snapshots: Snapshots;
-  private readonly db: Db;
+  /** For what is plugged in, and keeps tables of its own. */
+  readonly db: Db;
   private readonly reader = new DeploymentReader();
   private readonly log = new ChangeLog();
   private readonly listeners: ChangeListener[] = [];
@@ -72,7 +71,6 @@ export class Store {
     this.db = database.db;
     this.tokens = new Tokens(this.db);
     this.authors = new Authors(this.db);
-    this.blueprints = new Blueprints(this.db);
     this.claims = new Claims(this.db);
     this.models = new Models(this.db);
     this.notices = new Notices(this.db);
@@ -101,15 +99,15 @@ export class Store {
   /**
    * Runs `body` in a transaction that has the deployment to itself.
    * @param initial Inserted first where there is no such deployment; its revision then reads 1.
-   * @param source The blueprint that `initial` was made from, which must still be there.
+   * @param first Runs before that, in the same transaction.
    */
   async change<T>(
     ref: DeploymentRef,
     body: (change: DeploymentChange) => Promise<T>,
     initial?: DeploymentRecord,
-    source?: BlueprintRow,
+    first?: (db: Db) => Promise<void>,
   ): Promise<T> {
-    return this.changeIn((work) => this.db.transaction().execute(work), ref, body, initial, source);
+    return this.changeIn((work) => this.db.transaction().execute(work), ref, body, initial, first);
   }
 
   /** The same for a change that may write a million rows, which SQLite does on a thread. */
@@ -122,11 +120,11 @@ export class Store {
     ref: DeploymentRef,
     body: (change: DeploymentChange) => Promise<T>,
     initial?: DeploymentRecord,
-    source?: BlueprintRow,
+    first?: (db: Db) => Promise<void>,
   ): Promise<T> {
     let recorded = false;
     const transaction = transact(async (db) => {
-      if (source) await holdBlueprint(db, source);
+      await first?.(db);
       if (initial) await insertDeployment(db, initial);
       const { numUpdatedRows } = await db
         .updateTable('deployments')

@@ -77,6 +77,15 @@ export class InvalidInputError extends TidemarkError {
   }
 }
 
+export function badParameter(message: string): never {
+  throw new TidemarkError('bad_parameters_error', message);
+}
+
+/** Refuses a file for one fault that has no line. */
+export function refuseFile(file: string, message: string, code?: ErrorCode): never {
+  throw new InvalidInputError([{ file, message }], code);
+}
+
 export function messageOf(error: unknown): string {
   // A refused connection to a name with two addresses has an empty message of its own.
   if (error instanceof AggregateError && error.message === '') return messageOf(error.errors[0]);

@@ -105,3 +105,7 @@ export function sentences(reasons: readonly { message: string }[]): string {
 export function formatShare(share: number): string {
   return `${Number((100 * share).toPrecision(3))}%`;
 }
+
+export function commaSeparated(text: string): string[] {
+  return text.split(',').flatMap((part) => part.trim() || []);
+}

@@ -2,6 +2,7 @@ import * as z from 'zod';
 import { LIMITS } from '../../model/limits.js';
 import { DEFAULT_TENANT } from '../../model/sample.js';
 import { CONTROL_CHARACTER, name } from '../../model/schema-parts.js';
+import { distinct } from '../../util/collections.js';
 import type { Identity } from '../provider.js';
 
 /** What a user's entry, or one of their groups, gives them. */
@@ -17,13 +18,6 @@ export const label = z
   .max(LIMITS.nameLength)
   .refine((text) => !CONTROL_CHARACTER.test(text), 'must not hold control characters');
 
-export function commaSeparated(text: string): string[] {
-  return text
-    .split(',')
-    .map((part) => part.trim())
-    .filter(Boolean);
-}
-
 export const labels = z
   .union([z.array(label), label, z.null()], { error: 'must be a name or a list of names' })
   .transform((given) => [given ?? []].flat());
@@ -37,10 +31,6 @@ export const tenantsSchema = z
   );
 
 export const grantShape = { roles: labels.optional(), tenants: tenantsSchema.optional() };
-
-export function distinct(names: readonly string[]): string[] {
-  return [...new Set(names)];
-}
 
 /**
  * A group that names tenants gives its roles there alone. Otherwise someone who is a `user` for one tenant's

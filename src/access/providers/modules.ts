@@ -6,7 +6,7 @@ import * as z from 'zod';
 import { mapping } from '../../model/schema-parts.js';
 import { validate } from '../../readers/validate.js';
 import { unlocated } from '../../readers/yaml.js';
-import { InvalidInputError, messageOf } from '../../util/errors.js';
+import { messageOf, refuseFile } from '../../util/errors.js';
 import type { Authorizer, Identity, Provider, TokenGenerator } from '../provider.js';
 import { withDeadline } from './deadline.js';
 import { combineGrants, grantShape, label, labels } from './grants.js';
@@ -49,7 +49,7 @@ class Plugin {
       if (typeof made !== 'object' || made === null) throw new Error('its function must return an object');
       return new Plugin(module, made as Record<string, unknown>);
     } catch (error) {
-      throw new InvalidInputError([{ file: module, message: messageOf(error) }]);
+      refuseFile(module, messageOf(error));
     }
   }
 
@@ -58,7 +58,7 @@ class Plugin {
   }
 
   refuse(message: string): never {
-    throw new InvalidInputError([{ file: this.source, message }]);
+    refuseFile(this.source, message);
   }
 
   /** Throws a plain Error, since the fault is the server's and not the request's. `secret` stays out of its message. */

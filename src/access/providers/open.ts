@@ -7,17 +7,6 @@ import { openUserstore } from './userstore.js';
 
 export { openAuthorizer, openTokenGenerator } from './modules.js';
 
-function renamed(provider: Provider, name: string): Provider {
-  if (provider.name === name) return provider;
-  return {
-    name,
-    verifyPassword: provider.verifyPassword?.bind(provider),
-    verifyToken: provider.verifyToken?.bind(provider),
-    lookup: provider.lookup?.bind(provider),
-    fault: provider.fault?.bind(provider),
-  };
-}
-
 /** The chain, in order. A bad file or module stops the start; a directory is not contacted until someone logs in. */
 export async function openProviders(
   settings: readonly ProviderSettings[],
@@ -28,7 +17,7 @@ export async function openProviders(
   const open = async (provider: ProviderSettings): Promise<Provider> => {
     switch (provider.type) {
       case 'database':
-        return renamed(database, provider.name);
+        return { ...database, name: provider.name };
       case 'userstore':
         return openUserstore(provider.name, resolve(baseDir, provider.file), provider.plaintext, runtime);
       case 'ldap':

@@ -1,12 +1,15 @@
 // A user as a userstore holds one, be it a file or a module.
+
 import { createHash } from 'node:crypto';
 import * as z from 'zod';
 import { mapping } from '../../model/schema-parts.js';
 import { withoutFinalBreak } from '../../readers/decode.js';
+import { distinct } from '../../util/collections.js';
 import { InvalidInputError } from '../../util/errors.js';
+import { commaSeparated } from '../../util/text.js';
 import { hashProblem, looksHashed, sameSecret, verifyPassword } from '../passwords.js';
 import type { Identity, KnownUser } from '../provider.js';
-import { combineGrants, commaSeparated, distinct, type Grant, grantShape, label, labels } from './grants.js';
+import { combineGrants, type Grant, grantShape, label, labels } from './grants.js';
 
 /** @param plaintextRefusal Said of a password that is not a hash; without it, plaintext is allowed. */
 export function userSchema(plaintextRefusal: string | undefined): z.ZodType<UserEntry> {

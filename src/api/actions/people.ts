@@ -4,7 +4,7 @@ import { hashPassword } from '../../access/passwords.js';
 import { isAdministrator } from '../../access/rights.js';
 import { DEFAULT_TENANT } from '../../model/sample.js';
 import type { UserRecord } from '../../store/people.js';
-import { TidemarkError } from '../../util/errors.js';
+import { badParameter, TidemarkError } from '../../util/errors.js';
 import { changePeople, found, type Roles, rolesIn, taken } from '../people.js';
 import type { TenantResource, UserGroupResource, UserResource } from '../resources.js';
 import { type Call, userOf } from '../route.js';
@@ -34,7 +34,7 @@ export async function updateUser(
   changes: Partial<UserRecord> | undefined,
 ): Promise<UserResource> {
   const { before, after } = await changePeople(call, async (people) => {
-    const user = changes && { ...found(await people.user(name), 'user', name), ...changes };
+    const user = changes && { ...found(await people.users(), 'username', name, 'user'), ...changes };
     if (name === ADMIN && !(user?.active && isAdministrator(user)))
       throw new TidemarkError('illegal_action_error', `user ${ADMIN} stays an active administrator`);
     await (user ? people.saveUser(user) : people.remove({ kind: 'user', name }));
@@ -56,8 +56,7 @@ export async function setPasswordOrRole(
   const body = await readBody();
   const roles = rolesIn(call, body);
   if (roles) call.demand('administer');
-  if (!roles && body.password === undefined)
-    throw new TidemarkError('bad_parameters_error', 'give "password" or "role"');
+  if (!roles && body.password === undefined) badParameter('give "password" or "role"');
   return updateUser(call, name, {
     ...(roles && { roles }),
     ...(body.password !== undefined && { passwordHash: await hashPassword(body.password, call.by) }),
@@ -85,8 +84,7 @@ export async function createGroup(
 export const MEMBERS = { user: 'users', group: 'user-groups' } as const;
 
 export async function createTenant(call: Call, name: string): Promise<TenantResource> {
-  if (Object.values<string>(MEMBERS).includes(name))
-    throw new TidemarkError('bad_parameters_error', `the name "${name}" is reserved`);
+  if (Object.values<string>(MEMBERS).includes(name)) badParameter(`the name "${name}" is reserved`);
   const { after } = await changePeople(call, async (people, before) => {
     // A tenant has a folder, and some file systems ignore case.
     if (before.tenants.some((tenant) => tenant.name.toLowerCase() === name.toLowerCase())) throw taken('tenant', name);

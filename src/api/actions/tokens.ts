@@ -67,11 +67,7 @@ export async function tokensOf(call: Call): Promise<TokenResource[]> {
 }
 
 export async function revokeToken(call: Call, id: string): Promise<TokenResource> {
-  const token = found(
-    (await tokensOf(call)).find((each) => each.id === id),
-    'token',
-    id,
-  );
+  const token = found(await tokensOf(call), 'id', id, 'token');
   await call.services.store.tokens.deleteToken(token.id);
   call.services.authenticator.recheckAll();
   return token;

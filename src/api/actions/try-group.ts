@@ -1,7 +1,7 @@
 import { type GroupSpec, scaledBy } from '../../model/group-spec.js';
 import { checkSpecInTurns } from '../../model/spec-checks.js';
 import { refuse } from '../../readers/validate.js';
-import { TidemarkError } from '../../util/errors.js';
+import { badParameter } from '../../util/errors.js';
 import { listNames, quote } from '../../util/text.js';
 import type { readGroups } from '../body.js';
 import type { TrialResource } from '../console-resources.js';
@@ -27,10 +27,7 @@ export async function tryGroup(
   const nodes = scaledBy(group).length > 0 ? scaledBy(group) : group.members;
   const node = topology.nodes.find((each) => each.node === (asked ?? nodes[0]));
   if (!node || !nodes.includes(node.node))
-    throw new TidemarkError(
-      'bad_parameters_error',
-      `the group scales ${listNames(nodes)}, not ${quote(String(asked))}`,
-    );
+    badParameter(`the group scales ${listNames(nodes)}, not ${quote(String(asked))}`);
   const outcome = await tryOnHistory(services, { ...request, spec, node });
   return { ...outcome, nodes, warnings: warnings.map(input.place) };
 }

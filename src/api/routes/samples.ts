@@ -10,7 +10,7 @@ import { OWN_METRIC_PREFIX } from '../../model/sample.js';
 import { duration, mapping } from '../../model/schema-parts.js';
 import { encodingOf } from '../../readers/decode.js';
 import { parseDuration } from '../../util/duration.js';
-import { TidemarkError } from '../../util/errors.js';
+import { badParameter } from '../../util/errors.js';
 import { plural, quote } from '../../util/text.js';
 import { parseTime } from '../../util/time.js';
 import { readBody } from '../body.js';
@@ -90,10 +90,7 @@ async function pushLineProtocol(call: Call, read: Reader<unknown, typeof lineQue
 async function acceptCreateDatabase({ http }: Call): Promise<object> {
   const form = new URLSearchParams((await readBody(http, LIMITS.lineBytes)).toString());
   if (/^\s*create\s+database\s/i.test(String(http.query.q ?? form.get('q')))) return { results: [{ statement_id: 0 }] };
-  throw new TidemarkError(
-    'bad_parameters_error',
-    `Tidemark does not answer InfluxQL; read history from GET ${API}/metrics`,
-  );
+  badParameter(`Tidemark does not answer InfluxQL; read history from GET ${API}/metrics`);
 }
 
 /** Parses to a function of the present time, since `-1h` is relative to it. */
@@ -130,7 +127,7 @@ async function queryHistory(call: Call, read: Reader<unknown, typeof historyQuer
   const { node_id: node, instance_id: instance, metric: metrics, step } = query;
   const to = query.to?.(now) ?? now + LIMITS.clockLead;
   const from = query.from?.(now) ?? (query.to ? to : now) - DEFAULT_RANGE;
-  if (from > to) throw new TidemarkError('bad_parameters_error', '"from" is later than "to"');
+  if (from > to) badParameter('"from" is later than "to"');
   const found = await services.history.query({ ...ref, node, instance, metrics, from, to, step });
   const series = metrics ? found : found.filter(({ metric }) => !metric.startsWith(OWN_METRIC_PREFIX));
   return wholeList(

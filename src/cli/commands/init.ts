@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { basename, dirname, parse, relative, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import type { Command, Option } from 'commander';
-import { InvalidInputError, messageOf } from '../../util/errors.js';
+import { messageOf, refuseFile } from '../../util/errors.js';
 import { print } from '../output.js';
 import type { Starter } from '../starter.js';
 import { examples } from '../usage.js';
@@ -47,7 +47,7 @@ async function init(
     writeFileSync(file, text, { flag: 'wx' });
   } catch (error) {
     const message = FAULTS[String((error as NodeJS.ErrnoException).code)] ?? messageOf(error);
-    throw new InvalidInputError([{ file, message }], 'bad_parameters_error');
+    refuseFile(file, message, 'bad_parameters_error');
   }
   print(
     command,

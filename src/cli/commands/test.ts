@@ -2,7 +2,7 @@ import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Command } from 'commander';
 import type { TestResult } from '../../simulate/policy-tests/run.js';
-import { formatProblem, InvalidInputError, type Problem } from '../../util/errors.js';
+import { formatProblem, InvalidInputError, type Problem, refuseFile } from '../../util/errors.js';
 import { plural } from '../../util/text.js';
 import { printable, say, shortTime, wantsJson, warn } from '../output.js';
 import { examples } from '../usage.js';
@@ -20,7 +20,7 @@ async function testFilesAt(path: string): Promise<string[]> {
   if (!existsSync(path) || !statSync(path).isDirectory()) return [path];
   const { mayBeTestFile } = await import('../../simulate/policy-tests/read.js');
   const files = yamlFilesIn(path).sort().filter(mayBeTestFile);
-  if (files.length === 0) throw new InvalidInputError([{ file: path, message: 'this folder holds no test files' }]);
+  if (files.length === 0) refuseFile(path, 'this folder holds no test files');
   return files;
 }
 

@@ -3,7 +3,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { LIMITS } from '../../model/limits.js';
 import { readTextFile } from '../../readers/decode.js';
 import type { Tuned, TunedPart } from '../../simulate/tune/tune.js';
-import { InvalidInputError } from '../../util/errors.js';
+import { refuseFile } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { formatNumber, formatShare, plural } from '../../util/text.js';
 import { parseDecimal } from '../../util/time.js';
@@ -77,7 +77,7 @@ async function tuneFile(file: string, trace: string, options: Options, command: 
     import('../../simulate/tune/rewrite.js'),
   ]);
   if (file === '-' || (existsSync(file) && statSync(file).isFIFO()))
-    throw new InvalidInputError([{ file, message: 'tune reads the document from a file, so give its path' }]);
+    refuseFile(file, 'tune reads the document from a file, so give its path');
   const { node, workload } = await loadWorkload(file, trace, options);
   const read = readAnyFile(file);
   const text = read.kind === 'recipe' ? read.converted.yaml : readTextFile(file, LIMITS.documentBytes);

@@ -1,12 +1,17 @@
 import { visibilityName } from '../../api/present.js';
 import type { BlueprintResource } from '../../api/resources.js';
-import type { Call } from '../../api/route.js';
+import type { Call, Services } from '../../api/route.js';
 import { conceal, seesOwned } from '../../api/visibility.js';
-import type { BlueprintRow } from '../../store/blueprints.js';
 import { formatTime } from '../../util/text.js';
+import type { BlueprintLibrary } from '../library/blueprint-library.js';
+import type { BlueprintRow } from '../library/stored.js';
 
-export async function visibleBlueprint(call: Call, id: string): Promise<BlueprintRow> {
-  const row = await call.services.store.blueprints.get(call.tenant, id);
+export interface CloudifyServices extends Services {
+  blueprints: BlueprintLibrary;
+}
+
+export async function visibleBlueprint(call: Call<CloudifyServices>, id: string): Promise<BlueprintRow> {
+  const row = await call.services.blueprints.stored.get(call.tenant, id);
   return seesOwned(call, row) ? row : conceal(call, 'blueprint', id);
 }
 

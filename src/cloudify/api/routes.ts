@@ -2,21 +2,16 @@ import * as z from 'zod';
 import { route, tableRoute } from '../../api/declare.js';
 import { flag, jsonObject, newName, visibility } from '../../api/fields.js';
 import { blueprintResource, outputsResource, type UploadedResource, uploadedResource } from '../../api/resources.js';
-import { API, type Call, type Route, type Services } from '../../api/route.js';
+import { API, type Call, type Route } from '../../api/route.js';
 import type { Creation } from '../../api/routes/deployments.js';
 import { vettingFor } from '../../api/vetting.js';
 import { demandOwnership, visibilityFields } from '../../api/visibility.js';
 import { LIMITS } from '../../model/limits.js';
 import { plainText } from '../../model/schema-parts.js';
-import type { BlueprintLibrary } from '../library/blueprint-library.js';
 import { createDeployment } from '../library/create-deployment.js';
-import { presentBlueprint, visibleBlueprint } from './blueprint-view.js';
+import { type CloudifyServices, presentBlueprint, visibleBlueprint } from './blueprint-view.js';
 import { outputsOf } from './evaluate.js';
 import { readUpload, uploadParameters } from './upload.js';
-
-export interface CloudifyServices extends Services {
-  blueprints: BlueprintLibrary;
-}
 
 const createBody = z.object({
   blueprint_id: z.string({ error: 'must name an uploaded blueprint' }).pipe(plainText),
@@ -24,6 +19,8 @@ const createBody = z.object({
   exist_ok: flag,
   ...visibilityFields,
 });
+
+export type { CloudifyServices };
 
 export const fromBlueprint: Creation<CloudifyServices, typeof createBody> = {
   summary: 'create a deployment from a blueprint (JSON)',
@@ -56,15 +53,11 @@ async function upload(call: Call<CloudifyServices>): Promise<UploadedResource> {
   return { ...presentBlueprint(row), warnings };
 }
 
-async function download(call: Call): Promise<Buffer> {
-  const {
-    http,
-    services: { store },
-  } = call;
+async function download(call: Call<CloudifyServices>): Promise<Buffer> {
   const row = await visibleBlueprint(call, call.param('id'));
-  const archive = await store.blueprints.archive(row);
+  const archive = await call.services.blueprints.stored.archive(row);
   // Cloudify's client takes all that follows `filename=`, quotes too.
-  http.set('content-disposition', `attachment; filename=${row.id}.tar.gz`);
+  call.http.set('content-disposition', `attachment; filename=${row.id}.tar.gz`);
   return archive;
 }
 
@@ -97,7 +90,7 @@ export const cloudifyRoutes: Route<CloudifyServices>[] = [
     summary: 'Read a blueprint',
     reply: blueprintResource,
     include: true,
-    handle: async (call) => presentBlueprint(await visibleBlueprint(call, call.param('id'))),
+    handle: async (call: Call<CloudifyServices>) => presentBlueprint(await visibleBlueprint(call, call.param('id'))),
   }),
   route({
     method: 'PUT',
@@ -125,11 +118,11 @@ export const cloudifyRoutes: Route<CloudifyServices>[] = [
     summary: 'Change who sees a blueprint',
     body: z.object({ visibility: visibility.unwrap().unwrap() }),
     reply: blueprintResource,
-    async handle(call, read) {
+    async handle(call: Call<CloudifyServices>, read) {
       const asked = await read.body();
       const row = await visibleBlueprint(call, call.param('id'));
       demandOwnership(call, row.created_by, 'change who sees it');
-      await call.services.store.blueprints.setPrivate(row, asked.visibility === 'private');
+      await call.services.blueprints.stored.setPrivate(row, asked.visibility === 'private');
       return presentBlueprint({ ...row, private: Number(asked.visibility === 'private') });
     },
   }),

@@ -8,7 +8,7 @@ import type { OutboundPolicy } from '../../net/outbound.js';
 import { displayUrl } from '../../net/request.js';
 import { validate } from '../../readers/validate.js';
 import { unlocated } from '../../readers/yaml.js';
-import { messageOf, TidemarkError } from '../../util/errors.js';
+import { badParameter, messageOf } from '../../util/errors.js';
 import type { Upload } from '../library/blueprint-library.js';
 import { onReaderThread } from '../library/jobs.js';
 
@@ -22,13 +22,9 @@ export const uploadParameters = z.object({
   visibility,
 });
 
-function refuse(message: string): never {
-  throw new TidemarkError('bad_parameters_error', message);
-}
-
 /** Follows redirects, as the archives of code hosts need. */
 async function fetchArchive(url: string, outbound: OutboundPolicy, redirects = 0): Promise<Buffer> {
-  const fail = (cause: string): never => refuse(`blueprint_archive_url: ${displayUrl(url)} ${cause}`);
+  const fail = (cause: string): never => badParameter(`blueprint_archive_url: ${displayUrl(url)} ${cause}`);
   const { status, headers, bytes } = await outbound
     .send({
       method: 'GET',
@@ -63,7 +59,8 @@ export async function readUpload(
     'bad_parameters_error',
   );
   const url = given.blueprint_archive_url;
-  if (Boolean(url) === archive.length > 0) refuse('send either the archive as the body, or blueprint_archive_url');
+  if (Boolean(url) === archive.length > 0)
+    badParameter('send either the archive as the body, or blueprint_archive_url');
   return {
     archive: url ? await fetchArchive(url, outbound) : archive,
     mainFile: given.application_file_name || 'blueprint.yaml',

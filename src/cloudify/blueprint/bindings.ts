@@ -7,9 +7,10 @@ import { httpUrl, mapping, plainText } from '../../model/schema-parts.js';
 import { readTextFile } from '../../readers/decode.js';
 import { validate } from '../../readers/validate.js';
 import { type Located, readYaml } from '../../readers/yaml.js';
+import { mapValues } from '../../util/collections.js';
 import type { KeyPath } from '../../util/errors.js';
 import { isJsonObject, type JsonObject } from '../../util/json.js';
-import { quote } from '../../util/text.js';
+import { matchesWildcards, quote } from '../../util/text.js';
 import { executor, json } from './dsl.js';
 import { type FileRef, Folder } from './folder.js';
 import { Report } from './report.js';
@@ -76,21 +77,8 @@ export interface Bindings {
   imports: Table<FileRef>;
 }
 
-function matches(pattern: string, name: string): boolean {
-  const [head = '', ...parts] = pattern.split('*');
-  const tail = parts.pop();
-  if (tail === undefined) return pattern === name;
-  let position = head.length;
-  for (const part of parts) {
-    const found = name.indexOf(part, position);
-    if (found < 0) return false;
-    position = found + part.length;
-  }
-  return name.startsWith(head) && name.endsWith(tail) && position <= name.length - tail.length;
-}
-
 export function bound<T>(table: Table<T>, name: string): T | undefined {
-  return table.find(([pattern]) => matches(pattern, name))?.[1];
+  return table.find(([pattern]) => matchesWildcards(pattern.split('*'), name))?.[1];
 }
 
 /** Whole names come first, and then the patterns that spell out most. */
@@ -129,9 +117,7 @@ function readFile(input: Located, locate: (path: string) => FileRef | string): B
     operations: tableOf(given.operations, (to, key) => binding(to, ['operations', key])),
     types: tableOf(given.types, ({ derived_from, ...operations }, type) => ({
       derived_from,
-      operations: Object.fromEntries(
-        Object.entries(operations).map(([key, to]) => [key, binding(to, ['types', type, key])]),
-      ),
+      operations: mapValues(operations, (to, key) => binding(to, ['types', type, key])),
       fail: (key, message) => report.fail(['types', type, key], message),
     })),
     workflows: tableOf(given.workflows, (to, key) => ({

@@ -2,7 +2,7 @@ import { realpathSync, statSync } from 'node:fs';
 import { isAbsolute, join, posix, relative, sep } from 'node:path';
 import { LIMITS } from '../../model/limits.js';
 import { readTextFile } from '../../readers/decode.js';
-import { InvalidInputError } from '../../util/errors.js';
+import { refuseFile } from '../../util/errors.js';
 
 function realPath(path: string): string | undefined {
   try {
@@ -23,7 +23,7 @@ export class Folder {
     private readonly ofServer = false,
   ) {
     const real = realPath(root);
-    if (!real) throw new InvalidInputError([{ file: label || root, message: 'there is no such folder' }]);
+    if (!real) refuseFile(label || root, 'there is no such folder');
     this.root = real;
   }
 
@@ -55,7 +55,7 @@ export class Folder {
     const found = this.look(path);
     if (found === 'file') return readTextFile(join(this.root, path), LIMITS.documentBytes, this.name(path));
     const message = found === 'absent' ? 'there is no such file' : "it is outside the blueprint's folder";
-    throw new InvalidInputError([{ file: this.name(path), message }]);
+    refuseFile(this.name(path), message);
   }
 }
 

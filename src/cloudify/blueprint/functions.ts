@@ -16,9 +16,9 @@ const MOST_DEPTH = 4 * LIMITS.yamlDepth;
 const ROLES = ['SELF', 'SOURCE', 'TARGET'] as const;
 
 export interface Scope extends Partial<Record<(typeof ROLES)[number], string>> {
-  /** What SELF is called in the place that a borrowed property ends up in. */
+  /** What replaces SELF in a `get_attribute` that `get_property` has copied from another node. */
   selfAs?: string;
-  /** In a trigger, SELF is the event, which comes later. */
+  /** In a trigger, SELF is the triggering event, which is known only at run time. */
   inTrigger?: boolean;
 }
 

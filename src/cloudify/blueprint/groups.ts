@@ -13,7 +13,7 @@ import { checked, type Stage } from './stage.js';
 const PREFIX = 'tidemark.policies.';
 const fields = groupSchema.shape;
 
-/** The schema is asked, so that every type that a document has works here too. */
+/** Whether the type is one that a document may use. The documents' schema decides, so a new type works here too. */
 function isTidemarks({ source }: Stage, { type }: PolicyDefinition): boolean {
   if (type.startsWith(PREFIX)) return true;
   if (own(source.sections.policy_types, type)) return false;

@@ -123,7 +123,7 @@ export class OperationBuilder {
     };
   }
 
-  /** A pattern that starts with `*` takes only what nothing else would run. */
+  /** A binding whose pattern starts with `*` applies only to a mapping that is no script, module or built-in task. */
   private bindingOf(mapping: string): OperationBinding | undefined {
     const { operations } = this.stage.source.bindings;
     const runs =

@@ -6,11 +6,11 @@ import { instanceCount, mapping } from '../../model/schema-parts.js';
 import type { KeyPath } from '../../util/errors.js';
 import { awaitsInput } from './calls.js';
 import { OperationBuilder } from './implementations.js';
+import type { BlueprintLayout } from './layout.js';
 import { type PlacedValues, placeAll } from './properties.js';
 import { checked, numberIn, numeric, type Stage } from './stage.js';
 import { COMPUTE, CONTAINED_IN } from './standard.js';
 import type { Relationship, Template } from './templates.js';
-import type { BlueprintLayout } from './topology.js';
 
 const NODE_DEFAULTS = { elastic: true, warmup: 0, timeout: 3600, retries: 3, retry_interval: 1 };
 

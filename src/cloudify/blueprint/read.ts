@@ -5,6 +5,7 @@ import { checkSpec } from '../../model/spec-checks.js';
 import { workflowsOf } from '../../model/workflows.js';
 import { validate } from '../../readers/validate.js';
 import { type Located, unlocated } from '../../readers/yaml.js';
+import { mapValues } from '../../util/collections.js';
 import { InvalidInputError, type KeyPath, MOST_PROBLEMS, type Problem } from '../../util/errors.js';
 import { isJsonObject, type Json, type JsonObject } from '../../util/json.js';
 import { readBindings } from './bindings.js';
@@ -14,10 +15,10 @@ import { Gaps } from './gaps.js';
 import { buildGroups } from './groups.js';
 import { loadSource, type Source } from './imports.js';
 import { checkConstraints, completeInputs, isRequired } from './inputs.js';
+import { type BlueprintLayout, readLayout } from './layout.js';
 import { buildNodes } from './nodes.js';
 import { Report } from './report.js';
 import { type Template, TemplateReader } from './templates.js';
-import { type BlueprintLayout, readLayout } from './topology.js';
 import { Types } from './types.js';
 import { buildWorkflows } from './workflows.js';
 
@@ -25,7 +26,7 @@ import { buildWorkflows } from './workflows.js';
 interface Plan {
   source: Source;
   templates: Map<string, Template>;
-  topology: BlueprintLayout;
+  layout: BlueprintLayout;
   unboundTypes: Map<string, KeyPath>;
 }
 
@@ -65,11 +66,11 @@ function makePlan(source: Source): Plan {
     for (const name of Object.keys(sections[kind])) types.get(kind, name, [kind, name]);
   checkConstraints(source, report);
   report.endStage();
-  return { source, templates, topology: readLayout(sections, templates, report), unboundTypes };
+  return { source, templates, layout: readLayout(sections, templates, report), unboundTypes };
 }
 
 function build(
-  { source, templates, topology, unboundTypes }: Plan,
+  { source, templates, layout, unboundTypes }: Plan,
   deployment: string,
   inputs: JsonObject,
   gaps: Gaps,
@@ -79,15 +80,15 @@ function build(
   const resolver = new Resolver(templates, source, inputs, report, gaps);
   const stage = { source, report, gaps, resolver };
   for (const [type, path] of unboundTypes) gaps.note('type', type, path);
-  const nodes = buildNodes(stage, templates, topology);
-  const outputs = Object.entries(sections.outputs).map(([name, output]) => [
-    name,
-    { ...output, value: resolver.resolve(output.value, ['outputs', name, 'value'], {}) },
-  ]);
+  const nodes = buildNodes(stage, templates, layout);
+  const outputs = mapValues(sections.outputs, (output, name) => ({
+    ...output,
+    value: resolver.resolve(output.value, ['outputs', name, 'value'], {}),
+  }));
   const base = { deployment, ...(description && { description }), nodes, groups: {}, templates: [], metric_tags: [] };
   const blueprint: BlueprintSpec = {
     inputs,
-    outputs: Object.fromEntries(outputs),
+    outputs,
     workflows: buildWorkflows(stage, workflowsOf(base)),
     blockers: gaps.blockers(),
     warnings: [],
@@ -98,7 +99,7 @@ function build(
   );
   const groups = buildGroups(
     stage,
-    topology.members,
+    layout.members,
     runnable.map(([name]) => name),
   );
   report.endStage();
@@ -132,13 +133,14 @@ export function readBlueprint(
     const { sections, description } = plan.source;
     const gaps = new Gaps(plan.source);
     const doubts = checkWhole(build(plan, '', {}, gaps), plan.source);
-    const inputs = Object.entries(sections.inputs).map(([name, input]): [string, BlueprintInput] => [
-      name,
-      { type: input.type, default: input.default, description: input.description, required: isRequired(input) },
-    ]);
     return {
       description,
-      inputs: Object.fromEntries(inputs),
+      inputs: mapValues(sections.inputs, (input) => ({
+        type: input.type,
+        default: input.default,
+        description: input.description,
+        required: isRequired(input),
+      })),
       nodes: [...plan.templates.keys()],
       groups: Object.keys(sections.groups),
       warnings: [...(plan.source.warnings ?? []), ...gaps.warnings(['count', 'policy']), ...doubts],

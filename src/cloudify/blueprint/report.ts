@@ -25,7 +25,7 @@ export class Report {
     return refuse(this.source, [...this.errors.values(), { path, message }], this.code);
   }
 
-  /** Inheritance and functions multiply what is written, so what they make is counted. */
+  /** Counts values against the limit, since inheritance and functions can make very many from a short file. */
   spend(path: KeyPath, values: number): void {
     this.spent += values;
     if (this.spent > LIMITS.yamlValues)

@@ -104,7 +104,7 @@ export class TemplateReader {
         path,
       };
     });
-    // A node has one container, so a guess gives way to what is known, and to an earlier guess.
+    // A node has one container. A relationship that was only guessed to be `contained_in` yields to a declared or earlier one.
     const [first, ...others] = all
       .filter(({ contained }) => contained)
       .sort((a, b) => Number(a.type.guessed) - Number(b.type.guessed));

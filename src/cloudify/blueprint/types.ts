@@ -129,7 +129,7 @@ export class Types {
   private absent(kind: Kind, name: string, usedAt: KeyPath, heirs: string[]): Type {
     const { bindings, skipped, sections } = this.source;
     const mayBeAbsent = skipped.size > 0 || MANAGER_TYPES.test(name);
-    // A pattern must not hide a misspelling where nothing is absent.
+    // Where no import was skipped, an unknown type is a misspelling, which a binding's wildcard must not hide.
     const entries = mayBeAbsent ? bindings.types : bindings.types.filter(([pattern]) => pattern === name);
     const binding = kind === 'data_types' ? undefined : bound(entries, name);
     if (!binding && !mayBeAbsent)

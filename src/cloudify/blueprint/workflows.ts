@@ -1,4 +1,5 @@
 import { BUILT_IN_WORKFLOWS, type BuiltInWorkflow, type WorkflowSpec } from '../../model/blueprint-spec.js';
+import { mapValues } from '../../util/collections.js';
 import { bound } from './bindings.js';
 import { checkPlugin, findModule } from './implementations.js';
 import type { Stage } from './stage.js';
@@ -20,19 +21,16 @@ export function buildWorkflows(stage: Stage, builtIns: Record<string, WorkflowSp
     const builtIn = builtInOf(name, mapping);
     const bindings = source.bindings.workflows.filter(([pattern]) => !(isStandard && pattern.startsWith('*')));
     const module = bound(bindings, mapping) ?? findModule(source, mapping);
-    const parameters = Object.entries(declared.parameters).map(([key, { default: value, description, required }]) => [
-      key,
-      {
-        ...((value !== undefined || required === false) && { default: value ?? null }),
-        ...(description !== undefined && { description }),
-      },
-    ]);
+    const parameters = mapValues(declared.parameters, ({ default: value, description, required }) => ({
+      ...((value !== undefined || required === false) && { default: value ?? null }),
+      ...(description !== undefined && { description }),
+    }));
     const spec = (implementation: WorkflowSpec['implementation']): [string, WorkflowSpec][] => [
-      [name, { mapping, implementation, parameters: Object.fromEntries(parameters) }],
+      [name, { mapping, implementation, parameters }],
     ];
     if (module) return spec(module);
     // Declared without parameters, a built-in workflow keeps its own.
-    if (builtIn && parameters.length === 0)
+    if (builtIn && Object.keys(parameters).length === 0)
       return builtIn === name ? [] : [[name, { ...(builtIns[builtIn] as WorkflowSpec), mapping }]];
     if (builtIn) return spec({ kind: 'built_in', name: builtIn });
     if (isStandard) return [];

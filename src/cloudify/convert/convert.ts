@@ -4,6 +4,7 @@ import { type DeploymentSpec, type NodeSpec, templateOf } from '../../model/depl
 import type { GroupSpec } from '../../model/group-spec.js';
 import { LIMITS } from '../../model/limits.js';
 import { workflowsOf } from '../../model/workflows.js';
+import { mapValues } from '../../util/collections.js';
 import { durationText } from '../../util/duration.js';
 import { formatProblem, type KeyPath, type Problem } from '../../util/errors.js';
 import { isJsonObject, type Json, type JsonObject } from '../../util/json.js';
@@ -50,20 +51,17 @@ class BlueprintConverter {
         this.convertPolicy(['groups', name, 'policies', key], group, policy, byNode);
       for (const converted of byNode.values()) this.groups[unusedName(toName(name, 'group'), this.groups)] = converted;
     }
-    const written = Object.entries(this.groups).map(([name, { members, cooldown, dry_run, policies }]) => [
-      name,
-      {
-        members,
-        cooldown: cooldownText(cooldown.after_out, cooldown.after_in),
-        ...(dry_run && { dry_run }),
-        policies,
-      },
-    ]);
+    const written = mapValues(this.groups, ({ members, cooldown, dry_run, policies }) => ({
+      members,
+      cooldown: cooldownText(cooldown.after_out, cooldown.after_in),
+      ...(dry_run && { dry_run }),
+      policies,
+    }));
     return {
       deployment,
       ...(description && { description }),
       nodes: this.nodes(),
-      ...(written.length > 0 && { groups: Object.fromEntries(written) }),
+      ...(Object.keys(written).length > 0 && { groups: written }),
     };
   }
 

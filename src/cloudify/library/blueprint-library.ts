@@ -4,10 +4,11 @@ import { mkdir, mkdtemp, readdir, rename, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { DeploymentSpec } from '../../model/deployment-spec.js';
 import type { DeploymentRecord } from '../../model/records.js';
-import type { BlueprintRow, Blueprints } from '../../store/blueprints.js';
+import type { Store } from '../../store/store.js';
 import type { Problem } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { onReaderThread } from './jobs.js';
+import { type BlueprintRow, Blueprints } from './stored.js';
 
 export interface Upload {
   tenant: string;
@@ -28,13 +29,16 @@ const DRAFT_MS = 3600_000;
 
 /** Uploaded blueprints, and this machine's unpacked copies of them, which can always be made again. */
 export class BlueprintLibrary {
+  readonly stored: Blueprints;
   private readonly unpacking = new Map<string, Promise<void>>();
 
   constructor(
-    private readonly stored: Blueprints,
+    store: Store,
     private readonly root: string,
     private readonly bindingsFile: string | undefined,
-  ) {}
+  ) {
+    this.stored = new Blueprints(store.db);
+  }
 
   async upload(
     { tenant, id, archive, mainFile, label, by, vetCode, private: isPrivate }: Upload,

@@ -11,6 +11,7 @@ import type { JsonObject } from '../../util/json.js';
 import { listNames, own, quote } from '../../util/text.js';
 import { pacer } from '../../util/turns.js';
 import type { BlueprintLibrary } from './blueprint-library.js';
+import { holdBlueprint } from './stored.js';
 
 interface CreateRequest {
   blueprint: string;
@@ -83,7 +84,7 @@ export async function createDeployment(
   request: CreateRequest,
   now: number,
 ): Promise<Applied> {
-  const source = await store.blueprints.get(ref.tenant, request.blueprint);
+  const source = await blueprints.stored.get(ref.tenant, request.blueprint);
   const { spec, warnings } = await blueprints.instantiate(source, ref.deployment, request.inputs);
 
   const create = async (change: DeploymentChange): Promise<Applied> => {
@@ -94,5 +95,6 @@ export async function createDeployment(
     checkSame(change, spec, request);
     return { outcome: 'unchanged', deployment, executions: [], warnings };
   };
-  return store.change(ref, create, { ...newDeployment(ref, spec, request.by, now), blueprint: source.id }, source);
+  const initial = { ...newDeployment(ref, spec, request.by, now), blueprint: source.id };
+  return store.change(ref, create, initial, (db) => holdBlueprint(db, source));
 }

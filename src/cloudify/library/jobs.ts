@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import { unescape as unquote } from 'node:querystring';
 import { codeIn } from '../../model/running-code.js';
 import { onThread } from '../../readers/thread/thread.js';
-import { messageOf, type Problem, TidemarkError } from '../../util/errors.js';
+import { badParameter, messageOf, type Problem, TidemarkError } from '../../util/errors.js';
 import { didYouMean, quote } from '../../util/text.js';
 import { digestOf, readArchive, writeArchive } from './archive.js';
 import { type Files, withoutTopFolder, writeFiles } from './file-tree.js';
@@ -42,10 +42,7 @@ function findMainFile(files: Files, given: string): string {
   const found = [given, unquote(given)].map((name) => posix.normalize(name)).find((name) => files.has(name));
   if (found !== undefined) return found;
   const candidates = [...files.keys()].filter((path) => /\.ya?ml$/.test(path)).slice(0, 1000);
-  throw new TidemarkError(
-    'bad_parameters_error',
-    `application_file_name: the archive has no ${quote(given)}${didYouMean(given, candidates)}`,
-  );
+  badParameter(`application_file_name: the archive has no ${quote(given)}${didYouMean(given, candidates)}`);
 }
 
 export const BLUEPRINT_JOBS = {
@@ -71,7 +68,7 @@ export const BLUEPRINT_JOBS = {
         archive: new Uint8Array(file ? await file.arrayBuffer() : new ArrayBuffer(0)),
       };
     } catch (error) {
-      throw new TidemarkError('bad_parameters_error', `the form cannot be read: ${messageOf(error)}`);
+      badParameter(`the form cannot be read: ${messageOf(error)}`);
     }
   },
 

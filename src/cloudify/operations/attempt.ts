@@ -73,7 +73,7 @@ export class Attempt {
     return this.evaluated;
   }
 
-  /** Asking the workflow twice would revoke the first token. */
+  /** Kept, since making a second token would revoke the first. */
   pushToken(): Promise<string> {
     this.token ??= this.call.pushToken();
     return this.token;
@@ -100,16 +100,16 @@ export class Attempt {
     return truncate(this.masked(concatText(message)), LONGEST_EXPLANATION);
   }
 
-  /** A script may return, abort or ask for a retry once. A question asked again after a crash is not a second time. */
-  declare(verdict: AttemptResult): void {
+  /** A script may return, abort or ask for a retry once. The same call, repeated after a crash, counts once. */
+  declare(result: AttemptResult): void {
     const { declared } = this.progress;
-    const twice = declared && JSON.stringify(declared) !== JSON.stringify(verdict);
+    const twice = declared && JSON.stringify(declared) !== JSON.stringify(result);
     const message = 'a script may call only one of returns, abort-operation and retry-operation, once';
-    this.save({ declared: twice ? { kind: 'abort', message } : verdict });
+    this.save({ declared: twice ? { kind: 'abort', message } : result });
     if (twice) throw new FatalDriverError(message);
   }
 
-  /** Secrets are written as references to their keys. */
+  /** Writes the progress to disk, with each secret's value replaced by its index in the list of keys. */
   save(change: Partial<Progress>): void {
     Object.assign(this.progress, change);
     const { declared, outcome, ...rest } = this.progress;

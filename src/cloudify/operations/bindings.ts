@@ -2,7 +2,8 @@ import { FatalDriverError } from '../../drivers/driver.js';
 import { sendSigned } from '../../drivers/signed-request.js';
 import type { Implementation, ModuleRef } from '../../model/blueprint-spec.js';
 import type { InstanceRecord } from '../../model/records.js';
-import { asText, isJsonObject, type Json, type JsonObject } from '../../util/json.js';
+import { mapValues } from '../../util/collections.js';
+import { asText, isJsonObject, type Json, type JsonObject, jsonIn } from '../../util/json.js';
 import { evaluate, evaluateEach } from '../intrinsics.js';
 import type { Attempt } from './attempt.js';
 import type { Job } from './job.js';
@@ -10,7 +11,6 @@ import { LocalMachine } from './local-machine.js';
 import { shellWord } from './machine.js';
 import { propertiesAndErrors } from './properties.js';
 import { implementationFile } from './resources.js';
-import { mapValues } from './values.js';
 
 /** Creating a server takes minutes. */
 const WEBHOOK_SECONDS = 600;
@@ -43,14 +43,10 @@ async function described(attempt: Attempt, instance: InstanceRecord): Promise<Js
   };
 }
 
-/** A receiver may answer with anything, and only a JSON mapping says more than "done". */
+/** A webhook's reply that is not a JSON mapping counts as an empty one. */
 function replyOf(text: string): JsonObject {
-  try {
-    const reply: unknown = JSON.parse(text);
-    return isJsonObject(reply) ? reply : {};
-  } catch {
-    return {};
-  }
+  const reply = jsonIn(text);
+  return isJsonObject(reply) ? reply : {};
 }
 
 export async function callWebhook(attempt: Attempt, hook: Extract<Implementation, { kind: 'webhook' }>): Promise<Json> {

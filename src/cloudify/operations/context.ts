@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { posix } from 'node:path';
 import type { EventRecord, InstanceRecord } from '../../model/records.js';
+import { mapValues } from '../../util/collections.js';
 import { isJsonObject, type Json, type JsonObject } from '../../util/json.js';
 import { own } from '../../util/text.js';
 import { concatText } from '../intrinsics.js';
@@ -9,14 +10,15 @@ import type { JobLog } from './job-log.js';
 import type { Machine, Places } from './machine.js';
 import { declaredProperties, hostIp, nodeProperty, propertiesAndErrors } from './properties.js';
 import { readResource } from './resources.js';
-import { Lazy, type Method, mapValues, Properties } from './values.js';
+import { Lazy, type Method, Properties } from './values.js';
 
-interface Asker {
+/** The job that runs a `ctx` command. */
+interface Requester {
   attempt: Attempt;
   machine: Machine;
   places: Places;
   log: JobLog;
-  /** Where the script stood when it asked. */
+  /** The script's working folder at the time. */
   cwd: string;
 }
 
@@ -95,8 +97,8 @@ function withNames(names: string[], work: (given: JsonObject) => ReturnType<Meth
     };
 }
 
-function resourcesOf(asker: Asker): Lazy['members'] {
-  const { attempt, machine, places, cwd } = asker;
+function resourcesOf(requester: Requester): Lazy['members'] {
+  const { attempt, machine, places, cwd } = requester;
   const read = ({ resource_path: path }: JsonObject): Promise<Buffer> => {
     if (typeof path !== 'string') throw new Error("name a file in the blueprint's folder");
     return readResource(attempt, path);
@@ -105,7 +107,10 @@ function resourcesOf(asker: Asker): Lazy['members'] {
     const variables = given.template_variables ?? {};
     if (!isJsonObject(variables)) throw new Error('template_variables must be a mapping');
     const { render } = await import('../template/render.js');
-    return render(String(given.resource_path), (await read(given)).toString(), { ...variables, ctx: contextOf(asker) });
+    return render(String(given.resource_path), (await read(given)).toString(), {
+      ...variables,
+      ctx: contextOf(requester),
+    });
   };
   const download = async (given: JsonObject, content: Buffer | string): Promise<string> => {
     const file = given.target_path
@@ -132,8 +137,8 @@ function secondsOf(value: Json | undefined): number | undefined {
 }
 
 /** Cloudify's `ctx`, for the command, the Python package, modules and templates alike. */
-export function contextOf(asker: Asker): Lazy {
-  const { attempt, log } = asker;
+export function contextOf(requester: Requester): Lazy {
+  const { attempt, log } = requester;
   const { call } = attempt;
   const { link, deployment } = call;
   const end = (side: 'source' | 'target') => (): Lazy => {
@@ -159,7 +164,7 @@ export function contextOf(asker: Asker): Lazy {
     });
   return new Lazy({
     ...subjectOf(attempt, call.instance),
-    ...resourcesOf(asker),
+    ...resourcesOf(requester),
     source: end('source'),
     target: end('target'),
     type: () => (link ? 'relationship-instance' : 'node-instance'),

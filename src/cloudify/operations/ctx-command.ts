@@ -1,4 +1,4 @@
-import { isJsonObject, type Json } from '../../util/json.js';
+import { isJsonObject, type Json, jsonIn } from '../../util/json.js';
 import { didYouMean, own, quote } from '../../util/text.js';
 import { concatText } from '../intrinsics.js';
 import { isTruthy, keysOf, Lazy, memberOf, Properties, plain, pythonJson, type Value } from './values.js';
@@ -31,7 +31,7 @@ async function find(mapping: Value, key: string): Promise<Value> {
   return value;
 }
 
-/** One more word reads, and two write. */
+/** `ctx ... KEY` reads from a mapping, and `ctx ... KEY VALUE` writes to it. */
 async function access(mapping: Value, words: Json[], place: string): Promise<Value> {
   const [key = '', second = ''] = words.map(concatText);
   const keys = keysOf(mapping) ?? [];
@@ -88,11 +88,9 @@ export async function runCtx(context: Lazy, args: readonly string[]): Promise<st
   if (rest.at(-1) === '-j' || rest.at(-1) === '--json-output') asJson = Boolean(rest.pop());
   const words = rest.map((word): Json => {
     if (!word.startsWith(prefix)) return word;
-    try {
-      return JSON.parse(word.slice(prefix.length)) as Json;
-    } catch {
-      throw new Error(`argument ${rest.indexOf(word) + 1} starts with ${prefix}, but what follows is not JSON`);
-    }
+    const value = jsonIn(word.slice(prefix.length));
+    if (value !== undefined) return value as Json;
+    throw new Error(`argument ${rest.indexOf(word) + 1} starts with ${prefix}, but what follows is not JSON`);
   });
   const value = await plain(await walk(context, words, ''));
   if (asJson) return pythonJson(value);

@@ -7,7 +7,7 @@ import { shellWord } from './machine.js';
 import { agentSettings, connectOverSsh, merged } from './placement.js';
 import { checked, SUDO, scriptJob } from './script-job.js';
 
-/** Fabric's names for a login, as an agent's. What it leaves out comes from the instance's host. */
+/** Turns a `fabric_env` into the keys of an `agent_config`. What it leaves out comes from the instance's host. */
 async function loginOf(attempt: Attempt, env: JsonObject): Promise<JsonObject> {
   const { graph, instance } = attempt.call;
   const host = graph.host(instance);

@@ -49,7 +49,7 @@ export class JobLog {
       // Masked as a whole, since a secret may be wrapped over several lines.
       const lines = linesOf(this.attempt.masked(chunk.toString('utf8', 0, length)));
       for (const line of lines) this.add('info', line);
-      // Endless blank lines must use the allowance up too.
+      // Blank lines count toward the limit too, or endless ones would never end this loop.
       if (full && lines.length === 0) this.add('info', '(blank lines)');
       if (!full) return;
     }

@@ -10,7 +10,7 @@ import { runCtx } from './ctx-command.js';
 import { JobLog } from './job-log.js';
 import { ConnectionLost, type Machine, type Places, shellWord } from './machine.js';
 
-/** A command that may ask `ctx` questions. */
+/** A command to run on a machine. While it runs, its `ctx` calls are answered through files. */
 export interface Job {
   /** Names it in errors. */
   label: string;
@@ -37,7 +37,7 @@ exec >>"$TIDEMARK_CTX/output" 2>&1
 : >"$TIDEMARK_CTX/drained"; echo 1<>"$TIDEMARK_CTX/bell"`;
 }
 
-/** Remembers a ring that comes while nobody waits. */
+/** Wakes the loop that serves a job. A ring that comes while the loop is busy ends its next wait at once. */
 class Bell {
   private rung = false;
   private waiter: (() => void) | undefined;
@@ -87,7 +87,7 @@ function named(files: readonly string[], ending: string): string[] {
   return files.filter((name) => name.endsWith(ending)).map((name) => name.slice(0, -ending.length));
 }
 
-/** Answers the job's questions until it ends. */
+/** Answers the job's `ctx` calls until it ends. */
 async function serve(attempt: Attempt, machine: Machine, places: Places, log: JobLog): Promise<void> {
   const { signal } = attempt.call;
   const bell = new Bell();

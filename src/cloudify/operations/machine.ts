@@ -6,7 +6,7 @@ export const STOP_GRACE_SECONDS = 5;
 
 /** The folders of one job, on the machine that runs it. */
 export interface Places {
-  /** The script, its output and its questions. Any of them may hold a secret, so it is not in the data folder. */
+  /** The script, its output and its `ctx` calls. Any of them may hold a secret, so it is not in the data folder. */
   control: string;
   cwd: string;
   /** The process's identity and exit status. */
@@ -31,7 +31,7 @@ export interface Machine {
   removeIfEmpty(folder: string): Promise<void>;
   /** Writes a line to a named pipe, without waiting for a reader. */
   wake(pipe: string, line: string): Promise<void>;
-  /** Until `close`, calls `ring` when the job writes to its bell. A ring may be missed. */
+  /** Until `close`, calls `ring` when the job writes to its `bell` file, as it does for each `ctx` call and at its end. A write may be missed. */
   listen(places: Places, ring: () => void): Promise<void>;
   /** Runs shell text in a process group of its own, which outlives the server. */
   start(places: Places, script: string, env: Record<string, string>): Promise<void>;

@@ -92,13 +92,13 @@ export async function remoteLogin(
   const { graph, instance } = attempt.call;
   const host = executor === 'host' ? graph.host(instance) : undefined;
   if (!host) return undefined;
-  // Asked before anything is evaluated, so that a key's secret is not needed where no key is.
+  // Checked before any function is evaluated, so that a host without an agent does not need its SSH key's secret.
   const declared = declaredProperties(attempt, host);
   if (hasNoAgent(merged(declared.agent_config, declared.cloudify_agent))) return undefined;
   if (/^false$/i.test(String(await nodeProperty(attempt, host, 'install_agent')))) return undefined;
   const settings = await agentSettings(attempt, host);
   const { ip, user } = settings;
-  // A host's own operations are what give it an address.
+  // A host that has no address yet runs its own operations here, since they are what create it.
   const here = ip === undefined ? !user || host.instance === instance.instance : !user && isLoopback(String(ip));
   return here || hasNoAgent(settings) ? undefined : settings;
 }

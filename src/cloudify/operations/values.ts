@@ -10,7 +10,7 @@ export class Lazy {
   constructor(readonly members: Record<string, () => Value | Promise<Value>>) {}
 }
 
-/** Users' keys, where a dash is not an underscore. */
+/** A mapping with users' own keys. Unlike the names of `ctx`, they are matched exactly, so `a-b` is not `a_b`. */
 export class Properties extends Lazy {
   constructor(
     members: Lazy['members'],
@@ -19,13 +19,6 @@ export class Properties extends Lazy {
   ) {
     super(members);
   }
-}
-
-export function mapValues<A, B>(
-  record: Readonly<Record<string, A>>,
-  change: (value: A, key: string) => B,
-): Record<string, B> {
-  return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, change(value, key)]));
 }
 
 export function keysOf(value: Value): string[] | undefined {

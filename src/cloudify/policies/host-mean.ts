@@ -7,7 +7,7 @@ import { type EventRequest, isCurrent, type Judge, type JudgeContext, type Measu
 /** The `scale.clj` that many blueprints carry: each host's average over a moving window, and the mean of those. */
 export class HostMeanJudge implements Judge {
   private window: { host: string; time: number; value: number }[] = [];
-  /** The members that have sent a matching sample, whose hosts are the ones that the limit counts. */
+  /** The nodes that have sent a matching sample. `scale_limit` counts their hosts. */
   private readonly senders = new Set<string>();
   private unjudged: Measurement | undefined;
   private newest = Number.NEGATIVE_INFINITY;

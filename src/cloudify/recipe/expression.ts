@@ -75,7 +75,7 @@ class Expression {
     return null;
   }
 
-  /** An operand's own Unknown says best why the result is not known. */
+  /** Gives the result, or else an Unknown. An operand that is Unknown is passed on, since it names the first cause. */
   private known(result: Value | undefined, what: string, ...operands: Value[]): Value {
     if (result !== undefined) {
       this.scope.script.reading.spend(sizeOf(result), this.at);
@@ -240,7 +240,7 @@ class Expression {
   }
 }
 
-/** The value, with the assumption that it rests on. An enclosing expression rests on that too. */
+/** The value, and the `context.isLocalCloud()` that it depends on, if any. An enclosing expression then depends on it too. */
 export function evaluate(tokens: Token[], scope: Scope, at: Place): Binding {
   const { reading } = scope.script;
   const outer = reading.assumes;

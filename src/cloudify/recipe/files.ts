@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, realpathSync, type Stats, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative, resolve } from 'node:path';
 import { readTextFile } from '../../readers/decode.js';
-import { InvalidInputError, type Problem } from '../../util/errors.js';
+import { InvalidInputError, type Problem, refuseFile } from '../../util/errors.js';
 import { listNames, quote } from '../../util/text.js';
 import { fail, textOf } from './settings.js';
 import { readStatements } from './statements.js';
@@ -42,7 +42,7 @@ export function serviceFileAt(path: string): string {
     found.length === 0
       ? `this folder has no *${SERVICE_SUFFIX}`
       : `this folder has several recipes: ${listNames(found)}`;
-  throw new InvalidInputError([{ file: path, message }]);
+  refuseFile(path, message);
 }
 
 /** Old recipes have comments in many code pages. Such bytes are refused only in a value that is used. */
@@ -127,7 +127,7 @@ export class RecipeFiles implements Reading {
         service instanceof Unknown && service.cause.includes('"application"')
           ? `; give one of the application's *${SERVICE_SUFFIX} files`
           : '';
-      throw new InvalidInputError([{ file, message: `it does not end with a "service { ... }" block${hint}` }]);
+      refuseFile(file, `it does not end with a "service { ... }" block${hint}`);
     }
     const [extend, again] = service.settings.filter(({ key }) => key === 'extend');
     if (!extend) return [service];
@@ -180,8 +180,7 @@ export class RecipeFiles implements Reading {
   }
 
   private script(file: string, globals: Variables, kind: 'script' | 'properties'): Value {
-    if (++this.filesRead > MOST_FILES)
-      throw new InvalidInputError([{ file, message: `the recipe reads more than the limit of ${MOST_FILES} files` }]);
+    if (++this.filesRead > MOST_FILES) refuseFile(file, `the recipe reads more than the limit of ${MOST_FILES} files`);
     const scope = new Scope({ file, reading: this, globals, volatile: new Map() });
     return readStatements(tokenise(readSource(file), file), scope, kind);
   }

@@ -44,7 +44,7 @@ function isCall([first, second]: Token[]): boolean {
   return second.kind !== 'operator' || second.text === '-' || second.text === '!';
 }
 
-/** `limits[0] = 1` and `grow()` look like settings, but for what their first word names. */
+/** `limits[0] = 1` and `grow()` have the form of a setting. They are code where their first word is a variable. */
 function usesVariable([first, second]: Token[], scope: Scope): boolean {
   const binding = scope.lookUp(spelling(first));
   return binding !== undefined && (second?.kind === '[' || binding.value instanceof Closure);

@@ -70,7 +70,7 @@ export function isScalar(value: Value | undefined): value is Scalar {
 
 /** What all the files of one recipe share. */
 export interface Reading {
-  /** Set while an expression is read, once it has touched an assumption. */
+  /** Where the expression being read used `context.isLocalCloud()`, which is assumed to be false. */
   assumes: Place | undefined;
   /** Conditions of `if` statements that rest on an assumption. */
   assumedBranches: Place[];

@@ -61,7 +61,7 @@ function sorted<T extends Data>(items: T[], keyIn: (item: T) => Data, reverse: D
     .map(({ item }) => item);
 }
 
-/** Markup stays markup. */
+/** Text that was marked as safe stays so. */
 const onText = (work: (text: string, ...args: Data[]) => string, most = 0): Builtin => [
   0,
   most,

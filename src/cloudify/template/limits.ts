@@ -19,7 +19,7 @@ export function searchable(text: string, part: string): string {
   return text;
 }
 
-/** Escaping is slow for each character, and cannot pause. */
+/** Escaping blocks the event loop for a time that grows with the text, so it has a limit of its own. */
 export function escapable(text: string): string {
   if (text.length > MIB) throw new Error('text of over 1 MiB cannot be quoted');
   return text;

@@ -22,7 +22,7 @@ function floatText(value: number): string {
   return Number.isInteger(value) ? `${Object.is(value, -0) ? '-' : ''}${value}.0` : String(value);
 }
 
-/** One at a time, so that each may pause. */
+/** The items are printed in turn, so that the event loop can run between them. */
 export async function each<T>(items: T[], print: (item: T) => Promise<string>): Promise<string[]> {
   const texts: string[] = [];
   for (const item of items) texts.push(await print(item));

@@ -1,7 +1,8 @@
 import { FatalDriverError, Interrupted } from '../../drivers/driver.js';
+import { mapValues } from '../../util/collections.js';
 import { messageOf } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
-import { mapValues, type Value } from '../operations/values.js';
+import type { Value } from '../operations/values.js';
 import { type Data, dataOf, isTrue, itemsOf, Mapping, sequence } from './data.js';
 import { type Expression, ExpressionReader, type Variables } from './expression.js';
 import { Budget, checkSize } from './limits.js';

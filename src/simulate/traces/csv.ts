@@ -1,3 +1,4 @@
+import { groupBy } from '../../util/collections.js';
 import { didYouMean, listNames, plural, quote } from '../../util/text.js';
 import { chooseMetrics, countRequests, gapsOf, loadOf, medianOf, type Points, type Reading } from './curves.js';
 import { isMissing, readNumbers } from './numbers.js';
@@ -116,12 +117,8 @@ function seriesOf(table: Table, rows: Row[], times: number[]): number[][] {
   const labels = columnsWhere(table, (kind, name) => kind === 'text' || name === 'table');
   const tagged = table.header?.cells.some((name) => /^(?:table|tags|series|host|instance|pod)$/i.test(name));
   if (labels.length === 0 || (!tagged && new Set(times).size > 0.75 * times.length)) return [[...rows.keys()]];
-  const series = new Map<string, number[]>();
-  for (const [index, { cells }] of rows.entries()) {
-    const key = labels.map((column) => cells[column]).join('\n');
-    (series.get(key) ?? series.set(key, []).get(key))?.push(index);
-  }
-  return [...series.values()];
+  const keyOf = (index: number): string => labels.map((column) => rows[index]?.cells[column]).join('\n');
+  return [...groupBy(rows.keys(), keyOf).values()];
 }
 
 export function readCsv(text: string, source: Source): Reading {

@@ -3,7 +3,7 @@ import { scaledBy } from '../../model/group-spec.js';
 import type { Tunable } from '../../policy/definition.js';
 import { decides, definitionOf, METRIC_TYPES } from '../../policy/list.js';
 import { durationText } from '../../util/duration.js';
-import { TidemarkError } from '../../util/errors.js';
+import { badParameter, TidemarkError } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { didYouMean, quote } from '../../util/text.js';
 import type { Axis, Point } from './search.js';
@@ -127,8 +127,7 @@ export function tunablesOf(spec: DeploymentSpec, node: string, tick: number, onl
       tunables.notes.push(`group ${groupName} also scales ${others.join(', ')}, which the changes will affect untried`);
   }
   if (tunables.settings.length > 0) return tunables;
-  throw new TidemarkError(
-    'bad_parameters_error',
+  badParameter(
     `there is nothing to tune: that needs a live ${METRIC_TYPES.slice(0, -1).join(', ')} or ${METRIC_TYPES.at(-1)} policy on ${node}`,
   );
 }

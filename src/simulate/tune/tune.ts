@@ -1,7 +1,7 @@
 import type { DeploymentSpec } from '../../model/deployment-spec.js';
 import { toDocument } from '../../readers/document.js';
 import { unlocated } from '../../readers/yaml.js';
-import { InvalidInputError, TidemarkError } from '../../util/errors.js';
+import { badParameter, InvalidInputError } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { formatTime } from '../../util/text.js';
 import { testedSpec } from '../backtest-spec.js';
@@ -55,13 +55,10 @@ export function tune(document: JsonObject, node: string, workload: Workload, opt
   const first = ticksIn(options.skip, workload);
   const cut = first + Math.round((ticks - first) * options.train);
   if (cut <= first || cut >= ticks)
-    throw new TidemarkError(
-      'bad_parameters_error',
-      'too little of the trace is scored to leave both a training and a held-out part',
-    );
+    badParameter('too little of the trace is scored to leave both a training and a held-out part');
   const training = { ...workload, load: workload.load.slice(0, cut) };
   if (!training.load.subarray(first).some((load) => load > 0))
-    throw new TidemarkError('bad_parameters_error', 'the training part of the trace has no load');
+    badParameter('the training part of the trace has no load');
 
   const original = specOf(document, node);
   const { settings, notes } = tunablesOf(original, node, workload.tick, options.policies);

@@ -1,6 +1,8 @@
 import { ExtensibleFilter, OrFilter } from 'ldapts';
+import { distinct } from '../../../util/collections.js';
+import { commaSeparated } from '../../../util/text.js';
 import type { Identity } from '../../provider.js';
-import { combineGrants, commaSeparated, distinct, type Grant } from '../grants.js';
+import { combineGrants, type Grant } from '../grants.js';
 import type { LdapSettings } from '../settings.js';
 import { allValuesOf, equals } from './active-directory.js';
 import { type Connection, valuesOf } from './connection.js';

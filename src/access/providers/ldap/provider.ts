@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { LIMITS } from '../../../model/limits.js';
 import { readTextFile, withoutFinalBreak } from '../../../readers/decode.js';
 import type { Log } from '../../../telemetry/log.js';
-import { InvalidInputError, messageOf } from '../../../util/errors.js';
+import { messageOf, refuseFile } from '../../../util/errors.js';
 import type { Identity, Provider } from '../../provider.js';
 import { label } from '../grants.js';
 import type { LdapSettings } from '../settings.js';
@@ -28,7 +28,7 @@ function mayBindWith(password: string): boolean {
 
 function readPassword(file: string): string {
   const password = withoutFinalBreak(readTextFile(file, LIMITS.documentBytes));
-  if (!mayBindWith(password)) throw new InvalidInputError([{ file, message: 'it does not hold a password' }]);
+  if (!mayBindWith(password)) refuseFile(file, 'it does not hold a password');
   return password;
 }
 
@@ -37,7 +37,7 @@ function readCertificates(file: string): string {
   try {
     new X509Certificate(text);
   } catch {
-    throw new InvalidInputError([{ file, message: 'it does not hold a PEM certificate' }]);
+    refuseFile(file, 'it does not hold a PEM certificate');
   }
   return text;
 }

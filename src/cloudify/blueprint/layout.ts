@@ -135,7 +135,7 @@ function arrange(
   );
 }
 
-/** Where software is in no known host and in just one node of an absent type, that node is its host. */
+/** Takes a node of an absent plugin's type for a host, where it is the only such node around software that has no other. */
 function guessHosts(templates: Map<string, Template>, report: Report): void {
   for (const [name, { type, operations }] of templates) {
     const runsOnHost = [...operations.values()].some((each) => each && each.executor !== 'central_deployment_agent');

@@ -1,21 +1,18 @@
-import { TidemarkError } from '../util/errors.js';
-import { plural, quote } from '../util/text.js';
-import type { Row } from './rows.js';
-import { longTransaction } from './sqlite.js';
-import type { Db } from './tables.js';
+import { noSuch } from '../../store/people.js';
+import type { Row } from '../../store/rows.js';
+import { longTransaction } from '../../store/sqlite.js';
+import type { Db } from '../../store/tables.js';
+import { TidemarkError } from '../../util/errors.js';
+import { plural, quote } from '../../util/text.js';
 
 const LARGE_ARCHIVE = 4 * 2 ** 20;
 
 export type BlueprintRow = Row<'blueprints'>;
 
-function noSuchBlueprint(id: string): TidemarkError {
-  return new TidemarkError('not_found_error', `there is no blueprint ${quote(id)}`);
-}
-
 /** Keeps this upload from being deleted until the transaction ends. */
 export async function holdBlueprint(db: Db, { id, upload }: BlueprintRow): Promise<void> {
   const held = await db.updateTable('blueprints').set({ id }).where('upload', '=', upload).executeTakeFirstOrThrow();
-  if (Number(held.numUpdatedRows) === 0) throw noSuchBlueprint(id);
+  if (Number(held.numUpdatedRows) === 0) throw noSuch('blueprint', id);
 }
 
 /** Uploaded blueprints. Their archives are in the database, where every replica and worker can reach them. */
@@ -46,13 +43,13 @@ export class Blueprints {
       .where('tenant', '=', tenant)
       .where('id', '=', id)
       .executeTakeFirst();
-    if (!row) throw noSuchBlueprint(id);
+    if (!row) throw noSuch('blueprint', id);
     return row;
   }
 
   async archive({ id, upload }: BlueprintRow): Promise<Buffer> {
     const row = await this.db.selectFrom('archives').select('bytes').where('upload', '=', upload).executeTakeFirst();
-    if (!row) throw noSuchBlueprint(id);
+    if (!row) throw noSuch('blueprint', id);
     return row.bytes instanceof ArrayBuffer ? Buffer.from(row.bytes) : row.bytes;
   }
 
@@ -77,7 +74,7 @@ export class Blueprints {
         .where('id', '=', id)
         .returningAll()
         .executeTakeFirst();
-      if (!row) throw noSuchBlueprint(id);
+      if (!row) throw noSuch('blueprint', id);
       const users = await db
         .selectFrom('deployments')
         .select('deployment')
