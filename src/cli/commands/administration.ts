@@ -7,22 +7,13 @@ import { Client } from '../../client/client.js';
 import { path } from '../../client/transport.js';
 import { systemClock } from '../../util/clock.js';
 import { print, printList, shortTime, table, warn } from '../output.js';
-import { listAction, requestAction } from '../requests.js';
+import { Resource } from '../requests.js';
 import { examples, wholeNumberArgument } from '../usage.js';
 
-function printMaintenance(command: Command, mode: MaintenanceResource): void {
-  const rows = (mode.remaining_executions ?? []).map(({ id, deployment_id, workflow_id, status }) => [
-    id,
-    deployment_id,
-    workflow_id,
-    status,
-  ]);
-  print(
-    command,
-    mode,
-    () =>
-      `Maintenance mode is ${mode.status}.${rows.length > 0 ? `\n${table(['WAITING FOR', 'DEPLOYMENT', 'WORKFLOW', 'STATUS'], rows)}` : ''}`,
-  );
+function maintenanceView({ status, remaining_executions: remaining }: MaintenanceResource): string {
+  const rows = (remaining ?? []).map((each) => [each.id, each.deployment_id, each.workflow_id, each.status]);
+  const waiting = rows.length > 0 ? `\n${table(['WAITING FOR', 'DEPLOYMENT', 'WORKFLOW', 'STATUS'], rows)}` : '';
+  return `Maintenance mode is ${status}.${waiting}`;
 }
 
 async function activate({ wait }: { wait: boolean }, command: Command): Promise<void> {
@@ -31,25 +22,25 @@ async function activate({ wait }: { wait: boolean }, command: Command): Promise<
   if (wait && mode.status === 'activating') console.error('waiting for running executions to end');
   for (; wait && mode.status === 'activating'; mode = await client.request('GET', '/maintenance'))
     await systemClock.sleep(0.5);
-  printMaintenance(command, mode);
+  print(command, mode, () => maintenanceView(mode));
 }
 
 function addMaintenanceCommands(program: Command): void {
-  const maintenance = program
-    .command('maintenance')
-    .description('stop all scaling and changes, and let them go on')
-    .addHelpText('afterAll', examples('maintenance activate', 'maintenance deactivate'));
-  const asking =
-    (method: string, route: string) =>
-    async (_options: unknown, command: Command): Promise<void> =>
-      printMaintenance(command, await Client.fromEnvironment().request(method, route));
+  const maintenance = new Resource(program, 'maintenance', 'stop all scaling and changes, and let them go on', [
+    'maintenance activate',
+    'maintenance deactivate',
+  ]);
   maintenance
-    .command('activate')
-    .description('start no more executions, and wait for those that run')
+    .command('activate', 'start no more executions, and wait for those that run')
     .option('--no-wait', 'do not wait for them')
     .action(activate);
-  maintenance.command('deactivate').description('go on as usual').action(asking('POST', '/maintenance/deactivate'));
-  maintenance.command('status').description('say whether it is on').action(asking('GET', '/maintenance'));
+  maintenance.request('deactivate', 'go on as usual', () => [
+    'POST',
+    '/maintenance/deactivate',
+    undefined,
+    maintenanceView,
+  ]);
+  maintenance.request('status', 'say whether it is on', () => ['GET', '/maintenance', undefined, maintenanceView]);
 }
 
 async function download(id: string, { output = `${id}.db.gz` }: { output?: string }, command: Command): Promise<void> {
@@ -77,48 +68,29 @@ async function restore(id: string, { force }: { force?: boolean }, command: Comm
 }
 
 function addSnapshotCommands(program: Command): void {
-  const snapshots = program
-    .command('snapshots')
-    .description('copy all state, and restore it on either back end')
-    .addHelpText(
-      'afterAll',
-      examples(
-        'snapshots create monday',
-        'snapshots download monday',
-        'snapshots upload monday monday.db.gz',
-        'snapshots restore monday',
-      ),
-    );
+  const snapshots = new Resource(program, 'snapshots', 'copy all state, and restore it on either back end', [
+    'snapshots create monday',
+    'snapshots download monday',
+    'snapshots upload monday monday.db.gz',
+    'snapshots restore monday',
+  ]);
+  snapshots.named('create', 'PUT', 'id', 'make a snapshot on the server');
+  snapshots.list<SnapshotResource>(['SNAPSHOT', 'BYTES', 'CREATED', 'BY'], (item) => [
+    item.id,
+    item.size,
+    shortTime(item.created_at),
+    item.created_by,
+  ]);
   snapshots
-    .command('create <id>')
-    .description('make a snapshot on the server')
-    .action(requestAction((id: string) => ['PUT', path`/snapshots/${id}`, undefined, `Snapshot ${id} is created.`]));
-  snapshots
-    .command('list')
-    .description('list snapshots')
-    .action(
-      listAction<SnapshotResource>('/snapshots', 'snapshots', ['SNAPSHOT', 'BYTES', 'CREATED', 'BY'], (item) => [
-        item.id,
-        item.size,
-        shortTime(item.created_at),
-        item.created_by,
-      ]),
-    );
-  snapshots
-    .command('download <id>')
-    .description('save one to a file')
+    .command('download <id>', 'save one to a file')
     .option('-o, --output <file>', 'default: <id>.db.gz')
     .action(download);
-  snapshots.command('upload <id> <file>').description('send one to the server').action(upload);
+  snapshots.command('upload <id> <file>', 'send one to the server').action(upload);
   snapshots
-    .command('restore <id>')
-    .description("replace the server's state with a snapshot's")
+    .command('restore <id>', "replace the server's state with a snapshot's")
     .option('--force', 'even where the server is not empty')
     .action(restore);
-  snapshots
-    .command('delete <id>')
-    .description('delete a snapshot')
-    .action(requestAction((id: string) => ['DELETE', path`/snapshots/${id}`, undefined, `Snapshot ${id} is deleted.`]));
+  snapshots.named('delete', 'DELETE', 'id', 'delete a snapshot');
 }
 
 async function audit({ limit }: { limit: number }, command: Command): Promise<void> {

@@ -5,8 +5,7 @@ import { path } from '../../client/transport.js';
 import { type PackOptions, withPackOptions } from '../blueprint-options.js';
 import { upload } from '../lifecycle.js';
 import { print, shortTime, wantsJson, warn } from '../output.js';
-import { listAction, requestAction } from '../requests.js';
-import { examples } from '../usage.js';
+import { Resource } from '../requests.js';
 import { visibilityOption } from '../visibility.js';
 
 type UploadOptions = PackOptions & { blueprintId?: string; visibility?: string };
@@ -32,47 +31,28 @@ async function uploadSource(source: string, options: UploadOptions, command: Com
 }
 
 export function addBlueprintCommands(program: Command): void {
-  const blueprints = program
-    .command('blueprints')
-    .description('upload, list and delete blueprints')
-    .addHelpText(
-      'afterAll',
-      examples('blueprints upload shop/blueprint.yaml -b shop', 'blueprints upload shop.zip --main aws.yaml'),
-    );
-  withPackOptions(blueprints.command('upload'))
-    .description('check a blueprint, and store it with the rest of its folder')
+  const blueprints = new Resource(program, 'blueprints', 'upload, list and delete blueprints', [
+    'blueprints upload shop/blueprint.yaml -b shop',
+    'blueprints upload shop.zip --main aws.yaml',
+  ]);
+  withPackOptions(blueprints.command('upload', 'check a blueprint, and store it with the rest of its folder'))
     .argument('<blueprint>', "its main file, folder or archive, or an archive's address")
     .option('-b, --blueprint-id <id>', "default: its folder's or archive's name")
     .addOption(visibilityOption())
     .action(uploadSource);
+  blueprints.list<BlueprintResource>(['BLUEPRINT', 'MAIN FILE', 'CREATED', 'BY'], (item) => [
+    item.id,
+    item.main_file_name,
+    shortTime(item.created_at),
+    item.created_by,
+  ]);
   blueprints
-    .command('list')
-    .description('list blueprints')
-    .action(
-      listAction<BlueprintResource>(
-        '/blueprints',
-        'blueprints',
-        ['BLUEPRINT', 'MAIN FILE', 'CREATED', 'BY'],
-        (item) => [item.id, item.main_file_name, shortTime(item.created_at), item.created_by],
-      ),
-    );
-  blueprints
-    .command('set-visibility <id>')
-    .description('change who sees a blueprint')
-    .addOption(visibilityOption().makeOptionMandatory())
-    .action(
-      requestAction((id: string, { visibility }: UploadOptions) => [
-        'PATCH',
-        path`/blueprints/${id}/set-visibility`,
-        { visibility },
-        `Who sees ${id} is set.`,
-      ]),
-    );
-  blueprints
-    .command('delete')
-    .description('delete a blueprint that no deployment uses')
-    .argument('<id>')
-    .action(
-      requestAction((id: string) => ['DELETE', path`/blueprints/${id}`, undefined, `Blueprint ${id} is deleted.`]),
-    );
+    .request('set-visibility <id>', 'change who sees a blueprint', (id: string, { visibility }: UploadOptions) => [
+      'PATCH',
+      path`/blueprints/${id}/set-visibility`,
+      { visibility },
+      `Who sees ${id} is set.`,
+    ])
+    .addOption(visibilityOption().makeOptionMandatory());
+  blueprints.named('delete', 'DELETE', 'id', 'delete a blueprint that no deployment uses');
 }

@@ -13,7 +13,7 @@ import { asText } from '../../util/json.js';
 import { type InputOptions, readInputs, withInputOptions } from '../blueprint-options.js';
 import { forget } from '../lifecycle.js';
 import { print, printList, shortTime, table, wantsJson, warn } from '../output.js';
-import { demandName, listAction, requestAction } from '../requests.js';
+import { demandName, Resource, requestAction } from '../requests.js';
 import { examples } from '../usage.js';
 import { propertiesCell } from '../views.js';
 import { type VisibilityOptions, visibilityFields, withVisibilityOptions } from '../visibility.js';
@@ -88,54 +88,41 @@ export async function printInstances(
 }
 
 export function addDeploymentCommands(program: Command): void {
-  const deployments = program
-    .command('deployments')
-    .description('create a deployment from an uploaded blueprint, list them, and show outputs')
-    .addHelpText(
-      'afterAll',
-      examples('deployments create shop-eu -b shop -i port=8080', 'deployments outputs shop-eu'),
-    );
-  withInputOptions(withVisibilityOptions(deployments.command('create')))
-    .description('create a deployment, and install nothing')
+  const deployments = new Resource(
+    program,
+    'deployments',
+    'create a deployment from an uploaded blueprint, list them, and show outputs',
+    ['deployments create shop-eu -b shop -i port=8080', 'deployments outputs shop-eu'],
+  );
+  withInputOptions(withVisibilityOptions(deployments.command('create', 'create a deployment, and install nothing')))
     .argument('<deployment>')
     .option('-b, --blueprint-id <id>', "default: the deployment's name")
     .action(create);
-  withVisibilityOptions(deployments.command('set-visibility <deployment>'))
-    .description('change who sees a deployment')
-    .action(
-      requestAction((name: string, options: VisibilityOptions, command: Command) => {
-        if ((options.visibility ?? options.authGroups) === undefined)
-          command.error('error: give --visibility, --auth-groups or both');
-        return [
-          'PATCH',
-          path`/deployments/${name}/set-visibility`,
-          visibilityFields(options),
-          `Who sees ${name} is set.`,
-        ];
-      }),
-    );
+  withVisibilityOptions(deployments.command('set-visibility <deployment>', 'change who sees a deployment')).action(
+    requestAction((name: string, options: VisibilityOptions, command: Command) => {
+      if ((options.visibility ?? options.authGroups) === undefined)
+        command.error('error: give --visibility, --auth-groups or both');
+      return [
+        'PATCH',
+        path`/deployments/${name}/set-visibility`,
+        visibilityFields(options),
+        `Who sees ${name} is set.`,
+      ];
+    }),
+  );
+  deployments.list<DeploymentResource>(['DEPLOYMENT', 'BLUEPRINT', 'CREATED', 'BY'], (item) => [
+    item.id,
+    item.blueprint_id,
+    shortTime(item.created_at),
+    item.created_by,
+  ]);
   deployments
-    .command('list')
-    .description('list deployments')
-    .action(
-      listAction<DeploymentResource>(
-        '/deployments',
-        'deployments',
-        ['DEPLOYMENT', 'BLUEPRINT', 'CREATED', 'BY'],
-        (item) => [item.id, item.blueprint_id, shortTime(item.created_at), item.created_by],
-      ),
-    );
-  deployments
-    .command('outputs')
-    .description("evaluate a blueprint's outputs")
-    .argument('<deployment>')
+    .command('outputs <deployment>', "evaluate a blueprint's outputs")
     .action((name: string, _options: unknown, command: Command) =>
       printOutputs(command, Client.fromEnvironment(), name),
     );
   deployments
-    .command('delete')
-    .description('forget a deployment that is uninstalled; "tidemark delete" uninstalls it too')
-    .argument('<deployment>')
+    .command('delete <deployment>', 'forget a deployment that is uninstalled; "tidemark delete" uninstalls it too')
     .option('--force', 'forget what is installed, and leave it running')
     .action(remove);
 }

@@ -5,7 +5,7 @@ import { LIMITS } from '../../model/limits.js';
 import { readTextFile } from '../../readers/decode.js';
 import { formatDuration } from '../../util/duration.js';
 import { print, table, wantsJson, warn } from '../output.js';
-import { examples } from '../usage.js';
+import { Resource } from '../requests.js';
 
 async function attach(deployment: string, file: string, _options: unknown, command: Command): Promise<void> {
   const { groups, warnings } = await Client.fromEnvironment().attachGroups(
@@ -44,19 +44,16 @@ async function list(deployment: string, _options: unknown, command: Command): Pr
 }
 
 export function addGroupCommands(program: Command): void {
-  const groups = program
-    .command('groups')
-    .description("attach, detach and list a live deployment's policy groups")
-    .addHelpText(
-      'afterAll',
-      examples('groups attach shop cpu.yaml', 'groups detach shop cpu_scaling', 'groups list shop'),
-    );
+  const groups = new Resource(program, 'groups', "attach, detach and list a live deployment's policy groups", [
+    'groups attach shop cpu.yaml',
+    'groups detach shop cpu_scaling',
+    'groups list shop',
+  ]);
   groups
-    .command('attach')
-    .description('attach the groups in a file, replacing any of the same name')
+    .command('attach', 'attach the groups in a file, replacing any of the same name')
     .argument('<deployment>')
     .argument('<file>', 'holds "groups:" alone')
     .action(attach);
-  groups.command('detach').description('detach a group').argument('<deployment>').argument('<group>').action(detach);
-  groups.command('list').description('list the groups').argument('<deployment>').action(list);
+  groups.command('detach <deployment> <group>', 'detach a group').action(detach);
+  groups.command('list <deployment>', 'list the groups').action(list);
 }

@@ -5,8 +5,7 @@ import { path } from '../../client/transport.js';
 import { readTextFile, withoutFinalBreak } from '../../readers/decode.js';
 import { askHidden } from '../ask.js';
 import { print, shortTime } from '../output.js';
-import { listAction, requestAction } from '../requests.js';
-import { examples } from '../usage.js';
+import { bareValue, Resource } from '../requests.js';
 import { visibilityOption } from '../visibility.js';
 
 interface ValueOptions {
@@ -34,20 +33,14 @@ async function save(
   print(command, secret, () => `Secret ${key} is stored.`);
 }
 
-async function get(key: string, _options: unknown, command: Command): Promise<void> {
-  const secret = await Client.fromEnvironment().request<{ value: string }>('GET', path`/secrets/${key}`);
-  print(command, secret, () => secret.value);
-}
-
 export function addSecretCommands(program: Command): void {
-  const secrets = program
-    .command('secrets')
-    .description('keep the values that get_secret reads')
-    .addHelpText('afterAll', examples('secrets create db_password', 'secrets create agent_key -f ~/.ssh/id_ed25519'));
+  const secrets = new Resource(program, 'secrets', 'keep the values that get_secret reads', [
+    'secrets create db_password',
+    'secrets create agent_key -f ~/.ssh/id_ed25519',
+  ]);
   const saving = (name: string, what: string): Command =>
     secrets
-      .command(name)
-      .description(`${what}, read from the terminal or standard input`)
+      .command(name, `${what}, read from the terminal or standard input`)
       .argument('<key>')
       .option('-s, --secret-string <value>', 'the value, which other accounts on this machine can then see')
       .option('-f, --secret-file <file>', 'a file that holds the value')
@@ -56,32 +49,24 @@ export function addSecretCommands(program: Command): void {
       .action(save);
   saving('create', 'store a new secret').option('-u, --update-if-exists', 'replace one of the same key');
   saving('update', "replace a secret's value");
-  secrets.command('get').description("print a secret's value").argument('<key>').action(get);
+  secrets.request('get <key>', "print a secret's value", (key: string) => [
+    'GET',
+    path`/secrets/${key}`,
+    undefined,
+    bareValue,
+  ]);
+  secrets.list<SecretResource>(
+    ['KEY', 'UPDATED', 'CREATED BY'],
+    (item) => [item.key, shortTime(item.updated_at), item.created_by],
+    'list secrets, without their values',
+  );
   secrets
-    .command('list')
-    .description('list secrets, without their values')
-    .action(
-      listAction<SecretResource>('/secrets', 'secrets', ['KEY', 'UPDATED', 'CREATED BY'], (item) => [
-        item.key,
-        shortTime(item.updated_at),
-        item.created_by,
-      ]),
-    );
-  secrets
-    .command('rotate-key')
-    .description('seal every secret with a new key')
-    .option('--no-generate', 'use the key that is first in the key file')
-    .action(
-      requestAction(({ generate }: { generate: boolean }) => [
-        'POST',
-        '/secret-keys/rotate',
-        { generate },
-        'Every secret is sealed with the new key. Back up the key file.',
-      ]),
-    );
-  secrets
-    .command('delete')
-    .description('delete a secret')
-    .argument('<key>')
-    .action(requestAction((key: string) => ['DELETE', path`/secrets/${key}`, undefined, `Secret ${key} is deleted.`]));
+    .request('rotate-key', 'seal every secret with a new key', ({ generate }: { generate: boolean }) => [
+      'POST',
+      '/secret-keys/rotate',
+      { generate },
+      'Every secret is sealed with the new key. Back up the key file.',
+    ])
+    .option('--no-generate', 'use the key that is first in the key file');
+  secrets.named('delete', 'DELETE', 'key', 'delete a secret');
 }
