@@ -44,6 +44,35 @@ export function route<
   };
 }
 
+type Extras<Body, Query> = Omit<
+  Declaration<never, Body, Query, never>,
+  'method' | 'path' | 'summary' | 'reply' | 'handle'
+>;
+
+/** Declares a route at `below`, under its resource's path. `extras` are the rest of what `route` takes. */
+type Declare<Reply> = <
+  Body extends z.ZodType = typeof NOTHING,
+  Query extends z.ZodObject = typeof NOTHING,
+  Given = Services,
+>(
+  below: string,
+  summary: string,
+  extras: Extras<Body, Query>,
+  handle: Declaration<Given, Body, Query, Reply>['handle'],
+) => Route<Given>;
+
+/** For the routes under one path that answer with the same resource. */
+export function routesOf<Reply extends z.ZodType>(
+  path: string,
+  reply: Reply,
+): Record<Lowercase<Route['method']>, Declare<Reply>> {
+  const by =
+    (method: Route['method']): Declare<Reply> =>
+    (below, summary, extras, handle) =>
+      route({ method, path: path + below, summary, reply, ...extras, handle });
+  return { get: by('GET'), post: by('POST'), put: by('PUT'), patch: by('PATCH'), delete: by('DELETE') };
+}
+
 interface ListDeclaration<Item> {
   path: string;
   summary: string;

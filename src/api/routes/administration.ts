@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { formatTime } from '../../util/text.js';
 import { rotateKey } from '../actions/secrets.js';
-import { route } from '../declare.js';
+import { route, routesOf } from '../declare.js';
 import { wholeList } from '../lists.js';
 import { listResource } from '../resource-parts.js';
 import { auditResource, type MaintenanceResource, maintenanceResource } from '../resources.js';
@@ -26,33 +26,21 @@ async function maintenance({ services: { store }, rights }: Call): Promise<Maint
   };
 }
 
-function maintenanceSwitch(action: 'activate' | 'deactivate'): Route {
-  return route({
-    method: 'POST',
-    path: `${API}/maintenance/${action}`,
-    summary: action === 'activate' ? 'Start no more executions, and refuse changes' : 'End maintenance mode',
-    reply: maintenanceResource,
-    async handle(call) {
-      await call.services.store.setMaintenance(action === 'activate' ? call.by : undefined);
-      return maintenance(call);
-    },
-  });
+async function setMaintenance(call: Call, by: string | undefined): Promise<MaintenanceResource> {
+  await call.services.store.setMaintenance(by);
+  return maintenance(call);
 }
 
 const rotateBody = z.object({ generate: z.boolean().default(true) });
 
 const auditQuery = z.object({ _size: z.coerce.number().int().min(1).max(10_000).default(100) });
 
+const mode = routesOf(`${API}/maintenance`, maintenanceResource);
+
 export const administrationRoutes: Route[] = [
-  route({
-    method: 'GET',
-    path: `${API}/maintenance`,
-    summary: 'Say whether maintenance mode is on',
-    reply: maintenanceResource,
-    handle: maintenance,
-  }),
-  maintenanceSwitch('activate'),
-  maintenanceSwitch('deactivate'),
+  mode.get('', 'Say whether maintenance mode is on', {}, maintenance),
+  mode.post('/activate', 'Start no more executions, and refuse changes', {}, (call) => setMaintenance(call, call.by)),
+  mode.post('/deactivate', 'End maintenance mode', {}, (call) => setMaintenance(call, undefined)),
   route({
     method: 'POST',
     path: `${API}/secret-keys/rotate`,

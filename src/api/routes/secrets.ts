@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { scalarText } from '../../model/schema-parts.js';
 import { createSecret, deleteSecret, revealSecret, updateSecret } from '../actions/secrets.js';
-import { route, tableRoute } from '../declare.js';
+import { route, routesOf, tableRoute } from '../declare.js';
 import { flag, visibility } from '../fields.js';
 import { presentSecret } from '../present.js';
 import { secretResource } from '../resources.js';
@@ -15,6 +15,8 @@ const updateBody = z.object({
 });
 
 const ONE = `${API}/secrets/:key`;
+
+const secret = routesOf(ONE, secretResource);
 
 export const secretRoutes: Route[] = [
   tableRoute(
@@ -42,27 +44,11 @@ export const secretRoutes: Route[] = [
     handle: (call) => revealSecret(call, call.param('key')),
     secret: true,
   }),
-  route({
-    method: 'PUT',
-    path: ONE,
-    summary: 'Store a secret',
-    body: createBody,
-    reply: secretResource,
-    handle: async (call, read) => createSecret(call, call.param('key'), await read.body()),
-  }),
-  route({
-    method: 'PATCH',
-    path: ONE,
-    summary: 'Change a secret',
-    body: updateBody,
-    reply: secretResource,
-    handle: async (call, read) => updateSecret(call, call.param('key'), await read.body()),
-  }),
-  route({
-    method: 'DELETE',
-    path: ONE,
-    summary: 'Delete a secret',
-    reply: secretResource,
-    handle: (call) => deleteSecret(call, call.param('key')),
-  }),
+  secret.put('', 'Store a secret', { body: createBody }, async (call, read) =>
+    createSecret(call, call.param('key'), await read.body()),
+  ),
+  secret.patch('', 'Change a secret', { body: updateBody }, async (call, read) =>
+    updateSecret(call, call.param('key'), await read.body()),
+  ),
+  secret.delete('', 'Delete a secret', {}, (call) => deleteSecret(call, call.param('key'))),
 ];

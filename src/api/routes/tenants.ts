@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { createTenant, deleteTenant, MEMBERS, setTenantMember } from '../actions/people.js';
-import { listRoute, route } from '../declare.js';
+import { listRoute, route, routesOf } from '../declare.js';
 import { newName } from '../fields.js';
 import { Roster, roleFields } from '../people.js';
 import { tenantResource } from '../resources.js';
@@ -19,6 +19,8 @@ const MEMBER_CHANGES = {
 
 const ALL = `${API}/tenants`;
 
+const tenants = routesOf(ALL, tenantResource);
+
 export const tenantRoutes: Route[] = [
   listRoute(
     { path: ALL, summary: 'List tenants', item: tenantResource },
@@ -36,27 +38,11 @@ export const tenantRoutes: Route[] = [
       }),
     ),
   ),
-  route({
-    method: 'GET',
-    path: `${ALL}/:name`,
-    summary: 'Read a tenant',
-    reply: tenantResource,
-    include: true,
-    handle: async (call) => (await Roster.read(call.services.store.people)).tenant(call.param('name')),
-  }),
-  route({
-    method: 'POST',
-    path: `${ALL}/:name`,
-    summary: 'Create a tenant',
-    reply: tenantResource,
-    statuses: [201],
-    handle: (call) => createTenant(call, newName(call.param('name'))),
-  }),
-  route({
-    method: 'DELETE',
-    path: `${ALL}/:name`,
-    summary: 'Delete a tenant',
-    reply: tenantResource,
-    handle: (call) => deleteTenant(call, call.param('name')),
-  }),
+  tenants.get('/:name', 'Read a tenant', { include: true }, async (call) =>
+    (await Roster.read(call.services.store.people)).tenant(call.param('name')),
+  ),
+  tenants.post('/:name', 'Create a tenant', { statuses: [201] }, (call) =>
+    createTenant(call, newName(call.param('name'))),
+  ),
+  tenants.delete('/:name', 'Delete a tenant', {}, (call) => deleteTenant(call, call.param('name'))),
 ];

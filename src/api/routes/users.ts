@@ -4,7 +4,7 @@ import { isAdministrator } from '../../access/rights.js';
 import { PERMISSIONS } from '../../access/roles.js';
 import { mapping } from '../../model/schema-parts.js';
 import { createUser, setPasswordOrRole, updateUser } from '../actions/people.js';
-import { listRoute, route } from '../declare.js';
+import { listRoute, route, routesOf } from '../declare.js';
 import { Roster, roleFields } from '../people.js';
 import { userResource, type WhoResource, whoResource } from '../resources.js';
 import { API, type Call, type Route, userOf } from '../route.js';
@@ -35,9 +35,7 @@ async function who(call: Call): Promise<WhoResource> {
   };
 }
 
-const ONE = `${API}/users/:username`;
-
-const reply = userResource;
+const users = routesOf(`${API}/users`, userResource);
 
 export const userRoutes: Route[] = [
   route({
@@ -48,48 +46,27 @@ export const userRoutes: Route[] = [
     handle: who,
   }),
   listRoute(
-    { path: `${API}/users`, summary: 'List users', item: reply },
+    { path: `${API}/users`, summary: 'List users', item: userResource },
     async ({ services }) => (await Roster.read(services.store.people)).users,
   ),
-  route({
-    method: 'PUT',
-    path: `${API}/users`,
-    summary: 'Create a user',
-    body: createBody,
-    reply,
-    statuses: [201],
-    handle: async (call, read) => createUser(call, await read.body()),
-  }),
-  route({
-    method: 'GET',
-    path: ONE,
-    summary: 'Read a user',
-    reply,
-    include: true,
-    handle: async (call) => (await Roster.read(call.services.store.people)).user(call.param('username')),
-  }),
-  route({
-    method: 'POST',
-    path: ONE,
-    summary: "Set your own password, or as an administrator anyone's password or roles",
-    body: changeBody,
-    reply,
-    handle: (call, read) => setPasswordOrRole(call, call.param('username'), read.body),
-  }),
-  route({
-    method: 'DELETE',
-    path: ONE,
-    summary: 'Delete a user',
-    reply,
-    handle: (call) => updateUser(call, call.param('username'), undefined),
-  }),
-  route({
-    method: 'POST',
-    path: `${API}/users/active/:username`,
-    summary: 'Activate or deactivate a user',
-    body: z.object({ action: z.enum(['activate', 'deactivate']) }),
-    reply,
-    handle: async (call, read) =>
+  users.put('', 'Create a user', { body: createBody, statuses: [201] }, async (call, read) =>
+    createUser(call, await read.body()),
+  ),
+  users.get('/:username', 'Read a user', { include: true }, async (call) =>
+    (await Roster.read(call.services.store.people)).user(call.param('username')),
+  ),
+  users.post(
+    '/:username',
+    "Set your own password, or as an administrator anyone's password or roles",
+    { body: changeBody },
+    (call, read) => setPasswordOrRole(call, call.param('username'), read.body),
+  ),
+  users.delete('/:username', 'Delete a user', {}, (call) => updateUser(call, call.param('username'), undefined)),
+  users.post(
+    '/active/:username',
+    'Activate or deactivate a user',
+    { body: z.object({ action: z.enum(['activate', 'deactivate']) }) },
+    async (call, read) =>
       updateUser(call, call.param('username'), { active: (await read.body()).action === 'activate' }),
-  }),
+  ),
 ];
