@@ -16,9 +16,10 @@ import {
   refuse,
   sequence,
 } from './data.js';
+import { pause, rewritten, sortedBy } from './limits.js';
 import { order } from './operators.js';
 import { each, jsonOf, printed } from './printing.js';
-import { capitalize, joined, parseNumber, replace, split, strip } from './text.js';
+import { capitalize, joined, lowered, parseNumber, replace, split, strip } from './text.js';
 
 /** The fewest and the most arguments that it takes, and what it does. */
 type Builtin<T = Data> = [least: number, most: number, work: (value: T, ...args: Data[]) => Data | Promise<Data>];
@@ -51,30 +52,36 @@ export const RANGE: Builtin = [
   },
 ];
 
-function sorted<T extends Data>(items: T[], keyIn: (item: T) => Data, reverse: Data, matchCase: Data): T[] {
+async function sorted<T extends Data>(
+  items: T[],
+  keyIn: (item: T) => Data,
+  reverse: Data,
+  matchCase: Data,
+): Promise<T[]> {
   const sign = asInt(reverse) ? -1 : 1;
-  const folded = (key: Data): Data =>
-    typeof bare(key) === 'string' && !isTrue(matchCase) ? asText(key).toLowerCase() : key;
-  return items
-    .map((item) => ({ item, key: folded(keyIn(item)) }))
-    .sort((a, b) => sign * order(a.key, b.key))
-    .map(({ item }) => item);
+  const keyed: { item: T; key: Data }[] = [];
+  for (const item of items) {
+    await pause();
+    const key = keyIn(item);
+    keyed.push({ item, key: typeof bare(key) === 'string' && !isTrue(matchCase) ? await lowered(asText(key)) : key });
+  }
+  return (await sortedBy(keyed, (a, b) => sign * order(a.key, b.key))).map(({ item }) => item);
 }
 
 /** Text that was marked as safe stays so. */
-const onText = (work: (text: string, ...args: Data[]) => string, most = 0): Builtin => [
+const onText = (work: (text: string, ...args: Data[]) => string | Promise<string>, most = 0): Builtin => [
   0,
   most,
   async (value, ...args) => {
     if (!(value instanceof Markup)) return work(await printed(value), ...args);
-    return args.length > 0 ? refuse('an argument', value) : new Markup(work(value.text));
+    return args.length > 0 ? refuse('an argument', value) : new Markup(await work(value.text));
   },
 ];
 const toNumber = (convert: (number: bigint | number) => Data): Builtin => [
   0,
   1,
-  (value, ...args) => {
-    const number = parseNumber(value);
+  async (value, ...args) => {
+    const number = await parseNumber(value);
     return number === undefined ? [...args, convert(0)][0] : convert(number);
   },
 ];
@@ -95,8 +102,8 @@ const length: Builtin = [
     return BigInt((isCounted ? whole : itemsOf(whole)).length);
   },
 ];
-const lower = onText((text) => text.toLowerCase());
-const upper = onText((text) => text.toUpperCase());
+const lower = onText(lowered);
+const upper = onText((text) => rewritten(text, (piece) => piece.toUpperCase()));
 const trim = onText((text, chars) => strip(text, chars), 1);
 
 export const FILTERS: Record<string, Builtin> = {

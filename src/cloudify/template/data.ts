@@ -1,7 +1,7 @@
 // Python's values, as far as a template can tell them apart. An int is a bigint, and a float is a number.
 import { quote } from '../../util/text.js';
 import { Lazy, Properties, type Value } from '../operations/values.js';
-import { checkSize, ITEM_SIZE } from './limits.js';
+import { checkSize, ITEM_SIZE, pause } from './limits.js';
 
 export type Data = undefined | null | boolean | bigint | number | string | Markup | Sequence | Mapping;
 /** With no kind it is a list. An iterator can be read only once. */
@@ -98,7 +98,10 @@ export function itemsOf(value: Data): Data[] {
 export async function pairsOf(value: Data): Promise<Data[][]> {
   if (!isDict(value)) return refuse('taking keys and values', value);
   const pairs: Data[][] = [];
-  for (const [key, read] of value.entries) pairs.push(sequence('tuple', [key, await read()]));
+  for (const [key, read] of value.entries) {
+    await pause();
+    pairs.push(sequence('tuple', [key, await read()]));
+  }
   return pairs;
 }
 

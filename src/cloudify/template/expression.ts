@@ -64,7 +64,8 @@ export class ExpressionReader extends Tokens {
   }
 
   private operator<T>(table: Record<string, T>): T | undefined {
-    return Object.entries(table).find(([symbol]) => this.take(symbol))?.[1];
+    const symbol = this.next === 'not' ? 'not in' : this.next;
+    return Object.hasOwn(table, symbol) && this.take(symbol) ? table[symbol] : undefined;
   }
 
   private negation(): Expression {

@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { inTurns, sorted } from '../../util/slices.js';
 
 const MIB = 2 ** 20;
 const MOST_SIZE = 16 * MIB;
@@ -6,6 +7,7 @@ const MOST_MADE = 256 * MIB;
 const MOST_ROUNDS = 200_000;
 const MOST_SECONDS = 60;
 const MS_BETWEEN_PAUSES = 10;
+const PIECE = 2 ** 16;
 /** What an item of a list or mapping counts for, where a character counts 1. */
 export const ITEM_SIZE = 128;
 
@@ -19,7 +21,7 @@ export function searchable(text: string, part: string): string {
   return text;
 }
 
-/** Escaping blocks the event loop for a time that grows with the text, so it has a limit of its own. */
+/** Escaping is slow for each character, and can make a text six times as long. */
 export function escapable(text: string): string {
   if (text.length > MIB) throw new Error('text of over 1 MiB cannot be quoted');
   return text;
@@ -32,6 +34,28 @@ export async function pause(): Promise<void> {
   if (Math.abs(performance.now() - pausedAt) < MS_BETWEEN_PAUSES) return;
   await nextTurn();
   pausedAt = performance.now();
+}
+
+/** Works on a long text a piece at a time. No cut divides a pair of surrogates, or a CR LF. */
+export async function inPieces<T>(text: string, work: (piece: string, from: number) => T): Promise<T[]> {
+  const results: T[] = [];
+  for (let from = 0; from < text.length; ) {
+    const cut = from + PIECE;
+    const to = cut + Number((text.codePointAt(cut - 1) ?? 0) > 0xffff || text.startsWith('\r\n', cut - 1));
+    if (from > 0) await pause();
+    results.push(work(text.slice(from, to), from));
+    from = to;
+  }
+  return results;
+}
+
+export async function rewritten(text: string, change: (piece: string, from: number) => string): Promise<string> {
+  return (await inPieces(text, change)).join('');
+}
+
+/** One comparison may read megabytes, so the steps are short. */
+export function sortedBy<T>(items: T[], compare: (a: T, b: T) => number): Promise<T[]> {
+  return inTurns(sorted(items, compare, 8));
 }
 
 /** What one rendering may use in all. */

@@ -1,5 +1,5 @@
 import { asText, bare, type Data, isDict, itemsOf, keyOf, kindOf, Markup, numberOf, refuse, sequence } from './data.js';
-import { escapable, pause, searchable } from './limits.js';
+import { escapable, pause, rewritten, searchable } from './limits.js';
 import { printed } from './printing.js';
 
 type Operator = (a: Data, b: Data) => Data | Promise<Data>;
@@ -72,12 +72,14 @@ function numeric(symbol: string, work: (a: number, b: number) => number): Operat
   };
 }
 
-const html = (value: Data): string =>
-  value instanceof Markup ? value.text : escapable(asText(value)).replace(/[&<>"']/g, (char) => HTML[char] ?? char);
+const html = async (value: Data): Promise<string> =>
+  value instanceof Markup
+    ? value.text
+    : rewritten(escapable(asText(value)), (piece) => piece.replace(/[&<>"']/g, (char) => HTML[char] ?? char));
 
-const add: Operator = (a, b) => {
+const add: Operator = async (a, b) => {
   if (typeof a === 'string' && typeof b === 'string') return a + b;
-  if (typeof bare(a) === 'string' && typeof bare(b) === 'string') return new Markup(html(a) + html(b));
+  if (typeof bare(a) === 'string' && typeof bare(b) === 'string') return new Markup((await html(a)) + (await html(b)));
   if (isListOrTuple(a) && isListOrTuple(b) && kindOf(a) === kindOf(b))
     return sequence(kindOf(a) === 'tuple' ? 'tuple' : undefined, [...a, ...b]);
   return numeric('+', (x, y) => x + y)(a, b);

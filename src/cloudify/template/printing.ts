@@ -1,18 +1,19 @@
 import { pythonJson } from '../operations/values.js';
 import { bare, type Data, isDict, kindOf, Mapping, pairsOf, refuse, type Sequence } from './data.js';
-import { escapable, pause } from './limits.js';
+import { escapable, pause, rewritten, sortedBy } from './limits.js';
 
 const WIDEST_INDENT = 80;
 const ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t', '\\': '\\\\', "'": "\\'" };
 const hex = (char: string, digits: number): string => (char.codePointAt(0) ?? 0).toString(16).padStart(digits, '0');
 
-function quoted(text: string): string {
+async function quoted(text: string): Promise<string> {
   const mark = text.includes("'") && !text.includes('"') ? '"' : "'";
-  const escaped = escapable(text).replace(/(?! )[\p{C}\p{Z}\\']/gu, (char) => {
+  const spelled = (char: string): string => {
     if (char === "'" && mark === '"') return char;
     if (char.length > 1) return `\\U${hex(char, 8)}`;
     return ESCAPES[char] ?? (char > '\xff' ? `\\u${hex(char, 4)}` : `\\x${hex(char, 2)}`);
-  });
+  };
+  const escaped = await rewritten(escapable(text), (piece) => piece.replace(/(?! )[\p{C}\p{Z}\\']/gu, spelled));
   return mark + escaped + mark;
 }
 
@@ -54,6 +55,11 @@ export async function printed(value: Data): Promise<string> {
   return typeof text === 'string' ? text : repr(value);
 }
 
+const inJson = (text: string): string =>
+  pythonJson(text)
+    .slice(1, -1)
+    .replace(/[<>&'\x7f]/g, (char) => `\\u${hex(char, 4)}`);
+
 /** Jinja sorts the keys, and escapes what HTML would read. */
 export async function jsonOf(
   data: Data,
@@ -63,8 +69,7 @@ export async function jsonOf(
 ): Promise<string> {
   await pause();
   const value = bare(data);
-  if (typeof value === 'string')
-    return pythonJson(escapable(value)).replace(/[<>&'\x7f]/g, (char) => `\\u${hex(char, 4)}`);
+  if (typeof value === 'string') return `"${await rewritten(escapable(value), inJson)}"`;
   if (value === null || typeof value === 'boolean') return String(value);
   if (typeof value === 'number' || typeof value === 'bigint') return repr(value);
   const inner = (item: Data): Promise<string> => jsonOf(item, order, indent, depth + 1);
@@ -76,6 +81,6 @@ export async function jsonOf(
   };
   if (['list', 'tuple'].includes(kindOf(value))) return `[${laidOut(await each(value as Sequence, inner))}]`;
   if (!isDict(value)) return refuse('tojson', value);
-  const pairs = (await pairsOf(value)).sort(([a], [b]) => order(a, b));
+  const pairs = await sortedBy(await pairsOf(value), ([a], [b]) => order(a, b));
   return `{${laidOut(await each(pairs, async ([key, item]) => `${await inner(String(key))}: ${await inner(item)}`))}}`;
 }

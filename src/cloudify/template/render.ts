@@ -5,7 +5,7 @@ import { quote } from '../../util/text.js';
 import type { Value } from '../operations/values.js';
 import { type Data, dataOf, isTrue, itemsOf, Mapping, sequence } from './data.js';
 import { type Expression, ExpressionReader, type Variables } from './expression.js';
-import { Budget, checkSize } from './limits.js';
+import { Budget, checkSize, inPieces, rewritten } from './limits.js';
 import { printed } from './printing.js';
 import { strip } from './text.js';
 
@@ -65,6 +65,7 @@ class Template {
       }
       const tag = new ExpressionReader(this.source, start + open.length, kind === '%' ? '%}' : '}}', this.budget);
       this.pass(tag.after, tag.trims);
+      await this.budget.spend();
       const word = kind === '%' ? tag.name() : undefined;
       if (word !== undefined && ends.includes(word)) {
         if (word === 'elif') return { run, end: word, rest: tag, start };
@@ -183,7 +184,7 @@ class Template {
 
 /** Unlike Jinja it keeps the final newline, without which HAProxy and cron refuse a file. */
 export async function render(name: string, text: string, variables: Record<string, Value>): Promise<string> {
-  const source = text.replace(/^\ufeff/, '').replace(/\r\n?/g, '\n');
+  const source = await rewritten(text.replace(/^\ufeff/, ''), (piece) => piece.split(/\r\n?/).join('\n'));
   const template = new Template(source);
   try {
     const { run } = await template.block();
@@ -192,6 +193,7 @@ export async function render(name: string, text: string, variables: Record<strin
   } catch (error) {
     if (error instanceof Interrupted) throw error;
     const cause = messageOf(error).replace('Maximum call stack size exceeded', 'it is nested too deeply');
-    throw new FatalDriverError(`${name}:${source.slice(0, template.at).split('\n').length}: ${cause}`);
+    const breaks = await inPieces(source.slice(0, template.at), (piece) => piece.split('\n').length - 1);
+    throw new FatalDriverError(`${name}:${breaks.reduce((sum, count) => sum + count, 1)}: ${cause}`);
   }
 }

@@ -56,6 +56,8 @@ export class Tokens {
   }
 
   take(words: string): boolean {
+    // It is called some twenty times for each token, and nearly always fails on the first character.
+    if (words[0] !== this.next[0]) return false;
     const expected = words.split(' ');
     const found = expected.every((word, index) => this.tokens[this.at + index] === word);
     if (found) this.at += expected.length;
