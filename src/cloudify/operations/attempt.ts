@@ -12,6 +12,8 @@ import { concatText, evaluateEach, type FunctionScope } from '../intrinsics.js';
 import type { Places } from './machine.js';
 import type { BlueprintCall } from './plan.js';
 
+/** Twice what is kept of a line of output. To mask megabytes at once would hold up the server. */
+const LONGEST_MASKED = 16 * 1024;
 const LONGEST_EXPLANATION = 2000;
 
 export interface OperationHost extends Host {
@@ -91,8 +93,12 @@ export class Attempt {
 
   /** Text is masked before it is shortened, since half a secret would not be recognised later. */
   masked(text: string): string {
-    for (const value of this.secrets.values()) this.masker.add(value);
-    return this.masker.mask(text);
+    return this.knowingMasker().mask(truncate(text, LONGEST_MASKED));
+  }
+
+  /** For a text that must stay whole. */
+  maskedInTurns(text: string): Promise<string> {
+    return this.knowingMasker().maskInTurns(text);
   }
 
   /** A script's own words for why it ends, fit to be stored. */
@@ -154,12 +160,18 @@ export class Attempt {
     this.progress = { ...rest, ...(JSON.parse(text.join('')) as Partial<Progress>) };
   }
 
+  private knowingMasker(): Masker {
+    for (const value of this.secrets.values()) this.masker.add(value);
+    return this.masker;
+  }
+
   private async secret(key: string): Promise<string> {
     const known = this.secrets.get(key);
     if (known !== undefined) return known;
     const value = await this.call.secret(key);
     this.secrets.set(key, value);
     if (this.progress.places) this.save({});
+    await this.knowingMasker().prepare();
     return value;
   }
 }

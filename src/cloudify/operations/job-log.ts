@@ -1,4 +1,5 @@
 import type { EventRecord } from '../../model/records.js';
+import { mapInTurns } from '../../util/slices.js';
 import { truncate } from '../../util/text.js';
 import type { Attempt } from './attempt.js';
 import type { Machine } from './machine.js';
@@ -47,8 +48,8 @@ export class JobLog {
       const length = ended && !full ? chunk.length : chunk.lastIndexOf(NEWLINE) + 1 || (full ? CHUNK_BYTES : 0);
       this.read += length;
       // Masked as a whole, since a secret may be wrapped over several lines.
-      const lines = linesOf(this.attempt.masked(chunk.toString('utf8', 0, length)));
-      for (const line of lines) this.add('info', line);
+      const lines = linesOf(await this.attempt.maskedInTurns(chunk.toString('utf8', 0, length)));
+      await mapInTurns(lines, (line) => this.add('info', line));
       // Blank lines count toward the limit too, or endless ones would never end this loop.
       if (full && lines.length === 0) this.add('info', '(blank lines)');
       if (!full) return;
