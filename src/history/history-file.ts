@@ -90,7 +90,7 @@ export class HistoryFile {
       return [series, first, last, chunk];
     });
     const values = ids.map(() => '(?, ?, ?, ?)').join();
-    this.db.prepare(`insert into chunks (series, first_time, last_time, points) values ${values}`).run(rows);
+    this.write(`insert into chunks (series, first_time, last_time, points) values ${values}`, rows);
   }
 
   /** In order of writing. A chunk that straddles an end comes whole. */
@@ -101,9 +101,10 @@ export class HistoryFile {
 
   /** Deletes up to `most` chunks, and returns how many it did. */
   deleteChunksBefore(time: number, most: number): number {
-    return this.db
-      .prepare('delete from chunks where id in (select id from chunks where last_time < ? limit ?)')
-      .run([time, most]).changes;
+    return this.write('delete from chunks where id in (select id from chunks where last_time < ? limit ?)', [
+      time,
+      most,
+    ]);
   }
 
   /** Among the `count` ids from `first` on. */
@@ -117,15 +118,20 @@ export class HistoryFile {
   }
 
   deleteSeries(ids: readonly number[]): void {
-    this.db.prepare('delete from series where id in (select value from json_each(?))').run([JSON.stringify(ids)]);
+    this.write('delete from series where id in (select value from json_each(?))', [JSON.stringify(ids)]);
   }
 
   close(): void {
     this.db.close();
   }
 
+  private write(sql: string, values: unknown[]): number {
+    return this.atomically(() => this.db.prepare(sql).run(values).changes);
+  }
+
+  /** Takes the lock first. A prepared statement that met another's lock would stay in progress, and bar every later commit. */
   private atomically<T>(body: () => T): T {
-    this.db.exec('begin');
+    this.db.exec('begin immediate');
     try {
       const result = body();
       this.db.exec('commit');
