@@ -32,6 +32,9 @@ export interface PluginCountChange {
   to: number;
   /** The same for each try of one change. */
   executionId: string;
+  /** On a scale-in where it matters: the instances that should go, and those that must stay. */
+  remove?: string[];
+  keep?: string[];
 }
 
 export interface PluginInstance {
@@ -148,9 +151,21 @@ async function invoke<T>(
 
 function countCode(plugin: CountPlugin, spec: Spec, context: DriverContext): CountCode {
   return {
-    setCount: ({ tenant, deployment, node, from, to, executionId }, signal) =>
+    setCount: ({ tenant, deployment, node, from, to, executionId, choice }, signal) =>
       invoke(plugin, spec, context, signal, (values, call) =>
-        plugin.setCount(values, { tenant, deployment, node, from, to, executionId }, call),
+        plugin.setCount(
+          values,
+          {
+            tenant,
+            deployment,
+            node,
+            from,
+            to,
+            executionId,
+            ...(choice && { remove: [...choice.remove], keep: [...choice.keep] }),
+          },
+          call,
+        ),
       ),
     async read(signal) {
       const given = await invoke(plugin, spec, context, signal, async (values, call) => plugin.read?.(values, call));
