@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { load } from 'js-yaml';
 import { expect, test } from 'vitest';
 import { policySchema } from '../src/model/policy-spec.js';
@@ -16,11 +16,11 @@ const FOLDERS = readdirSync(join(SOURCE, 'policy')).filter((name) =>
 function mentionsOf(name) {
   const capital = name[0].toUpperCase() + name.slice(1);
   return new RegExp(
-    `'${name}'|type: ${name}\\b|/${name}(/[\\w-]+)?\\.js'|\\b${name}(Definition|Policy|Sizing)|${capital}(Role|Policy)|(describe|explain|assess)${capital}\\b`,
+    `'${name}'|type: ${name}\\b|'policy/${name}[/.]|\\b${name}(Definition|Policy|Sizing)|${capital}(Role|Policy)|(describe|explain|assess)${capital}\\b`,
   );
 }
 
-/** Each is a file or folder, the lines of it that are let through, and why. */
+/** The list, documents, and other meanings of the same words. Each is a file or folder, its lines that are let through, and why. */
 const EXCEPTIONS = [
   ['policy/list.ts', /./, 'It is the one list.'],
   ['cloudify/', /'(threshold|heal|target)'/, "Its converters write documents, and these are Cloudify's own words too."],
@@ -32,14 +32,16 @@ const EXCEPTIONS = [
     /(workflow|builtIn|kind|heldBy)\W+'heal'|(ParametersOf<|builtIn\()'heal'|^ {2}'heal',$|describeHeal/,
     'The workflow.',
   ],
-  ['', /(source|target_id)\W+'target'|'(query|events)', 'target'/, "A driver's target, or a relationship's."],
+  ['', /(source|target_id|Poll)\W+'target'|'(query|events)', 'target'/, "A driver's target, or a relationship's."],
+  ['server/backends.ts', /check\('queue'/, 'The queue of executions.'],
+  ['sources/rabbitmq/definition.ts', /shown: /, "The key that names RabbitMQ's queue."],
   ['console/', /level(Line)?\('target'/, 'The field of a reply, as the label of its line.'],
   ['readers/yaml-slips.ts', /'at_most', 'target'/, 'The key, among those whose number may be written with a unit.'],
 ] as const;
 
 test('each type of policy is a folder, and only the list names it from outside', () => {
   expect(POLICIES.map(({ type }) => type).sort()).toEqual(FOLDERS);
-  for (const line of ["policy.type === 'target'", "from './target/schema.js'", 'role: TargetRole'])
+  for (const line of ["policy.type === 'target'", "from 'policy/target/schema.js'", 'role: TargetRole'])
     expect(line).toMatch(mentionsOf('target'));
 
   const used = new Set();
@@ -47,6 +49,7 @@ test('each type of policy is a folder, and only the list names it from outside',
   const found = files.flatMap((file) => {
     const others = FOLDERS.filter((name) => !file.startsWith(`policy/${name}/`)).map(mentionsOf);
     return readFileSync(join(SOURCE, file), 'utf8')
+      .replace(/'(\.[^']+\.js)'/g, (_, path) => `'${join(dirname(file), path)}'`)
       .split('\n')
       .filter((line) => others.some((pattern) => pattern.test(line)))
       .flatMap((line) => {
