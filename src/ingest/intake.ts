@@ -35,7 +35,7 @@ function* readToEnd(push: Push, read: (push: Push) => Steps): Steps {
 
 /** Where every pushed or polled sample comes in: matched to its instance, checked, counted and passed on. */
 export class Intake {
-  readonly ledger = new SampleLedger();
+  readonly ledger: SampleLedger;
   /** Pushes take turns, so that however many come, the engine's ticks get between them. */
   private readonly turns = new Turns();
   readonly load: PushLoad;
@@ -56,6 +56,7 @@ export class Intake {
     private readonly limits: IntakeLimits,
     private readonly runtime: Runtime,
   ) {
+    this.ledger = new SampleLedger(runtime.clock);
     this.load = new PushLoad(this.turns, runtime);
     this.sweptAt = runtime.clock.monotonic();
     catalog.subscribe((ref, topology) => this.follow(ref, this.namesOf(ref.tenant).follow(ref.deployment, topology)));
@@ -185,7 +186,7 @@ export class Intake {
 
   private count(tenant: string, outcome: keyof SampleCounts, samples: number): void {
     if (samples === 0) return;
-    this.ledger.report(tenant)[outcome] += samples;
+    this.ledger.count(tenant, outcome, samples);
     this.runtime.metrics.samples.inc({ outcome }, samples);
   }
 

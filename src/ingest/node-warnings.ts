@@ -21,6 +21,10 @@ export class NodeWarnings {
     this.nodes.set(key, warnings);
   }
 
+  clear({ deployment, node }: Node, topic: string): void {
+    this.nodes.get(`${deployment}/${node}`)?.delete(topic);
+  }
+
   sweep(now: number): void {
     for (const [key, warnings] of this.nodes) {
       for (const [topic, { until }] of warnings) if (until <= now) warnings.delete(topic);

@@ -175,8 +175,8 @@ export class Push implements LineSink {
     let { addend } = match;
     if (addend?.start !== undefined && given !== undefined && given !== time)
       addend = { ...addend, start: addend.start - (given - time) };
-    if (addend)
-      this.parts.push({ match, addend, time, value, timed: given !== undefined, sender: match.stranger, name, line });
+    const { stranger: sender, gaps } = match;
+    if (addend) this.parts.push({ match, addend, time, value, timed: given !== undefined, sender, gaps, name, line });
     else this.accept(series, time, value);
     return series;
   }
@@ -262,7 +262,7 @@ export class Push implements LineSink {
     } else if (++receipt.unmatched <= MOST_EXAMPLES) {
       const message = mismatch();
       receipt.unmatched_lines.push({ line, message });
-      this.ledger.addExample(this.names.tenant, 'unmatched', displayName(name), message, this.arrival);
+      this.ledger.addExample(this.names.tenant, 'unmatched', displayName(name), message, this.arrival, mismatch.stands);
     }
   }
 }

@@ -1,3 +1,4 @@
+import type { Clock } from '../util/clock.js';
 import { formatTime, truncate } from '../util/text.js';
 import type { ReportedName } from './formats/reported.js';
 
@@ -49,8 +50,23 @@ export function mergeReports(reports: readonly SampleReport[]): SampleReport {
 /** What became of each tenant's samples since this server started, with the latest that went wrong. */
 export class SampleLedger {
   private readonly tenants = new Map<string, SampleReport>();
+  /** When each example whose cause passes by itself is no longer shown. Monotonic. */
+  private readonly lapsesAt = new WeakMap<SampleExample, number>();
+
+  constructor(private readonly clock: Clock) {}
 
   report(tenant: string): SampleReport {
+    const report = this.entryOf(tenant);
+    const now = this.clock.monotonic();
+    const standing = report.unmatched_examples.filter((example) => now <= (this.lapsesAt.get(example) ?? now));
+    return { ...report, unmatched_examples: standing };
+  }
+
+  count(tenant: string, outcome: keyof SampleCounts, samples: number): void {
+    this.entryOf(tenant)[outcome] += samples;
+  }
+
+  private entryOf(tenant: string): SampleReport {
     let report = this.tenants.get(tenant);
     if (!report) {
       report = { accepted: 0, rejected: 0, unmatched: 0, unmatched_examples: [], rejected_examples: [] };
@@ -59,13 +75,20 @@ export class SampleLedger {
     return report;
   }
 
-  addExample(tenant: string, outcome: 'rejected' | 'unmatched', name: string, cause: string, now: number): void {
-    const report = this.report(tenant);
+  /** @param stands Seconds for which it is shown. Default: until later ones take its place. */
+  addExample(
+    tenant: string,
+    outcome: 'rejected' | 'unmatched',
+    name: string,
+    cause: string,
+    now: number,
+    stands?: number,
+  ): void {
+    const report = this.entryOf(tenant);
     const others = report[`${outcome}_examples`].filter((example) => example.name !== name || example.cause !== cause);
     // The copy lets go of the request body that the name was cut from.
-    report[`${outcome}_examples`] = [structuredClone({ name, cause, time: formatTime(now) }), ...others].slice(
-      0,
-      MOST_EXAMPLES,
-    );
+    const example = structuredClone({ name, cause, time: formatTime(now) });
+    if (stands !== undefined) this.lapsesAt.set(example, this.clock.monotonic() + stands);
+    report[`${outcome}_examples`] = [example, ...others].slice(0, MOST_EXAMPLES);
   }
 }

@@ -234,3 +234,23 @@ test('large changes take turns, and end in their order', async () => {
     unmatched_lines: [{ line: 1 }],
   });
 });
+
+test('once a sender is alone again, nothing more is said of several', async () => {
+  const { intake, clock, write } = openIntake();
+  const said = () => [
+    ...intake.warningsOf(WEB),
+    ...intake.ledger.report('t').unmatched_examples.map(({ cause }) => cause),
+  ];
+  const run = async (rounds, ...hosts) => {
+    for (let round = 0; round < rounds; round++) {
+      await write(...hosts.map((host) => from(host)));
+      await clock.advance(10);
+    }
+  };
+  await run(3, 'broker', 'other');
+  expect(said()).toEqual(Array(3).fill(expect.stringContaining('several senders')));
+  await run(4, 'broker');
+  expect(intake.warningsOf(WEB)).toEqual([]);
+  await run(6, 'broker');
+  expect(said()).toEqual([]);
+});

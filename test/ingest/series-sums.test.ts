@@ -5,7 +5,7 @@ import { SeriesSums } from '../../src/ingest/sums/series-sums.js';
 const END = Number.NaN;
 
 /** `send` takes [key, time, value, start] parts. `totals` is what a window would hold, where a later total replaces an earlier. */
-function summing(kind, { complete = false, limit = undefined, timed = true, isRate = false } = {}) {
+function summing(kind, { complete = false, limit = undefined, timed = true, isRate = false, gaps = undefined } = {}) {
   const sums = new SeriesSums(limit);
   const totals = {};
   const refused = [];
@@ -16,6 +16,7 @@ function summing(kind, { complete = false, limit = undefined, timed = true, isRa
       time,
       value,
       timed,
+      gaps,
       addend: { key, kind, complete, start },
     }));
     const open = new Map();
@@ -180,4 +181,36 @@ test('past the limit new series are refused, until old ones are forgotten', () =
   expect(send(0, ['a', 0, 1], ['b', 0, 2], ['c', 0, 4])).toEqual([3]);
   expect(send(4000, ['c', 4000, 4])).toEqual([4]);
   expect(refused).toEqual(['c']);
+});
+
+test('start times that move with a step of the clock are no restart', () => {
+  const { send } = summing('counter');
+  const given = [0, 10, 20, 30, 40, 50, 60].map((now) => {
+    const offset = now >= 20 && now < 50 ? -3600 : 0;
+    const parts = ['a', 'b'].map((key) => [key, 9000 + now + offset, 50_000 + now, 8000 + offset]);
+    return send(now, ...parts).at(-1);
+  });
+  expect([given[5] - given[4] <= 20, given[6] - given[5]]).toEqual([true, 20]);
+});
+
+test.each([
+  ['that were lost', 'unknown', 100, true],
+  ['that were lost, or of an idle sender', 'idle', 100, false],
+  ['that are overtaken', 'unknown', 30, true],
+  ['that are overtaken', 'idle', 30, true],
+])('deltas %s, where a gap is %s', (_name, gaps, arrival, isLeftOut) => {
+  for (const startOf of [(time) => time - 10, () => undefined]) {
+    const { send } = summing('delta', { gaps });
+    const at = (now, time) => send(now, ['a', time, 5, startOf(time)], ['b', time, 1, startOf(time)]);
+    expect([at(10, 10), at(20, 20), at(30, 30)]).toEqual([[6], [12], [18]]);
+    expect([at(arrival, 100), at(arrival + 10, 110)]).toEqual([isLeftOut ? [END, 24] : [24], [30]]);
+  }
+});
+
+test('a series that seldom counts makes no gap in a sum that goes on', () => {
+  const { send } = summing('delta', { gaps: 'unknown' });
+  const given = [10, 20, 30, 40].flatMap((time) =>
+    send(time, ...(time % 30 === 10 ? [['rare', time, 1, time - 10]] : []), ['usual', time, 5, time - 10]),
+  );
+  expect(given).toEqual([6, 11, 16, 22]);
 });

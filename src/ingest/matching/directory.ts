@@ -5,6 +5,7 @@ import { didYouMean, listNames, quote } from '../../util/text.js';
 import type { Addend, LabelledName, ReportedName } from '../formats/reported.js';
 import { labelsKey } from '../formats/series-names.js';
 import { PIECE_ITEMS, type Steps } from '../formats/steps.js';
+import type { Term } from '../sums/sum-member.js';
 import { DeploymentNames, type Place } from './deployment-names.js';
 import { hostKey, InstanceNames, type NamedInstance } from './instance-names.js';
 import type { MetricUse } from './metrics-read.js';
@@ -17,6 +18,7 @@ export interface Match extends Place {
   addend?: Addend;
   /** For an addend: whether a policy reads the sum as a rate. */
   isRate?: boolean;
+  gaps?: Term['gaps'];
 }
 
 /** Says why a name matches nothing. It is a function because few of them are ever shown. */
@@ -24,6 +26,8 @@ export interface Mismatch {
   (): string;
   /** Where the sample was meant to go, if it names a deployment and a metric that its policies read. */
   aim?: { deployment: string; nodes: readonly string[]; metric: string };
+  /** For a cause that passes by itself: the seconds for which it stands, unless it comes again. */
+  stands?: number;
 }
 
 export const OUT_OF_SCOPE: Mismatch = () => 'this token may push only to the deployment that it was made for';
@@ -113,10 +117,11 @@ export class Directory {
     for (const tag of names.metricTags) {
       if (labels.has(tag)) match.metric += `.${labels.get(tag)}`;
     }
-    const use = names.read.get(match.metric)?.use;
+    const { use, silenceIsZero } = names.read.get(match.metric) ?? {};
     const isStranger = match.stranger !== undefined;
     const addend = addendOf(name, use, () => isStranger || names.clashes.mayClash(labels));
-    if (addend) return { ...match, addend, isRate: use === 'rate' || use === 'both' };
+    const isRate = use === 'rate' || use === 'both';
+    if (addend) return { ...match, addend, isRate, gaps: !isRate ? undefined : silenceIsZero ? 'idle' : 'unknown' };
     if (use) names.clashes.note(match, match.metric, labels);
     return match;
   }

@@ -88,10 +88,12 @@ export class LoneSenders {
 
   private warn(about: NodeMetric, host: string): void {
     const strangers = this.metrics.get(nodeMetric(about));
-    const objection = host === THE_NODE ? undefined : this.objection(about, host);
-    if (!strangers || !objection) return;
+    if (!strangers || host === THE_NODE) return;
+    const objection = this.objection(about, host);
+    const topic = `strangers of ${about.metric}`;
     const until = this.clock.monotonic() + strangers.expectedWithin(host);
-    this.owner.warnings.set(about, `strangers of ${about.metric}`, `samples are unmatched: ${objection()}`, until);
+    if (objection) this.owner.warnings.set(about, topic, `samples are unmatched: ${objection()}`, until);
+    else this.owner.warnings.clear(about, topic);
   }
 
   /** Undefined for a new metric past the limit. */

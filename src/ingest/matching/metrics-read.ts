@@ -11,6 +11,8 @@ interface Reading {
   use: MetricUse | undefined;
   /** Whether all that read it have `scope: node`. */
   ofNode: boolean;
+  /** Whether all that read its values have `missing: zero`. */
+  silenceIsZero: boolean;
 }
 
 export type MetricsRead = ReadonlyMap<string, Reading>;
@@ -37,6 +39,7 @@ export function metricsRead(spec: DeploymentSpec): MetricsRead {
     uses.set(part.metric, {
       use: isSignOfLife ? before?.use : joint,
       ofNode: part.scope === 'node' && (before?.ofNode ?? true),
+      silenceIsZero: (isSignOfLife || part.missing === 'zero') && (before?.silenceIsZero ?? true),
     });
   };
   for (const { policies } of Object.values(spec.groups))

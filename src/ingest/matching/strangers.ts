@@ -1,4 +1,5 @@
 import { listNames, quote } from '../../util/text.js';
+import type { Mismatch } from './directory.js';
 import { hostKey } from './instance-names.js';
 
 /** Stands for the samples of a node that name no sender at all. */
@@ -65,7 +66,7 @@ export class Strangers {
   }
 
   /** Says why the host may not speak for the node. Undefined where it may. */
-  objection(host: string, now: number): (() => string) | undefined {
+  objection(host: string, now: number): Mismatch | undefined {
     const { node, metric } = this;
     if (this.instancesReport)
       return () =>
@@ -76,11 +77,12 @@ export class Strangers {
       (other) => other !== sender && (!sender || now - other.lastHeard <= patienceWith(other, sender)),
     );
     if (rivals.length === 0) return undefined;
-    return () => {
+    const several = (): string => {
       const hosts = [host, ...rivals.map((rival) => rival.host)].sort();
       const names = hosts.map((each) => (each === THE_NODE ? 'one with no host' : quote(each)));
       return `several senders of ${metric} are no instances of "${node}": ${listNames(names)}; ${ADVICE}`;
     };
+    return Object.assign(several, { stands: this.expectedWithin(host) });
   }
 
   /** Seconds within which the host is expected again. */

@@ -51,9 +51,14 @@ export class SeriesSums {
     this.size -= sum.members.size;
     const totals = sum.settle(now);
     this.size += sum.members.size;
-    // A window may hold the totals of an earlier process, which counted from elsewhere. The marker keeps the two apart.
-    if (totals[0] && this.unannounced.delete(sum)) totals.unshift([totals[0][0], END_OF_SERIES]);
-    return totals;
+    // A rate leaves out the step across a marker.
+    const breaks = sum.gaps.splice(0);
+    // A window may hold the totals of an earlier process, which counted from elsewhere.
+    if (totals[0] && this.unannounced.delete(sum)) breaks.push(totals[0][0]);
+    if (breaks.length === 0) return totals;
+    return totals.flatMap((total): Point[] =>
+      breaks.includes(total[0]) ? [[total[0], END_OF_SERIES], total] : [total],
+    );
   }
 
   /** Undefined where the part would begin a series past the limit. */

@@ -10,6 +10,8 @@ export interface Term {
   timed: boolean;
   /** The host that is no instance, where one speaks for the node. */
   sender?: string;
+  /** Where policies read a rate: what they take a time without deltas for. */
+  gaps?: 'unknown' | 'idle';
 }
 
 /** One of those series, as of its newest sample. */
@@ -57,9 +59,12 @@ export function shareOf({ kind, live, value = 0 }: Member): number {
   return kind === 'gauge' && live ? value : 0;
 }
 
-/** Whether an OTLP counter's start time shows that it has begun again since its last sample. */
-export function hasRestarted(member: Member, { addend: { start }, time }: Term): boolean {
+/** Whether an OTLP counter's start time shows that it has begun again since its last sample. @param now Monotonic. */
+export function hasRestarted(member: Member, { addend: { start }, time, value }: Term, now: number): boolean {
   if (start === undefined || member.start === undefined) return false;
+  // A step of its clock may move both times. It has then grown as much older as the server has.
+  const aged = time - start - (member.time - member.start);
+  if (value >= (member.value ?? 0) && aged > now - member.arrival - 1) return false;
   return start > member.start && start >= member.time && start < time;
 }
 

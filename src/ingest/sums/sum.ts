@@ -1,4 +1,5 @@
 import { END_OF_SERIES, endsSeries, type Point } from '../../model/sample.js';
+import { followsGap } from './delta-gaps.js';
 import { RecentTotals } from './recent-totals.js';
 import {
   FIRST_PATIENCE,
@@ -44,12 +45,15 @@ export class Sum {
   private behind: { time: number; arrival: number } | undefined;
   private sender: string | undefined;
   private reviewedAt = NEVER;
+  /** The times of the totals that follow a gap in the deltas, until they are taken. */
+  readonly gaps: number[] = [];
 
   /** Says why the sample is not counted, if it is not. @param now Monotonic. */
   add(term: Term, now: number): string | undefined {
     const { key, kind, start, complete = false } = term.addend;
     const member = this.members.get(key) ?? newMember(kind, now);
     this.members.set(key, member);
+    const silence = now - this.arrival;
     this.arrival = now;
     this.complete = complete;
     const time = this.timeFor(term, member, now);
@@ -59,6 +63,7 @@ export class Sum {
     if (term.sender !== this.sender) this.handOver(term.sender, time);
     const live = !endsSeries(term.value);
     const fault = live && kind !== 'gauge' ? this.faultOf(term, time, member) : undefined;
+    if (live && followsGap(term, member, this.totals.newest.time, silence)) this.gaps.push(time);
     // The first total must stay the first, since rates are counted from there.
     const from = kind === 'gauge' ? time : Math.max(time, this.began ?? time);
     this.began ??= time;
@@ -168,12 +173,13 @@ export class Sum {
     const { totals } = this;
     const { value } = term;
     const isNew = member.value === undefined;
+    const restarted = hasRestarted(member, term, this.arrival);
     if (isNew && this.isAtBeginning(time)) {
       // It was there from the first, and came in a later request. Raising every total alike makes no rate.
       this.count(time, 0, liveChange);
       totals.add(() => true, value, 0);
       this.counted += value;
-    } else if (!isNew && this.passesThrough(member) && !hasRestarted(member, term)) {
+    } else if (!isNew && this.passesThrough(member) && !restarted) {
       // Windows read the resets of one series themselves.
       if (value < this.counted) totals.holdsAll = false;
       this.count(time, 0, liveChange);
@@ -181,7 +187,6 @@ export class Sum {
     } else if (member.value === undefined)
       this.count(time, this.isYoung(term, time) ? Math.max(0, value) : 0, liveChange);
     else {
-      const restarted = hasRestarted(member, term);
       // As in a window: 1000 then 30 is a restart that has counted 30 since, and 1000 then 990 is noise.
       const increase = Math.max(0, restarted || value < member.value / 2 ? value : value - member.value);
       const since = restarted ? (term.addend.start as number) : member.time;
