@@ -47,6 +47,8 @@ export interface Outlook {
   forecast: number;
   /** What must be held beyond the forecast, for its errors to stay within the budget. */
   headroom: number;
+  /** While there is no load: how far the forecast is above its lowest since the load went. */
+  rise: number;
   boot: number;
   bootMeasured: boolean;
   /** Seconds of load that it has learned from. */
@@ -63,6 +65,10 @@ export interface RuleObservation {
   instances: InstanceObservation[];
   flaws?: Flaw[];
   outlook?: Outlook;
+  /** Set for an average over the instances, where nothing says which of them have come. */
+  fleetUnseen?: boolean;
+  /** Under a count driver whose target lists no instances: how many send the metric. */
+  reporters?: number;
   /** Of a rule with inputs: one for each, and the instances that serve, where the driver says. */
   inputs?: Record<string, RuleObservation>;
   fleet?: FleetSize;

@@ -56,6 +56,8 @@ export class Forecaster {
   /** Of consecutive steps, oldest first. */
   private predictions: Prediction[] = [];
   private multiples: number[] | undefined;
+  /** The lowest forecast since there was last any load. */
+  private lull = Number.POSITIVE_INFINITY;
 
   constructor(readonly model: Model) {}
 
@@ -116,8 +118,10 @@ export class Forecaster {
     let headroom = 0;
     for (let index = 0; index < spreads.length; index++)
       headroom += (spreads[index] as number) * (this.multiples[index] as number);
+    this.lull = load === 0 ? Math.min(this.lull, held) : held;
     this.outlook = {
       forecast: held,
+      rise: held - this.lull,
       headroom: Math.max(
         Math.min(headroom, ceilingOf(model, mean) - held),
         held * FIRST_HEADROOM * (1 - model.steps / DAY),

@@ -96,7 +96,8 @@ export class Forecasts {
 
   withOutlook(rule: Rule, observation: RuleObservation): RuleObservation {
     if (rule.role.kind !== 'adaptive') return observation;
-    const { scope, listeningSince, instances, flaws } = observation;
-    return { scope, listeningSince, instances, flaws, outlook: this.byPolicy.get(rule.name)?.forecaster.outlook };
+    const { scope, listeningSince, instances, flaws, reporters } = observation;
+    const outlook = this.byPolicy.get(rule.name)?.forecaster.outlook;
+    return { scope, listeningSince, instances, flaws, reporters, outlook };
   }
 }

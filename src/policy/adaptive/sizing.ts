@@ -12,8 +12,8 @@ const LEAST_BAND = 0.03;
 const ADAPTIVE_TOLERANCE = 0.1;
 /** An adaptive policy gives up its last instance after this long without load. */
 const IDLE_SECONDS = 900;
-/** A forecast fades without ever reaching 0. Under this share of an instance, it is none. */
-const NO_FORECAST = 0.1;
+/** A forecast of past load fades without ever reaching 0. Load is expected only once it rises by this share of an instance. */
+const LEAST_RISE = 0.1;
 
 /** It moves to the middle of its dead band, so that a small change either way is no action. */
 export function adaptiveSizing({ capacity }: AdaptiveRole, { forecast, headroom }: Outlook): Sizing {
@@ -38,6 +38,6 @@ export function idleDemand(
 ): Demand {
   if (min > 0 || demand.load !== 0 || !outlook) return demand;
   const idleSince = earlier ?? now;
-  const idle = (count === 0 || now - idleSince >= IDLE_SECONDS) && outlook.forecast < NO_FORECAST * capacity;
+  const idle = (count === 0 || now - idleSince >= IDLE_SECONDS) && outlook.rise < LEAST_RISE * capacity;
   return { load: 0, needed: idle ? 0 : demand.needed, idleSince };
 }
