@@ -87,6 +87,12 @@ export function wallTimeOf(text: string, edge: 'start' | 'end'): number | undefi
   return wall !== undefined && edge === 'end' && !match?.[1] ? wall + DAY : wall;
 }
 
+/** Whether the zone's clocks jump over this wall time, as when summer time begins. */
+export function isSkipped(wall: number, zone: string): boolean {
+  const moment = momentOf(wall, zone);
+  return moment + offsetAt(moment, zone) !== wall;
+}
+
 function periodOf(wall: number, duration: number, zone: string): Period {
   const [start, end] = [momentOf(wall, zone), momentOf(wall + duration, zone)];
   // One that lies wholly in a skipped hour still gets its time.
