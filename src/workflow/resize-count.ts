@@ -6,6 +6,7 @@ import { movedKeys } from '../model/target-address.js';
 import type { DeploymentChange } from '../store/change.js';
 import { adoption, hasMoved, SECRET_ADDRESS, staleFor, targetChanged } from './adoption.js';
 import type { Goal } from './goal.js';
+import { LAPSED, lapseIfLate } from './lapse.js';
 import { failureOf, type Run, WorkFailed } from './run.js';
 import type { NodeOutcome } from './settle.js';
 
@@ -22,6 +23,8 @@ interface Plan {
 class Resize {
   /** What the last attempt has to say about the back-off, should it have failed. */
   backoff: NodeOutcome['backoff'];
+  /** Set where a policy's scale-in was dropped before its next call. */
+  lapsed = false;
   private target: string | undefined;
   private isNew: boolean;
   /** Whether a call may have arrived. An earlier worker may have been cut off in the middle of one. */
@@ -124,6 +127,8 @@ class Resize {
       if (found === to) return 'set';
       if (found !== undefined && found !== expected) return new CountDiffers(found);
     }
+    signal.throwIfAborted();
+    if (to < from) this.lapsed = await run.transact((change) => lapseIfLate(run, change, this.record.node));
     signal.throwIfAborted();
     const { tenant, deployment, id: executionId, sequence } = execution;
     const change = { tenant, deployment, node: this.record.node, to, expected, executionId, sequence };
@@ -238,5 +243,5 @@ export async function resizeCount(run: Run, driver: CountDriver, record: NodeRec
   const failure = await failureOf(async () => {
     count = await resize.perform();
   });
-  return { count, failure, backoff: resize.backoff };
+  return resize.lapsed ? { failure: LAPSED, blameless: true } : { count, failure, backoff: resize.backoff };
 }
