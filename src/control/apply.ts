@@ -112,6 +112,7 @@ function carriedOver({ spec: before, state }: NodeRecord, after: NodeSpec, now: 
         unready: undefined,
         draining: undefined,
         leftListAt: undefined,
+        leftList: undefined,
         lastListed: undefined,
         statusFailing: undefined,
       };

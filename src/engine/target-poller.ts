@@ -17,7 +17,10 @@ import { deathWatch } from './death-watch.js';
 /** Seconds between looks at a secret in the address of a target that has no status. */
 const ADDRESS_INTERVAL = 10;
 
-type Lists = Pick<NodeState, 'ready' | 'unready' | 'draining' | 'leftListAt' | 'lastListed' | 'statusFailing'>;
+type Lists = Pick<
+  NodeState,
+  'ready' | 'unready' | 'draining' | 'leftListAt' | 'leftList' | 'lastListed' | 'statusFailing'
+>;
 
 /** @param found Undefined where the target did not answer. */
 function listsAfter(state: NodeState, found: TargetStatus | undefined, now: number): Lists {
@@ -29,6 +32,7 @@ function listsAfter(state: NodeState, found: TargetStatus | undefined, now: numb
       unready: undefined,
       draining: undefined,
       leftListAt: state.leftListAt,
+      leftList: state.leftList,
       lastListed: earlier,
       statusFailing: true,
     };
@@ -39,8 +43,10 @@ function listsAfter(state: NodeState, found: TargetStatus | undefined, now: numb
   // Such a list cannot say whether one that has left it is gone, or is too busy to pass its check.
   const isShort = ready && !found.unready && !found.notReady && ready.length < found.count;
   const hasLeft = earlier?.some((name) => !areReady.has(name));
+  const left = [...(state.leftList ?? []), ...wereReady].filter((name) => !areReady.has(name)).slice(-found.count);
   return {
     leftListAt: isShort ? (hasLeft ? now : state.leftListAt) : undefined,
+    leftList: isShort && left.length > 0 ? left : undefined,
     ready,
     unready: ready && unready.length > 0 ? unready : undefined,
     draining: found.draining?.length ? found.draining.toSorted() : undefined,
@@ -50,7 +56,7 @@ function listsAfter(state: NodeState, found: TargetStatus | undefined, now: numb
 }
 
 function hasLists(state: NodeState, lists: Lists): boolean {
-  return (['ready', 'unready', 'draining', 'leftListAt', 'lastListed', 'statusFailing'] as const).every(
+  return (['ready', 'unready', 'draining', 'leftListAt', 'leftList', 'lastListed', 'statusFailing'] as const).every(
     (key) => JSON.stringify(state[key]) === JSON.stringify(lists[key]),
   );
 }

@@ -14,6 +14,7 @@ import { isAtRest } from '../policy/at-rest.js';
 import { lostInstances, type Verdict } from '../policy/decide.js';
 import { describeReasons } from '../policy/describe.js';
 import { Evaluation, type Situation } from '../policy/evaluation.js';
+import { isMetricLost } from '../policy/evidence.js';
 import { sameReasons } from '../policy/reason.js';
 import { MemberWindows, type Refill } from '../series/member-windows.js';
 import type { NodeShape } from '../series/node-windows.js';
@@ -158,8 +159,16 @@ export class WatchedNode {
     const { tenant, deployment, node } = this.record;
     const lost = new Set<string>();
     for (const assessment of this.assessments) {
+      const { metric, lostAfter } = assessment.rule;
+      if (isMetricLost(assessment)) {
+        // No instance's name has a space.
+        const key = `metric ${metric}`;
+        const message = `${node} has had no value of ${metric} for ${formatDuration(lostAfter)}, so it cannot scale in`;
+        if (!this.lost.has(key) && !lost.has(key))
+          output.events.push({ tenant, deployment, node, time: now, type: 'metric_lost', level: 'warning', message });
+        lost.add(key);
+      }
       for (const instance of lostInstances([assessment])) {
-        const { metric, lostAfter } = assessment.rule;
         const message = `${instance} is lost: it has had no value of ${metric} for ${formatDuration(lostAfter)}`;
         if (!this.lost.has(instance) && !lost.has(instance))
           output.events.push({

@@ -56,6 +56,8 @@ export interface NodeState {
   draining?: string[];
   /** Where the target lists only the ready ones: when one last left that list, while it is still short of the count. */
   leftListAt?: number;
+  /** Those that have left it, which a restart would otherwise take for strangers. */
+  leftList?: string[];
   /** Set in place of those two while the target fails to list its instances: their names at the last listing. */
   lastListed?: string[];
   /** Set while polls of the target fail, or give its count without its instances. */
@@ -142,7 +144,18 @@ export function withUnknownOutcome(state: NodeState, to: number, now: number): N
 
 /** The node once its driver points at another target, of which nothing is known yet. */
 export function withNewTarget(state: NodeState, now: number): NodeState {
-  const { ready, unready, draining, leftListAt, lastListed, statusFailing, outsideChanges, backoff, ...kept } = state;
+  const {
+    ready,
+    unready,
+    draining,
+    leftListAt,
+    leftList,
+    lastListed,
+    statusFailing,
+    outsideChanges,
+    backoff,
+    ...kept
+  } = state;
   const lastChange = state.lastChange && { ...state.lastChange, from: undefined };
   return { ...withUnknownOutcome(kept, state.count, now), lastChange, target: NEW_TARGET };
 }

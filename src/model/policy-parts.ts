@@ -1,6 +1,7 @@
 import * as z from 'zod';
 import { didYouMean, quote } from '../util/text.js';
-import { instanceCount, mapping, metricName, positiveDuration } from './schema-parts.js';
+import { LIMITS } from './limits.js';
+import { mapping, metricName, positiveDuration } from './schema-parts.js';
 import { parseStatistic, parseTimeStatistic, STATISTIC_NAMES, TIME_STATISTIC_NAMES } from './statistic.js';
 
 /* The keys that several types of policy share. */
@@ -36,7 +37,10 @@ export const reading = {
 /** What a policy holds beyond its need. */
 export const reserve = { spare: instanceCount.optional(), min_awake: instanceCount.min(1).optional() };
 export const lostAfter = positiveDuration.default(900);
-export const fallback = mapping({ count: instanceCount.min(1), after: positiveDuration.default(300) }).optional();
+export const fallback = mapping({
+  count: z.int().min(1).max(LIMITS.instancesPerNode),
+  after: positiveDuration.default(300),
+}).optional();
 
 export interface Limits {
   above?: number;

@@ -37,6 +37,20 @@ export function trackAbsence(
   };
 }
 
+export function isSameAbsence(one: Absence, other: Absence): boolean {
+  return (
+    one.instance === other.instance &&
+    one.createdAt === other.createdAt &&
+    one.standing === other.standing &&
+    one.heardLately === other.heardLately &&
+    one.status === other.status &&
+    one.cause === other.cause &&
+    one.settlingFrom === other.settlingFrom &&
+    one.blindSince === other.blindSince &&
+    one.countsAsZero === other.countsAsZero
+  );
+}
+
 /** Blind for a whole window, so the others' values describe the node without it. */
 export function isOverdue({ blindSince }: Absence, { window }: Rule, now: number): boolean {
   return blindSince !== undefined && now - blindSince >= window;

@@ -2,7 +2,7 @@ import type { Change } from '../model/node-state.js';
 import type { RuleObservation } from '../model/observation.js';
 import type { Role, Rule } from '../model/rule.js';
 import type { Absence } from './absence.js';
-import type { Extremes, PaceMemory } from './pace.js';
+import type { PaceMemory, Sizes } from './pace.js';
 
 export interface Tracking {
   /** Of the whole node. */
@@ -13,7 +13,7 @@ export interface Tracking {
   restraint: 'evidence' | 'resize' | 'learning' | 'stability' | 'rate' | undefined;
   memory: PaceMemory;
   /** Of a target on an average: the numbers of instances that it may have been taken over. */
-  sizes?: Extremes;
+  sizes?: Sizes;
   /** Of an adaptive policy that may go to zero: since when there has been no load. */
   idleSince?: number;
 }

@@ -79,7 +79,8 @@ export function emptyPlaces(absences: readonly Absence[], { shortage, lastChange
 export function missingCapacity(assessments: readonly Assessment[], context: AssessmentContext): number {
   const { shortage, now } = context;
   let missing = shortage?.overdue ? shortage.places : 0;
-  for (const { rule, observation, absences } of assessments) {
+  for (const { rule, observation, absences, tracking } of assessments) {
+    missing = Math.max(missing, tracking?.sizes?.unanswered ?? 0);
     if (absences.length === 0 || absences.length === observation.instances.length || rule.role.kind === 'guard')
       continue;
     const booted = now - 2 * (observation.outlook?.boot ?? 0);
@@ -94,4 +95,14 @@ export function missingCapacity(assessments: readonly Assessment[], context: Ass
     missing = Math.max(missing, overdue.length);
   }
   return missing;
+}
+
+/**
+ * Whether a scale-out to `to` may in truth be a cut. One whose target cannot be read goes ahead unchecked, and where
+ * more report than it asks for, someone else has probably raised the count.
+ */
+export function mayCutUnread({ count, backoff }: NodeState, assessments: readonly Assessment[], to: number): boolean {
+  return (
+    Boolean(backoff?.unread) && to > count && assessments.some(({ observation }) => (observation.reporters ?? 0) > to)
+  );
 }

@@ -3,7 +3,7 @@ import type { Rule } from '../model/rule.js';
 import { clampCount, hasPolicies, type RuleSet } from '../model/rule-set.js';
 import type { Assessment, AssessmentContext, Shortage } from './assessment.js';
 import { mayRaise, type ScheduleStatus, scheduledBounds, statusOf } from './bounds.js';
-import { missingCapacity, outageOf, shortageOf } from './capacity.js';
+import { mayCutUnread, missingCapacity, outageOf, shortageOf } from './capacity.js';
 import type { MetricDefinition } from './definition.js';
 import { withFallback } from './fallback.js';
 import { isFlapping, noteReversals, type Reversals } from './flapping.js';
@@ -148,8 +148,11 @@ export function decide(rules: RuleSet, observations: Observations, state: Policy
   const installed = node.installedAt !== undefined;
   const wanted = installed ? bound(propose(assessments, count, reasons), count, rules, next, reasons) : count;
 
-  const { to, acts, reasons: restraints } = spare(permit(rules, observations, wanted, schedules, now), observations);
-  reasons.push(...restraints);
+  const permitted = spare(permit(rules, observations, wanted, schedules, now), observations);
+  reasons.push(...permitted.reasons);
+  const mayCut = mayCutUnread(node, assessments, permitted.to);
+  if (mayCut && !node.statusFailing) reasons.push({ code: 'status_failing' });
+  const { to, acts } = mayCut ? { to: count, acts: false } : permitted;
   if (acts && rules.dryRunGroup !== undefined) reasons.push({ code: 'dry_run', group: rules.dryRunGroup });
   return { from: count, to, acts, removeFirst: to < count ? lostInstances(assessments) : [], reasons, state: next };
 }

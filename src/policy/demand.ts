@@ -53,7 +53,8 @@ export function neededWithAbsences(
   const base = needed(load, Math.max(0, count - stopped - unheard - givenUp));
   // A forecast's headroom is not replaced, or a short outage of the agents would double it.
   const inUse = Math.min(base, instancesFor(load, each));
-  const replaced = base + Math.min(stopped, inUse) + Math.min(unheard + givenUp, Math.max(0, base - reporting));
+  const lacking = Math.min(stopped, inUse) + Math.min(unheard + givenUp, Math.max(0, base - reporting));
+  const replaced = base + Math.min(inUse, lacking);
   if (replaced >= count) return replaced;
 
   // Once those that report have room to spare, an order that never came is taken to carry nothing.

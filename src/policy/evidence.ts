@@ -1,7 +1,7 @@
 import type { Flaw, InstanceObservation, RuleObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
-import { type Absence, isOverdue, trackAbsence } from './absence.js';
-import type { AssessmentContext } from './assessment.js';
+import { type Absence, isOverdue, isSameAbsence, trackAbsence } from './absence.js';
+import type { Assessment, AssessmentContext } from './assessment.js';
 
 /** Who has a value, what the others' silence means, and whether all that is enough to scale in on. */
 export interface Evidence {
@@ -26,6 +26,12 @@ export function isExcused(absence: Absence, rule: Rule, orderIsLost: boolean, no
   if (standing === 'missing' || (standing === 'awaited' && orderIsLost))
     return status === 'lost' || isOverdue(absence, rule, now);
   return status === 'lost' && !heardLately;
+}
+
+/** Whether a node-level metric has had no value for `lost_after`. Silence that counts as 0 is a value. */
+export function isMetricLost({ rule, observation, absences }: Assessment): boolean {
+  const isLost = ({ status, countsAsZero }: Absence): boolean => status === 'lost' && !countsAsZero;
+  return observation.scope === 'node' && rule.role.kind !== 'guard' && absences.some(isLost);
 }
 
 /** Whether some of what was ordered has been awaited so long that the rest is not expected either. */
@@ -80,16 +86,23 @@ export function weighEvidence(
       evidence.values.push(reading.value);
       continue;
     }
-    earlier ??= new Map(previous?.map((absence) => [absence.instance, absence]));
-    isFlawed ??= flawedBy(observation.flaws);
-    const absence = trackAbsence(observed, earlier.get(instance), settleFor, rule.lostAfter, now);
-    const isSilence = reading.kind === 'none' && standing !== 'missing' && !heardLately && !isFlawed(instance);
-    absence.countsAsZero = missing === 'zero' && absence.status !== 'settling' && isSilence;
+    // Mostly the same ones are absent as before, in the same order.
+    let before = previous?.[evidence.absences.length];
+    if (before?.instance !== instance) {
+      earlier ??= new Map(previous?.map((absence) => [absence.instance, absence]));
+      before = earlier.get(instance);
+    }
+    const absence = trackAbsence(observed, before, settleFor, rule.lostAfter, now);
+    if (missing === 'zero' && absence.status !== 'settling') {
+      isFlawed ??= flawedBy(observation.flaws);
+      absence.countsAsZero = reading.kind === 'none' && standing !== 'missing' && !heardLately && !isFlawed(instance);
+    }
     const raising = raisingValue(observed, count);
     if (raising !== undefined) evidence.raising.push(raising);
     else if (absence.status === 'settling') evidence.settling++;
     if (absence.countsAsZero) evidence.zeros++;
-    evidence.absences.push(absence);
+    // A new object would live until the next tick, which is long enough to burden the old heap.
+    evidence.absences.push(before && isSameAbsence(before, absence) ? before : absence);
   }
   evidence.mayLower = mayLower(rule, observation, evidence.absences, evidence.values.length + evidence.zeros, now);
   return evidence;

@@ -4,6 +4,14 @@ import { extremeOf, type Recent, remember } from './recent.js';
 /** For each direction, the count least far that way within a span. */
 export type Extremes = Record<Direction, Recent>;
 
+/** The numbers of instances that an average may have been taken over. */
+export interface Sizes extends Extremes {
+  /** The size and the average from which the present run of scale-outs began. */
+  start?: { size: number; average: number };
+  /** How many were ordered since then, once that is all that may be, and the average has not moved. */
+  unanswered?: number;
+}
+
 export interface PaceMemory {
   /** Of the counts needed during each direction's stability time. */
   needs: Extremes;

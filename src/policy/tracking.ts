@@ -2,12 +2,12 @@ import type { RuleObservation } from '../model/observation.js';
 import type { Direction, Pace, Rule } from '../model/rule.js';
 import { acrossInstances } from './across-instances.js';
 import type { Assessment, AssessmentContext, Tracking } from './assessment.js';
+import { demandOfAverage } from './average.js';
 import { emptyPlaces } from './capacity.js';
 import { neededWithAbsences, type Sizing } from './demand.js';
 import { type Evidence, weighEvidence } from './evidence.js';
-import { type Extremes, furthest, rememberBoth, rememberPace, stableCount } from './pace.js';
+import { furthest, rememberPace, stableCount } from './pace.js';
 import type { RuleReasonCode } from './reason.js';
-import { extremeOf } from './recent.js';
 
 /* The policies that work out a count from the node's whole load. */
 
@@ -58,31 +58,6 @@ function demandOfNode(
   return { load: first, needed: first !== undefined && first > 0 ? 1 : count };
 }
 
-/**
- * From a node-level value that is an average over the instances. After a change it still describes the old size for a
- * while, so it is multiplied by the smallest recent size to scale out, and by the largest to scale in.
- */
-function demandOfAverage(
-  sizing: Sizing,
-  average: Demand,
-  { window }: Rule,
-  earlier: Extremes | undefined,
-  { now, count, warmup, lastChange, shortage }: AssessmentContext,
-): Demand {
-  const span = warmup + 2 * window;
-  const before = lastChange ? [{ count: lastChange.from ?? 0, at: lastChange.at }] : [];
-  const serving = count - (shortage?.places ?? 0);
-  const sizes = rememberBoth(earlier ?? { out: before, in: before }, serving, span, span, now);
-  if (average.load === undefined) return { ...average, sizes };
-  const least = average.load * Math.max(1, extremeOf(sizes.out));
-  const most = average.load * Math.max(1, extremeOf(sizes.in));
-  const outward = count === 0 ? Math.min(1, average.needed) : sizing.needed(least, count);
-  if (outward > count) return { load: least, needed: outward, sizes };
-  // Instances that are missing are not given up while those that serve are over the target.
-  const needed = average.load > sizing.each ? count : Math.min(count, sizing.needed(most, count));
-  return { load: most, needed, sizes };
-}
-
 function demandOf(
   rule: Rule,
   { sizing, idle }: Tracker,
@@ -96,7 +71,7 @@ function demandOf(
   const demand = (scope === 'node' ? demandOfNode : demandOfInstances)(sizing, evidence, context);
   if (idle) return idle(demand);
   const isAverage = scope === 'node' && rule.isAverage;
-  return isAverage ? demandOfAverage(sizing, demand, rule, earlier?.sizes, context) : demand;
+  return isAverage ? demandOfAverage(sizing, demand, rule, observation, earlier?.sizes, context) : demand;
 }
 
 /** Why a count that could fall may not yet. */

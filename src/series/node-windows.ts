@@ -4,7 +4,7 @@ import type { Flaw, FleetSize, InstanceLife, InstanceObservation, RuleObservatio
 import type { InstanceState } from '../model/records.js';
 import type { Rule } from '../model/rule.js';
 import type { PollLedger } from './poll-ledger.js';
-import { leftListFlaws, Roster } from './roster.js';
+import { leftListFlaws, Roster, type Seating } from './roster.js';
 import type { Series } from './series.js';
 import { observeSource } from './silence.js';
 import { Source } from './source.js';
@@ -26,12 +26,20 @@ export interface NodeShape {
 const FORGET_REPORTER_AFTER = 900;
 const NEVER = Number.POSITIVE_INFINITY;
 
+/** A learned stale limit may be long. While samples are refused, a value that rests on one from before the window is no evidence. */
+function reachesPastWindow(series: Series | undefined, { window }: Rule, now: number): boolean {
+  if (!series) return false;
+  const { length, lastArrival } = series;
+  return now - lastArrival > window || (length > 1 && series.timeAt(length - 1) - series.timeAt(length - 2) > window);
+}
+
 /** All the moving windows of one node, and the observations that they give. */
 export class NodeWindows {
   private sources = new Map<string, Source>();
   private whole: Source;
   /** Each watched metric's longest window. */
   private spans = new Map<string, number>();
+  private longestSpan = 0;
   private listeningSince = new Map<string, number>();
   /** The metrics of which an instance has sent a sample, and whether that has proved to be more than a stray one. */
   private readonly ofInstances = new Map<string, boolean>();
@@ -54,6 +62,7 @@ export class NodeWindows {
       ]),
     );
     this.spans = spans;
+    this.longestSpan = Math.max(0, ...spans.values());
     for (const source of [this.whole, ...this.sources.values()]) source.retain(spans);
     return grown;
   }
@@ -127,14 +136,20 @@ export class NodeWindows {
       const instances = [observeSource(whole, rule, now)];
       // An average is of the instances too. A total is the same whichever of them serve.
       const flaws = rule.isAverage ? leftListFlaws(rule, this.shape.state, now) : undefined;
-      // A learned stale limit may be long. While samples are refused, a value from before the window is no evidence.
-      const outdated = now - (whole.seriesOf(rule.metric)?.lastArrival ?? now) > rule.window;
+      const outdated = reachesPastWindow(whole.seriesOf(rule.metric), rule, now);
       const judged = outdated ? instances.map((each) => ({ ...each, reading: NO_VALUE.stale })) : instances;
-      return { scope: 'node', listeningSince, instances, flaws: this.flawsOf(rule, judged, false, now, flaws) };
+      return {
+        scope: 'node',
+        listeningSince,
+        instances,
+        flaws: this.flawsOf(rule, judged, false, now, flaws),
+        fleetUnseen: rule.isAverage && !this.shape.instances && !this.shape.state.ready,
+      };
     }
     if (!this.shape.instances) {
-      const { instances, flaws } = this.observeReporters(rule, now);
-      return { scope: 'instance', listeningSince, instances, flaws: this.flawsOf(rule, instances, false, now, flaws) };
+      const { instances, flaws: own, reporters } = this.observeReporters(rule, now);
+      const flaws = this.flawsOf(rule, instances, false, now, own);
+      return { scope: 'instance', listeningSince, instances, flaws, reporters };
     }
     const instances: InstanceObservation[] = [];
     for (const source of this.sources.values()) instances.push(observeSource(source, rule, now));
@@ -242,8 +257,8 @@ export class NodeWindows {
     return true;
   }
 
-  private observeReporters(rule: Rule, now: number): Pick<RuleObservation, 'instances' | 'flaws'> {
-    const forgetBefore = now - FORGET_REPORTER_AFTER - 2 * Math.max(...this.spans.values());
+  private observeReporters(rule: Rule, now: number): Seating {
+    const forgetBefore = now - FORGET_REPORTER_AFTER - 2 * this.longestSpan;
     for (const [name, source] of this.sources)
       if (source.lastArrival < forgetBefore && this.sources.delete(name)) source.abandon();
     return this.rosterOf(rule).observe(this.sources.values(), this.shape.state, now);

@@ -2,6 +2,7 @@ import type { NodeState } from '../model/node-state.js';
 import type { Flaw, InstanceObservation, RuleObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
 import { listNames } from '../util/text.js';
+import { Outliers, type Reporter, valueIn } from './outliers.js';
 import { observeSource } from './silence.js';
 import type { Source } from './source.js';
 import { NO_VALUE } from './window.js';
@@ -9,16 +10,9 @@ import { NO_VALUE } from './window.js';
 /** The `createdAt` of every place that is yet to be filled, so that a further order does not make the old ones new. */
 const NOT_CREATED = -1;
 
-interface Reporter {
-  source: Source;
-  observed: InstanceObservation;
-}
+export type Seating = Pick<RuleObservation, 'instances' | 'flaws' | 'reporters'>;
 
 type StandIn = Omit<InstanceObservation, 'instance'>;
-
-function valueIn({ observed: { reading } }: Reporter): number {
-  return reading.kind === 'value' ? reading.value : 0;
-}
 
 function namesOf(reporters: readonly Reporter[]): string {
   return listNames(
@@ -55,7 +49,12 @@ export class Roster {
   private listedSend = false;
   private lone: Source | undefined;
 
-  constructor(private readonly rule: Rule) {}
+  private lists: Pick<NodeState, 'ready' | 'unready'> = {};
+  private readonly outliers: Outliers;
+
+  constructor(private readonly rule: Rule) {
+    this.outliers = new Outliers(rule.lostAfter);
+  }
 
   /** The one sender of the metric, where the target's list shows that it is no instance, such as a queue's broker. */
   loneSender(sources: Iterable<Source>, { count, ready, unready }: NodeState, now: number): Source | undefined {
@@ -72,10 +71,10 @@ export class Roster {
     return this.lone;
   }
 
-  observe(sources: Iterable<Source>, state: NodeState, now: number): Pick<RuleObservation, 'instances' | 'flaws'> {
-    const { count, unready = [], lastListed } = state;
+  observe(sources: Iterable<Source>, state: NodeState, now: number): Seating {
+    const { count, unready, lastListed } = state;
     const listed = this.followList(state, now);
-    const failing = new Set(unready);
+    const failing = unready && new Set(unready);
     const valued: Reporter[] = [];
     const warming: Reporter[] = [];
     const silent: Reporter[] = [];
@@ -93,9 +92,12 @@ export class Roster {
         this.removed.delete(source);
       }
       if (listed && !listed.has(instance)) {
+        // It left the list before these windows began.
+        if (!this.listedAt.has(source) && state.leftList?.includes(instance))
+          this.listedAt.set(source, state.leftListAt ?? now);
         if (reading.kind === 'value') unlisted.push({ source, observed });
       } else if (reading.kind === 'value')
-        valued.push({ source, observed: failing.has(instance) ? { ...observed, standing: 'unready' } : observed });
+        valued.push({ source, observed: failing?.has(instance) ? { ...observed, standing: 'unready' } : observed });
       else if (reading.cause === 'stale') silent.push({ source, observed });
       else if (reading.cause !== 'no_samples' || now < source.countsFrom + this.rule.window)
         warming.push({ source, observed });
@@ -106,7 +108,11 @@ export class Roster {
     if (places <= 0) for (const { source } of unlisted) this.removed.add(source);
     const dropped = this.droppedOff(unlisted, places);
     valued.push(...dropped);
-    const flaws = [...this.seat(valued, warming, now), ...leftListFlaws(this.rule, state, now)];
+    const reporters = listed ? undefined : valued.length + warming.length;
+    // A guard must heed the one busy worker among idle newcomers.
+    const mayStray = !listed && this.rule.role.kind !== 'guard';
+    const outliers = mayStray ? this.outliers.among(valued, warming.length, state, now) : [];
+    const flaws = this.seat(valued, warming, outliers, now).concat(leftListFlaws(this.rule, state, now));
     if (lastListed)
       flaws.push({ code: 'source_failing', quality: 'partial', cause: 'the target fails to list its instances' });
     const vacant = count - valued.length;
@@ -127,7 +133,7 @@ export class Roster {
         instances.push({ ...standIn, instance: `unreported #${place + 1}` });
       }
     }
-    return { instances, flaws: flaws.length > 0 ? flaws : undefined };
+    return { instances, flaws: flaws.length > 0 ? flaws : undefined, reporters };
   }
 
   /** Says whose samples have long been left out, and still are. */
@@ -152,27 +158,33 @@ export class Roster {
     return `samples of ${metric} from ${named(strangers)} are left out, since the target lists no such instance as ready`;
   }
 
-  private followList({ ready, unready = [] }: NodeState, now: number): ReadonlySet<string> | undefined {
+  private followList({ ready, unready }: NodeState, now: number): ReadonlySet<string> | undefined {
     const before = this.listed;
-    this.listed = ready && new Set([...ready, ...unready]);
+    if (ready === this.lists.ready && unready === this.lists.unready) return before;
+    this.lists = { ready, unready };
+    this.listed = ready && new Set([...ready, ...(unready ?? [])]);
     if (ready?.some((name) => !before?.has(name))) this.joinedAt = now;
     return this.listed;
   }
 
   /** A target may list only the ready ones. One that has left its list and goes on reporting is then not ready. */
   private droppedOff(unlisted: readonly Reporter[], places: number): Reporter[] {
+    if (places <= 0 || unlisted.length === 0) return [];
     return unlisted
       .filter(({ source }) => !this.removed.has(source))
       .filter(({ source }) => source.lastArrival > (this.listedAt.get(source) ?? Number.POSITIVE_INFINITY) + 1)
       .sort((a, b) => valueIn(b) - valueIn(a))
-      .slice(0, Math.max(0, places))
+      .slice(0, places)
       .map(({ source, observed }) => ({ source, observed: { ...observed, standing: 'unready' } }));
   }
 
   /** Cuts `valued` down to the count. Returns a flaw where one who stays may not be an instance. */
-  private seat(valued: Reporter[], warming: readonly Reporter[], now: number): Flaw[] {
+  private seat(valued: Reporter[], warming: readonly Reporter[], outliers: readonly Reporter[], now: number): Flaw[] {
     const flaws: Flaw[] = [];
     const doubt = (cause: string): number => flaws.push({ code: 'surplus_reporters', quality: 'partial', cause });
+    for (const outlier of outliers) valued.splice(valued.indexOf(outlier), 1);
+    if (outliers.length > 0)
+      doubt(`more report than the count, and ${namesOf(outliers)} stayed far above the instances that were added`);
     if (warming.length > 0 && valued.length + warming.length > this.count && valued.length > 0 && this.count > 0)
       doubt(`more report than the count of ${this.count}, and there is no value yet of ${namesOf(warming)}`);
     if (valued.length > this.count) {

@@ -11,7 +11,7 @@ const policies = { cpu: CPU };
 const scales = (server) => server.list('executions', 'workflow_id=scale');
 
 async function untilScaled(server, load: number, times = 1) {
-  while ((await scales(server)).length < times) await server.run(1, fromAll(load));
+  while ((await scales(server)).length < times) await server.run(1, { a: load, b: load });
 }
 
 test("a policy's change that finds another count adopts it, and has not failed", async () => {
@@ -54,6 +54,25 @@ test.each([
   expect(fleet.calls).toEqual([]);
   await untilScaled(server, load, 2);
   expect([fleet.calls, await uncertainty(server)]).toEqual([calls, null]);
+});
+
+test('while the status is down, a scale-out does not cut a target of which more report than it asks for', async () => {
+  const { fleet, server } = await installed({ interval: RARELY, policies });
+  Object.assign(fleet, { count: 5, status: () => BROKEN });
+  await server.run(40, { a: 200, b: 200, c: 200, d: 200, e: 200 });
+  expect([fleet.calls, await server.codes()]).toEqual([[], expect.arrayContaining(['status_failing'])]);
+});
+
+test("a policy's scale-in that is taken up after a long stop lapses, with no back-off", async () => {
+  const { fleet, server } = await installed({ policies, node: { retries: 3, retry_interval: 5 } });
+  fleet.refuse = () => new Answer(429);
+  await server.tickUntil(() => server.push(fromAll(1)).then(() => fleet.calls.length > 0));
+  await until(async () => (await server.eventTypes()).includes('task_rescheduled'));
+  fleet.refuse = () => undefined;
+  await server.restart(60);
+  await server.tickUntil(async () => (await scales(server))[0].status === 'cancelled');
+  expect([fleet.count, await warnings(server)]).toEqual([2, expect.arrayContaining(['scale_in_lapsed'])]);
+  expect(await server.codes()).not.toContain('backoff');
 });
 
 test("an operator's count wins, even where the record has it already", async () => {

@@ -104,6 +104,20 @@ test('pods that drop off a list of the ready ones hold back scale-in until they 
   expect((await server.actions())[0]).toEqual([3, 1]);
 });
 
+test('after a restart, overloaded pods that had dropped off such a list still raise the count', async () => {
+  const target = await startTarget();
+  target.status = { count: 2, ready: ['a', 'b'] };
+  const server = await startTestServer();
+  const driver = { type: 'webhook', url: target.url, status_url: target.url, status_interval: 1 };
+  await server.apply(shop({ node: { driver }, policy: { window: 2 } }));
+  await server.run(4, { a: 50, b: 50 });
+  target.status = { count: 2, ready: [] };
+  await server.tickUntil(async () => (await server.codes()).includes('left_list'));
+  await server.restart(60);
+  await server.run(6, { a: 99, b: 99 });
+  expect((await server.actions())[0]).toEqual([2, 3]);
+});
+
 test.each([
   [{ node: 'web', instance: 'ip-10-0-0-1' }, 2],
   [{ host: 'ip-10-0-0-1' }, 2],
@@ -118,4 +132,16 @@ test.each([
   await server.idle();
   expect(await server.count()).toBe(count);
   expect((await server.explain()).conditions.includes('source_failing')).toBe(count === 2);
+});
+
+test.each([
+  ['hold', 1],
+  ['zero', 0],
+])('under "missing: %s", a node-level metric that stays away makes %i events', async (missing, events) => {
+  const server = await startTestServer();
+  await server.apply(shop({ policy: { window: 2, scope: 'node', lost_after: 3, missing } }));
+  await server.run(12);
+  expect(await messages(server, 'metric_lost')).toEqual(
+    Array(events).fill('web has had no value of cpu for 3s, so it cannot scale in'),
+  );
 });

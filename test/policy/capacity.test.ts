@@ -186,3 +186,19 @@ test('a removed pod whose agent lingers does not take the place of one on order'
   rig.run(10, () => pods(3, 85));
   expect(counts(rig)).toEqual([3]);
 });
+
+test('an adaptive policy reaches 0 a quarter of an hour after the load, however high that was', () => {
+  const node = { ...COUNTED, instances: { min: 0, max: 40 } };
+  const rig = new Rig(sized(0, { ...ADAPTIVE, scope: 'node', capacity: 10, boot: 20 }, node));
+  for (const load of [80, 160, 0, 0, 300, 300, 0, 150]) rig.run(240, () => ({ _: load }));
+  rig.run(940, () => ({ _: 0 }));
+  expect(rig.state.count).toBe(0);
+});
+
+test('instances that have stopped and orders that never came are together replaced only once', () => {
+  const rig = new Rig(sized(6, TARGET));
+  rig.run(20, () => pods(6, 60));
+  rig.run(15, () => pods(1, 60));
+  rig.run(600, () => pods(1, 240));
+  expect(Math.max(...counts(rig))).toBe(8);
+});

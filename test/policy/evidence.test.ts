@@ -89,6 +89,30 @@ describe('a sample speaks for its sender', () => {
     },
   );
 
+  test.each([
+    [{ ...CPU, statistic: 'maximumOfAverages' }, 0, 5],
+    [{ ...CPU, statistic: 'maximumOfAverages' }, 30, 6],
+    [TARGET, 0, 7],
+  ])('a high stranger raises %j only until new pods report, which after %i s is at %i', (policy, boot, most) => {
+    const rig = new Rig(sized(3, policy, COUNTED));
+    const come = () => rig.actions.findLast(([at]) => rig.now > at + boot)?.[2] ?? 3;
+    rig.run(10, () => pods(3, 55));
+    rig.run(2000, () => ({ ...pods(come(), 165 / come()), stranger: 5000 }));
+    expect([rig.state.count, rig.says()]).toEqual([most, expect.stringContaining('stranger stayed far above')]);
+  });
+
+  test('the idle agents of removed pods do not make strangers of those that serve', () => {
+    const rig = new Rig(sized(2, TARGET, COUNTED));
+    rig.run(200, () => ({ ...pods(rig.state.count, 900 / rig.state.count), a: 0, b: 0, c: 0 }));
+    expect(rig.state.count).toBe(15);
+  });
+
+  test('pods that left a list of ready ones before a restart still raise the count', () => {
+    const rig = new Rig(sized(2, TARGET, COUNTED), { ready: [], leftListAt: 0, leftList: ['pod-0', 'pod-1'] });
+    rig.run(8, () => ({ ...pods(2, 90), stranger: 900 }));
+    expect(rig.state.count).toBe(3);
+  });
+
   test('the idle agent of a replaced pod does not speak for its successor', () => {
     const feed = (second) => ({ a: 60, b: second < 30 ? 60 : 0, ...(second >= 30 && { c: 60 }) });
     expect(simulate(sized(2, TARGET, COUNTED), 100, feed)).toEqual([]);
@@ -105,6 +129,14 @@ describe('a sample speaks for its sender', () => {
 
 describe('missing: zero', () => {
   const slow = { window: 60, scope: 'node', missing: 'zero' };
+
+  test('a sample from before a spell of refusals is not averaged with the first after it', () => {
+    const rig = new Rig(sized(4, { ...TARGET, ...slow }));
+    rig.run(1, () => ({ _: 0 }));
+    rig.run(700, () => rig.refuse());
+    rig.run(100, () => rig.now % 10 === 1 && { _: 240 });
+    expect(rig.actions).toEqual([]);
+  });
 
   test.each([
     { ...CPU, ...slow },
@@ -178,6 +210,7 @@ describe('fallback', () => {
   test('a warm-up is no lack of data, and a count above max is refused', () => {
     expect(simulate(sized(2, { ...CPU, fallback }, { warmup: 60 }), 100, () => fromAll(50))).toEqual([]);
     expect(() => specOf(sized(2, { ...CPU, fallback: { count: 41 } }))).toThrow('41 is above the maximum of 40');
+    expect(() => specOf(sized(2, { ...CPU, fallback: { count: -1 } }))).toThrow(/^[^\n]*fallback.count[^\n]*1$/);
   });
 });
 
@@ -193,6 +226,14 @@ describe('a target on an average', () => {
     const rig = new Rig(sized(10, average));
     rig.run(300, () => ({ _: total / rig.state.count }));
     expect(rig.actions).toEqual(count === 10 ? [] : [[20, 10, count]]);
+  });
+
+  test('where no pods are listed and it does not move, the orders stop at twice the need', () => {
+    const rig = new Rig(sized(3, average, COUNTED));
+    rig.run(3000, () => ({ _: 100 + 5 * Math.sin(rig.now / 30) }));
+    expect([rig.state.count, rig.codes()]).toEqual([12, expect.arrayContaining(['capacity_missing'])]);
+    rig.run(200, () => ({ _: 1500 / rig.state.count }));
+    expect([rig.state.count > 22, rig.codes()]).toEqual([true, expect.not.arrayContaining(['capacity_missing'])]);
   });
 
   test('it is an average of the pods that are ready', () => {
