@@ -82,6 +82,7 @@ export class Agents {
     const takenAt = world.time.now;
     const offset = agent.skew + (world.fault('agent_clock', machine)?.by ?? 0);
     const stamp = epoch + takenAt + offset;
+    const counted = agent.counters.reduce((sum, { total, sent }) => sum + total - sent, 0);
     const otlp = signal.via.startsWith('otlp') ? this.otlp(agent, stamp) : undefined;
     const lines = this.lines(machine, each, stamp);
     const skipped = noise(seed, machine.number + 10, second) < world.fault('skip', machine)?.share;
@@ -90,15 +91,33 @@ export class Agents {
       if (!world.server) return;
       agent.deliveredAt = world.time.now;
       if (stamp <= world.wallClock() + CLOCK_LEAD) agent.heardAt = world.time.now;
+      const overtaken = takenAt < agent.newest;
       agent.newest = Math.max(agent.newest, takenAt);
       if (lines) world.server.pushLines(lines);
-      if (otlp) world.server.pushOtlp(otlp);
+      const receipt = otlp && world.server.pushOtlp(otlp);
+      if (overtaken && signal.via === 'otlp-delta') world.attempt(this.checkCounted(machine, stamp, counted, receipt));
     };
     const lag = world.fault('lag', machine)?.by;
     if (lag) world.time.after(lag, deliver);
     else deliver();
     const again = world.fault('repeat', machine)?.after;
     if (again) world.time.after(again, deliver);
+  }
+
+  /** A delta that later ones have overtaken raises its instance's total at its own time, or its sender is told why not. */
+  private async checkCounted(machine, stamp: number, counted: number, pushing) {
+    const { world } = this;
+    const { rejected, unmatched } = await pushing;
+    // These move the times of the totals, or begin the totals afresh.
+    if (world.scenario.faults.some(({ kind }) => /clock|^restart/.test(kind))) return;
+    const rise = world.history.riseAt(machine.name, 'requests', stamp);
+    if (rise === undefined) return;
+    const holds = rejected + unmatched > 0 || rise >= counted * 0.999;
+    world.check(
+      'late_deltas',
+      holds,
+      () => `a late delta of ${counted} from ${machine.name} is neither counted nor refused`,
+    );
   }
 
   private lines(machine, each: number, stamp: number) {
@@ -151,6 +170,6 @@ export class Agents {
     const metrics = [
       { name: 'requests', sum: { aggregationTemporality: delta ? 1 : 2, isMonotonic: true, dataPoints } },
     ];
-    return JSON.stringify({ resourceMetrics: [{ resource: { attributes }, scopeMetrics: [{ metrics }] }] });
+    return { resourceMetrics: [{ resource: { attributes }, scopeMetrics: [{ metrics }] }] };
   }
 }

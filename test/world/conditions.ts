@@ -68,13 +68,17 @@ export class Conditions {
 
   step(second: number) {
     const { world } = this;
+    if (world.active.length === 0) {
+      for (const fault of this.faults) fault.since = undefined;
+      return;
+    }
     const changed =
       world.truth.seconds.at(-2)?.count !== world.fleet.count ||
       world.fleet.machines.some(({ orderedAt }) => orderedAt > world.time.now - 1);
     // After a step of its clock, the server starts afresh.
     const running = world.server && world.shownAt(second + 1) - world.shownAt(second) === 1;
     for (const fault of this.faults) {
-      const holds = running && world.active.length > 0 && fault.holds() && !(fault.reset && changed);
+      const holds = running && fault.holds() && !(fault.reset && changed);
       fault.since = holds ? (fault.since ?? second) : undefined;
     }
     if (second % LOOK_EVERY !== 0) return;

@@ -4,11 +4,22 @@ export class MemoryHistory {
   readonly fault = undefined;
   private readonly samples = [];
 
-  /** @param needed False in a world whose server never restarts. */
+  /** @param needed False in a world in which nobody reads it. */
   constructor(private readonly needed: boolean) {}
 
   append(samples) {
     if (this.needed) for (const sample of samples) if (Number.isFinite(sample.value)) this.samples.push(sample);
+  }
+
+  /** By how much a series' point of that time is above the one before it: 0 without one, and undefined without an earlier one. */
+  riseAt(instance: string, metric: string, time: number) {
+    const points = this.samples.filter((sample) => sample.instance === instance && sample.metric === metric);
+    const own = points.findLast((point) => Math.abs(point.time - time) < 0.01);
+    const before = points
+      .filter((point) => point.time < time - 0.01)
+      .sort((a, b) => a.time - b.time)
+      .at(-1);
+    return before && (own ?? before).value - before.value;
   }
 
   async query({ metrics, from, to }) {

@@ -1,6 +1,6 @@
 import { FOR_GOOD } from './faults.js';
 import { ceilingAt, floorAt } from './limits.js';
-import { boundsAt, clamp, nextCount, windowOf } from './model.js';
+import { boundsAt, clamp, nextCount, readsLoad, windowOf } from './model.js';
 import { EXCUSES } from './names.mjs';
 
 /** The longest that a decision may take to reach the target: four tries of 5 s, and the pauses between them. */
@@ -11,6 +11,9 @@ const STATUS_INTERVAL = 10;
 const LONGEST_BACKOFF = 300;
 /** From the third change by someone else, a pin waits this long before it answers. */
 const RIVAL_WAIT = 60;
+
+/** A write of the count that Tidemark has on record, to settle a doubt. */
+const isRepeat = (execution) => execution && execution.from === execution.to;
 
 /** Judges each change of the true count, and the bounds and pins between changes. */
 export class Judge {
@@ -29,8 +32,9 @@ export class Judge {
     const { workflow, by } = execution;
     if (workflow === 'heal') return this.heal(removed, execution);
     execution.start ??= { count: from, lastChange: this.lastChange };
-    // Clearing away a machine that never came up takes no capacity, nor does replacing an old one with a new.
-    const isLoss = ({ up, madeBy }) => up && (madeBy === execution.id || to < execution.start.count);
+    // Clearing away a machine that did not come up in its time takes no capacity, nor does replacing an old one with a new.
+    const isLoss = ({ up, givenUp, madeBy }) =>
+      up && !givenUp && (madeBy === execution.id || to < execution.start.count);
     const lowers = to < from && (driver !== 'instances' || removed.some(isLoss));
     if (to > from) world.check('bounds', to <= bounds.max, () => `${to} is above the maximum`);
     else if (
@@ -43,7 +47,8 @@ export class Judge {
       const again = execution.changes > 0 && this.lastChange.execution === execution;
       world.check('doubled', !again, () => 'one execution has changed the count twice');
     }
-    if (workflow === 'scale' && by !== 'operator' && (lowers || to > from)) this.policyMove(from, to, execution, doubt);
+    if (workflow === 'scale' && by !== 'operator' && (lowers || to > from))
+      this.policyMove(from, to, removed, execution, doubt);
     execution.changes++;
     if (workflow !== 'scale') return;
     // A scale-out stays one, even where it ends by clearing away what an earlier execution left.
@@ -123,7 +128,7 @@ export class Judge {
     return Math.max(0, ...policies.filter(isDue).map(({ fallback }) => fallback.count));
   }
 
-  private policyMove(from: number, to: number, execution, doubt?: number) {
+  private policyMove(from: number, to: number, removed, execution, doubt?: number) {
     const { world } = this;
     const { now } = world.time;
     const direction = to > from ? 'out' : 'in';
@@ -147,14 +152,18 @@ export class Judge {
     const unanswered = !world.scenario.readable || world.fault('status_fails');
     if (unanswered && to > from && to === doubt) return world.exempt('unknown_outcome');
 
+    if (unanswered && to > from && doubt > from) {
+      world.exempt('unknown_outcome');
+      from = Math.min(doubt, to);
+    }
     const unread = world.fault('status_fails')?.at < lastChange?.at + STATUS_INTERVAL && !lastChange.execution;
-    if (unread && to > this.knownCount()) return world.exempt('unread_target');
+    if (unread && to > this.knownCount()) return this.uncheckedMove(this.knownCount(), from, to, removed);
 
     const bounds = boundsAt(world.scenario, world.shownAt(execution.at));
     const within = direction === 'out' ? to <= bounds.max : to >= bounds.min;
     world.check('bounds', within, () => `the schedule allows ${bounds.min} to ${bounds.max}`);
     if (execution.changes === 0 && from >= bounds.min)
-      this.cooldown(execution, direction, unanswered && lastChange?.answerLost);
+      this.cooldown(execution, direction, unanswered && (lastChange?.answerLost || isRepeat(lastChange?.execution)));
 
     if (direction === 'in') this.drops(from, to);
     const limitAt = direction === 'out' ? ceilingAt : floorAt;
@@ -172,6 +181,21 @@ export class Judge {
     if (!passed) return;
     for (const excuse of [...granted].reverse()) if (granted.delete(excuse) && !passes(granted)) granted.add(excuse);
     for (const excuse of granted) world.exempt(excuse);
+  }
+
+  /** A scale-out from the count that was last read, to a target that someone has changed while it could not be read. */
+  private uncheckedMove(known: number, from: number, to: number, removed) {
+    const { world } = this;
+    const { scenario, time } = world;
+    const most = ceilingAt(world, known, time.now, new Set(EXCUSES));
+    world.check('scale_out', to <= most, () => `by the truth it may go from ${known} to ${most}`);
+    if (to >= from) return;
+    const readsInstances = !scenario.signal.ofNode && scenario.policies.some(readsLoad);
+    const since = time.now - scenario.signal.interval;
+    const isHeard = ({ agent, upAt }) => agent?.heardAt >= since && upAt < since - scenario.warmup - IN_FLIGHT;
+    const heard = readsInstances ? [...world.fleet.machines, ...removed].filter(isHeard).length : 0;
+    world.check('scale_in', heard <= to, () => `${heard} instances report, and a scale-out cuts them to ${to}`);
+    world.exempt('unread_target');
   }
 
   /** Once the load has gone, what a lasting quota kept from coming goes in one step. */

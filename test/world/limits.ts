@@ -45,11 +45,14 @@ function leastSeen(world, policy, time: number, excuses) {
     return Math.max(0, 1 - (zero ? silent : 0) - (excuses.has('lost_counts') ? miscounted : 0));
   };
   const over = (read) => leastOver(world, policy, time, excuses, read) * (1 - MARGIN);
-  const value = over((second) => second.value * known(second));
+  // One that has hung is a silent sender too. It lowers an average, and takes nothing from the sum.
+  const zeroIfHung = excuses.has('silence_is_zero') && policy.missing === 'zero' && !world.scenario.signal.ofNode;
+  const heard = (second) => known(second) / (zeroIfHung ? 1 + second.hung / Math.max(1, second.serving) : 1);
+  const value = over((second) => second.value * heard(second));
   if (world.scenario.signal.metric === 'queue') return { value, load: value };
   const load = over((second) => second.value * second.serving * known(second));
   // Under any other statistic than the average, one sender's value may be the node's.
-  const hidden = policy.instances_statistic === 'median' && over((second) => Math.floor(known(second))) < 0.99;
+  const hidden = policy.instances_statistic === 'median' && over((second) => Math.floor(heard(second))) < 0.99;
   return { value: hidden ? 0 : value, load: Math.min(load, value * world.truth.at(time).serving) };
 }
 
@@ -110,14 +113,7 @@ function ceilingOf(world, policy, from: number, time: number, excuses) {
   const fallback = (dark && policy.fallback?.count) || 0;
   if (policy.type !== 'threshold') {
     const needed = Math.ceil(policy.type === 'target' ? load / policy.target : (load * HEADROOM) / policy.capacity);
-    // Those that have hung are in the count, and are replaced once.
-    const asked =
-      needed +
-      Math.min(
-        needed,
-        most(recent, ({ hung }) => hung),
-      );
-    return Math.max(2 * asked, asked + 1, fallback);
+    return Math.max(2 * needed, needed + 1, fallback);
   }
   const step = stepOf(policy.high.add, from);
   const breaches = (ofNode && value > policy.high.above) || (policy.missing === 'breach' && dark);

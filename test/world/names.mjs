@@ -3,7 +3,19 @@
 const SHOWN = ['silence', 'query', 'capacity', 'refusals', 'status', 'strangers', 'pin', 'pause'];
 
 export const PROPERTIES = [
-  ...['scale_in', 'scale_out', 'bounds', 'pin', 'pause', 'cooldown', 'fallback', 'drops', 'doubled', 'heal'],
+  ...[
+    'scale_in',
+    'scale_out',
+    'bounds',
+    'pin',
+    'pause',
+    'cooldown',
+    'fallback',
+    'drops',
+    'doubled',
+    'heal',
+    'late_deltas',
+  ],
   ...['settles', 'settles_under_quota', ...SHOWN.map((fault) => `shows_${fault}`)],
 ];
 

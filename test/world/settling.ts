@@ -75,7 +75,7 @@ export class Settling {
     const steps = dropped ? 1 + this.stepsFrom(serving.length) : this.stepsFrom(count);
     // The first moves of the calm may still answer what came before it.
     if (now <= this.from + RECOVERY) this.mostSteps = Math.max(this.mostSteps, steps);
-    if (steps === 0 && serving.length === count) {
+    if (steps === 0 && serving.length + this.booting() === count) {
       this.since ??= now;
       return;
     }
@@ -96,6 +96,13 @@ export class Settling {
     );
   }
 
+  /** An adaptive policy may move among the counts at which it may rest, as its headroom changes. */
+  private booting() {
+    const { scenario, fleet, time } = this.world;
+    if (this.since === undefined || !scenario.policies.some(({ type }) => type === 'adaptive')) return 0;
+    return fleet.machines.filter(({ up, orderedAt }) => !up && time.now <= orderedAt + scenario.boot + 1).length;
+  }
+
   private next(count: number) {
     const { scenario, truth, time } = this.world;
     return nextCount(scenario, count, truth.at(time.now).load, time.now);
@@ -105,7 +112,8 @@ export class Settling {
     const { scenario, truth, time } = this.world;
     const next = this.next(count);
     const adaptive = scenario.policies.find(({ type }) => type === 'adaptive');
-    if (next >= count || !adaptive || (truth.at(time.now).load === 0 && next === 0)) return next === count;
+    const idle = truth.at(time.now).load === 0 && scenario.bounds.min === 0;
+    if (next >= count || !adaptive || idle) return next === count;
     const peak = Math.max(...scenario.load.map(({ to }) => to));
     return count <= Math.min(boundsAt(scenario, time.now).max, 2 * Math.ceil((peak * HEADROOM) / adaptive.capacity));
   }

@@ -6,6 +6,7 @@ export function webhook(world, { method, body }) {
   const { fleet, scenario } = world;
   if (method === 'POST') return write(world, JSON.parse(body).to, () => ({ status: 204 }));
   if (world.fault('status_fails')) return { status: 503 };
+  if (!world.server?.isExecuting()) world.doubt = undefined;
   const names = (ready: boolean) =>
     fleet.machines.filter((each) => each.up && each.ready === ready).map(({ name }) => name);
   const lists = scenario.listed && { ready: names(true), ...(scenario.listsUnready && { unready: names(false) }) };
@@ -87,6 +88,7 @@ export function instanceDriver(world, process) {
     await waitFor((wake) => {
       machine.onUp = () => process.after(0, wake);
     }, context.signal).catch((error) => {
+      machine.givenUp = !process.dead && world.server !== undefined;
       world.noteRefusal(`the wait for ${machine.name} is given up`);
       throw error;
     });

@@ -48,8 +48,8 @@ export async function startTidemark({ clock, outbound, instanceDriver, history, 
   store.onChange(async (_ref, ready) => {
     clock.noteChange();
     if (ready.length === 0) return;
-    for (const { id, workflow, createdBy } of await store.executions(ready))
-      onExecution({ id, workflow, by: createdBy });
+    for (const { id, workflow, createdBy, parameters } of await store.executions(ready))
+      onExecution({ id, workflow, by: createdBy, from: parameters.expected, to: parameters.to });
   });
   store.onChange((ref, ready) => void queue.enqueue(jobsOf(ref, ready)));
   const secrets = store.secrets(new KeyRing(''));
@@ -65,7 +65,7 @@ export async function startTidemark({ clock, outbound, instanceDriver, history, 
     shutdown,
   );
   const worker = new Worker(
-    { store, secrets, clock, drivers, templates: { linksThatRun: () => [] } },
+    { store, secrets, clock, metrics, drivers, templates: { linksThatRun: () => [] } },
     {
       id: 'server',
       queue,
@@ -75,7 +75,8 @@ export async function startTidemark({ clock, outbound, instanceDriver, history, 
       admitted: () => true,
       tidy: async () => {},
     },
-    runtime,
+    // Its claims are renewed by this clock, and no other worker is there to take them.
+    { ...runtime, clock: { sleep: (seconds, signal) => clock.nap(seconds, signal) } },
   );
   shutdown.add(() => worker.stop());
   if (document)
@@ -83,7 +84,7 @@ export async function startTidemark({ clock, outbound, instanceDriver, history, 
 
   return {
     pushLines: (text) => intake.pushLines(SENDER, LINES, Buffer.from(text)),
-    pushOtlp: (text) => intake.push(SENDER, parseOtlp, { request: JSON.parse(text), part: 'points' }),
+    pushOtlp: (request) => intake.push(SENDER, parseOtlp, { request, part: 'points' }),
     setInstances: (count, pinFor) =>
       store.change(REF, (change) =>
         scaleByHand(change, 'web', () => count, {}, { by: 'operator', queue: true, for: pinFor }),

@@ -24,6 +24,7 @@ export class World {
   readonly fleet = new Fleet(this);
   readonly judge = new Judge(this);
   readonly agents;
+  readonly history;
   /** The faults that are in force. */
   active = [];
   /** Undefined while it is down. */
@@ -45,7 +46,6 @@ export class World {
 
   private readonly settling;
   private readonly conditions;
-  private readonly history;
   private readonly overrides = [];
   private readonly clockSteps = [{ at: 0, offset: 0, seen: true }];
   private offset = 0;
@@ -61,7 +61,9 @@ export class World {
     private readonly verbose = false,
   ) {
     this.coming = scenario.faults.map((fault) => ({ ...fault }));
-    this.history = new MemoryHistory(scenario.faults.some(({ kind }) => kind === 'restart'));
+    this.history = new MemoryHistory(
+      scenario.signal.via === 'otlp-delta' || scenario.faults.some(({ kind }) => kind === 'restart'),
+    );
     this.agents = new Agents(this);
     this.settling = new Settling(this);
     this.conditions = new Conditions(this);
@@ -289,7 +291,12 @@ export class World {
   }
 
   private stopServer({ crash, for: length }) {
-    const { server, process } = this;
+    const { server, process, execution, fleet } = this;
+    // It looks at its clock once a second.
+    for (const step of this.clockSteps) if (step.at > this.time.now - 1) step.seen = false;
+    // The next server cannot tell whether the call was made.
+    if (execution.workflow === 'scale' && server.isExecuting() && this.scenario.driver !== 'instances')
+      this.doubt = Math.max(this.doubt ?? 0, fleet.count, execution.start?.count ?? 0, execution.to);
     this.server = undefined;
     if (crash) process.dead = true;
     else this.attempt(server.stop());
