@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { didYouMean, quote } from '../util/text.js';
 import { LIMITS } from './limits.js';
-import { mapping, metricName, positiveDuration } from './schema-parts.js';
+import { instanceCount, mapping, metricName, positiveDuration } from './schema-parts.js';
 import { parseStatistic, parseTimeStatistic, STATISTIC_NAMES, TIME_STATISTIC_NAMES } from './statistic.js';
 
 /* The keys that several types of policy share. */
