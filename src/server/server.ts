@@ -153,6 +153,8 @@ export function startServer(config: Config, options: ServerOptions = {}): Promis
       (error) => runtime.log.warn({ cause: messageOf(error) }, 'authors cannot be confirmed'),
     );
     shutdown.add(() => confirming.stop());
+    // A large snapshot would hold up the stop, and a restore keeps the database from every step after this.
+    shutdown.add(() => store.snapshots.stop());
     runtime.log.info(
       { url, graphite_port: graphitePort, pickle_port: picklePort, statsd_port: statsdPort, data_dir: backends.ownDir },
       'ready',
