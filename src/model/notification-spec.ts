@@ -11,6 +11,7 @@ const NOTICE_KINDS = [
   'count_uncertain',
   'flapping',
   'crash_loop',
+  'stalled',
 ] as const;
 const MOST_RECEIVERS = 10;
 

@@ -7,12 +7,18 @@ import { messageOf } from '../util/errors.js';
 import { forgetCrashes, noteIncident } from './incidents.js';
 import type { WorkflowServices } from './run.js';
 
+/** The supervisor keeps it up to date, so that a document which is mended during a wait counts for the next start. */
+export interface Setting {
+  deployment: DeploymentRecord;
+  driver: InstanceDriver;
+}
+
 type Edit = Partial<InstanceRecord> & { events?: NewEvent[] };
 
 /** The supervisor's work on one instance, outside any execution. It throws Interrupted once anything else has changed it. */
 export class Replacement {
   constructor(
-    private readonly deployment: DeploymentRecord,
+    private readonly setting: Setting,
     private instance: InstanceRecord,
     private readonly services: WorkflowServices,
     private readonly signal: AbortSignal,
@@ -22,7 +28,7 @@ export class Replacement {
    * @param fault Undefined where an earlier replacement has left a process that may yet serve.
    * @param startAt Monotonic. Only the start waits, so that a load balancer hears of a dead process at once.
    */
-  async run({ operations }: InstanceDriver, fault: string | undefined, startAt: number): Promise<void> {
+  async run(fault: string | undefined, startAt: number): Promise<void> {
     const { clock, metrics } = this.services;
     const { instance: name, state } = this.instance;
     const message = `replacing ${name}: ${state === 'restarting' ? 'it has not come back yet' : fault}`;
@@ -34,11 +40,11 @@ export class Replacement {
     metrics.restarts.inc();
     const crashes = crashesOf(this.instance)?.count;
     try {
-      if (fault !== undefined) await operations.stop?.({ ...this.context(), fault });
+      if (fault !== undefined) await this.setting.driver.operations.stop?.({ ...this.context(), fault });
       await clock.sleep(startAt - clock.monotonic(), this.signal);
       // A scale-in may have taken the instance during those waits, and another may have its name by now.
       await this.update(({ now }) => ({ startedAt: now }));
-      await operations.start?.(this.context());
+      await this.setting.driver.operations.start?.(this.context());
     } catch (error) {
       if (error instanceof Interrupted) throw error;
       const cause = messageOf(error);
@@ -60,7 +66,7 @@ export class Replacement {
 
   private context(): OperationContext {
     return {
-      deployment: this.deployment,
+      deployment: this.setting.deployment,
       instance: this.instance,
       executionId: undefined,
       attempt: 1,

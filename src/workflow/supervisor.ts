@@ -3,13 +3,14 @@ import { type Checks, type InstanceDriver, Interrupted } from '../drivers/driver
 import { instanceLogFile, rotateIfLarge } from '../drivers/log-files.js';
 import { isSupervised } from '../model/driver-spec.js';
 import { hasRecovered } from '../model/incidents.js';
-import { type DeploymentRecord, type InstanceRecord, isCounted, type Topology } from '../model/records.js';
+import { type InstanceRecord, isCounted, type Topology } from '../model/records.js';
 import { deploymentKey } from '../model/sample.js';
 import type { Runtime } from '../telemetry/runtime.js';
 import { type Loop, repeat } from '../util/clock.js';
 import { groupBy } from '../util/collections.js';
 import { Background } from '../util/concurrency.js';
-import { Replacement } from './replacement.js';
+import { TidemarkError } from '../util/errors.js';
+import { Replacement, type Setting } from './replacement.js';
 import type { WorkflowServices } from './run.js';
 
 const ROUND_SECONDS = 0.5;
@@ -17,7 +18,7 @@ const LONGEST_RESTART_DELAY = 30;
 /** A process that has lasted this long is replaced at once when it next dies. */
 const STABLE_AFTER_SECONDS = 60;
 
-interface Watch extends Checks {
+interface Watch extends Checks, Setting {
   busy: boolean;
   restarts: number;
   restartedAt: number;
@@ -37,7 +38,9 @@ export class Supervisor {
     private readonly runtime: Runtime,
   ) {
     const onError = (err: unknown): void => {
-      if (!(err instanceof Interrupted)) runtime.log.error({ err }, 'a process could not be supervised');
+      // The deployment may have been deleted while a replacement waited.
+      const isGone = err instanceof TidemarkError && err.code === 'not_found_error';
+      if (!(err instanceof Interrupted || isGone)) runtime.log.error({ err }, 'a process could not be supervised');
     };
     setMaxListeners(0, this.stopping.signal);
     this.tasks = new Background(onError);
@@ -65,12 +68,13 @@ export class Supervisor {
           this.tasks.add(this.rotateLog(instance));
           if (!isCounted(instance)) continue;
           const key = `${deploymentKey(instance)}/${instance.instance}/${instance.createdAt}`;
-          const watch = earlier.get(key) ?? { busy: false, checkAt: 0, failedChecks: 0, restarts: 0, restartedAt: 0 };
+          const known = earlier.get(key) ?? { busy: false, checkAt: 0, failedChecks: 0, restarts: 0, restartedAt: 0 };
+          const watch = Object.assign(known, { deployment, driver });
           this.watches.set(key, watch);
           if (watch.busy) continue;
           watch.busy = true;
           this.tasks.add(
-            this.tend(deployment, driver, instance, watch).finally(() => {
+            this.tend(instance, watch).finally(() => {
               watch.busy = false;
             }),
           );
@@ -83,21 +87,16 @@ export class Supervisor {
     rotateIfLarge(instanceLogFile(this.dataDir, instance));
   }
 
-  private async tend(
-    deployment: DeploymentRecord,
-    driver: InstanceDriver,
-    instance: InstanceRecord,
-    watch: Watch,
-  ): Promise<void> {
+  private async tend(instance: InstanceRecord, watch: Watch): Promise<void> {
     const { clock } = this.runtime;
     if (clock.monotonic() - watch.restartedAt > STABLE_AFTER_SECONDS) watch.restarts = 0;
-    const fault = await driver.check?.(instance, watch);
+    const fault = await watch.driver.check?.(instance, watch);
     const isSound = fault === undefined && instance.state !== 'restarting';
     if (isSound && !hasRecovered(instance, clock.now())) return;
-    const replacement = new Replacement(deployment, instance, this.services, this.stopping.signal);
+    const replacement = new Replacement(watch, instance, this.services, this.stopping.signal);
     if (isSound) return replacement.forgetCrashes();
     const pause = watch.restarts > 0 ? Math.min(LONGEST_RESTART_DELAY, 2 ** (watch.restarts - 1)) : 0;
-    await replacement.run(driver, fault, pause > 0 ? watch.restartedAt + pause : clock.monotonic());
+    await replacement.run(fault, pause > 0 ? watch.restartedAt + pause : clock.monotonic());
     Object.assign(watch, { failedChecks: 0, restarts: watch.restarts + 1, restartedAt: clock.monotonic() });
   }
 }

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { fileIn, isRunning, until } from '../support/basics.js';
 import { startReceiver } from '../support/receiver.js';
 import { startTestServer } from '../support/server.js';
-import { messages, workers } from './workers.js';
+import { messages, WORKER, workers } from './workers.js';
 
 /** Lasts until the file `crash` is there, and then runs it. */
 const FRAGILE = 'touch calls; until [ -e crash ] || ! [ -e calls ]; do sleep 0.05; done; . ./crash';
@@ -48,6 +48,18 @@ test('a crash loop shows everywhere, outlasts a restart of the server, and clear
     ['crash_loop firing', 'crash_loop resolved'],
     ['web_1 has stopped crashing'],
   ]);
+});
+
+test('a document that is mended during the pause before a restart counts for that restart', async () => {
+  const [server, { document, dir, calls }] = [await startTestServer(), workers({ command: FRAGILE })];
+  await server.apply(document);
+  fileIn(dir, 'crash', 'exit 1');
+  await server.tickUntil(async () => (await messages(server, 'task_failed')).length === 3);
+  await server.run(1);
+  document.nodes.web.driver.command = WORKER;
+  await server.apply(document);
+  await server.tickUntil(() => calls().length > 0);
+  expect((await messages(server, 'task_failed')).length).toBe(3);
 });
 
 test('how a process ended is known, though no server was running; one crash is no loop', async () => {

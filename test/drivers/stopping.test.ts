@@ -1,9 +1,13 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { secondsSince, thisMoment } from '../../src/drivers/moment.js';
+import { processDriver } from '../../src/drivers/process/driver.js';
+import { identify } from '../../src/drivers/process-identity.js';
 import { readDocument } from '../../src/readers/document.js';
 import { formatProblem } from '../../src/util/errors.js';
-import { fileIn, isRunning, until } from '../support/basics.js';
+import { fileIn, isRunning, tempDir, until } from '../support/basics.js';
 import { startServerProcess } from '../support/cli.js';
 import { shop } from '../support/documents.js';
 import { startTestServer } from '../support/server.js';
@@ -73,6 +77,16 @@ test('with signal_group off, a job that runs as a child gets SIGTERM only once t
   fileIn(dir, 'done', '');
   await ending;
   expect(calls()).toEqual(['up web_1', 'term web_1', 'worker ended', 'job ended']);
+});
+
+test('a process that 0.1.0 started, with no parent shell, is stopped', async () => {
+  const child = spawn('sleep', ['30'], { detached: true, stdio: 'ignore' });
+  const ended = once(child, 'exit');
+  const { pid, birth } = identify(child.pid);
+  const instance = { tenant: 't', deployment: 'd', instance: 'web_1', properties: { pid, process_birth: birth } };
+  const { stop } = processDriver({ stop_timeout: 10 }, { host: { dataDir: tempDir() } }).operations;
+  await stop({ instance, signal: new AbortController().signal, remember: async () => undefined });
+  expect(await ended).toEqual([null, 'SIGTERM']);
 });
 
 test('a cancelled scale-in kills nothing; the process that was told to stop is replaced once it has ended', async () => {

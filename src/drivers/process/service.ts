@@ -105,6 +105,7 @@ export class Service {
     try {
       writeFileSync(this.file(`${whom}-signalled`), '', { flag: 'wx' });
     } catch (error) {
+      // Any other failure, such as a full disk, must not keep the process from stopping.
       if ((error as NodeJS.ErrnoException).code === 'EEXIST') return;
     }
     if (whom === 'process') process.kill(this.identity.pid, 'SIGTERM');
