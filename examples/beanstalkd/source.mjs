@@ -34,6 +34,7 @@ export default defineSource({
       description: 'Which jobs count: those that wait, those that workers hold, or both.',
     },
   },
+  queue: ['active', 'added'],
   permission: 'deploy',
   addresses: ({ beanstalkd }) => [`tcp://${beanstalkd}`],
 
@@ -44,11 +45,14 @@ export default defineSource({
     const socket = connect({ host: await resolve(hostname), port: Number(port || 11300), signal });
     const stats = await send(socket, `stats-tube ${tube}`);
     // beanstalkd drops a tube that has no jobs and no clients, so this is a true zero.
-    if (stats === undefined) return 0;
-    return COUNTED[jobs].reduce((sum, state) => {
-      const count = new RegExp(`^current-jobs-${state}: (\\d+)$`, 'm').exec(stats);
-      if (!count) throw new Error(`the answer has no count of ${state} jobs`);
-      return sum + Number(count[1]);
-    }, 0);
+    if (stats === undefined) return { waiting: 0, active: 0, added: 0 };
+    const stat = (key) => {
+      const found = new RegExp(`^${key}: (\\d+)$`, 'm').exec(stats);
+      if (!found) throw new Error(`the answer has no ${key}`);
+      return Number(found[1]);
+    };
+    const count = (state) => (COUNTED[jobs].includes(state) ? stat(`current-jobs-${state}`) : 0);
+    const added = stat('total-jobs') - stat('current-jobs-delayed');
+    return { waiting: count('ready'), active: count('reserved'), added: Math.max(0, added) };
   },
 });

@@ -44,3 +44,17 @@ test.each([
   [{ read: undefined }, 'read must be a function'],
   [{ settings: { gauge: { type: 'url' } } }, 'settings.gauge.description'],
 ])('a faulty one is told why: %# %s', (changes, message) => expect(check(changes)).rejects.toThrow(message));
+
+/** The same as a queue, with `more` in its counts. */
+const queued = (more) => ({
+  queue: ['added', 'active'],
+  read: async (...given) => ({ waiting: (await good.read(...given)) - 2, ...more }),
+});
+
+test("a queue's number is its waiting and active jobs together", async () => {
+  await expect(check(queued({ active: 2 }))).resolves.toBeUndefined();
+  await expect(check(queued({}))).rejects.toThrow('gave nothing for active');
+  await expect(check(queued({ active: 2, added: -1 }))).rejects.toThrow('gave -1 for added');
+  await expect(check({ queue: [] })).rejects.toThrow('gave nothing for waiting');
+  await expect(check({ queue: ['busy'] })).rejects.toThrow('queue must be a list');
+});
