@@ -39,6 +39,7 @@ export { loadPlugins } from './plugins/load.js';
 export { defineSource, type SourceContext, type SourcePlugin } from './plugins/source.js';
 export { type Document, readDocument } from './readers/document.js';
 export { type Backtest, backtest } from './simulate/backtest.js';
+export { backtestQueue, type QueueBacktest } from './simulate/backtest-jobs/backtest.js';
 export type { TestFile } from './simulate/policy-tests/read.js';
 export { runTestFile, type TestFailure, type TestResult } from './simulate/policy-tests/run.js';
 export { type Recording, readRecording } from './simulate/recording.js';
