@@ -1,7 +1,7 @@
 import type { RuleObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
 import type { AssessmentContext } from './assessment.js';
-import { instancesFor, type Sizing } from './demand.js';
+import type { Sizing } from './demand.js';
 import { rememberBoth, type Sizes } from './pace.js';
 import { extremeOf } from './recent.js';
 
@@ -19,7 +19,7 @@ const UNMOVED = 1.2;
  * where it was, the orders stop at twice what the load needed at first: 10, for 3 instances at 100 and a target of 60.
  */
 function orderOnce(
-  { each }: Sizing,
+  sizing: Sizing,
   demand: Demand & { sizes: Sizes },
   average: number,
   earlier: Sizes['start'],
@@ -30,7 +30,7 @@ function orderOnce(
   const unmoved =
     earlier && size > earlier.size && average * UNMOVED > earlier.average && average < earlier.average * UNMOVED;
   if (!unmoved) return { ...demand, sizes: { ...sizes, start: { size, average } } };
-  const most = 2 * instancesFor(earlier.average * earlier.size, each);
+  const most = 2 * sizing.needed(earlier.average * earlier.size, 0);
   const unanswered = count >= most ? count - earlier.size : undefined;
   return {
     ...demand,

@@ -21,6 +21,7 @@ export class Agents {
     this.extras = [
       ...(policies.some(({ guarded }) => guarded) ? ['busy'] : []),
       ...(policies.some(({ type }) => type === 'heal') ? ['up'] : []),
+      ...(world.scenario.scaleIn ? ['jobs'] : []),
     ];
     if (signal.ofNode && !signal.queried) this.ofNode = this.start({ name: 'broker', number: 0 });
   }
@@ -65,7 +66,8 @@ export class Agents {
       const serves = world.fleet.serving.includes(machine);
       if (serves && signal.metric === 'requests')
         for (const [index, counter] of agent.counters.entries()) counter.total += each * SHARES[index];
-      const runs = serves || machine === this.ofNode || (outlive > 0 && machine.goneAt !== undefined);
+      const runs =
+        serves || machine.draining || machine === this.ofNode || (outlive > 0 && machine.goneAt !== undefined);
       if (runs && second % signal.interval === agent.phase) this.report(agent, second, serves ? each : 0);
     }
     const strangers = second % signal.interval === 3 && world.fault('strangers');
@@ -135,11 +137,18 @@ export class Agents {
       const inside = () => line(metric, 1).replace(/\d+\n/, `${Math.round(stamp * 1000) + 1}\n`);
       text = line(metric, world.fault('quoted_newline', machine) ? `${value},log="got:\n${inside()}done"` : value);
     }
+    if (isNode && world.scenario.jobTime) {
+      const { waiting, active, added } = world.work;
+      const oldest = waiting.length > 0 ? world.time.now - waiting[0] : 0;
+      for (const [figure, count] of Object.entries({ active, added, oldest }))
+        text += line(`${metric}.${figure}`, count);
+    }
     const job = machine === world.truth.busyMachine && world.fault('busy');
     // It reports its job for a minute, and then not for a while.
     const mute = job?.muteFor > 0 && (world.time.now - job.at) % (60 + job.muteFor) > 60;
     for (const name of isNode ? [] : this.extras)
-      if (name === 'up' || !mute) text += line(name, name === 'up' || job ? 1 : 0);
+      if (name === 'jobs') text += line(name, machine.job ? 1 : 0);
+      else if (name === 'up' || !mute) text += line(name, name === 'up' || job ? 1 : 0);
     return text;
   }
 

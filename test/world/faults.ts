@@ -69,7 +69,7 @@ const KINDS = {
   server_clock: [always, (random) => ({ by: step(random) })],
 };
 
-export const FAULT_KINDS = Object.keys(KINDS);
+export const FAULT_KINDS = [...Object.keys(KINDS), 'protect', 'refuses_stop'];
 
 /** Faults that do most harm together, as [the one drawn, the one that may come during it]. */
 const PAIRS = { pin: 'outside_change', busy: 'silence', pods_forbidden: 'outside_change' };
@@ -83,7 +83,7 @@ function fitsIn(scenario, most: number) {
   return driver !== 'instances' && lowers && seen && nextCount(scenario, most, load.at(-1).to, 0) < most;
 }
 
-/** A fault lasts from `at` for `for` seconds. One that is `racing` waits from `at` for Tidemark's next action. */
+/** A fault lasts from `at` for `for` seconds. One that is `racing` waits from `at` for Tidemark's next action, or its next drain. */
 export function drawFaults(random: Random, scenario) {
   const possible = Object.keys(KINDS).filter((kind) => KINDS[kind][0](scenario));
   // Those that few worlds can have come up more often there.
@@ -125,4 +125,20 @@ export function drawFaults(random: Random, scenario) {
       most: Math.floor(rise.to / 75) + 1,
     });
   return faults.sort((a, b) => a.at - b.at);
+}
+
+/** What befalls a fleet whose machines have jobs. A negative `who` counts from the newest, which a scale-in takes first. */
+export function drawDrainFaults(random: Random, { driver, stops, bounds, load }) {
+  const draw = (kind: string, particulars) => {
+    const at = Math.min(LAST_FAULT - 60, Math.max(FIRST_FAULT, random.pick(...load).at - random.int(0, 60)));
+    return { kind, at, for: Math.min(random.int(60, 900), LAST_FAULT - at), ...particulars };
+  };
+  const drains = driver === 'instances' && stops;
+  const duringDrain = { at: FIRST_FAULT, racing: 'drain' };
+  return [
+    random.chance(0.6) && draw('protect', { who: random.pick(-1, -1, -2, 0) }),
+    drains && random.chance(0.4) && draw('refuses_stop', { who: random.pick(-1, -1, -2, 'all') }),
+    drains && random.chance(0.4) && draw('restart', { ...KINDS.restart[1](random), ...duringDrain }),
+    drains && random.chance(0.4) && draw('set_instances', { for: 0, to: Math.min(bounds.max, 9), ...duringDrain }),
+  ].filter(Boolean);
 }

@@ -1,12 +1,16 @@
 const CHOKES_ABOVE = 95;
 
+export const isLeftover = ({ refusedAt, agent }) => refusedAt !== undefined && !(agent?.heardAt > refusedAt);
+
 /** The machines that truly exist. Those that serve share the load evenly. */
 export class Fleet {
   /** The oldest first. */
   machines = [];
   serving = [];
-  /** The names of machines that were taken away by an operation which said that it had failed. */
-  readonly phantoms = new Set<string>();
+  /** Those that have been told to stop, and finish their jobs. They are out of the count. */
+  draining = [];
+  /** By name, the machines that were taken away by an operation which said that it had failed. */
+  readonly phantoms = new Map();
   /** What a count driver's target has been told to have. */
   private desired = 0;
   private made = 0;
@@ -19,6 +23,16 @@ export class Fleet {
     return this.world.scenario.driver === 'instances' ? this.machines.length : this.desired;
   }
 
+  /** Those that have failed to stop and sent nothing since. Nothing shows whether they are still there. */
+  get leftovers() {
+    return this.machines.filter(isLeftover).length;
+  }
+
+  /** Those that are gone, though their stop failed and their agents have reported since. */
+  get heardPhantoms() {
+    return [...this.phantoms.values()].filter(({ agent, goneAt }) => agent.heardAt > goneAt).length;
+  }
+
   add(name?: string) {
     const { time, scenario } = this.world;
     const number = ++this.made;
@@ -29,15 +43,25 @@ export class Fleet {
   }
 
   remove(machine) {
-    machine.goneAt = this.world.time.now;
+    this.drain(machine);
+    this.draining = this.draining.filter((other) => other !== machine);
+    Object.assign(machine, { draining: false, goneAt: this.world.time.now, lostJob: machine.job });
+    if (machine.job) this.world.work.lose(machine);
+    machine.onGone?.();
+  }
+
+  drain(machine) {
+    if (machine.draining) return;
+    machine.draining = true;
+    this.draining.push(machine);
     this.machines = this.machines.filter((other) => other !== machine);
     this.serving = this.serving.filter((other) => other !== machine);
   }
 
-  /** As a ReplicaSet does, it removes first what is not ready, and then the newest. */
-  resize(count: number) {
+  /** Unless it is told which, it removes first what is not ready and then the newest, as a ReplicaSet does. */
+  resize(count: number, { remove = [], keep = [] } = {}) {
     this.desired = count;
-    const rank = ({ up, ready }) => Number(up) + Number(ready);
+    const rank = ({ name, up, ready }) => (keep.includes(name) ? 4 : !up ? 0 : remove.includes(name) ? 1 : 2 + ready);
     const surplus = this.machines.toSorted((a, b) => rank(a) - rank(b) || b.number - a.number);
     for (const machine of surplus.slice(0, Math.max(0, surplus.length - count))) this.remove(machine);
     this.fill();

@@ -1,7 +1,9 @@
 import { FOR_GOOD } from './faults.js';
+import { isLeftover } from './fleet.js';
 import { ceilingAt, floorAt } from './limits.js';
 import { boundsAt, clamp, nextCount, readsLoad, windowOf } from './model.js';
 import { EXCUSES } from './names.mjs';
+import { DOUBT } from './settling.js';
 
 /** The longest that a decision may take to reach the target: four tries of 5 s, and the pauses between them. */
 const IN_FLIGHT = 30;
@@ -36,13 +38,15 @@ export class Judge {
     const isLoss = ({ up, givenUp, madeBy }) =>
       up && !givenUp && (madeBy === execution.id || to < execution.start.count);
     const lowers = to < from && (driver !== 'instances' || removed.some(isLoss));
-    if (to > from) world.check('bounds', to <= bounds.max, () => `${to} is above the maximum`);
+    if (workflow === 'scale') world.removals.judge(removed, execution);
+    if (to > from && to > bounds.max && to - world.fleet.leftovers <= bounds.max) world.exempt('leftovers');
+    else if (to > from) world.check('bounds', to <= bounds.max, () => `${to} is above the maximum`);
     else if (
       lowers &&
       workflow === 'scale' &&
       !removed.every((machine) => driver === 'instances' && world.fault('hang', machine))
     )
-      world.check('bounds', to >= bounds.min, () => `${to} is below the minimum`);
+      world.check('bounds', this.reaches(to, bounds.min), () => `${to} is below the minimum`);
     if (driver !== 'instances') {
       const again = execution.changes > 0 && this.lastChange.execution === execution;
       world.check('doubled', !again, () => 'one execution has changed the count twice');
@@ -63,9 +67,10 @@ export class Judge {
 
   /** @param execution Undefined where someone else made the change. */
   noteChange(from: number, to: number, execution?) {
-    const { time, refusedAt } = this.world;
+    const { time, refusedAt, scenario } = this.world;
     this.lastChange = {
-      at: time.now,
+      // The cooldown of a drain starts as it is ordered.
+      at: execution && to < from && !execution.raised && scenario.driver === 'instances' ? execution.at : time.now,
       from,
       to,
       execution,
@@ -73,6 +78,24 @@ export class Judge {
       before: this.lastChange,
     };
     if (!execution) this.outsideChanges++;
+  }
+
+  /** An operator asks for a count. Where only a drain is under way, the machines that it lacks are ordered at once. */
+  noteRequest(to?: number) {
+    const { world } = this;
+    const { fleet, server } = world;
+    const from = fleet.count;
+    if (!(to > from + fleet.phantoms.size - fleet.draining.length) || !this.onlyDrains || fleet.leftovers > 0) return;
+    world.time.after(PROMPTLY, () => {
+      const hindered = world.server !== server || world.failedAt > world.time.now - 2 * PROMPTLY;
+      if (!hindered) world.check('drain_aside', fleet.count > from, () => `a drain holds back a scale-out to ${to}`);
+    });
+  }
+
+  /** Whether the latest execution does nothing but wait for machines to finish their jobs. */
+  private get onlyDrains() {
+    const { execution, fleet } = this.world;
+    return execution.drainsSince !== undefined && !execution.raised && fleet.draining.length > 0;
   }
 
   madeTwice({ name }) {
@@ -83,7 +106,8 @@ export class Judge {
   step() {
     const { world } = this;
     const { now } = world.time;
-    const { count } = world.fleet;
+    const { fleet } = world;
+    const { count } = fleet;
     const pin = world.overrideAt('pin', now);
     const bounds = boundsAt(world.scenario, world.shownAt(now));
     const fallback = this.fallback();
@@ -92,7 +116,9 @@ export class Judge {
     const hindered =
       wanted === count ||
       !world.server ||
-      world.server.isExecuting() ||
+      (world.server.isExecuting() && !this.onlyDrains) ||
+      (wanted < count && world.removals.mayBeHeld) ||
+      (fleet.phantoms.size > 0 && now < world.unreadAt + DOUBT + PROMPTLY) ||
       world.mayBeOverridden(pin ? 'pause' : undefined) ||
       world.fault('status_fails') ||
       now < world.failedAt + LONGEST_BACKOFF + IN_FLIGHT;
@@ -111,7 +137,8 @@ export class Judge {
       (pin && this.outsideChanges >= 3 ? RIVAL_WAIT : 0) +
       (pin || count < bounds.min ? 0 : Math.max(after_out, after_in));
     if (now - Math.max(this.outOfPlaceSince, this.lastChange?.at ?? 0) <= allowed) return;
-    if (count < wanted && count + world.fleet.phantoms.size >= wanted) world.exemptOnce('phantoms');
+    if (count < wanted && count + fleet.heardPhantoms >= wanted) world.exemptOnce('phantoms');
+    else if (count > wanted && count - fleet.leftovers <= wanted) world.exemptOnce('leftovers');
     else world.check(property, false, () => `the count has been ${count} for ${allowed} s, and must be ${wanted}`);
   }
 
@@ -137,7 +164,7 @@ export class Judge {
     const pin = world.overrideAt('pin', execution.at) ?? (ending?.to === to ? ending : undefined);
     if (pin) {
       const toward = Math.abs(to - pin.to) < Math.abs(from - pin.to);
-      const restores = to === pin.to || (world.scenario.driver === 'instances' && toward);
+      const restores = to === pin.to || (toward && (world.scenario.driver === 'instances' || world.removals.mayBeHeld));
       return world.check('pin', restores, () => `the count is pinned at ${pin.to}`);
     }
     if (world.scenario.faults.some(({ kind }) => kind === 'pause'))
@@ -160,12 +187,18 @@ export class Judge {
     if (unread && to > this.knownCount()) return this.uncheckedMove(this.knownCount(), from, to, removed);
 
     const bounds = boundsAt(world.scenario, world.shownAt(execution.at));
-    const within = direction === 'out' ? to <= bounds.max : to >= bounds.min;
+    const within = direction === 'out' ? to - world.fleet.leftovers <= bounds.max : this.reaches(to, bounds.min);
     world.check('bounds', within, () => `the schedule allows ${bounds.min} to ${bounds.max}`);
     if (execution.changes === 0 && from >= bounds.min)
       this.cooldown(execution, direction, unanswered && (lastChange?.answerLost || isRepeat(lastChange?.execution)));
 
     if (direction === 'in') this.drops(from, to);
+    if (
+      world.scenario.driver === 'instances' &&
+      !this.isWithinLimits(from, to) &&
+      this.isExcusedByDoubt(from, to, removed)
+    )
+      return;
     const limitAt = direction === 'out' ? ceilingAt : floorAt;
     const limit = (excuses) => {
       // Undoing a scale-out is a new move, and not a late one.
@@ -181,6 +214,34 @@ export class Judge {
     if (!passed) return;
     for (const excuse of [...granted].reverse()) if (granted.delete(excuse) && !passes(granted)) granted.add(excuse);
     for (const excuse of granted) world.exempt(excuse);
+  }
+
+  private reaches(count: number, min: number) {
+    const excused = count < min && count + this.world.fleet.heardPhantoms >= min;
+    if (excused) this.world.exempt('phantoms');
+    return count >= min || excused;
+  }
+
+  private isWithinLimits(from: number, to: number) {
+    const limit = (to > from ? ceilingAt : floorAt)(this.world, from, this.world.time.now, new Set(EXCUSES));
+    return to > from ? to <= limit : to >= limit;
+  }
+
+  /** Whether the move is right for the fleet as it must seem, where stops have failed and no sample tells their outcome. */
+  private isExcusedByDoubt(from: number, to: number, removed) {
+    const { world } = this;
+    const { leftovers, heardPhantoms } = world.fleet;
+    const cleared = removed.filter(isLeftover).length;
+    const name = [
+      leftovers + cleared > 0 &&
+        (to > from
+          ? this.isWithinLimits(from - leftovers, to - leftovers)
+          : this.isWithinLimits(from, Math.min(from, to + cleared))) &&
+        'leftovers',
+      to < from && heardPhantoms > 0 && this.isWithinLimits(from, Math.min(from, to + heardPhantoms)) && 'phantoms',
+    ].find(Boolean);
+    if (name) world.exempt(name);
+    return Boolean(name);
   }
 
   /** A scale-out from the count that was last read, to a target that someone has changed while it could not be read. */

@@ -1,4 +1,4 @@
-import { asks, boundsAt, fewestFor, HEADROOM, readsLoad, stepOf, windowOf } from './model.js';
+import { asks, boundsAt, fewestFor, HEADROOM, offeredBy, readsLoad, stepOf, windowOf, withSpares } from './model.js';
 
 /* How far a policy's move may go, by the truth. `excuses` names the exemptions that are granted. */
 
@@ -65,7 +65,20 @@ function isGuardClosed({ truth, scenario }, time: number, excuses) {
   return truth.between(time - slack - late, time).every(({ busy }) => busy);
 }
 
+/** A worker stays for each job that is active, and one while any waits. */
+function floorOfQueue(world, policy, time: number, excuses) {
+  const recent = world.truth.between(time - slackAt(world, policy, time, excuses), time);
+  if (excuses.has('impostor') && recent.some(({ impostor, silent }) => impostor && silent > 0)) return 0;
+  const jobs = least(recent, ({ value, active }) => value + active);
+  return Math.max(
+    least(recent, ({ active }) => active),
+    withSpares(policy, 0, jobs),
+    Math.min(1, jobs),
+  );
+}
+
 function floorOf(world, policy, from: number, time: number, excuses) {
+  if (policy.type === 'queue') return floorOfQueue(world, policy, time, excuses);
   const { serving } = world.truth.at(time);
   if (policy.guarded && isGuardClosed(world, time, excuses)) return Math.min(from, serving);
   const seen = leastSeen(world, policy, time, excuses);
@@ -97,6 +110,15 @@ function highestForecast(truth, time: number) {
   return Math.max(most(truth.between(0, time), load), 2 * peak - least(before, load));
 }
 
+/** The workers that a policy needs for a load. A queue's may start one more for each job that has lately waited. */
+function neededFor(policy, load: number, lately) {
+  if (policy.type === 'adaptive') return Math.ceil((load * HEADROOM) / policy.capacity);
+  if (policy.type === 'target') return withSpares(policy, Math.ceil(load / policy.target), load);
+  const busiest = most(lately, (second) => Math.ceil(offeredBy(second.load)) + second.value);
+  // It is awake until it has been idle for long enough, and after a restart it does not know that.
+  return withSpares(policy, busiest, busiest + lately.at(-1).count);
+}
+
 function ceilingOf(world, policy, from: number, time: number, excuses) {
   const { truth, scenario } = world;
   const { metric, interval, ofNode } = scenario.signal;
@@ -112,7 +134,7 @@ function ceilingOf(world, policy, from: number, time: number, excuses) {
   const dark = recent.some(({ silent, failed, serving, uneven }) => silent === 1 || failed || serving === 0 || uneven);
   const fallback = (dark && policy.fallback?.count) || 0;
   if (policy.type !== 'threshold') {
-    const needed = Math.ceil(policy.type === 'target' ? load / policy.target : (load * HEADROOM) / policy.capacity);
+    const needed = neededFor(policy, load, truth.between(time - span - FORECAST_HOLD, time));
     return Math.max(2 * needed, needed + 1, fallback);
   }
   const step = stepOf(policy.high.add, from);

@@ -6,9 +6,16 @@ const ADAPTIVE_WINDOW = 30;
 
 const roundUp = (value: number) => Math.max(0, Math.ceil(value - 1e-6));
 
-export const readsLoad = ({ type }) => type === 'threshold' || type === 'target' || type === 'adaptive';
-export const windowOf = ({ window }) => window ?? ADAPTIVE_WINDOW;
+export const readsLoad = ({ type }) => type !== 'schedule' && type !== 'heal';
+export const windowOf = ({ window, max_wait }) => window ?? max_wait ?? ADAPTIVE_WINDOW;
+/** The workers that a load keeps busy, where it is jobs on a queue. */
+export const offeredBy = (load: number) => load / 60;
 export const clamp = (count: number, { min, max }) => Math.max(min, Math.min(max, count));
+
+/** What a policy holds where `working` instances carry the load. */
+export function withSpares({ spare = 0, min_awake = 0 }, working: number, load: number) {
+  return Math.max(working + spare, load > 0 ? min_awake : 0);
+}
 
 export function stepOf(step: number | string, count: number) {
   return typeof step === 'number' ? step : Math.max(1, Math.floor((count * Number.parseFloat(step)) / 100));
@@ -18,19 +25,22 @@ export function stepOf(step: number | string, count: number) {
 export function fewestFor(policy, load: number) {
   if (policy.type === 'adaptive') return roundUp(load / policy.capacity);
   if (policy.type === 'threshold') return roundUp(load / policy.high.above);
-  return roundUp(load / (policy.target * (1 + Number.parseFloat(policy.tolerance) / 100)));
+  const each =
+    policy.type === 'queue' ? 1 / offeredBy(1) : policy.target * (1 + Number.parseFloat(policy.tolerance) / 100);
+  return withSpares(policy, roundUp(load / each), load);
 }
 
 /**
  * The count that a policy asks for at `count`, where the whole `load` gives a metric of `value`. Undefined where it
- * abstains. For an adaptive policy it is the least, since its headroom is its own affair.
+ * abstains. For an adaptive or a queue policy it is the least, since its headroom is its own affair.
  */
 export function asks(policy, count: number, { load, value }) {
-  if (policy.type === 'adaptive') return fewestFor(policy, load);
+  if (policy.type === 'adaptive' || policy.type === 'queue') return fewestFor(policy, load);
   if (policy.type === 'target') {
-    const wanted = count * policy.target;
-    if (Math.abs(load - wanted) <= (wanted * Number.parseFloat(policy.tolerance)) / 100) return count;
-    const needed = roundUp(load / policy.target);
+    const working = Math.max(0, count - (policy.spare ?? 0));
+    const wanted = working * policy.target;
+    const isNear = Math.abs(load - wanted) <= (wanted * Number.parseFloat(policy.tolerance)) / 100;
+    const needed = withSpares(policy, isNear ? working : roundUp(load / policy.target), load);
     return policy.in.limit ? Math.max(needed, count - stepOf(policy.in.limit, count)) : needed;
   }
   if (value > policy.high.above) return count + stepOf(policy.high.add, count);

@@ -16,6 +16,7 @@ export const PROPERTIES = [
     'heal',
     'late_deltas',
   ],
+  ...['not_killed', 'only_idle', 'idle_first', 'protected', 'drain_aside'],
   ...['settles', 'settles_under_quota', ...SHOWN.map((fault) => `shows_${fault}`)],
 ];
 
@@ -30,4 +31,5 @@ export const EXEMPTIONS = [
   'changed_twice',
   'unseen_step',
   'phantoms',
+  'leftovers',
 ];

@@ -11,7 +11,8 @@ export class Process {
   dead = false;
   readonly startedAt: number;
   private napping: (() => void)[] = [];
-  private changed = false;
+  /** The loops that have napped since the store last changed, each by its signal. */
+  private rested = new WeakSet<object>();
   private draws = 0;
 
   constructor(readonly world) {
@@ -45,8 +46,8 @@ export class Process {
   /** For the loops that run on real time, and look for what a change of the store has left to do. */
   nap(seconds: number, signal?: AbortSignal) {
     return waitFor((wake) => {
-      const timer = this.after(this.changed ? seconds : Math.max(seconds, LONGEST_NAP), wake);
-      this.changed = false;
+      const timer = this.after(this.rested.has(signal) ? Math.max(seconds, LONGEST_NAP) : seconds, wake);
+      if (signal) this.rested.add(signal);
       this.napping.push(() => {
         if (timer.at > (this.world.time.now + seconds) * 1000) {
           timer.fire = undefined;
@@ -57,7 +58,7 @@ export class Process {
   }
 
   noteChange() {
-    this.changed = true;
+    this.rested = new WeakSet();
     for (const rouse of this.napping.splice(0)) rouse();
   }
 }

@@ -11,7 +11,8 @@ function* simpler(scenario) {
   for (const index of scenario.faults.keys()) yield without('faults', index);
   for (const index of scenario.load.keys())
     if (index > 0 && !(lasting && index === scenario.load.length - 1)) yield without('load', index);
-  if (scenario.policies.length > 1) for (const index of scenario.policies.keys()) yield without('policies', index);
+  for (const [index, { type }] of scenario.policies.entries())
+    if (scenario.policies.length > 1 && type !== 'queue') yield without('policies', index);
   for (const trait of ['skew', 'outlive', 'choking', 'latency', 'warmup'])
     if (scenario[trait]) yield { ...scenario, [trait]: 0 };
 }
@@ -44,6 +45,7 @@ export async function describe(scenario, mostLines = MOST_LINES) {
     `seed ${seed}: ${brief({ driver, bounds, boot, warmup, cooldown, skew, outlive, choking, latency })}`,
     ...(driver === 'instances' && !scenario.stops ? ['the driver has no stop'] : []),
     ...(driver === 'ready' && !scenario.listsUnready ? ['the webhook lists no unready instances'] : []),
+    ...(scenario.jobs ? [`jobs ${brief({ jobTime: scenario.jobTime, scaleIn: scenario.scaleIn })}`] : []),
     `signal ${brief(signal)}`,
     ...Object.values(documentOf(scenario).groups.load.policies).map((policy) => `policy ${brief(policy)}`),
     ...faults.map((fault) => `fault ${brief(fault)}`),

@@ -1,4 +1,5 @@
-import { drawFaults, LAST_FAULT } from './faults.js';
+import { drawDrainFaults, drawFaults, LAST_FAULT } from './faults.js';
+import { readsLoad } from './model.js';
 import { Random } from './random.js';
 
 /* A scenario is plain data: a fleet, its policies, its load, and what befalls it. Times are seconds from its start. */
@@ -141,6 +142,25 @@ function drawLoad(random: Random, { signal }) {
   return load;
 }
 
+/** Jobs and the policies that know of them. They have a stream of their own, so the other worlds do not depend on them. */
+function drawWork(random: Random, { driver, stops, listsUnready, signal, bounds }, drawn) {
+  const spares = {
+    ...(random.chance(0.5) && { spare: random.int(1, 2) }),
+    ...(bounds.min === 0 && random.chance(0.5) && { min_awake: random.int(2, 3) }),
+  };
+  const isQueue = signal.metric === 'queue' && !signal.queried && !signal.silentWhenIdle && random.chance(0.7);
+  const queue = { type: 'queue', metric: 'queue', max_wait: random.pick(30, 60), idle_after: 120, ...spares };
+  const hasSpares = random.chance(0.25);
+  const policies = isQueue
+    ? [queue, ...drawn.filter((policy) => !readsLoad(policy))]
+    : drawn.map((policy) => (hasSpares && policy.type === 'target' ? { ...policy, ...spares } : policy));
+  // A target must list all its machines, and take away those that it is told to.
+  const chooses = driver === 'instances' || (driver === 'ready' && listsUnready);
+  const jobs = isQueue || (chooses && random.chance(0.5));
+  const scaleIn = jobs && chooses && (!stops || random.chance(0.7)) && { busy: 'jobs', only_idle: random.chance(0.5) };
+  return { policies, jobs, chooses: jobs && chooses, scaleIn, jobTime: isQueue && random.pick(2, 10, 30, 120) };
+}
+
 export function drawScenario(seed: number) {
   const random = new Random(seed, 1);
   const signal = drawSignal(random);
@@ -169,9 +189,10 @@ export function drawScenario(seed: number) {
     /** Whether the instance driver has a `stop` before its `delete`. */
     stops: random.chance(0.7),
   };
-  const policies = drawPolicies(new Random(seed, 2), scenario);
-  const load = drawLoad(new Random(seed, 3), scenario);
-  return { ...scenario, policies, load, faults: drawFaults(new Random(seed, 4), { ...scenario, policies, load }) };
+  const work = drawWork(new Random(seed, 5), scenario, drawPolicies(new Random(seed, 2), scenario));
+  const calm = { ...scenario, ...work, load: drawLoad(new Random(seed, 3), scenario) };
+  const ofDrains = work.chooses ? drawDrainFaults(new Random(seed, 6), calm) : [];
+  return { ...calm, faults: [...drawFaults(new Random(seed, 4), calm), ...ofDrains].sort((a, b) => a.at - b.at) };
 }
 
 function policyDocument({ guarded, opens, dated, ...policy }, epoch: number) {
@@ -195,7 +216,7 @@ function driverDocument(driver: string) {
   return { type: 'webhook', url: 'http://target.test/scale', request_timeout, ...status };
 }
 
-export function documentOf({ epoch, driver, signal, bounds, warmup, cooldown, policies }) {
+export function documentOf({ epoch, driver, signal, bounds, warmup, cooldown, policies, scaleIn }) {
   const { metric, via, interval, queried } = signal;
   const query = {
     [via]: 'http://metrics.test',
@@ -208,6 +229,7 @@ export function documentOf({ epoch, driver, signal, bounds, warmup, cooldown, po
     instances: bounds,
     warmup,
     timeout: 240,
+    ...(scaleIn && { scale_in: scaleIn }),
     ...(driver !== 'instances' && { hosts: ['web-*'] }),
     ...(queried && { queries: { [metric]: query } }),
   };

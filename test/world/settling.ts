@@ -6,8 +6,11 @@ const RECOVERY = 300;
 /** An adaptive policy holds a forecast for five minutes, and does not scale in for five after a start. */
 const ADAPTIVE_PATIENCE = 600;
 
+/** An instance that failed to stop stays in the count for this long without a sign of life. */
+export const DOUBT = 300;
+
 /** When the last fault, change of load and schedule edge are over. */
-export function calmFrom({ faults, load, policies }) {
+export function calmFrom({ faults, load, policies, jobs }) {
   const ends = [
     ...faults
       .filter((fault) => fault.for !== FOR_GOOD)
@@ -18,6 +21,7 @@ export function calmFrom({ faults, load, policies }) {
           (fault.after ?? 0) +
           (/lag|boot/.test(fault.kind) ? fault.by : 0),
       ),
+    jobs ? LAST_FAULT : 0,
     ...load.map(({ at, over }) => at + over),
     ...policies.flatMap(({ opens, duration }) => (opens ? opens + (opens + duration > LAST_FAULT ? 0 : duration) : [])),
   ];
@@ -39,6 +43,7 @@ export class Settling {
   private readonly steps = new Map<number, number>();
   private readonly quota;
   private mostSteps = 0;
+  private backlogAt = -Infinity;
   /** Since when the count has been right. */
   private since: number | undefined;
   private excused = false;
@@ -53,7 +58,8 @@ export class Settling {
     // Where the target lists no instances, those that never came are told from silent ones only by waiting.
     const lost =
       this.quota && !scenario.listed ? Math.max(...scenario.policies.map(({ lost_after }) => lost_after)) : 0;
-    return this.from + RECOVERY + lost + (this.mostSteps + 1) * roundOf(scenario);
+    const doubt = this.world.failedAt > this.from - DOUBT && scenario.driver === 'instances' ? DOUBT : 0;
+    return this.from + RECOVERY + doubt + lost + (this.mostSteps + 1) * roundOf(scenario);
   }
 
   get isOver() {
@@ -81,9 +87,13 @@ export class Settling {
     }
     this.since = undefined;
     if (now <= this.deadline) return;
-    if (world.fleet.phantoms.size > 0) {
+    const { heardPhantoms, leftovers } = world.fleet;
+    const isRightWithout = Array.from({ length: leftovers }, (_, less) => this.isRight(count - less - 1)).includes(
+      true,
+    );
+    if (heardPhantoms > 0 || isRightWithout) {
       this.excused = true;
-      return world.exemptOnce('phantoms');
+      return world.exemptOnce(isRightWithout ? 'leftovers' : 'phantoms');
     }
     const right = Array.from({ length: world.scenario.bounds.max + 1 }, (_, each) => each).filter((each) =>
       this.isRight(each),
@@ -96,10 +106,10 @@ export class Settling {
     );
   }
 
-  /** An adaptive policy may move among the counts at which it may rest, as its headroom changes. */
+  /** An adaptive or a queue policy may move among the counts at which it may rest, as its headroom changes. */
   private booting() {
     const { scenario, fleet, time } = this.world;
-    if (this.since === undefined || !scenario.policies.some(({ type }) => type === 'adaptive')) return 0;
+    if (this.since === undefined || !scenario.policies.some(({ type }) => /adaptive|queue/.test(type))) return 0;
     return fleet.machines.filter(({ up, orderedAt }) => !up && time.now <= orderedAt + scenario.boot + 1).length;
   }
 
@@ -111,6 +121,7 @@ export class Settling {
   private isRight(count: number) {
     const { scenario, truth, time } = this.world;
     const next = this.next(count);
+    if (scenario.jobTime && next < count) return this.mayHoldForQueue(count, next);
     const adaptive = scenario.policies.find(({ type }) => type === 'adaptive');
     const idle = truth.at(time.now).load === 0 && scenario.bounds.min === 0;
     if (next >= count || !adaptive || idle) return next === count;
@@ -118,7 +129,17 @@ export class Settling {
     return count <= Math.min(boundsAt(scenario, time.now).max, 2 * Math.ceil((peak * HEADROOM) / adaptive.capacity));
   }
 
+  /** A queue policy holds headroom while jobs come, and any count while it clears a backlog. */
+  private mayHoldForQueue(count: number, least: number) {
+    const { scenario, truth, time, work } = this.world;
+    if (count > boundsAt(scenario, time.now).max) return false;
+    if (work.waiting.length > count) this.backlogAt = time.now;
+    const headroom = truth.at(time.now).load > 0 ? least + 2 : 0;
+    return count <= least + headroom || time.now < this.backlogAt + roundOf(scenario);
+  }
+
   private stepsFrom(start: number) {
+    if (this.world.scenario.jobTime) return Number(!this.isRight(start));
     if (!this.steps.has(start)) {
       let steps = 0;
       for (let count = start; !this.isRight(count); count = this.next(count))

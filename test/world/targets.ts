@@ -4,7 +4,7 @@ import { waitFor } from './time.js';
 
 export function webhook(world, { method, body }) {
   const { fleet, scenario } = world;
-  if (method === 'POST') return write(world, JSON.parse(body).to, () => ({ status: 204 }));
+  if (method === 'POST') return write(world, JSON.parse(body), () => ({ status: 204 }));
   if (world.fault('status_fails')) return { status: 503 };
   if (!world.server?.isExecuting()) world.doubt = undefined;
   const names = (ready: boolean) =>
@@ -27,7 +27,7 @@ export function kubernetes(world, { method, url, body }) {
   if (method === 'PUT') {
     const { metadata, spec } = JSON.parse(body);
     const outdated = (metadata.resourceVersion ?? String(world.version)) !== String(world.version);
-    return outdated ? { status: 409 } : write(world, spec.replicas, scale);
+    return outdated ? { status: 409 } : write(world, { to: spec.replicas }, scale);
   }
   if (world.fault('status_fails')) return { status: 503 };
   if (url.endsWith('/scale')) return scale();
@@ -46,11 +46,11 @@ function podOf({ scenario: { epoch }, time }, machine) {
   return machine.pod.item;
 }
 
-function write(world, count: number, answer) {
+function write(world, { to: count, ...choice }, answer) {
   const refusal = world.fault('writes_fail');
   const { doubt, fleet } = world;
   const before = fleet.count;
-  if (!refusal) world.act(() => world.fleet.resize(count));
+  if (!refusal) world.act(() => world.fleet.resize(count, choice));
   const failure = refusal ?? world.fault('answers_lost');
   world.doubt = failure ? Math.max(doubt ?? before, count) : undefined;
   if (!failure) return answer();
@@ -61,19 +61,26 @@ function write(world, count: number, answer) {
 /** Every operation is safe to repeat, as a driver's must be. */
 export function instanceDriver(world, process) {
   const { fleet } = world;
-  const find = ({ instance }) => fleet.machines.find(({ name }) => name === instance.instance);
+  const find = ({ instance }) => [...fleet.machines, ...fleet.draining].find(({ name }) => name === instance.instance);
   const fail = (cause: string) => {
     world.noteRefusal(cause);
     throw new Error(cause);
   };
+  const untilCalled = (machine, hook: string, { signal }) =>
+    waitFor((wake) => Object.assign(machine, { [hook]: () => process.after(0, wake) }), signal);
   const change = (name: string, apply) => async (context) => {
     await waitFor((wake) => process.after(world.scenario.latency, wake), context.signal);
     const what = `${name} of ${context.instance.instance}`;
-    if (world.fault('writes_fail')) fail(`${what} is refused`);
-    const wasUp = find(context)?.up;
-    world.act(() => apply(find(context), context));
+    const machine = find(context);
+    const removes = machine?.up && name !== 'create';
+    if (world.fault('writes_fail') || (removes && name === 'stop' && world.fault('refuses_stop', machine))) {
+      if (removes) machine.refusedAt = world.time.now;
+      fail(`${what} is refused`);
+    }
+    world.act(() => apply(machine, context), context.executionId);
+    if (removes) fleet.phantoms.set(machine.name, machine);
+    if (machine?.draining) await untilCalled(machine, 'onGone', context);
     if (!world.fault('answers_lost')) return void fleet.phantoms.delete(context.instance.instance);
-    if (wasUp && name !== 'create') fleet.phantoms.add(context.instance.instance);
     fail(`${what} is done, and fails`);
   };
   const create = change('create', (machine, { instance, executionId }) => {
@@ -85,15 +92,19 @@ export function instanceDriver(world, process) {
     const machine = find(context);
     machine.unstarted = false;
     if (machine.up) return;
-    await waitFor((wake) => {
-      machine.onUp = () => process.after(0, wake);
-    }, context.signal).catch((error) => {
+    await untilCalled(machine, 'onUp', context).catch((error) => {
       machine.givenUp = !process.dead && world.server !== undefined;
       world.noteRefusal(`the wait for ${machine.name} is given up`);
       throw error;
     });
   };
-  const remove = change('delete', (machine) => machine && fleet.remove(machine));
-  const stop = change('stop', (machine) => machine && fleet.remove(machine));
+  const remove = change('delete', (machine, { executionId }) => {
+    world.removals.deleted(machine, world.executions.get(executionId));
+    if (machine) fleet.remove(machine);
+  });
+  const stop = change('stop', (machine) => {
+    if (machine?.job) fleet.drain(machine);
+    else if (machine) fleet.remove(machine);
+  });
   return { kind: 'instances', operations: { create, start, ...(world.scenario.stops && { stop }), delete: remove } };
 }

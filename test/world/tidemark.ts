@@ -1,5 +1,6 @@
 import { applyDocument } from '../../src/control/apply.js';
 import { pause, scaleByHand } from '../../src/control/controls.js';
+import { protect } from '../../src/control/protection.js';
 import { builtInDrivers, loadCode } from '../../src/drivers/drivers.js';
 import { DRIVERS } from '../../src/drivers/list.js';
 import { influxFormat, PRECISIONS } from '../../src/ingest/formats/influx.js';
@@ -90,6 +91,10 @@ export async function startTidemark({ clock, outbound, instanceDriver, history, 
         scaleByHand(change, 'web', () => count, {}, { by: 'operator', queue: true, for: pinFor }),
       ),
     pause: (only, length) => store.change(REF, (change) => pause(change, 'web', only, { by: 'operator', for: length })),
+    protect: (instance, length) =>
+      store
+        .change(REF, (change) => protect(change, { instance, by: 'operator', own: false, for: length }))
+        .catch((error) => (/^(conflict|not_found)_error$/.test(error.code) ? undefined : Promise.reject(error))),
     isExecuting: () => catalog.get(REF)?.nodes[0].heldBy !== undefined,
     /** What `tidemark status` shows. */
     status: async () => ({ ...(await explain(REF))[0], unmatched: (await samples(REF.tenant)).unmatched }),

@@ -28,12 +28,13 @@ export class Truth {
   /** Returns what each serving machine has to report. */
   record(load: number) {
     const { world } = this;
-    const { fleet, agents, scenario } = world;
+    const { fleet, agents, scenario, work } = world;
     const { metric, cap, interval, ofNode, queried, silentWhenIdle } = scenario.signal;
     const { now } = world.time;
     const serving = fleet.serving.length;
     const each = Math.min(cap, load / Math.max(1, serving));
-    this.nodeValue = metric === 'queue' ? load : serving > 0 ? each : Number.NaN;
+    const depth = scenario.jobTime ? work.waiting.length : load;
+    this.nodeValue = metric === 'queue' ? depth : serving > 0 ? each : Number.NaN;
     // A job stays with the machine that took it.
     const job = world.fault('busy');
     this.busyMachine = job && fleet.serving.includes(job.machine) ? job.machine : undefined;
@@ -52,7 +53,9 @@ export class Truth {
     this.seconds.push({
       load,
       /** The metric, for one instance or for the node. */
-      value: metric === 'queue' ? load : each,
+      value: metric === 'queue' ? depth : each,
+      /** Jobs, on the machines that are in the count. */
+      active: work.active - fleet.draining.length,
       serving,
       count: fleet.count,
       hung: fleet.machines.reduce((sum, { up }) => sum + Number(up), 0) - serving,

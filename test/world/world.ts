@@ -6,16 +6,20 @@ import { MemoryHistory } from './history.js';
 import { Judge } from './judge.js';
 import { outboundOf } from './network.js';
 import { Process } from './process.js';
+import { Removals } from './removals.js';
 import { documentOf } from './scenario.js';
 import { Settling } from './settling.js';
 import { instanceDriver } from './targets.js';
 import { startTidemark } from './tidemark.js';
 import { Time } from './time.js';
 import { loadAt, Truth } from './truth.js';
+import { Work } from './work.js';
 
 const HOUR = 3600;
 /** The world moves between the engine's ticks. */
 const PHASE = 0.4;
+/** The faults that strike a machine, and never the queue's agent. */
+const ON_MACHINES = ['hang', 'busy', 'protect', 'refuses_stop'];
 
 /** One run of a scenario: a real server, and all that is around it. */
 export class World {
@@ -23,6 +27,10 @@ export class World {
   readonly truth = new Truth(this);
   readonly fleet = new Fleet(this);
   readonly judge = new Judge(this);
+  readonly work = new Work(this);
+  readonly removals = new Removals(this);
+  /** By id. */
+  readonly executions = new Map();
   readonly agents;
   readonly history;
   /** The faults that are in force. */
@@ -51,7 +59,8 @@ export class World {
   private offset = 0;
   private coming;
   private process: Process;
-  private execution;
+  /** The latest. */
+  execution;
   /** The fleet as it was before what Tidemark has done at this moment. */
   private before;
 
@@ -120,10 +129,12 @@ export class World {
     );
   }
 
-  /** Tidemark changes the fleet. All that it does at one moment is judged as one move. */
-  act(change: () => void) {
+  /** Tidemark changes the fleet. All that an execution does at one moment is judged as one move. */
+  act(change: () => void, executionId?: string) {
     const { count, machines } = this.fleet;
-    this.before ??= { count, machines: [...machines], doubt: this.doubt };
+    const execution = this.executions.get(executionId) ?? this.execution;
+    if (this.before && this.before.execution !== execution) this.judgeMove();
+    this.before ??= { count, machines: [...machines], doubt: this.doubt, execution };
     change();
     this.actedAt = this.time.now;
     if (this.fleet.count !== count) this.version++;
@@ -173,6 +184,7 @@ export class World {
     if (this.fault('status_fails') && this.server?.isExecuting()) this.failedAt = this.time.now;
     const load = loadAt(this.scenario.load, second);
     this.fleet.step(load);
+    if (this.scenario.jobs) this.work.step(second, load);
     this.agents.step(second, this.truth.record(load));
     if (this.truth.seconds.at(-2)?.serving !== this.fleet.serving.length)
       this.note(`${this.fleet.serving.length} serve`);
@@ -187,23 +199,26 @@ export class World {
   }
 
   private judgeMove() {
-    const { before, fleet, execution } = this;
+    const { before, fleet } = this;
+    const { execution } = before;
     this.before = undefined;
     if (before.count === fleet.count) return;
     this.note(`${execution.workflow} by ${execution.by}: ${before.count} to ${fleet.count}`);
     const removed = before.machines.filter((machine) => !fleet.machines.includes(machine));
     this.judge.move({ from: before.count, to: fleet.count, removed, execution, doubt: before.doubt });
+    const drains = execution.workflow === 'scale' && removed.some(({ draining }) => draining);
+    if (drains) this.race(execution, 'drain');
   }
 
   private begin(fault) {
     const { fleet, agents, time } = this;
     const { kind } = fault;
     this.coming = this.coming.filter((other) => other !== fault);
-    const needsServer = ['restart', 'pin', 'set_instances', 'pause'].includes(kind);
+    const needsServer = ['restart', 'pin', 'set_instances', 'pause', 'protect'].includes(kind);
     if (needsServer && !this.server) return;
     const index = typeof fault.who === 'number' ? fault.who : 0;
-    const hitsNode = agents.ofNode && kind !== 'hang' && kind !== 'busy' && index % 2 === 1;
-    fault.machine = hitsNode ? agents.ofNode : fleet.serving[index % fleet.serving.length];
+    const hitsNode = agents.ofNode && !ON_MACHINES.includes(kind) && index % 2 === 1;
+    fault.machine = hitsNode ? agents.ofNode : fleet.serving.at(index % fleet.serving.length);
     fault.at = Math.floor(time.now);
     this.active = [...this.active, fault];
     this.count(`fault ${kind}`);
@@ -213,6 +228,7 @@ export class World {
     else if (kind === 'outside_change') this.changeFromOutside(fault.to);
     else if (kind === 'server_clock') this.stepClock(fault.by);
     else if (kind === 'restart') this.stopServer(fault);
+    else if (kind === 'protect') this.protect(fault);
     else if (needsServer) this.operate(fault);
     this.noteMiscount(fault);
   }
@@ -255,9 +271,16 @@ export class World {
     if (kind !== 'set_instances') this.overrides.push(override);
     else if (pin) this.overrides.push({ ...pin, to, at: now });
     const { server } = this;
+    this.judge.noteRequest(kind === 'pause' ? undefined : to);
     this.attempt(
       kind === 'pause' ? server.pause(only, length) : server.setInstances(to, kind === 'pin' ? length : undefined),
     );
+  }
+
+  /** It is refused for a machine that the server no longer has in its count. */
+  private protect({ machine, for: length }) {
+    const asking = machine && this.server.protect(machine.name, length);
+    if (asking) this.attempt(asking.then((granted) => granted && this.removals.noteProtection(machine, length)));
   }
 
   private onExecution(execution) {
@@ -267,12 +290,20 @@ export class World {
     const lastHeal = previous?.workflow === 'heal' ? previous : previous?.lastHeal;
     const heard = new Map(this.agents.all.map((agent) => [agent, agent.heardAt]));
     this.execution = { ...execution, at: now, changes: 0, heard, previous, lastHeal };
+    this.executions.set(execution.id, this.execution);
     if (this.verbose && execution.workflow === 'scale' && this.server)
       this.attempt(this.server.lastDecision().then((text) => this.note(`decided ${text}`)));
-    const racer = execution.workflow !== 'install' && this.coming.find(({ racing, at }) => racing && now >= at);
-    if (racer?.kind === 'outside_change') this.begin(racer);
-    else if (racer)
-      this.time.after([0, 0.06, 1.5][racer.at % 3], () => this.coming.includes(racer) && this.begin(racer));
+    if (execution.workflow !== 'install') this.race(this.execution, true);
+  }
+
+  /** Begins a fault that has waited for an execution to begin, or for one to drain a machine. */
+  private race(execution, moment: true | 'drain') {
+    if (moment === 'drain') execution.drainsSince ??= this.time.now;
+    const racer = this.coming.find(({ racing, at }) => racing === moment && this.time.now >= at);
+    if (!racer) return;
+    const delay = moment === 'drain' ? 2.2 : [0, 0.06, 1.5][racer.at % 3];
+    if (racer.kind === 'outside_change') this.begin(racer);
+    else this.time.after(delay, () => this.coming.includes(racer) && this.begin(racer));
   }
 
   private startServer(document?) {
