@@ -62,7 +62,9 @@ export function workOf(ending: Ending): string {
 /** A change of count, a heal, or any other workflow that a policy ran. */
 export function actionNotice(ref: DeploymentRef, ending: Ending): Notice | undefined {
   const { kind, decision, created_by: by } = ending;
-  const done = (message: string): Notice => about(ref, ending, 'action', 'done', message);
+  // They come first, since a long message is cut.
+  const warnings = ending.warnings ? `Warning: ${listNames(JSON.parse(ending.warnings))}. ` : '';
+  const done = (message: string): Notice => about(ref, ending, 'action', 'done', warnings + message);
   if (kind === 'heal') {
     const { instance, diagnose_value: diagnosis } = JSON.parse(ending.parameters) as HealParameters;
     return done(`${instance} was healed: ${diagnosis}`);

@@ -9,7 +9,7 @@ import { withFallback } from './fallback.js';
 import { isFlapping, noteReversals, type Reversals } from './flapping.js';
 import { assessGuard, closedGuard } from './guard.js';
 import { makerOf } from './list.js';
-import { permit, spare } from './permit.js';
+import { permit, stopShort } from './permit.js';
 import type { Reason } from './reason.js';
 
 export { blockers } from './permit.js';
@@ -148,7 +148,7 @@ export function decide(rules: RuleSet, observations: Observations, state: Policy
   const installed = node.installedAt !== undefined;
   const wanted = installed ? bound(propose(assessments, count, reasons), count, rules, next, reasons) : count;
 
-  const permitted = spare(permit(rules, observations, wanted, schedules, now), observations);
+  const permitted = stopShort(permit(rules, observations, wanted, schedules, now), observations);
   reasons.push(...permitted.reasons);
   const mayCut = mayCutUnread(node, assessments, permitted.to);
   if (mayCut && !node.statusFailing) reasons.push({ code: 'status_failing' });

@@ -104,7 +104,7 @@ export function permit(
 }
 
 /** Cuts a scale-in short of the instances that must stay, whoever wants it: a policy, a bound or a pin. */
-export function spare(permitted: Permit, { node, kept: keptNow }: Pick<Observations, 'node' | 'kept'>): Permit {
+export function stopShort(permitted: Permit, { node, kept: keptNow }: Pick<Observations, 'node' | 'kept'>): Permit {
   const kept = permitted.to < node.count ? keptNow?.() : undefined;
   if (!kept || kept.least <= permitted.to) return permitted;
   const to = Math.min(node.count, kept.least);

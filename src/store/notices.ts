@@ -15,7 +15,7 @@ export interface Progress {
 export interface Ending
   extends Pick<
     Row<'executions'>,
-    'id' | 'workflow' | 'kind' | 'status' | 'error' | 'parameters' | 'nodes' | 'dry_run' | 'created_by'
+    'id' | 'workflow' | 'kind' | 'status' | 'error' | 'warnings' | 'parameters' | 'nodes' | 'dry_run' | 'created_by'
   > {
   event: number;
   time: number;
@@ -72,7 +72,7 @@ export class Notices {
       .selectFrom('events')
       .innerJoin('executions', 'executions.id', 'events.execution_id')
       .select(['events.sequence as event', 'time', 'id', 'executions.workflow', 'executions.kind', 'status', 'error'])
-      .select(['parameters', 'nodes', 'dry_run', 'created_by'])
+      .select(['warnings', 'parameters', 'nodes', 'dry_run', 'created_by'])
       .where('events.tenant', '=', ref.tenant)
       .where('events.deployment', '=', ref.deployment)
       .where('events.sequence', '>', event)

@@ -29,8 +29,8 @@ export interface Choice {
   /** The goal's count, or the lowest that leaves the instances which must stay. */
   to: number;
   remove: string[];
-  /** Why the goal is not reached, where that is a failure. */
-  held?: string;
+  /** Why the goal is not reached, and whether the node goes on toward it by itself. */
+  held?: { message: string; carriesOn: boolean };
 }
 
 export function isByPolicy({ execution }: Run): boolean {
@@ -59,7 +59,15 @@ async function limit(
   await run.event(change, { type: 'scale_in_held', level: 'warning', node, message });
   // The policies carry on from here as instances come free, and so does a lowered maximum.
   const carriesOn = isByPolicy(run) || (goal.to === spec.instances.max && named.size === 0);
-  return { to: least, held: carriesOn ? undefined : message };
+  return { to: least, held: { message, carriesOn } };
+}
+
+/** A scale-in that stopped short has failed, with no back-off, unless the node carries on. Then that is a warning. */
+export async function withHold(run: Run, outcome: NodeOutcome, held: Choice['held']): Promise<NodeOutcome> {
+  if (!held || outcome.failure !== undefined) return outcome;
+  if (!held.carriesOn) return { ...outcome, failure: held.message, blameless: true };
+  await run.warn('scale_in_held', held.message, async () => undefined);
+  return outcome;
 }
 
 /** One parent's instances that may go, the first to go first. */
@@ -130,5 +138,5 @@ export async function scaleInTarget(
     to > goal.to ? { ...spec.instances, min: Math.max(min, to), max: Math.max(max, to) } : spec.instances;
   const bounded = { ...record, spec: { ...spec, instances } };
   const outcome = await resizeCount(run, { ...driver, setCount }, bounded, { ...goal, to });
-  return outcome.failure === undefined && held ? { ...outcome, failure: held, blameless: true } : outcome;
+  return withHold(run, outcome, held);
 }

@@ -43,7 +43,7 @@ export async function makePlan(
     (parent ? graph.children(parent) : graph.instancesOf(node)).filter((each) => each.node === node && !each.drain),
   );
   const counted = families.map((family) => family.filter((instance) => countsToward(spec, instance)));
-  const spare = families.flat().filter((instance) => !countsToward(spec, instance));
+  const uncounted = families.flat().filter((instance) => !countsToward(spec, instance));
 
   const shrinks = goal.kind === 'scale' && counted.some(({ length }) => length > goal.to);
   if (shrinks && (await lapseIfLate(run, change, node))) return LAPSED;
@@ -73,10 +73,10 @@ export async function makePlan(
 
   // A custom workflow holds every node until it ends, so its scale-in has nothing to let go of.
   if (run.execution.workflow === 'scale' && units.length > 0 && layout.added.length === 0) {
-    const drain = await beginDrain(run, change, graph, current, { to, units, leftovers: spare.flatMap(unit) });
+    const drain = await beginDrain(run, change, graph, current, { to, units, leftovers: uncounted.flatMap(unit) });
     return { add, remove: [], leftovers: [], held, drain };
   }
-  const leftovers = spare.filter((each) => goal.kind === 'uninstall' || !isWrittenOff(each)).flatMap(unit);
+  const leftovers = uncounted.filter((each) => goal.kind === 'uninstall' || !isWrittenOff(each)).flatMap(unit);
   return { add, remove: units, leftovers, to, held };
 }
 

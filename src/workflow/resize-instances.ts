@@ -4,6 +4,7 @@ import type { InstanceGraph } from '../model/instance-graph.js';
 import { type InstanceRecord, isCounted, isRunning, type NodeRecord } from '../model/records.js';
 import type { BusyValues } from '../model/removal.js';
 import { groupBy } from '../util/collections.js';
+import { withHold } from './choice.js';
 import { Drain, type DrainPlan } from './drain.js';
 import { Fleet } from './fleet.js';
 import type { Goal } from './goal.js';
@@ -75,11 +76,11 @@ export async function resizeInstances(run: Run, record: NodeRecord, goal: Goal):
   if (drain) {
     const lapsed = resumed && (await lapsesOnResuming(run, record.node, drain));
     const failure = await new Drain(run, record, goal, drain).finish();
-    return { failure: failure ?? held, blameless: lapsed || failure === undefined, drained: true };
+    return withHold(run, { failure, blameless: lapsed, drained: true }, held);
   }
   const failure = await failureOf(() => carryOut(run, record, goal, plan));
   const count = failure === undefined && isLaidOut(record.spec) ? to : undefined;
-  return { failure: failure ?? held, blameless: failure === undefined, count };
+  return withHold(run, { failure, count }, held);
 }
 
 /** Throws WorkFailed where it could not. */
@@ -125,6 +126,7 @@ async function carryOut(run: Run, record: NodeRecord, goal: Goal, plan: Plan): P
     throw new WorkFailed(undoing === undefined ? failure : `${failure}; and while undoing it, ${undoing}`);
   }
 
+  if (goal.kind === 'uninstall' && stopTime > 0) run.leaveSlot();
   const onFailure = goal.ignoreFailure ? 'ignore' : 'stop';
   failure = await fleet.scaleIn(plan.remove.flat(), { signal: run.signal, onFailure, keep: false });
   if (failure !== undefined) await writeOff(run, fleet, plan.remove);

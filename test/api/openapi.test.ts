@@ -89,11 +89,13 @@ test("a real server's requests and replies conform, on every route", async () =>
   await server.setInstances(4, { for: '1h', reason: 'launch' });
   for (const base of ['/deployments/shop', '/deployments/shop/nodes/web'])
     await server.ok('POST', `${base}/pause`, { for: 60 });
+  await server.ok('PUT', '/deployments/shop/instances/web_1/protection', { for: 60 });
   await server.tick();
   await get(`/deployments /deployments/shop /deployments/shop/status /deployments/shop/groups /deployments/shop/groups/trial
     /deployments/shop/nodes/web/explain /deployments/shop/webhook-secret /deployments/quiet/instances/web_1/log /nodes /decisions
     /metrics?deployment_id=shop&from=-1h&step=5s /status /config /user /events?_sort=-id&_size=5&_range=id,1,&_search=web`);
   for (const base of ['/deployments/shop/nodes/web', '/deployments/shop']) await server.ok('POST', `${base}/resume`);
+  await server.ok('DELETE', '/deployments/shop/instances/web_1/protection');
   await get('/overview?_size=5 /arriving-metrics /deployments/shop/groups/other/yaml');
   await server.ok('POST', '/deployments/shop/groups/other/trial?range=1m', shop().groups.scaling);
   await server.ok('DELETE', '/deployments/shop/groups/other');

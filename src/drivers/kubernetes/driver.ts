@@ -9,9 +9,11 @@ import type { KubernetesDriverSpec } from './definition.js';
 import { kubeconfigAccess } from './kubeconfig.js';
 import { Workload } from './workload.js';
 
+const HOME = homedir();
+
 function ownSurroundings({ baseDir }: Pick<DeploymentRecord, 'baseDir'>): Surroundings {
   const serviceAccountFolder = '/var/run/secrets/kubernetes.io/serviceaccount';
-  return { env: process.env, home: homedir(), folder: baseDir ?? '.', serviceAccountFolder };
+  return { env: process.env, home: HOME, folder: baseDir ?? '.', serviceAccountFolder };
 }
 
 async function accessFor(spec: KubernetesDriverSpec, surroundings: Surroundings, clock: Clock): Promise<Access> {
