@@ -1,4 +1,4 @@
-import { countByRecords, isCounted } from '../model/records.js';
+import { countByRecords } from '../model/records.js';
 import type { BusyValues } from '../model/removal.js';
 import type { DeploymentChange } from '../store/change.js';
 import { formatDuration } from '../util/duration.js';
@@ -24,17 +24,26 @@ export async function recordFindings(
   if (!record) return;
   let { state } = record;
   if (survey && state.survey?.id === survey.id) state = { ...state, survey: { id: survey.id, busy: [...survey.busy] } };
-  for (const name of [...heard, ...(record.heldBy === undefined ? silent : [])]) {
+  const isAlive = new Set(heard);
+  for (const name of record.heldBy === undefined && state.installedAt !== undefined ? [...heard, ...silent] : []) {
     const instance = await change.instance(name);
-    if (!instance?.refusal?.doubted || !isCounted(instance)) continue;
-    if (heard.includes(name)) {
-      await change.saveInstance({ ...instance, refusal: { at: instance.refusal.at } });
-      continue;
-    }
-    await change.saveInstance({ ...instance, state: 'failed' });
-    state = { ...state, count: countByRecords(record.spec, await change.instances(node)) };
-    const message = `${name} failed to stop and has sent nothing for ${formatDuration(DOUBT_SECONDS)}, so it may be gone, and leaves the count`;
-    await change.addEvents({ type: 'instance_written_off', level: 'warning', node, instance: name, message });
+    if (!instance?.refusal?.doubted || instance.drain) continue;
+    const about = { level: 'warning', node, instance: name } as const;
+    const confirmed = { ...instance, refusal: { at: instance.refusal.at } };
+    if (!isAlive.has(name)) {
+      await change.saveInstance({ ...instance, state: 'failed' });
+      const message = `${name} failed to stop and has sent nothing for ${formatDuration(DOUBT_SECONDS)}, so it may be gone, and leaves the count`;
+      await change.addEvents({ ...about, type: 'instance_written_off', message });
+    } else if (instance.state === 'failed') {
+      await change.saveInstance({ ...confirmed, state: 'started', startedAt: change.now });
+      await change.addEvents({
+        ...about,
+        type: 'instance_started',
+        message: `${name} reports again, so it is back in the count`,
+      });
+    } else await change.saveInstance(confirmed);
+    const count = countByRecords(record.spec, await change.instances(node));
+    if (count !== state.count) state = { ...state, count };
   }
   if (state !== record.state) await change.saveNode({ ...record, state });
 }

@@ -11,7 +11,7 @@ import { isDown, type View } from './view.js';
 const RECALL_WAIT = 3;
 
 interface Doubt {
-  /** When it was last put back in service. */
+  /** Only a sample from after this shows that it has outlived its last stop. */
   backAt: number;
   /** Since when nothing has come from it, while something could have. */
   silentSince: number;
@@ -43,8 +43,12 @@ export class InstanceWatch {
     this.failed = [];
     for (const { instance, state, refusal, startedAt = now } of view.graph.instancesOf(record.node)) {
       if (state === 'failed') this.failed.push(instance);
-      else if (refusal?.doubted) {
-        const doubt = { backAt: startedAt, silentSince: earlier?.get(instance)?.silentSince ?? now, heard: false };
+      if (refusal?.doubted) {
+        const doubt = {
+          backAt: state === 'failed' ? now : startedAt,
+          silentSince: earlier?.get(instance)?.silentSince ?? now,
+          heard: false,
+        };
         this.doubts = (this.doubts ?? new Map()).set(instance, doubt);
       }
     }
@@ -89,11 +93,15 @@ export class InstanceWatch {
     const { node, state, heldBy } = this.record;
     const asked = state.survey && !state.survey.busy && now >= this.recallUntil ? state.survey : undefined;
     if (this.recording || !(asked || this.doubts)) return undefined;
-    const doubted = this.view.graph.named(this.doubts?.keys()).filter(isCounted);
-    const names = (test: (doubt: Doubt) => boolean): string[] =>
-      doubted.map(({ instance }) => instance).filter((name) => test(this.doubts?.get(name) as Doubt));
-    const heard = names((doubt) => doubt.heard);
-    const silent = names((doubt) => !doubt.heard && heldBy === undefined && now >= doubt.silentSince + DOUBT_SECONDS);
+    // While an execution runs, the count is its to store.
+    const isFree = heldBy === undefined && state.installedAt !== undefined;
+    const heard: string[] = [];
+    const silent: string[] = [];
+    for (const record of isFree ? this.view.graph.named(this.doubts?.keys()) : []) {
+      const doubt = this.doubts?.get(record.instance) as Doubt;
+      if (doubt.heard && !record.drain) heard.push(record.instance);
+      else if (isCounted(record) && now >= doubt.silentSince + DOUBT_SECONDS) silent.push(record.instance);
+    }
     if (!asked && heard.length + silent.length === 0) return undefined;
     return { node, survey: asked && { id: asked.id, busy: this.busy(now) }, heard, silent };
   }

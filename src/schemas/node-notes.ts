@@ -34,7 +34,7 @@ const NODE_NOTES: Notes = {
       scale_in: 'Which instances a scale-in removes: the idle ones first, and then the least busy.',
       hosts: "An agent's host name to instance, or a list of host patterns whose every match is an instance.",
       ...Object.fromEntries(INSTANCE_SOURCES.map(({ key, description }) => [key, description])),
-      queries: 'By name, node-level metrics that a PromQL or InfluxQL query gives.',
+      queries: 'By name, node-level metrics that are polled from a queue, a database or another server.',
     },
   },
   instances: {

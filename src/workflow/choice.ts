@@ -77,13 +77,12 @@ export function rankInstances(
   goal: Goal,
   candidates: readonly Candidate[],
 ): ReturnType<typeof rankForRemoval> {
-  // By hand, a blueprint's node keeps Cloudify's order. A policy first tries again one that may be gone already.
-  const afterRefusal = isLaidOut(spec) ? undefined : 'refused';
-  const seen = (candidate: Candidate): Candidate =>
-    isByPolicy(run) || !candidate.standing || candidate.standing === 'broken'
-      ? candidate
-      : { ...candidate, standing: afterRefusal };
-  return rankForRemoval(spec, candidates.map(seen), preferencesOf(run, goal));
+  // By hand, a blueprint's node keeps Cloudify's order.
+  const forgets = isLaidOut(spec) && !isByPolicy(run);
+  const seen = candidates.map((each) =>
+    forgets && each.standing === 'refused' ? { ...each, standing: undefined } : each,
+  );
+  return rankForRemoval(spec, seen, preferencesOf(run, goal));
 }
 
 /** @param families The node's instances, by parent. */

@@ -92,13 +92,16 @@ export class Lifecycle {
   }
 
   /**
-   * With no `stop`, an instance whose `delete` fails may still carry load. A policy must go on counting it, or it would
+   * With no `stop`, an instance whose `delete` fails may still carry load. It must stay in the count, or a policy would
    * see only part of the load, and its next scale-out would begin by deleting instances that are needed.
    */
   private servesUntilDeleted(): boolean {
     const { instance, graph, run, tasks } = this;
-    const byPolicy = run.execution.workflow === 'scale' && run.execution.createdBy === 'policy';
-    return byPolicy && !graph.template(instance.node) && tasks.ofStage(instance, 'stop').length === 0;
+    return (
+      run.execution.workflow === 'scale' &&
+      !graph.template(instance.node) &&
+      tasks.ofStage(instance, 'stop').length === 0
+    );
   }
 
   /**
@@ -148,6 +151,7 @@ export class Lifecycle {
         ...current,
         state,
         startedAt: state === 'started' ? change.now : current.startedAt,
+        refusal: state === 'stopped' ? undefined : current.refusal,
       });
     });
     this.graph.put(saved);

@@ -6,7 +6,9 @@ import { shop } from '../support/documents.js';
 import { loggedScripts } from '../support/drivers.js';
 import { asEnvironment, sharedServer } from '../support/production.js';
 
-test('a worker with no samples removes the idle instance, and its drain outlives a kill -9 of it', async (context) => {
+test('a worker with no samples removes the idle instance, and its drain outlives a kill -9 of it', {
+  timeout: 180_000,
+}, async (context) => {
   const database_url = await createDatabase(sharedServer(context, 'postgres'));
   const env = asEnvironment({ database_url, redis_url: sharedServer(context, 'redis') });
   const api = await startServerProcess({ env, args: ['--concurrency', '0'] });

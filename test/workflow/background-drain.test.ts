@@ -109,7 +109,7 @@ test('set-instances passes over one that refuses to stop, but not one that was n
   make('fail web_2');
   expect((await server.setInstances(2)).status).toBe('terminated');
   expect([stops(), await server.names(), await server.count()]).toEqual([
-    ['web_3', 'web_2', 'web_1'],
+    ['web_3', 'web_3', 'web_2', 'web_1'],
     ['web_2', 'web_3'],
     2,
   ]);
@@ -130,12 +130,12 @@ test('a policy backs off, and then passes over a refuser that still reports', as
   ]);
 });
 
-test('a refuser that gives no sign of life is tried again, and in the end leaves the count', async () => {
+test('a refuser that gives no sign of life is tried again, and leaves the count until it gives one', async () => {
   const { server, make, stops } = await three({
     node: { instances: { initial: 3, min: 2, max: 3 } },
     policies: { cpu: LOW },
   });
-  const mend = make('fail web_3');
+  make('fail web_3');
   await server.run(16, { _: 1 });
   expect(stops()).toEqual(['web_3', 'web_3']);
   for (let second = 0; second < 300; second++) await server.tick();
@@ -146,9 +146,12 @@ test('a refuser that gives no sign of life is tried again, and in the end leaves
   // It may be at work, so a scale-out leaves it alone, and its success does not hide it.
   expect((await server.setInstances(3)).status).toBe('terminated');
   expect([stops().length, (await server.explain()).conditions]).toEqual([2, expect.arrayContaining(['failing'])]);
-  mend();
-  await server.setInstances(2);
-  expect(await server.names()).toEqual(['web_1', 'web_2']);
+  await server.ok('POST', '/deployments/shop/pause', {});
+  await server.run(3, { web_3: { memory: 1 } });
+  expect([await server.count(), await server.eventTypes('event_type=instance_written_off')]).toEqual([
+    4,
+    ['instance_written_off'],
+  ]);
 });
 
 test("a policy's scale-in that has waited past its evidence lapses", async () => {
