@@ -48,7 +48,7 @@ async function serve<Given extends BaseServices>(
   };
   if (http.params.deployment !== undefined) await visibleDeployment(call, http.params.deployment);
   await checkMaintenance(route, need, services);
-  await reply(http, await route.handle(call));
+  reply(http, await route.handle(call));
 }
 
 /** Gives words to the failures that an operator can mend. */

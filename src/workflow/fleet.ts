@@ -35,7 +35,7 @@ export class Fleet {
     const only = first && recorded.length === 1 && !isLaidOut(first.spec) ? first.node : undefined;
     const { deployment, nodes, instances } = await run.services.store.topology(run.execution, only);
     const ours = instances.filter(({ drain }) => !drain || drain.execution === run.execution.id);
-    const graph = new InstanceGraph({ nodes: [...nodes, ...recorded], instances: ours });
+    const graph = await InstanceGraph.inTurns({ nodes: [...nodes, ...recorded], instances: ours });
     return new Fleet(run, graph, new Tasks(run, deployment, graph, hold));
   }
 

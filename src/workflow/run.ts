@@ -17,6 +17,7 @@ import type { Metrics } from '../telemetry/metrics.js';
 import type { Clock } from '../util/clock.js';
 import { formatDuration } from '../util/duration.js';
 import { messageOf, TidemarkError } from '../util/errors.js';
+import { pacer } from '../util/turns.js';
 import type { TemplateOperations } from './operation.js';
 
 export interface WorkflowServices {
@@ -216,15 +217,15 @@ export class Run {
     return [...this.steps].flatMap(([key, message]) => (key.includes(WARNING_STEP) ? (message as string) : []));
   }
 
-  event(change: DeploymentChange, ...events: NewEvent[]): Promise<void> {
-    return change.addEvents(
-      ...events.map((event) => ({
-        ...event,
-        message: this.masked(event.message),
-        executionId: this.execution.id,
-        workflow: this.workflow,
-      })),
-    );
+  async event(change: DeploymentChange, ...events: NewEvent[]): Promise<void> {
+    const pace = pacer();
+    const masked: NewEvent[] = [];
+    for (const event of events) {
+      const message = await this.shared.masker.maskInTurns(event.message);
+      masked.push({ ...event, message, executionId: this.execution.id, workflow: this.workflow });
+      await pace();
+    }
+    await change.addEvents(...masked);
   }
 
   async secret(key: string): Promise<string> {
