@@ -27,11 +27,12 @@ export async function recordFindings(
   const isAlive = new Set(heard);
   for (const name of record.heldBy === undefined && state.installedAt !== undefined ? [...heard, ...silent] : []) {
     const instance = await change.instance(name);
-    if (!instance?.refusal?.doubted || instance.drain) continue;
+    if (!instance?.refusal || instance.drain) continue;
+    const { at } = instance.refusal;
     const about = { level: 'warning', node, instance: name } as const;
-    const confirmed = { ...instance, refusal: { at: instance.refusal.at } };
+    const confirmed = { ...instance, refusal: { at, heard: true as const } };
     if (!isAlive.has(name)) {
-      await change.saveInstance({ ...instance, state: 'failed' });
+      await change.saveInstance({ ...instance, state: 'failed', refusal: { at, doubted: true } });
       const message = `${name} failed to stop and has sent nothing for ${formatDuration(DOUBT_SECONDS)}, so it may be gone, and leaves the count`;
       await change.addEvents({ ...about, type: 'instance_written_off', message });
     } else if (instance.state === 'failed') {

@@ -3,7 +3,7 @@ import { Activity } from '../model/activity.js';
 import { setsCount } from '../model/driver-spec.js';
 import type { InstanceCounts } from '../model/explanation.js';
 import { isCounted, type NodeRecord } from '../model/records.js';
-import { type BusyValues, type Kept, keptOf, protectedNames } from '../model/removal.js';
+import { type BusyValues, type Kept, keptOf, protectedNames, REFUSAL_SECONDS } from '../model/removal.js';
 import { endsSeries, type Sample } from '../model/sample.js';
 import { isDown, type View } from './view.js';
 
@@ -43,7 +43,8 @@ export class InstanceWatch {
     this.failed = [];
     for (const { instance, state, refusal, startedAt = now } of view.graph.instancesOf(record.node)) {
       if (state === 'failed') this.failed.push(instance);
-      if (refusal?.doubted) {
+      // An agent may outlive its machine for a while, so one that has been heard is still watched.
+      if (refusal?.doubted || (refusal?.heard && now < refusal.at + REFUSAL_SECONDS)) {
         const doubt = {
           backAt: state === 'failed' ? now : startedAt,
           silentSince: earlier?.get(instance)?.silentSince ?? now,
@@ -71,7 +72,8 @@ export class InstanceWatch {
     if (instance === undefined) return;
     if (metric === this.activity?.metric) this.activity.add(instance, time, value, arrival);
     const doubt = this.doubts?.get(instance);
-    if (doubt && !endsSeries(value) && Math.min(time, arrival) > doubt.backAt) doubt.heard = true;
+    if (doubt && !endsSeries(value) && Math.min(time, arrival) > doubt.backAt)
+      Object.assign(doubt, { heard: true, silentSince: arrival });
   }
 
   markSamplesMissed(now: number): void {
@@ -99,7 +101,7 @@ export class InstanceWatch {
     const silent: string[] = [];
     for (const record of isFree ? this.view.graph.named(this.doubts?.keys()) : []) {
       const doubt = this.doubts?.get(record.instance) as Doubt;
-      if (doubt.heard && !record.drain) heard.push(record.instance);
+      if (doubt.heard && record.refusal?.doubted && !record.drain) heard.push(record.instance);
       else if (isCounted(record) && now >= doubt.silentSince + DOUBT_SECONDS) silent.push(record.instance);
     }
     if (!asked && heard.length + silent.length === 0) return undefined;

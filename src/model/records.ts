@@ -70,8 +70,8 @@ export interface InstanceRecord extends NodeRef {
   version: number;
   /** Set from when a scale-in chooses it until it is gone, or back in service. `state` says how far it has come. */
   drain?: { execution: string; since: number };
-  /** Set once it has failed to stop. It is `doubted` until something shows that it still runs. */
-  refusal?: { at: number; doubted?: true };
+  /** Set once it has failed to stop. Where only samples can show that it still runs, it is `doubted` or `heard`. */
+  refusal?: { at: number; doubted?: true; heard?: true };
 }
 
 /** A deployment with all that belongs to it, as of one revision. */

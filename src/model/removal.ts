@@ -9,7 +9,7 @@ import { countsToward, type InstanceRecord, isCounted, type NodeRecord } from '.
 /* Which instances a scale-in removes, and which it must leave. Policies, workflows and simulations all ask here. */
 
 /** An instance that failed to stop is passed over for this long. */
-const REFUSAL_SECONDS = 3600;
+export const REFUSAL_SECONDS = 3600;
 
 /** By instance, each fresh value of the node's busy metric. */
 export type BusyValues = ReadonlyMap<string, number>;

@@ -115,7 +115,7 @@ test('set-instances passes over one that refuses to stop, but not one that was n
   ]);
 });
 
-test('a policy backs off, and then passes over a refuser that still reports', async () => {
+test('a policy backs off, and then passes over a refuser for as long as it reports', async () => {
   const { server, make, stops } = await three({
     node: { instances: { initial: 3, min: 2, max: 3 } },
     policies: { cpu: LOW },
@@ -128,6 +128,9 @@ test('a policy backs off, and then passes over a refuser that still reports', as
     ['web_3', 'web_2'],
     ['web_1', 'web_3'],
   ]);
+  // Its agent may only have outlived it.
+  for (let second = 0; second <= 300; second++) await server.tick();
+  expect(await server.eventTypes('event_type=instance_written_off')).toHaveLength(1);
 });
 
 test('a refuser that gives no sign of life is tried again, and leaves the count until it gives one', async () => {
