@@ -20,6 +20,7 @@ export const CONDITIONS: Record<NodeCondition, { label: string; tone: Tone; mean
   crash_loop: { label: 'Crash loop', tone: 'bad', meaning: 'Instances keep dying' },
   count_uncertain: { label: 'Count uncertain', tone: 'bad', meaning: 'A call had no answer' },
   capacity_missing: { label: 'Capacity missing', tone: 'bad', meaning: 'Instances did not come' },
+  stalled: { label: 'Stalled', tone: 'bad', meaning: 'More workers do not help' },
   source_failing: { label: 'Source failing', tone: 'warn', meaning: 'Its polls fail' },
   blind: { label: 'Blind', tone: 'warn', meaning: 'Metrics are missing' },
   flapping: { label: 'Flapping', tone: 'warn', meaning: 'Scale-ins are undone' },

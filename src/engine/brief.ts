@@ -20,6 +20,7 @@ const PRESSING = [
   'source_failing',
   'status_failing',
   'capacity_missing',
+  'stalled',
   'blind',
   'lost',
   'guarded',

@@ -12,6 +12,7 @@ const LOGGED = {
   source_failing: 'reads its sources whole again',
   capacity_missing: 'no longer lacks capacity',
   flapping: 'has stopped flapping',
+  stalled: 'is no longer stalled',
 } as const;
 type LoggedCondition = keyof typeof LOGGED;
 /** A condition must be gone this long to have ended, so that one that comes and goes is logged once. */
@@ -49,6 +50,7 @@ export function conditionsOf(
     count_uncertain: state.uncertain !== undefined,
     flapping: has('flapping'),
     crash_loop: looping.length > 0,
+    stalled: has('stalled'),
     scale_in_held: has('scale_in_held'),
   };
   return NODE_CONDITIONS.filter((condition) => holds[condition]);

@@ -52,7 +52,8 @@ function warningsOf(node: WatchedNode, judgements: readonly Judgement[], now: nu
   const warnings = node.rules.flatMap((rule) => {
     const { name, metric, window } = rule;
     const interval = node.windows.reportingInterval(metric);
-    if (makerOf(rule)?.forecasts || interval === undefined || window >= 3 * Math.round(interval)) return [];
+    const needsWindow = !makerOf(rule)?.forecasts && rule.statistic.time.kind !== 'latest';
+    if (!needsWindow || interval === undefined || window >= 3 * Math.round(interval)) return [];
     return `${name}: its window of ${formatDuration(window)} is under three reporting intervals; ${metric} arrives every ${formatDuration(interval)}`;
   });
   for (const rule of node.rules)

@@ -14,6 +14,7 @@ export const NODE_CONDITIONS = [
   'flapping',
   'crash_loop',
   'scale_in_held',
+  'stalled',
 ] as const;
 /** What may need an operator's attention. */
 export type NodeCondition = (typeof NODE_CONDITIONS)[number];

@@ -16,6 +16,7 @@ const WORDS = {
   capacity_missing: ['lacks capacity that it ordered', 'no longer lacks capacity'],
   count_uncertain: ['has an uncertain count', 'has a known count again'],
   flapping: ['is flapping', 'is no longer flapping'],
+  stalled: ['gains nothing from more workers', 'is no longer stalled'],
   crash_loop: ['has a crash loop', 'no longer has a crash loop'],
 } as const;
 
@@ -62,9 +63,11 @@ export function workOf(ending: Ending): string {
 /** A change of count, a heal, or any other workflow that a policy ran. */
 export function actionNotice(ref: DeploymentRef, ending: Ending): Notice | undefined {
   const { kind, decision, created_by: by } = ending;
-  // They come first, since a long message is cut.
-  const warnings = ending.warnings ? `Warning: ${listNames(JSON.parse(ending.warnings))}. ` : '';
-  const done = (message: string): Notice => about(ref, ending, 'action', 'done', warnings + message);
+  const [warning] = JSON.parse(ending.warnings ?? '[]') as string[];
+  // The message gets only half of the room, so that a kill is not cut off.
+  const told = (message: string): string =>
+    warning ? `${truncate(message, LONGEST_MESSAGE / 2)}; but ${warning}` : message;
+  const done = (message: string): Notice => about(ref, ending, 'action', 'done', told(message));
   if (kind === 'heal') {
     const { instance, diagnose_value: diagnosis } = JSON.parse(ending.parameters) as HealParameters;
     return done(`${instance} was healed: ${diagnosis}`);
@@ -105,6 +108,7 @@ export function holds(
     capacity_missing: () => anyIs('settling') || anyIs('blind') || says('no_data'),
     count_uncertain: () => false,
     flapping: () => false,
+    stalled: () => says('no_data'),
     crash_loop: () => false,
   };
   return unsure[condition]() ? undefined : false;

@@ -35,6 +35,8 @@ test('the overview puts what needs attention first, and filters, searches and pa
       capacity_missing: 0,
       count_uncertain: 0,
       crash_loop: 0,
+      scale_in_held: 0,
+      stalled: 0,
       flapping: 0,
     },
   });

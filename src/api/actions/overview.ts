@@ -13,6 +13,7 @@ const GRAVEST_FIRST: NodeCondition[] = [
   'crash_loop',
   'count_uncertain',
   'capacity_missing',
+  'stalled',
   'source_failing',
   'blind',
   'flapping',
