@@ -2,8 +2,8 @@ import { isLaidOut } from '../model/deployment-spec.js';
 import { hasStatus, isSupervised, stopTimeOf } from '../model/driver-spec.js';
 import type { InstanceGraph } from '../model/instance-graph.js';
 import { type Change, withCount } from '../model/node-state.js';
-import { countByRecords, type InstanceRecord, isRunning, type NodeRecord } from '../model/records.js';
-import { candidatesAmong, protectedNames } from '../model/removal.js';
+import { countByRecords, type InstanceRecord, isCounted, isRunning, type NodeRecord } from '../model/records.js';
+import { type BusyValues, candidatesAmong, protectedNames } from '../model/removal.js';
 import { ruleSetsOf } from '../model/rule-set.js';
 import type { DeploymentChange } from '../store/change.js';
 import { systemClock } from '../util/clock.js';
@@ -186,17 +186,27 @@ export class Drain {
       const node = await change.node(record.node);
       const { count, lastChange } = node.state;
       const isLastWord = node.heldBy === undefined && count === plan.to && lastChange?.at === plan.since;
-      let substitute: InstanceRecord | undefined;
-      if (busy && isLastWord) {
-        const others = (await change.instances(node.node)).filter(({ refusal }) => (refusal?.at ?? 0) < plan.since);
-        const candidates = candidatesAmong(others, fleet.graph, busy, protectedNames([node], change.now), change.now);
-        const [first] = rankInstances(run, record, goal, candidates).removable;
-        substitute = others.find(({ instance }) => instance === first?.instance);
-      }
+      const substitute = busy && isLastWord ? await this.substituteIn(change, node, fleet, busy) : undefined;
       if (substitute) fleet.graph.put(await mark(run, change, substitute));
       else await this.recount(change);
       return { failure, substitute: substitute?.instance };
     });
+  }
+
+  private async substituteIn(
+    change: DeploymentChange,
+    node: NodeRecord,
+    { graph }: Fleet,
+    busy: BusyValues,
+  ): Promise<InstanceRecord | undefined> {
+    const { run, record, goal, plan } = this;
+    const sure = (await change.instances(node.node)).filter((each) => isCounted(each) && !each.refusal?.doubted);
+    // A stop that failed may have worked. If all such have, the node must still be at most one short, and not below its minimum.
+    if (sure.length - 1 < Math.max(1, node.spec.instances.min, plan.to - 1)) return undefined;
+    const untried = sure.filter(({ refusal }) => (refusal?.at ?? 0) < plan.since);
+    const candidates = candidatesAmong(untried, graph, busy, protectedNames([node], change.now), change.now);
+    const [first] = rankInstances(run, record, goal, candidates).removable;
+    return untried.find(({ instance }) => instance === first?.instance);
   }
 
   private async unmark(change: DeploymentChange, name: string, broken: boolean): Promise<void> {

@@ -101,18 +101,21 @@ test('uninstall stops the others at once, and ends only when the draining one is
   expect([(await server.ended(uninstall)).status, await server.names()]).toEqual(['terminated', []]);
 });
 
-test('set-instances passes over one that refuses to stop, but not one that was named', async () => {
+test('set-instances passes over one that refuses to stop, unless it was named, or that might leave too few', async () => {
   const { server, make, stops } = await three();
   make('fail web_3');
   expect((await server.setInstances(2, { remove: ['web_3'] })).status).toBe('failed');
   expect((await server.list('nodes', 'id=web'))[0]).toMatchObject({ number_of_instances: 3, last_change: null });
-  make('fail web_2');
   expect((await server.setInstances(2)).status).toBe('terminated');
   expect([stops(), await server.names(), await server.count()]).toEqual([
-    ['web_3', 'web_3', 'web_2', 'web_1'],
-    ['web_2', 'web_3'],
+    ['web_3', 'web_3', 'web_2'],
+    ['web_1', 'web_3'],
     2,
   ]);
+  // Had web_3 gone after all, another in its place would leave none.
+  expect([(await server.setInstances(1)).status, await server.names()]).toEqual(['failed', ['web_1', 'web_3']]);
+  await server.run(2, fromAll(50));
+  expect([(await server.setInstances(1)).status, await server.names()]).toEqual(['terminated', ['web_3']]);
 });
 
 test('a policy backs off, and then passes over a refuser for as long as it reports', async () => {
