@@ -20,6 +20,7 @@ const LAYERS = [
   'sources',
   'plugins',
   'simulate',
+  'import',
   'schemas',
   'workflow',
   'control',
