@@ -24,6 +24,9 @@ const DEFAULT_SINCE = 14 * 86_400;
 export interface WorkloadOptions extends TraceOptions {
   node?: string;
   capacity?: number;
+  /** With this, the load waits in a queue. */
+  jobTime?: number;
+  concurrency?: number;
   boot: number;
   tick: number;
   since?: number;
@@ -125,6 +128,7 @@ export async function loadWorkload(
       import('../simulate/workload.js'),
     ],
   );
+  const { jobTime, concurrency = 1 } = options;
   const isHistory = traceArgument.startsWith(HISTORY);
   if (!isHistory && (options.since ?? options.deployment) !== undefined)
     wrongUsage('--since and --deployment go with a trace of the form history:METRIC');
@@ -136,8 +140,12 @@ export async function loadWorkload(
   const scaled = scaledNodes(read.spec);
   if (options.node === undefined && scaled.length > 1) wrongUsage(`give --node, one of ${listNames(scaled)}`);
   const node = options.node ?? scaled[0] ?? refuse(documentFile, 'no node has a scaling policy to test');
-  const { spec, warnings } = testedSpec(read.spec, node);
-  const capacity = options.capacity ?? (await statedCapacity(testedGroups(spec, node)));
+  const { spec, warnings } = testedSpec(read.spec, node, jobTime !== undefined);
+  // A trace of a queue is in jobs a second, unless --capacity gives it another unit.
+  const capacity =
+    options.capacity ??
+    (jobTime === undefined ? undefined : concurrency / jobTime) ??
+    (await statedCapacity(testedGroups(spec, node)));
   warn([...read.warnings, ...warnings]);
 
   const trace = isHistory

@@ -34,6 +34,8 @@ interface Interest {
   metrics: Map<string, Set<string>>;
   /** One for each heal or event policy. */
   selectors: Pick<TriggerPolicy, 'reads'>[];
+  /** The instances that have refused to stop. Any sample of theirs is a sign of life. */
+  refusers: Set<string>;
   /** Seconds of samples that a new owner needs. */
   keep: number;
 }
@@ -55,12 +57,15 @@ function interestOf(topology: Topology, eventPolicies: EventPolicies): Interest 
     for (const { members, metric } of withInputs(rules))
       for (const supplier of members.flatMap((member) => suppliersOf(graph, member)))
         metrics.get(supplier)?.add(metric);
-    keep = Math.min(LONGEST_KEEP, Math.max(keep, lookback(rules, spec.warmup)));
+    if (spec.scale_in?.busy) metrics.get(node)?.add(spec.scale_in.busy);
+    keep = Math.min(LONGEST_KEEP, Math.max(keep, lookback(rules, spec.warmup), spec.scale_in?.stale_after ?? 0));
   }
-  return { partition: partitionOf(deployment), metrics, selectors, keep };
+  const refusers = new Set(topology.instances.flatMap(({ instance, refusal }) => (refusal ? instance : [])));
+  return { partition: partitionOf(deployment), metrics, selectors, refusers, keep };
 }
 
-function isWanted(sample: Sample, { metrics, selectors }: Interest): boolean {
+function isWanted(sample: Sample, { metrics, selectors, refusers }: Interest): boolean {
+  if (sample.instance !== undefined && refusers.has(sample.instance)) return true;
   return metrics.get(sample.node)?.has(sample.metric) || selectors.some((selector) => selector.reads(sample));
 }
 

@@ -37,6 +37,7 @@ export function checkPolicies(
     definitionOf(policy).check?.(policy, {
       name,
       node,
+      now: Date.now() / 1000,
       isHolder,
       neverLowered() {
         if (!stuck.has(name)) stuck.set(name, neverLowered(spec, name));

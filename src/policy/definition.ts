@@ -18,6 +18,8 @@ type AnySchema = z.ZodType<{ type: string }>;
 export interface CheckedNode {
   name: string;
   node: NodeSpec;
+  /** Today's time, for a warning. */
+  now: number;
   /** Whether it only holds the nodes whose metrics are read. */
   isHolder: boolean;
   /** Whether its live policies can only ever raise its count. */

@@ -19,7 +19,8 @@ function observeWithInputs(windows: Windows, rule: Rule, now: number): RuleObser
   if (!rule.inputs) return observation;
   const inputs: Record<string, RuleObservation> = {};
   for (const key in rule.inputs) inputs[key] = windows.observe(rule.inputs[key] as Rule, now);
-  return { ...observation, inputs, fleet: windows.fleet(rule.members[0] as string) };
+  const { scope, listeningSince, instances, flaws } = observation;
+  return { scope, listeningSince, instances, flaws, inputs, fleet: windows.fleet(rule.members[0] as string) };
 }
 
 /** One node's policies from one evaluation to the next. Live and simulated nodes both run on it. */

@@ -110,3 +110,24 @@ test("a live deployment's history is a trace, summed over its instances", async 
     stderr: expect.stringContaining('no samples of "nothing"'),
   });
 });
+
+test('with --job-time, the trace is jobs a second that wait in a queue', async () => {
+  const jobs = { type: 'queue', metric: 'jobs.waiting', max_wait: 30 };
+  const { document, trace, report } = files(shop({ node: { instances: { max: 50 } }, policies: { jobs } }));
+  const { stdout } = await tidemark([
+    'backtest',
+    document,
+    trace,
+    '--job-time',
+    '2s',
+    '--concurrency',
+    '4',
+    '--boot',
+    '10s',
+    '--report',
+    report,
+  ]);
+  expect(Number(/(\d+) jobs of 2s on average. A worker runs 4 at a time/.exec(stdout)[1]) / 8400).toBeCloseTo(1, 1);
+  expect(stdout).toMatch(/WITHIN 30S.*\nyour policies .*\nKEDA at /);
+  expect(readFileSync(report, 'utf8')).toContain('Cost against KEDA');
+});

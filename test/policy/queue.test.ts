@@ -207,6 +207,24 @@ describe('on poor readings', () => {
     expect([after(400, 0, 0, partial), after(300, 0, 0), after(5, 9, 4, partial)]).toEqual([4, 0, 8]);
   });
 
+  test('workers that never come are not ordered without end', () => {
+    const { nodes, groups } = specOf(pushed);
+    let node = { count: 4, installedAt: 0, ready: ['a', 'b', 'c', 'd'] };
+    const windows = new NodeWindows({ name: 'web', warmup: 0, state: node, queried: [] });
+    const evaluation = new Evaluation(windows);
+    evaluation.follow(ruleSetsOf('web', nodes.web, groups));
+    windows.setRules(evaluation.rules, 0);
+    for (let now = 0; now < 3600; now += 5) {
+      // Five jobs a second come, and the four workers finish four.
+      for (const [name, value] of Object.entries({ waiting: now, active: 4, added: 5 * now }))
+        windows.add(undefined, `jobs.${name}`, now, value, now);
+      [node] = evaluation.advance({ node }, now, (_set, { to }) => ({ ...node, count: to }));
+      windows.reshape({ name: 'web', warmup: 0, state: node, queried: [] });
+    }
+    expect(node.count).toBeLessThanOrEqual(10);
+    expect(evaluation.latest.get(undefined).reasons.map(({ code }) => code)).toContain('capacity_missing');
+  });
+
   test('whatever the figures, the count is whole, wakes for a job, and stays for an active one', () => {
     const figure = fc.oneof(fc.nat(3), fc.nat(5000), fc.constantFrom(0, 0, 0.5, 1e15));
     const polls = fc.array(fc.tuple(figure, figure, figure, figure, fc.integer({ min: 1, max: 12 })), {

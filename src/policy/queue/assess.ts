@@ -11,7 +11,8 @@ import { readQueue, type Snapshot } from './snapshot.js';
 import { probeCount, UNCOUNTED_GROWTH } from './stall.js';
 
 /** What the policy makes of one snapshot. */
-export interface Plan extends Need {
+export interface Plan {
+  need: Need;
   snapshot: Snapshot;
   boot: number;
   /** The workers that have a job now. */
@@ -43,9 +44,15 @@ function doubled(workers: number): number {
   return Math.max(2 * workers, workers + 4);
 }
 
-function ceilingOf({ progress, workers: { serving }, counted }: Memory, { jobTime }: Need): number {
+function ceilingOf(
+  { flow: { progress, counted }, workers: { serving } }: Memory,
+  { jobTime }: Need,
+  { shortage }: AssessmentContext,
+): number {
   const { stall, wary, dry, base, first = serving } = progress;
   if (stall) return stall.probing === undefined ? stall.ceiling : probeCount(stall);
+  // The backlog that missing workers leave is no reason to order them again and again.
+  if (shortage?.overdue) return doubled(serving);
   if (wary) return doubled(Math.round(base?.workers ?? first));
   // Nothing has finished for twice the time of a job, which may be the start of a stall.
   if (dry?.jobTime !== undefined && dry.seconds > 2 * dry.jobTime) return doubled(first);
@@ -61,21 +68,21 @@ function planOf(rule: Rule<QueueRole>, memory: Memory, snapshot: Snapshot, conte
   const boot = bootOf(memory, role, warmup);
   const need = needOf(memory, snapshot, role, boot, now);
   const { waiting, active } = snapshot;
-  const busy = active === undefined ? (waiting > 0 ? count : 0) : instancesFor(active, memory.work.concurrency);
+  const busy = active === undefined ? (waiting > 0 ? count : 0) : instancesFor(active, memory.flow.work.concurrency);
   const idleAfter = role.idleAfter ?? (active === undefined ? undefined : Math.max(window, IDLE_BOOTS * boot));
   const hasJobs = waiting + (active ?? 0) > 0;
   // At zero, jobs that are active are those of workers that drain.
   const isAwake =
-    count === 0 ? waiting > 0 : hasJobs || memory.idleFor < Math.max(idleAfter ?? Number.POSITIVE_INFINITY, 1e-9);
+    count === 0 ? waiting > 0 : hasJobs || memory.flow.idleFor < Math.max(idleAfter ?? Number.POSITIVE_INFINITY, 1e-9);
   const working = Math.max(1, need.forArrivals, need.forBacklog, role.spare > 0 ? Math.min(busy, count) : 0);
   const spared = hasJobs || role.spare === 0 ? working + role.spare : Math.max(working, role.spare);
   return {
-    ...need,
+    need,
     snapshot,
     boot,
     busy,
     needed: Math.min(LIMITS.instancesPerNode, isAwake ? Math.max(spared, role.minAwake) : role.spare),
-    ceiling: Math.max(ceilingOf(memory, need), role.minAwake, role.spare + 1),
+    ceiling: Math.max(ceilingOf(memory, need, context), role.minAwake, role.spare + 1),
     hold: isAwake ? Math.max(window, HOLD_BOOTS * boot) * (active === undefined ? BLIND_HOLDS : 1) : 0,
     idleAfter,
   };
@@ -97,7 +104,7 @@ export function assess(
   const { snapshot, observation, lackingSince } = readQueue(rule, seen, earlier?.lackingSince, now);
   const memory = remember(earlier?.memory, snapshot, seen.fleet, rule.role, context);
   const plan = snapshot && planOf(rule, memory, snapshot, context);
-  const { stall } = memory.progress;
+  const { stall } = memory.flow.progress;
   // A ceiling stops growth. Only the workers of a probe that failed are given back.
   const wanted = plan ? Math.min(plan.needed, Math.max(plan.ceiling, stall ? 0 : count)) : count;
   const sizing = { each: 1, tolerance: 0, needed: () => wanted };
@@ -106,5 +113,5 @@ export function assess(
   // A worker that has a job is no surplus.
   const floor = plan && !stall ? Math.min(count, plan.busy) : 0;
   const proposal = Math.max(tracked.proposal ?? count, floor);
-  return { ...tracked, rule, tracking: tracked.tracking as Tracking, proposal, memory, lackingSince, plan };
+  return Object.assign(tracked, { proposal, memory, lackingSince, plan }) as QueueAssessment;
 }

@@ -9,7 +9,7 @@ export function reasonsOf({ plan, tracking, memory, proposal = 0 }: QueueAssessm
   if (!plan) return ['no_data'];
   const codes: RuleReasonCode[] = ['workload'];
   if (plan.snapshot.active === undefined) codes.push('length_only');
-  if (memory.progress.stall) codes.push('stalled');
+  if (memory.flow.progress.stall) codes.push('stalled');
   else if (plan.needed > Math.max(plan.ceiling, count)) codes.push('learning');
   else if (proposal > plan.needed && tracking.restraint !== 'evidence') codes.push('stabilizing');
   return codes;
@@ -20,11 +20,12 @@ function describeRate(perSecond: number): string {
   return perSecond >= 1 || perSecond === 0 ? `${rounded(perSecond)} a second` : `${rounded(60 * perSecond)} a minute`;
 }
 
-function isIdle({ memory }: QueueAssessment, { forArrivals }: Plan): boolean {
-  return memory.idleFor > 0 && forArrivals <= 1;
+function isIdle({ memory }: QueueAssessment, { need }: Plan): boolean {
+  return memory.flow.idleFor > 0 && need.forArrivals <= 1;
 }
 
-function describeRates({ memory: { counted, work } }: QueueAssessment, { arrivals, jobTime }: Plan): string {
+function describeRates({ memory }: QueueAssessment, { need: { arrivals, jobTime } }: Plan): string {
+  const { counted, work } = memory.flow;
   if (!counted) return 'no running total has shown how fast jobs come and go';
   const atOnce = work.concurrency >= 1.5 ? `, ${Math.round(work.concurrency)} at a time` : '';
   const each = jobTime
@@ -38,8 +39,9 @@ function describeNeed(assessment: QueueAssessment, plan: Plan): string {
     rule: { role },
     memory,
   } = assessment;
-  const { snapshot, forArrivals, forBacklog, needed, idleAfter, boot } = plan;
-  const { idleFor } = memory;
+  const { snapshot, needed, idleAfter, boot } = plan;
+  const { forArrivals, forBacklog } = plan.need;
+  const { idleFor } = memory.flow;
   const spare = role.spare > 0 ? `, with ${role.spare} spare` : '';
   const awake = needed === role.minAwake && needed > 1 ? ', the least while awake' : '';
   const total = `so it needs ${plural(needed, 'worker')}${spare}${awake}`;
@@ -48,7 +50,7 @@ function describeNeed(assessment: QueueAssessment, plan: Plan): string {
     return `${snapshot.active === undefined ? 'no job has waited' : 'there has been no job'} for ${formatDuration(idleFor)}, ${total}${until}`;
   }
   const backlog = `starting the backlog within ${formatDuration(role.maxWait)}, with a boot of ${formatDuration(boot)}, takes ${forBacklog}`;
-  return `${memory.counted ? 'the arrivals take' : 'the recent load takes'} ${plural(forArrivals, 'worker')}${forBacklog > 0 ? ` and ${backlog}` : ''}, ${total}`;
+  return `${memory.flow.counted ? 'the arrivals take' : 'the recent load takes'} ${plural(forArrivals, 'worker')}${forBacklog > 0 ? ` and ${backlog}` : ''}, ${total}`;
 }
 
 function describeWorkload(assessment: QueueAssessment, plan: Plan): string {
@@ -64,9 +66,9 @@ function describeWorkload(assessment: QueueAssessment, plan: Plan): string {
 
 function describeStall(stall: Stall, { memory }: QueueAssessment): string {
   const { cause, levels, ceiling, probeIn, probing } = stall;
-  const spell = formatDuration(memory.progress.dry?.seconds ?? 0);
+  const spell = formatDuration(memory.flow.progress.dry?.seconds ?? 0);
   const did = ({ workers, rate }: Level): string =>
-    `${plural(Math.round(workers), 'worker')} ${memory.counted ? 'finished' : rate < 0 ? 'let the backlog grow by' : 'cut the backlog by'} ${describeRate(Math.abs(rate))}`;
+    `${plural(Math.round(workers), 'worker')} ${memory.flow.counted ? 'finished' : rate < 0 ? 'let the backlog grow by' : 'cut the backlog by'} ${describeRate(Math.abs(rate))}`;
   const fact = {
     untaken: `no worker has taken a job for ${spell}, so the queue may be paused or out of their reach`,
     unfinished: `no job has finished for ${spell}, so the workers may be stuck`,
@@ -86,7 +88,7 @@ export function describe(code: RuleReasonCode, assessment: QueueAssessment): str
     case 'length_only':
       return `nothing says how many jobs are active, so workers go a quarter at a time and only while none waits, and the last ${plan.idleAfter === undefined ? 'stays unless "idle_after" is given' : `goes after ${formatDuration(plan.idleAfter)} without jobs`}`;
     case 'stalled':
-      return describeStall(memory.progress.stall as Stall, assessment);
+      return describeStall(memory.flow.progress.stall as Stall, assessment);
     case 'learning':
       return `it goes no further than ${plan.ceiling} until it has seen what that many get done`;
     case 'stabilizing':

@@ -11,12 +11,17 @@ import { followWorkers, type Workers } from './workers.js';
 /** All that the policy has measured. One evaluation hands it to the next, and a restart measures it again. */
 export interface Memory {
   last: Snapshot | undefined;
+  workers: Workers;
+  flow: Flow;
+}
+
+/** The part that changes only with a new snapshot. */
+interface Flow {
   /** The last step's seconds, and whether a running total counted its jobs. */
   interval: number;
   counted: boolean;
   arrivals: Arrivals;
   work: Work;
-  workers: Workers;
   progress: Progress;
   /** The recent mean of the active jobs. */
   meanActive: number;
@@ -25,8 +30,7 @@ export interface Memory {
   blockedFor: number;
 }
 
-const NOTHING: Omit<Memory, 'workers'> = {
-  last: undefined,
+const NO_FLOW: Flow = {
   interval: 0,
   counted: false,
   arrivals: NO_ARRIVALS,
@@ -37,17 +41,20 @@ const NOTHING: Omit<Memory, 'workers'> = {
   blockedFor: 0,
 };
 
+/** Arrivals are averaged over this many job times, and at least this many seconds. */
+const SPAN_JOB_TIMES = 6;
 const SHORTEST_SPAN = 60;
 /** A worker that has left is taken to be gone after this many job times. */
 const DRAIN_JOB_TIMES = 3;
+const LEAST_DRAIN = 15;
 const DRAIN_OF_UNKNOWN_JOBS = 900;
 
 export function bootOf({ workers }: Memory, role: QueueRole, warmup: number): number {
   return (workers.boot ?? role.boot) + warmup;
 }
 
-function withStep(before: Memory, step: Step, { waiting, active = 0 }: Snapshot, count: number): Memory {
-  const { ordered, serving, isListed, leaving, order } = before.workers;
+function withStep(before: Flow, step: Step, { waiting, active = 0 }: Snapshot, workers: Workers): Flow {
+  const { ordered, serving, isListed, leaving, order } = workers;
   const { seconds } = step;
   const { stall } = before.progress;
   const running = (isListed ? serving : ordered) + (leaving?.count ?? 0);
@@ -58,19 +65,23 @@ function withStep(before: Memory, step: Step, { waiting, active = 0 }: Snapshot,
       ? before.work
       : withConcurrency(withJobs(before.work, step, serving), serving > 0 ? active / running : 0, fullFor);
   const jobTime = jobTimeOf(work);
-  const span = Math.max(SHORTEST_SPAN, 2 * (step.counted ? (jobTime ?? 0) : 0));
+  const span = Math.max(SHORTEST_SPAN, SPAN_JOB_TIMES * (step.counted ? (jobTime ?? 0) : 0));
   const isIdle = waiting + active === 0 && step.arrived <= 0 && step.finished <= 0;
   return {
-    ...before,
     interval: seconds,
     counted: step.counted,
     arrivals: withArrivals(before.arrivals, step, span),
     work,
-    progress: followProgress(before.progress, step, { serving, count, jobTime }),
+    progress: followProgress(before.progress, step, { serving, count: ordered, jobTime }),
     meanActive: before.meanActive + (active - before.meanActive) * Math.min(1, seconds / SHORTEST_SPAN),
     idleFor: isIdle ? before.idleFor + seconds : 0,
     blockedFor: step.backedUp && step.started <= 0 && !order ? before.blockedFor + seconds : 0,
   };
+}
+
+function drainTimeOf({ work, counted, progress }: Flow): number {
+  const jobTime = counted && !progress.stall ? jobTimeOf(work) : undefined;
+  return jobTime === undefined ? DRAIN_OF_UNKNOWN_JOBS : DRAIN_JOB_TIMES * jobTime + LEAST_DRAIN;
 }
 
 /** @param snapshot Undefined where there is none to learn from. */
@@ -81,21 +92,16 @@ export function remember(
   role: QueueRole,
   context: AssessmentContext,
 ): Memory {
-  const jobTime = earlier && jobTimeOf(earlier.work);
-  const isKnown = jobTime !== undefined && earlier?.counted && !earlier.progress.stall;
-  const drainTime = !isKnown ? DRAIN_OF_UNKNOWN_JOBS : DRAIN_JOB_TIMES * jobTime + SHORTEST_SPAN / 4;
-  const workers = followWorkers(earlier?.workers, fleet, role.boot + context.warmup, drainTime, context);
-  const before = earlier ?? NOTHING;
-  const memory = {
-    ...before,
-    workers,
-    blockedFor: workers.ordered > (earlier?.workers.ordered ?? 0) ? 0 : before.blockedFor,
-  };
-  const { last } = memory;
+  let flow = earlier?.flow ?? NO_FLOW;
+  const last = earlier?.last;
+  const workers = followWorkers(earlier?.workers, fleet, role.boot + context.warmup, drainTimeOf(flow), context);
+  if (flow.blockedFor > 0 && workers.ordered > (earlier?.workers.ordered ?? 0)) flow = { ...flow, blockedFor: 0 };
+  if (snapshot && snapshot.time === last?.time) return { last, workers, flow };
+  const step = last && snapshot && stepBetween(last, snapshot, workers.serving);
   // Time without a reading is not time without jobs.
-  if (!snapshot) return { ...memory, idleFor: 0 };
-  if (snapshot.time === last?.time) return memory;
-  const step = last && stepBetween(last, snapshot, workers.serving);
-  const next = step ? withStep(memory, step, snapshot, context.count) : { ...memory, idleFor: 0 };
-  return { ...next, last: snapshot };
+  return {
+    last: snapshot ?? last,
+    workers,
+    flow: step ? withStep(flow, step, snapshot, workers) : { ...flow, idleFor: 0 },
+  };
 }

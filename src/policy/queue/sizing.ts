@@ -40,35 +40,63 @@ function workersFor(slots: number, concurrency: number): number {
   return Math.min(LIMITS.instancesPerNode, instancesFor(slots, concurrency));
 }
 
-export function needOf(memory: Memory, snapshot: Snapshot, { maxWait }: QueueRole, boot: number, now: number): Need {
-  const { work, workers, interval, counted, meanActive, blockedFor } = memory;
-  const { concurrency } = work;
-  const { ordered, serving, order } = workers;
-  const { waiting, active = waiting > 0 ? serving : 0 } = snapshot;
-  const measured = jobTimeOf(work);
-  // Until one finishes, each job is taken to need a slot of its own.
-  const jobTime = Math.max(1e-6, measured ?? Math.max(maxWait, blockedFor));
-  const arrivals = Math.max(0, memory.arrivals.rate);
-  // Without a running total, jobs come and go unseen between readings, and only the active ones show the load.
-  const load = Math.max(arrivals * (measured ?? 0), counted ? 0 : meanActive);
+/** What both needs are worked out from. */
+interface Outset {
+  waiting: number;
+  active: number;
+  arrivals: number;
+  /** Those of the workers that are ordered. */
+  slots: number;
+  /** Seconds until a worker that is ordered now could help. */
+  lead: number;
+  maxWait: number;
+}
 
-  // What will be waiting by the time that a worker ordered now could help.
-  const slots = ordered * concurrency;
-  const lead = ordered > 0 || measured !== undefined ? boot + interval : 0;
-  const booting = order ? Math.min(lead, Math.max(0, order.at + boot - now)) : 0;
-  const finishing =
-    measured === undefined ? 0 : (concurrency * (ordered * lead - (ordered - serving) * booting)) / jobTime;
-  const backlog = Math.max(0, waiting + Math.floor(arrivals * lead) - finishing - Math.max(0, slots - active));
+/** Long jobs outlast a boot, so those that are here now say more of the near future than the average load does. */
+function slotsForArrivals({ counted, meanActive }: Memory['flow'], outset: Outset, jobTime: number): number {
+  const { waiting, active, arrivals, slots, lead, maxWait } = outset;
+  // Without a running total, jobs come and go unseen between readings, and only the active ones show the load.
+  const load = Math.max(arrivals * jobTime, counted ? 0 : meanActive);
+  const staying = Math.exp(-lead / 2 / jobTime);
+  const present = Math.min(active + waiting, Math.max(slots, active));
+  return staying * present + (1 - staying) * load + headroomFor(load, jobTime, maxWait) * Math.sqrt(1 - staying ** 2);
+}
+
+/** For the jobs that will still be waiting when new workers come. */
+function slotsForBacklog(
+  { flow, workers }: Memory,
+  outset: Outset,
+  jobTime: number | undefined,
+  bootLeft: number,
+): number {
+  const { waiting, active, arrivals, slots, lead, maxWait } = outset;
+  const unserved = waiting + Math.floor(arrivals * lead) - Math.max(0, slots - active);
+  // Until one finishes, each job is taken to need a slot of its own.
+  if (jobTime === undefined) return unserved > 0 ? slots + unserved : 0;
+  const booting = (workers.ordered - workers.serving) * flow.work.concurrency;
+  const backlog = Math.max(0, unserved - (slots * lead - booting * Math.min(lead, bootLeft)) / jobTime);
   // The newest job has waited since jobs last came. Once it is too late, more haste would only buy boots.
-  const left = Math.max(maxWait - lead - memory.arrivals.quietFor, Math.min(maxWait, Math.max(lead, maxWait / 4)));
-  let forBacklog =
-    measured === undefined && backlog > 0 ? slots + backlog : slotsToStart(backlog, left, jobTime, slots);
+  const left = Math.max(maxWait - lead - flow.arrivals.quietFor, Math.min(maxWait, Math.max(lead, maxWait / 4)));
+  return slotsToStart(backlog, left, jobTime, slots);
+}
+
+export function needOf(memory: Memory, snapshot: Snapshot, { maxWait }: QueueRole, boot: number, now: number): Need {
+  const { flow } = memory;
+  const { concurrency } = flow.work;
+  const { ordered, serving, order } = memory.workers;
+  const { waiting, active = waiting > 0 ? serving : 0 } = snapshot;
+  const jobTime = jobTimeOf(flow.work);
+  const arrivals = Math.max(0, flow.arrivals.rate);
+  const slots = ordered * concurrency;
+  const outset = { waiting, active, arrivals, slots, lead: boot + flow.interval, maxWait };
+  const forArrivals = jobTime === undefined ? Math.min(slots, active) : slotsForArrivals(flow, outset, jobTime);
+  const forBacklog = slotsForBacklog(memory, outset, jobTime, order ? Math.max(0, order.at + boot - now) : 0);
   // Jobs that are far longer than the usual hold their slots, whatever the averages say.
-  if (waiting > 0 && blockedFor >= Math.max(maxWait - boot, maxWait / 2)) forBacklog = Math.max(forBacklog, slots + 1);
+  const isBlocked = waiting > 0 && active >= ordered && flow.blockedFor >= Math.max(maxWait - boot, maxWait / 2);
   return {
     arrivals,
-    jobTime: measured,
-    forArrivals: workersFor(load + headroomFor(load, jobTime, maxWait), concurrency),
-    forBacklog: workersFor(forBacklog, concurrency),
+    jobTime,
+    forArrivals: workersFor(forArrivals, concurrency),
+    forBacklog: workersFor(Math.max(forBacklog, isBlocked ? slots + 1 : 0), concurrency),
   };
 }

@@ -41,7 +41,8 @@ export function readQueue(
   const snapshot: Snapshot = { time: main.time ?? now, waiting: main.value };
   const flaws = isCount(main.value) ? [] : [partial(`${main.value} is no number of jobs`)];
   let lackingSince: number | undefined;
-  for (const [figure, { instances, flaws: own }] of Object.entries(observation.inputs ?? {})) {
+  for (const figure in observation.inputs) {
+    const { instances, flaws: own } = observation.inputs[figure] as RuleObservation;
     const { metric, isCounter } = inputs[figure] as Rule;
     const reading = instances[0]?.reading;
     if (own && !observation.flaws) flaws.push(...own.map((flaw) => ({ ...flaw, cause: `${metric}: ${flaw.cause}` })));

@@ -103,7 +103,7 @@ function withMeasure(progress: Progress, step: Step, effort: Effort): Progress {
   };
   const next = { ...progress, effective: workers, sums: undefined };
   if (!base) return { ...next, base: level };
-  if (level.workers < 1.1 * base.workers) {
+  if (level.workers < 1.05 * base.workers) {
     // The same workers getting far more done means that whatever held them back is gone.
     const freed =
       stall &&

@@ -11,7 +11,7 @@ export interface Work {
   full: { seconds: number; most: number } | undefined;
 }
 
-export const NO_WORK: Work = { jobSeconds: 0, finished: 0, concurrency: 1, full: undefined };
+export const NO_WORK: Work = { concurrency: 1, full: undefined, jobSeconds: 0, finished: 0 };
 
 /** The sums reach back over this many jobs, and at least this many seconds. */
 const JOBS_REMEMBERED = 100;
@@ -19,11 +19,13 @@ const SECONDS_REMEMBERED = 60;
 /** Workers that leave jobs waiting for this long are running all that they can. */
 const FULL_SECONDS = 30;
 const TRUST_SECONDS = 1200;
+/** Jobs may be too quick for any reading to find one active. */
+const SHORTEST_JOB = 1e-6;
 const LEAST_WEIGHT = 0.02;
 
 /** Undefined until a job has been seen to finish. */
 export function jobTimeOf({ jobSeconds, finished }: Work): number | undefined {
-  return finished >= 0.5 ? jobSeconds / finished : undefined;
+  return finished >= 0.5 ? Math.max(SHORTEST_JOB, jobSeconds / finished) : undefined;
 }
 
 export function withJobs(work: Work, { seconds, finished, busy }: Step, serving: number): Work {
@@ -36,7 +38,8 @@ export function withJobs(work: Work, { seconds, finished, busy }: Step, serving:
   const jobs = weight * Math.max(finished, jobTime ? (busy * seconds) / jobTime : 0, 0);
   const kept = Math.exp(-Math.min(seconds / SECONDS_REMEMBERED, jobs / JOBS_REMEMBERED));
   return {
-    ...work,
+    concurrency: work.concurrency,
+    full: work.full,
     jobSeconds: kept * work.jobSeconds + weight * busy * seconds,
     finished: kept * work.finished + weight * finished,
   };
@@ -48,10 +51,10 @@ export function withJobs(work: Work, { seconds, finished, busy }: Step, serving:
  * @param fullFor The seconds of this step, where jobs waited through it and no worker was booting.
  */
 export function withConcurrency(work: Work, each: number, fullFor: number | undefined): Work {
+  const { jobSeconds, finished } = work;
   const concurrency = Math.max(work.concurrency, each);
-  if (fullFor === undefined || each === 0) return { ...work, concurrency, full: undefined };
+  if (fullFor === undefined || each === 0) return { concurrency, full: undefined, jobSeconds, finished };
   const full = { seconds: (work.full?.seconds ?? 0) + fullFor, most: Math.max(work.full?.most ?? 1, each) };
-  return full.seconds < FULL_SECONDS
-    ? { ...work, concurrency, full }
-    : { ...work, concurrency: full.most, full: undefined };
+  const isSure = full.seconds >= FULL_SECONDS;
+  return { concurrency: isSure ? full.most : concurrency, full: isSure ? undefined : full, jobSeconds, finished };
 }

@@ -34,6 +34,7 @@ export interface QueueBacktestSummary {
   start: number;
   scored_from: number;
   end: number;
+  tick: number;
   boot: number;
   job_time: number;
   concurrency: number;
@@ -139,6 +140,7 @@ export function backtestQueue(
     start,
     scored_from: start + setting.scoredFrom,
     end: start + (load.length - 1) * tick,
+    tick,
     boot,
     job_time: jobTime,
     concurrency,

@@ -42,53 +42,76 @@ text { fill: var(--soft); font-size: 12px } .grid { stroke: var(--rule) } circle
 .band { fill: currentColor; fill-opacity: .35; stroke: currentColor; stroke-linejoin: round }
 .skipped { fill: var(--page); fill-opacity: .6 }`;
 
-function table(style: string, { headings, rows }: TextTable): string {
+export function table(style: string, { headings, rows }: TextTable): string {
   const row = (tag: string, cells: string[]): string =>
     `<tr>${cells.map((cell) => `<${tag}>${escapeHtml(cell)}</${tag}>`).join('')}</tr>`;
   return `<div class="wide"><table class="${style}"><thead>${row('th', headings)}</thead><tbody>${rows.map((cells) => row('td', cells)).join('\n')}</tbody></table></div>`;
 }
 
-function section(heading: string, note: string, body: string): string {
+export function section(heading: string, note: string, body: string): string {
   return `<h2>${heading}</h2><p class="note">${note}</p>${body}`;
 }
 
-function actionsSection({ actions, summary }: Backtest): string {
+export function actionsSection(actions: Backtest['actions'], all: number): string {
   if (actions.length === 0) return section('Actions', 'The count never changed.', '');
   const rows = actions.map(({ time, from, to, reasons }) => [
     formatMoment(time),
     `${from} → ${to}`,
     reasons.map(({ message }) => message).join('. '),
   ]);
-  const all = summary.policy.actions;
   const note = all > actions.length ? `The first ${actions.length} of ${all}.` : 'Each change of the count.';
   return section('Actions', note, table('actions', { headings: ['Time (UTC)', 'Count', 'Why'], rows }));
 }
 
 /** One page, which runs no script and asks for nothing from elsewhere. */
-export function reportPage(result: Backtest): string {
-  const { summary } = result;
-  const { policy, hpa_at_same_unserved: match } = summary;
-  const title = escapeHtml(`Backtest of ${summary.deployment}/${summary.node}`);
-  const figures = Object.entries({
-    'Instance-hours': formatAmount(policy.instance_hours),
-    'Load unserved': formatShare(policy.unserved),
-    Actions: policy.actions,
-    'Cost against the HPA': match.cost_ratio === null ? '–' : `${match.cost_ratio.toFixed(2)}×`,
-  });
+export function pageOf(
+  { deployment, node }: { deployment: string; node: string },
+  setting: string,
+  figures: Record<string, string | number>,
+  parts: string[],
+): string {
+  const title = escapeHtml(`Backtest of ${deployment}/${node}`);
+  const cards = Object.entries(figures).map(([name, figure]) => `<div><dt>${name}</dt><dd>${figure}</dd></div>`);
   return `<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <title>${title}</title><style>${STYLE}</style></head><body>
-<h1>${title}</h1><p class="note">${escapeHtml(describeSetting(summary))}</p>
-<dl>${figures.map(([name, figure]) => `<div><dt>${name}</dt><dd>${figure}</dd></div>`).join('')}</dl>
-<p>${escapeHtml(describeMatch(summary))}</p>
-${table('scores', scoreTable(summary))}
-${section('Load and capacity', 'Where ticks share a column, it shows their highest load and their range of capacity.', loadChart(result))}
-${section('Unserved load', 'The worst tick of each column.', unservedChart(result))}
-${section('Instances', 'Booting ones included.', instancesChart(result))}
-${section('Cost against unserved load', 'Instance-hours upward, and the share of load unserved across. Lower and further left is better.', costChart(summary))}
-${section('Elasticity', 'The SPEC scores. Missing and spare are instances on average; jitter below 0 means that supply moves less than demand.', table('scores', elasticityTable(summary)))}
-${actionsSection(result)}
+<h1>${title}</h1><p class="note">${escapeHtml(setting)}</p>
+<dl>${cards.join('')}</dl>
+${parts.join('\n')}
 </body></html>
 `;
+}
+
+export function reportPage(result: Backtest): string {
+  const { summary } = result;
+  const { policy, hpa_at_same_unserved: match } = summary;
+  const figures = {
+    'Instance-hours': formatAmount(policy.instance_hours),
+    'Load unserved': formatShare(policy.unserved),
+    Actions: policy.actions,
+    'Cost against the HPA': match.cost_ratio === null ? '–' : `${match.cost_ratio.toFixed(2)}×`,
+  };
+  return pageOf(summary, describeSetting(summary), figures, [
+    `<p>${escapeHtml(describeMatch(summary))}</p>`,
+    table('scores', scoreTable(summary)),
+    section(
+      'Load and capacity',
+      'Where ticks share a column, it shows their highest load and their range of capacity.',
+      loadChart(result),
+    ),
+    section('Unserved load', 'The worst tick of each column.', unservedChart(result)),
+    section('Instances', 'Booting ones included.', instancesChart(result)),
+    section(
+      'Cost against unserved load',
+      'Instance-hours upward, and the share of load unserved across. Lower and further left is better.',
+      costChart(summary),
+    ),
+    section(
+      'Elasticity',
+      'The SPEC scores. Missing and spare are instances on average; jitter below 0 means that supply moves less than demand.',
+      table('scores', elasticityTable(summary)),
+    ),
+    actionsSection(result.actions, policy.actions),
+  ]);
 }

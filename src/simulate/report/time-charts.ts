@@ -38,7 +38,18 @@ function timeAxis(start: number, end: number): Axis {
   return { place: scale(start, end, LEFT, RIGHT), marks };
 }
 
-function chart({ summary, workload }: Backtest, label: string, bottom: number, layers: Layer[], least = 0): string {
+interface Charted {
+  summary: Pick<Backtest['summary'], 'start' | 'scored_from' | 'end' | 'tick'>;
+  workload: Backtest['workload'];
+}
+
+export function chart(
+  { summary, workload }: Charted,
+  label: string,
+  bottom: number,
+  layers: Layer[],
+  least = 0,
+): string {
   const x = timeAxis(summary.start, summary.end + summary.tick);
   const sampled = layers.map((layer) => ({ ...layer, ...downsample(workload.load.length, layer.valueAt) }));
   // The axis fits what is scored, since a policy that is still learning may overshoot far.
