@@ -104,14 +104,12 @@ export function assess(
   const { snapshot, observation, lackingSince } = readQueue(rule, seen, earlier?.lackingSince, now);
   const memory = remember(earlier?.memory, snapshot, seen.fleet, rule.role, context);
   const plan = snapshot && planOf(rule, memory, snapshot, context);
-  const { stall } = memory.flow.progress;
-  // A ceiling stops growth. Only the workers of a probe that failed are given back.
-  const wanted = plan ? Math.min(plan.needed, Math.max(plan.ceiling, stall ? 0 : count)) : count;
+  const wanted = plan ? Math.min(plan.needed, Math.max(plan.ceiling, count)) : count;
   const sizing = { each: 1, tolerance: 0, needed: () => wanted };
-  const pace = { out: AT_ONCE, in: stall ? AT_ONCE : paceOf(plan, rule) };
+  const pace = { out: AT_ONCE, in: paceOf(plan, rule) };
   const tracked = assessTracking(rule, { sizing, pace }, observation, previous, context);
-  // A worker that has a job is no surplus.
-  const floor = plan && !stall ? Math.min(count, plan.busy) : 0;
-  const proposal = Math.max(tracked.proposal ?? count, floor);
+  // A worker that has a job is no surplus, unless it came with a probe that failed.
+  let proposal = Math.max(tracked.proposal ?? count, Math.min(count, plan?.busy ?? 0));
+  if (plan && memory.flow.progress.stall && tracked.mayLower) proposal = Math.min(proposal, plan.ceiling);
   return Object.assign(tracked, { proposal, memory, lackingSince, plan }) as QueueAssessment;
 }

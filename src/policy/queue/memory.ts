@@ -94,7 +94,15 @@ export function remember(
 ): Memory {
   let flow = earlier?.flow ?? NO_FLOW;
   const last = earlier?.last;
-  const workers = followWorkers(earlier?.workers, fleet, role.boot + context.warmup, drainTimeOf(flow), context);
+  const atWork = (snapshot?.active ?? 0) / flow.work.concurrency;
+  const workers = followWorkers(
+    earlier?.workers,
+    fleet,
+    role.boot + context.warmup,
+    atWork,
+    drainTimeOf(flow),
+    context,
+  );
   if (flow.blockedFor > 0 && workers.ordered > (earlier?.workers.ordered ?? 0)) flow = { ...flow, blockedFor: 0 };
   if (snapshot && snapshot.time === last?.time) return { last, workers, flow };
   const step = last && snapshot && stepBetween(last, snapshot, workers.serving);

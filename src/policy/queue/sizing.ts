@@ -91,12 +91,17 @@ export function needOf(memory: Memory, snapshot: Snapshot, { maxWait }: QueueRol
   const outset = { waiting, active, arrivals, slots, lead: boot + flow.interval, maxWait };
   const forArrivals = jobTime === undefined ? Math.min(slots, active) : slotsForArrivals(flow, outset, jobTime);
   const forBacklog = slotsForBacklog(memory, outset, jobTime, order ? Math.max(0, order.at + boot - now) : 0);
+  // A need that hovers around a whole number would otherwise cost a boot at each crossing.
+  const band = jobTime === undefined ? 0 : Math.min(concurrency / 2, forArrivals / 10);
   // Jobs that are far longer than the usual hold their slots, whatever the averages say.
   const isBlocked = waiting > 0 && active >= ordered && flow.blockedFor >= Math.max(maxWait - boot, maxWait / 2);
   return {
     arrivals,
     jobTime,
-    forArrivals: workersFor(forArrivals, concurrency),
+    forArrivals: Math.max(
+      workersFor(forArrivals, concurrency),
+      Math.min(ordered, workersFor(forArrivals + band, concurrency)),
+    ),
     forBacklog: workersFor(Math.max(forBacklog, isBlocked ? slots + 1 : 0), concurrency),
   };
 }

@@ -30,12 +30,14 @@ function firstSight(ordered: number, serving: number, { lastChange, count }: Ass
 
 /**
  * @param fleet Undefined where the driver does not say which serve. They are then taken to, `assumedBoot` after their order.
+ * @param atWork The workers that the active jobs show to be there, whatever is assumed.
  * @param drainTime How long a worker that has left may still have a job.
  */
 export function followWorkers(
   earlier: Workers | undefined,
   fleet: FleetSize | undefined,
   assumedBoot: number,
+  atWork: number,
   drainTime: number,
   context: AssessmentContext,
 ): Workers {
@@ -47,7 +49,7 @@ export function followWorkers(
   else if (before.serving < ordered)
     order ??= { count: ordered, at: earlier || fleet ? now : (lastChange?.at ?? now), timed: false };
   const arrived = order && now - order.at >= assumedBoot ? order.count : before.serving;
-  const serving = Math.min(ordered, fleet?.serving ?? arrived);
+  const serving = Math.min(ordered, fleet?.serving ?? Math.max(arrived, Math.floor(atWork - (leaving?.count ?? 0))));
   if (order && serving >= Math.min(order.count, ordered)) {
     const took = now - order.at;
     if (fleet && order.timed && ordered >= order.count && took <= LONGEST_BOOT)
