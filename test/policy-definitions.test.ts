@@ -23,7 +23,11 @@ function mentionsOf(name) {
 /** The list, documents, and other meanings of the same words. Each is a file or folder, its lines that are let through, and why. */
 const EXCEPTIONS = [
   ['policy/list.ts', /./, 'It is the one list.'],
-  ['cloudify/', /'(threshold|heal|target)'/, "Its converters write documents, and these are Cloudify's own words too."],
+  [
+    /^(cloudify|import)\//,
+    /'(threshold|heal|target|schedule)'/,
+    "Converters write documents, and these are other scalers' words too.",
+  ],
   ['model/blueprint-spec.ts', /stability_time/, "Cloudify's event policy of the same name, as it is stored."],
   ['cli/commands/offline.ts', /plural\(healed|would heal/, 'The word for what is done to an instance.'],
   ['cli/demo/demo.ts', /type: threshold/, 'The demo is a document.'],
@@ -53,7 +57,7 @@ test('each type of policy is a folder, and only the list names it from outside',
       .split('\n')
       .filter((line) => others.some((pattern) => pattern.test(line)))
       .flatMap((line) => {
-        const exception = EXCEPTIONS.find(([place, lines]) => file.startsWith(place) && lines.test(line));
+        const exception = EXCEPTIONS.find(([place, lines]) => file.search(place) === 0 && lines.test(line));
         used.add(exception);
         return exception ? [] : `${file}: ${line.trim()}`;
       });
