@@ -3,6 +3,7 @@ import {
   comingPeriods,
   cronFault,
   formatWallTime,
+  isSkipped,
   isTimeZone,
   looksLikeDate,
   periodsAround,
@@ -12,7 +13,7 @@ import { oneKeyOf, someKeyOf } from '../../model/notes.js';
 import { instanceCount, mapping, positiveDuration } from '../../model/schema-parts.js';
 import { formatDuration } from '../../util/duration.js';
 import { didYouMean, formatTime, quote } from '../../util/text.js';
-import type { BoundsDefinition } from '../definition.js';
+import type { BoundsDefinition, CheckedNode } from '../definition.js';
 
 const WINDOWS_SHOWN = 3;
 
@@ -56,6 +57,19 @@ const schema = mapping({
   .refine(({ min, max }) => min !== undefined || max !== undefined, 'needs "min", "max" or both')
   .refine(({ min = 0, max = min }) => min <= max, { path: ['min'], error: 'must not be more than max' });
 
+/** A window that opens once is easily given a wrong year, or a time that never comes. */
+function checkDates(policy: z.output<typeof schema>, { now, warn }: CheckedNode): void {
+  if (!looksLikeDate(policy.start)) return;
+  for (const edge of ['start', 'end'] as const) {
+    const text = policy[edge] ?? '';
+    const wall = wallTimeOf(text, edge);
+    if (wall !== undefined && isSkipped(wall, policy.timezone))
+      warn([edge], `the clocks of ${policy.timezone} jump over ${quote(text)}, so the moment of the jump is taken`);
+  }
+  const { last, next } = periodsAround(policy, now);
+  if (last.end <= now && !Number.isFinite(next.start)) warn(['start'], 'this window is over, and will not open again');
+}
+
 export const scheduleDefinition: BoundsDefinition<typeof schema> = {
   type: 'schedule',
   decides: 'bounds',
@@ -90,7 +104,9 @@ export const scheduleDefinition: BoundsDefinition<typeof schema> = {
   },
   template: { name: 'office_hours', lines: ['timezone: $TIMEZONE', 'start: "0 8 * * 1-5"', 'duration: 10h', 'min: 2'] },
   moves: ({ min, max }, direction) => (direction === 'out' ? Boolean(min) : max !== undefined),
-  check(policy, { name, node, neverLowered, refuse, warn }) {
+  check(policy, checked) {
+    const { name, node, neverLowered, refuse, warn } = checked;
+    checkDates(policy, checked);
     const { min, max } = node.instances;
     for (const key of ['min', 'max'] as const) {
       const count = policy[key];
