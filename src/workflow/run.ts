@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { FatalDriverError, factsOf, Interrupted, RetryRequested } from '../drivers/driver.js';
+import { FatalDriverError, Interrupted } from '../drivers/driver.js';
 import type { DriverFactory } from '../drivers/drivers.js';
 import { WHOLE } from '../model/authorship.js';
 import { Masker } from '../model/masking.js';
@@ -18,7 +18,9 @@ import type { Clock } from '../util/clock.js';
 import { formatDuration } from '../util/duration.js';
 import { messageOf, TidemarkError } from '../util/errors.js';
 import { pacer } from '../util/turns.js';
+import { WorkFailed } from './failure.js';
 import type { TemplateOperations } from './operation.js';
+import { type RetryPolicy, retry, type Subject } from './retries.js';
 
 export interface WorkflowServices {
   store: Store;
@@ -33,53 +35,8 @@ export interface WorkflowServices {
   issuePushToken(instance: InstanceRecord, operation: string): Promise<string>;
 }
 
-/** The work itself went wrong, was cancelled or timed out. Any other error means "resume it later". */
-export class WorkFailed extends Error {}
+export { failureOf, WorkFailed } from './failure.js';
 
-/** Says why the work failed, or nothing where it did not. An interruption passes through. */
-export async function failureOf(work: () => Promise<unknown>): Promise<string | undefined> {
-  try {
-    await work();
-    return undefined;
-  } catch (error) {
-    if (error instanceof WorkFailed) return error.message;
-    throw error;
-  }
-}
-
-export interface Subject {
-  node: string;
-  instance?: string;
-  operation: string;
-  source?: string;
-  target?: string;
-}
-
-interface RetryPolicy {
-  /** -1 is no limit. */
-  retries: number;
-  retry_interval: number;
-  /** Whether the interval stays the same. It doubles otherwise. */
-  fixed?: boolean;
-  /** Whether an operation that asks for another go may do so until the execution times out. */
-  patient?: boolean;
-  /** These tell it from the subject's other calls, among the steps and in messages. */
-  key?: string;
-  label?: string;
-}
-
-interface FailedAttempt {
-  message: string;
-  final: boolean;
-  /** Whether it used up a retry. */
-  counts: boolean;
-  /** What the target asked for, which a resumed execution waits out too. */
-  wait?: { seconds: number; until: number };
-}
-
-const LONGEST_RETRY_INTERVAL = 60;
-/** For retries without a limit. */
-const SHORTEST_RETRY_INTERVAL = 0.25;
 /** In the key of a step that holds a warning. No name has a space. */
 const WARNING_STEP = 'warning of ';
 const CANCELLED = new WorkFailed('it was cancelled');
@@ -245,62 +202,13 @@ export class Run {
     return this.shared.masker.mask(text);
   }
 
-  /** Calls a driver until it succeeds or its retries are spent. Failed attempts are steps, so a crash grants no more. */
-  async withRetries<T>(
+  withRetries<T>(
     subject: Subject,
     policy: RetryPolicy,
     signal: AbortSignal,
     call: (attempt: number) => Promise<T>,
   ): Promise<T> {
-    const {
-      retries,
-      retry_interval: interval,
-      key = `${subject.instance ?? ''}/${subject.operation}`,
-      label = `${subject.operation} of ${subject.instance ?? subject.node}`,
-    } = policy;
-    for (let attempt = 1, spent = 0; ; attempt++) {
-      let failure = this.recorded<FailedAttempt>(`${key}/attempt ${attempt}`);
-      if (failure?.wait && !failure.final && !this.recorded(`${key}/attempt ${attempt + 1}`)) {
-        const { until, seconds } = failure.wait;
-        await this.services.clock.sleep(Math.min(seconds, until - this.services.clock.now()), signal);
-      } else if (!failure) {
-        try {
-          return await call(attempt);
-        } catch (error) {
-          if (error instanceof Interrupted) throw error;
-          signal.throwIfAborted();
-          const asked = error instanceof RetryRequested ? error : undefined;
-          const counts = retries >= 0 && !(asked && policy.patient);
-          const final =
-            error instanceof FatalDriverError || error instanceof TidemarkError || (counts && spent >= retries);
-          const usual = policy.fixed
-            ? interval
-            : Math.min(interval * 2 ** (attempt - 1), Math.max(interval, LONGEST_RETRY_INTERVAL));
-          const pause = Math.max(
-            asked?.after ?? usual,
-            factsOf(error).retryAfter ?? 0,
-            counts ? 0 : SHORTEST_RETRY_INTERVAL,
-          );
-          failure = await this.step(`${key}/attempt ${attempt}`, async (change) => {
-            const message = this.masked(`${label} ${asked && !final ? 'is waiting' : 'failed'}: ${messageOf(error)}`);
-            const retrying = {
-              type: 'task_rescheduled',
-              level: 'warning',
-              message: `${message}; trying again in ${formatDuration(pause)}`,
-            } as const;
-            await this.event(change, {
-              ...subject,
-              ...(final ? { type: 'task_failed', level: 'error', message } : retrying),
-            });
-            const seconds = factsOf(error).retryAfter;
-            return { message, final, counts, wait: seconds ? { seconds, until: change.now + seconds } : undefined };
-          });
-          if (!final) await this.services.clock.sleep(pause, signal);
-        }
-      }
-      if (failure.final) throw new WorkFailed(failure.message);
-      if (failure.counts) spent++;
-    }
+    return retry(this, subject, policy, signal, call);
   }
 
   /** Done ahead of each transaction, inside which nothing else can be read. */

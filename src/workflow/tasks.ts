@@ -11,7 +11,8 @@ import { own } from '../util/text.js';
 import type { NodeHold } from './hold.js';
 import { noteIncident } from './incidents.js';
 import type { OperationCall, PlannedOperation } from './operation.js';
-import type { Run, Subject } from './run.js';
+import type { Subject } from './retries.js';
+import type { Run } from './run.js';
 
 /** One operation on one instance or link. It throws WorkFailed once its retries are spent. */
 interface Task {
