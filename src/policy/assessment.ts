@@ -1,8 +1,9 @@
 import type { Change } from '../model/node-state.js';
 import type { RuleObservation } from '../model/observation.js';
-import type { Role, Rule } from '../model/rule.js';
+import type { Direction, Role, Rule } from '../model/rule.js';
 import type { Absence } from './absence.js';
 import type { PaceMemory, Sizes } from './pace.js';
+import type { Recent } from './recent.js';
 
 export interface Tracking {
   /** Of the whole node. */
@@ -14,7 +15,10 @@ export interface Tracking {
   memory: PaceMemory;
   /** Of a target on an average: the numbers of instances that it may have been taken over. */
   sizes?: Sizes;
-  /** Of an adaptive policy that may go to zero: since when there has been no load. */
+  /** Of a policy with several rates: the counts held within each one's period, and the period of the one that limits it. */
+  held?: Record<Direction, Recent[]>;
+  per?: number;
+  /** Of a policy that may go to zero: since when there has been no load. */
   idleSince?: number;
 }
 

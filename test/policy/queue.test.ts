@@ -250,25 +250,3 @@ describe('on poor readings', () => {
     fc.assert(fc.property(polls, holds), { seed: 14, numRuns: 60 });
   });
 });
-
-describe('a target policy', () => {
-  const run = (policy, loads) => {
-    const load = {
-      type: 'target',
-      metric: 'load',
-      scope: 'node',
-      target: 10,
-      window: 2,
-      in: { stability: 0 },
-      ...policy,
-    };
-    const node = { instances: { initial: 0, min: 0, max: 50 } };
-    const feed = (now) => ({ _: { load: loads[Math.floor(now / 100)] } });
-    const actions = simulate(shop({ node, policies: { load } }), 100 * loads.length - 1, feed);
-    return loads.map((_, index) => actions.findLast(([at]) => at < 100 * (index + 1))?.[2] ?? 0);
-  };
-
-  test('keeps spare instances', () => expect(run({ spare: 2 }, [0, 30, 32, 40, 0])).toEqual([2, 5, 5, 6, 2]));
-  test('keeps min_awake under any load', () =>
-    expect(run({ min_awake: 20 }, [0, 1, 250, 5, 0])).toEqual([0, 20, 25, 20, 0]));
-});

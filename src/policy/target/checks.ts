@@ -16,8 +16,17 @@ export function averageTakenForTotal(metric: string, { queries = {} }: NodeSpec)
   return `${metric} looks like an average, but is taken for the node's total and divided by the count, which scales in under load; give "aggregate: average", or "aggregate: total" if it is one`;
 }
 
-export function check(policy: z.output<typeof schema>, { name, node, warn }: CheckedNode): void {
+export function check(policy: z.output<typeof schema>, { name, node, refuse, warn }: CheckedNode): void {
   if (policy.aggregate && policy.scope === 'instance') warn(['aggregate'], 'has no effect with "scope: instance"');
+  for (const direction of ['out', 'in'] as const) {
+    const { limit, rates, select } = policy[direction];
+    if (rates && limit !== undefined)
+      refuse([direction, 'rates'], 'does not go with "limit"; make that one of the rates');
+    if (!rates && select && select !== 'none') warn([direction, 'select'], 'has no effect without "rates"');
+  }
+  for (const key of ['idle_after', 'idle_load'] as const)
+    if (policy[key] !== undefined && (node.instances.min > 0 || policy.scope === 'instance'))
+      warn([key], 'has no effect without "min: 0" and a node-level metric');
   const { driver } = node;
   if (policy.aggregate === 'average' && setsCount(driver) && !hasStatus(driver) && node.warmup === 0) {
     const key = statusKeyOf(driver);

@@ -1,12 +1,15 @@
 import type * as z from 'zod';
-import { type Pace, staged, toStep } from '../../model/rule.js';
+import type { RuleObservation } from '../../model/observation.js';
+import { type Pace, type Rule, staged, toStep } from '../../model/rule.js';
 import { formatDuration } from '../../util/duration.js';
 import { plural } from '../../util/text.js';
-import type { Assessment, Tracking } from '../assessment.js';
+import type { Assessment, AssessmentContext, Tracking } from '../assessment.js';
 import type { MetricDefinition } from '../definition.js';
 import { assessTracking, trackingReasons } from '../tracking.js';
 import { AFTER_RESIZE, rounded } from '../wording.js';
 import { averageTakenForTotal, check } from './checks.js';
+import { type Idle, withIdling } from './idle.js';
+import { type Rates, withRates } from './rates.js';
 import { notes, schema } from './schema.js';
 import { type TargetRole, targetSizing } from './sizing.js';
 
@@ -19,8 +22,31 @@ declare module '../../model/rule.js' {
 /** By default a target policy may double the count in a period, or add 4 where that is more. */
 const DEFAULT_GROWTH = [4, '100%'];
 
-function toPace({ stability, limit, per }: z.output<typeof schema>['out'], byDefault: (number | string)[]): Pace {
-  return { stability, limits: (limit === undefined ? byDefault : [limit]).map(toStep), per };
+type PaceSpec = z.output<typeof schema>['out'];
+
+function toPace({ stability, limit, per, rates }: PaceSpec, byDefault: (number | string)[]): Pace {
+  return { stability, limits: rates ? [] : (limit === undefined ? byDefault : [limit]).map(toStep), per };
+}
+
+function toRates({ rates = [], select = 'most' }: PaceSpec): Rates {
+  return { rates: rates.map(({ limit, per }) => ({ step: toStep(limit), per })), select };
+}
+
+function toIdle({ idle_after: after, idle_load: load }: z.output<typeof schema>): Idle | undefined {
+  return (after ?? load) === undefined ? undefined : { after: after ?? 0, load: load ?? 0 };
+}
+
+function assess(
+  rule: Rule<TargetRole>,
+  observation: RuleObservation,
+  previous: Assessment | undefined,
+  context: AssessmentContext,
+): Assessment {
+  const { pace, rates, idle, spare, minAwake } = rule.role;
+  const tracker = { sizing: targetSizing(rule.role), pace, perInstance: true, least: minAwake };
+  const tracked = assessTracking(rule, tracker, observation, previous, context);
+  const paced = rates ? withRates(tracked, rates, minAwake, previous?.tracking, context) : tracked;
+  return idle ? withIdling(paced, idle, { spare, least: Math.max(1, minAwake) }, previous?.tracking, context) : paced;
 }
 
 function describeNeed({ rule, observation, value = 0 }: Assessment<TargetRole>, tracking: Tracking): string {
@@ -29,14 +55,19 @@ function describeNeed({ rule, observation, value = 0 }: Assessment<TargetRole>, 
   const total = observation.scope === 'node' && !tracking.sizes ? `${rounded(tracking.load ?? 0)} in total, or ` : '';
   const spare = role.spare > 0 ? `, with ${role.spare} spare` : '';
   const awake = role.minAwake > 1 && tracking.needed === role.minAwake ? ', the least while awake' : '';
-  return `${metric} over ${formatDuration(window)} is ${total}${rounded(value)} an instance; the target of ${role.target} ± ${rounded(role.tolerance * 100)}% needs ${plural(tracking.needed, 'instance')}${spare}${awake}`;
+  const idle =
+    role.idle && (tracking.idleSince !== undefined || tracking.needed === 0)
+      ? `; the node is idle after ${formatDuration(role.idle.after)} at ${role.idle.load} or less`
+      : '';
+  return `${metric} over ${formatDuration(window)} is ${total}${rounded(value)} an instance; the target of ${role.target} ± ${rounded(role.tolerance * 100)}% needs ${plural(tracking.needed, 'instance')}${spare}${awake}${idle}`;
 }
 
 function describePace({ rule: { role }, proposal = 0 }: Assessment<TargetRole>, tracking: Tracking): string {
   const direction = tracking.needed > proposal ? 'out' : 'in';
   const { stability, per } = role.pace[direction];
+  if (tracking.restraint === 'rate' && role.rates?.[direction].select === 'none') return `it never scales ${direction}`;
   if (tracking.restraint === 'rate')
-    return `the limit on scale-${direction} allows only ${proposal} within ${formatDuration(per)}`;
+    return `the limit on scale-${direction} allows only ${proposal} within ${formatDuration(tracking.per ?? per)}`;
   return `within the last ${formatDuration(stability)} it needed ${direction === 'in' ? 'as many' : 'as few'} as ${proposal}`;
 }
 
@@ -56,32 +87,27 @@ export const targetDefinition: MetricDefinition<typeof schema, TargetRole> = {
     sample: { instance: 'web_1', metric: 'cpu', value: 90 },
   },
   template: { name: 'load', lines: ['metric: $METRIC', 'target: 60 # for each instance', 'window: 1m'] },
-  moves: () => true,
+  moves: (policy, direction) => policy[direction].select !== 'none' || toIdle(policy) !== undefined,
   check,
   rule(policy) {
     const { target, aggregate, window, missing, spare = 0, min_awake: minAwake = 0 } = policy;
     const pace = { out: toPace(policy.out, DEFAULT_GROWTH), in: toPace(policy.in, []) };
+    const hasRates = [policy.out, policy.in].some(({ rates, select }) => rates ?? select);
+    const rates = hasRates ? { out: toRates(policy.out), in: toRates(policy.in) } : undefined;
     const tolerance = Number.parseFloat(policy.tolerance) / 100;
     return {
       ...staged('average', policy.time_statistic),
       window,
       missing,
       isAverage: aggregate === 'average',
-      role: { kind: 'target', target, tolerance, spare, minAwake, aggregate, pace },
+      role: { kind: 'target', target, tolerance, spare, minAwake, aggregate, pace, rates, idle: toIdle(policy) },
     };
   },
   guards: (policy) => [
     ['out.when', policy.out.when, 'out'],
     ['in.when', policy.in.when, 'in'],
   ],
-  assess: (rule, observation, previous, context) =>
-    assessTracking(
-      rule,
-      { sizing: targetSizing(rule.role), pace: rule.role.pace, perInstance: true, least: rule.role.minAwake },
-      observation,
-      previous,
-      context,
-    ),
+  assess,
   reasons: ({ tracking }, count) => trackingReasons(tracking as Tracking, count),
   describe(code, assessment) {
     if (code === 'resized') return AFTER_RESIZE;

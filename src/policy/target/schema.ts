@@ -14,7 +14,19 @@ import {
 } from '../../model/policy-parts.js';
 import { duration, mapping, positiveDuration } from '../../model/schema-parts.js';
 
-const pace = { limit: step.optional(), per: positiveDuration.default(60), when: guard };
+const MOST_RATES = 16;
+
+const pace = {
+  limit: step.optional(),
+  per: positiveDuration.default(60),
+  rates: z
+    .array(mapping({ limit: step, per: positiveDuration }))
+    .min(1)
+    .max(MOST_RATES)
+    .optional(),
+  select: z.enum(['most', 'least', 'none']).optional(),
+  when: guard,
+};
 
 export const schema = mapping({
   type: z.literal('target'),
@@ -23,6 +35,8 @@ export const schema = mapping({
   aggregate: z.enum(['total', 'average']).optional(),
   tolerance: share.default('10%'),
   ...reserve,
+  idle_after: duration.optional(),
+  idle_load: z.number().min(0).optional(),
   time_statistic: timeStatistic,
   window: positiveDuration.default(60),
   lost_after: lostAfter,
@@ -37,6 +51,11 @@ const paceNotes = {
   stability: 'How long the need must last.',
   limit: `The most that the count moves within "per": ${STEP}.`,
   per: 'The time that "limit" is for.',
+  rates: 'Several limits, each with its own period, in place of "limit" and "per".',
+  select: {
+    description: 'The rate that holds: the one that allows most, or least. With none, the count never moves this way.',
+    default: 'most',
+  },
   when: NOTES.when,
 };
 
@@ -52,6 +71,9 @@ export const notes: Notes = {
       },
       tolerance: 'Within this share of the target, nothing changes.',
       ...NOTES.reserve,
+      idle_after:
+        'With min: 0 and a node-level metric, the time at "idle_load" after which the node goes to zero, whatever the pace.',
+      idle_load: { description: 'The load up to which the node is idle. Only more wakes it.', default: 0 },
       time_statistic: NOTES.timeStatistic,
       window: NOTES.window,
       lost_after: NOTES.lostAfter,
@@ -64,4 +86,10 @@ export const notes: Notes = {
   },
   out: { keys: paceNotes },
   in: { keys: paceNotes },
+  rates: {
+    keys: {
+      limit: 'The most that the count moves: a number, or a share of the count, rounded up.',
+      per: paceNotes.per,
+    },
+  },
 };

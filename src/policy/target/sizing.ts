@@ -1,5 +1,7 @@
 import type { Direction, Pace } from '../../model/rule.js';
 import { instancesFor, type Sizing } from '../demand.js';
+import type { Idle } from './idle.js';
+import type { Rates } from './rates.js';
 
 export type TargetRole = {
   kind: 'target';
@@ -9,6 +11,8 @@ export type TargetRole = {
   minAwake: number;
   aggregate: 'total' | 'average' | undefined;
   pace: Record<Direction, Pace>;
+  rates: Record<Direction, Rates> | undefined;
+  idle: Idle | undefined;
 };
 
 export function targetSizing({ target, tolerance, spare, minAwake }: TargetRole): Sizing {
