@@ -47,6 +47,8 @@ tests:
         values: 1x22
       - series: tidemark_node_condition{tenant="t", deployment="shop", node="web", condition="flapping"}
         values: 1x22
+      - series: tidemark_node_condition{tenant="t", deployment="shop", node="web", condition="stalled"}
+        values: 1x22
     alert_rule_test:
       - { eval_time: 9m, alertname: TidemarkSourceFailing }
       - eval_time: 10m
@@ -72,6 +74,12 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, tenant: t, deployment: shop, node: web }
             exp_annotations: { summary: shop/web keeps undoing its scale-ins }
+      - { eval_time: 9m, alertname: TidemarkStalled }
+      - eval_time: 10m
+        alertname: TidemarkStalled
+        exp_alerts:
+          - exp_labels: { severity: warning, tenant: t, deployment: shop, node: web }
+            exp_annotations: { summary: shop/web has a backlog that more workers do not clear }
 
   - name: a crash loop alerts after 3 minutes, and a kill at once
     interval: 1m

@@ -39,6 +39,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.deployment }}/{{ $labels.node }} keeps undoing its scale-ins"
+      - alert: TidemarkStalled
+        expr: max by (tenant, deployment, node) (max_over_time(tidemark_node_condition{condition="stalled"}[1m])) == 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.deployment }}/{{ $labels.node }} has a backlog that more workers do not clear"
       - alert: TidemarkCrashLoop
         expr: max by (tenant, deployment, node) (max_over_time(tidemark_node_condition{condition="crash_loop"}[1m])) == 1
         for: 3m
