@@ -1,6 +1,7 @@
 const CHOKES_ABOVE = 95;
 
-export const isLeftover = ({ refusedAt, agent }) => refusedAt !== undefined && !(agent?.heardAt > refusedAt);
+/** Its start was given up, or it has failed to stop and sent nothing since. Nothing says that it serves. */
+export const isLeftover = ({ givenUp, refusedAt, agent }) => givenUp || (refusedAt !== undefined && !(agent?.heardAt > refusedAt));
 
 /** The machines that truly exist. Those that serve share the load evenly. */
 export class Fleet {
@@ -23,7 +24,6 @@ export class Fleet {
     return this.world.scenario.driver === 'instances' ? this.machines.length : this.desired;
   }
 
-  /** Those that have failed to stop and sent nothing since. Nothing shows whether they are still there. */
   get leftovers() {
     return this.machines.filter(isLeftover).length;
   }

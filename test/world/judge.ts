@@ -95,7 +95,7 @@ export class Judge {
   /** Whether the latest execution does nothing but wait for machines to finish their jobs. */
   private get onlyDrains() {
     const { execution, fleet } = this.world;
-    return execution.drainsSince !== undefined && !execution.raised && fleet.draining.length > 0;
+    return execution.drains && fleet.draining.length > 0;
   }
 
   madeTwice({ name }) {

@@ -1,4 +1,4 @@
-import { asks, boundsAt, fewestFor, HEADROOM, offeredBy, readsLoad, stepOf, windowOf, withSpares } from './model.js';
+import { asks, boundsAt, fewestFor, HEADROOM, readsLoad, stepOf, windowOf, withSpares, workersFor } from './model.js';
 
 /* How far a policy's move may go, by the truth. `excuses` names the exemptions that are granted. */
 
@@ -111,10 +111,10 @@ function highestForecast(truth, time: number) {
 }
 
 /** The workers that a policy needs for a load. A queue's may start one more for each job that has lately waited. */
-function neededFor(policy, load: number, lately) {
+function neededFor({ jobTime }, policy, load: number, lately) {
   if (policy.type === 'adaptive') return Math.ceil((load * HEADROOM) / policy.capacity);
   if (policy.type === 'target') return withSpares(policy, Math.ceil(load / policy.target), load);
-  const busiest = most(lately, (second) => Math.ceil(offeredBy(second.load)) + second.value);
+  const busiest = workersFor(policy, most(lately, (second) => second.load), jobTime) + most(lately, ({ value }) => value);
   // It is awake until it has been idle for long enough, and after a restart it does not know that.
   return withSpares(policy, busiest, busiest + lately.at(-1).count);
 }
@@ -134,7 +134,7 @@ function ceilingOf(world, policy, from: number, time: number, excuses) {
   const dark = recent.some(({ silent, failed, serving, uneven }) => silent === 1 || failed || serving === 0 || uneven);
   const fallback = (dark && policy.fallback?.count) || 0;
   if (policy.type !== 'threshold') {
-    const needed = neededFor(policy, load, truth.between(time - span - FORECAST_HOLD, time));
+    const needed = neededFor(scenario, policy, load, truth.between(time - span - FORECAST_HOLD, time));
     return Math.max(2 * needed, needed + 1, fallback);
   }
   const step = stepOf(policy.high.add, from);

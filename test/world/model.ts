@@ -21,6 +21,18 @@ export function stepOf(step: number | string, count: number) {
   return typeof step === 'number' ? step : Math.max(1, Math.floor((count * Number.parseFloat(step)) / 100));
 }
 
+/** The workers at which 19 in 20 of a load's jobs start within `max_wait`, were they to come at random: Erlang's C formula. */
+export function workersFor({ max_wait }, load: number, jobTime: number) {
+  const offered = offeredBy(load);
+  let blocked = 1;
+  for (let workers = 1; offered > 0; workers++) {
+    blocked = (offered * blocked) / (workers + offered * blocked);
+    const waits = (workers * blocked) / (workers - offered * (1 - blocked));
+    if (workers > offered && waits * Math.exp(((offered - workers) * max_wait) / jobTime) <= 0.05) return workers;
+  }
+  return 0;
+}
+
 /** The fewest instances that serve a load without the policy asking for more. */
 export function fewestFor(policy, load: number) {
   if (policy.type === 'adaptive') return roundUp(load / policy.capacity);

@@ -126,4 +126,39 @@ export const MUTATIONS = [
     rule: '`adaptive` reaches 0',
     edits: [['needed: idle ? 0 : demand.needed', 'needed: Math.max(Math.min(1, count), demand.needed)']],
   },
+  {
+    name: 'delta_gap',
+    rule: 'A rate leaves out a gap in deltas',
+    edits: [['this.gaps.push(time);', ';']],
+  },
+  {
+    name: 'stop_first',
+    rule: 'An instance is deleted only once it has stopped',
+    edits: [['if (MAY_BE_RUNNING.includes(this.instance.state)) {', 'if (false) {']],
+  },
+  {
+    name: 'only_idle',
+    rule: '`only_idle` keeps busy instances',
+    edits: [["candidate.busy > 0 ? 'busy' : undefined", 'undefined']],
+  },
+  {
+    name: 'idle_first',
+    rule: 'Idle instances go first',
+    edits: [[' || load(a) - load(b)', '']],
+  },
+  {
+    name: 'protection',
+    rule: 'A protected instance stays',
+    edits: [["if (candidate.protected) return 'protected';", '']],
+  },
+  {
+    name: 'drain_aside',
+    rule: 'A drain lets go of its node',
+    edits: [['await change.executions.beginDraining(run.execution.id);', '']],
+  },
+  {
+    name: 'active_jobs',
+    rule: 'A queue keeps a worker for each active job',
+    edits: [['Math.max(tracked.proposal ?? count, floor)', 'tracked.proposal ?? count']],
+  },
 ];

@@ -13,9 +13,6 @@ const AMBIENT = JSON.stringify(join(HERE, 'ambient.ts'));
 /** Notifications are not simulated, and looking for them each second would take a third of a world's time. */
 const NO_NOTIFIER = 'export class Notifier { async warningsOf() { return []; } stop() {} }';
 
-/** Kysely freezes each node of each query, which changes no result and costs as much as building it. */
-const unfrozen = (text) => text.replace('Object.freeze(obj)', 'obj');
-
 /** Cuts a file of Tidemark's source off from the machine's time and luck. */
 function confine(text, path) {
   return `import { performance, setTimeout, clearTimeout, dateNow as worldNow, random as worldRandom } from ${AMBIENT};${text
@@ -32,7 +29,6 @@ function confine(text, path) {
 export async function bundle(edits = []) {
   const uses = edits.map(() => 0);
   const load = async ({ path }) => {
-    if (path.endsWith('object-utils.js')) return { contents: unfrozen(await readFile(path, 'utf8')) };
     if (!path.startsWith(SOURCE)) return undefined;
     let text = await readFile(path, 'utf8');
     if (text.includes('export class Notifier ')) return { contents: NO_NOTIFIER };
@@ -43,18 +39,15 @@ export async function bundle(edits = []) {
     }
     return { contents: confine(text, path), loader: 'ts' };
   };
-  const setup = (builder) => {
-    builder.onResolve({ filter: /^[^./]/ }, ({ path }) => (path === 'kysely' ? undefined : { external: true }));
-    builder.onLoad({ filter: /\.ts$|kysely.*object-utils\.js$/ }, load);
-  };
   const { outputFiles } = await build({
     entryPoints: [join(HERE, 'main.ts')],
     write: false,
     bundle: true,
+    packages: 'external',
     platform: 'node',
     format: 'esm',
     logLevel: 'error',
-    plugins: [{ name: 'confine', setup }],
+    plugins: [{ name: 'confine', setup: (builder) => builder.onLoad({ filter: /\.ts$/ }, load) }],
   });
   const stale = uses.findIndex((count) => count !== 1);
   if (stale >= 0)

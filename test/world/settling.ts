@@ -1,5 +1,5 @@
 import { FOR_GOOD, LAST_FAULT } from './faults.js';
-import { boundsAt, HEADROOM, nextCount, readsLoad, windowOf } from './model.js';
+import { boundsAt, HEADROOM, nextCount, readsLoad, windowOf, workersFor } from './model.js';
 
 /** For a back-off, or an execution's timeout, that began as the faults ended. */
 const RECOVERY = 300;
@@ -134,8 +134,8 @@ export class Settling {
     const { scenario, truth, time, work } = this.world;
     if (count > boundsAt(scenario, time.now).max) return false;
     if (work.waiting.length > count) this.backlogAt = time.now;
-    const headroom = truth.at(time.now).load > 0 ? least + 2 : 0;
-    return count <= least + headroom || time.now < this.backlogAt + roundOf(scenario);
+    const most = least + workersFor(scenario.policies[0], truth.at(time.now).load, scenario.jobTime);
+    return count <= most || time.now < this.backlogAt + roundOf(scenario);
   }
 
   private stepsFrom(start: number) {

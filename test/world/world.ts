@@ -206,8 +206,10 @@ export class World {
     this.note(`${execution.workflow} by ${execution.by}: ${before.count} to ${fleet.count}`);
     const removed = before.machines.filter((machine) => !fleet.machines.includes(machine));
     this.judge.move({ from: before.count, to: fleet.count, removed, execution, doubt: before.doubt });
-    const drains = execution.workflow === 'scale' && removed.some(({ draining }) => draining);
-    if (drains) this.race(execution, 'drain');
+    if (execution.to < execution.start?.count && removed.some(({ draining }) => draining)) {
+      execution.drains = true;
+      this.race('drain');
+    }
   }
 
   private begin(fault) {
@@ -293,12 +295,11 @@ export class World {
     this.executions.set(execution.id, this.execution);
     if (this.verbose && execution.workflow === 'scale' && this.server)
       this.attempt(this.server.lastDecision().then((text) => this.note(`decided ${text}`)));
-    if (execution.workflow !== 'install') this.race(this.execution, true);
+    if (execution.workflow !== 'install') this.race(true);
   }
 
   /** Begins a fault that has waited for an execution to begin, or for one to drain a machine. */
-  private race(execution, moment: true | 'drain') {
-    if (moment === 'drain') execution.drainsSince ??= this.time.now;
+  private race(moment: true | 'drain') {
     const racer = this.coming.find(({ racing, at }) => racing === moment && this.time.now >= at);
     if (!racer) return;
     const delay = moment === 'drain' ? 2.2 : [0, 0.06, 1.5][racer.at % 3];
