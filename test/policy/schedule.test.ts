@@ -169,3 +169,15 @@ test('a schedule after which nothing lowers the count is warned of', () => {
   ]);
   expect([warnings({ cpu: CPU }), warnings({})]).toEqual([[], []]);
 });
+
+test.each([
+  [{ start: '2020-12-24 18:00' }, ['this window is over, and will not open again']],
+  [{ start: '2020-12-24', duration: undefined, end: '2999-01-01' }, []],
+  [{ start: '2099-03-29 02:30' }, [expect.stringContaining('jump over "2099-03-29 02:30"')]],
+  [{ start: '2099-03-28', duration: undefined, end: '2099-03-29 02:00' }, [expect.stringContaining('jump over')]],
+  [{ start: '2099-03-29 03:00' }, []],
+  [{ start: '30 2 * * *' }, []],
+])('a window of %j is warned of with %j', (keys, expected) => {
+  const { warnings } = readDocument(JSON.stringify(shop({ policies: { s: schedule(keys) } })));
+  expect(warnings.map(({ message }) => message)).toEqual(expected);
+});

@@ -1,7 +1,8 @@
 const CHOKES_ABOVE = 95;
 
 /** Its start was given up, or it has failed to stop and sent nothing since. Nothing says that it serves. */
-export const isLeftover = ({ givenUp, refusedAt, agent }) => givenUp || (refusedAt !== undefined && !(agent?.heardAt > refusedAt));
+export const isLeftover = ({ givenUp, refusedAt, agent }) =>
+  givenUp || (refusedAt !== undefined && !(agent?.heardAt > refusedAt));
 
 /** The machines that truly exist. Those that serve share the load evenly. */
 export class Fleet {

@@ -114,7 +114,12 @@ function highestForecast(truth, time: number) {
 function neededFor({ jobTime }, policy, load: number, lately) {
   if (policy.type === 'adaptive') return Math.ceil((load * HEADROOM) / policy.capacity);
   if (policy.type === 'target') return withSpares(policy, Math.ceil(load / policy.target), load);
-  const busiest = workersFor(policy, most(lately, (second) => second.load), jobTime) + most(lately, ({ value }) => value);
+  const busiest =
+    workersFor(
+      policy,
+      most(lately, (second) => second.load),
+      jobTime,
+    ) + most(lately, ({ value }) => value);
   // It is awake until it has been idle for long enough, and after a restart it does not know that.
   return withSpares(policy, busiest, busiest + lately.at(-1).count);
 }
