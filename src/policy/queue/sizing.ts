@@ -89,7 +89,8 @@ export function needOf(memory: Memory, snapshot: Snapshot, { maxWait }: QueueRol
   const arrivals = Math.max(0, flow.arrivals.rate);
   const slots = ordered * concurrency;
   const outset = { waiting, active, arrivals, slots, lead: boot + flow.interval, maxWait };
-  const forArrivals = jobTime === undefined ? Math.min(slots, active) : slotsForArrivals(flow, outset, jobTime);
+  const forArrivals =
+    jobTime === undefined ? Math.min(slots, active + waiting) : slotsForArrivals(flow, outset, jobTime);
   const forBacklog = slotsForBacklog(memory, outset, jobTime, order ? Math.max(0, order.at + boot - now) : 0);
   // A need that hovers around a whole number would otherwise cost a boot at each crossing.
   const band = jobTime === undefined ? 0 : Math.min(concurrency / 2, forArrivals / 10);

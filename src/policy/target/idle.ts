@@ -20,7 +20,8 @@ export function withIdling(
   const { observation, mayLower, proposal = count } = assessment;
   const tracking = assessment.tracking as Tracking;
   if (min > 0 || observation.scope !== 'node' || tracking.load === undefined) return assessment;
-  const isQuiet = tracking.load <= idle.load;
+  // An average is compared as it was sent.
+  const isQuiet = (tracking.sizes ? (assessment.value ?? 0) : tracking.load) <= idle.load;
   const idleSince = isQuiet && mayLower ? (earlier?.idleSince ?? now) : undefined;
   const isIdle = isQuiet && (count <= spare || now - (idleSince ?? Number.POSITIVE_INFINITY) >= idle.after);
   if (isIdle)
