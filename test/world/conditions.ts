@@ -53,8 +53,8 @@ function lastingFaults(world) {
       within: FOUND_IN,
       shown: ['unmatched'],
     },
-    pin: { holds: () => world.overrideAt('pin', world.time.now), within: 1, shown: ['pinned'] },
-    pause: { holds: () => world.overrideAt('pause', world.time.now), within: 1, shown: ['paused'] },
+    pin: { holds: () => world.operator.overrideAt('pin', world.time.now), within: 1, shown: ['pinned'] },
+    pause: { holds: () => world.operator.overrideAt('pause', world.time.now), within: 1, shown: ['paused'] },
   };
 }
 

@@ -1,3 +1,5 @@
+import { DOUBT, IN_FLIGHT } from './model.js';
+
 const CHOKES_ABOVE = 95;
 
 /** Its start was given up, or it has failed to stop and sent nothing since. Nothing says that it serves. */
@@ -29,9 +31,13 @@ export class Fleet {
     return this.machines.filter(isLeftover).length;
   }
 
-  /** Those that are gone, though their stop failed and their agents have reported since. */
+  /** Those that are gone, though their stop failed and their agents have reported since, and lately. */
   get heardPhantoms() {
-    return [...this.phantoms.values()].filter(({ agent, goneAt }) => agent.heardAt > goneAt).length;
+    const { time, unreadAt } = this.world;
+    // A server counts the silence from its start.
+    const isRecent = (heardAt: number) => time.now < Math.max(heardAt, unreadAt) + DOUBT + IN_FLIGHT;
+    return [...this.phantoms.values()].filter(({ agent, goneAt }) => agent.heardAt > goneAt && isRecent(agent.heardAt))
+      .length;
   }
 
   add(name?: string) {

@@ -1,29 +1,17 @@
 import { FOR_GOOD } from './faults.js';
 import { isLeftover } from './fleet.js';
 import { ceilingAt, floorAt } from './limits.js';
-import { boundsAt, clamp, nextCount, readsLoad, windowOf } from './model.js';
+import { boundsAt, IN_FLIGHT, nextCount, readsLoad, STATUS_INTERVAL } from './model.js';
 import { EXCUSES } from './names.mjs';
-import { DOUBT } from './settling.js';
-
-/** The longest that a decision may take to reach the target: four tries of 5 s, and the pauses between them. */
-const IN_FLIGHT = 30;
-/** For a tick, and the requests that follow it. */
-const PROMPTLY = 3;
-const STATUS_INTERVAL = 10;
-const LONGEST_BACKOFF = 300;
-/** From the third change by someone else, a pin waits this long before it answers. */
-const RIVAL_WAIT = 60;
 
 /** A write of the count that Tidemark has on record, to settle a doubt. */
 const isRepeat = (execution) => execution && execution.from === execution.to;
 
-/** Judges each change of the true count, and the bounds and pins between changes. */
+/** Judges each change of the true count. */
 export class Judge {
-  private lastChange;
+  lastChange;
   private lastHeal;
-  private outsideChanges = 0;
-  private darkSince: number | undefined;
-  private outOfPlaceSince: number | undefined;
+  outsideChanges = 0;
 
   constructor(private readonly world) {}
 
@@ -80,79 +68,8 @@ export class Judge {
     if (!execution) this.outsideChanges++;
   }
 
-  /** An operator asks for a count. Where only a drain is under way, the machines that it lacks are ordered at once. */
-  noteRequest(to?: number) {
-    const { world } = this;
-    const { fleet, server } = world;
-    const from = fleet.count;
-    if (!(to > from + fleet.phantoms.size - fleet.draining.length) || !this.onlyDrains || fleet.leftovers > 0) return;
-    world.time.after(PROMPTLY, () => {
-      const hindered = world.server !== server || world.failedAt > world.time.now - 2 * PROMPTLY;
-      if (!hindered) world.check('drain_aside', fleet.count > from, () => `a drain holds back a scale-out to ${to}`);
-    });
-  }
-
-  /** Whether the latest execution does nothing but wait for machines to finish their jobs. */
-  private get onlyDrains() {
-    const { execution, fleet } = this.world;
-    return execution.drains && fleet.draining.length > 0;
-  }
-
   madeTwice({ name }) {
     this.world.check('doubled', false, () => `${name} is created, and exists already`);
-  }
-
-  /** The count is within its bounds, or at its pin, soon after nothing keeps Tidemark from putting it there. */
-  step() {
-    const { world } = this;
-    const { now } = world.time;
-    const { fleet } = world;
-    const { count } = fleet;
-    const pin = world.overrideAt('pin', now);
-    const bounds = boundsAt(world.scenario, world.shownAt(now));
-    const fallback = this.fallback();
-    const wanted = pin?.to ?? clamp(Math.max(count, fallback), bounds);
-    const property = pin ? 'pin' : wanted === clamp(count, bounds) ? 'bounds' : 'fallback';
-    const hindered =
-      wanted === count ||
-      !world.server ||
-      (world.server.isExecuting() && !this.onlyDrains) ||
-      (wanted < count && world.removals.mayBeHeld) ||
-      (fleet.phantoms.size > 0 && now < world.unreadAt + DOUBT + PROMPTLY) ||
-      world.mayBeOverridden(pin ? 'pause' : undefined) ||
-      world.fault('status_fails') ||
-      now < world.failedAt + LONGEST_BACKOFF + IN_FLIGHT;
-    if (hindered) {
-      if (this.outOfPlaceSince !== undefined) world.check(pin ? 'pin' : 'bounds', true);
-      if (fallback > 0 && wanted === count && Math.floor(now) % 60 === 0) world.check('fallback', true);
-      this.outOfPlaceSince = undefined;
-      return;
-    }
-    this.outOfPlaceSince ??= now;
-    const { after_out, after_in } = world.scenario.cooldown;
-    const outside = this.lastChange && !this.lastChange.execution;
-    const allowed =
-      PROMPTLY +
-      (outside ? STATUS_INTERVAL : 0) +
-      (pin && this.outsideChanges >= 3 ? RIVAL_WAIT : 0) +
-      (pin || count < bounds.min ? 0 : Math.max(after_out, after_in));
-    if (now - Math.max(this.outOfPlaceSince, this.lastChange?.at ?? 0) <= allowed) return;
-    if (count < wanted && count + fleet.heardPhantoms >= wanted) world.exemptOnce('phantoms');
-    else if (count > wanted && count - fleet.leftovers <= wanted) world.exemptOnce('leftovers');
-    else world.check(property, false, () => `the count has been ${count} for ${allowed} s, and must be ${wanted}`);
-  }
-
-  /** The largest fallback that is due, because the node's only source has given nothing for long enough. */
-  private fallback() {
-    const { world } = this;
-    const { now } = world.time;
-    const { policies, signal } = world.scenario;
-    const dark = world.server && world.fault('query_fails') && !world.fault('server_clock');
-    this.darkSince = dark ? (this.darkSince ?? now) : undefined;
-    if (!dark) return 0;
-    const isDue = (policy) =>
-      now - this.darkSince > policy.fallback?.after + 2 * windowOf(policy) + 5 * signal.interval;
-    return Math.max(0, ...policies.filter(isDue).map(({ fallback }) => fallback.count));
   }
 
   private policyMove(from: number, to: number, removed, execution, doubt?: number) {
@@ -160,15 +77,19 @@ export class Judge {
     const { now } = world.time;
     const direction = to > from ? 'out' : 'in';
     // One that is in its last second may still be restored.
-    const ending = world.overrideAt('pin', execution.at - 1);
-    const pin = world.overrideAt('pin', execution.at) ?? (ending?.to === to ? ending : undefined);
+    const ending = world.operator.overrideAt('pin', execution.at - 1);
+    const pin = world.operator.overrideAt('pin', execution.at) ?? (ending?.to === to ? ending : undefined);
     if (pin) {
       const toward = Math.abs(to - pin.to) < Math.abs(from - pin.to);
       const restores = to === pin.to || (toward && (world.scenario.driver === 'instances' || world.removals.mayBeHeld));
       return world.check('pin', restores, () => `the count is pinned at ${pin.to}`);
     }
     if (world.scenario.faults.some(({ kind }) => kind === 'pause'))
-      world.check('pause', !world.overrideAt('pause', execution.at, direction), () => `scale-${direction} is paused`);
+      world.check(
+        'pause',
+        !world.operator.overrideAt('pause', execution.at, direction),
+        () => `scale-${direction} is paused`,
+      );
 
     // A webhook's status and its write are two requests, and nothing can close the gap between them.
     const raced = !this.lastChange?.execution && now - this.lastChange?.at <= 2 * world.scenario.latency + 0.001;

@@ -3,6 +3,11 @@
 /** The headroom of an adaptive policy that has no history. */
 export const HEADROOM = 1.3;
 const ADAPTIVE_WINDOW = 30;
+/** The longest that a decision may take to reach the target: four tries of 5 s, and the pauses between them. */
+export const IN_FLIGHT = 30;
+export const STATUS_INTERVAL = 10;
+/** An instance that failed to stop stays in the count for this long without a sign of life. */
+export const DOUBT = 300;
 
 const roundUp = (value: number) => Math.max(0, Math.ceil(value - 1e-6));
 

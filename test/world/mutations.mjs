@@ -159,6 +159,6 @@ export const MUTATIONS = [
   {
     name: 'active_jobs',
     rule: 'A queue keeps a worker for each active job',
-    edits: [['Math.max(tracked.proposal ?? count, floor)', 'tracked.proposal ?? count']],
+    edits: [['Math.min(count, plan?.busy ?? 0)', '0']],
   },
 ];

@@ -1,13 +1,10 @@
 import { FOR_GOOD, LAST_FAULT } from './faults.js';
-import { boundsAt, HEADROOM, nextCount, readsLoad, windowOf, workersFor } from './model.js';
+import { boundsAt, DOUBT, HEADROOM, nextCount, readsLoad, windowOf, workersFor } from './model.js';
 
 /** For a back-off, or an execution's timeout, that began as the faults ended. */
 const RECOVERY = 300;
 /** An adaptive policy holds a forecast for five minutes, and does not scale in for five after a start. */
 const ADAPTIVE_PATIENCE = 600;
-
-/** An instance that failed to stop stays in the count for this long without a sign of life. */
-export const DOUBT = 300;
 
 /** When the last fault, change of load and schedule edge are over. */
 export function calmFrom({ faults, load, policies, jobs }) {
@@ -58,7 +55,7 @@ export class Settling {
     // Where the target lists no instances, those that never came are told from silent ones only by waiting.
     const lost =
       this.quota && !scenario.listed ? Math.max(...scenario.policies.map(({ lost_after }) => lost_after)) : 0;
-    const doubt = this.world.failedAt > this.from - DOUBT && scenario.driver === 'instances' ? DOUBT : 0;
+    const doubt = this.world.fleet.phantoms.size > 0 ? scenario.outlive + DOUBT : 0;
     return this.from + RECOVERY + doubt + lost + (this.mostSteps + 1) * roundOf(scenario);
   }
 
@@ -87,13 +84,13 @@ export class Settling {
     }
     this.since = undefined;
     if (now <= this.deadline) return;
-    const { heardPhantoms, leftovers } = world.fleet;
+    const { leftovers } = world.fleet;
     const isRightWithout = Array.from({ length: leftovers }, (_, less) => this.isRight(count - less - 1)).includes(
       true,
     );
-    if (heardPhantoms > 0 || isRightWithout) {
+    if (isRightWithout) {
       this.excused = true;
-      return world.exemptOnce(isRightWithout ? 'leftovers' : 'phantoms');
+      return world.exemptOnce('leftovers');
     }
     const right = Array.from({ length: world.scenario.bounds.max + 1 }, (_, each) => each).filter((each) =>
       this.isRight(each),

@@ -5,7 +5,9 @@ import { Fleet } from './fleet.js';
 import { MemoryHistory } from './history.js';
 import { Judge } from './judge.js';
 import { outboundOf } from './network.js';
+import { Operator } from './operator.js';
 import { Process } from './process.js';
+import { Promptness } from './promptness.js';
 import { Removals } from './removals.js';
 import { documentOf } from './scenario.js';
 import { Settling } from './settling.js';
@@ -27,6 +29,8 @@ export class World {
   readonly truth = new Truth(this);
   readonly fleet = new Fleet(this);
   readonly judge = new Judge(this);
+  readonly promptness = new Promptness(this);
+  readonly operator = new Operator(this);
   readonly work = new Work(this);
   readonly removals = new Removals(this);
   /** By id. */
@@ -54,7 +58,6 @@ export class World {
 
   private readonly settling;
   private readonly conditions;
-  private readonly overrides = [];
   private readonly clockSteps = [{ at: 0, offset: 0, seen: true }];
   private offset = 0;
   private coming;
@@ -111,22 +114,6 @@ export class World {
   /** Whether the server's clock has stepped since `time` while no server ran to see it. */
   steppedUnseen(time: number) {
     return this.clockSteps.some(({ at, seen }) => at >= time && !seen);
-  }
-
-  /** The pin or pause that is surely in force. */
-  overrideAt(kind: string, time: number, direction?: string) {
-    const found = this.overrides.findLast(
-      (each) => each.kind === kind && each.at < time && (!direction || (each.only ?? direction) === direction),
-    );
-    return found && time < found.until - 1 && !this.steppedUnseen(found.since) ? found : undefined;
-  }
-
-  /** Whether a pin or pause, or one of that kind, may be in force. */
-  mayBeOverridden(kind?: string) {
-    return this.overrides.some(
-      (each) =>
-        (kind ?? each.kind) === each.kind && (this.time.now <= each.until + 1 || this.steppedUnseen(each.since)),
-    );
   }
 
   /** Tidemark changes the fleet. All that an execution does at one moment is judged as one move. */
@@ -188,7 +175,7 @@ export class World {
     this.agents.step(second, this.truth.record(load));
     if (this.truth.seconds.at(-2)?.serving !== this.fleet.serving.length)
       this.note(`${this.fleet.serving.length} serve`);
-    this.judge.step();
+    this.promptness.step();
     this.conditions.step(second);
     this.settling.step();
     // A world that has not settled in its hour goes on until it has, or until its time is up.
@@ -230,8 +217,8 @@ export class World {
     else if (kind === 'outside_change') this.changeFromOutside(fault.to);
     else if (kind === 'server_clock') this.stepClock(fault.by);
     else if (kind === 'restart') this.stopServer(fault);
-    else if (kind === 'protect') this.protect(fault);
-    else if (needsServer) this.operate(fault);
+    else if (kind === 'protect') this.operator.protect(fault);
+    else if (needsServer) this.operator.act(fault);
     this.noteMiscount(fault);
   }
 
@@ -263,26 +250,6 @@ export class World {
   private stepClock(seconds: number) {
     this.offset += seconds;
     this.clockSteps.push({ at: this.time.now, offset: this.offset, seen: this.server !== undefined });
-  }
-
-  private operate({ kind, to, only, for: length }) {
-    const { now } = this.time;
-    const override = { kind, to, only, at: now, since: now, until: now + length };
-    const pin = this.overrides.findLast((each) => each.kind === 'pin');
-    // A count that is set by hand moves a pin that is in force.
-    if (kind !== 'set_instances') this.overrides.push(override);
-    else if (pin) this.overrides.push({ ...pin, to, at: now });
-    const { server } = this;
-    this.judge.noteRequest(kind === 'pause' ? undefined : to);
-    this.attempt(
-      kind === 'pause' ? server.pause(only, length) : server.setInstances(to, kind === 'pin' ? length : undefined),
-    );
-  }
-
-  /** It is refused for a machine that the server no longer has in its count. */
-  private protect({ machine, for: length }) {
-    const asking = machine && this.server.protect(machine.name, length);
-    if (asking) this.attempt(asking.then((granted) => granted && this.removals.noteProtection(machine, length)));
   }
 
   private onExecution(execution) {
