@@ -33,6 +33,8 @@ const COMMON_WORDS = ['redis', 'postgres', 'http'];
 
 test.each(FOLDERS)('no code outside its folder names %s, bar the list', (key) => {
   const naming = readdirSync(SOURCE, { recursive: true, encoding: 'utf8' })
+    // What imports other scalers' files writes documents, as a user does.
+    .filter((file) => !file.startsWith('import/'))
     .filter((file) => /\.tsx?$/.test(file) && !file.startsWith(`sources/${key}/`) && !OTHER_USES[key]?.test(file))
     .filter((file) => {
       const code = readFileSync(join(SOURCE, file), 'utf8').replace(/\/\*.*?\*\/|(?<!:)\/\/[^\n]*/gs, '');
