@@ -56,7 +56,7 @@ async function serve(server, answer) {
 }
 
 /** Ends once the poll has been asked twice, and so has read its first answer. Only that one is large. */
-function poll(sourceAt, unit, usual, limit, answerOf) {
+function poll(sourceAt, unit, usual, limit, answerOf, { valid = true } = {}) {
   return {
     usual,
     limit,
@@ -69,6 +69,8 @@ function poll(sourceAt, unit, usual, limit, answerOf) {
       return async () => {
         await server.apply(shop(sourceAt(url)));
         await until(() => asked > 1, 'the second poll');
+        const { accepted } = (await server.call('GET', '/api/v3.1/status')).samples;
+        if (valid && accepted === 0) throw new Error('the large answer gave no sample');
       };
     },
   };
@@ -198,14 +200,14 @@ export const intakeCases = {
     repeated(size, (n) => `hits_total{path="/p/${n}",code="200"} ${n}\n`).join(''),
   ),
   'scrape-metrics': scrape('metrics', 19_000, 190_000, (size) => repeated(size, (n) => `m${n} 1\n`).join('')),
-  'scrape-bad-lines': scrape('lines', 400_000, 8_000_000, (size) => '{\n'.repeat(size)),
+  'scrape-bad-lines': scrape('lines', 400_000, 8_000_000, (size) => '{\n'.repeat(size), { valid: false }),
   jmx: jmx(
     'beans',
     6000,
     66_000,
     (size) => `[{"status":200,"value":{${repeated(size, (n) => `"a:n=${n}":{"n":1}`)}}}]`,
   ),
-  'jmx-nested': jmx('MiB', 1, 15, (size) => `[${'[{}],'.repeat((size * MIB) / 5)}0]`),
+  'jmx-nested': jmx('MiB', 1, 15, (size) => `[${'[{}],'.repeat((size * MIB) / 5)}0]`, { valid: false }),
   query: query('rows', 20_000, 230_000, (size) =>
     JSON.stringify({
       results: [{ series: [{ columns: ['time', 'n'], values: repeated(size, (n) => [Date.now() - n, 1]) }] }],
