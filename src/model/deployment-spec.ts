@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { DRIVERS } from '../drivers/list.js';
 import { SOURCES } from '../sources/list.js';
 import type { BlueprintDriverSpec, BlueprintSpec, NodeTemplate, RelationshipSpec } from './blueprint-spec.js';
-import { type DriverSpec, driverSchema } from './driver-spec.js';
+import { type DriverSpec, driverKeys, driverSchema } from './driver-spec.js';
 import { type Groups, groupSchema } from './group-spec.js';
 import { notificationsSchema } from './notification-spec.js';
 import { duration, instanceCount, mapping, metricName, name, positiveDuration } from './schema-parts.js';
@@ -23,32 +23,35 @@ const bounds = mapping({
   return { initial, min, max };
 });
 
-const nodeSchema = mapping({
-  instances: bounds.prefault({}),
-  elastic: z.boolean().default(true),
-  warmup: duration.default(0),
-  driver: driverSchema(),
-  /** Nodes that are installed before this one, and uninstalled after it. */
-  depends_on: z.array(name).optional(),
-  /** How long an execution on this node may take. */
-  timeout: positiveDuration.default(600),
-  retries: z.int().min(0).max(1000).default(3),
-  /** Before the first retry; it doubles after each. */
-  retry_interval: duration.default(1),
-  /** Which instances a scale-in removes. */
-  scale_in: mapping({
-    busy: metricName,
-    only_idle: z.boolean().default(false),
-    stale_after: positiveDuration.default(30),
-  }).optional(),
-  /** An agent's host name to instance, or host patterns whose every match is an instance. */
-  hosts: z
-    .union([z.record(metricName, metricName), z.array(metricName)], {
-      error: 'must map host names to instances, or list host patterns',
-    })
-    .optional(),
-  ...sourceKeys(),
-});
+const nodeSchema = mapping(
+  {
+    instances: bounds.prefault({}),
+    elastic: z.boolean().default(true),
+    warmup: duration.default(0),
+    driver: driverSchema(),
+    /** Nodes that are installed before this one, and uninstalled after it. */
+    depends_on: z.array(name).optional(),
+    /** How long an execution on this node may take. */
+    timeout: positiveDuration.default(600),
+    retries: z.int().min(0).max(1000).default(3),
+    /** Before the first retry; it doubles after each. */
+    retry_interval: duration.default(1),
+    /** Which instances a scale-in removes. */
+    scale_in: mapping({
+      busy: metricName,
+      only_idle: z.boolean().default(false),
+      stale_after: positiveDuration.default(30),
+    }).optional(),
+    /** An agent's host name to instance, or host patterns whose every match is an instance. */
+    hosts: z
+      .union([z.record(metricName, metricName), z.array(metricName)], {
+        error: 'must map host names to instances, or list host patterns',
+      })
+      .optional(),
+    ...sourceKeys(),
+  },
+  () => driverKeys().map((key) => `driver.${key}`),
+);
 
 function nodesOf(node: typeof nodeSchema): z.ZodRecord<typeof name, typeof nodeSchema> {
   return z.record(name, node).refine((nodes) => Object.keys(nodes).length > 0, 'needs at least one node');

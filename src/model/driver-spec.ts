@@ -13,6 +13,11 @@ export function driverSchema(): z.ZodDiscriminatedUnion<[BuiltInSchema, ...Built
   return z.discriminatedUnion('type', options as unknown as [BuiltInSchema, ...BuiltInSchema[]]);
 }
 
+/** Every key that some driver takes. */
+export function driverKeys(): string[] {
+  return [...new Set([...DRIVERS.values()].flatMap(({ schema }) => Object.keys((schema as BuiltInSchema).shape)))];
+}
+
 /** Drivers either manage instances or set a count. */
 export function setsCount({ type }: Typed): boolean {
   return DRIVERS.get(type)?.scales === 'count';

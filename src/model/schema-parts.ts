@@ -3,10 +3,16 @@ import { DURATION_FORMS, parseDuration } from '../util/duration.js';
 import { quote } from '../util/text.js';
 import { LIMITS } from './limits.js';
 
-/** A mapping that refuses unknown keys. That issue's message is the valid keys, for the reader to suggest from. */
-export function mapping<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
+/**
+ * A mapping that refuses unknown keys. That issue's message is the valid keys, for the reader to suggest from.
+ * @param deeper Gives keys, as `parent.key`, that are easily written one level too high.
+ */
+export function mapping<Shape extends z.ZodRawShape>(
+  shape: Shape,
+  deeper: () => string[] = () => [],
+): z.ZodObject<Shape, z.core.$strict> {
   return z.strictObject(shape, {
-    error: (issue) => (issue.code === 'unrecognized_keys' ? Object.keys(shape).join(' ') : undefined),
+    error: (issue) => (issue.code === 'unrecognized_keys' ? [...Object.keys(shape), ...deeper()].join(' ') : undefined),
   }) as z.ZodObject<Shape, z.core.$strict>;
 }
 

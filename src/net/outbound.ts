@@ -3,8 +3,9 @@ import { Agent } from 'node:http';
 import { BlockList, isIP } from 'node:net';
 import { TidemarkError } from '../util/errors.js';
 import { Lookups, lookupBy, type Resolver } from './lookups.js';
+import type { Page } from './pages/client.js';
 import { IDLE_MS, MOST_KEPT_SOCKETS } from './pages/client.js';
-import { type Page, type PageRequest, PageThread } from './pages/thread.js';
+import { type PageRequest, PageThread } from './pages/thread.js';
 import { type OutboundRequest, type Reply, send } from './request.js';
 
 /** Link-local ranges, where clouds keep their metadata services, and the services that lie outside them. */
@@ -92,7 +93,9 @@ export class OutboundPolicy {
   /** A GET for a caller that makes thousands a second, and needs no header of the reply. */
   async get(request: PageRequest): Promise<Page> {
     const { protocol } = this.permitted(request.url);
-    return protocol === 'http:' ? this.pages.get(request) : this.send({ ...request, method: 'GET' });
+    if (protocol === 'http:') return this.pages.get(request);
+    const { status, bytes, headers } = await this.send({ ...request, method: 'GET' });
+    return { status, bytes, endedByClose: !('content-length' in headers || 'transfer-encoding' in headers) };
   }
 
   private permitted(address: string): URL {

@@ -57,13 +57,22 @@ function valueAt(root: unknown, path: KeyPath): unknown {
   return path.reduce<unknown>((value, key) => (value as Record<string, unknown> | null | undefined)?.[key], root);
 }
 
+function keyHint(key: string, valid: string[]): string {
+  const deeper = valid.find((each) => each.endsWith(`.${key}`));
+  if (deeper) return `; it belongs under "${deeper.slice(0, -key.length - 1)}"`;
+  return didYouMean(
+    key,
+    valid.filter((each) => !each.includes('.')),
+  );
+}
+
 function findingsOf(issue: Issue, parent: KeyPath, root: unknown): Finding[] {
   const path = [...parent, ...(issue.path as KeyPath)];
   if (issue.code === 'unrecognized_keys') {
     const valid = issue.message.split(' ').filter(Boolean);
     return issue.keys.slice(0, MOST_PROBLEMS).map((key) => ({
       path: [...path, key],
-      message: `unknown key ${quote(key)}${didYouMean(key, valid)}`,
+      message: `unknown key ${quote(key)}${keyHint(key, valid)}`,
     }));
   }
   if (issue.code === 'invalid_key') return [{ path, message: issue.issues[0]?.message ?? issue.message }];

@@ -2,6 +2,7 @@ import { unescape as percentDecoded } from 'node:querystring';
 import { readJson } from '../ingest/formats/json-steps.js';
 import { LIMITS } from '../model/limits.js';
 import { isHttpUrl } from '../model/schema-parts.js';
+import { isGzip, unzip } from '../net/gzip.js';
 import { displayUrl } from '../net/request.js';
 import { TidemarkError } from '../util/errors.js';
 import { member } from '../util/json.js';
@@ -76,10 +77,10 @@ export async function getJson(
     signal,
   });
   // What a server says of a refused login may repeat the credentials.
-  if (status === 401 || status === 403) throw badStatus(url.href, status);
+  if (status === 401 || status === 403 || (status >= 300 && status < 400)) throw badStatus(url.href, status);
   const where = displayUrl(url.href);
-  if (status >= 300 && status < 400) throw new Error(`${where} answered ${status}, and redirects are not followed`);
-  const answer = await inTurns(readJson(bytes, MOST_VALUES)).catch((error: unknown) => {
+  const text = isGzip(bytes) ? await unzip(bytes, MOST_BYTES) : bytes;
+  const answer = await inTurns(readJson(text, MOST_VALUES)).catch((error: unknown) => {
     if (error instanceof TidemarkError) throw new Error(`${where}: ${error.message}`);
     throw new Error(`${where} answered ${status}${status === 200 ? ', but not with JSON' : ''}`);
   });

@@ -48,7 +48,8 @@ export interface QueryReading {
 export class SetupError extends Error {}
 
 export function badStatus(url: string, status: number): Error {
-  return new (status === 401 || status === 403 ? SetupError : Error)(`${displayUrl(url)} answered ${status}`);
+  const hint = status >= 300 && status < 400 ? ', and redirects are not followed' : '';
+  return new (status === 401 || status === 403 ? SetupError : Error)(`${displayUrl(url)} answered ${status}${hint}`);
 }
 
 export function pollTimeout(interval: number): number {

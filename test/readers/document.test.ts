@@ -70,6 +70,11 @@ test.each([
     'metric: requests\n        windw: 1m',
     'f.yaml:14: groups.scaling.policies.traffic.windw: unknown key "windw"; did you mean "window"?',
   ],
+  [
+    'instances:',
+    'stop_timeout: 1h\n    instances:',
+    'f.yaml:4: nodes.web.stop_timeout: unknown key "stop_timeout"; it belongs under "driver"',
+  ],
   ['max: 8', 'maks: 8', 'f.yaml:4: nodes.web.instances.maks: unknown key "maks"; did you mean "max"?'],
   ['- web', '- web\n      - wbe', 'f.yaml:10: groups.scaling.members.1: there is no node "wbe"; did you mean "web"?'],
   ['        metric: requests\n', '', 'f.yaml:11: groups.scaling.policies.traffic.metric: is required'],

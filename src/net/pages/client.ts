@@ -5,6 +5,13 @@ import { ReplyReader } from './reply-reader.js';
 
 export type Get = Pick<OutboundRequest, 'url' | 'headers' | 'timeout'>;
 
+export interface Page {
+  status: number;
+  bytes: Buffer;
+  /** The reply gave no length, so one that was cut short looks like a whole one. */
+  endedByClose: boolean;
+}
+
 /** Past this, a connection is closed after use. Else 3,400 scrapes a second would leave 17,000 idle. */
 export const MOST_KEPT_SOCKETS = 2048;
 export const IDLE_MS = 5000;
@@ -56,7 +63,7 @@ export class PageClient {
   constructor(private readonly lookup: LookupFunction) {}
 
   /** Calls one of the two, unless it throws at a bad request. Returns a function that cancels it until then. */
-  get(request: Get, onPage: (status: number, bytes: Buffer) => void, onError: (error: unknown) => void): () => void {
+  get(request: Get, onPage: (page: Page) => void, onError: (error: unknown) => void): () => void {
     const url = new URL(request.url);
     const text = requestText(url, request.headers);
     const reader = new ReplyReader(MOST_BYTES);
@@ -72,7 +79,7 @@ export class PageClient {
     };
     const succeed = (reusable: boolean): void => {
       finish(reusable);
-      onPage(reader.status, reader.bytes);
+      onPage({ status: reader.status, bytes: reader.bytes, endedByClose: reader.endsAtClose });
     };
     const fail = (error: unknown): void => {
       finish();

@@ -21,7 +21,7 @@ export type Order =
 
 /** From that thread. */
 export type Report =
-  | { kind: 'page'; id: number; status: number; bytes: Uint8Array }
+  | { kind: 'page'; id: number; status: number; bytes: Uint8Array; endedByClose: boolean }
   | { kind: 'failure'; id: number; failure: Failure }
   | { kind: 'lookup'; id: number; host: string };
 

@@ -1,7 +1,7 @@
 import type { LookupAddress } from 'node:dns';
 import type { MessagePort } from 'node:worker_threads';
 import { lookupBy } from '../lookups.js';
-import { PageClient } from './client.js';
+import { type Page, PageClient } from './client.js';
 import { type Failure, failureOf, type Order, postingLists, type Report } from './messages.js';
 
 /** Carries out the orders that come over the port. */
@@ -22,11 +22,11 @@ export function servePages(port: MessagePort): void {
 
   const get = (order: Extract<Order, { kind: 'get' }>): void => {
     const { id } = order;
-    const onPage = (status: number, bytes: Buffer): void => {
+    const onPage = ({ status, bytes, endedByClose }: Page): void => {
       cancels.delete(id);
       // A small buffer shares its memory with others.
       const isOwn = bytes.buffer.byteLength > Buffer.poolSize;
-      post({ kind: 'page', id, status, bytes }, isOwn ? (bytes.buffer as ArrayBuffer) : undefined);
+      post({ kind: 'page', id, status, bytes, endedByClose }, isOwn ? (bytes.buffer as ArrayBuffer) : undefined);
     };
     const onError = (error: unknown): void => {
       cancels.delete(id);

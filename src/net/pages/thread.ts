@@ -2,12 +2,12 @@ import type { LookupAddress } from 'node:dns';
 import { MessageChannel, type MessagePort, Worker } from 'node:worker_threads';
 import { messageOf, TidemarkError } from '../../util/errors.js';
 import type { Resolver } from '../lookups.js';
-import type { OutboundRequest, Reply } from '../request.js';
+import type { OutboundRequest } from '../request.js';
+import type { Page } from './client.js';
 import { type Failure, failureOf, type Order, postingLists, type Report } from './messages.js';
 import { servePages } from './service.js';
 
 export type PageRequest = Pick<OutboundRequest, 'url' | 'headers' | 'timeout' | 'signal' | 'trust'>;
-export type Page = Pick<Reply, 'status' | 'bytes'>;
 
 interface Waiter {
   resolve(page: Page): void;
@@ -99,8 +99,12 @@ export class PageThread {
   private hear(report: Report, post: (order: Order) => void): void {
     const { id } = report;
     if (report.kind === 'page') {
-      const { buffer, byteOffset, length } = report.bytes;
-      this.take(id)?.resolve({ status: report.status, bytes: Buffer.from(buffer, byteOffset, length) });
+      const { status, bytes, endedByClose } = report;
+      this.take(id)?.resolve({
+        status,
+        bytes: Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length),
+        endedByClose,
+      });
     } else if (report.kind === 'failure') this.take(id)?.reject(errorOf(report.failure));
     else {
       const answer = (found: LookupAddress[] | Failure): void => post({ kind: 'addresses', id, found });

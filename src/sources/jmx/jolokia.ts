@@ -2,6 +2,7 @@ import { readJson } from '../../ingest/formats/json-steps.js';
 import { atOnce, PIECE_BYTES, type StepRunner, type Steps } from '../../ingest/formats/steps.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Properties } from '../../model/records.js';
+import { isGzip, unzip } from '../../net/gzip.js';
 import type { OutboundPolicy } from '../../net/outbound.js';
 import { displayUrl } from '../../net/request.js';
 import { TidemarkError } from '../../util/errors.js';
@@ -103,7 +104,7 @@ export async function readJmx(
     signal,
   });
   if (status !== 200) throw badStatus(url, status);
-  return run(readAnswers(bytes, metrics, url));
+  return run(readAnswers(isGzip(bytes) ? await unzip(bytes) : bytes, metrics, url));
 }
 
 export async function poll(
