@@ -12,6 +12,8 @@ const STUB = 4;
 /** These bound the work for a large or repetitive secret. Of a large one, only longer pieces are then found. */
 const MOST_SEEDS = 8192;
 const MOST_PLACES = 4;
+/** Every key and certificate has these lines. To mask them would take words out of "self-signed certificate". */
+const PEM_LABEL = /-----(?:BEGIN|END) (?:[A-Z]{1,9} )?(?:CERTIFICATE|PRIVATE KEY|PUBLIC KEY)-----/g;
 const ELLIPSIS = /\xe2\x80\xa6|\.\.\./g;
 
 /** One way to write a secret, folded as texts are. */
@@ -70,7 +72,8 @@ export class Masker {
   }
 
   add(value: string): void {
-    if (!this.values.has(value) && value.trim()) this.pending.add(value.trim());
+    const secret = value.replace(PEM_LABEL, '').trim();
+    if (!this.values.has(value) && secret) this.pending.add(secret);
     this.values.add(value);
   }
 

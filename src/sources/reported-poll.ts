@@ -22,6 +22,19 @@ interface ReportedPoll extends Pick<PollOutcome, 'poll' | 'instance' | 'metrics'
   use: SourceUse;
 }
 
+/** By the code of Node's error, whose own words do not say what to change. */
+const HINTS: [RegExp, string][] = [
+  [/SELF_SIGNED|^UNABLE_TO_(VERIFY_LEAF|GET_ISSUER)/, 'give the certificate of its authority as "ca"'],
+  [/^HPE_INVALID_CONSTANT$/, "that port does not speak HTTP, so give that of the server's HTTP API"],
+  [/^ECONNRESET$/, 'if that happens every time, the port may expect TLS'],
+];
+
+function addHint(error: unknown): void {
+  if (!(error instanceof Error)) return;
+  const hint = HINTS.find(([code]) => code.test((error as NodeJS.ErrnoException).code ?? ''))?.[1];
+  if (hint) error.message += `; ${hint}`;
+}
+
 /**
  * Runs a poll with its author's rights and its secrets read, and tells the policies how it ended. It throws whatever
  * `status` should show: a failure, the cause of a partial answer, or the warning that `read` returns.
@@ -52,6 +65,7 @@ export async function runReported(
       warning = said && mask(said);
     });
   } catch (error) {
+    addHint(error);
     const ours =
       !hasSecrets ||
       error instanceof SetupError ||

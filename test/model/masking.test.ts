@@ -102,6 +102,16 @@ test('ordinary messages are left as they are', () => {
   expect(mask('it is on')).toBe('it is ***');
 });
 
+test("a key's body is masked, and the words of its labels are not", () => {
+  const body = 'MIIBszCCAVmgAwIBAgIUX0b9kq3Zr7';
+  const pems = ['CERTIFICATE', 'OPENSSH PRIVATE KEY'].map(
+    (kind) => `-----BEGIN ${kind}-----\n${body}\n-----END ${kind}-----\n`,
+  );
+  for (const message of ['self-signed certificate', 'not an openssh private key'])
+    expect(maskSecrets(message, pems)).toBe(message);
+  expect(maskSecrets(pems[0], pems)).toBe('-----BEGIN CERTIFICATE-----\n***\n-----END CERTIFICATE-----\n');
+});
+
 test('a large or repetitive secret is masked in a large text', () => {
   const large = [...randomSecrets(3000)].join('');
   expect(maskSecrets(`<${large.slice(5000, 9000).toWellFormed()}>`, [large])).toMatch(/^<.?\*\*\*.?>$/);

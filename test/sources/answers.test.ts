@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { OutboundPolicy } from '../../src/net/outbound.js';
-import { instancePolls } from '../../src/sources/source-polls.js';
+import { instancePolls, queryPolls } from '../../src/sources/source-polls.js';
 import { openIntake } from '../support/intake.js';
 import { poll as query, serveTcp } from './rig.js';
 
@@ -56,4 +56,19 @@ test('gzip is unpacked, within the limit on size', async () => {
 test("a scrape sends the document's headers", async () => {
   const { received } = await scrapes(['cpu 50\n'], { headers: { 'X-Scope-OrgID': 'shop' } });
   expect(received).toContain('x-scope-orgid: shop\r\n');
+});
+
+test.each([
+  ['another protocol', (socket) => socket.end('AMQP\0\0\x09\x01'), "so give that of the server's HTTP API"],
+  ['a reset', (socket) => socket.resetAndDestroy(), 'the port may expect TLS'],
+])('a poll that meets %s says what to change', async (_, answer, hint) => {
+  const { address } = await serveTcp((_, socket) => void answer(socket));
+  const { intake, topology, clock } = openIntake({ node: { queries: { q: { http: `http://${address}` } } } });
+  const [poll] = queryPolls(topology, {
+    intake,
+    outbound: new OutboundPolicy(),
+    clock,
+    secrets: { readerFor: () => ({}) },
+  });
+  await expect(poll.run(new AbortController().signal)).rejects.toThrow(hint);
 });
