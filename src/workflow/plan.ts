@@ -45,15 +45,13 @@ export async function makePlan(
   const counted = families.map((family) => family.filter((instance) => countsToward(spec, instance)));
   const uncounted = families.flat().filter((instance) => !countsToward(spec, instance));
 
-  const shrinks = goal.kind === 'scale' && counted.some(({ length }) => length > goal.to);
+  // A policy's scale-out removes nothing, though a drain that has just failed may have put the count above its goal.
+  const shrinks = goal.kind === 'scale' && !goal.choice.keep_started && counted.some(({ length }) => length > goal.to);
   if (shrinks && (await lapseIfLate(run, change, node))) return LAPSED;
-  const { to, held, remove } = shrinks
+  const surplus = goal.kind === 'scale' ? [] : counted.flatMap((family) => family.slice(goal.to).reverse());
+  const { to, held, remove }: Choice = shrinks
     ? await chooseInstances(run, change, nodes, { ...record, state: current.state }, goal, { graph, families, busy })
-    : {
-        to: goal.to,
-        held: undefined,
-        remove: counted.flatMap((family) => family.slice(goal.to).reverse()).map(({ instance }) => instance),
-      };
+    : { to: goal.to, remove: surplus.map(({ instance }) => instance) };
   const units = graph.named(remove).map(unit);
 
   const countOf = (child: string): number => nodes.get(child)?.state.count ?? 0;
