@@ -31,7 +31,11 @@ export async function awaitExecutions(
     try {
       ended.push(await client.waitForExecution(id, progressOf(command)));
     } catch (error) {
-      if (!(error instanceof ExecutionError)) throw error;
+      if (!(error instanceof ExecutionError)) {
+        if (!wantsJson(command))
+          console.error(`execution ${id} can no longer be followed from here, and is not cancelled`);
+        throw error;
+      }
       failure ??= error;
     }
   }

@@ -1,3 +1,4 @@
+import { findLocalToken } from '../access/local-login.js';
 import type * as Api from '../api/resources.js';
 import type { Explanation } from '../model/explanation.js';
 import { ACTIVE_STATUSES, isActive } from '../model/records.js';
@@ -52,6 +53,8 @@ export class Client {
   readonly url: string;
   // Truly private, so that logging a client shows no password.
   readonly #options: ClientOptions & { url: string };
+  /** Whether it uses the token that a server on this machine leaves, which is another after each start. */
+  #isLocal = false;
 
   constructor(options: ClientOptions = {}) {
     this.url = serverUrl(options.url ?? DEFAULT_URL, 'url');
@@ -60,12 +63,18 @@ export class Client {
 
   /** Finds the server and credentials as the `tidemark` command does. `options` go first. */
   static fromEnvironment(options: ClientOptions = {}): Client {
-    return new Client(optionsFromEnvironment(options));
+    const found = optionsFromEnvironment(options);
+    const client = new Client(found);
+    client.#isLocal = found.token !== undefined && found.token === findLocalToken(client.url);
+    return client;
   }
 
   /** Any route under `/api/v3.1`. Gives its JSON, or an archive's bytes. */
-  request<Reply = unknown>(method: string, route: string, options: RequestOptions = {}): Promise<Reply> {
-    return exchange(this.#options, method, route, options) as Promise<Reply>;
+  async request<Reply = unknown>(method: string, route: string, options: RequestOptions = {}): Promise<Reply> {
+    const token = this.#isLocal ? findLocalToken(this.url) : this.#options.token;
+    if (this.#isLocal && token === undefined)
+      throw new ApiError(`no Tidemark answers at ${this.url}`, 'connection_error');
+    return exchange({ ...this.#options, token }, method, route, options) as Promise<Reply>;
   }
 
   /** Any list that has pages. `_size` is the size of one. */

@@ -7,9 +7,10 @@ import { isOpen } from '../policy/guard.js';
 import { definitionOf, makerOf } from '../policy/list.js';
 import { describeLimit } from '../policy/wording.js';
 import { formatDuration } from '../util/duration.js';
-import { formatTime, listNames } from '../util/text.js';
+import { formatTime } from '../util/text.js';
 import { isDrifting } from '../workflow/adoption.js';
 import { conditionsOf } from './conditions.js';
+import { instanceReasons, instanceWarnings } from './explain-instances.js';
 import { describeCrashLoops, describeKills, explainCrashLoops } from './incidents.js';
 import type { Judgement, WatchedNode } from './watched-node.js';
 
@@ -64,13 +65,7 @@ function warningsOf(node: WatchedNode, judgements: readonly Judgement[], now: nu
   }
   const { driver } = node.record.spec;
   if (isMissing(driver)) warnings.push(describeMissing(driver.type));
-  const { failed, activity } = node.instances;
-  if (failed.length > 0)
-    warnings.push(
-      `${listNames(failed, 5)} could not be removed, and may still run outside the count; the next scale-in tries again`,
-    );
-  if (activity && node.record.state.count > 0 && node.instances.busy(now).size === 0)
-    warnings.push(`scale_in.busy: no instance has a fresh value of ${activity.metric}, so none is known to be idle`);
+  warnings.push(...instanceWarnings(node, now));
   if (isDrifting(node.record.state, now))
     warnings.push('something else keeps changing the count; let only one of them set it');
   return warnings;
@@ -81,8 +76,11 @@ export function explain(node: WatchedNode, others: ReasonText[], now: number): E
   const { deployment, node: name, spec, state } = node.record;
   const judgements = node.judge(now);
   const { verdict, rules } = judgements[0] as Judgement;
-  const own = verdict.reasons.filter(({ code }) => code !== 'no_policies' || others.length === 0);
-  const reasons = [...describeReasons(own, now), ...others];
+  const isHeld = verdict.reasons.some(({ code }) => code === 'scale_in_held');
+  // What holds a scale-in back is then the whole story: that nothing else moves the node goes without saying.
+  const needless = isHeld ? ['no_policies', 'off_pin'] : others.length > 0 ? ['no_policies'] : [];
+  const own = verdict.reasons.filter(({ code }) => !needless.includes(code));
+  const reasons = [...describeReasons(own, now), ...others, ...instanceReasons(node, now)];
   const cooldown = verdict.reasons.find((reason) => reason.code === 'cooldown');
   const to = rules.dryRunGroup === undefined ? verdict.to : state.count;
   const moving = `${to === verdict.to ? 'is scaling' : 'would scale'} from ${state.count} to ${verdict.to}`;

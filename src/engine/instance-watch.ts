@@ -2,7 +2,7 @@ import { DOUBT_SECONDS, type Findings } from '../control/findings.js';
 import { Activity } from '../model/activity.js';
 import { setsCount } from '../model/driver-spec.js';
 import type { InstanceCounts } from '../model/explanation.js';
-import { isCounted, type NodeRecord } from '../model/records.js';
+import { type InstanceRecord, isCounted, type NodeRecord } from '../model/records.js';
 import { type BusyValues, type Kept, keptOf, protectedNames, REFUSAL_SECONDS } from '../model/removal.js';
 import { endsSeries, type Sample } from '../model/sample.js';
 import { isDown, type View } from './view.js';
@@ -60,6 +60,11 @@ export class InstanceWatch {
     return wanted !== undefined;
   }
 
+  /** Empty under a count driver. */
+  get records(): InstanceRecord[] {
+    return this.view.graph.instancesOf(this.record.node);
+  }
+
   recalled(): void {
     this.recallUntil = 0;
   }
@@ -109,7 +114,7 @@ export class InstanceWatch {
   }
 
   counts(): InstanceCounts {
-    const { node, spec, state } = this.record;
+    const { spec, state } = this.record;
     if (setsCount(spec.driver)) {
       const { count, ready, unready = [], draining } = state;
       const starting = ready ? Math.max(0, count - ready.length - unready.length) : null;
@@ -121,7 +126,7 @@ export class InstanceWatch {
       };
     }
     const counts = { starting: 0, ready: 0, draining: 0 };
-    for (const record of this.view.graph.instancesOf(node)) {
+    for (const record of this.records) {
       if (!record.drain && (record.state === 'failed' || record.state === 'deleted')) continue;
       if (isDown(record)) counts.draining++;
       else if (record.state === 'started') counts.ready++;

@@ -41,6 +41,8 @@ export interface NodeState {
     direction?: Direction;
     /** Set where it failed because the target's count could not be read, and that has not been read since. */
     unread?: boolean;
+    /** The one that failed, or was cancelled. */
+    execution?: string;
     /** What is left of the other direction's back-off, which this failure neither ends nor lengthens. */
     opposite?: { until: number; failures: number };
   };

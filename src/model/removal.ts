@@ -1,5 +1,5 @@
 import { groupBy } from '../util/collections.js';
-import { listNames } from '../util/text.js';
+import { formatNumber, listNames } from '../util/text.js';
 import type { NodeSpec } from './deployment-spec.js';
 import { removesHighest, setsCount } from './driver-spec.js';
 import type { InstanceGraph } from './instance-graph.js';
@@ -94,12 +94,33 @@ export function namesKept(kept: Kept): string[] {
 
 /** Such as "web_1 is protected; web_2, web_3 are busy". */
 export function describeKept(kept: Kept): string {
-  const words = { protected: 'protected', busy: 'busy', unknown: 'not known to be idle' };
+  const words = {
+    protected: 'protected',
+    busy: 'busy',
+    unknown: 'not known to be idle, for want of a fresh value of scale_in.busy',
+  };
   return CAUSES.filter((cause) => kept[cause].length > 0)
     .map(
       (cause) => `${listNames(kept[cause].toSorted(), 5)} ${kept[cause].length === 1 ? 'is' : 'are'} ${words[cause]}`,
     )
     .join('; ');
+}
+
+/** Why it came first. */
+export function describeChoice(
+  { scale_in }: NodeSpec,
+  { instance, standing, busy }: Candidate,
+  { named, lost }: Preferences,
+): string {
+  if (named?.includes(instance)) return 'it was named';
+  if (standing === 'broken') return 'it is broken';
+  if (standing === 'doubted') return 'it failed to stop before, and may be gone';
+  if (lost?.includes(instance) && !busy) return 'it is lost';
+  if (!scale_in) return 'it has the highest number of those that may go';
+  if (busy === undefined) return `it has no fresh value of ${scale_in.busy}`;
+  return busy === 0
+    ? 'it is idle'
+    : `it is the least busy of those that may go, with ${scale_in.busy} at ${formatNumber(busy)}`;
 }
 
 export function protectedNames(nodes: Iterable<Pick<NodeRecord, 'protections'>>, now: number): Set<string> {

@@ -1,5 +1,6 @@
 import { DRIVERS } from '../drivers/list.js';
 import { decides, definitionOf } from '../policy/list.js';
+import { formatDuration } from '../util/duration.js';
 import { type Finding, type KeyPath, MOST_PROBLEMS } from '../util/errors.js';
 import { didYouMean, own } from '../util/text.js';
 import { pacer } from '../util/turns.js';
@@ -126,6 +127,26 @@ function checkSources(path: KeyPath, nodeName: string, node: NodeSpec, { errors 
   }
 }
 
+/** Agents may push the busy metric too, so these are only warnings. */
+function checkBusy(path: KeyPath, node: NodeSpec, { warnings }: Findings): void {
+  const polled = instanceSourcesOf(node);
+  if (!node.scale_in || polled.length === 0) return;
+  const { busy, stale_after } = node.scale_in;
+  const giving = polled.filter(({ source, spec }) => source.metrics(spec, [busy])?.includes(busy) ?? true);
+  const keys = (giving.length > 0 ? giving : polled).map(({ source }) => source.key).join(' and ');
+  const interval = Math.min(...giving.map(({ spec }) => spec.interval));
+  if (giving.length === 0)
+    warnings.push({
+      path: [...path, 'busy'],
+      message: `${busy} is not among the metrics of ${keys}, so no instance is known to be idle unless it pushes that`,
+    });
+  else if (stale_after < 2 * interval)
+    warnings.push({
+      path,
+      message: `a stale_after of ${formatDuration(stale_after)} is under two intervals of ${keys}, so ${busy} will often be unknown; give it at least ${formatDuration(2 * interval)}`,
+    });
+}
+
 function checkDriver(path: KeyPath, node: NodeSpec, { errors, warnings }: Findings): void {
   for (const conflict of DRIVERS.get(node.driver.type)?.conflicts?.(node.driver, node) ?? [])
     (conflict.refused ? errors : warnings).push({ path: [...path, ...conflict.path], message: conflict.message });
@@ -159,6 +180,7 @@ function* checkAll(spec: DeploymentSpec, findings: Findings): Generator<void> {
   yield* checkDependencies(spec, findings);
   for (const [nodeName, node] of Object.entries(spec.nodes)) {
     checkDriver(['nodes', nodeName], node, findings);
+    checkBusy(['nodes', nodeName, 'scale_in'], node, findings);
     yield checkSources(['nodes', nodeName], nodeName, node, findings);
     if (node.instances.min > 0 || !node.elastic || isLaidOut(node)) continue;
     const policies = groupsScaling(nodeName, spec.groups).flatMap(([, group]) =>

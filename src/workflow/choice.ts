@@ -1,12 +1,14 @@
 import type { CountDriver } from '../drivers/driver.js';
 import { isLaidOut } from '../model/deployment-spec.js';
 import type { InstanceGraph } from '../model/instance-graph.js';
+import { inForce } from '../model/node-state.js';
 import type { InstanceRecord, NodeRecord } from '../model/records.js';
 import {
   type BusyValues,
   type Candidate,
   candidatesAmong,
   candidatesOfTarget,
+  describeChoice,
   describeKept,
   type Kept,
   keptInAll,
@@ -28,18 +30,15 @@ import { surveyBusy } from './survey.js';
 export interface Choice {
   /** The goal's count, or the lowest that leaves the instances which must stay. */
   to: number;
-  remove: string[];
+  /** Each with why it was chosen. */
+  remove: [instance: string, why: string][];
   /** Why the goal is not reached, and whether the node goes on toward it by itself. */
   held?: { message: string; carriesOn: boolean };
 }
 
-export function isByPolicy({ execution }: Run): boolean {
-  return execution.workflow === 'scale' && execution.createdBy === 'policy';
-}
-
 function preferencesOf(run: Run, { choice }: Goal): Preferences {
   // A trigger names instances as an operator does. Only `decide` names lost ones, and it makes no request.
-  const areLost = isByPolicy(run) && !run.execution.request;
+  const areLost = run.isPolicyScale && !run.execution.request;
   return { [areLost ? 'lost' : 'named']: choice.include_instances, excluded: choice.exclude_instances };
 }
 
@@ -55,10 +54,12 @@ async function limit(
   // No other goes in place of one that was asked for by name.
   const least = namesKept(kept).some((name) => named.has(name)) ? state.count : Math.min(state.count, kept.least);
   if (least <= goal.to) return { to: goal.to };
-  const message = `${node} stays at ${least}, and does not go to ${goal.to}: ${describeKept(kept)}`;
+  const pinned =
+    inForce(state.pin, change.now)?.count === goal.to ? '. The pin stays, so the rest go as they come free' : '';
+  const message = `${node} stays at ${least}, and does not go to ${goal.to}: ${describeKept(kept)}${pinned}`;
   await run.event(change, { type: 'scale_in_held', level: 'warning', node, message });
   // The policies carry on from here as instances come free, and so does a lowered maximum.
-  const carriesOn = isByPolicy(run) || (goal.to === spec.instances.max && named.size === 0);
+  const carriesOn = run.isPolicyScale || (goal.to === spec.instances.max && named.size === 0);
   return { to: least, held: { message, carriesOn } };
 }
 
@@ -78,7 +79,7 @@ export function rankInstances(
   candidates: readonly Candidate[],
 ): ReturnType<typeof rankForRemoval> {
   // By hand, a blueprint's node keeps Cloudify's order.
-  const forgets = isLaidOut(spec) && !isByPolicy(run);
+  const forgets = isLaidOut(spec) && !run.isPolicyScale;
   const seen = candidates.map((each) =>
     forgets && each.standing === 'refused' ? { ...each, standing: undefined } : each,
   );
@@ -101,7 +102,8 @@ export async function chooseInstances(
   });
   const { to, held } = await limit(run, change, record, goal, keptInAll(ranked.map(({ kept }) => kept)));
   const remove = ranked.flatMap(({ size, removable }) => removable.slice(0, Math.max(0, size - to)));
-  return { to, held, remove: remove.map(({ instance }) => instance) };
+  const preferences = preferencesOf(run, goal);
+  return { to, held, remove: remove.map((each) => [each.instance, describeChoice(record.spec, each, preferences)]) };
 }
 
 /** Lowers a count driver's count, and tells it which instances should go where anything says so. */
@@ -113,19 +115,22 @@ export async function scaleInTarget(
 ): Promise<NodeOutcome> {
   const { node, spec } = record;
   const busy: BusyValues = run.recorded('choice') ? new Map() : await surveyBusy(run, record);
-  const { to, held, remove, keep } = await run.step<Choice & { keep: string[] }>('choice', async (change) => {
-    const current = await change.node(node);
-    const preferences = preferencesOf(run, goal);
-    const isProtected = protectedNames([current], change.now);
-    if (!spec.scale_in && isProtected.size === 0 && !preferences.named?.length && !preferences.excluded?.length)
-      return { to: goal.to, remove: [], keep: [] };
-    const candidates = candidatesOfTarget(current.state, busy, isProtected);
-    const { removable, kept } = rankForRemoval(spec, candidates, preferences);
-    const limited = await limit(run, change, record, goal, kept);
-    const going = removable.slice(0, Math.max(0, candidates.length - limited.to)).map(({ instance }) => instance);
-    const real = (names: string[]): string[] => names.filter((name) => !name.startsWith(UNREPORTED));
-    return { ...limited, remove: real(going), keep: real([...namesKept(kept), ...(preferences.excluded ?? [])]) };
-  });
+  const { to, held, remove, keep } = await run.step<Omit<Choice, 'remove'> & { remove: string[]; keep: string[] }>(
+    'choice',
+    async (change) => {
+      const current = await change.node(node);
+      const preferences = preferencesOf(run, goal);
+      const isProtected = protectedNames([current], change.now);
+      if (!spec.scale_in && isProtected.size === 0 && !preferences.named?.length && !preferences.excluded?.length)
+        return { to: goal.to, remove: [], keep: [] };
+      const candidates = candidatesOfTarget(current.state, busy, isProtected);
+      const { removable, kept } = rankForRemoval(spec, candidates, preferences);
+      const limited = await limit(run, change, { ...record, state: current.state }, goal, kept);
+      const going = removable.slice(0, Math.max(0, candidates.length - limited.to)).map(({ instance }) => instance);
+      const real = (names: string[]): string[] => names.filter((name) => !name.startsWith(UNREPORTED));
+      return { ...limited, remove: real(going), keep: real([...namesKept(kept), ...(preferences.excluded ?? [])]) };
+    },
+  );
   const warn = (message: string): Promise<void> =>
     run.transact((change) => run.event(change, { type: 'choice_ignored', level: 'warning', node, message }));
   const choice = remove.length + keep.length > 0 ? { remove, keep, warn } : undefined;

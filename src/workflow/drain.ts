@@ -8,7 +8,7 @@ import { ruleSetsOf } from '../model/rule-set.js';
 import type { DeploymentChange } from '../store/change.js';
 import { systemClock } from '../util/clock.js';
 import { forEachLimited } from '../util/concurrency.js';
-import { isByPolicy, rankInstances } from './choice.js';
+import { rankInstances } from './choice.js';
 import { Fleet } from './fleet.js';
 import type { Goal } from './goal.js';
 import { awaitDrains, NodeHold } from './hold.js';
@@ -34,10 +34,10 @@ export interface DrainPlan {
   earlier: string[];
 }
 
-async function mark(run: Run, change: DeploymentChange, record: InstanceRecord): Promise<InstanceRecord> {
+async function mark(run: Run, change: DeploymentChange, record: InstanceRecord, why?: string): Promise<InstanceRecord> {
   const { node, instance } = record;
-  if (isRunning(record))
-    await run.event(change, { type: 'instance_draining', node, instance, message: `${instance} is draining` });
+  const message = `${instance} is draining${why ? `: ${why}` : ''}`;
+  if (isRunning(record)) await run.event(change, { type: 'instance_draining', node, instance, message });
   return change.saveInstance({ ...record, drain: { execution: run.execution.id, since: change.now } });
 }
 
@@ -48,11 +48,12 @@ export async function beginDrain(
   graph: InstanceGraph,
   node: NodeRecord,
   { to, units, leftovers }: Pick<DrainPlan, 'to' | 'units' | 'leftovers'>,
+  reasons: ReadonlyMap<string, string>,
 ): Promise<DrainPlan> {
   const earlier = new Set<string>();
   for (const record of graph.named([...units.flat(), ...leftovers])) {
     if (record.drain) earlier.add(record.drain.execution);
-    else await mark(run, change, record);
+    else await mark(run, change, record, reasons.get(record.instance));
   }
   const [rules] = ruleSetsOf(node.node, node.spec, change.deployment.spec.groups);
   await change.saveNode({ ...node, state: withCount(node.state, to, rules, change.now) });
@@ -161,7 +162,9 @@ export class Drain {
       this.choosing = choosing.catch(() => undefined);
       after = await choosing;
     }
-    return after.substitute === undefined ? after.failure : this.remove(fleet, after.substitute, substitutes - 1);
+    if (after.substitute === undefined) return after.failure;
+    const next = await this.remove(fleet, after.substitute, substitutes - 1);
+    return next && `${after.failure}; and in its place, ${next}`;
   }
 
   /** Ends the drain of an instance that could not be removed, and chooses another in its place where that is in order. */
@@ -178,7 +181,7 @@ export class Drain {
       maySubstitute &&
       refused &&
       !this.removal.signal.aborted &&
-      !isByPolicy(run) &&
+      !run.isPolicyScale &&
       !goal.choice.include_instances?.includes(name);
     const busy = wanted && (await surveyBusy(run, record));
     return run.step(`${name}/after`, async (change) => {
@@ -187,7 +190,7 @@ export class Drain {
       const { count, lastChange } = node.state;
       const isLastWord = node.heldBy === undefined && count === plan.to && lastChange?.at === plan.since;
       const substitute = busy && isLastWord ? await this.substituteIn(change, node, fleet, busy) : undefined;
-      if (substitute) fleet.graph.put(await mark(run, change, substitute));
+      if (substitute) fleet.graph.put(await mark(run, change, substitute, `${name} did not stop`));
       else await this.recount(change);
       return { failure, substitute: substitute?.instance };
     });
@@ -221,6 +224,13 @@ export class Drain {
       const message = `${name} did not stop, so it is back in the count`;
       await run.event(change, { type: 'stop_refused', level: 'warning', node: record.node, instance: name, message });
     }
+    if (!broken && isRunning(record) && run.cancelled)
+      await run.event(change, {
+        type: 'drain_cancelled',
+        node: record.node,
+        instance: name,
+        message: `${name} is back in the count`,
+      });
     await change.saveInstance(record);
   }
 

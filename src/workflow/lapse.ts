@@ -1,6 +1,5 @@
 import type { DeploymentChange } from '../store/change.js';
 import { formatDuration } from '../util/duration.js';
-import { isByPolicy } from './choice.js';
 import type { Run } from './run.js';
 
 /** How long a policy's evidence holds for a scale-in that has not told any instance to stop. */
@@ -13,7 +12,7 @@ export async function lapseIfLate(run: Run, change: DeploymentChange, node: stri
   const { id, createdAt } = run.execution;
   // After a step of the clock back, its age is unknown.
   const age = Math.abs(change.now - createdAt);
-  if (!isByPolicy(run) || age <= EVIDENCE_SECONDS) return false;
+  if (!run.isPolicyScale || age <= EVIDENCE_SECONDS) return false;
   const message = `the scale-in of ${node} was decided ${formatDuration(Math.round(age))} ago and has stopped nothing, so it is dropped`;
   await run.event(change, { type: 'scale_in_lapsed', level: 'warning', node, message });
   await change.executions.setStatus(id, 'cancelling');

@@ -146,7 +146,8 @@ export class Lifecycle {
       // A blueprint's operations each tell of their own start.
       if (stage && this.graph.template(current.node)) await this.report(change, 'workflow_node_event', `is ${state}`);
       else if (stage) await this.report(change, 'task_started', `is ${state}`, stage);
-      if (state === 'started') await this.report(change, 'instance_started', 'is started');
+      // A drain tells of its own instances that come back, which have not started anew.
+      if (state === 'started' && !current.drain) await this.report(change, 'instance_started', 'is started');
       return change.saveInstance({
         ...current,
         state,

@@ -51,8 +51,9 @@ export async function makePlan(
   const surplus = goal.kind === 'scale' ? [] : counted.flatMap((family) => family.slice(goal.to).reverse());
   const { to, held, remove }: Choice = shrinks
     ? await chooseInstances(run, change, nodes, { ...record, state: current.state }, goal, { graph, families, busy })
-    : { to: goal.to, remove: surplus.map(({ instance }) => instance) };
-  const units = graph.named(remove).map(unit);
+    : { to: goal.to, remove: surplus.map(({ instance }) => [instance, 'it is too many']) };
+  const reasons = new Map(remove);
+  const units = graph.named(reasons.keys()).map(unit);
 
   const countOf = (child: string): number => nodes.get(child)?.state.count ?? 0;
   const layout = new Layout(graph, countOf, change.ref, change.now, await change.instanceCount());
@@ -71,7 +72,14 @@ export async function makePlan(
 
   // A custom workflow holds every node until it ends, so its scale-in has nothing to let go of.
   if (run.execution.workflow === 'scale' && units.length > 0 && layout.added.length === 0) {
-    const drain = await beginDrain(run, change, graph, current, { to, units, leftovers: uncounted.flatMap(unit) });
+    const drain = await beginDrain(
+      run,
+      change,
+      graph,
+      current,
+      { to, units, leftovers: uncounted.flatMap(unit) },
+      reasons,
+    );
     return { add, remove: [], leftovers: [], held, drain };
   }
   const leftovers = uncounted.filter((each) => goal.kind === 'uninstall' || !isWrittenOff(each)).flatMap(unit);

@@ -80,6 +80,10 @@ export class Run {
     return workflowName(this.execution);
   }
 
+  get isPolicyScale(): boolean {
+    return this.execution.workflow === 'scale' && this.execution.createdBy === 'policy';
+  }
+
   get cancelled(): boolean {
     return this.shared.cancelled;
   }

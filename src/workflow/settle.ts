@@ -97,7 +97,9 @@ export async function settle(
       const message = `${name} is forgotten, though its target may still have ${plural(highestCount(node.state), 'instance')}`;
       await change.addEvents({ type: 'target_abandoned', level: 'warning', node: name, executionId, message });
     }
-    const state = nextState(change, work, node, count, forget ? {} : outcome);
+    let state = nextState(change, work, node, count, forget ? {} : outcome);
+    if (outcome.failure !== undefined && state.backoff && state.backoff !== node.state.backoff)
+      state = { ...state, backoff: { ...state.backoff, execution: executionId } };
     if (node.protections && work.workflow === 'uninstall' && state.installedAt === undefined)
       await change.saveProtections(name, []);
     const empty = state.installedAt === undefined && !state.uncertain && instances.length === 0;

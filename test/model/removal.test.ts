@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Activity } from '../../src/model/activity.js';
 import { candidatesOfTarget, rankForRemoval } from '../../src/model/removal.js';
+import { checkSpec } from '../../src/model/spec-checks.js';
 import { replay } from '../../src/simulate/replay.js';
 import { shop, specOf } from '../support/documents.js';
 
@@ -49,6 +50,15 @@ test('a value is fresh only if it is recent, the latest, and from this start of 
     activity.add(instance, time, value, arrival);
   const node = { spec: nodeWith({}), state: { count: 5 } };
   expect([...activity.fresh(node, (name) => (name === 'restarted' ? 95 : 0), 100)]).toEqual([['overtaken', 4]]);
+});
+
+test.each([
+  [{ interval: 60 }, ['give it at least 2m']],
+  [{ interval: 5, metrics: ['cpu'] }, ['jobs is not among the metrics of scrape']],
+  [{ interval: 15, metrics: ['job*'] }, []],
+])('a scrape of %j that cannot keep the busy metric fresh is warned of', (scrape, wanted) => {
+  const { warnings } = checkSpec(specOf(shop({ node: { scale_in: ONLY_IDLE, scrape } })));
+  expect(warnings.map(({ message }) => message)).toEqual(wanted.map((text) => expect.stringContaining(text)));
 });
 
 test('a replay waits for an idle instance, and removes that one', () => {

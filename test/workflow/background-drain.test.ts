@@ -44,6 +44,9 @@ test('a drain is out of the count and of max, and holds back nothing, with one s
     2,
     { desired: 2, starting: 0, ready: 2, draining: 1 },
   ]);
+  expect((await server.explain()).summary).toContain(
+    `web_3 has drained for 0s and is stopping (execution ${execution.id})`,
+  );
   const labels = 'tenant="default_tenant",deployment="shop",node="web"';
   expect(await server.metric(`tidemark_node_phase_instances{${labels},phase="draining"}`)).toBe(1);
 
@@ -112,6 +115,7 @@ test('set-instances passes over one that refuses to stop, unless it was named, o
     ['web_1', 'web_3'],
     2,
   ]);
+  expect((await server.explain()).warnings).toEqual([expect.stringContaining('web_3 failed to stop')]);
   // Had web_3 gone after all, another in its place would leave none.
   expect([(await server.setInstances(1)).status, await server.names()]).toEqual(['failed', ['web_1', 'web_3']]);
   await server.run(2, fromAll(50));

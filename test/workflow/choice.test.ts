@@ -27,6 +27,11 @@ test('the idle go first, then the least busy, and one whose value is stale goes 
     await server.setInstances(count);
     left.push((await server.names()).join(' '));
   }
+  expect((await server.list('events', 'event_type=instance_draining')).map(({ message }) => message)).toEqual([
+    'web_1 is draining: it is idle',
+    expect.stringContaining('with jobs at 1'),
+    expect.stringContaining('with jobs at 3'),
+  ]);
   expect(left).toEqual(['web_2 web_3 web_4', 'web_2 web_4', 'web_4']);
 });
 
@@ -40,6 +45,7 @@ test('under only_idle a policy removes the idle, says what holds it back, and st
     ['scale_in_held'],
   ]);
   expect(summary).toContain('the scale-in to 1 is held back: web_2, web_3 are busy; web_4 is not known to be idle');
+  expect(summary).toContain('jobs: web_2 has 2, web_3 has 1, web_4 has nothing for 30s');
   await server.run(3, { _: 1, ...jobs(0, 2, 0, 0) });
   expect([await server.names(), (await server.explain()).conditions]).toEqual([['web_2'], []]);
 });
@@ -60,6 +66,14 @@ test('set-instances stops short of the busy and fails; a lowered max goes on as 
   ]);
   await server.run(2, jobs(0, 0, 1, 1));
   expect(await server.names()).toEqual(['web_3', 'web_4']);
+});
+
+test('a pin that busy instances hold back says that it stays, and is reached as they come free', async () => {
+  const { server } = await four({ busy: 'jobs', only_idle: true });
+  await server.run(1, jobs(1, 1, 1, 1));
+  expect((await server.setInstances(3, { for: '20m' })).error).toContain('The pin stays');
+  await server.run(2, jobs(1, 0, 0, 1));
+  expect(await server.names()).toEqual(['web_1', 'web_2', 'web_4']);
 });
 
 test('a scrape keeps the busy metric, though no policy reads it', async () => {
