@@ -29,6 +29,9 @@ function mentionsOf(name) {
 /** Where such a word is something else: a blueprint's kinds of operation, and a recipe's kinds of file. */
 const isOtherThing = (file, line) => file.startsWith('cloudify/') && !/driver/i.test(line);
 
+/** The list, stored data, and the one file where other scalers' targets become a document, as a user would write it. */
+const EXCEPTIONS = ['drivers/list.ts', 'store/migrations.ts', 'import/targets.ts'];
+
 test('each driver is a folder, and only the list names it from outside', () => {
   expect([...DRIVERS.keys()]).toEqual(expect.arrayContaining(FOLDERS));
   expect(FOLDERS).toEqual(expect.arrayContaining(['none', 'docker']));
@@ -36,7 +39,7 @@ test('each driver is a folder, and only the list names it from outside', () => {
     expect(line).toMatch(mentionsOf('process'));
 
   const files = readdirSync(SOURCE, { recursive: true, encoding: 'utf8' }).filter(
-    (file) => /\.tsx?$/.test(file) && !['drivers/list.ts', 'store/migrations.ts'].includes(file),
+    (file) => /\.tsx?$/.test(file) && !EXCEPTIONS.includes(file),
   );
   const found = files.flatMap((file) => {
     const others = FOLDERS.filter((name) => !file.startsWith(`drivers/${name}/`)).map(mentionsOf);
