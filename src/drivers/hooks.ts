@@ -14,6 +14,8 @@ import { propertyVariables, runOnce } from './run-once.js';
 
 type HookName = 'after_start' | 'before_stop';
 
+const NEVER = new AbortController().signal;
+
 /** What a driver's settings give to its hooks. */
 type Setting = { cwd?: string; env: Record<string, string> };
 
@@ -37,14 +39,14 @@ export class Hooks<Spec extends { hooks?: Revealed<HooksSpec> }, Own> {
     if (progress.stages.phase === undefined) return;
     if (this.spec.hooks?.after_start) await progress.save({ phase: 'joining' });
     const failure = await this.perform('after_start');
-    if (failure) throw failure;
+    if (failure) throw progress.context.signal.reason ?? failure;
     await progress.save({ phase: undefined });
     this.tidy('after_start');
   }
 
   /**
-   * Runs `before_stop` and then stores the stop's deadline, unless an earlier call has. Where the hook fails and the
-   * instance can stay, it is put back in service, and this throws.
+   * Runs `before_stop` and then stores the stop's deadline, unless an earlier call has. Where the hook fails or is
+   * cancelled and the instance can stay, it is put back in service, and this throws.
    */
   async beginStop(grace: number, canServe: boolean): Promise<void> {
     if (this.progress.stages.stop) return;
@@ -63,12 +65,17 @@ export class Hooks<Spec extends { hooks?: Revealed<HooksSpec> }, Own> {
     if (!failure) return;
     const warn = (cause: Error, outcome: string): Promise<void> =>
       context.report({ type: 'hook_failed', message: `${context.instance.instance} ${outcome} ${cause.message}` });
-    if (!(context.mayRefuse && canServe)) return warn(failure, 'is stopped although');
+    if (!(context.mayRefuse && canServe)) {
+      context.signal.throwIfAborted();
+      return warn(failure, 'is stopped although');
+    }
     // The hook may have done half of its work, such as taking the instance out of a load balancer.
-    const undoing = await this.perform('after_start');
+    // That is undone after a cancel too, within the hook's own time limit.
+    const undoing = await this.perform('after_start', context.signal.aborted ? NEVER : context.signal);
     if (undoing) await warn(undoing, 'stays, but');
     await progress.save({ phase: undefined });
     this.tidy('after_start');
+    context.signal.throwIfAborted();
     throw failure;
   }
 
@@ -82,14 +89,14 @@ export class Hooks<Spec extends { hooks?: Revealed<HooksSpec> }, Own> {
     if (this.spec.hooks) rmSync(this.folderOf(name), { recursive: true, force: true });
   }
 
-  /** Returns its failure. */
-  private async perform(name: HookName): Promise<Error | undefined> {
+  /** Returns its failure, which may be that the signal has aborted. */
+  private async perform(name: HookName, signal = this.progress.context.signal): Promise<Error | undefined> {
     const { hooks } = this.spec;
     const command = hooks?.[name];
     if (!hooks || command === undefined) return undefined;
     const { context } = this.progress;
     const prepare = (): Promise<Invocation> => this.invocation(name, command);
-    const { output, failure } = await runOnce(this.folderOf(name), prepare, context.signal, hooks.timeout).catch(
+    const { output, failure } = await runOnce(this.folderOf(name), prepare, signal, hooks.timeout).catch(
       (error: unknown) => {
         if (error instanceof Interrupted) throw error;
         return { output: '', failure: error };
@@ -98,7 +105,7 @@ export class Hooks<Spec extends { hooks?: Revealed<HooksSpec> }, Own> {
     if (output) await context.output(output);
     if (failure === undefined) return undefined;
     this.tidy(name);
-    context.signal.throwIfAborted();
+    if (signal.reason instanceof Interrupted) throw signal.reason;
     const message = `its ${name} hook failed: ${messageOf(failure)}`;
     return failure instanceof FatalDriverError ? new FatalDriverError(message) : new Error(message);
   }

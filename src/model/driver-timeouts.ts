@@ -22,17 +22,23 @@ export function timeoutConflicts(spec: Timeouts, { timeout }: NodeLimits): Confl
   const conflicts: Conflict[] = [];
   const warn = (key: string, seconds: number, message: string): void =>
     void conflicts.push({ path: ['driver', ...key.split('.')], message: `${formatDuration(seconds)} ${message}` });
-  const nodeTimeout = `the node's timeout of ${formatDuration(timeout)}`;
-  if (start > timeout) warn('start_timeout', start, `is longer than ${nodeTimeout}, which ends a start first`);
+  const longer = `is longer than the node's timeout of ${formatDuration(timeout)}`;
+  const remedy = "raise the node's timeout, or lower this";
+  if (start > timeout)
+    warn('start_timeout', start, `${longer}, so a start fails after ${formatDuration(timeout)}; ${remedy}`);
   if (hooks?.after_start && hooks.timeout > timeout)
-    warn('hooks.timeout', hooks.timeout, `is longer than ${nodeTimeout}, which ends after_start first`);
+    warn('hooks.timeout', hooks.timeout, `${longer}, so after_start is ended sooner; ${remedy}`);
   if (stop > timeout && timeout !== DEFAULT_NODE_TIMEOUT)
-    warn('stop_timeout', stop, `is longer than ${nodeTimeout}, and an execution that stops an instance may take both`);
+    warn(
+      'stop_timeout',
+      stop,
+      `${longer}. A stop still gets its full ${formatDuration(stop)}, so a scale-in or an uninstall can take that long; ${remedy}`,
+    );
   if (health && health.timeout > start)
     warn(
       'health.timeout',
       health.timeout,
-      `is longer than start_timeout (${formatDuration(start)}), so one slow check fails the start`,
+      `is longer than start_timeout (${formatDuration(start)}), so one slow check fails the start; raise start_timeout, or lower this`,
     );
   return conflicts;
 }

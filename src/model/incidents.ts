@@ -66,8 +66,12 @@ export function endOf(text: string, length: number): string {
   return text.length > length ? `…${text.slice(-length).replace(/^[\udc00-\udfff]/, '')}` : text;
 }
 
-/** The output is quoted, so that it stays on one line and cannot pass for Tidemark's own words. */
+/** Each of the last lines of output is marked, so that none can pass for Tidemark's own words. */
 export function describeCrashLoop(instance: string, restarts: number, cause: string, output: string): string {
-  const lastWords = output && `; its output ends: ${JSON.stringify(endOf(output, 200))}`;
+  const lines = endOf(output, 200)
+    .split('\n')
+    .filter((line) => line.trim())
+    .slice(-5);
+  const lastWords = lines.length > 0 ? ['; its output ends:', ...lines].join('\n  | ') : '';
   return `${instance} is in a crash loop, with ${restarts} restarts: ${cause}${lastWords}`;
 }

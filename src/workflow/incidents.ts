@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from 'node:util';
 import {
   CRASHES,
   type Crash,
@@ -22,13 +23,21 @@ export interface Noted {
   events: NewEvent[];
 }
 
+/** Without colours, or anything else that could drive a terminal. */
+function plain(text: string): string {
+  return stripVTControlCharacters(text)
+    .replace(/\r\n?/g, '\n')
+    .replace(/[^\P{Cc}\n\t]/gu, '\ufffd');
+}
+
 function noteCrash(record: InstanceRecord, crash: Crash, mask: (text: string) => string, now: number): Noted {
   const { node, instance, properties, startedAt = now } = record;
   const earlier = crashesOf(record);
   if (earlier?.run === crash.run) return { properties, events: [] };
-  // Masked before they are cut, so that no secret is halved.
-  const cause = truncate(mask(crash.cause), LONGEST_CAUSE);
-  const output = endOf(mask(crash.output), LONGEST_OUTPUT);
+  // Masked before they are cut, and before and after they are cleaned: either could make or break a secret.
+  const safe = (text: string): string => mask(plain(mask(text)));
+  const cause = truncate(safe(crash.cause).replaceAll('\n', ' '), LONGEST_CAUSE);
+  const output = endOf(safe(crash.output), LONGEST_OUTPUT);
   const count = (earlier?.count ?? 0) + 1;
   const crashes = { ...crash, cause, output, count, at: now, lived: crash.lived ?? now - startedAt } satisfies Crashes;
   const message = describeCrashLoop(instance, count, cause, output);

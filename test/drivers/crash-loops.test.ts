@@ -15,7 +15,7 @@ test('a crash loop shows everywhere, outlasts a restart of the server, and clear
   const { document, dir } = workers({ command: FRAGILE, env: { KEY: { get_secret: 'key' } } }, {}, { notifications });
   await server.ok('PUT', '/secrets/key', { value: 'marked-secret' });
   await server.apply(document);
-  fileIn(dir, 'crash', `seq 5000; printf '%s %s\\n\\033[2J<b>no\\0 db\\n' "$KEY" "$TIDEMARK_TOKEN" >&2; exit 3`);
+  fileIn(dir, 'crash', `seq 5000; printf '%s %s\\n\\033[31m<b>no\\0 db\\n' "$KEY" "$TIDEMARK_TOKEN" >&2; exit 3`);
   await server.tickUntil(() => receiver.notices().length > 0);
   rmSync(join(dir, 'crash'));
   await server.tickUntil(async () => (await server.instances())[0].state === 'started');
@@ -24,9 +24,9 @@ test('a crash loop shows everywhere, outlasts a restart of the server, and clear
   const { conditions, crash_loops, warnings } = await server.explain();
   const [{ restarts, output, ...loop }] = crash_loops;
   expect([conditions, restarts >= 3, output.length]).toEqual([['crash_loop'], true, 2001]);
-  expect(output).toMatch(/^….*\n5000\n\*\*\* \*\*\*\n.\[2J<b>no\0 db$/s);
+  expect(output).toMatch(/^….*\n5000\n\*\*\* \*\*\*\n<b>no\ufffd db$/s);
   expect(loop).toMatchObject({ instance: 'web_1', exit_status: 3, signal: null, out_of_memory: false });
-  const said = /web_1 is in a crash loop, with \d+ restarts: its process ended \(exit status 3\); .*\\u001b\[2J<b>no/;
+  const said = /web_1 is in a crash loop, with \d+ restarts: its process ended \(exit status 3\); .*\| <b>no. db$/s;
   const { items } = await server.ok('GET', '/overview?condition=crash_loop');
   const texts = [
     ...warnings,

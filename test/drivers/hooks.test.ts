@@ -81,6 +81,21 @@ test('a failing before_stop keeps the instance in a scale-in, and only warns in 
   ]);
 });
 
+test('a scale-in that is cancelled during before_stop puts the same process back', async () => {
+  const { server, document, calls } = await started({ after_start: JOIN, before_stop: `${LEAVE}; sleep 30` }, TWO);
+  await server.apply(document);
+  const scaling = await server.request(1);
+  await until(() => calls('leave').length > 0);
+  await server.ok('POST', `/executions/${scaling.id}`, { action: 'cancel' });
+  await server.tickUntil(async () => (await server.ok('GET', `/executions/${scaling.id}`)).status === 'cancelled');
+  await server.run(2);
+  expect([await server.count(), calls('web_2'), await messages(server, 'instance_restarting')]).toEqual([
+    2,
+    ['up web_2', 'join web_2', 'leave web_2', 'join web_2'],
+    [],
+  ]);
+});
+
 test('a hook needs run_code each time that it runs, and ending a process does not', async () => {
   const { server, document, calls } = await started({ before_stop: LEAVE });
   await (await addUser(server, 'cy', ['user', 'code_runner'])).apply(document);

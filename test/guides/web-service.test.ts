@@ -32,10 +32,10 @@ test('20 scale-ins behind HAProxy under load fail no request', { timeout: 180_00
   expect(await traffic.stop()).toEqual([]);
   expect(traffic.served).toBeGreaterThan(200);
   const endings = await server.list('events', 'event_type=instance_deleted');
-  expect([endings.length, await server.eventTypes('event_type=hook_failed&event_type=instance_killed')]).toEqual([
-    20,
-    [],
-  ]);
+  expect([
+    endings.length,
+    await server.eventTypes('event_type=hook_failed&event_type=instance_killed&event_type=output'),
+  ]).toEqual([20, []]);
   expect(await server.metric('tidemark_samples_total{outcome="accepted"}')).toBeGreaterThan(0);
 
   const [{ runtime_properties }] = await server.instances('site');
