@@ -31,6 +31,8 @@ export {
   type PluginCountChange,
   type PluginInstance,
 } from './drivers/plugin.js';
+export { readHpa } from './import/convert.js';
+export type { HpaSettings } from './import/hpa/manifest.js';
 export type { DeploymentSpec } from './model/deployment-spec.js';
 export type { Explanation } from './model/explanation.js';
 export type { Setting, Settings, ValuesOf } from './model/settings.js';

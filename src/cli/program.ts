@@ -6,6 +6,7 @@ import { addBacktestCommand } from './commands/backtest.js';
 import { addBlueprintCommands } from './commands/blueprints.js';
 import { addCompletionCommand } from './commands/completion.js';
 import { addControlCommands } from './commands/controls.js';
+import { addConvertCommand } from './commands/convert.js';
 import { addDeploymentCommands, addNodeCommands } from './commands/deployments.js';
 import { addGroupCommands } from './commands/groups.js';
 import { addInitCommand } from './commands/init.js';
@@ -48,6 +49,7 @@ export function createProgram(): Command {
   addServerCommands(program.commandsGroup('Run:'));
   addInitCommand(program.commandsGroup('Without a server:'));
   addOfflineCommands(program);
+  addConvertCommand(program);
   addBacktestCommand(program);
   addLocalCommands(program);
   addTestCommand(program);

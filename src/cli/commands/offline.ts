@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import type { AnyFile } from '../../cloudify/any-file.js';
 import { readTextFile } from '../../readers/decode.js';
 import type { SimulatedHeal } from '../../simulate/simulated-heals.js';
-import { InvalidInputError, type Problem } from '../../util/errors.js';
+import { type Problem, refuseFile } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { formatTime, plural, sentences } from '../../util/text.js';
 import { type InputOptions, readInputs, withInputOptions } from '../blueprint-options.js';
@@ -12,18 +12,14 @@ import { examples } from '../usage.js';
 /** Just under the longest string that Node can hold. */
 const MOST_RECORDING_BYTES = 500 * 2 ** 20;
 
-async function readAny(file: string, deployment?: string): Promise<AnyFile> {
+async function readAny(file: string): Promise<AnyFile> {
   const { readAnyFile } = await import('../../cloudify/any-file.js');
-  return readAnyFile(file, deployment);
-}
-
-function refuse(file: string, message: string): never {
-  throw new InvalidInputError([{ file, message }]);
+  return readAnyFile(file);
 }
 
 async function inputsOf(file: string, read: AnyFile, options: InputOptions): Promise<JsonObject> {
   if (read.kind === 'blueprint') return (await readInputs(options))(read.blueprint.inputs);
-  return options.input || options.inputs ? refuse(file, 'only a blueprint takes inputs') : {};
+  return options.input || options.inputs ? refuseFile(file, 'only a blueprint takes inputs') : {};
 }
 
 async function summaryOf(
@@ -58,19 +54,6 @@ async function validate(file: string, options: InputOptions, command: Command): 
   );
 }
 
-async function convert(file: string, options: InputOptions & { name?: string }, command: Command): Promise<void> {
-  const read = await readAny(file, options.name);
-  if (read.kind !== 'recipe' && read.kind !== 'blueprint')
-    refuse(file, "it is in Tidemark's own format already; convert takes a recipe or a blueprint");
-  const inputs = await inputsOf(file, read, options);
-  const { convertBlueprint } = await import('../../cloudify/convert/convert.js');
-  const { document, yaml, warnings } =
-    read.kind === 'recipe' ? read.converted : convertBlueprint(read.blueprint, file, read.deployment, inputs);
-  // On a terminal the document's own comments say the same.
-  if (wantsJson(command) || !process.stdout.isTTY) warn(warnings);
-  print(command, document, () => yaml.trimEnd());
-}
-
 async function replayFile(
   documentFile: string,
   samplesFile: string,
@@ -81,8 +64,9 @@ async function replayFile(
   const { ruleSetsOf } = await import('../../model/rule-set.js');
   const read = await readAny(documentFile);
   if (read.kind === 'blueprint')
-    refuse(documentFile, 'replay takes a document or a recipe; "tidemark convert" makes a document of a blueprint');
-  if (read.kind === 'groups') refuse(documentFile, 'replay takes a document or a recipe, and this file has no nodes');
+    refuseFile(documentFile, 'replay takes a document or a recipe; "tidemark convert" makes a document of a blueprint');
+  if (read.kind === 'groups')
+    refuseFile(documentFile, 'replay takes a document or a recipe, and this file has no nodes');
   const { spec, warnings } = read;
   const recording = readRecording(spec, readTextFile(samplesFile, MOST_RECORDING_BYTES), samplesFile);
   const { samples, unmatched, unmatchedExample, start, end } = recording;
@@ -140,16 +124,6 @@ export function addOfflineCommands(program: Command): void {
     .argument('<file>', 'the file; - is standard input')
     .addHelpText('after', examples('validate shop.yaml', 'validate blueprint.yaml', 'validate tomcat-service.groovy'))
     .action(validate);
-
-  withInputOptions(program.command('convert'))
-    .description("print a recipe's or a blueprint's scaling part as a document")
-    .argument('<file>', 'a *-service.groovy, or a blueprint')
-    .option('--name <deployment>', "default: a recipe's service, or a blueprint's file")
-    .addHelpText(
-      'after',
-      examples('convert tomcat-service.groovy > tomcat.yaml', 'convert blueprint.yaml -i workers=3'),
-    )
-    .action(convert);
 
   program
     .command('replay')
