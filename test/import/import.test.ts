@@ -1,11 +1,14 @@
+import { Command } from 'commander';
 import fc from 'fast-check';
 import { dump } from 'js-yaml';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { addConvertCommand } from '../../src/cli/commands/convert.js';
 import { readHpa } from '../../src/import/convert.js';
 import { hpa as runHpa } from '../../src/simulate/baselines.js';
 import { runPolicies } from '../../src/simulate/closed-loop.js';
 import { limitRate, propose, stabilize } from '../../src/simulate/hpa.js';
 import { InvalidInputError } from '../../src/util/errors.js';
+import { fileIn, tempDir } from '../support/basics.js';
 import { secret, TRIGGERS, VERSIONS } from './cases.js';
 import {
   actions,
@@ -170,6 +173,20 @@ describe('files', () => {
       `${JSON.stringify(manifest, null, 4)}\n${JSON.stringify(WORKLOAD)}\n`,
     ])
       expect(converted(text).document).toEqual(document);
+  });
+
+  test('are taken by the command', async () => {
+    const files = [manifest, WORKLOAD].map((object, index) => fileIn(tempDir(), `${index}.yaml`, dump(object)));
+    const [printed, warned] = ['log', 'error'].map((stream) => vi.spyOn(console, stream).mockImplementation(() => {}));
+    onTestFinished(() => void vi.restoreAllMocks());
+    const program = new Command().option('--json');
+    addConvertCommand(program);
+    await program.parseAsync(['convert', ...files, '--name', 'shop', '--json'], { from: 'user' });
+    expect(JSON.parse(printed.mock.calls[0][0])).toEqual({
+      ...converted(manifest, WORKLOAD).document,
+      deployment: 'shop',
+    });
+    expect(warned.mock.calls).toEqual([[expect.stringContaining('0.yaml:14: spec.metrics.0: Send "cpu"')]]);
   });
 
   test('give a node for each workload, and none for the HPA that KEDA made', () => {
@@ -349,6 +366,7 @@ describe('an Auto Scaling group', () => {
     });
     expect(alone.policies.Busy).toMatchObject({ scope: 'node', aggregate: 'average', target: 9 });
     expect(alone.said).toContain('are a guess');
+    expect(converted(group({ DesiredCapacityType: 'vcpu' }), tracking()).said).toContain('units of capacity');
   });
 
   test.each([

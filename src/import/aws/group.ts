@@ -31,7 +31,11 @@ function boundsOf({ origin, group }: GroupParts): Bounds {
     );
     return { ...GUESSED_BOUNDS };
   }
-  group.pass('CreatedTime', 'Instances', 'Tags', 'EnabledMetrics', 'ServiceLinkedRoleARN');
+  const overrides = group.at('MixedInstancesPolicy', 'LaunchTemplate', 'Overrides').items();
+  const unit = group.at('DesiredCapacityType').given?.text() ?? 'units';
+  if (unit !== 'units' || overrides.some((override) => override.has('WeightedCapacity')))
+    group.note('its sizes and steps are in units of capacity, and are taken for instances here');
+  group.pass('CreatedTime', 'Tags', 'EnabledMetrics', 'ServiceLinkedRoleARN');
   const min = replicas(group.at('MinSize'));
   const desired = group.at('DesiredCapacity').given;
   return { initial: desired && replicas(desired), min, max: replicas(group.at('MaxSize'), min) };

@@ -12,6 +12,13 @@ import { Parameters } from './parameters.js';
 import { activationOf, metricOf, targetOf } from './triggers.js';
 
 const ANNOTATION = 'autoscaling.keda.sh/';
+const FALLBACKS = [
+  'static',
+  'currentReplicas',
+  'currentReplicasIfHigher',
+  'currentReplicasIfLower',
+  'scalingModifiers',
+];
 
 const isResource = (trigger: Field): boolean => ['cpu', 'memory'].includes(String(trigger.at('type').peek()));
 
@@ -71,7 +78,6 @@ class ScaledObject {
     const config = this.spec.at('advanced', 'horizontalPodAutoscalerConfig');
     config.pass('name');
     const behavior = readBehavior(config.at('behavior'));
-
     if (this.annotation('paused-scale-in').flag()) behavior.down.select = 'disabled';
     if (this.annotation('paused-scale-out').flag()) behavior.up.select = 'disabled';
     const pinned = this.annotation('paused-replicas').given;
@@ -167,7 +173,7 @@ class ScaledObject {
   private fallback(): Part | undefined {
     const fallback = this.spec.at('fallback').given;
     if (!fallback) return undefined;
-    const behavior = fallback.at('behavior').given?.text() ?? 'static';
+    const behavior = fallback.at('behavior').given?.choice(...FALLBACKS) ?? 'static';
     const count = Math.min(this.draft.bounds.max, fallback.at('replicas').whole());
     if (count === 0 || behavior === 'currentReplicas' || behavior === 'currentReplicasIfLower') {
       fallback.skip('without data the count stays as it is');

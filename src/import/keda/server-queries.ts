@@ -29,7 +29,8 @@ function redisAccess(parameters: Parameters, type: string): Part {
   const scheme = isSecure ? 'rediss' : 'redis';
   const servers = redisServers(parameters);
   const database = metadata.at('databaseIndex').exists ? `/${metadata.at('databaseIndex').whole()}` : '';
-  // Any server of a cluster redirects to the right one.
+  if (servers.length > 1 && !type.includes('sentinel'))
+    metadata.note('only its first server is asked, which redirects to the others');
   let parts = [`${scheme}://`, ...(servers[0] ?? []), database];
   if (type.includes('sentinel')) {
     const master = parameters.needed('sentinelMaster', parameters.open('sentinelMaster'));
