@@ -3,9 +3,9 @@ import { basename, dirname, isAbsolute, join, posix, relative, resolve, sep } fr
 import { dump } from 'js-yaml';
 import { BINDINGS_FILE, readBindings } from '../cloudify/blueprint/bindings.js';
 import { Folder } from '../cloudify/blueprint/folder.js';
-import { toName } from '../cloudify/convert/converted.js';
 import { digestOf, readArchive, writeArchive } from '../cloudify/library/archive.js';
 import { type Files, FileTree, withoutTopFolder } from '../cloudify/library/file-tree.js';
+import { toName } from '../import/writing.js';
 import { LIMITS } from '../model/limits.js';
 import { decodeText, readTextFile, tooLarge } from '../readers/decode.js';
 import { readYaml } from '../readers/yaml.js';

@@ -1,4 +1,5 @@
 import { basename, dirname, resolve } from 'node:path';
+import { toName } from '../import/writing.js';
 import type { Groups } from '../model/group-spec.js';
 import { LIMITS } from '../model/limits.js';
 import { readTextFile } from '../readers/decode.js';
@@ -6,7 +7,7 @@ import { type Document, isGroupsFile, toDocument, toGroups } from '../readers/do
 import { readYaml, unlocated } from '../readers/yaml.js';
 import { refuseFile } from '../util/errors.js';
 import { type Blueprint, isBlueprint, readBlueprint } from './blueprint/read.js';
-import { type Converted, toName } from './convert/converted.js';
+import type { Converted } from './convert/converted.js';
 import { isRecipe, readRecipe } from './recipe/read.js';
 
 export type AnyFile =

@@ -26,7 +26,7 @@ async function init(
   command: Command,
 ): Promise<void> {
   const [{ toName }, { name: nameSchema }, { DRIVERS, PLACEHOLDER }, { starterDocument }] = await Promise.all([
-    import('../../cloudify/convert/converted.js'),
+    import('../../import/writing.js'),
     import('../../model/schema-parts.js'),
     import('../../drivers/list.js'),
     import('../starter.js'),

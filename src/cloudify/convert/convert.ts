@@ -1,4 +1,5 @@
 import { PLACEHOLDER } from '../../drivers/list.js';
+import { toName, unusedName } from '../../import/writing.js';
 import type { EventPolicySpec, TriggerSpec } from '../../model/blueprint-spec.js';
 import { type DeploymentSpec, type NodeSpec, templateOf } from '../../model/deployment-spec.js';
 import type { GroupSpec } from '../../model/group-spec.js';
@@ -11,7 +12,7 @@ import { isJsonObject, type Json, type JsonObject } from '../../util/json.js';
 import { listNames, own, quote } from '../../util/text.js';
 import { type Blueprint, instantiate } from '../blueprint/read.js';
 import { DIFFERENCES, isUpper, judgementOf, type MetricPolicy, metricIn } from './convert-policies.js';
-import { type Converted, cooldownText, finishConversion, toName, unusedName } from './converted.js';
+import { type Converted, cooldownText, finishConversion } from './converted.js';
 
 interface ConvertedGroup {
   members: string[];

@@ -1,4 +1,5 @@
 import { dump } from 'js-yaml';
+import { comment, commentList } from '../../import/writing.js';
 import { toDocument } from '../../readers/document.js';
 import { durationText } from '../../util/duration.js';
 import { type Finding, formatProblem, type Problem } from '../../util/errors.js';
@@ -29,31 +30,6 @@ export function cooldownText(afterOut: number, afterIn: number): JsonObject | st
   return afterOut === afterIn
     ? durationText(afterOut)
     : { after_out: durationText(afterOut), after_in: durationText(afterIn) };
-}
-
-/** The nearest valid name of a deployment, node, group or policy. */
-export function toName(text: string, otherwise: string): string {
-  return (
-    text
-      .replace(/[^\w.-]+/g, '_')
-      .replace(/^[_.-]+/, '')
-      .slice(0, 120) || otherwise
-  );
-}
-
-export function unusedName(name: string, taken: object): string {
-  let free = name;
-  for (let number = 2; Object.hasOwn(taken, free); number++) free = `${name}_${number}`;
-  return free;
-}
-
-/** A line break in a name must not end the comment. */
-function comment(text: string): string {
-  return `# ${text.replace(/[\p{Cc}\p{Cs}\u2028\u2029\ufeff\ufffe\uffff]/gu, ' ')}`.trimEnd();
-}
-
-function commentList(heading: string, problems: Problem[]): string[] {
-  return problems.length === 0 ? [] : ['', heading, ...problems.map((problem) => `  ${formatProblem(problem)}`)];
 }
 
 function distinct(problems: Problem[]): Problem[] {

@@ -1,9 +1,10 @@
 import { basename } from 'node:path';
 import { PLACEHOLDER } from '../../drivers/list.js';
+import { toName, unusedName } from '../../import/writing.js';
 import type { Problem } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { didYouMean, quote } from '../../util/text.js';
-import { type Converted, cooldownText, finishConversion, toName, unusedName } from '../convert/converted.js';
+import { type Converted, cooldownText, finishConversion } from '../convert/converted.js';
 import { filesEndingIn, RecipeFiles, SERVICE_SUFFIX, serviceFileAt } from './files.js';
 import { readJmx } from './jmx.js';
 import { readRules } from './rules.js';
