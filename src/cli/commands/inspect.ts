@@ -1,6 +1,12 @@
 import { type Command, Option } from 'commander';
 import { wholeList } from '../../api/lists.js';
-import type { DeploymentStatusResource, SeriesResource, StatusResource } from '../../api/resources.js';
+import type {
+  DeploymentStatusResource,
+  ExecutionResource,
+  List,
+  SeriesResource,
+  StatusResource,
+} from '../../api/resources.js';
 import { Client } from '../../client/client.js';
 import { ApiError } from '../../client/errors.js';
 import { path } from '../../client/transport.js';
@@ -12,17 +18,31 @@ import { demandName } from '../requests.js';
 import { durationArgument, examples, repeated, wholeNumberArgument } from '../usage.js';
 import { deploymentView, explanationView, overview } from '../views.js';
 
+/** A node that is not installed has no state in which to keep the cause, so that comes from the last install. */
+async function statusOf(client: Client, name: string): Promise<DeploymentStatusResource> {
+  const deployment = await client.status(name);
+  const waiting = deployment.nodes.filter(({ installed, execution_id }) => !installed && !execution_id);
+  if (waiting.length === 0) return deployment;
+  const query = { deployment_id: name, workflow_id: ['install', 'uninstall'], _sort: '-created_at', _size: 1 };
+  const [last] = (await client.request<List<ExecutionResource>>('GET', '/executions', { query })).items;
+  if (last?.status === 'failed')
+    waiting
+      .find(({ id }) => last.node_ids.includes(id))
+      ?.explanation?.warnings.push(`${last.workflow_id} failed: ${last.error}`);
+  return deployment;
+}
+
 async function status(name: string | undefined, _options: unknown, command: Command): Promise<void> {
   const client = Client.fromEnvironment();
   const server = await client.request<StatusResource>('GET', '/status');
   if (name !== undefined) {
-    const deployment = await client.status(name);
+    const deployment = await statusOf(client, name);
     return print(command, { ...deployment, samples: server.samples }, () => deploymentView(deployment, server));
   }
   const deployments: DeploymentStatusResource[] = [];
   await forEachLimited(await client.deployments({ _include: 'id' }).toArray(), 8, async ({ id }) => {
     try {
-      deployments.push(await client.status(id));
+      deployments.push(await statusOf(client, id));
     } catch (error) {
       if (!(error instanceof ApiError && error.code === 'not_found_error')) throw error;
     }
