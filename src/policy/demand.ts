@@ -54,7 +54,7 @@ export function neededWithAbsences(
   // A forecast's headroom is not replaced, or a short outage of the agents would double it.
   const inUse = Math.min(base, instancesFor(load, each));
   const lacking = Math.min(stopped, inUse) + Math.min(unheard + givenUp, Math.max(0, base - reporting));
-  const replaced = base + Math.min(inUse, lacking);
+  const replaced = Math.max(base, Math.min(base + lacking, 2 * inUse));
   if (replaced >= count) return replaced;
 
   // Once those that report have room to spare, an order that never came is taken to carry nothing.

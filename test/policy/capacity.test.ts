@@ -202,3 +202,11 @@ test('instances that have stopped and orders that never came are together replac
   rig.run(600, () => pods(1, 240));
   expect(Math.max(...counts(rig))).toBe(8);
 });
+
+test('headroom and replacements together come to no more than twice what the load takes', () => {
+  const rig = new Rig(sized(4, ADAPTIVE));
+  rig.run(100, () => pods(4, 37.5));
+  rig.run(60, () => pods(2, 37.5));
+  rig.run(100, () => pods(2, 75));
+  expect([rig.actions, rig.says()]).toEqual([[], expect.stringContaining('needs 4 instances')]);
+});

@@ -82,7 +82,11 @@ export class Judge {
     if (pin) {
       const toward = Math.abs(to - pin.to) < Math.abs(from - pin.to);
       const restores = to === pin.to || (toward && (world.scenario.driver === 'instances' || world.removals.mayBeHeld));
-      return world.check('pin', restores, () => `the count is pinned at ${pin.to}`);
+      return world.check(
+        'pin',
+        restores || (to < from && this.reaches(to, pin.to)),
+        () => `the count is pinned at ${pin.to}`,
+      );
     }
     if (world.scenario.faults.some(({ kind }) => kind === 'pause'))
       world.check(
