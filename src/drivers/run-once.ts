@@ -5,7 +5,7 @@ import type { Properties } from '../model/records.js';
 import { formatDuration } from '../util/duration.js';
 import { asText } from '../util/json.js';
 import { FatalDriverError, Interrupted } from './driver.js';
-import { type Invocation, launch } from './launch.js';
+import { type Invocation, launch, withoutTokens } from './launch.js';
 import { readTail, sizeOf } from './log-files.js';
 import { type Moment, secondsSince, thisMoment } from './moment.js';
 import { isAlive, type ProcessIdentity, terminate, waitForExit } from './process-identity.js';
@@ -64,7 +64,7 @@ export async function runOnce(
   }
   const cutShort = isAlive(running);
   if (cutShort) await terminate(running, STOP_GRACE_SECONDS);
-  const output = readTail(file('log'), MOST_OUTPUT_BYTES).trimEnd();
+  const output = withoutTokens(readTail(file('log'), MOST_OUTPUT_BYTES)).trimEnd();
   const status = readTail(file('status'), 16).trim();
   if (status === '0') return { output };
   const killed = cutShort && !signal.aborted ? `did not end within ${formatDuration(seconds)}` : 'was killed';

@@ -106,6 +106,12 @@ test('a hook needs run_code each time that it runs, and ending a process does no
   expect(await messages(server, 'hook_failed')).toEqual([expect.stringContaining('lacks the permission "run_code"')]);
 });
 
+test("a script's push token is masked in its output", async () => {
+  const server = await startTestServer();
+  await server.apply(shop({ node: { driver: { type: 'script', create: 'echo "token=$TIDEMARK_TOKEN"' } } }));
+  expect(await messages(server, 'output')).toEqual(['token=***', 'token=***']);
+});
+
 test("a container's hooks run on the server, so they need run_code with any engine", () => {
   const driver = { type: 'docker', image: 'web', host: 'tcp://engine.test', tls: CLIENT_PAIR };
   expect(codeIn(specOf(shop({ node: { driver } })))).toBeUndefined();
