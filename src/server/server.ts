@@ -5,6 +5,7 @@ import { createApp } from '../api/app.js';
 import type { ServiceStatus } from '../api/route.js';
 import { evaluate } from '../cloudify/api/evaluate.js';
 import type { CloudifyServices } from '../cloudify/api/routes.js';
+import { withoutTokens } from '../drivers/launch.js';
 import { instanceLogFile, logFolder, readTail } from '../drivers/log-files.js';
 import type { History } from '../history/history.js';
 import { PARTITIONS } from '../store/leases.js';
@@ -122,7 +123,7 @@ export function startServer(config: Config, options: ServerOptions = {}): Promis
       scratchFolder: join(backends.ownDir, 'scratch'),
       blueprints: backends.blueprints,
       evaluate,
-      readLog: (ref) => readTail(instanceLogFile(config.data_dir, ref), MOST_LOG_BYTES),
+      readLog: (ref) => withoutTokens(readTail(instanceLogFile(config.data_dir, ref), MOST_LOG_BYTES)),
       deleteLogs: (ref) => rm(logFolder(config.data_dir, ref), { recursive: true, force: true }),
     };
     await rm(services.scratchFolder, { recursive: true, force: true });

@@ -127,7 +127,11 @@ test('a value stays masked after its secret has changed or gone, across a restar
   await server.ok('PUT', '/secrets/key', { value: SECRET });
   const env = { KEY: secret };
   const process = {
-    driver: { type: 'process', env, command: 'echo "$KEY"; printf %s "$KEY" | base64; exec sleep 60' },
+    driver: {
+      type: 'process',
+      env,
+      command: 'echo "$KEY"; printf %s "$KEY" | base64; echo "$TIDEMARK_TOKEN"; exec sleep 60',
+    },
   };
   const keeps = {
     type: 'script',
@@ -150,7 +154,7 @@ test('a value stays masked after its secret has changed or gone, across a restar
   await server.tickUntil(async () => JSON.stringify(await server.explain()).includes('line 1'));
   const explanation = JSON.stringify(await server.explain());
   expect((await server.workflow('uninstall')).error).toBe('');
-  expect(log.text).toBe('***\n***\n');
+  expect(log.text).toBe('***\n***\n***\n');
   expect(explanation).not.toContain(SECRET.slice(0, 12));
   expect((await server.list('events', 'event_type=output')).map(({ message }) => message)).toEqual(['had ***']);
 });
