@@ -11,6 +11,16 @@ tests:
       - { at: 1m, until: 11m, count: 1 }
       - { at: 15m, count: 0 }
 
+  - name: workers that are slow to take their first jobs are kept
+    interval: 5s
+    boot: 2s
+    series:
+      - { metric: jobs.waiting, of: node, values: 0x1m 4x5m }
+      - { metric: jobs.active, of: node, values: 0x6m }
+      - { metric: jobs.added, of: node, values: 0x1m 4x5m }
+    expect:
+      - { at: 1m10s, until: 5m, count: 4 }
+
   - name: a count of active jobs that stops coming is not 0
     interval: 5s
     initial: 2

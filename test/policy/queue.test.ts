@@ -5,6 +5,7 @@ import { groupText } from '../../src/api/group-text.js';
 import { groupSchema } from '../../src/model/group-spec.js';
 import { withInputs } from '../../src/model/rule.js';
 import { ruleSetsOf } from '../../src/model/rule-set.js';
+import { END_OF_SERIES } from '../../src/model/sample.js';
 import { Evaluation } from '../../src/policy/evaluation.js';
 import { readDocument } from '../../src/readers/document.js';
 import { NodeWindows } from '../../src/series/node-windows.js';
@@ -55,6 +56,20 @@ describe('in a document', () => {
   });
 
   test.each([
+    [{ jobs: BULLMQ }, { metric: 'job', idle_after: 60 }, 'did you mean "jobs"'],
+    [{ jobs: BULLMQ }, { active: 'jobs.activ' }, 'did you mean "jobs.active"'],
+    [{ jobs: { ...BULLMQ, interval: 120 } }, {}, 'polled only every 2m'],
+  ])('it warns of %j %j', (queries, policy, words) => {
+    expect(readDocument(JSON.stringify(document(queries, policy))).warnings[0].message).toContain(words);
+  });
+
+  test('it warns of the default stop_timeout', () => {
+    const given = document({ jobs: BULLMQ });
+    given.nodes.web.driver = { type: 'process', command: ['worker'] };
+    expect(readDocument(JSON.stringify(given)).warnings[0].message).toContain('is killed after 10s');
+  });
+
+  test.each([
     [{ jobs: QUEUE }, undefined, 0],
     [{ jobs: QUEUE }, { after_out: 60 }, 60],
     [{ jobs: QUEUE, cpu: CPU }, undefined, 60],
@@ -96,6 +111,36 @@ describe('on workers', () => {
     expect([Math.max(...workers.counts), workers.count, workers.seen.has('stalled')]).toEqual([40, 0, false]);
     expect(workers.add(40).run(60).counts[0]).toBe(40);
     expect(Math.max(...workers.waits)).toBeLessThanOrEqual(30);
+  });
+
+  test.each(['waiting active', 'waiting'])('long jobs are no stall, from %s', (figures) => {
+    const workers = new Workers({}, { jobTime: 900, figures: figures.split(' ') }).add(100).run(600);
+    expect([workers.waits.length, workers.seen.has('stalled')]).toEqual([100, false]);
+    expect(Math.max(...workers.counts)).toBeLessThanOrEqual(130);
+  });
+
+  test.each([0, 1])('workers that are slow to reach the queue are kept, and none is added, after %i jobs', (timed) => {
+    const workers = new Workers({ max_wait: 5 }, { jobTime: 7 }, 1).add(timed).run(100);
+    workers.paused = true;
+    const { counts } = workers.add(10).run(55);
+    expect(new Set(counts)).toEqual(new Set([counts[0]]));
+    expect(counts[0]).toBeGreaterThan(3);
+  });
+
+  test('a limit on active jobs that is there from the wake is a stall', () => {
+    const workers = new Workers({}, { jobTime: 3, mostActive: 2 }, 1).add(400).run(100);
+    expect(new Set(workers.counts)).toEqual(new Set([4]));
+    expect(workers.says()).toContain('with 2 active on 4 workers');
+  });
+
+  test('after a restart in a stall, it measures before it grows, and finds the stall again', () => {
+    const workers = new Workers({}, { rate: 1.5, jobTime: 1, bottleneck: 1 }).run(700);
+    const { count } = workers;
+    expect([count < 100, workers.seen.has('stalled')]).toEqual([true, true]);
+    workers.restart();
+    expect(new Set(workers.run(30).counts)).toEqual(new Set([count]));
+    expect(workers.run(600).seen).toContain('stalled');
+    expect(Math.max(...workers.counts)).toBeLessThan(500);
   });
 
   test('a job does not wait for ever behind one that is far longer than the usual', () => {
@@ -205,6 +250,13 @@ describe('on poor readings', () => {
     };
     const partial = { quality: 'partial', cause: 'a shard is down' };
     expect([after(400, 0, 0, partial), after(300, 0, 0), after(5, 9, 4, partial)]).toEqual([4, 0, 8]);
+  });
+
+  test("a query that answers without its total at some polls, as RabbitMQ's does, is whole", () => {
+    const feed = (now) => ({
+      _: { 'jobs.waiting': 0, 'jobs.active': 1, 'jobs.added': now % 3 === 2 ? END_OF_SERIES : 10 * now },
+    });
+    expect(simulate(document({ jobs: BULLMQ }), 300, feed).at(-1)?.[2]).toBe(2);
   });
 
   test('workers that never come are not ordered without end', () => {

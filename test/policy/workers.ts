@@ -12,6 +12,7 @@ export class Workers {
   /** The most jobs that all workers together finish in a second. */
   bottleneck = Number.POSITIVE_INFINITY;
   paused = false;
+  mostActive = Number.POSITIVE_INFINITY;
   figures = ['waiting', 'active', 'oldest', 'added'];
   added = 0;
   /** When each waiting job came, and the seconds of work that each active one has left. */
@@ -59,7 +60,9 @@ export class Workers {
       this.due %= 1;
       const speed = Math.min(1, (this.bottleneck * this.jobTime) / this.active.length);
       this.active = this.active.map((left) => left - speed).filter((left) => left > 1e-9);
-      const free = this.paused ? 0 : this.node.serving.length * this.concurrency - this.active.length;
+      const free = this.paused
+        ? 0
+        : Math.min(this.mostActive, this.node.serving.length * this.concurrency) - this.active.length;
       for (const came of this.waiting.splice(0, Math.max(0, free))) {
         this.waits.push(this.now - came);
         this.active.push(this.jobTime);

@@ -8,14 +8,15 @@ import { bootOf, type Memory, remember } from './memory.js';
 import type { QueueRole } from './schema.js';
 import { type Need, needOf } from './sizing.js';
 import { readQueue, type Snapshot } from './snapshot.js';
-import { probeCount, UNCOUNTED_GROWTH } from './stall.js';
+import { isUnderused, LEAST_MEASURE, probeCount, UNCOUNTED_GROWTH } from './stall.js';
 
 /** What the policy makes of one snapshot. */
 export interface Plan {
   need: Need;
   snapshot: Snapshot;
+  isAwake: boolean;
   boot: number;
-  /** The workers that have a job now. */
+  /** The workers that have a job now, or are about to take one that waits. */
   busy: number;
   /** With spares, and the least while awake. */
   needed: number;
@@ -46,14 +47,17 @@ function doubled(workers: number): number {
 
 function ceilingOf(
   { flow: { progress, counted }, workers: { serving } }: Memory,
+  snapshot: Snapshot,
   { jobTime }: Need,
   { shortage }: AssessmentContext,
 ): number {
-  const { stall, wary, dry, base, first = serving } = progress;
+  const { stall, wary, inherited, sums, dry, base, first = serving } = progress;
   if (stall) return stall.probing === undefined ? stall.ceiling : probeCount(stall);
+  if (!wary && isUnderused(snapshot, serving)) return serving;
   // The backlog that missing workers leave is no reason to order them again and again.
   if (shortage?.overdue) return doubled(serving);
-  if (wary) return doubled(Math.round(base?.workers ?? first));
+  if (inherited && !base && (sums?.seconds ?? 0) < LEAST_MEASURE) return serving;
+  if (wary || inherited) return doubled(Math.round(base?.workers ?? first));
   // Nothing has finished for twice the time of a job, which may be the start of a stall.
   if (dry?.jobTime !== undefined && dry.seconds > 2 * dry.jobTime) return doubled(first);
   if (counted) return jobTime === undefined ? doubled(serving) : LIMITS.instancesPerNode;
@@ -62,27 +66,36 @@ function ceilingOf(
   return Math.min(doubled(serving), Math.max(telling, 4));
 }
 
+function busyOf({ flow, workers }: Memory, { waiting, active }: Snapshot, count: number): number {
+  if (active === undefined) return waiting > 0 ? count : 0;
+  const filledBy = (jobs: number): number => instancesFor(jobs, flow.work.concurrency);
+  // A worker that has just started may take a while to reach the queue.
+  return Math.max(filledBy(active), Math.min(workers.ordered, filledBy(active + waiting)));
+}
+
 function planOf(rule: Rule<QueueRole>, memory: Memory, snapshot: Snapshot, context: AssessmentContext): Plan {
   const { role, window } = rule;
   const { now, count, warmup } = context;
   const boot = bootOf(memory, role, warmup);
   const need = needOf(memory, snapshot, role, boot, now);
   const { waiting, active } = snapshot;
-  const busy = active === undefined ? (waiting > 0 ? count : 0) : instancesFor(active, memory.flow.work.concurrency);
+  const busy = busyOf(memory, snapshot, count);
   const idleAfter = role.idleAfter ?? (active === undefined ? undefined : Math.max(window, IDLE_BOOTS * boot));
   const hasJobs = waiting + (active ?? 0) > 0;
+  const { idleFor } = memory.flow;
+  const isIdle = !hasJobs && idleFor > 0 && idleAfter !== undefined && idleFor >= idleAfter;
   // At zero, jobs that are active are those of workers that drain.
-  const isAwake =
-    count === 0 ? waiting > 0 : hasJobs || memory.flow.idleFor < Math.max(idleAfter ?? Number.POSITIVE_INFINITY, 1e-9);
+  const isAwake = count === 0 ? waiting > 0 : !isIdle;
   const working = Math.max(1, need.forArrivals, need.forBacklog, role.spare > 0 ? Math.min(busy, count) : 0);
   const spared = hasJobs || role.spare === 0 ? working + role.spare : Math.max(working, role.spare);
   return {
     need,
     snapshot,
+    isAwake,
     boot,
     busy,
     needed: Math.min(LIMITS.instancesPerNode, isAwake ? Math.max(spared, role.minAwake) : role.spare),
-    ceiling: Math.max(ceilingOf(memory, need, context), role.minAwake, role.spare + 1),
+    ceiling: Math.max(ceilingOf(memory, snapshot, need, context), role.minAwake, role.spare + 1),
     hold: isAwake ? Math.max(window, HOLD_BOOTS * boot) * (active === undefined ? BLIND_HOLDS : 1) : 0,
     idleAfter,
   };

@@ -1,7 +1,8 @@
 import type { MetricDefinition } from '../definition.js';
 import { assess, type QueueAssessment } from './assess.js';
+import { check } from './checks.js';
 import { describe, reasonsOf } from './describe.js';
-import { check, metricsOf } from './metrics.js';
+import { metricsOf } from './metrics.js';
 import { notes, type QueueRole, schema } from './schema.js';
 
 declare module '../../model/rule.js' {
@@ -32,7 +33,7 @@ export const queueDefinition: MetricDefinition<typeof schema, QueueRole> = {
   moves: () => true,
   check,
   rule(policy, node) {
-    const { metric, inputs, expectsActive } = metricsOf(policy, node);
+    const { metric, inputs, expectsActive, isPolled } = metricsOf(policy, node);
     const { max_wait: maxWait, spare = 0, min_awake: minAwake = 1, idle_after: idleAfter } = policy;
     const window = Math.min(LONGEST_WINDOW, Math.max(SHORTEST_WINDOW, maxWait));
     const boot = policy.boot ?? Math.min(LONGEST_WINDOW, maxWait);
@@ -43,7 +44,7 @@ export const queueDefinition: MetricDefinition<typeof schema, QueueRole> = {
       statisticName: 'latest',
       window,
       boot: Math.max(LONGEST_WINDOW, boot),
-      role: { kind: 'queue', maxWait, spare, minAwake, idleAfter, boot, expectsActive },
+      role: { kind: 'queue', maxWait, spare, minAwake, idleAfter, boot, expectsActive, isPolled },
     };
   },
   assess,

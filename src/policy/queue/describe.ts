@@ -3,7 +3,7 @@ import { plural } from '../../util/text.js';
 import type { RuleReasonCode } from '../reason.js';
 import { rounded } from '../wording.js';
 import type { Plan, QueueAssessment } from './assess.js';
-import { type Level, probeCount, type Stall } from './stall.js';
+import type { Level, Stall } from './stall.js';
 
 export function reasonsOf({ plan, tracking, memory, proposal = 0 }: QueueAssessment, count: number): RuleReasonCode[] {
   if (!plan) return ['no_data'];
@@ -20,64 +20,56 @@ function describeRate(perSecond: number): string {
   return perSecond >= 1 || perSecond === 0 ? `${rounded(perSecond)} a second` : `${rounded(60 * perSecond)} a minute`;
 }
 
-function isIdle({ memory }: QueueAssessment, { need }: Plan): boolean {
-  return memory.flow.idleFor > 0 && need.forArrivals <= 1;
+function describeIdling({ rule: { role }, memory }: QueueAssessment, { snapshot, isAwake, idleAfter }: Plan): string {
+  const { idleFor } = memory.flow;
+  if (idleFor === 0) return 'no job waits';
+  const until =
+    isAwake && idleAfter !== undefined && role.spare === 0
+      ? `, and the last worker goes at ${formatDuration(idleAfter)}`
+      : '';
+  return `${snapshot.active === undefined ? 'no job has waited' : 'there has been no job'} for ${formatDuration(idleFor)}${until}`;
 }
 
-function describeRates({ memory }: QueueAssessment, { need: { arrivals, jobTime } }: Plan): string {
+function describeRates({ memory }: QueueAssessment, arrivals: number, jobTime: number): string {
   const { counted, work } = memory.flow;
-  if (!counted) return 'no running total has shown how fast jobs come and go';
+  if (!counted) return 'no running total shows how fast jobs come and go';
   const atOnce = work.concurrency >= 1.5 ? `, ${Math.round(work.concurrency)} at a time` : '';
-  const each = jobTime
-    ? `a worker finishes ${describeRate(work.concurrency / jobTime)}${atOnce}`
-    : 'no job has been timed yet';
-  return `jobs arrive at ${describeRate(arrivals < 1e-4 ? 0 : arrivals)}; ${each}`;
+  return `apart from bursts, jobs arrive at ${describeRate(arrivals < 1e-4 ? 0 : arrivals)}; a worker finishes ${describeRate(work.concurrency / jobTime)}${atOnce}`;
 }
 
 function describeNeed(assessment: QueueAssessment, plan: Plan): string {
-  const {
-    rule: { role },
-    memory,
-  } = assessment;
-  const { snapshot, needed, idleAfter, boot } = plan;
-  const { forArrivals, forBacklog } = plan.need;
-  const { idleFor } = memory.flow;
-  const spare = role.spare > 0 ? `, with ${role.spare} spare` : '';
-  const awake = needed === role.minAwake && needed > 1 ? ', the least while awake' : '';
-  const total = `so it needs ${plural(needed, 'worker')}${spare}${awake}`;
-  if (isIdle(assessment, plan)) {
-    const until = idleAfter !== undefined && needed > role.spare ? ` until that is ${formatDuration(idleAfter)}` : '';
-    return `${snapshot.active === undefined ? 'no job has waited' : 'there has been no job'} for ${formatDuration(idleFor)}, ${total}${until}`;
-  }
-  const backlog = `starting the backlog within ${formatDuration(role.maxWait)}, with a boot of ${formatDuration(boot)}, takes ${forBacklog}`;
-  return `${memory.flow.counted ? 'the arrivals take' : 'the recent load takes'} ${plural(forArrivals, 'worker')}${forBacklog > 0 ? ` and ${backlog}` : ''}, ${total}`;
+  const { arrivals, jobTime, forArrivals, forBacklog } = plan.need;
+  if (!plan.isAwake || (assessment.memory.flow.idleFor > 0 && forArrivals <= 1))
+    return describeIdling(assessment, plan);
+  if (jobTime === undefined) return 'no job has been timed yet, and until then each is taken to need a worker';
+  const backlog = ` and starting the backlog within ${formatDuration(assessment.rule.role.maxWait)}, with a boot of ${formatDuration(plan.boot)}, takes ${forBacklog}`;
+  return `${describeRates(assessment, arrivals, jobTime)}; the jobs in hand and those to come take ${plural(forArrivals, 'worker')} with headroom${forBacklog > 0 ? `,${backlog}` : ''}`;
 }
 
 function describeWorkload(assessment: QueueAssessment, plan: Plan): string {
-  const { rule } = assessment;
+  const { metric, role } = assessment.rule;
   const { waiting, active, oldest } = plan.snapshot;
   const age = waiting > 0 && oldest ? ` (the oldest for ${formatDuration(oldest)})` : '';
-  const facts = [
-    `${rule.metric} is ${rounded(waiting)}${age}${active === undefined ? '' : `, with ${rounded(active)} active`}`,
-  ];
-  if (!isIdle(assessment, plan)) facts.push(describeRates(assessment, plan));
-  return [...facts, describeNeed(assessment, plan)].join('; ');
+  const queue = `${metric} is ${rounded(waiting)}${age}${active === undefined ? '' : `, with ${rounded(active)} active`}`;
+  const spare = role.spare > 0 ? ` (${role.spare} of them spare)` : '';
+  const awake = plan.needed === role.minAwake && plan.needed > 1 ? ', which is its min_awake' : '';
+  return `${queue}; ${describeNeed(assessment, plan)}; so it needs ${plural(plan.needed, 'worker')}${spare}${awake}`;
 }
 
 function describeStall(stall: Stall, { memory }: QueueAssessment): string {
   const { cause, levels, ceiling, probeIn, probing } = stall;
-  const spell = formatDuration(memory.flow.progress.dry?.seconds ?? 0);
+  const { progress } = memory.flow;
   const did = ({ workers, rate }: Level): string =>
     `${plural(Math.round(workers), 'worker')} ${memory.flow.counted ? 'finished' : rate < 0 ? 'let the backlog grow by' : 'cut the backlog by'} ${describeRate(Math.abs(rate))}`;
   const fact = {
-    untaken: `no worker has taken a job for ${spell}, so the queue may be paused or out of their reach`,
-    unfinished: `no job has finished for ${spell}, so the workers may be stuck`,
+    untaken: `jobs have waited for ${formatDuration(progress.underusedFor ?? 0)} with ${memory.last?.active} active on ${plural(memory.workers.serving, 'worker')}, so the queue may be paused, limited or out of their reach`,
+    unfinished: `no job has finished for ${formatDuration(progress.dry?.seconds ?? 0)}, so the workers may be stuck`,
     no_gain: `${levels?.map(did).join(', and ')}, so something else is the limit`,
   }[cause];
   const next =
     probing === undefined
-      ? `it keeps to ${ceiling}, and tries ${probeCount(stall)} in ${formatDuration(probeIn)}`
-      : `it is trying ${probeCount(stall)} in place of ${ceiling}`;
+      ? `it keeps to ${ceiling}, and tries more in ${formatDuration(probeIn)}`
+      : `it is trying more than ${ceiling}, as far as the maximum allows`;
   return `more workers do not raise throughput: ${fact}; ${next}`;
 }
 
@@ -90,7 +82,7 @@ export function describe(code: RuleReasonCode, assessment: QueueAssessment): str
     case 'stalled':
       return describeStall(memory.flow.progress.stall as Stall, assessment);
     case 'learning':
-      return `it goes no further than ${plan.ceiling} until it has seen what that many get done`;
+      return `it asks for no more than ${Math.max(plan.ceiling, proposal)} until it has seen what that many get done`;
     case 'stabilizing':
       return plan.busy >= proposal
         ? `it keeps the ${plural(proposal, 'worker')} that the present jobs fill`

@@ -44,6 +44,8 @@ const NO_FLOW: Flow = {
 /** Arrivals are averaged over this many job times, and at least this many seconds. */
 const SPAN_JOB_TIMES = 6;
 const SHORTEST_SPAN = 60;
+/** In jobs for each worker. */
+const LONG_QUEUE = 10;
 /** A worker that has left is taken to be gone after this many job times. */
 const DRAIN_JOB_TIMES = 3;
 const LEAST_DRAIN = 15;
@@ -53,15 +55,17 @@ export function bootOf({ workers }: Memory, role: QueueRole, warmup: number): nu
   return (workers.boot ?? role.boot) + warmup;
 }
 
-function withStep(before: Flow, step: Step, { waiting, active = 0 }: Snapshot, workers: Workers): Flow {
-  const { ordered, serving, isListed, leaving, order } = workers;
+function withStep(before: Flow, step: Step, snapshot: Snapshot, workers: Workers): Flow {
+  const { waiting, active = 0 } = snapshot;
+  const { ordered, serving, leaving, order } = workers;
   const { seconds } = step;
   const { stall } = before.progress;
-  const running = (isListed ? serving : ordered) + (leaving?.count ?? 0);
+  // Those on order may take jobs before they are listed.
+  const running = ordered + (leaving?.count ?? 0);
   const fullFor = step.backedUp && !order && !leaving ? seconds : undefined;
   // The time for which workers are stuck is not the time that a job takes.
   const work =
-    stall && stall.cause !== 'no_gain'
+    stall?.cause === 'unfinished'
       ? before.work
       : withConcurrency(withJobs(before.work, step, serving), serving > 0 ? active / running : 0, fullFor);
   const jobTime = jobTimeOf(work);
@@ -72,7 +76,7 @@ function withStep(before: Flow, step: Step, { waiting, active = 0 }: Snapshot, w
     counted: step.counted,
     arrivals: withArrivals(before.arrivals, step, span),
     work,
-    progress: followProgress(before.progress, step, { serving, count: ordered, jobTime }),
+    progress: followProgress(before.progress, step, { snapshot, serving, count: ordered, jobTime }),
     meanActive: before.meanActive + (active - before.meanActive) * Math.min(1, seconds / SHORTEST_SPAN),
     idleFor: isIdle ? before.idleFor + seconds : 0,
     blockedFor: step.backedUp && step.started <= 0 && !order ? before.blockedFor + seconds : 0,
@@ -82,6 +86,18 @@ function withStep(before: Flow, step: Step, { waiting, active = 0 }: Snapshot, w
 function drainTimeOf({ work, counted, progress }: Flow): number {
   const jobTime = counted && !progress.stall ? jobTimeOf(work) : undefined;
   return jobTime === undefined ? DRAIN_OF_UNKNOWN_JOBS : DRAIN_JOB_TIMES * jobTime + LEAST_DRAIN;
+}
+
+/** Whether workers that were already there have fallen behind. Without an age, a long queue is taken to say so. */
+function isOverdue({ waiting, oldest }: Snapshot, { serving }: Workers, { maxWait }: QueueRole): boolean {
+  return serving > 0 && (oldest === undefined ? waiting > LONG_QUEUE * serving : oldest > maxWait);
+}
+
+/** A total that is missing for a moment is waited for, since the next one counts the jobs in between too. */
+function skipsTotal(last: Snapshot, { time, added, finished }: Snapshot): boolean {
+  return (
+    (added ?? finished) === undefined && (last.added ?? last.finished) !== undefined && time - last.time < SHORTEST_SPAN
+  );
 }
 
 /** @param snapshot Undefined where there is none to learn from. */
@@ -103,8 +119,11 @@ export function remember(
     drainTimeOf(flow),
     context,
   );
+  if (!last && snapshot && isOverdue(snapshot, workers, role)) flow = { ...flow, progress: { inherited: true } };
   if (flow.blockedFor > 0 && workers.ordered > (earlier?.workers.ordered ?? 0)) flow = { ...flow, blockedFor: 0 };
   if (snapshot && snapshot.time === last?.time) return { last, workers, flow };
+  if (last && snapshot && skipsTotal(last, snapshot))
+    return { last, workers, flow: snapshot.waiting + (snapshot.active ?? 0) > 0 ? { ...flow, idleFor: 0 } : flow };
   const step = last && snapshot && stepBetween(last, snapshot, workers.serving);
   // Time without a reading is not time without jobs.
   return {

@@ -34,6 +34,8 @@ export type QueueRole = {
   boot: number;
   /** Whether the document promises a count of active jobs, so that the lack of one is a fault. */
   expectsActive: boolean;
+  /** Whether a query gives the jobs that wait. A query says itself when it fails, and may answer without a total. */
+  isPolled: boolean;
 };
 
 const byDefault = (figure: string): string => `Default: NAME.${figure}, beside NAME.waiting.`;
@@ -54,7 +56,7 @@ export const notes: Notes = {
       boot: 'Stands for the boot time until one has been measured. Default: max_wait, up to 1m.',
       scope: "A queue's metrics are the node's, and no instance's.",
       stale_after: NOTES.reading.stale_after,
-      lost_after: 'How long a running total that has stopped coming holds back scale-in.',
+      lost_after: 'How long a pushed running total that has stopped coming holds back scale-in.',
       fallback: NOTES.fallback,
       when: NOTES.when,
     },

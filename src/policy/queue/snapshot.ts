@@ -51,11 +51,11 @@ export function readQueue(
       continue;
     }
     const neverCame = reading?.kind === 'none' && reading.cause === 'no_samples';
-    if (isCounter && !neverCame) lackingSince = lackingBefore ?? now;
-    const isMissed =
-      figure === 'active'
-        ? role.expectsActive || !neverCame
-        : isCounter && !neverCame && now - (lackingSince as number) < lostAfter;
+    let isMissed = figure === 'active' && (role.expectsActive || !neverCame);
+    if (isCounter && !neverCame && !role.isPolled) {
+      lackingSince = lackingBefore ?? now;
+      isMissed = now - lackingSince < lostAfter;
+    }
     if (isMissed) flaws.push(partial(`${metric} has no value`));
   }
   return {

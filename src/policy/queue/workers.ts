@@ -6,8 +6,6 @@ export interface Workers {
   /** Those that are booting included. */
   ordered: number;
   serving: number;
-  /** Whether the driver says which serve. If not, those on order may do so already. */
-  isListed: boolean;
   /** The order that is being waited for. `timed` is false where it began before the policy watched. */
   order: { count: number; at: number; timed: boolean } | undefined;
   /** Seconds from an order until its workers serve. Undefined until one has been timed. */
@@ -25,7 +23,7 @@ const LONGEST_BOOT = 3600;
 function firstSight(ordered: number, serving: number, { lastChange, count }: AssessmentContext): Workers {
   const gone = (lastChange?.from ?? 0) - count;
   const leaving = lastChange && gone > 0 ? { count: gone, at: lastChange.at } : undefined;
-  return { ordered, serving, isListed: false, order: undefined, boot: undefined, leaving };
+  return { ordered, serving, order: undefined, boot: undefined, leaving };
 }
 
 /**
@@ -59,7 +57,7 @@ export function followWorkers(
   if (leaving && now - leaving.at > drainTime) leaving = undefined;
   if (ordered < before.ordered)
     leaving = { count: stillLeaving(leaving, drainTime, now) + before.ordered - ordered, at: now };
-  return { ordered, serving, isListed: fleet !== undefined, order, boot, leaving };
+  return { ordered, serving, order, boot, leaving };
 }
 
 /** Fewer as time passes, so that one scale-in after another does not add up without end. */

@@ -53,8 +53,8 @@ function describeNeed({ rule, observation, value = 0 }: Assessment<TargetRole>, 
   const { role, metric, window } = rule;
   // Said aloud, an average that is taken for a total is plain to see.
   const total = observation.scope === 'node' && !tracking.sizes ? `${rounded(tracking.load ?? 0)} in total, or ` : '';
-  const spare = role.spare > 0 ? `, with ${role.spare} spare` : '';
-  const awake = role.minAwake > 1 && tracking.needed === role.minAwake ? ', the least while awake' : '';
+  const spare = role.spare > 0 ? ` (${role.spare} of them spare)` : '';
+  const awake = role.minAwake > 1 && tracking.needed === role.minAwake ? ', which is its min_awake' : '';
   const idle =
     role.idle && (tracking.idleSince !== undefined || tracking.needed === 0)
       ? `; the node is idle after ${formatDuration(role.idle.after)} at ${role.idle.load} or less`
