@@ -61,7 +61,7 @@ export function neededWithAbsences(
   const loadHasGone = lastChange?.direction === 'out' && load < reporting * each * (1 - tolerance);
   const unseen = stopped + back + unheard + (loadHasGone ? 0 : awaited);
   const likelyLoad = (load * (reporting + unseen)) / Math.max(1, reporting);
-  const kept = unseen > 0 ? Math.max(base, instancesFor(likelyLoad, each)) : base;
+  const kept = unseen > 0 ? Math.max(base, instancesFor(likelyLoad, each), needed(likelyLoad, count)) : base;
   // A replacement stays while it is needed, or each restart would drop it and then order it again.
   const onOrder = base + Math.min(absences.filter(isPending).length, Math.max(0, base - reporting));
   return Math.min(count, Math.max(replaced, onOrder, kept));

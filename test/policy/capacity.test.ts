@@ -210,3 +210,10 @@ test('headroom and replacements together come to no more than twice what the loa
   rig.run(100, () => pods(2, 75));
   expect([rig.actions, rig.says()]).toEqual([[], expect.stringContaining('needs 4 instances')]);
 });
+
+test('the spare instances stay beside those that lost ones are taken to need', () => {
+  const rig = new Rig(sized(4, { ...TARGET, spare: 1 }, { driver: { type: 'none' } }));
+  rig.run(20, () => pods(4, 45));
+  rig.run(200, () => pods(1, 45));
+  expect(rig.actions).toEqual([]);
+});
