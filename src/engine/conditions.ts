@@ -1,5 +1,5 @@
 import { NODE_CONDITIONS, type NodeCondition } from '../model/explanation.js';
-import { inForce } from '../model/node-state.js';
+import { inForce, isFailing } from '../model/node-state.js';
 import type { EventRecord, NodeRecord } from '../model/records.js';
 import type { RuleSet } from '../model/rule-set.js';
 import type { Verdict } from '../policy/decide.js';
@@ -42,7 +42,7 @@ export function conditionsOf(
     blind: reasons.some(isBlind),
     at_max: has('at_max'),
     failing:
-      state.backoff !== undefined || instances.failed.length > 0 || judgements.some(({ rules }) => rules.missingDriver),
+      isFailing(state, now) || instances.failed.length > 0 || judgements.some(({ rules }) => rules.missingDriver),
     paused: (inForce(state.pause?.out, now) ?? inForce(state.pause?.in, now)) !== undefined,
     pinned: inForce(state.pin, now) !== undefined,
     source_failing: has('source_failing') || state.statusFailing === true,

@@ -1,5 +1,6 @@
 import { secondsSince } from '../drivers/moment.js';
 import { stagesOf } from '../drivers/progress.js';
+import { isFailing } from '../model/node-state.js';
 import { type InstanceRecord, isCounted, type ReasonText } from '../model/records.js';
 import { REFUSAL_SECONDS } from '../model/removal.js';
 import { formatDuration } from '../util/duration.js';
@@ -42,10 +43,10 @@ export function instanceReasons({ instances }: WatchedNode, now: number): Reason
 export function instanceWarnings({ record: { state }, instances }: WatchedNode, now: number): string[] {
   const { records, failed, activity } = instances;
   const warnings: string[] = [];
-  if (state.backoff?.execution) {
-    const { direction, execution } = state.backoff;
+  if (state.backoff?.execution && isFailing(state, now)) {
+    const { direction, execution, cancelled } = state.backoff;
     warnings.push(
-      `the last ${direction ? `scale-${direction}` : 'change'} failed or was cancelled; the events of execution ${execution} say why`,
+      `the last ${direction ? `scale-${direction}` : 'change'} ${cancelled ? 'was cancelled' : 'failed'}; see the events of execution ${execution}`,
     );
   }
   if (failed.length > 0)

@@ -43,6 +43,7 @@ export interface NodeState {
     unread?: boolean;
     /** The one that failed, or was cancelled. */
     execution?: string;
+    cancelled?: boolean;
     /** What is left of the other direction's back-off, which this failure neither ends nor lengthens. */
     opposite?: { until: number; failures: number };
   };
@@ -168,6 +169,11 @@ export function backoffFor(
   direction?: Direction,
 ): { until: number; failures: number } | undefined {
   return direction && backoff?.direction && backoff.direction !== direction ? backoff.opposite : backoff;
+}
+
+/** A failure shows until a change succeeds. A cancel is no fault, and shows only while its back-off lasts. */
+export function isFailing({ backoff }: NodeState, now: number): boolean {
+  return backoff !== undefined && !(backoff.cancelled && now >= backoff.until);
 }
 
 const FIRST_BACKOFF = 10;

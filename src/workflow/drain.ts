@@ -30,7 +30,7 @@ export interface DrainPlan {
   /** Each instance that goes, followed by all that it holds. */
   units: string[][];
   leftovers: string[];
-  /** The executions that already drain something which these instances hold. */
+  /** The executions that already drain something which these instances hold. With no units, all that drain the node. */
   earlier: string[];
 }
 
@@ -55,6 +55,8 @@ export async function beginDrain(
     if (record.drain) earlier.add(record.drain.execution);
     else await mark(run, change, record, reasons.get(record.instance));
   }
+  for (const { drain } of units.length === 0 ? graph.instancesOf(node.node) : [])
+    if (drain) earlier.add(drain.execution);
   const [rules] = ruleSetsOf(node.node, node.spec, change.deployment.spec.groups);
   await change.saveNode({ ...node, state: withCount(node.state, to, rules, change.now) });
   await change.executions.beginDraining(run.execution.id);
@@ -84,7 +86,21 @@ export class Drain {
   /** Returns the first failure. By then no instance is draining: each is gone, back in service, or `failed`. */
   async finish(): Promise<string | undefined> {
     this.run.leaveSlot();
+    if (this.plan.units.length === 0) return this.awaitEarlier();
     return isLaidOut(this.record.spec) ? this.inOrder() : this.sideBySide();
+  }
+
+  private async awaitEarlier(): Promise<string | undefined> {
+    const { run, plan } = this;
+    // They have time limits of their own.
+    const waiting = await failureOf(() => awaitDrains(run, plan.earlier, run.untimed));
+    if (waiting !== undefined) return waiting;
+    const unfinished = (await run.services.store.executions(plan.earlier)).find(
+      ({ status }) => status !== 'terminated',
+    );
+    if (!unfinished) return undefined;
+    const { state } = await run.transact((change) => change.node(this.record.node));
+    return state.count > plan.to ? `execution ${unfinished.id} did not remove all that it drained` : undefined;
   }
 
   /** A name may have been given to a new instance since the drained one went. */

@@ -49,7 +49,7 @@ export function drainsOn(run: Run, nodes: readonly string[]): Promise<string[]> 
 }
 
 /** Waits for executions to end, without a slot. Throws WorkFailed on cancel or timeout. */
-export async function awaitDrains(run: Run, ids: readonly string[]): Promise<void> {
+export async function awaitDrains(run: Run, ids: readonly string[], signal = run.signal): Promise<void> {
   if (ids.length === 0) return;
   await run.step('awaiting drains', async (change) => {
     const message = `waiting for the instances that execution ${ids.join(', ')} drains`;
@@ -59,5 +59,5 @@ export async function awaitDrains(run: Run, ids: readonly string[]): Promise<voi
   run.leaveSlot();
   const ended = async (): Promise<boolean> =>
     (await run.services.store.executions(ids)).every(({ endedAt }) => endedAt !== undefined);
-  await pollUntil(ended, run.signal);
+  await pollUntil(ended, signal);
 }

@@ -70,8 +70,11 @@ export async function makePlan(
     of === node || nodes.get(of)?.state.installedAt !== undefined;
   const add = layout.added.filter(inUse).map(({ instance }) => instance);
 
+  // Someone who asks again for the count that a drain is on its way to wants to know when that is true.
+  const repeats =
+    !shrinks && !run.isPolicyScale && uncounted.length === 0 && graph.instancesOf(node).some(({ drain }) => drain);
   // A custom workflow holds every node until it ends, so its scale-in has nothing to let go of.
-  if (run.execution.workflow === 'scale' && units.length > 0 && layout.added.length === 0) {
+  if (run.execution.workflow === 'scale' && (units.length > 0 || repeats) && layout.added.length === 0) {
     const drain = await beginDrain(
       run,
       change,

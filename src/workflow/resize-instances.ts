@@ -76,7 +76,7 @@ export async function resizeInstances(run: Run, record: NodeRecord, goal: Goal):
   if (drain) {
     const lapsed = resumed && (await lapsesOnResuming(run, record.node, drain));
     const failure = await new Drain(run, record, goal, drain).finish();
-    return withHold(run, { failure, blameless: lapsed, drained: true }, held);
+    return withHold(run, { failure, blameless: lapsed || drain.units.length === 0, drained: true }, held);
   }
   const failure = await failureOf(() => carryOut(run, record, goal, plan));
   const count = failure === undefined && isLaidOut(record.spec) ? to : undefined;

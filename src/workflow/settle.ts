@@ -99,7 +99,7 @@ export async function settle(
     }
     let state = nextState(change, work, node, count, forget ? {} : outcome);
     if (outcome.failure !== undefined && state.backoff && state.backoff !== node.state.backoff)
-      state = { ...state, backoff: { ...state.backoff, execution: executionId } };
+      state = { ...state, backoff: { ...state.backoff, execution: executionId, cancelled } };
     if (node.protections && work.workflow === 'uninstall' && state.installedAt === undefined)
       await change.saveProtections(name, []);
     const empty = state.installedAt === undefined && !state.uncertain && instances.length === 0;

@@ -82,6 +82,16 @@ test("a policy scales out beside a drain, and does not read the draining instanc
   release();
 });
 
+test('asking again for the same count waits for the drain too', async () => {
+  const { server, drain } = await three();
+  const { release } = await drain(2, 'web_3');
+  const again = await server.request(2);
+  await until(async () => (await server.eventTypes()).includes('awaiting_drain'));
+  expect(await statusOf(server, again)).toBe('started');
+  release();
+  expect([(await server.ended(again)).status, await server.names()]).toEqual(['terminated', ['web_1', 'web_2']]);
+});
+
 test('cancel puts back what has not stopped', async () => {
   const { server, drain } = await three();
   const { execution } = await drain(1, 'web_3');
@@ -92,6 +102,8 @@ test('cancel puts back what has not stopped', async () => {
     2,
     expect.objectContaining({ id: 'web_3', state: 'started', draining: null }),
   ]);
+  await server.run(11);
+  expect(await server.explain()).toMatchObject({ conditions: [], warnings: [] });
 });
 
 test('uninstall stops the others at once, and ends only when the draining one is gone', async () => {

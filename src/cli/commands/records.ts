@@ -82,7 +82,7 @@ function listExecutions(deployment: string, _options: unknown, command: Command)
       item.id,
       item.workflow_id,
       item.node_ids.join(', '),
-      item.status,
+      item.is_draining && item.status === 'started' ? 'draining' : item.status,
       shortTime(item.created_at),
       item.created_by,
       item.error,

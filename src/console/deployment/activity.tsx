@@ -113,6 +113,7 @@ function Execution({ execution }: { execution: ExecutionResource }): VNode {
     node_ids,
     status,
     status_display,
+    is_draining,
     error,
     created_at,
     created_by,
@@ -135,7 +136,9 @@ function Execution({ execution }: { execution: ExecutionResource }): VNode {
           </small>
           {error && <span class="error">{error}</span>}
         </span>
-        <Badge tone={TONES[status] ?? 'plain'}>{status_display.replace('_', ' ')}</Badge>
+        <Badge tone={TONES[status] ?? 'plain'}>
+          {is_draining && status === 'started' ? 'draining' : status_display.replace('_', ' ')}
+        </Badge>
       </summary>
       {open && <Events execution={execution} />}
     </details>

@@ -43,8 +43,7 @@ export function Instances({
   const names = [...new Set([...records.keys(), ...readings.flatMap((each) => [...each.keys()])])];
   const offset = asked < names.length ? asked : 0;
   return (
-    <Panel title="Instances">
-      {explanation && <p class="quiet">{countsOf(explanation.instances)}</p>}
+    <Panel title="Instances" tools={explanation && <small>{countsOf(explanation.instances)}</small>}>
       {names.length > 0 ? (
         <div class="scrolling">
           <Table
@@ -60,7 +59,7 @@ export function Instances({
                     {record && <small>{addressOf(record)}</small>}
                   </th>
                   <td>
-                    {record ? <Badge tone={TONES[state] ?? 'plain'}>{state}</Badge> : <small>not managed</small>}
+                    {record ? <Badge tone={TONES[state] ?? 'plain'}>{state}</Badge> : <small>not managed</small>}{' '}
                     {protections.some(({ instance_id }) => instance_id === name) && (
                       <Badge tone="held">protected</Badge>
                     )}

@@ -19,6 +19,7 @@ function Summary({ node }: { node: NodeStatus }): VNode {
       <p class="now">
         <span>
           <strong>{count}</strong> {count === 1 ? 'instance' : 'instances'}
+          {explanation?.instances.draining ? `, ${explanation.instances.draining} draining` : ''}
         </span>
         <small>
           {node.elastic ? `min ${min}, max ${max}` : 'fixed'} · driver: {node.driver}
