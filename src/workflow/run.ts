@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { FatalDriverError, Interrupted } from '../drivers/driver.js';
 import type { DriverFactory } from '../drivers/drivers.js';
+import { withoutTokens } from '../drivers/launch.js';
 import { WHOLE } from '../model/authorship.js';
 import { Masker } from '../model/masking.js';
 import {
@@ -182,7 +183,7 @@ export class Run {
     const pace = pacer();
     const masked: NewEvent[] = [];
     for (const event of events) {
-      const message = await this.shared.masker.maskInTurns(event.message);
+      const message = withoutTokens(await this.shared.masker.maskInTurns(event.message));
       masked.push({ ...event, message, executionId: this.execution.id, workflow: this.workflow });
       await pace();
     }
@@ -201,9 +202,9 @@ export class Run {
     }
   }
 
-  /** Without any secret that the deployment has been given, by this run or another. */
+  /** Without any push token, or any secret that the deployment has been given, by this run or another. */
   masked(text: string): string {
-    return this.shared.masker.mask(text);
+    return withoutTokens(this.shared.masker.mask(text));
   }
 
   withRetries<T>(
