@@ -92,7 +92,7 @@ export class Client {
     return this.#sendDocument('POST', '/diff', document, options);
   }
 
-  /** Cancels what runs, uninstalls, and forgets the deployment. */
+  /** Cancels what runs, uninstalls, and forgets the deployment. A drain is left to end, unless it is forced. */
   async delete(deployment: string, { force = false, ...waiting }: DeleteOptions = {}): Promise<Api.DeploymentResource> {
     const uninstall = await this.startExecution(deployment, 'uninstall', {
       parameters: { ignore_failure: force },
@@ -100,8 +100,9 @@ export class Client {
     });
     // The uninstall is in line first, so no policy can start something new behind these.
     const active = this.executions({ deployment_id: deployment, status: ACTIVE_STATUSES, _sort: '-created_at' });
-    for (const { id, workflow_id } of await active.toArray())
-      if (workflow_id !== 'uninstall') await this.cancelExecution(id).catch(ignoring('illegal_action_error'));
+    for (const { id, workflow_id, is_draining } of await active.toArray())
+      if (workflow_id !== 'uninstall' && (force || !is_draining))
+        await this.cancelExecution(id).catch(ignoring('illegal_action_error'));
     await this.waitForExecution(uninstall.id, waiting);
     return this.request('DELETE', path`/deployments/${deployment}`);
   }

@@ -232,7 +232,13 @@ export class Drain {
     const { run } = this;
     const { driver } = this.record.spec;
     const record = { ...((await change.instance(name)) as InstanceRecord), drain: undefined };
-    if (broken) record.state = 'failed';
+    // Back in service, it would be started again and take new work in the middle of an uninstall, which removes it anyway.
+    const isUninstalling =
+      !isLaidOut(this.record.spec) &&
+      (await change.executions.active([record.node])).some(
+        ({ workflow, status }) => workflow === 'uninstall' && status !== 'cancelling',
+      );
+    if (broken || isUninstalling) record.state = 'failed';
     else if (isRunning(record) && !run.cancelled && record.node === this.record.node) {
       // A driver that watches its instances finds out by itself if one has gone after all.
       const isWatched = isSupervised(driver) || hasStatus(driver) || isLaidOut(this.record.spec);
@@ -240,7 +246,7 @@ export class Drain {
       const message = `${name} did not stop, so it is back in the count`;
       await run.event(change, { type: 'stop_refused', level: 'warning', node: record.node, instance: name, message });
     }
-    if (!broken && isRunning(record) && run.cancelled)
+    if (isRunning(record) && run.cancelled)
       await run.event(change, {
         type: 'drain_cancelled',
         node: record.node,

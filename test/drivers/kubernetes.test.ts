@@ -201,6 +201,7 @@ test('pods are read page by page, and from the start where the list has expired'
     ready: cluster.state.pods.map(({ metadata }) => metadata.name),
     unready: [],
     notReady: [],
+    draining: [],
   });
   expect(cluster.requests).toHaveLength(6);
 });

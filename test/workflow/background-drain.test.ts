@@ -1,6 +1,8 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { Client } from '../../src/client/client.js';
+import { PASSWORD } from '../support/api.js';
 import { fileIn, until } from '../support/basics.js';
 import { fromAll, shop } from '../support/documents.js';
 import { loggedScripts } from '../support/drivers.js';
@@ -114,6 +116,22 @@ test('uninstall stops the others at once, and ends only when the draining one is
   expect([await server.names(), await statusOf(server, uninstall)]).toEqual([['web_3'], 'started']);
   release();
   expect([(await server.ended(uninstall)).status, await server.names()]).toEqual(['terminated', []]);
+});
+
+test('delete leaves a drain alone, and one that is cancelled meanwhile does not go back in service', async () => {
+  const { server, drain } = await three();
+  const { execution, release } = await drain(2, 'web_3');
+  const deleting = new Client({ url: server.url, password: PASSWORD }).delete('shop');
+  await until(async () => (await server.eventTypes()).includes('awaiting_drain'));
+  expect(await statusOf(server, execution)).toBe('started');
+  await server.ok('POST', `/executions/${execution.id}`, { action: 'cancel' });
+  await server.tickUntil(async () => (await statusOf(server, execution)) === 'cancelled');
+  expect([await server.count(), await server.eventTypes()]).toEqual([
+    0,
+    expect.not.arrayContaining(['drain_cancelled']),
+  ]);
+  release();
+  await deleting;
 });
 
 test('set-instances passes over one that refuses to stop, unless it was named, or that might leave too few', async () => {
