@@ -1,4 +1,5 @@
 import type { Incident } from '../model/incidents.js';
+import type { NodeState } from '../model/node-state.js';
 import type { DeploymentRecord, InstanceRecord, Properties } from '../model/records.js';
 import type { NodeRef } from '../model/sample.js';
 import { type Reply, retryAfter } from '../net/request.js';
@@ -148,7 +149,7 @@ export interface InstanceChoice {
   warn(message: string): Promise<void>;
 }
 
-export interface TargetStatus {
+export interface TargetStatus extends Pick<NodeState, 'protected' | 'addresses'> {
   count: number;
   ready: string[] | undefined;
   /** Those that have been ready, still exist, and are not ready now. */
@@ -159,6 +160,10 @@ export interface TargetStatus {
   draining?: string[];
   /** Why the instances could not be listed. The count holds all the same. */
   listFailure?: Error;
+  /** The counts that the target itself allows. */
+  bounds?: { min: number; max: number };
+  /** What `status` should show, such as why the target cannot reach its count. */
+  warnings?: string[];
 }
 
 /** What a definition loads. */

@@ -119,7 +119,7 @@ function countDriver(definition: CountDefinition, spec: Spec, guard: Guard<Requi
     guard.call(async (code, mask) => {
       const found = await code.read(signal);
       maskError(found.listFailure, mask);
-      return found;
+      return found.warnings ? { ...found, warnings: found.warnings.map(mask) } : found;
     });
   return {
     kind: 'count',

@@ -57,6 +57,10 @@ export interface NodeState {
   unready?: string[];
   /** Those that have left the count and are not gone yet, where the target says so. */
   draining?: string[];
+  /** Those that the target itself protects from scale-in. */
+  protected?: string[];
+  /** By instance, where the target says so. Agents may report under these in place of its name. */
+  addresses?: Record<string, { host?: string; ip?: string }>;
   /** Where the target lists only the ready ones: when one last left that list, while it is still short of the count. */
   leftListAt?: number;
   /** Those that have left it, which a restart would otherwise take for strangers. */
@@ -151,6 +155,8 @@ export function withNewTarget(state: NodeState, now: number): NodeState {
     ready,
     unready,
     draining,
+    protected: _protected,
+    addresses,
     leftListAt,
     leftList,
     lastListed,

@@ -123,10 +123,12 @@ export function describeChoice(
     : `it is the least busy of those that may go, with ${scale_in.busy} at ${formatNumber(busy)}`;
 }
 
-export function protectedNames(nodes: Iterable<Pick<NodeRecord, 'protections'>>, now: number): Set<string> {
+export function protectedNames(nodes: Iterable<Pick<NodeRecord, 'protections' | 'state'>>, now: number): Set<string> {
   const names = new Set<string>();
-  for (const { protections = [] } of nodes)
+  for (const { protections = [], state } of nodes) {
     for (const protection of protections) if (inForce(protection, now)) names.add(protection.instance);
+    for (const name of state.protected ?? []) names.add(name);
+  }
   return names;
 }
 
