@@ -45,7 +45,9 @@ export class Judge {
     if (workflow !== 'scale') return;
     // A scale-out stays one, even where it ends by clearing away what an earlier execution left.
     execution.raised ||= to > from;
-    if (lowers || to > from) this.noteChange(from, to, execution);
+    // An operator's scale-out that fails is taken back whole, and the count has then not changed.
+    const undone = by === 'operator' && driver === 'instances' && execution.raised && to === execution.start.count;
+    if ((lowers || to > from) && !undone) this.noteChange(from, to, execution);
     else
       this.lastChange =
         this.lastChange?.execution === execution && to > execution.start.count
