@@ -17,10 +17,18 @@ import { deathWatch } from './death-watch.js';
 /** Seconds between looks at a secret in the address of a target that has no status. */
 const ADDRESS_INTERVAL = 10;
 
-type Lists = Pick<
-  NodeState,
-  'ready' | 'unready' | 'draining' | 'leftListAt' | 'leftList' | 'lastListed' | 'statusFailing'
->;
+const LISTS = [
+  'ready',
+  'unready',
+  'draining',
+  'protected',
+  'addresses',
+  'leftListAt',
+  'leftList',
+  'lastListed',
+  'statusFailing',
+] as const;
+type Lists = Pick<NodeState, (typeof LISTS)[number]>;
 
 /** @param found Undefined where the target did not answer. */
 function listsAfter(state: NodeState, found: TargetStatus | undefined, now: number): Lists {
@@ -31,6 +39,8 @@ function listsAfter(state: NodeState, found: TargetStatus | undefined, now: numb
       ready: undefined,
       unready: undefined,
       draining: undefined,
+      protected: state.protected,
+      addresses: state.addresses,
       leftListAt: state.leftListAt,
       leftList: state.leftList,
       lastListed: earlier,
@@ -50,15 +60,21 @@ function listsAfter(state: NodeState, found: TargetStatus | undefined, now: numb
     ready,
     unready: ready && unready.length > 0 ? unready : undefined,
     draining: found.draining?.length ? found.draining.toSorted() : undefined,
+    protected: found.protected?.length ? found.protected.toSorted() : undefined,
+    addresses: found.addresses,
     lastListed: undefined,
     statusFailing: undefined,
   };
 }
 
 function hasLists(state: NodeState, lists: Lists): boolean {
-  return (['ready', 'unready', 'draining', 'leftListAt', 'leftList', 'lastListed', 'statusFailing'] as const).every(
-    (key) => JSON.stringify(state[key]) === JSON.stringify(lists[key]),
-  );
+  return LISTS.every((key) => JSON.stringify(state[key]) === JSON.stringify(lists[key]));
+}
+
+function warningsOf({ spec }: NodeRecord, { bounds, warnings = [] }: TargetStatus): string[] {
+  const { min, max } = spec.instances;
+  if (!bounds || (bounds.min <= min && max <= bounds.max)) return warnings;
+  return [...warnings, `it allows only ${bounds.min} to ${bounds.max} instances, and the node has ${min} to ${max}`];
 }
 
 /** One look at a node's target. `seen` is the node as it was before the target was asked anything. */
@@ -111,6 +127,8 @@ async function follow(
       await change.saveNode({ ...node, state: { ...adopted, ...lists, backoff } });
     });
   if (found.listFailure) throw found.listFailure;
+  const warnings = warningsOf(seen, found);
+  if (warnings.length > 0) throw new Error(warnings.join('; '));
 }
 
 /** Follows the count of each target that can say its own, and the instances of each that can say which have died. */

@@ -69,10 +69,11 @@ export class DeploymentNames {
       return () => `no node is given, and "${this.id}" has no instance ${quote(instance ?? '')}`;
     if (!this.hasNode(nodeName))
       return () => `"${this.id}" has no node ${quote(nodeName)}${didYouMean(nodeName, this.takesAny.keys())}`;
-    if (instance === undefined || this.exists({ node: nodeName, instance }))
+    if (instance === undefined || this.nodeOf(instance) === nodeName)
       return { deployment: this.id, node: nodeName, instance };
     const aliased = this.atAddress(instance, nodeName);
-    if (aliased) return { deployment: this.id, node: nodeName, instance: aliased.instance };
+    if (aliased || this.takesAny.get(nodeName))
+      return { deployment: this.id, node: nodeName, instance: aliased?.instance ?? instance };
     return () =>
       `node "${nodeName}" has no instance ${quote(instance)}; it has ${listNames([...this.instances.of(nodeName)]) || 'none'}`;
   }
@@ -125,10 +126,6 @@ export class DeploymentNames {
     return node !== undefined && this.takesAny.get(node) === false ? node : undefined;
   }
 
-  private exists({ node, instance }: Resident): boolean {
-    return this.takesAny.get(node) || this.nodeOf(instance) === node;
-  }
-
   private residentsOf(key: string): Resident[] {
     return this.instances.on(key).concat(this.listedHosts.get(key) ?? []);
   }
@@ -139,7 +136,10 @@ export class DeploymentNames {
     const host = bracketed ?? plain;
     const at = (name: string): Resident[] =>
       this.residentsOf(hostKey(name)).filter(
-        (each) => (node ?? each.node) === each.node && this.nodeOf(each.instance) === each.node,
+        (each) =>
+          (node ?? each.node) === each.node &&
+          this.hasNode(each.node) &&
+          this.instances.nodeOf(each.instance) === each.node,
       );
     let found = at(host === undefined ? address : `${host}:${port}`);
     if (found.length === 0 && host !== undefined)

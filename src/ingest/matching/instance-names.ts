@@ -1,8 +1,24 @@
 import { LIMITS } from '../../model/limits.js';
-import type { InstanceRecord } from '../../model/records.js';
+import type { InstanceRecord, Topology } from '../../model/records.js';
 import { PIECE_ITEMS, type Steps } from '../formats/steps.js';
 
-export type NamedInstance = Pick<InstanceRecord, 'node' | 'instance' | 'properties'>;
+export interface NamedInstance extends Pick<InstanceRecord, 'node' | 'instance' | 'properties'> {
+  /** Set where a count driver's target lists it. It is then known by its short host name too. */
+  listed?: boolean;
+}
+
+/** Those on record, and those whose addresses a count driver's target gives. */
+export function namedInstances({ nodes, instances }: Topology): readonly NamedInstance[] {
+  const listed = nodes.flatMap(({ node, state }) =>
+    Object.entries(state.addresses ?? {}).map(([instance, properties]) => ({
+      node,
+      instance,
+      properties,
+      listed: true,
+    })),
+  );
+  return listed.length > 0 ? [...instances, ...listed] : instances;
+}
 
 export interface Resident {
   node: string;
@@ -13,6 +29,7 @@ interface Entry extends Resident {
   host: unknown;
   ip: unknown;
   port: unknown;
+  listed: boolean | undefined;
   /** The last call of `follow` that listed it. */
   round: number;
 }
@@ -31,6 +48,7 @@ function addressesOf({ host, ip }: Entry): string[] {
 
 function hostKeysOf(entry: Entry): Set<string> {
   const keys = new Set([hostKey(entry.instance)]);
+  if (entry.listed && typeof entry.host === 'string') keys.add(hostKey(entry.host.replace(/\..*/, '')));
   for (const address of addressesOf(entry)) {
     keys.add(hostKey(address));
     if (entry.port === undefined || address === entry.instance) continue;
@@ -81,14 +99,14 @@ export class InstanceNames {
     const changed = new Set<string>();
     const gone: Entry[] = [];
     let work = 0;
-    for (const { node, instance, properties } of instances) {
+    for (const { node, instance, properties, listed } of instances) {
       if (++work % PIECE_ITEMS === 0) yield;
       const { host, ip, port } = properties;
       const known = this.byName.get(instance);
       if (known?.node === node && known.host === host && known.ip === ip && known.port === port) known.round = round;
       else {
         if (known) gone.push(known);
-        this.add({ node, instance, host, ip, port, round });
+        this.add({ node, instance, host, ip, port, listed, round });
         changed.add(node);
       }
     }

@@ -10,6 +10,7 @@ import { SampleTimes } from '../sample-times.js';
 import type { SeriesTable } from '../series-table.js';
 import { SeriesSums } from '../sums/series-sums.js';
 import { Directory, type Match } from './directory.js';
+import { namedInstances } from './instance-names.js';
 import { LoneSenders } from './lone-senders.js';
 
 type Validity = { valid: boolean };
@@ -48,10 +49,10 @@ export class TenantNames {
 
   *follow(deployment: string, topology: Topology | undefined): Steps {
     if (!topology) return yield* this.forget(deployment);
-    const { deployment: record, instances } = topology;
+    const { deployment: record } = topology;
     if (record.private || record.authGroups.length > 0) this.restricted.set(deployment, record);
     else this.restricted.delete(deployment);
-    const changed = yield* this.directory.follow(record.spec, instances);
+    const changed = yield* this.directory.follow(record.spec, namedInstances(topology));
     if (changed === 'all' || changed.size > 0) this.endLeases(deployment, changed);
     const spells = record.spec.templates.length > 0 || record.spec.labels?.deployment !== undefined;
     // A template may find a host among any node's instances. A label does not depend on instances.
