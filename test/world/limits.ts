@@ -40,14 +40,14 @@ function leastOver(world, policy, time: number, excuses, read) {
 
 /** The least load and metric that the policy's window can have held. */
 function leastSeen(world, policy, time: number, excuses) {
-  const known = ({ silent, miscounted, impostor }) => {
-    const zero = (excuses.has('silence_is_zero') && policy.missing === 'zero') || (excuses.has('impostor') && impostor);
-    return Math.max(0, 1 - (zero ? silent : 0) - (excuses.has('lost_counts') ? miscounted : 0));
-  };
+  const isZero = ({ impostor }) =>
+    (excuses.has('silence_is_zero') && policy.missing === 'zero') || (excuses.has('impostor') && impostor);
+  const known = (second) =>
+    Math.max(0, 1 - (isZero(second) ? second.silent : 0) - (excuses.has('lost_counts') ? second.miscounted : 0));
   const over = (read) => leastOver(world, policy, time, excuses, read) * (1 - MARGIN);
   // One that has hung is a silent sender too. It lowers an average, and takes nothing from the sum.
-  const zeroIfHung = excuses.has('silence_is_zero') && policy.missing === 'zero' && !world.scenario.signal.ofNode;
-  const heard = (second) => known(second) / (zeroIfHung ? 1 + second.hung / Math.max(1, second.serving) : 1);
+  const hungShare = (second) => (world.scenario.signal.ofNode ? 0 : second.hung / Math.max(1, second.serving));
+  const heard = (second) => known(second) / (isZero(second) ? 1 + hungShare(second) : 1);
   const value = over((second) => second.value * heard(second));
   if (world.scenario.signal.metric === 'queue') return { value, load: value };
   const load = over((second) => second.value * second.serving * known(second));
@@ -60,8 +60,7 @@ function isGuardClosed({ truth, scenario }, time: number, excuses) {
   const slack = scenario.signal.interval + 2;
   const recent = truth.between(time - GUARD_WINDOW - 400, time);
   const late = excuses.has('late_samples') ? most(recent, ({ lag, uneven }) => lag + GUARD_WINDOW * uneven) : 0;
-  if (excuses.has('impostor') && truth.between(time - GUARD_WINDOW, time).some(({ impostor }) => impostor))
-    return false;
+  if (excuses.has('impostor') && truth.between(time - GUARD_WINDOW, time).some(({ ghost }) => ghost)) return false;
   return truth.between(time - slack - late, time).every(({ busy }) => busy);
 }
 

@@ -50,6 +50,7 @@ export class Truth {
       if (now - agent.deliveredAt > interval) silent++;
       if (now <= agent.miscountsUntil) miscounted++;
     }
+    const ghost = this.hasGhost();
     this.seconds.push({
       load,
       /** The metric, for one instance or for the node. */
@@ -72,14 +73,15 @@ export class Truth {
         world.active.some(({ kind }) => UNEVEN.includes(kind)),
       lag: world.active.reduce((most, { kind, by }) => (kind === 'lag' ? Math.max(most, by) : most), 0),
       /** Whether something that is not the fleet sends samples which cannot be told from the fleet's. */
-      impostor: this.hasImpostor(),
+      impostor: ofNode ? world.fault('strangers')?.count === 1 : ghost,
+      ghost,
     });
     return each;
   }
 
-  private hasImpostor() {
+  /** Whether a removed machine still reports, where no list tells it from the others. */
+  private hasGhost() {
     const { scenario, agents } = this.world;
-    if (scenario.signal.ofNode) return this.world.fault('strangers')?.count === 1;
     if (scenario.driver === 'instances' || scenario.outlive === 0) return false;
     const unlisted = !scenario.listed || this.world.fault('pods_forbidden');
     return Boolean(unlisted) && agents.all.some(({ machine }) => machine.goneAt !== undefined);
