@@ -1,25 +1,18 @@
-# Needs the AWS CLI on the server, and an Auto Scaling group that leaves its size to Tidemark:
-# a minimum of 0, a maximum no lower than the one below, no scaling policies, and
-#   aws autoscaling suspend-processes --auto-scaling-group-name shop-web --scaling-processes AZRebalance ReplaceUnhealthy
+# Scales an Auto Scaling group by the CPU that an agent on each machine reports under its host name.
+# docs/aws.md has the packages to install and the IAM policy. Remove the group's own scaling policies first,
+# and leave its health checks on: the group replaces dead machines, and Tidemark follows.
 deployment: shop
 nodes:
   web:
-    instances: { initial: 2, min: 1, max: 8 }
+    instances: { initial: 2, min: 1, max: 8 } # within the group's own minimum and maximum
     warmup: 2m
-    timeout: 15m
     driver:
-      type: script
-      create: [sh, instance.sh]
-      start: [sh, instance.sh]
-      delete: [sh, instance.sh]
-      env:
-        GROUP: shop-web
-        LAUNCH_TEMPLATE: shop-web
-        SUBNET: subnet-0123456789abcdef0 # in one of the group's zones
-        AWS_DEFAULT_REGION: eu-west-1
-        # Leave these two out where the server has an instance profile, or ~/.aws/credentials.
-        AWS_ACCESS_KEY_ID: { get_secret: aws_access_key_id }
-        AWS_SECRET_ACCESS_KEY: { get_secret: aws_secret_access_key }
+      type: aws_asg
+      name: shop-web
+      region: eu-west-1
+      # Leave these two out to use the server's own credentials, such as its instance profile.
+      access_key_id: { get_secret: aws_access_key_id }
+      secret_access_key: { get_secret: aws_secret_access_key }
 groups:
   scaling:
     members: [web]

@@ -1,0 +1,38 @@
+import { messageOf } from '../../util/errors.js';
+import { AwsError, type Credentials, clientClass, type SdkClient, type Service } from './sdk.js';
+
+/** By region, a client that sends nothing. It holds the SDK's chain, which keeps credentials and renews them. */
+const holders = new Map<string, SdkClient>();
+
+/**
+ * The server's own, from the SDK's chain. No document's `endpoint` has a say in how they are fetched.
+ * The chain cannot be called off, so it is only left behind after `timeout` seconds or an abort.
+ */
+export async function ownCredentials(
+  service: Service,
+  region: string,
+  timeout: number,
+  signal: AbortSignal,
+): Promise<Credentials> {
+  const Kind = await clientClass(service);
+  const holder = holders.get(region) ?? new Kind({ region });
+  holders.set(region, holder);
+  signal.throwIfAborted();
+  let giveUp = (): void => undefined;
+  const timer = setTimeout(() => giveUp(), timeout * 1000);
+  try {
+    return await new Promise((resolve, reject) => {
+      giveUp = () => reject(new Error(`none came within ${timeout} s`));
+      signal.addEventListener('abort', giveUp);
+      holder.config.credentials().then(resolve, reject);
+    });
+  } catch (error) {
+    // A chain that hangs would hold up every later call.
+    holders.delete(region);
+    signal.throwIfAborted();
+    throw new AwsError(`the server has no AWS credentials: ${messageOf(error)}`, 'setup');
+  } finally {
+    clearTimeout(timer);
+    signal.removeEventListener('abort', giveUp);
+  }
+}
