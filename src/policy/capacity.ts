@@ -17,18 +17,22 @@ function patienceOf({ rules, warmup }: RuleSet, observations: readonly RuleObser
   return warmup + (spans.length > 0 ? Math.max(...spans) : PATIENCE_WITHOUT_WINDOWS);
 }
 
+/** With the number of instances that the target lists. */
+type ListShortage = Shortage & { listed?: number };
+
 export function shortageOf(
   rules: RuleSet,
   { count, ready, unready = [] }: NodeState,
   observations: readonly RuleObservation[],
-  before: Shortage | undefined,
+  before: ListShortage | undefined,
   now: number,
-): Shortage | undefined {
+): ListShortage | undefined {
   const places = ready ? count - ready.length - unready.length : 0;
   if (places <= 0) return undefined;
-  // While instances keep coming, the rest are on their way.
-  const since = before && places >= before.places ? before.since : now;
-  return { places, since, overdue: now - since >= patienceOf(rules, observations) };
+  // While instances keep coming, the rest are on their way. A lower count is no sign of that.
+  const listed = count - places;
+  const since = before && listed <= (before.listed ?? listed) ? before.since : now;
+  return { places, listed, since, overdue: now - since >= patienceOf(rules, observations) };
 }
 
 /** The instances that have been ready, and that the target lists as no longer so. */

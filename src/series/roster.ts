@@ -1,4 +1,4 @@
-import type { NodeState } from '../model/node-state.js';
+import { highestCount, type NodeState } from '../model/node-state.js';
 import type { Flaw, InstanceObservation, RuleObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
 import { listNames } from '../util/text.js';
@@ -79,8 +79,9 @@ export class Roster {
     const warming: Reporter[] = [];
     const silent: Reporter[] = [];
     const unlisted: Reporter[] = [];
-    // Where someone else has raised the count, those that seemed to be beyond it were its instances.
-    if (count > this.count && state.lastChange?.outAfter !== undefined) this.spare = new WeakMap();
+    // Where someone else has raised the count, or a call may have, those that seem to be beyond it are its instances.
+    const wasRaised = count > this.count && state.lastChange?.outAfter !== undefined;
+    if (wasRaised || highestCount(state) > count) this.spare = new WeakMap();
     this.awaited += count - this.count;
     this.count = count;
     for (const source of sources) {

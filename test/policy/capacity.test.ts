@@ -217,3 +217,9 @@ test('the spare instances stay beside those that lost ones are taken to need', (
   rig.run(200, () => pods(1, 45));
   expect(rig.actions).toEqual([]);
 });
+
+test('steps in do not start the wait for missing pods again', () => {
+  const rig = new Rig(sized(20, { ...CPU, scope: 'node' }), READY);
+  rig.run(30, () => ({ _: 0 }));
+  expect(counts(rig).slice(0, 2)).toEqual([19, 3]);
+});

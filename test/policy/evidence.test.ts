@@ -113,6 +113,13 @@ describe('a sample speaks for its sender', () => {
     expect(rig.state.count).toBe(3);
   });
 
+  test('the pods of a scale-out whose outcome was long unknown are no strangers', () => {
+    const waiting = { uncertain: { since: 0, to: 8 }, backoff: { until: 90, failures: 1 } };
+    const rig = new Rig(sized(5, TARGET, COUNTED), waiting);
+    rig.run(105, () => pods(8, rig.now > 95 ? 30 : 60));
+    expect(rig.actions.slice(0, 2).map(([, from, to]) => Math.sign(to - from))).toEqual([1, -1]);
+  });
+
   test('the idle agent of a replaced pod does not speak for its successor', () => {
     const feed = (second) => ({ a: 60, b: second < 30 ? 60 : 0, ...(second >= 30 && { c: 60 }) });
     expect(simulate(sized(2, TARGET, COUNTED), 100, feed)).toEqual([]);

@@ -45,9 +45,10 @@ function leastSeen(world, policy, time: number, excuses) {
   const known = (second) =>
     Math.max(0, 1 - (isZero(second) ? second.silent : 0) - (excuses.has('lost_counts') ? second.miscounted : 0));
   const over = (read) => leastOver(world, policy, time, excuses, read) * (1 - MARGIN);
-  // One that has hung is a silent sender too. It lowers an average, and takes nothing from the sum.
-  const hungShare = (second) => (world.scenario.signal.ofNode ? 0 : second.hung / Math.max(1, second.serving));
-  const heard = (second) => known(second) / (isZero(second) ? 1 + hungShare(second) : 1);
+  // One that has hung is a silent sender too. Its whole window then counts as 0.
+  const latest = world.truth.at(time);
+  const hungShare = isZero(latest) && !world.scenario.signal.ofNode ? latest.hung / Math.max(1, latest.serving) : 0;
+  const heard = (second) => known(second) / (1 + hungShare);
   const value = over((second) => second.value * heard(second));
   if (world.scenario.signal.metric === 'queue') return { value, load: value };
   const load = over((second) => second.value * second.serving * known(second));
