@@ -196,9 +196,13 @@ export class Judge {
     const { most } = active[0];
     const peak = Math.max(...recent.map(({ load }) => load));
     const steady = recent.every(({ serving, uneven }) => serving === most && !uneven);
-    // What was ordered is given `warmup` and two windows to come, from the poll that shows the order.
+    // What was ordered is given `warmup` and two windows to come, from the poll that shows the lack.
     const ordered = truth.between(time.now - memory - scenario.warmup - STATUS_INTERVAL - 2, time.now);
-    if (steady && ordered.every(({ count }) => count > most) && nextCount(scenario, most, peak, time.now) < most)
+    if (
+      steady &&
+      ordered.every(({ count, unlisted }) => count > most && !unlisted) &&
+      nextCount(scenario, most, peak, time.now) < most
+    )
       world.check('drops', to <= most, () => `only ${most} of ${from} came, and the load has gone`);
   }
 

@@ -26,7 +26,7 @@ function confine(text, path) {
 }
 
 /** @param edits Each is `[text, replacement]`, and its text must be in the bundled source exactly once. */
-export async function bundle(edits = []) {
+async function bundle(edits = []) {
   const uses = edits.map(() => 0);
   const load = async ({ path }) => {
     if (!path.startsWith(SOURCE)) return undefined;

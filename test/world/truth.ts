@@ -66,6 +66,7 @@ export class Truth {
       /** Shares of the senders. */
       silent: silent / Math.max(1, senders.length),
       miscounted: miscounted / Math.max(1, senders.length),
+      unlisted: world.fault('pods_forbidden') || world.fault('status_fails'),
       failed: queried && this.query.failed,
       uneven:
         !world.server ||

@@ -4,15 +4,16 @@ import { MUTATIONS } from './mutations.mjs';
 import { PROPERTIES } from './names.mjs';
 import { checkEdits, runWorlds, seedsFrom, tallyOf } from './run.mjs';
 
-const WORLDS = 200;
+/** The last is the first in which deltas are overtaken. */
+const SEEDS = [...seedsFrom(1, 200), 323];
 
 let outcomes = [];
 beforeAll(async () => {
-  outcomes = await runWorlds(seedsFrom(1, WORLDS));
+  outcomes = await runWorlds(SEEDS);
 }, 600_000);
 
-test(`no wrong move is made in ${WORLDS} worlds`, () => {
-  expect(outcomes).toHaveLength(WORLDS);
+test(`no wrong move is made in ${SEEDS.length} worlds`, () => {
+  expect(outcomes).toHaveLength(SEEDS.length);
   expect(outcomes.flatMap(({ story }) => story ?? []).join('\n\n')).toBe('');
 });
 
