@@ -1,3 +1,5 @@
+import { awsAsgDefinition } from './aws_asg/definition.js';
+import { awsEcsDefinition } from './aws_ecs/definition.js';
 import type { DriverDefinition } from './definition.js';
 import { dockerDefinition } from './docker/definition.js';
 import { kubernetesDefinition } from './kubernetes/definition.js';
@@ -13,6 +15,8 @@ const BUILT_IN = [
   webhookDefinition,
   kubernetesDefinition,
   dockerDefinition,
+  awsAsgDefinition,
+  awsEcsDefinition,
 ] as const;
 
 export type BuiltInSchema = (typeof BUILT_IN)[number]['schema'];

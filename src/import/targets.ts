@@ -23,23 +23,19 @@ export function workloadTarget({ apiVersion, kind, name, namespace }: WorkloadRe
 
 export interface GroupReference {
   name: string | undefined;
-  launchTemplate: string | undefined;
-  subnet: string | undefined;
   region: string | undefined;
 }
 
-export function groupTarget({ name, launchTemplate, subnet, region }: GroupReference): Target {
-  const env = { GROUP: name, LAUNCH_TEMPLATE: launchTemplate, SUBNET: subnet, AWS_DEFAULT_REGION: region };
-  const missing = Object.entries(env).flatMap(([key, value]) => (value === undefined ? key : []));
-  const script = ['sh', 'instance.sh'];
+export function groupTarget({ name, region }: GroupReference): Target {
+  const driver = { type: 'aws_asg', name: name ?? 'group', region: region ?? 'us-east-1' };
+  const guessed = Object.entries({ name, region }).flatMap(([key, value]) => (value === undefined ? key : []));
   return {
-    name: name ?? 'group',
-    keys: { timeout: '15m', driver: { type: 'script', create: script, start: script, delete: script, env } },
+    name: driver.name,
+    keys: { driver },
     comments: [
-      'Copy examples/aws/instance.sh beside this file. It needs the AWS CLI, and credentials, on the server.',
-      'It launches instances of its own, in one subnet, and does not take over those that the group has now.',
-      'Prepare the group as examples/aws/tidemark.yaml says, and add a heal policy to replace dead instances.',
-      ...(missing.length > 0 ? [`Add ${missing.join(', ')} to env: the files do not say.`] : []),
+      "It uses the server's own AWS credentials; docs/aws.md has the packages to install, and other ways in.",
+      "Remove the group's own policies and scheduled actions before you apply this, or the two will undo each other.",
+      ...(guessed.length > 0 ? [`Correct the driver's ${guessed.join(' and ')}: the files do not say.`] : []),
     ],
   };
 }

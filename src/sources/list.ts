@@ -1,3 +1,4 @@
+import { cloudwatch } from './cloudwatch/definition.js';
 import type { QuerySource, SourceDefinition } from './definition.js';
 import { http } from './http/definition.js';
 import { influxdb } from './influxdb/definition.js';
@@ -7,8 +8,9 @@ import { prometheus } from './prometheus/definition.js';
 import { rabbitmq } from './rabbitmq/definition.js';
 import { redis } from './redis/definition.js';
 import { scrape } from './scrape/definition.js';
+import { sqs } from './sqs/definition.js';
 
-const BUILT_IN = { jmx, scrape, prometheus, influxdb, redis, rabbitmq, postgres, http };
+const BUILT_IN = { jmx, scrape, prometheus, influxdb, redis, rabbitmq, postgres, http, cloudwatch, sqs };
 
 /** Each source's own type, by its key. */
 export type BuiltInSources = typeof BUILT_IN;

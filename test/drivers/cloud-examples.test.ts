@@ -23,36 +23,6 @@ async function example(program: string) {
   return { server, document, machines, arrange: (...mishaps) => mishaps.map((name) => fileIn(cloud, name, '')) };
 }
 
-test('AWS: lost answers launch and attach nothing twice, and a launch that is given up is terminated', async () => {
-  const { server, document, machines, arrange } = await example('aws');
-  arrange('fail-run-instances', 'fail-attach-instances');
-  await server.apply(document);
-  expect(machines()).toEqual([expect.objectContaining({ state: 'running', group: 'shop-web' })]);
-  const [{ id }] = machines();
-  expect((await server.instances())[0].runtime_properties).toEqual({
-    instance_id: id,
-    ip: '10.0.0.7',
-    host: 'ip-10-0-0-7.ec2.internal',
-  });
-
-  await server.apply({ ...document, nodes: { web: { ...document.nodes.web, retries: 0 } } });
-  arrange('fail-run-instances');
-  expect((await server.setInstances(2)).status).toBe('failed');
-  expect(
-    machines()
-      .map(({ state }) => state)
-      .sort(),
-  ).toEqual(['running', 'terminated']);
-
-  await server.apply(document);
-  arrange('fail-terminate-instance-in-auto-scaling-group');
-  expect((await server.workflow('uninstall')).error).toBe('');
-  expect(machines().find((machine) => machine.id === id)).toMatchObject({
-    lifecycle: 'Terminating',
-    decremented: true,
-  });
-});
-
 test('OpenStack: a lost answer makes no second server, and one that failed to build is replaced', async () => {
   const { server, document, machines, arrange } = await example('openstack');
   arrange('fail-create');

@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { checkDefinition } from '../../src/drivers/conformance.js';
 import { DRIVERS } from '../../src/drivers/list.js';
 import { powerOf } from '../../src/model/running-code.js';
+import { startGroup, startService } from '../aws/fleets.js';
 import { ROOT, tempDir } from '../support/basics.js';
 import { startEngine } from '../support/docker.js';
 import { webProcesses } from '../support/drivers.js';
@@ -58,6 +59,8 @@ test('a driver of an unknown type needs the permission to run code', () => {
 
 /** `none` has no target to hold it to. */
 const TRIALS = {
+  aws_asg: () => startGroup(4),
+  aws_ecs: () => startService(4),
   async process() {
     const { driver, alive } = webProcesses();
     return { settings: driver, count: () => alive().length };

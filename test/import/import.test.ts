@@ -346,11 +346,10 @@ describe('a ScaledObject', () => {
 describe('an Auto Scaling group', () => {
   test('tracks a target, with its bounds and warm-up', () => {
     const { node, policies } = converted(group({ DefaultInstanceWarmup: 90 }), tracking());
-    const env = { GROUP: 'web', LAUNCH_TEMPLATE: 'web-image', SUBNET: 'subnet-1', AWS_DEFAULT_REGION: 'eu-west-1' };
     expect(node).toMatchObject({
       instances: { initial: 10, min: 2, max: 20 },
       warmup: '1m30s',
-      driver: { type: 'script', env },
+      driver: { type: 'aws_asg', name: 'web', region: 'eu-west-1' },
     });
     expect(policies.cpu).toMatchObject({
       metric: 'cpu',

@@ -5,6 +5,7 @@ import { expect, test } from 'vitest';
 import { checkReads } from '../../src/plugins/check-source.js';
 import { SOURCES } from '../../src/sources/list.js';
 import { instancePolls, queryPolls } from '../../src/sources/source-polls.js';
+import { hideOwnCredentials } from '../aws/stand-in.js';
 import { serveText } from '../support/agents.js';
 import { ROOT } from '../support/basics.js';
 import { openIntake } from '../support/intake.js';
@@ -45,7 +46,23 @@ test.each(FOLDERS)('no code outside its folder names %s, bar the list', (key) =>
   expect(naming).toEqual(['sources/list.ts']);
 });
 
+function onAws(query, endpoint) {
+  hideOwnCredentials();
+  return { queries: { cpu: { ...query, region: 'eu-west-1', endpoint, access_key_id: 'a', secret_access_key: 'b' } } };
+}
+
+/** A point for each hour of the last day, since the poll's clock is not the real one. */
+const HOURS = Array.from({ length: 24 }, (_, ago) => (Math.floor(Date.now() / 3_600_000) - ago) * 3600);
+
 const EXAMPLES = {
+  cloudwatch: [
+    (url) => onAws({ cloudwatch: 'Shop', metric: 'Jobs', max_age: '1d' }, url),
+    { MetricDataResults: [{ StatusCode: 'Complete', Timestamps: HOURS, Values: HOURS.map(() => 7) }] },
+  ],
+  sqs: [
+    (url) => onAws({ sqs: `${url}/1/jobs` }, url),
+    { Attributes: { ApproximateNumberOfMessages: '5', ApproximateNumberOfMessagesNotVisible: '2' } },
+  ],
   jmx: [(url) => ({ jmx: { url, metrics: { cpu: ['a:b=c', 'n'] } } }), [200, [{ status: 200, value: 7 }]]],
   scrape: [(url) => ({ scrape: { url } }), 'cpu 7\n'],
   prometheus: [

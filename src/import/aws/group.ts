@@ -14,14 +14,7 @@ const SCALING_PROCESSES = ['Launch', 'Terminate', 'AlarmNotification', 'Schedule
 
 function referenceOf({ name, group, policies }: GroupParts): GroupReference {
   const arn = group?.at('AutoScalingGroupARN').given ?? policies[0]?.at('PolicyARN').given;
-  const subnets = group?.at('VPCZoneIdentifier').given;
-  const [subnet, another] = subnets?.text().split(/\s*,\s*/) ?? [];
-  if (another) subnets?.note('only the first subnet is used');
-  const template =
-    group?.at('LaunchTemplate').given ??
-    group?.at('MixedInstancesPolicy', 'LaunchTemplate', 'LaunchTemplateSpecification');
-  const launchTemplate = template?.at('LaunchTemplateName').given?.text();
-  return { name, launchTemplate, subnet, region: arn?.text().split(':')[3] || undefined };
+  return { name, region: arn?.text().split(':')[3] || undefined };
 }
 
 function boundsOf({ origin, group }: GroupParts): Bounds {
@@ -34,7 +27,9 @@ function boundsOf({ origin, group }: GroupParts): Bounds {
   const overrides = group.at('MixedInstancesPolicy', 'LaunchTemplate', 'Overrides').items();
   const unit = group.at('DesiredCapacityType').given?.text() ?? 'units';
   if (unit !== 'units' || overrides.some((override) => override.has('WeightedCapacity')))
-    group.note('its sizes and steps are in units of capacity, and are taken for instances here');
+    group.note(
+      'its sizes and steps are in units of capacity, so its policies need metrics of the whole node; see docs/aws.md',
+    );
   group.pass('CreatedTime', 'Tags', 'EnabledMetrics', 'ServiceLinkedRoleARN');
   const min = replicas(group.at('MinSize'));
   const desired = group.at('DesiredCapacity').given;
