@@ -11,7 +11,7 @@ import { LIMITS } from './limits.js';
 import { checkPolicies } from './policy-checks.js';
 import type { ScalingPolicySpec } from './policy-spec.js';
 import { groupsScaling } from './rule-set.js';
-import { instanceSourcesOf } from './source-spec.js';
+import { instanceSourcesOf, queriedMetrics } from './source-spec.js';
 
 interface Findings {
   errors: Finding[];
@@ -90,7 +90,12 @@ function* checkDependencies(spec: DeploymentSpec, findings: Findings): Generator
   }
 }
 
-function checkWakeUp(path: KeyPath, policies: ScalingPolicySpec[], { errors, warnings }: Findings): void {
+function checkWakeUp(
+  path: KeyPath,
+  node: NodeSpec,
+  policies: ScalingPolicySpec[],
+  { errors, warnings }: Findings,
+): void {
   const raising = policies.filter((policy) => definitionOf(policy).moves(policy, 'out'));
   if (raising.some((policy) => decides(policy, 'bounds'))) return;
   const wakers = raising.filter((policy) => decides(policy, 'count')).filter(({ scope }) => scope !== 'instance');
@@ -100,7 +105,7 @@ function checkWakeUp(path: KeyPath, policies: ScalingPolicySpec[], { errors, war
       message:
         'min: 0 needs a policy that scales out on a node-level metric, or a schedule, since nothing else can wake the node',
     });
-  } else if (!wakers.some((policy) => policy.scope === 'node')) {
+  } else if (!wakers.some(({ scope, metric = '' }) => scope === 'node' || queriedMetrics(node).has(metric))) {
     warnings.push({
       path,
       message: 'the last instance is kept until a node-level metric reports; mark its policy with "scope: node"',
@@ -186,7 +191,7 @@ function* checkAll(spec: DeploymentSpec, findings: Findings): Generator<void> {
     const policies = groupsScaling(nodeName, spec.groups).flatMap(([, group]) =>
       scalingPoliciesOf(group).map(([, policy]) => policy),
     );
-    checkWakeUp(['nodes', nodeName, 'instances', 'min'], policies, findings);
+    checkWakeUp(['nodes', nodeName, 'instances', 'min'], node, policies, findings);
   }
 }
 

@@ -59,7 +59,7 @@ test("BullMQ's waiting, prioritized and due jobs wait, and later ones and parent
   const counts = { q: 5, 'q.waiting': 4, 'q.active': 1, 'q.oldest': about(100), 'q.added': 5 };
   expect(await poll({ redis, bullmq: key })).toEqual(counts);
   await queue.pause();
-  expect(await poll({ redis, bullmq: key })).toEqual(counts);
+  expect(await poll({ redis, bullmq: key })).toEqual({ ...counts, warning: expect.stringContaining('is paused') });
 });
 
 test("a delayed job's wait begins when it is due, also once a worker has moved it on", async () => {

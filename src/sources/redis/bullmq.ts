@@ -73,10 +73,11 @@ export async function readBullmq(
     ['ZCARD', key('waiting-children')],
     ['GET', key('id')],
     ['EXISTS', key('meta')],
+    ['HMGET', key('meta'), 'paused'],
   );
   const next = (): Listed => listed(replies.splice(0, 3));
   const [wait, paused, active, prioritized] = [next(), next(), next(), next()];
-  const [delayed, dueReply, firstDelayed, parents, lastId, hasMeta] = replies;
+  const [delayed, dueReply, firstDelayed, parents, lastId, hasMeta, pause] = replies;
   const due = countIn(dueReply);
   const waiting = wait.count + paused.count + prioritized.count + due;
 
@@ -84,14 +85,18 @@ export async function readBullmq(
   if (due > 0) times.push(Number(listIn(firstDelayed)[1]) / SCORES_PER_MS);
   const age = times.length > 0 ? Math.max(0, now - Math.min(...times) / 1000) : undefined;
   const notReady = countIn(delayed) - due + countIn(parents);
-  const isAbsent = lastId === null && hasMeta === 0 && waiting + active.count === 0;
+  let warning: string | undefined;
+  // A queue that was never used is empty, but so is one whose name is misspelt.
+  if (lastId === null && hasMeta === 0 && waiting + active.count === 0)
+    warning = `there is no queue ${quote(name)} with the prefix ${quote(prefix)} yet`;
+  else if (waiting > 0 && listIn(pause)[0] !== null)
+    warning = `the queue ${quote(name)} is paused, so no worker takes its jobs`;
   return {
     waiting,
     active: active.count,
     oldest: waiting === 0 ? 0 : age,
     // Every job takes a number from this counter, even one with an id of its own.
     added: Math.max(0, Number(lastId) - notReady),
-    // A queue that was never used is empty, but so is one whose name is misspelt.
-    warning: isAbsent ? `there is no queue ${quote(name)} with the prefix ${quote(prefix)} yet` : undefined,
+    warning,
   };
 }
