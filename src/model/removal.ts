@@ -75,6 +75,9 @@ export function rankForRemoval(
     if (cause || (fixed && kept.least > 0)) kept.least++;
     else if (!isExcluded.has(candidate.instance)) removable.push(candidate);
   }
+  // One that may be gone cannot stand in for those that would go.
+  if (sorted.some(({ standing, instance }) => standing === 'doubted' && kept.unknown.includes(instance)))
+    return { removable: [], kept: { ...kept, least: candidates.length } };
   return { removable, kept };
 }
 

@@ -24,7 +24,7 @@ const EXPECTED: [RegExp, string][] = [
   ],
   [/secret/, MANAGERS],
   [/^GET /, READERS],
-  [/\/(pause|resume|:node\/instances)$|^POST ~\/executions/, `${MANAGERS} operator`],
+  [/\/(pause|resume|protection|:node\/instances)$|^POST ~\/executions/, `${MANAGERS} operator`],
   [/ ~\/(blueprints|deployments|node-instances|events)/, MANAGERS],
 ];
 

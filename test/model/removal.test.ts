@@ -13,7 +13,7 @@ test('whatever is asked for, no protected instance goes, nor under only_idle one
   const instance = fc.record({
     busy: fc.option(fc.nat(3), { nil: undefined }),
     protected: fc.boolean(),
-    standing: fc.constantFrom(undefined, 'doubted', 'refused'),
+    standing: fc.constantFrom(undefined, 'refused'),
   });
   const spec = nodeWith({ scale_in: ONLY_IDLE });
   const property = fc.property(fc.array(instance), (drawn) => {
@@ -23,6 +23,16 @@ test('whatever is asked for, no protected instance goes, nor under only_idle one
     expect(kept.least).toBe(candidates.length - removable.length);
   });
   fc.assert(property, { seed: 1 });
+});
+
+test('an idle instance stays while one that may be gone cannot be removed', () => {
+  const rank = (busy) =>
+    rankForRemoval(nodeWith({ scale_in: ONLY_IDLE }), [
+      { instance: 'a', ordinal: 1, busy: 0 },
+      { instance: 'b', ordinal: 2, busy, standing: 'doubted' },
+    ]);
+  expect(rank(undefined)).toMatchObject({ removable: [], kept: { least: 2 } });
+  expect(rank(0).removable.map(({ instance }) => instance)).toEqual(['b', 'a']);
 });
 
 test('a StatefulSet cannot go below its highest busy pod, and a place that nobody reports for is not idle', () => {
