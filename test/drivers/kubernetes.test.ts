@@ -198,7 +198,6 @@ test('pods are read page by page, and from the start where the list has expired'
     query.continue && expiries-- > 0 ? failure(410, 'Expired', 'too old') : undefined;
   expect(await driverFor(given(cluster)).read()).toEqual({
     count: 450,
-    draining: [],
     ready: cluster.state.pods.map(({ metadata }) => metadata.name),
     unready: [],
     notReady: [],
