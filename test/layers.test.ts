@@ -120,3 +120,12 @@ test('routes import nothing of the store', () => {
   expect(routes.length).toBeGreaterThan(20);
   expect(routes.filter(([, targets]) => targets.some((target) => target.startsWith('store/')))).toEqual([]);
 });
+
+test('a command loads the schemas only when it reads a document', () => {
+  const loaded = new Set(['cli/main.ts']);
+  for (const file of loaded) for (const target of importsOf(file, true)) loaded.add(target);
+  expect([...loaded]).toContain('client/client.ts');
+  expect([...loaded].filter((file) => /^import \* as z from/m.test(readFileSync(join(SOURCE, file), 'utf8')))).toEqual(
+    [],
+  );
+});

@@ -1,7 +1,8 @@
 import { installsInPlace } from '../model/blueprint-spec.js';
+import { countsToward } from '../model/counting.js';
 import { setsCount } from '../model/driver-spec.js';
 import { inForce, type NodeState } from '../model/node-state.js';
-import { countsToward, type ExecutionRecord, type NodeRecord, type ScaleParameters } from '../model/records.js';
+import type { ExecutionRecord, NodeRecord, ScaleParameters } from '../model/records.js';
 import type { Direction } from '../model/rule.js';
 import type { DeploymentChange } from '../store/change.js';
 import { formatDuration } from '../util/duration.js';

@@ -1,4 +1,4 @@
-import { countByRecords } from '../model/records.js';
+import { countByRecords } from '../model/counting.js';
 import type { BusyValues } from '../model/removal.js';
 import type { DeploymentChange } from '../store/change.js';
 import { formatDuration } from '../util/duration.js';

@@ -1,5 +1,5 @@
 import type { JsonObject } from '../util/json.js';
-import { type DeploymentSpec, isLaidOut, type NodeSpec } from './deployment-spec.js';
+import type { DeploymentSpec, NodeSpec } from './deployment-spec.js';
 import type { NodeState, Override } from './node-state.js';
 import type { DeploymentRef, NodeRef } from './sample.js';
 import type { Visibility } from './visibility.js';
@@ -213,17 +213,4 @@ export function isRunning({ state }: InstanceRecord): boolean {
 /** Whether it is in service. */
 export function isCounted(instance: InstanceRecord): boolean {
   return isRunning(instance) && !instance.drain;
-}
-
-/** Whether it is part of the node's count. A blueprint's instance is so from its creation. */
-export function countsToward(spec: NodeSpec, instance: InstanceRecord): boolean {
-  return isLaidOut(spec) ? instance.state !== 'failed' && !instance.drain : isCounted(instance);
-}
-
-/** A node's count by its instances' records, which is for each parent. */
-export function countByRecords(spec: NodeSpec, instances: readonly InstanceRecord[]): number {
-  const byParent = new Map<string | undefined, number>();
-  for (const instance of instances)
-    if (countsToward(spec, instance)) byParent.set(instance.parent, (byParent.get(instance.parent) ?? 0) + 1);
-  return Math.max(0, ...byParent.values());
 }

@@ -1,10 +1,11 @@
 import { groupBy } from '../util/collections.js';
 import { formatNumber, listNames } from '../util/text.js';
+import { countsToward } from './counting.js';
 import type { NodeSpec } from './deployment-spec.js';
 import { removesHighest, setsCount } from './driver-spec.js';
 import type { InstanceGraph } from './instance-graph.js';
 import { inForce } from './node-state.js';
-import { countsToward, type InstanceRecord, isCounted, type NodeRecord } from './records.js';
+import { type InstanceRecord, isCounted, type NodeRecord } from './records.js';
 
 /* Which instances a scale-in removes, and which it must leave. Policies, workflows and simulations all ask here. */
 

@@ -1,8 +1,9 @@
+import { countByRecords } from '../model/counting.js';
 import { isLaidOut } from '../model/deployment-spec.js';
 import { hasStatus, isSupervised, stopTimeOf } from '../model/driver-spec.js';
 import type { InstanceGraph } from '../model/instance-graph.js';
 import { type Change, withCount } from '../model/node-state.js';
-import { countByRecords, type InstanceRecord, isCounted, isRunning, type NodeRecord } from '../model/records.js';
+import { type InstanceRecord, isCounted, isRunning, type NodeRecord } from '../model/records.js';
 import { type BusyValues, candidatesAmong, protectedNames } from '../model/removal.js';
 import { ruleSetsOf } from '../model/rule-set.js';
 import type { DeploymentChange } from '../store/change.js';

@@ -1,7 +1,8 @@
+import { countsToward } from '../model/counting.js';
 import { isLaidOut } from '../model/deployment-spec.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import { Layout } from '../model/layout.js';
-import { countsToward, type InstanceRecord, type NodeRecord } from '../model/records.js';
+import type { InstanceRecord, NodeRecord } from '../model/records.js';
 import type { BusyValues } from '../model/removal.js';
 import type { DeploymentChange } from '../store/change.js';
 import { messageOf, TidemarkError } from '../util/errors.js';

@@ -1,7 +1,8 @@
+import { countByRecords } from '../model/counting.js';
 import { isLaidOut } from '../model/deployment-spec.js';
 import { setsCount } from '../model/driver-spec.js';
 import { backoffFor, highestCount, type NodeState, withCount, withFailure } from '../model/node-state.js';
-import { countByRecords, type InstanceRecord, type NodeRecord } from '../model/records.js';
+import type { InstanceRecord, NodeRecord } from '../model/records.js';
 import { ruleSetsOf } from '../model/rule-set.js';
 import type { DeploymentChange } from '../store/change.js';
 import { own, plural } from '../util/text.js';

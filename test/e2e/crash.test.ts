@@ -7,8 +7,10 @@ import { shop } from '../support/documents.js';
 import { loggedScripts, webProcesses } from '../support/drivers.js';
 import { IN_PRODUCTION } from '../support/production.js';
 
-/** A start on the production back ends is slow, so there every ninth point is tried unless all are asked for. */
-const STRIDE = IN_PRODUCTION && !process.env.TIDEMARK_TEST_EVERY_KILL ? 9 : 1;
+/** Each kill costs a start, so `npm run kills` tries every point and the suite a sample. An odd stride takes both sides of a commit. */
+const SAMPLED = IN_PRODUCTION ? 9 : 3;
+const STRIDE = process.env.TIDEMARK_TEST_EVERY_KILL ? 1 : SAMPLED;
+const timeout = STRIDE === 1 ? 900_000 : 240_000;
 const documentWith = (driver) => shop({ node: { instances: { max: 2 }, driver }, group: { cooldown: '1h' } });
 
 async function expectSettledAt(server, count, direction) {
@@ -56,7 +58,7 @@ async function killAtEveryStep(driver, checkWorld) {
   return kills;
 }
 
-test('kill -9 at each step, script driver: every command runs exactly once', { timeout: 240_000 }, async () => {
+test('kill -9 at each step, script driver: every command runs exactly once', { timeout }, async () => {
   const scripts = loggedScripts();
   const expected = [];
   const kills = await killAtEveryStep(scripts.driver, async (server, count) => {
@@ -69,7 +71,7 @@ test('kill -9 at each step, script driver: every command runs exactly once', { t
   expect(kills).toBeGreaterThan(25 / STRIDE);
 });
 
-test('kill -9 at each step, process driver: no process is doubled or orphaned', { timeout: 240_000 }, async () => {
+test('kill -9 at each step, process driver: no process is doubled or orphaned', { timeout }, async () => {
   const processes = webProcesses();
   const kills = await killAtEveryStep(processes.driver, async (server, count, scales) => {
     expect(processes.alive()).toEqual(
@@ -80,7 +82,7 @@ test('kill -9 at each step, process driver: no process is doubled or orphaned', 
   expect(kills).toBeGreaterThan(15 / STRIDE);
 });
 
-test('kill -9 at each step, webhook driver: a repeated call is the same call', { timeout: 240_000 }, async () => {
+test('kill -9 at each step, webhook driver: a repeated call is the same call', { timeout }, async () => {
   const target = await startTarget();
   const kills = await killAtEveryStep({ type: 'webhook', url: target.url }, (_server, count, scales) => {
     expect(new Set(target.calls.map(({ headers }) => headers['idempotency-key'])).size).toBe(1 + scales);
