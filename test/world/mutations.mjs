@@ -74,7 +74,9 @@ export const MUTATIONS = [
   {
     name: 'count_without_pods',
     rule: 'The count is adopted even if pods cannot be listed',
-    edits: [['return { count, ready: undefined, listFailure: error };', 'throw error;']],
+    edits: [
+      ['throw error;\n      return { count, ready: undefined, listFailure: error };', 'throw error; throw error;'],
+    ],
   },
   {
     name: 'unready_pods',
