@@ -1,3 +1,4 @@
+import { driverSchema } from '../model/driver-spec.js';
 import type { Target } from './draft.js';
 
 /* The driver for each kind of thing that other scalers scale. */
@@ -26,16 +27,23 @@ export interface GroupReference {
   region: string | undefined;
 }
 
-export function groupTarget({ name, region }: GroupReference): Target {
-  const driver = { type: 'aws_asg', name: name ?? 'group', region: region ?? 'us-east-1' };
-  const guessed = Object.entries({ name, region }).flatMap(([key, value]) => (value === undefined ? key : []));
+export function groupTarget(reference: GroupReference): Target {
+  const driver = { type: 'aws_asg', name: 'group', region: 'us-east-1' };
+  const guessed: string[] = [];
+  for (const key of ['name', 'region'] as const) {
+    const value = reference[key];
+    if (value !== undefined && driverSchema().safeParse({ ...driver, [key]: value }).success) driver[key] = value;
+    else guessed.push(key);
+  }
   return {
     name: driver.name,
     keys: { driver },
     comments: [
       "It uses the server's own AWS credentials; docs/aws.md has the packages to install, and other ways in.",
       "Remove the group's own policies and scheduled actions before you apply this, or the two will undo each other.",
-      ...(guessed.length > 0 ? [`Correct the driver's ${guessed.join(' and ')}: the files do not say.`] : []),
+      ...(guessed.length > 0
+        ? [`Correct the driver's ${guessed.join(' and ')}: the files give none that AWS takes.`]
+        : []),
     ],
   };
 }

@@ -28,6 +28,7 @@ function open({ seriesPerTenant = 100_000 } = {}) {
       { tenant: 't', deployment },
       instances && {
         deployment: { spec, authGroups: [] },
+        nodes: [],
         instances: instances.map((instance) => ({ node: instance.split('_')[0], instance, properties: {} })),
       },
     );
