@@ -4,9 +4,13 @@ import { BaseSequencer } from 'vitest/node';
 // No test replaces a module, so files may share a worker and load the source once.
 const common = { isolate: false, setupFiles: ['test/support/setup.ts'], testTimeout: 60_000, hookTimeout: 60_000 };
 const CHAOS = 'test/cluster/chaos.test.ts';
+/** To repeat every end-to-end file on PostgreSQL and Redis takes minutes, so only `npm run test:long` does. */
+const ON_SERVERS = process.env.TIDEMARK_TEST_LONG
+  ? '*'
+  : '{api,blueprints,controls,invariants,maintenance,policies,samples}';
 
 /** Begun last, these would run on alone while the other workers stand idle. */
-const LONGEST = /\/(?:crash|commands|replicas|demo)\.test\.ts$/;
+const LONGEST = /\/(?:crash|commands|blueprints|replicas|demo|world)\.test\.ts$/;
 
 class LongestFirst extends BaseSequencer {
   async sort(files) {
@@ -27,7 +31,7 @@ export default defineConfig({
         test: {
           ...common,
           name: 'production',
-          include: ['test/e2e/*.test.ts'],
+          include: [`test/e2e/${ON_SERVERS}.test.ts`],
           env: { TIDEMARK_TEST_MODE: 'production' },
         },
       },

@@ -5,11 +5,9 @@ import { fileIn, gate, ROOT, startTarget, tempDir, until } from '../support/basi
 import { startServerProcess } from '../support/cli.js';
 import { shop } from '../support/documents.js';
 import { loggedScripts, webProcesses } from '../support/drivers.js';
-import { IN_PRODUCTION } from '../support/production.js';
 
-/** Each kill costs a start, so `npm run kills` tries every point and the suite a sample. An odd stride takes both sides of a commit. */
-const SAMPLED = IN_PRODUCTION ? 9 : 3;
-const STRIDE = process.env.TIDEMARK_TEST_EVERY_KILL ? 1 : SAMPLED;
+/** Each kill costs a start, so only the long run tries every point. An odd stride takes both sides of commits in turn. */
+const STRIDE = process.env.TIDEMARK_TEST_LONG ? 1 : 5;
 const timeout = STRIDE === 1 ? 900_000 : 240_000;
 const documentWith = (driver) => shop({ node: { instances: { max: 2 }, driver }, group: { cooldown: '1h' } });
 
