@@ -38,7 +38,7 @@ export function retimed(state: NodeState, retime: Retime): NodeState {
   const past = (time: number): number => retime(time, true);
   const ending = <T extends Partial<Override>>(wait: T): T => retimedWait(wait, retime);
   const { installedAt, lastChange, pin, pause, backoff, uncertain, outsideChanges, triggeredAt, heals } = state;
-  const { triggerCooldownUntil, leftListAt, kills } = state;
+  const { triggerCooldownUntil, leftListAt, kills, shadow } = state;
   return {
     ...state,
     ...(installedAt !== undefined && { installedAt: past(installedAt) }),
@@ -60,6 +60,13 @@ export function retimed(state: NodeState, retime: Retime): NodeState {
     ...(triggeredAt && { triggeredAt: mapValues(triggeredAt, past) }),
     ...(triggerCooldownUntil !== undefined && { triggerCooldownUntil: retime(triggerCooldownUntil, false) }),
     ...(kills && { kills: kills.map((kill) => ({ ...kill, at: past(kill.at) })) }),
+    ...(shadow && {
+      shadow: {
+        ...shadow,
+        since: past(shadow.since),
+        ...(shadow.lastChange && { lastChange: { ...shadow.lastChange, at: past(shadow.lastChange.at) } }),
+      },
+    }),
     ...(heals && { heals: mapValues(heals, (heal) => ({ ...heal, at: past(heal.at) })) }),
   };
 }

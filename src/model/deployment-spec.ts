@@ -99,6 +99,8 @@ export interface DeploymentSpec extends Omit<z.output<typeof documentSchema>, 'n
   nodes: Record<string, NodeSpec>;
   groups: Groups;
   blueprint?: BlueprintSpec;
+  /** Set while it only watches. No document has this key, so applying one cannot undo a take-over, nor make one. */
+  shadow?: true;
 }
 
 export function templateOf({ driver }: NodeSpec): NodeTemplate | undefined {

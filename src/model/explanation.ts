@@ -97,6 +97,19 @@ export interface InstanceCounts {
   draining: number | null;
 }
 
+/** A shadow's count beside the real one, and what each has cost. */
+export interface ShadowFigures {
+  since: string;
+  count: number;
+  real_count: number;
+  /** The seconds that the instance-hours cover: those in which the target could be read. */
+  watched: number;
+  instance_hours: number;
+  real_instance_hours: number;
+  /** Says how far the shadow's figures can be trusted. */
+  note: string;
+}
+
 /** Why a node is or is not scaling now, as the API gives it. */
 export interface Explanation {
   deployment_id: string;

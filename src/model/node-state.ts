@@ -23,6 +23,21 @@ export interface Override {
   reason?: string;
 }
 
+/** The seconds for which a target was watched, and the instance-seconds of the two counts during them. */
+export interface Usage {
+  seconds: number;
+  real: number;
+  shadow: number;
+}
+
+/** What the node would have, were Tidemark scaling it. */
+export interface Shadow {
+  since: number;
+  count: number;
+  lastChange?: Change;
+  usage: Usage;
+}
+
 /** What the store remembers of a node, across restarts. */
 export interface NodeState {
   count: number;
@@ -84,6 +99,8 @@ export interface NodeState {
   kills?: { at: number; message: string }[];
   /** By instance, a heal policy's last heal, and how many in a row it has taken. */
   heals?: Record<string, { at: number; attempts: number }>;
+  /** Set on each installed node of a shadow. The other fields then describe the real fleet. */
+  shadow?: Shadow;
 }
 
 export const NEW_TARGET = 'new';

@@ -25,6 +25,8 @@ export interface InstanceObservation extends InstanceLife {
   heardLately?: boolean;
   /** Under `missing: zero`: what its samples come to, while they are too few for a value. */
   glimpse?: number;
+  /** Under a shadow: the instance's own value, where `reading` is what it would be at the shadow's count. */
+  measured?: number;
 }
 
 /** Why a reading is not whole. Readings without a flaw are whole where they have a value, and else absent. */

@@ -1,0 +1,97 @@
+import type { NodeState } from '../model/node-state.js';
+import type { FleetSize, InstanceObservation, RuleObservation } from '../model/observation.js';
+import type { Rule } from '../model/rule.js';
+import { clampCount } from '../model/rule-set.js';
+import { isPending } from './absence.js';
+import { type Extremes, rememberBoth } from './pace.js';
+import { extremeOf } from './recent.js';
+
+interface Windows {
+  observe(rule: Rule, now: number): RuleObservation;
+  fleet(node: string): FleetSize | undefined;
+}
+
+interface Memory {
+  /** Of the real fleet, for as long as a window may still describe them. */
+  sizes: Extremes;
+  load: number;
+}
+
+/** Whether the policy judges what each instance carries, and not the sum. A threshold on a sum is met at any count. */
+function judgesShare({ high, low, statistic, isAverage }: Rule, { scope }: RuleObservation): boolean {
+  return (high ?? low) ? statistic.instances.kind !== 'sum' : isAverage && scope === 'node';
+}
+
+function isNewcomer({ reading }: InstanceObservation): boolean {
+  return reading.kind === 'none' && (reading.cause === 'no_samples' || reading.cause === 'filling');
+}
+
+function times(observed: InstanceObservation, factor: number): InstanceObservation {
+  const { reading } = observed;
+  if (reading.kind !== 'value') return observed;
+  return { ...observed, reading: { ...reading, value: reading.value * factor }, measured: reading.value };
+}
+
+/**
+ * Shows a shadow's policies the real fleet's load as it would lie on the shadow's count: 3 instances at 80 read as 40
+ * for a shadow of 6. Else the readings would never answer its steps, and it would run to a bound. A live node's pass through.
+ */
+export class Spread implements Windows {
+  private memories: WeakMap<Rule, Memory> | undefined;
+
+  constructor(
+    private readonly windows: Windows,
+    private readonly node: () => { state: NodeState; spec: { warmup: number } },
+  ) {}
+
+  /** What a queue's workers get done is measured on the real ones. */
+  fleet(node: string): FleetSize | undefined {
+    const { count, shadow } = this.node().state;
+    return this.windows.fleet(node) ?? (shadow && { ordered: count, serving: count });
+  }
+
+  observe(rule: Rule, now: number): RuleObservation {
+    const real = this.windows.observe(rule, now);
+    const { count, ready, unready = [], shadow } = this.node().state;
+    if (!shadow || rule.role.kind === 'guard') return real;
+    const ofInstances = real.scope === 'instance';
+    const isShare = judgesShare(rule, real);
+    const values = real.instances.flatMap(({ reading }) => (reading.kind === 'value' ? reading.value : []));
+    if (values.length === 0 || !(ofInstances || isShare)) return real;
+
+    const listed = ready ? Math.min(count, ready.length + unready.length) : count;
+    const serving = Math.max(1, ofInstances ? real.instances.filter((each) => !isPending(each)).length : listed);
+    const mean = values.reduce((sum, value) => sum + value) / values.length;
+    const { size, resizing } = this.sizeBehind(mean, serving, rule, ofInstances, now);
+    const factor = isShare ? size / Math.max(1, shadow.count) : resizing ? size / values.length : 1;
+    // What the other scaler has ordered is no capacity of the shadow's, and no reason for it to wait.
+    const instances = real.instances
+      .filter((each) => each.standing !== 'missing' && !(resizing && isNewcomer(each)))
+      .map((each) => (factor === 1 ? each : times(each, factor)));
+    return { ...real, instances, fleetUnseen: undefined };
+  }
+
+  /**
+   * The number of instances that a mean was taken over. Just after the real fleet has changed, that may be any of its
+   * recent sizes, so it is the one by which the load has changed least.
+   */
+  private sizeBehind(
+    mean: number,
+    serving: number,
+    rule: Rule,
+    ofInstances: boolean,
+    now: number,
+  ): { size: number; resizing: boolean } {
+    // Where silence counts as 0, the mean of those that report says nothing of the others.
+    if (ofInstances && rule.missing === 'zero') return { size: serving, resizing: false };
+    this.memories ??= new WeakMap();
+    const before = this.memories.get(rule);
+    // An average of the node comes through another system, which adds a delay of its own.
+    const span = this.node().spec.warmup + (ofInstances ? 1 : 2) * rule.window;
+    const sizes = rememberBoth(before?.sizes ?? { out: [], in: [] }, serving, span, span, now);
+    const [min, max] = [extremeOf(sizes.out), extremeOf(sizes.in)];
+    const size = mean > 0 ? clampCount((before?.load ?? 0) / mean, { min, max }) : serving;
+    this.memories.set(rule, { sizes, load: mean * size });
+    return { size, resizing: min < max };
+  }
+}
