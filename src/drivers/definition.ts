@@ -52,6 +52,8 @@ export interface CountDefinition<Schema extends AnySchema = AnySchema> extends D
   scales: 'count';
   /** The key that says where the status is read, if that is apart from `address`. */
   statusKey?: string;
+  /** Whether the target can be made to replace an instance that it lists. Its code then has `markUnhealthy`. */
+  heals?: boolean;
   /** Whether the target cannot be told which instances go, and removes those whose names end in the highest numbers. */
   removesHighest?(spec: z.output<Schema>): boolean;
   /** With `statusInterval`, its code has `read`. CountDriver explains the others. */

@@ -1,5 +1,6 @@
 import { startWorkflow } from '../control/executions.js';
 import type { TriggerSpec } from '../model/blueprint-spec.js';
+import { listedForHeal } from '../model/driver-spec.js';
 import type { NodeRecord } from '../model/records.js';
 import type { Direction } from '../model/rule.js';
 import type { Firing } from '../policy/trigger-loop.js';
@@ -39,7 +40,8 @@ export async function admitTrigger(
     reasons: [{ code: logic.reasonCode, message }],
   });
   if (first && !rule.dryRun) {
-    const names = new Set([...records.keys(), ...(await change.instances()).map(({ instance }) => instance)]);
+    const recorded = (await change.instances()).map(({ instance }) => instance);
+    const names = new Set([...records.keys(), ...recorded, ...[...records.values()].flatMap(listedForHeal)]);
     for (const [name, state] of logic.afterFiring(request, states, (known) => names.has(known), change.now))
       await change.saveNode({ ...(await change.node(name)), state });
   }

@@ -1,3 +1,4 @@
+import { listedForHeal, setsCount } from '../model/driver-spec.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import {
   type DeploymentRecord,
@@ -30,11 +31,28 @@ export function isDown({ state, drain }: InstanceRecord): boolean {
   return drain !== undefined || DOWN.includes(state);
 }
 
+/** Those that a count driver's target lists, and those that a heal has taken off its list, whose cooldown must last. */
+function membersOfTarget(record: NodeRecord, bornAt: number): Member[] {
+  const { node: nodeName, spec, state, heldBy } = record;
+  // The samples of one whose host name is still unknown cannot be matched, so its silence says nothing.
+  const listed = new Set(listedForHeal(record).filter((name) => !state.addresses || name in state.addresses));
+  return [...new Set([...listed, ...Object.keys(state.heals ?? {})])].map((instance) => {
+    const lastHeal = state.heals?.[instance];
+    const member = { instance, nodeName, host: instance, bornAt, warmup: spec.warmup, held: heldBy !== undefined };
+    return listed.has(instance)
+      ? { ...member, lastHeal, phase: 'up', listed: true, startedAt: undefined }
+      : { ...member, lastHeal, phase: 'down', startedAt: lastHeal?.at };
+  });
+}
+
 /** The instances of those of `nodes` that are installed. */
 export function membersOf({ records, graph }: View, nodes: readonly string[]): Map<string, Member> {
   const members = new Map<string, Member>();
-  for (const { node, spec, state, heldBy } of nodes.flatMap((name) => records.get(name) ?? [])) {
+  for (const each of nodes.flatMap((name) => records.get(name) ?? [])) {
+    const { node, spec, state, heldBy } = each;
     if (state.installedAt === undefined) continue;
+    if (setsCount(spec.driver))
+      for (const member of membersOfTarget(each, state.installedAt)) members.set(member.instance, member);
     for (const record of graph.instancesOf(node)) {
       if (record.drain) continue;
       const { instance, createdAt, startedAt } = record;

@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { BLUEPRINT_TYPES, type BuiltInSchema, DRIVERS } from '../drivers/list.js';
+import type { NodeState } from './node-state.js';
 
 /* What the rest asks about a node's driver. The answers come from its definition. */
 
@@ -54,6 +55,17 @@ export function stopTimeOf(driver: Typed): number {
 export function removesHighest(driver: Typed): boolean {
   const definition = DRIVERS.get(driver.type);
   return definition?.scales === 'count' && definition.removesHighest?.(driver) === true;
+}
+
+/** Whether the `heal` workflow can replace its instances. */
+export function canHeal({ type }: Typed): boolean {
+  const definition = DRIVERS.get(type);
+  return definition?.scales !== 'count' || definition.heals === true;
+}
+
+/** The instances that a count driver's target lists, where they can be healed. They have no records. */
+export function listedForHeal({ spec, state }: { spec: { driver: Typed }; state: NodeState }): string[] {
+  return canHeal(spec.driver) ? [...(state.ready ?? []), ...(state.unready ?? [])] : [];
 }
 
 export function knownTypes(): string[] {

@@ -12,9 +12,11 @@ import {
   type TriggerRequest,
 } from './trigger-policy.js';
 
+type Members = ReadonlyMap<string, Member>;
+
 /** What a policy needs to know of its deployment. */
 export interface Surroundings<Node> {
-  members: ReadonlyMap<string, Member>;
+  members: Members;
   /** Its members' nodes, what its triggers scale, and all that hold those. */
   nodes: readonly Node[];
   states: NodeStates;
@@ -43,6 +45,16 @@ function changesOf(nodes: readonly ConcernedNode[]): string {
   return nodes.map(({ state }) => [state.count, state.lastChange?.at, state.installedAt]).join();
 }
 
+function withStarts(members: Members, earlier: Members, now: number): Members {
+  const starts = [...members.values()]
+    .filter(({ listed }) => listed)
+    .map((member): [string, Member] => {
+      const known = earlier.get(member.instance);
+      return [member.instance, { ...member, startedAt: known?.listed ? known.startedAt : now }];
+    });
+  return starts.length > 0 ? new Map([...members, ...starts]) : members;
+}
+
 /** One policy that starts workflows, from one second to the next. Live and simulated ones both run on it. */
 export class TriggerLoop<Node extends ConcernedNode> {
   /** Set while a firing is being admitted. */
@@ -67,7 +79,8 @@ export class TriggerLoop<Node extends ConcernedNode> {
 
   follow(around: Surroundings<Node>, now: number): void {
     const before = this.around.nodes;
-    const { members, nodes } = around;
+    const { nodes } = around;
+    const members = withStarts(around.members, this.context.members, now);
     const held = [...before, ...nodes].some(({ heldBy }) => heldBy !== undefined);
     const unsettled = held || changesOf(before) !== changesOf(nodes);
     this.around = around;

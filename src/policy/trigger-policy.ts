@@ -13,6 +13,8 @@ export interface Member {
   /** Its creation or its node's installation, whichever is later. Anything earlier is of a former instance with this name. */
   bornAt: number;
   startedAt: number | undefined;
+  /** Set for one that a count driver's target lists. It counts as started when the policy first sees it. */
+  listed?: boolean;
   warmup: number;
   /** Whether an execution holds its node. */
   held: boolean;

@@ -1,4 +1,4 @@
-import { setsCount } from '../../model/driver-spec.js';
+import { canHeal } from '../../model/driver-spec.js';
 import type { RepairDefinition } from '../definition.js';
 import { notes, schema } from './schema.js';
 import { HealPolicy } from './watch.js';
@@ -9,8 +9,8 @@ export const healDefinition: RepairDefinition<typeof schema> = {
   schema,
   notes,
   refusalOf: (name, { driver }) =>
-    setsCount(driver)
-      ? `a heal policy needs a driver that manages instances, and the ${driver.type} driver of "${name}" only sets a count`
-      : undefined,
+    canHeal(driver)
+      ? undefined
+      : `a heal policy needs a driver that can replace an instance, and the ${driver.type} driver of "${name}" only sets a count`,
   watch: (policy, members) => new HealPolicy(policy, new Set(members)),
 };
