@@ -17,6 +17,8 @@ export interface Plan extends Partial<Omit<Choice, 'remove'>> {
   /** Each instance that goes, followed by all that it holds. */
   remove: string[][];
   leftovers: string[];
+  /** Those that refused to stop and then fell silent. They may be at work, so they go only to make room. */
+  writtenOff?: string[];
   /** Set where the execution has let go of the node, and removes the instances in the background. */
   drain?: DrainPlan;
 }
@@ -87,11 +89,11 @@ export async function makePlan(
     return { add, remove: [], leftovers: [], held, drain };
   }
   const leftovers = uncounted.filter((each) => goal.kind === 'uninstall' || !isWrittenOff(each)).flatMap(unit);
-  return { add, remove: units, leftovers, to, held };
+  const writtenOff = uncounted.filter(isWrittenOff).map(({ instance }) => instance);
+  return { add, remove: units, leftovers, writtenOff, to, held };
 }
 
-/** It refused to stop and then fell silent. It may be at work, so only a scale-in that stops it deletes it. */
-export function isWrittenOff({ state, refusal }: InstanceRecord): boolean {
+function isWrittenOff({ state, refusal }: InstanceRecord): boolean {
   return state === 'failed' && refusal?.doubted === true;
 }
 

@@ -1,6 +1,5 @@
 import { isLaidOut } from '../model/deployment-spec.js';
 import { stopTimeOf } from '../model/driver-spec.js';
-import type { InstanceGraph } from '../model/instance-graph.js';
 import { type InstanceRecord, isCounted, isRunning, type NodeRecord } from '../model/records.js';
 import type { BusyValues } from '../model/removal.js';
 import { groupBy } from '../util/collections.js';
@@ -9,7 +8,8 @@ import { Drain, type DrainPlan } from './drain.js';
 import { Fleet } from './fleet.js';
 import type { Goal } from './goal.js';
 import { LAPSED, lapseIfLate } from './lapse.js';
-import { isWrittenOff, makePlan, type Plan } from './plan.js';
+import { makePlan, type Plan } from './plan.js';
+import { Room } from './room.js';
 import { failureOf, type Run, WorkFailed } from './run.js';
 import type { NodeOutcome } from './settle.js';
 import { surveyBusy } from './survey.js';
@@ -42,15 +42,6 @@ function failedPart({ graph }: Fleet, node: string, added: string[], failed: Set
   return families
     .flatMap(({ broken, whole }) => [...broken, ...whole].slice(0, most))
     .flatMap(unit)
-    .map(({ instance }) => instance);
-}
-
-/** Those that never started come first. */
-function leastLikelyToServe(graph: InstanceGraph, names: readonly string[], count: number): string[] {
-  return graph
-    .named(names)
-    .sort((a, b) => (a.startedAt ?? 0) - (b.startedAt ?? 0))
-    .slice(0, Math.max(0, count))
     .map(({ instance }) => instance);
 }
 
@@ -87,26 +78,20 @@ export async function resizeInstances(run: Run, record: NodeRecord, goal: Goal):
 async function carryOut(run: Run, record: NodeRecord, goal: Goal, plan: Plan): Promise<void> {
   const { node, spec } = record;
   const fleet = await Fleet.open(run, [record]);
-  const { graph } = fleet;
   const stopTime = stopTimeOf(spec.driver);
 
   const { rollback_if_failed: rollback, keep_started: keepStarted } = goal.choice;
-  const room = spec.instances.max * (spec.parent === undefined ? 1 : graph.instancesOf(spec.parent).length);
-  const excess = (): number => graph.instancesOf(node).filter((each) => !isWrittenOff(each)).length - room;
-  const clear = (names: readonly string[], signal: AbortSignal): Promise<string | undefined> =>
-    fleet.takeDown(names, { signal, onFailure: 'insist', keep: false });
-  // Each leftover is a machine that may still exist, so adding while one remains could pass the maximum unseen.
-  // It may even serve. So a policy that needs more capacity makes only the room that it lacks, and removes the rest once
-  // all that it ordered has come.
-  const first = keepStarted && !isLaidOut(spec) ? leastLikelyToServe(graph, plan.leftovers, excess()) : plan.leftovers;
+  const room = new Room(fleet, record, run.signal);
+  const clear = (names: readonly string[]): Promise<string | undefined> =>
+    fleet.takeDown(names, { signal: run.cleanupSignal(stopTime), onFailure: 'insist', keep: false });
+  // A leftover may still serve. So a policy that needs more capacity makes only the room that it lacks, and removes the
+  // rest once all that it ordered has come.
+  const first = keepStarted && !isLaidOut(spec) ? room.inTheWay(plan.leftovers) : plan.leftovers;
   const last = first === plan.leftovers ? [] : plan.leftovers.filter((name) => !first.includes(name));
-  const stuck = await clear(first, run.signal);
-  let failure = run.recorded<string>('rollback');
-  if (stuck && plan.add.length > 0 && excess() > 0)
-    failure ??= `instances that could not be deleted take up the room below the maximum: ${stuck}`;
+  await room.clear(first);
   const failed = keepStarted && rollback === undefined ? new Set<string>() : undefined;
-  failure ??= await fleet.bringUp(plan.add, failed);
-  if (last.length > 0 && failure === undefined) await clear(last, run.cleanupSignal(stopTime));
+  let failure = run.recorded<string>('rollback') ?? (await room.fill(plan.add, plan.writtenOff ?? [], failed));
+  if (last.length > 0 && failure === undefined) await clear(last);
 
   if (failure !== undefined) {
     if (rollback === false) throw new WorkFailed(failure);
@@ -122,7 +107,7 @@ async function carryOut(run: Run, record: NodeRecord, goal: Goal, plan: Plan): P
       await run.event(change, { type: 'rollback', level: 'warning', node, message: `${what}, because ${failure}` });
       return failure;
     });
-    const undoing = await clear(undo, run.cleanupSignal(stopTime));
+    const undoing = await clear(undo);
     throw new WorkFailed(undoing === undefined ? failure : `${failure}; and while undoing it, ${undoing}`);
   }
 
@@ -130,6 +115,6 @@ async function carryOut(run: Run, record: NodeRecord, goal: Goal, plan: Plan): P
   const onFailure = goal.ignoreFailure ? 'ignore' : 'stop';
   failure = await fleet.scaleIn(plan.remove.flat(), { signal: run.signal, onFailure, keep: false });
   if (failure !== undefined) await writeOff(run, fleet, plan.remove);
-  if (goal.kind === 'uninstall') failure ??= stuck;
+  if (goal.kind === 'uninstall') failure ??= room.stuck;
   if (failure !== undefined) throw new WorkFailed(failure);
 }

@@ -172,7 +172,7 @@ test('a policy backs off, and then passes over a refuser for as long as it repor
 
 test('a refuser that gives no sign of life is tried again, and leaves the count until it gives one', async () => {
   const { server, make, stops } = await three({
-    node: { instances: { initial: 3, min: 2, max: 3 } },
+    node: { instances: { initial: 3, min: 2, max: 4 } },
     policies: { cpu: LOW },
   });
   make('fail web_3');
@@ -192,6 +192,24 @@ test('a refuser that gives no sign of life is tried again, and leaves the count 
     4,
     ['instance_written_off'],
   ]);
+});
+
+test('a refuser that has left the count takes up room, until a scale-out that needs it has stopped it', async () => {
+  const { server, make, stops } = await three({
+    node: { instances: { initial: 3, min: 2, max: 4 } },
+    policies: { cpu: { ...LOW, high: { above: 80, add: 2 } } },
+  });
+  const mend = make('fail web_3');
+  await server.run(16, { _: 1 });
+  for (let second = 0; second < 300; second++) await server.tick();
+  expect((await server.setInstances(4)).error).toContain('take up the room');
+  expect([await server.names(), stops().length]).toEqual([['web_1', 'web_2', 'web_3'], 3]);
+  // A policy adds as many as fit.
+  await server.run(15, { web_1: 90, web_2: 90 });
+  expect([await server.count(), (await server.names()).length]).toEqual([3, 4]);
+  mend();
+  expect((await server.setInstances(4)).status).toBe('terminated');
+  expect((await server.instances()).map(({ state }) => state)).toEqual(Array(4).fill('started'));
 });
 
 test("a policy's scale-in that has waited past its evidence lapses", async () => {

@@ -31,6 +31,13 @@ export class Fleet {
     return this.machines.filter(isLeftover).length;
   }
 
+  /** Those that another execution was still trying to stop as this one began. */
+  refusingBeside({ id, at }) {
+    const wasTrying = ({ lastTry }) =>
+      lastTry && lastTry.by !== id && at < Math.max(lastTry.at, this.world.unreadAt) + IN_FLIGHT;
+    return this.machines.filter(wasTrying).length;
+  }
+
   /** Those that are gone, though their stop failed and their agents have reported since, and lately. */
   get heardPhantoms() {
     const { time, unreadAt } = this.world;

@@ -27,7 +27,8 @@ export class Judge {
       up && !givenUp && (madeBy === execution.id || to < execution.start.count);
     const lowers = to < from && (driver !== 'instances' || removed.some(isLoss));
     if (workflow === 'scale') world.removals.judge(removed, execution);
-    if (to > from && to > bounds.max && to - world.fleet.leftovers <= bounds.max) world.exempt('leftovers');
+    if (to > from && to > bounds.max && to - world.fleet.refusingBeside(execution) <= bounds.max)
+      world.exempt('refused_drain');
     else if (to > from) world.check('bounds', to <= bounds.max, () => `${to} is above the maximum`);
     else if (
       lowers &&
@@ -111,7 +112,8 @@ export class Judge {
       from = Math.min(doubt, to);
     }
     const unread = world.fault('status_fails')?.at < lastChange?.at + STATUS_INTERVAL && !lastChange.execution;
-    if (unread && to > this.knownCount()) return this.uncheckedMove(this.knownCount(), from, to, removed);
+    if (unread && world.scenario.driver !== 'kubernetes' && to > this.knownCount())
+      return this.uncheckedMove(this.knownCount(), from, to, removed);
 
     const bounds = boundsAt(world.scenario, world.shownAt(execution.at));
     const within = direction === 'out' ? to - world.fleet.leftovers <= bounds.max : this.reaches(to, bounds.min);

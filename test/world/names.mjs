@@ -32,4 +32,5 @@ export const EXEMPTIONS = [
   'unseen_step',
   'phantoms',
   'leftovers',
+  'refused_drain',
 ];

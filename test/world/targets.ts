@@ -75,6 +75,7 @@ export function instanceDriver(world, process) {
     const removes = machine?.up && name !== 'create';
     if (world.fault('writes_fail') || (removes && name === 'stop' && world.fault('refuses_stop', machine))) {
       if (removes) machine.refusedAt = world.time.now;
+      if (machine && name !== 'create') machine.lastTry = { at: world.time.now, by: context.executionId };
       fail(`${what} is refused`);
     }
     world.act(() => apply(machine, context), context.executionId);
