@@ -61,6 +61,8 @@ export interface Shortage {
   places: number;
   since: number;
   overdue: boolean;
+  /** The places that have been overdue and are still empty, though instances have come since. */
+  late?: number;
 }
 
 export interface AssessmentContext {

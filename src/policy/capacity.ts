@@ -31,8 +31,11 @@ export function shortageOf(
   if (places <= 0) return undefined;
   // While instances keep coming, the rest are on their way. A lower count is no sign of that.
   const listed = count - places;
-  const since = before && listed <= (before.listed ?? listed) ? before.since : now;
-  return { places, listed, since, overdue: now - since >= patienceOf(rules, observations) };
+  const come = Math.max(0, listed - (before?.listed ?? listed));
+  const since = before && come === 0 ? before.since : now;
+  const overdue = now - since >= patienceOf(rules, observations);
+  const late = overdue ? places : Math.min(places, Math.max(0, (before?.late ?? 0) - come));
+  return { places, listed, since, overdue, late };
 }
 
 /** The instances that have been ready, and that the target lists as no longer so. */
@@ -82,7 +85,7 @@ export function emptyPlaces(absences: readonly Absence[], { shortage, lastChange
 /** How many instances are overdue. Where none at all reports, the metric is the likelier fault. */
 export function missingCapacity(assessments: readonly Assessment[], context: AssessmentContext): number {
   const { shortage, now } = context;
-  let missing = shortage?.overdue ? shortage.places : 0;
+  let missing = shortage?.late ?? 0;
   for (const { rule, observation, absences, tracking } of assessments) {
     missing = Math.max(missing, tracking?.sizes?.unanswered ?? 0);
     if (absences.length === 0 || absences.length === observation.instances.length || rule.role.kind === 'guard')

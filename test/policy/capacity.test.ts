@@ -60,6 +60,20 @@ test('a threshold on a node-level metric stops where the list shows that nothing
   expect([counts(rig), rig.codes()]).toEqual([[4, 5], expect.arrayContaining(['capacity_missing'])]);
 });
 
+test('what is overdue stays missing when only a part of it comes', () => {
+  const rig = new Rig(sized(6, CPU), READY);
+  const listing = (listed) => {
+    rig.state = { ...rig.state, ready: Object.keys(pods(listed)) };
+    rig.run(1, () => ({ _: 50 }));
+    return rig.says();
+  };
+  rig.run(100, () => ({ _: 50 }));
+  expect(listing(4)).toContain('2 of the 6 ordered have not come');
+  // The two that come are the overdue ones, and the new order has its own time.
+  rig.state = { ...rig.state, count: 9 };
+  expect(listing(6)).not.toContain('capacity is missing');
+});
+
 test('new instances whose agents never report are replaced once', () => {
   const feed = () => ({ web_1: 100, web_2: 100, web_3: 100 });
   expect(simulate(sized(3, TARGET, {}), 600, feed).map(([, , to]) => to)).toEqual([5, 7]);
