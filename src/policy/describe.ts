@@ -21,10 +21,12 @@ const CAUSES: Record<Absence['cause'], string> = {
   unready: 'not ready',
 };
 
-function namesOf(absences: readonly Absence[]): string {
-  const names = absences.map(
-    ({ instance, cause, standing }) => `${instance} (${standing === 'missing' ? 'has not come' : CAUSES[cause]})`,
-  );
+/** A node-level metric has no instance, and goes by its own name. */
+function namesOf(absences: readonly Absence[], { rule, observation }: Assessment): string {
+  const names = absences.map(({ instance, cause, standing }) => {
+    const name = observation.scope === 'node' ? rule.metric : instance;
+    return `${name} (${standing === 'missing' ? 'has not come' : CAUSES[cause]})`;
+  });
   return listNames(names, 3);
 }
 
@@ -40,7 +42,7 @@ function effectOf(matching: readonly Absence[], { rule, absences, high, value }:
 
 function describeAbsences(status: Absence['status'], assessment: Assessment, now: number): string {
   const matching = assessment.absences.filter((absence) => absence.status === status);
-  return `${namesOf(matching)} ${matching.length === 1 ? 'is' : 'are'} ${status}; ${effectOf(matching, assessment, now)}`;
+  return `${namesOf(matching, assessment)} ${matching.length === 1 ? 'is' : 'are'} ${status}; ${effectOf(matching, assessment, now)}`;
 }
 
 function describeFlaws(code: Flaw['code'], { rule, observation, mayLower }: Assessment): string {
@@ -60,7 +62,7 @@ function describeGuard(assessment: Assessment): string {
   const lacking = absences.filter(({ countsAsZero }) => !countsAsZero);
   let fact = `${rule.metric} has no value`;
   if (value !== undefined && !open) fact = `${measure(assessment, value)}, not ${describeLimit(side, limit)}`;
-  else if (open && lacking.length > 0) fact += ` from ${namesOf(lacking)}`;
+  else if (open && lacking.length > 0) fact += ` from ${namesOf(lacking, assessment)}`;
   else if (open) fact = `the reading of ${rule.metric} is not whole`;
   return `${fact}, so the policy does not act`;
 }

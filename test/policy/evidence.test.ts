@@ -41,6 +41,12 @@ describe('a polled metric', () => {
     expect(rig.state.count).toBe(6);
   });
 
+  test('one that has no value goes by its own name, and not by that of its node', () => {
+    const rig = new Rig(sized(5, CPU, QUERY));
+    rig.run(20, () => rig.poll(FAILED));
+    expect(rig.says()).toContain('p: cpu (no samples) is blind');
+  });
+
   test('silence is zero only while polls say so: not before the first, nor once they stop', () => {
     const rig = new Rig(sized(5, { ...CPU, missing: 'zero', stability: 60 }, QUERY));
     rig.run(100);

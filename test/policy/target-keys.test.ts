@@ -29,6 +29,11 @@ test('spare instances are kept, even without load', () => {
   expect(countsAfter({ spare: 2 }, [0, 30, 32, 40, 0])).toEqual([2, 5, 5, 6, 2]);
 });
 
+test('the first sample wakes a node with its spares', () => {
+  const feed = (now) => now === 1 && { _: { load: 5 } };
+  expect(simulate(document({ spare: 2, window: 60, missing: 'zero' }), 10, feed)).toEqual([[1, 0, 3]]);
+});
+
 test('min_awake holds under any load, whatever the pace', () => {
   expect(countsAfter({ min_awake: 20 }, [0, 1, 250, 5, 0])).toEqual([0, 20, 25, 20, 0]);
   expect(actionsOf({ min_awake: 20, out: { rates: [{ limit: 1, per: 60 }] } }, [1])).toEqual([[2, 0, 20]]);

@@ -43,9 +43,11 @@ function assess(
   context: AssessmentContext,
 ): Assessment {
   const { pace, rates, idle, spare, minAwake } = rule.role;
-  const tracker = { sizing: targetSizing(rule.role), pace, perInstance: true, least: minAwake };
+  // A node wakes with its spares, which would otherwise wait for the cooldown.
+  const least = Math.max(minAwake, context.count === 0 ? spare + 1 : 0);
+  const tracker = { sizing: targetSizing(rule.role), pace, perInstance: true, least };
   const tracked = assessTracking(rule, tracker, observation, previous, context);
-  const paced = rates ? withRates(tracked, rates, minAwake, previous?.tracking, context) : tracked;
+  const paced = rates ? withRates(tracked, rates, least, previous?.tracking, context) : tracked;
   return idle ? withIdling(paced, idle, { spare, least: Math.max(1, minAwake) }, previous?.tracking, context) : paced;
 }
 
