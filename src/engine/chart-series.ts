@@ -17,7 +17,11 @@ export function ownSample(
 
 /** The count, and each policy's statistic and what it is held against. A policy without a value leaves a gap. */
 export function chartSamples(node: WatchedNode, now: number): Sample[] {
-  const figures: [string, number | undefined][] = [['instances', node.record.state.count]];
+  const { count, shadow } = node.record.state;
+  const figures: [string, number | undefined][] = [
+    ['instances', count],
+    ['shadow_instances', shadow?.count],
+  ];
   for (const { rule, value, observation } of node.assessments)
     for (const [part, level] of Object.entries({ value, ...makerOf(rule)?.series(rule, observation.outlook) }))
       figures.push([`policy.${rule.name}.${part}`, level]);

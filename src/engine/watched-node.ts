@@ -7,6 +7,7 @@ import type { RuleObservation } from '../model/observation.js';
 import type { DecisionRecord, EventRecord, InstanceRecord, NodeRecord } from '../model/records.js';
 import type { Rule } from '../model/rule.js';
 import { hasPolicies, isOnlyDryRun, type RuleSet, ruleSetsOf } from '../model/rule-set.js';
+import { asRecorded, stateToJudge } from '../model/shadow.js';
 import { queriedMetrics } from '../model/source-spec.js';
 import { suppliersOf } from '../model/trigger-rules.js';
 import type { Assessment } from '../policy/assessment.js';
@@ -16,6 +17,7 @@ import { describeReasons } from '../policy/describe.js';
 import { Evaluation, type Situation } from '../policy/evaluation.js';
 import { isMetricLost } from '../policy/evidence.js';
 import { sameReasons } from '../policy/reason.js';
+import { Spread } from '../policy/spread.js';
 import { MemberWindows, type Refill } from '../series/member-windows.js';
 import type { NodeShape } from '../series/node-windows.js';
 import type { PollLedger } from '../series/poll-ledger.js';
@@ -49,7 +51,7 @@ function shapeOf({ node, spec, state }: NodeRecord, graph: InstanceGraph, polls:
 /** One node under evaluation: its windows, and what each of its rule sets last concluded. */
 export class WatchedNode {
   readonly windows = new MemberWindows();
-  readonly evaluation = new Evaluation(this.windows);
+  readonly evaluation = new Evaluation(new Spread(this.windows, () => this.record));
   /** The policies whose stored models have not been read yet. */
   readonly unrestored = new Set<string>();
   readonly instances: InstanceWatch;
@@ -84,6 +86,8 @@ export class WatchedNode {
 
   /** Keeps every window and timer that still applies. Returns the windows that are worth refilling. */
   update(record: NodeRecord, view: View, polls: ReadonlyMap<string, PollLedger>, now: number): Refill[] {
+    // What was needed at a shadow's count must not move the real one, nor the reverse.
+    if (record.state.shadow?.since !== this.record.state.shadow?.since) this.evaluation.latest.clear();
     this.record = record;
     this.changed = true;
     this.view = view;
@@ -114,7 +118,8 @@ export class WatchedNode {
 
   private situationAt(now: number): Situation {
     const { state, heldBy } = this.record;
-    return { node: state, heldBy, holderChangedAt: this.holderChangedAt, kept: () => this.instances.kept(now) };
+    const kept: Situation['kept'] = () => this.instances.kept(now);
+    return { node: stateToJudge(state), heldBy, holderChangedAt: this.holderChangedAt, kept };
   }
 
   tick(now: number, output: TickOutput): void {
@@ -132,7 +137,7 @@ export class WatchedNode {
       if (!verdict.acts) {
         // While an execution runs, its events tell the story.
         if (news && hasPolicies(rules) && this.record.heldBy === undefined)
-          output.holds.push(this.decisionOf(verdict, dryRun, now));
+          output.holds.push(asRecorded(this.decisionOf(verdict, dryRun, now), this.record.state.shadow));
       } else if (dryRun ? news : !this.acting) {
         output.actions.push({
           node: this,
