@@ -1,5 +1,6 @@
 import { installsInPlace } from '../model/blueprint-spec.js';
 import { isLaidOut } from '../model/deployment-spec.js';
+import { hasStatus, setsCount } from '../model/driver-spec.js';
 import type { DeploymentRecord, NodeRecord } from '../model/records.js';
 import type { DeploymentChange } from '../store/change.js';
 import { reversed, walkGraph } from '../util/graph-walk.js';
@@ -32,6 +33,10 @@ export async function assign(change: DeploymentChange, work: NodeWork, held: rea
 export function describeAssignments(assignments: readonly Assignment[]): string {
   const describe = ({ node: { node, spec, state }, goal }: Assignment): string => {
     if (typeof goal !== 'object' || (isLaidOut(spec) && goal.kind !== 'scale' && !goal.heal)) return node;
+    // Its count is not known until the target has been read.
+    const takesOver =
+      (goal.kind === 'install' || goal.choice.take_over) && setsCount(spec.driver) && hasStatus(spec.driver);
+    if (takesOver) return `${node} from the count that its target has`;
     return goal.heal?.instance ?? `${node} from ${state.count} to ${goal.to}`;
   };
   return listNames(assignments.map(describe), 20);

@@ -1,12 +1,13 @@
-import { CountDiffers, type CountDriver, factsOf, withFacts } from '../drivers/driver.js';
+import { CountDiffers, type CountDriver, FatalDriverError, factsOf, withFacts } from '../drivers/driver.js';
 import { NEW_TARGET, type NodeState, withNewTarget, withUnknownOutcome } from '../model/node-state.js';
 import type { NodeRecord } from '../model/records.js';
 import { clampCount } from '../model/rule-set.js';
 import { movedKeys } from '../model/target-address.js';
 import type { DeploymentChange } from '../store/change.js';
+import { messageOf } from '../util/errors.js';
 import { adoption, hasMoved, SECRET_ADDRESS, staleFor, targetChanged } from './adoption.js';
 import type { Goal } from './goal.js';
-import { LAPSED, lapseIfLate } from './lapse.js';
+import { isLate, LAPSED, lapseIfLate } from './lapse.js';
 import { failureOf, type Run, WorkFailed } from './run.js';
 import type { NodeOutcome } from './settle.js';
 
@@ -25,6 +26,8 @@ class Resize {
   backoff: NodeOutcome['backoff'];
   /** Set where a policy's scale-in was dropped before its next call. */
   lapsed = false;
+  /** Why the last call to set the count failed. */
+  private refusal: string | undefined;
   private target: string | undefined;
   private isNew: boolean;
   /** Whether a call may have arrived. An earlier worker may have been cut off in the middle of one. */
@@ -54,7 +57,7 @@ class Resize {
     const { run } = this;
     const { node } = this.record;
     const plan = await this.plan();
-    const { to } = plan;
+    const { from, to } = plan;
     const result = await this.withRetries('set_count', () => this.attempt(plan)).catch(async (error: unknown) => {
       if (error instanceof WorkFailed && this.inDoubt) await this.noteUnknownOutcome(to);
       throw error;
@@ -64,6 +67,11 @@ class Resize {
       const current = await change.node(node);
       const { uncertain } = current.state;
       await this.save(change, current, { ...current.state, uncertain: undefined, target: this.target });
+      if (this.goal.kind === 'install' && this.driver.status && from > 0) {
+        const bounded = to === from ? '' : `, and brought to ${to} by its bounds`;
+        const message = `${node} is taken over at a count of ${from}${bounded}`;
+        await run.event(change, { type: 'task_succeeded', node, operation: 'status', message });
+      }
       const message = `the target accepted a count of ${to} for ${node}`;
       if (result === 'set') await run.event(change, { type: 'task_succeeded', node, operation: 'set_count', message });
       if (uncertain)
@@ -128,6 +136,9 @@ class Resize {
       if (found !== undefined && found !== expected) return new CountDiffers(found);
     }
     signal.throwIfAborted();
+    // Were this a lapse, a target that hangs at every scale-in would never show as failing.
+    if (to < from && this.refusal !== undefined && isLate(run, run.services.clock.now()))
+      throw new FatalDriverError(`${this.refusal}; it is not tried again, since ${LAPSED}`);
     if (to < from) this.lapsed = await run.transact((change) => lapseIfLate(run, change, this.record.node));
     signal.throwIfAborted();
     const { tenant, deployment, id: executionId, sequence } = execution;
@@ -137,6 +148,7 @@ class Resize {
       return 'set';
     } catch (error) {
       if (error instanceof CountDiffers) return error;
+      this.refusal = messageOf(error);
       if (!factsOf(error).unchanged) await this.noteUnknownOutcome(to);
       throw error;
     }
