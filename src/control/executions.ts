@@ -1,4 +1,4 @@
-import { isSupervised, setsCount } from '../model/driver-spec.js';
+import { isSupervised, listedForHeal, setsCount } from '../model/driver-spec.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import { countAfter, highestCount } from '../model/node-state.js';
 import { type ExecutionRecord, isActive, type NodeRecord, type ReasonText, workflowName } from '../model/records.js';
@@ -98,6 +98,12 @@ async function startHeal(
   { node_instance_id: name, ...rest }: ParametersOf<'heal'>,
   admission: Admission,
 ): Promise<ExecutionRecord> {
+  const listing = (await change.nodes()).find((node) => listedForHeal(node).includes(name));
+  if (listing) {
+    if (admission.by === 'policy') checkPolicyMayAct(change, listing, undefined, ['paused']);
+    const parameters = { node: listing.node, instance: name, ...rest };
+    return admit(change, { workflow: 'heal', parameters }, [listing], admission);
+  }
   const graph = await change.graph();
   const sick = graph.instance(name);
   if (!sick)
