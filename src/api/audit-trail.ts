@@ -19,6 +19,7 @@ const TOLD = [
   'reason',
   'role',
   'roles',
+  'shadow',
   'state',
   'tenant_name',
   'username',

@@ -17,6 +17,7 @@ const overviewItem = z.object({
       id: z.string(),
       installed: z.boolean(),
       count: z.int(),
+      shadow_count: z.int().nullable(),
       min: z.int(),
       max: z.int(),
       last_change: z.object({ at: z.string(), direction: z.enum(['out', 'in']) }).nullable(),

@@ -59,6 +59,16 @@ const schedule = resource('ScheduleExplanation', {
     .describe('The open window, if there is one, and the coming ones'),
 });
 
+export const shadowResource = resource('Shadow', {
+  since: time,
+  count: z.int().describe('What Tidemark would have now'),
+  real_count: z.int(),
+  watched: seconds.describe('What the instance-hours cover: the time in which the target could be read'),
+  instance_hours: z.number(),
+  real_instance_hours: z.number(),
+  note: z.string(),
+});
+
 /** The engine writes it, so its type is the model's. The compiler holds the two together. */
 export const explanationResource: z.ZodType<Explanation> = resource('Explanation', {
   deployment_id: z.string(),
@@ -78,6 +88,9 @@ export const explanationResource: z.ZodType<Explanation> = resource('Explanation
   policies: z.array(policy),
   schedules: z.array(schedule),
   dry_runs: z.array(z.object({ group: z.string(), to: z.int(), reasons: z.array(reason) })),
+  shadow: shadowResource
+    .nullable()
+    .describe("If set, count and to are the real count, and the reasons are the shadow's"),
   crash_loops: z
     .array(
       z.object({

@@ -71,6 +71,7 @@ const ROUTES_BY_NEED: Record<Need, string[]> = {
     'PATCH ~/blueprints/:id/set-visibility',
     'PUT ~/deployments/:deployment',
     'POST ~/deployments/:deployment/diff',
+    'POST ~/deployments/:deployment/take-over',
     'DELETE ~/deployments/:deployment',
     'PATCH ~/deployments/:deployment/set-visibility',
     'POST ~/deployments/:deployment/groups',

@@ -12,6 +12,7 @@ import {
   workflowName,
 } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
+import { shadowFigures } from '../model/shadow.js';
 import { workflowsOf } from '../model/workflows.js';
 import type { ListedRow } from '../store/pages.js';
 import { type Row, toExecution } from '../store/rows.js';
@@ -50,6 +51,7 @@ export function presentDeployment(record: DeploymentRecord): Api.DeploymentResou
     tenant_name: record.tenant,
     visibility: visibilityName(record),
     auth_groups: record.authGroups,
+    shadow: record.spec.shadow === true,
     blueprint_id: record.blueprint ?? null,
     description: record.spec.description ?? null,
     inputs: declarationsOf(record.spec).inputs,
@@ -111,6 +113,7 @@ export function presentNode(record: NodeRecord, now: number): Api.NodeResource {
     protections: (record.protections ?? []).flatMap((each) =>
       inForce(each, now) ? presentProtection(record.node, each) : [],
     ),
+    shadow: shadowFigures(state),
     tags: state.tags ?? {},
   };
 }

@@ -3,7 +3,7 @@ import type { EventPolicySpec } from '../model/blueprint-spec.js';
 import type { NodeSpec } from '../model/deployment-spec.js';
 import { policySchema } from '../model/policy-spec.js';
 import { jsonObject } from './fields.js';
-import { explanationResource } from './metric-resources.js';
+import { explanationResource, shadowResource } from './metric-resources.js';
 import { executionResource } from './record-resources.js';
 import { anyJson, inDeployment, owned, problem, resource, seconds, textOrNull, texts, time } from './resource-parts.js';
 
@@ -58,6 +58,7 @@ export const deploymentResource = resource('Deployment', {
   id: z.string(),
   ...owned,
   auth_groups: texts,
+  shadow: z.boolean().describe('Whether it only watches'),
   blueprint_id: textOrNull,
   description: textOrNull,
   inputs: jsonObject,
@@ -105,6 +106,7 @@ export const appliedResource = resource('AppliedDeployment', {
 export const diffResource = resource('Diff', {
   id: z.string(),
   outcome: outcome.describe('What applying it would answer'),
+  shadow: z.boolean().describe('Whether it would be a shadow'),
   changes: z.array(
     z.object({
       key: z.string().describe('The dotted key, such as nodes.web.instances.max'),
@@ -124,6 +126,12 @@ export const diffResource = resource('Diff', {
     }),
   ),
   warnings,
+});
+
+export const takenOverResource = resource('TakenOver', {
+  id: z.string(),
+  nodes: z.array(z.object({ id: z.string(), count: z.int(), shadow: shadowResource.describe('As it ended') })),
+  warnings: texts,
 });
 
 const override = resource('Override', { by: z.string(), until: time.nullable(), reason: textOrNull });
@@ -155,6 +163,7 @@ const nodeResource = resource('Node', {
   pin: z.object({ ...override.shape, count: z.int() }).nullable(),
   pause: z.object({ out: override.nullable(), in: override.nullable() }),
   protections: z.array(protectionResource).describe('Those in force'),
+  shadow: shadowResource.nullable(),
   tags: jsonObject,
 });
 
@@ -254,6 +263,7 @@ export type DeploymentDetail = z.output<typeof deploymentDetail>;
 export type OutputsResource = z.output<typeof outputsResource>;
 export type AppliedResource = z.output<typeof appliedResource>;
 export type DiffResource = z.output<typeof diffResource>;
+export type TakenOverResource = z.output<typeof takenOverResource>;
 export type OverrideResource = z.output<typeof override>;
 export type ProtectionResource = z.output<typeof protectionResource>;
 export type NodeResource = z.output<typeof nodeResource>;

@@ -9,6 +9,7 @@ import type { Rights } from '../access/rights.js';
 import type { Permission } from '../access/roles.js';
 import type { FileRoles } from '../access/roles-file.js';
 import type { Answers } from '../cluster/messenger.js';
+import type { DriverFactory } from '../drivers/drivers.js';
 import type { History } from '../history/history.js';
 import type { Intake } from '../ingest/intake.js';
 import type { InstanceGraph } from '../model/instance-graph.js';
@@ -51,6 +52,7 @@ export interface BaseServices extends Runtime, Security {
 }
 
 export interface Services extends BaseServices, Answers {
+  drivers: DriverFactory;
   history: History;
   intake: Intake;
   secrets: Secrets;

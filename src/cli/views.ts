@@ -5,6 +5,7 @@ import { formatDuration } from '../util/duration.js';
 import { asText, type JsonObject } from '../util/json.js';
 import { formatNumber, sentences } from '../util/text.js';
 import { type Cell, sections, shortTime, table } from './output.js';
+import { shadowView } from './shadow-view.js';
 
 type NodeStatus = DeploymentStatusResource['nodes'][number];
 
@@ -13,7 +14,8 @@ function stateOf(node: NodeStatus): string {
   if (!node.installed) return 'not installed';
   const { conditions = [], cooldown_until } = node.explanation ?? {};
   if (!node.explanation) return 'not being evaluated';
-  return [...conditions, ...(cooldown_until ? ['cooling down'] : [])].join(', ').replaceAll('_', ' ') || 'ok';
+  const states = [...(node.shadow ? ['shadow'] : []), ...conditions, ...(cooldown_until ? ['cooling down'] : [])];
+  return states.join(', ').replaceAll('_', ' ') || 'ok';
 }
 
 function boundsOf(node: NodeResource): string {
@@ -82,6 +84,7 @@ export function overview(deployments: DeploymentStatusResource[], server: Status
     rows.length > 0
       ? table(['DEPLOYMENT', ...NODE_COLUMNS], rows)
       : 'There are no deployments yet. Add one with "tidemark apply FILE".',
+    shadowView(deployments.flatMap(({ id, nodes }) => nodes.map((node) => ({ ...node, id: `${id}/${node.id}` })))),
     warningsOf(deployments),
     serverView(server),
   );
@@ -99,6 +102,7 @@ export function deploymentView(deployment: DeploymentStatusResource, server: Sta
     ]);
   return sections(
     table(NODE_COLUMNS, nodes.map(nodeRow)),
+    shadowView(nodes),
     instances.length > 0 && table(['INSTANCE', 'STATE', 'STARTED', 'PROPERTIES'], instances),
     protectionsOf(nodes),
     nodes.flatMap(({ explanation }) => explanation?.summary ?? []).join('\n'),
@@ -149,6 +153,7 @@ export function explanationView({
   policies,
   schedules,
   dry_runs,
+  shadow,
   warnings,
 }: Explanation): string {
   const instances = policies.flatMap(({ name, instances: each }) =>
@@ -162,11 +167,13 @@ export function explanationView({
   const windows = schedules.flatMap(({ name, min, max, windows: coming }) =>
     coming.map(({ start, end }) => [name, shortTime(start), shortTime(end), min, max]),
   );
+  const course = to === count ? `stays at ${count}` : `is scaling from ${count} to ${to}`;
   return sections(
     [
-      `${node_id} ${to === count ? `stays at ${count}` : `is scaling from ${count} to ${to}`} (min ${min}, max ${max}):`,
+      `${node_id} ${shadow ? `has ${count}, and its shadow ${shadow.count}` : course} (min ${min}, max ${max}):`,
       ...reasons.map(({ message }) => `  - ${message}`),
     ].join('\n'),
+    shadowView([{ id: node_id, shadow }]),
     policies.length > 0 &&
       table(['POLICY', 'METRIC', 'STATISTIC', 'WINDOW', 'VALUE', 'AGAINST'], policies.map(policyRow)),
     windows.length > 0 && table(['SCHEDULE', 'FROM', 'UNTIL', 'MIN', 'MAX'], windows),
@@ -174,7 +181,7 @@ export function explanationView({
     dry_runs
       .map(
         (run) =>
-          `Dry run ${run.group} would ${run.to === count ? 'hold' : `scale to ${run.to}`}: ${sentences(run.reasons)}`,
+          `Dry run ${run.group} would ${run.to === (shadow?.count ?? count) ? 'hold' : `scale to ${run.to}`}: ${sentences(run.reasons)}`,
       )
       .join('\n'),
     warnings.map((text) => `warning: ${text}`).join('\n'),

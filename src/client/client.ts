@@ -83,13 +83,21 @@ export class Client {
   }
 
   /** Creates and installs a deployment, or updates it in place. */
-  apply(document: string | DocumentInput, options: ApplyOptions = {}): Promise<Api.AppliedResource> {
+  async apply(document: string | DocumentInput, options: ApplyOptions = {}): Promise<Api.AppliedResource> {
+    // An older server would pass over the option, and start to scale.
+    if (options.shadow && !(await this.diff(document, options)).shadow)
+      throw new ApiError(`the server at ${this.url} is too old to run a shadow`, 'illegal_action_error');
     return this.#sendDocument('PUT', '', document, options);
   }
 
   /** Says what `apply` would do, and changes nothing. */
   diff(document: string | DocumentInput, options: ApplyOptions = {}): Promise<Api.DiffResource> {
     return this.#sendDocument('POST', '/diff', document, options);
+  }
+
+  /** Makes a shadow live. `force` goes on though something else may still scale a target. */
+  async takeOver(deployment: string, json: { force?: boolean } = {}): Promise<Api.TakenOverResource> {
+    return this.request('POST', path`/deployments/${deployment}/take-over`, { json });
   }
 
   /** Cancels what runs, uninstalls, and forgets the deployment. A drain is left to end, unless it is forced. */

@@ -43,6 +43,8 @@ export interface ApplyOptions {
   file?: string;
   /** The folder on the server that the document's commands run in. */
   base_dir?: string;
+  /** Watch the targets and write nothing, until `takeOver`. */
+  shadow?: boolean;
   visibility?: 'tenant' | 'private';
   auth_groups?: readonly string[];
 }

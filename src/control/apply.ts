@@ -19,6 +19,7 @@ import { member } from '../util/json.js';
 import { own, quote } from '../util/text.js';
 import { targetChanged } from '../workflow/adoption.js';
 import { admit, admitScale, admitTakeOver, byNode, expectedCount } from './door.js';
+import { keepInShadow, shadowErrors } from './shadow.js';
 
 export interface Applied {
   outcome: 'created' | 'updated' | 'unchanged';
@@ -37,6 +38,8 @@ export interface ApplyRequest {
   input: DocumentInput;
   baseDir: string | undefined;
   by: string;
+  /** Makes it a shadow. One that is a shadow stays so without this, until it is taken over. */
+  shadow?: boolean;
 }
 
 /** Stored specs have been through JSON, which drops undefined. */
@@ -159,6 +162,8 @@ async function converge(
       if (from !== undefined || node.heldBy === undefined || unsettled) toRemove.push(node);
     } else if (from === undefined) {
       toInstall.push(node);
+    } else if (spec.shadow) {
+      // Its target is only polled.
     } else if (retargeted.has(node.node) || (node.state.target === NEW_TARGET && node.heldBy === undefined)) {
       executions.push(await admitTakeOver(change, node, from, by));
     } else if (clampCount(from, node.spec.instances) !== from) {
@@ -200,7 +205,7 @@ async function converge(
 export async function applyDocument(
   store: Pick<Store, 'change'>,
   ref: DeploymentRef,
-  { input, baseDir, by, vet }: ApplyRequest,
+  { input, baseDir, by, vet, shadow: asked }: ApplyRequest,
   now: number,
 ): Promise<Applied> {
   const document = documentIn(input);
@@ -224,7 +229,9 @@ export async function applyDocument(
     const attachedGroups = before.attachedGroups.filter((name) => !own(document.groups, name));
     const isAttached = new Set(attachedGroups);
     const attached = Object.entries(before.spec.groups).filter(([name]) => isAttached.has(name));
-    const spec = { ...document, groups: { ...document.groups, ...Object.fromEntries(attached) } };
+    const shadow = asked || before.spec.shadow;
+    const groups = { ...document.groups, ...Object.fromEntries(attached) };
+    const spec: DeploymentSpec = { ...document, groups, ...(shadow && { shadow }) };
     const stored = await change.nodes();
     const { errors, warnings } = await checkSpecInTurns(spec);
     for (const error of errors) {
@@ -232,6 +239,7 @@ export async function applyDocument(
         error.message += ' (this group was attached alone; detach it first)';
     }
     errors.push(...(await driverChanges(change, spec, stored)), ...(await localNodesAmongOthers(change, spec)));
+    if (shadow) errors.push(...(await shadowErrors(change, spec, stored)));
     if (errors.length > 0) refuse(input, errors);
 
     const created = before.revision === 1;
@@ -252,6 +260,7 @@ export async function applyDocument(
         message: `${by} ${created ? 'created' : 'updated'} the deployment`,
       });
     }
+    if (shadow) warnings.push(...(await keepInShadow(change, before, asked)));
     const retargeted = await announceTargets(change, stored, warnings);
     const executions = await converge(change, by, retargeted, warnings);
     const outcome = created ? 'created' : changed ? 'updated' : 'unchanged';

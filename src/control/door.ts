@@ -67,6 +67,14 @@ function timeoutOf(work: Work, nodes: NodeRecord[], from = 0): number {
   return waiting.reduce((sum, timeout) => sum + timeout, Math.max(0, ...first));
 }
 
+function refuseShadow({ deployment: { deployment, spec } }: DeploymentChange): void {
+  if (spec.shadow)
+    throw new TidemarkError(
+      'illegal_action_error',
+      `deployment "${deployment}" is a shadow, and changes nothing. To let it, run "tidemark take-over ${deployment}"`,
+    );
+}
+
 export async function admit(
   change: DeploymentChange,
   work: Work,
@@ -75,6 +83,8 @@ export async function admit(
 ): Promise<ExecutionRecord> {
   if (await change.inMaintenance())
     throw new TidemarkError('maintenance_mode_active', 'maintenance mode is on, so no execution starts');
+  // A shadow's install only reads, and its uninstall only stops that.
+  if (work.workflow !== 'install' && work.workflow !== 'uninstall') refuseShadow(change);
   const nodes = await nodesToHold(change, work, named);
   const stranded = nodes.find(({ spec }) => isMissing(spec.driver));
   if (stranded)
@@ -145,6 +155,7 @@ export async function admitScale(
   request: ScaleRequest,
   admission: Admission,
 ): Promise<ExecutionRecord> {
+  refuseShadow(change);
   const { from, reasons, values, time = change.now, ...target } = request;
   const { min, max } = node.spec.instances;
   if (clampCount(target.to, node.spec.instances) !== target.to) {

@@ -1,3 +1,4 @@
+import { hasStatus, setsCount } from '../model/driver-spec.js';
 import { inForce, NEW_TARGET } from '../model/node-state.js';
 import type { DeploymentRecord, ExecutionRecord, NodeRecord } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
@@ -21,6 +22,7 @@ interface Effect {
 
 interface Preview {
   outcome: Applied['outcome'];
+  shadow: boolean;
   changes: KeyChange[];
   effects: Effect[];
   warnings: Problem[];
@@ -63,10 +65,18 @@ function nodeEffects({ before, after, applied }: Rehearsed, now: number): Effect
     const expected = earlier && expectedCount(earlier, activeBefore(name));
     const from = expected ?? 0;
     const to = expectedCount(node, activeAfter(name)) ?? 0;
+    const watched = after.deployment.spec.shadow && {
+      install: `${name} is watched from the count that its target has`,
+      uninstall: `${name} is no longer watched`,
+    };
     const messages = {
-      install: `${name} is installed, with ${plural(to, 'instance')}`,
+      install:
+        setsCount(node.spec.driver) && hasStatus(node.spec.driver)
+          ? `${name} is taken over at the count that its target has, or set to ${plural(to, 'instance')} if that is 0`
+          : `${name} is installed, with ${plural(to, 'instance')}`,
       uninstall: `${name} is uninstalled, with its ${plural(from, 'instance')}`,
       scale: `${name} goes from ${from} to ${plural(to, 'instance')}, into its bounds`,
+      ...watched,
     };
     const effects = (['install', 'uninstall', 'scale'] as const)
       .filter((type) => started(name).some(({ workflow }) => workflow === type))
@@ -74,7 +84,7 @@ function nodeEffects({ before, after, applied }: Rehearsed, now: number): Effect
       .filter((type) => type !== 'install' || expected === undefined)
       // The scale that takes over a new target may leave the count as it is.
       .filter((type) => type !== 'scale' || from !== to)
-      .map((type): Effect => ({ type, name, from, to, message: messages[type] }));
+      .map((type): Effect => ({ type, name, ...(!watched && { from, to }), message: messages[type] }));
     const again = node.state.target === NEW_TARGET && started(name).some(({ workflow }) => workflow === 'scale');
     const message = applied.retargeted?.get(name) ?? (again && `the new target of ${name} is tried again`);
     if (message) effects.unshift({ type: 'retarget', name, message });
@@ -131,11 +141,16 @@ export async function previewDocument(
   const before = outcome === 'created' ? undefined : keysOf(rehearsed.before.deployment);
   const { deployment } = rehearsed.after;
   const restricted = deployment.private || deployment.authGroups.length > 0;
-  const written = { ...(request.input.value as object), ...(restricted && { visibility: true, auth_groups: true }) };
+  const written = {
+    ...(request.input.value as object),
+    shadow: true,
+    ...(restricted && { visibility: true, auth_groups: true }),
+  };
   await pace();
   const after = keysOf(deployment);
   await pace();
   const changes = await diffKeys(before, after, written);
   await pace();
-  return { outcome, changes, effects: [...nodeEffects(rehearsed, now), ...groupEffects(rehearsed)], warnings };
+  const effects = [...nodeEffects(rehearsed, now), ...groupEffects(rehearsed)];
+  return { outcome, shadow: deployment.spec.shadow === true, changes, effects, warnings };
 }

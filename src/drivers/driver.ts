@@ -170,6 +170,12 @@ export interface TargetStatus extends Pick<NodeState, 'protected' | 'addresses'>
 export interface CountCode {
   setCount(change: CountChange, signal: AbortSignal): Promise<void>;
   read?(signal: AbortSignal): Promise<TargetStatus>;
+  /** What would keep Tidemark from scaling the target alone, such as another scaler: a sentence each, with what to do. It only reads. */
+  obstacles?(signal: AbortSignal): Promise<string[]>;
+  /** With `heals` in its definition: has the target count a listed instance as sick. The count stays. */
+  markUnhealthy?(instance: string, signal: AbortSignal): Promise<void>;
+  /** The rest of a heal, for a target that does not replace a sick instance by itself. */
+  replaceUnhealthy?(signal: AbortSignal): Promise<void>;
 }
 
 export interface CountDriver extends Omit<CountCode, 'read'> {

@@ -23,6 +23,7 @@ import {
 } from './driver.js';
 import type { Host } from './launch.js';
 import { DRIVERS } from './list.js';
+import { readOnly } from './read-only.js';
 
 type Spec = NodeSpec['driver'];
 type Surroundings = Omit<DriverContext, 'authorize'>;
@@ -125,6 +126,10 @@ function countDriver(definition: CountDefinition, spec: Spec, guard: Guard<Requi
     kind: 'count',
     ...traits,
     setCount: (change, signal) => guard.call((code) => code.setCount(change, signal)),
+    obstacles: (signal) =>
+      guard.call(async (code: CountCode, mask) => ((await code.obstacles?.(signal)) ?? []).map(mask)),
+    markUnhealthy: (instance, signal) => guard.call((code) => code.markUnhealthy(instance, signal)),
+    replaceUnhealthy: (signal) => guard.call(async (code: CountCode) => code.replaceUnhealthy?.(signal)),
     identify: () => guard.call(async (_code, _mask, revealed) => digestOf(revealed)),
     status: interval === undefined ? undefined : { interval, read },
   };
@@ -160,10 +165,13 @@ function instanceDriver(
   };
 }
 
+/** Every call to a driver's code comes through here, so this is where a shadow is kept from writing. */
 export function openDriver(definition: DriverDefinition, spec: Spec, context: Surroundings, permits: Permits): Driver {
-  return definition.scales === 'count'
-    ? countDriver(definition, spec, new Guard(definition, spec, context, permits))
-    : instanceDriver(definition, spec, new Guard(definition, spec, context, permits));
+  const driver =
+    definition.scales === 'count'
+      ? countDriver(definition, spec, new Guard(definition, spec, context, permits))
+      : instanceDriver(definition, spec, new Guard(definition, spec, context, permits));
+  return context.deployment.spec.shadow ? readOnly(driver) : driver;
 }
 
 export function builtInDrivers(host: Host, clock: Clock, permits: Permits): DriverFactory {

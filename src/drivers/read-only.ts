@@ -11,6 +11,7 @@ export function readOnly(driver: Driver): Driver {
       kind: 'instances',
       operations: Object.fromEntries(Object.keys(driver.operations).map((name) => [name, refuse])),
     };
-  const { atomic, identify, status } = driver;
-  return { kind: 'count', atomic, identify, status, emptiesOnDelete: false, setCount: refuse };
+  const { atomic, identify, status, obstacles } = driver;
+  const writes = { setCount: refuse, markUnhealthy: refuse, replaceUnhealthy: refuse };
+  return { kind: 'count', atomic, identify, status, obstacles, emptiesOnDelete: false, ...writes };
 }

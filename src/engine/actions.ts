@@ -1,5 +1,6 @@
 import { admitPolicyAction } from '../control/door.js';
 import { type Findings, recordFindings } from '../control/findings.js';
+import { moveShadow } from '../control/shadow.js';
 import type { NodeRecord } from '../model/records.js';
 import type { Firing } from '../policy/trigger-loop.js';
 import type { Catalog } from '../store/catalog.js';
@@ -26,7 +27,8 @@ export class Actions {
     const { tenant, deployment, from, to, dryRun, reasons } = decision;
     if (!dryRun) node.acting = true;
     try {
-      const execution = await this.store.change(seen, (change) => admitPolicyAction(change, action, fence));
+      const admit = seen.state.shadow && !dryRun ? moveShadow : admitPolicyAction;
+      const execution = await this.store.change(seen, (change) => admit(change, action, fence));
       if (execution) {
         this.runtime.metrics.actions.inc({ direction: to > from ? 'out' : 'in' });
         this.runtime.log.info(

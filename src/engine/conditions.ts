@@ -18,6 +18,15 @@ type LoggedCondition = keyof typeof LOGGED;
 /** A condition must be gone this long to have ended, so that one that comes and goes is logged once. */
 const CLEAR_SECONDS = 60;
 
+/** These speak of what Tidemark has done to the fleet, or cannot do, so they would be false alarms from a shadow. */
+const OF_THE_FLEET: ReadonlySet<string> = new Set([
+  'at_max',
+  'capacity_missing',
+  'flapping',
+  'stalled',
+  'scale_in_held',
+]);
+
 function isBlind(reason: Reason): boolean {
   if (reason.code !== 'blind' && reason.code !== 'lost' && reason.code !== 'guarded') return false;
   const { rule, absences } = reason.assessment;
@@ -53,7 +62,7 @@ export function conditionsOf(
     stalled: has('stalled'),
     scale_in_held: has('scale_in_held'),
   };
-  return NODE_CONDITIONS.filter((condition) => holds[condition]);
+  return NODE_CONDITIONS.filter((condition) => holds[condition] && !(state.shadow && OF_THE_FLEET.has(condition)));
 }
 
 /** Turns the beginning and the end of a node's conditions into events. */
@@ -65,9 +74,14 @@ export class ConditionLog {
     return !this.held?.size;
   }
 
-  note({ tenant, deployment, node }: NodeRecord, reasons: readonly Reason[], now: number, events: EventRecord[]): void {
+  note(
+    { tenant, deployment, node, state }: NodeRecord,
+    reasons: readonly Reason[],
+    now: number,
+    events: EventRecord[],
+  ): void {
     for (const { code } of reasons) {
-      if (!(code in LOGGED)) continue;
+      if (!(code in LOGGED) || (state.shadow && OF_THE_FLEET.has(code))) continue;
       const type = code as LoggedCondition;
       this.held ??= new Map();
       if (!this.held.has(type)) {

@@ -10,6 +10,7 @@ import type { Secrets } from '../store/secrets.js';
 import type { Store } from '../store/store.js';
 import type { Runtime } from '../telemetry/runtime.js';
 import type { Clock } from '../util/clock.js';
+import { ShadowMeter } from './shadow-meter.js';
 import { targetPolls } from './target-poller.js';
 
 interface PollServices {
@@ -38,12 +39,12 @@ function* madeFromDriver({ deployment, nodes }: Topology, polls: Iterable<Poll>)
   }
 }
 
-function makersOf(topology: Topology, services: PollServices, clock: Clock): PollMaker[] {
+function makersOf(topology: Topology, services: PollServices, clock: Clock, meter: ShadowMeter): PollMaker[] {
   const { intake, outbound, secrets, drivers, store } = services;
   return [
     () => instancePolls(topology, { intake, outbound, secrets, clock }),
     () => queryPolls(topology, { intake, outbound, secrets, clock }),
-    () => madeFromDriver(topology, targetPolls(topology, drivers, store, clock)),
+    () => madeFromDriver(topology, targetPolls(topology, { drivers, store, clock, meter })),
   ];
 }
 
@@ -51,14 +52,16 @@ function makersOf(topology: Topology, services: PollServices, clock: Clock): Pol
 export function startPolling(services: PollServices, runtime: Runtime): Polling {
   const { catalog, store } = services;
   const poller = new Poller((event) => store.note([], [event]), runtime);
-  const followed = new Map<string, Topology>();
+  const followed = new Map<string, { topology: Topology; meter: ShadowMeter }>();
   const follow = (ref: DeploymentRef, topology: Topology | undefined): void => {
     const key = deploymentKey(ref);
     const owned = services.owns(ref) ? topology : undefined;
-    if (owned === followed.get(key)) return;
-    if (owned) followed.set(key, owned);
+    const earlier = followed.get(key);
+    if (owned === earlier?.topology) return;
+    const meter = earlier?.meter ?? new ShadowMeter(runtime.clock);
+    if (owned) followed.set(key, { topology: owned, meter });
     else followed.delete(key);
-    poller.follow(ref, owned ? makersOf(owned, services, runtime.clock) : []);
+    poller.follow(ref, owned ? makersOf(owned, services, runtime.clock, meter) : []);
   };
   const followOwnership = (): void => {
     for (const topology of catalog.all()) follow(topology.deployment, topology);

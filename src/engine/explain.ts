@@ -1,6 +1,7 @@
 import { describeMissing, isMissing } from '../model/driver-spec.js';
 import type { Explanation, PolicyExplanation } from '../model/explanation.js';
 import type { ReasonText } from '../model/records.js';
+import { SHADOW_REASON, shadowFigures } from '../model/shadow.js';
 import type { Assessment } from '../policy/assessment.js';
 import { describeReasons } from '../policy/describe.js';
 import { isOpen } from '../policy/guard.js';
@@ -40,10 +41,10 @@ function explainPolicy(assessment: Assessment, dryRun: boolean, now: number): Po
             open: role.directions.some((direction) => isOpen(assessment, direction)),
           }
         : null,
-    instances: observation.instances.map(({ instance, reading }) => ({
+    instances: observation.instances.map(({ instance, reading, measured }) => ({
       id: instance,
       status: statuses.get(instance) ?? (reading.kind === 'value' ? 'reporting' : 'blind'),
-      value: reading.kind === 'value' ? reading.value : null,
+      value: reading.kind === 'value' ? (measured ?? reading.value) : null,
       cause: reading.kind === 'none' ? reading.cause : null,
     })),
   };
@@ -81,9 +82,13 @@ export function explain(node: WatchedNode, others: ReasonText[], now: number): E
   const needless = isHeld ? ['no_policies', 'off_pin'] : others.length > 0 ? ['no_policies'] : [];
   const own = verdict.reasons.filter(({ code }) => !needless.includes(code));
   const reasons = [...describeReasons(own, now), ...others, ...instanceReasons(node, now)];
+  if (state.shadow) reasons.push(SHADOW_REASON);
   const cooldown = verdict.reasons.find((reason) => reason.code === 'cooldown');
-  const to = rules.dryRunGroup === undefined ? verdict.to : state.count;
-  const moving = `${to === verdict.to ? 'is scaling' : 'would scale'} from ${state.count} to ${verdict.to}`;
+  const to = rules.dryRunGroup === undefined && !state.shadow ? verdict.to : state.count;
+  const subject = state.shadow ? `${name} has ${state.count}, and its shadow` : name;
+  const verb = state.shadow || to !== verdict.to ? 'would scale' : 'is scaling';
+  const course =
+    verdict.to === verdict.from ? `stays at ${verdict.to}` : `${verb} from ${verdict.from} to ${verdict.to}`;
   return {
     deployment_id: deployment,
     node_id: name,
@@ -93,7 +98,7 @@ export function explain(node: WatchedNode, others: ReasonText[], now: number): E
     min: spec.instances.min,
     max: spec.instances.max,
     to,
-    summary: `${name} ${verdict.to === state.count ? `stays at ${state.count}` : moving}: ${reasons.map(({ message }) => message).join('. ')}.`,
+    summary: `${subject} ${course}: ${reasons.map(({ message }) => message).join('. ')}.`,
     reasons,
     conditions: conditionsOf(node, judgements, now),
     cooldown_until: cooldown ? formatTime(cooldown.until) : null,
@@ -109,11 +114,12 @@ export function explain(node: WatchedNode, others: ReasonText[], now: number): E
         ...definitionOf(schedule).explain(schedule, until !== undefined, now),
       })),
     ),
-    dry_runs: judgements.flatMap(({ rules: { dryRunGroup }, verdict: shadow }) =>
+    dry_runs: judgements.flatMap(({ rules: { dryRunGroup }, verdict: rehearsed }) =>
       dryRunGroup === undefined
         ? []
-        : { group: dryRunGroup, to: shadow.to, reasons: describeReasons(shadow.reasons, now) },
+        : { group: dryRunGroup, to: rehearsed.to, reasons: describeReasons(rehearsed.reasons, now) },
     ),
+    shadow: shadowFigures(state),
     crash_loops: explainCrashLoops(node.looping),
     warnings: [
       ...describeCrashLoops(node.looping),

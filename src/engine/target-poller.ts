@@ -13,6 +13,14 @@ import type { Clock } from '../util/clock.js';
 import { groupBy } from '../util/collections.js';
 import { adoption, hasMoved, SECRET_ADDRESS, staleFor, targetChanged } from '../workflow/adoption.js';
 import { deathWatch } from './death-watch.js';
+import type { ShadowMeter } from './shadow-meter.js';
+
+interface Services {
+  drivers: DriverFactory;
+  store: Store;
+  clock: Clock;
+  meter: ShadowMeter;
+}
 
 /** Seconds between looks at a secret in the address of a target that has no status. */
 const ADDRESS_INTERVAL = 10;
@@ -81,8 +89,7 @@ function warningsOf({ spec }: NodeRecord, { bounds, warnings = [] }: TargetStatu
 async function follow(
   seen: NodeRecord,
   driver: CountDriver,
-  store: Store,
-  clock: Clock,
+  { store, clock, meter }: Services,
   signal: AbortSignal,
 ): Promise<void> {
   const { state } = seen;
@@ -95,6 +102,7 @@ async function follow(
   const save = (changes: Partial<NodeState>): Promise<unknown> =>
     update((change, node) => change.saveNode({ ...node, state: { ...node.state, ...changes } }));
   const unanswered = async (error: unknown): Promise<never> => {
+    meter.missed(seen);
     const lists = listsAfter(state, undefined, clock.now());
     if (!signal.aborted && !hasLists(state, lists)) await save(lists);
     throw error;
@@ -105,7 +113,7 @@ async function follow(
     await update(async (change, node) => {
       await change.addEvents(targetChanged(node, SECRET_ADDRESS));
       await change.saveNode({ ...node, state: withNewTarget(node.state, change.now) });
-      await admitTakeOver(change, node, node.state.count, 'tidemark');
+      if (!node.state.shadow) await admitTakeOver(change, node, node.state.count, 'tidemark');
     });
     return;
   }
@@ -118,10 +126,11 @@ async function follow(
   const found = await driver.status.read(signal).catch(unanswered);
   const lists = listsAfter(state, found, clock.now());
   const confirms = found.count === state.count && target === state.target && !state.uncertain;
-  if (!confirms || state.backoff?.unread || !hasLists(state, lists))
+  const isDue = meter.read(seen, found.count, driver.status.interval);
+  if (!confirms || isDue || state.backoff?.unread || !hasLists(state, lists))
     await update(async (change, node) => {
       if (staleFor(node.state, found.count, driver, change.now) > 0) return;
-      const { state: adopted, events } = adoption(change, node, found.count, target);
+      const { state: adopted, events } = adoption(change, meter.credit(node), found.count, target);
       const backoff = adopted.backoff && { ...adopted.backoff, unread: undefined };
       await change.addEvents(...events);
       await change.saveNode({ ...node, state: { ...adopted, ...lists, backoff } });
@@ -132,12 +141,8 @@ async function follow(
 }
 
 /** Follows the count of each target that can say its own, and the instances of each that can say which have died. */
-export function* targetPolls(
-  { deployment, nodes, instances }: Topology,
-  drivers: DriverFactory,
-  store: Store,
-  clock: Clock,
-): Iterable<Poll> {
+export function* targetPolls({ deployment, nodes, instances }: Topology, services: Services): Iterable<Poll> {
+  const { drivers, store } = services;
   const instancesOf = groupBy(instances, ({ node }) => node);
   for (const node of nodes) {
     const { spec, state } = node;
@@ -151,7 +156,7 @@ export function* targetPolls(
         label: `the target's ${driver.status ? 'status' : 'address'}`,
         source: 'target',
         interval: driver.status?.interval ?? ADDRESS_INTERVAL,
-        run: async (signal) => (node.heldBy === undefined ? follow(node, driver, store, clock, signal) : undefined),
+        run: async (signal) => (node.heldBy === undefined ? follow(node, driver, services, signal) : undefined),
       };
     }
   }

@@ -128,6 +128,8 @@ export interface Explanation {
   policies: PolicyExplanation[];
   schedules: ScheduleExplanation[];
   dry_runs: { group: string; to: number; reasons: ReasonText[] }[];
+  /** Under a shadow, `count` and `to` are the real count, and the reasons are those of the shadow's. */
+  shadow: ShadowFigures | null;
   crash_loops: CrashLoopExplanation[];
   warnings: string[];
 }

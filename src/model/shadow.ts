@@ -1,4 +1,4 @@
-import { formatTime, plural } from '../util/text.js';
+import { formatTime } from '../util/text.js';
 import type { ShadowFigures } from './explanation.js';
 import type { NodeState, Shadow, Usage } from './node-state.js';
 import type { DecisionRecord, ReasonText } from './records.js';
@@ -8,6 +8,9 @@ import type { DecisionRecord, ReasonText } from './records.js';
 export const NO_USAGE: Usage = { seconds: 0, real: 0, shadow: 0 };
 
 export const SHADOW_REASON: ReasonText = { code: 'shadow', message: 'it is a shadow, so nothing changes' };
+
+const NOTE =
+  "The shadow's readings come from the real fleet's size. Its count is an estimate, which takes that load to spread evenly.";
 
 export function addUsage(one: Usage, other: Usage): Usage {
   return { seconds: one.seconds + other.seconds, real: one.real + other.real, shadow: one.shadow + other.shadow };
@@ -45,6 +48,6 @@ export function shadowFigures({ count, shadow }: NodeState): ShadowFigures | nul
     watched: Math.round(usage.seconds),
     instance_hours: hours(usage.shadow),
     real_instance_hours: hours(usage.real),
-    note: `The shadow's readings come from the real fleet's size, ${plural(count, 'instance')}. Its own count of ${shadow.count} is an estimate, which takes the load to spread evenly.`,
+    note: NOTE,
   };
 }

@@ -61,8 +61,11 @@ export class Spread implements Windows {
 
     const listed = ready ? Math.min(count, ready.length + unready.length) : count;
     const serving = Math.max(1, ofInstances ? real.instances.filter((each) => !isPending(each)).length : listed);
-    const mean = values.reduce((sum, value) => sum + value) / values.length;
-    const { size, resizing } = this.sizeBehind(mean, serving, rule, ofInstances, now);
+    // Where silence counts as 0, the mean of those that report says nothing of the others.
+    const { size, resizing } =
+      ofInstances && rule.missing === 'zero'
+        ? { size: serving, resizing: false }
+        : this.sizeBehind(values, serving, rule, now);
     const factor = isShare ? size / Math.max(1, shadow.count) : resizing ? size / values.length : 1;
     // What the other scaler has ordered is no capacity of the shadow's, and no reason for it to wait.
     const instances = real.instances
@@ -72,24 +75,17 @@ export class Spread implements Windows {
   }
 
   /**
-   * The number of instances that a mean was taken over. Just after the real fleet has changed, that may be any of its
-   * recent sizes, so it is the one by which the load has changed least.
+   * The number of instances that the mean of the values was taken over. Just after the real fleet has changed, that may
+   * be any of its recent sizes, so it is the one by which the load has changed least.
    */
-  private sizeBehind(
-    mean: number,
-    serving: number,
-    rule: Rule,
-    ofInstances: boolean,
-    now: number,
-  ): { size: number; resizing: boolean } {
-    // Where silence counts as 0, the mean of those that report says nothing of the others.
-    if (ofInstances && rule.missing === 'zero') return { size: serving, resizing: false };
+  private sizeBehind(values: number[], serving: number, rule: Rule, now: number): { size: number; resizing: boolean } {
     this.memories ??= new WeakMap();
     const before = this.memories.get(rule);
-    // An average of the node comes through another system, which adds a delay of its own.
-    const span = this.node().spec.warmup + (ofInstances ? 1 : 2) * rule.window;
+    const span = this.node().spec.warmup + 2 * rule.window;
     const sizes = rememberBoth(before?.sizes ?? { out: [], in: [] }, serving, span, span, now);
-    const [min, max] = [extremeOf(sizes.out), extremeOf(sizes.in)];
+    // Whoever has a value has served for the whole window.
+    const [min, max] = [Math.max(extremeOf(sizes.out), values.length), extremeOf(sizes.in)];
+    const mean = values.reduce((sum, value) => sum + value) / values.length;
     const size = mean > 0 ? clampCount((before?.load ?? 0) / mean, { min, max }) : serving;
     this.memories.set(rule, { sizes, load: mean * size });
     return { size, resizing: min < max };

@@ -117,6 +117,7 @@ export function startServer(config: Config, options: ServerOptions = {}): Promis
     const services: CloudifyServices = {
       ...baseServices(runtime, store, security, health, publishGauges),
       ...evaluation,
+      drivers: workflows.drivers,
       history,
       secrets: backends.secrets,
       outbound: backends.outbound,

@@ -3,8 +3,10 @@ import { hasStatus } from '../model/driver-spec.js';
 import { highestCount, NEW_TARGET, type NodeState, withCount, withOutsideCount } from '../model/node-state.js';
 import type { NodeRecord } from '../model/records.js';
 import { ruleSetsOf } from '../model/rule-set.js';
+import { withNewShadow } from '../model/shadow.js';
 import type { DeploymentChange, NewEvent } from '../store/change.js';
 import { plural } from '../util/text.js';
+import { shadowBegan } from './shadow.js';
 
 /* What a node makes of its target's own count, whether a poll or a change has read it. */
 
@@ -41,9 +43,12 @@ export function hasMoved(state: NodeState, target: string | undefined): boolean 
 
 /** @param cause What has changed, such as `url`. An address is never quoted, since it may hold a secret. */
 export function targetChanged({ node, spec: { driver }, state }: NodeRecord, cause: string): NewEvent {
+  const changed = `${node} has another target, since ${cause} changed`;
+  if (state.shadow)
+    return { type: 'target_changed', level: 'warning', node, message: `${changed}, so its shadow starts again` };
   const left = `${state.uncertain ? 'up to ' : ''}${plural(highestCount(state), 'instance')}`;
   const next = hasStatus(driver) ? 'is taken over at the count that it has' : 'is told the count';
-  const message = `${node} has another target, since ${cause} changed. The new one ${next}, and the old one is left as it is, with ${left}`;
+  const message = `${changed}. The new one ${next}, and the old one is left as it is, with ${left}`;
   return { type: 'target_changed', level: 'warning', node, message };
 }
 
@@ -58,8 +63,10 @@ export function adoption(
 ): { state: NodeState; events: NewEvent[] } {
   const [rules] = ruleSetsOf(node, spec, deployment.spec.groups);
   const known = { ...state, uncertain: undefined, target };
+  const isNew = state.target === NEW_TARGET;
+  if (state.shadow && isNew)
+    return { state: withNewShadow({ ...known, count }, now), events: [shadowBegan(node, count)] };
   if (state.uncertain) {
-    const isNew = state.target === NEW_TARGET;
     const message = `the ${isNew ? 'new ' : ''}target of ${node} has a count of ${count}`;
     // A change that was applied after all has not failed.
     const backoff = count === state.uncertain.to && count !== state.count ? undefined : state.backoff;
@@ -69,6 +76,11 @@ export function adoption(
     };
   }
   if (count === state.count) return { state: known, events: [] };
+  if (state.shadow) {
+    // The other scaler is meant to be at work, so this is no warning.
+    const message = `the present scaler took ${node} from ${state.count} to ${count}; the shadow has ${state.shadow.count}`;
+    return { state: withOutsideCount(known, count, rules, now), events: [{ type: 'outside_change', node, message }] };
+  }
   const outsideChanges = [...recentOutsideChanges(state, now), now].slice(-DRIFT_CHANGES);
   const adopted = withOutsideCount({ ...known, outsideChanges }, count, rules, now);
   const drifting = isDrifting(adopted, now);

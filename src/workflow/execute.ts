@@ -4,6 +4,7 @@ import { listNames } from '../util/text.js';
 import { type Assignment, assign, describeAssignments, perform } from './perform.js';
 import type { Run } from './run.js';
 import { settle } from './settle.js';
+import { installShadow } from './shadow.js';
 
 async function end(run: Run, change: DeploymentChange, failure: string | undefined): Promise<ExecutionStatus> {
   const status = failure === undefined ? 'terminated' : run.cancelled ? 'cancelled' : 'failed';
@@ -34,10 +35,8 @@ export async function execute(run: Run): Promise<ExecutionStatus> {
   const assignments = await run.step<Assignment[]>('begin', async (change) => {
     deployment = change.deployment;
     const planned = execution.workflow === 'custom' ? [] : await assign(change, execution, execution.nodes);
-    await run.event(change, {
-      type: 'workflow_started',
-      message: `${workflow} started${planned.length > 0 ? `: ${describeAssignments(planned)}` : ''}`,
-    });
+    const plan = deployment.spec.shadow ? 'it is a shadow, so nothing is written' : describeAssignments(planned);
+    await run.event(change, { type: 'workflow_started', message: `${workflow} started${plan && `: ${plan}`}` });
     return planned;
   });
   const current =
@@ -51,7 +50,9 @@ export async function execute(run: Run): Promise<ExecutionStatus> {
     const failure = await run.services.runCustom(run, current);
     return run.transact((change) => end(run, change, failure));
   }
-  const outcomes = await perform(run, current, execution, assignments);
+  const outcomes = await (current.spec.shadow && execution.workflow === 'install'
+    ? installShadow(run, current, assignments)
+    : perform(run, current, execution, assignments));
   return run.transact(async (change) =>
     end(run, change, await settle(change, execution.id, execution, outcomes, run.cancelled)),
   );

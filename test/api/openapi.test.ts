@@ -10,6 +10,7 @@ import { tidemark } from '../support/cli.js';
 import { CPU, shop } from '../support/documents.js';
 import { holdToDescription } from '../support/openapi.js';
 import { startTestServer } from '../support/server.js';
+import { shopOn, startFleet, webhookOn } from '../support/webhook-fleet.js';
 
 const described = JSON.parse(JSON.stringify(describeApi(ROUTES)));
 const operations = Object.entries(described.paths).flatMap(([path, methods]) =>
@@ -96,6 +97,9 @@ test("a real server's requests and replies conform, on every route", async () =>
     /metrics?deployment_id=shop&from=-1h&step=5s /status /config /user /events?_sort=-id&_size=5&_range=id,1,&_search=web`);
   for (const base of ['/deployments/shop/nodes/web', '/deployments/shop']) await server.ok('POST', `${base}/resume`);
   await server.ok('DELETE', '/deployments/shop/instances/web_1/protection');
+  await server.apply({ ...shopOn(webhookOn(await startFleet(3), 10)), deployment: 'watched' }, 'shadow=true');
+  await get('/deployments/watched/status');
+  await server.ok('POST', '/deployments/watched/take-over');
   await get('/overview?_size=5 /arriving-metrics /deployments/shop/groups/other/yaml');
   await server.ok('POST', '/deployments/shop/groups/other/trial?range=1m', shop().groups.scaling);
   await server.ok('DELETE', '/deployments/shop/groups/other');

@@ -16,19 +16,23 @@ export function openGuide(page: string, swaps: Record<string, string | number> =
   const blocks = [...text.matchAll(/^```(\w*)(?: title="(.+)")?\n([\s\S]*?)^```$/gm)];
   const [dir, bin] = [tempDir(), tempDir()];
   for (const [, , title, content] of blocks) if (title) writeFileSync(join(dir, title), content);
-  writeFileSync(join(bin, 'tidemark'), `#!/bin/sh\nexec '${process.execPath}' '${MAIN}' "$@"\n`, { mode: 0o755 });
+  const addCommand = (name: string, line: string) =>
+    writeFileSync(join(bin, name), `#!/bin/sh\n${line}\n`, { mode: 0o755 });
+  addCommand('tidemark', `exec '${process.execPath}' '${MAIN}' "$@"`);
   const commands = blocks.filter(([, language, title]) => language === 'sh' && !title).map((block) => block[3]);
 
   return {
     dir,
-    /** Runs in `dir` the one `sh` block that has these words, against a server process. Returns its output, or throws. */
-    async follow(words: string, server: { home: string; url: string }) {
+    addCommand,
+    /** Runs in `dir` the one `sh` block that has these words, against a server. Returns its output, or throws. */
+    async follow(words: string, server: { home: string; url: string }, variables = {}) {
       const found = commands.filter((block) => block.includes(words));
       if (found.length !== 1) throw new Error(`${found.length} blocks of ${page} have "${words}"`);
       const env = {
         PATH: `${bin}:${process.env.PATH}:/usr/sbin`,
         TIDEMARK_HOME: server.home,
         TIDEMARK_URL: server.url,
+        ...variables,
       };
       const { code, stdout, stderr } = await run('/bin/sh', ['-ec', found[0]], { cwd: dir, env });
       if (code !== 0) throw new Error(`this block of ${page} exited with status ${code}:\n${found[0]}${stderr}`);

@@ -81,12 +81,13 @@ function overviewItem(
   const scaled = new Set(Object.values(groups).flatMap(scaledBy));
   const rank = (node: OverviewItem['nodes'][number]): number =>
     2 * gravity(node.conditions) + Number(!scaled.has(node.id));
-  const presented = nodes.map(({ node, spec, state: { count, installedAt, lastChange } }) => {
+  const presented = nodes.map(({ node, spec, state: { count, installedAt, lastChange, shadow } }) => {
     const brief = briefs.get(`${id}/${node}`);
     return {
       id: node,
       installed: installedAt !== undefined,
       count,
+      shadow_count: shadow?.count ?? null,
       min: spec.instances.min,
       max: spec.instances.max,
       last_change: lastChange ? { at: formatTime(lastChange.at), direction: lastChange.direction } : null,

@@ -18,6 +18,7 @@ import { secretRoutes } from './secrets.js';
 import { sessionRoutes } from './session.js';
 import { snapshotRoutes } from './snapshots.js';
 import { systemRoutes } from './system.js';
+import { takeOverRoute } from './take-over.js';
 import { tenantRoutes } from './tenants.js';
 import { tokenRoutes } from './tokens.js';
 import { userGroupRoutes } from './user-groups.js';
@@ -36,6 +37,7 @@ export function apiRoutes<Given extends Services>(
     ...added,
     ...deploymentRoutes,
     applyRoute(creation),
+    takeOverRoute,
     ...groupRoutes,
     ...nodeRoutes,
     ...protectionRoutes,

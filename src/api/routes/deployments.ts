@@ -5,7 +5,7 @@ import { deleteDeployment } from '../../control/executions.js';
 import { previewDocument } from '../../control/preview.js';
 import { documentSchema } from '../../model/deployment-spec.js';
 import { groupBy } from '../../util/collections.js';
-import { TidemarkError } from '../../util/errors.js';
+import { badParameter, TidemarkError } from '../../util/errors.js';
 import { pacer } from '../../util/turns.js';
 import { fileQuery, readLocated } from '../body.js';
 import { type Reader, route, tableRoute } from '../declare.js';
@@ -32,6 +32,7 @@ const applyQuery = z.object({
     .refine(isAbsolute, 'must be an absolute path')
     .optional()
     .describe("The folder on the server that the document's commands run in"),
+  shadow: flag.describe('Watch the targets and write nothing, until it is taken over'),
   ...visibilityFields,
 });
 
@@ -50,6 +51,7 @@ async function documentIn(call: Call, query: z.output<typeof applyQuery>): Promi
     input: await readLocated(call.http),
     baseDir: query.base_dir,
     by: call.by,
+    shadow: query.shadow,
     vet: await vettingFor(call, query),
   };
 }
@@ -68,6 +70,7 @@ export function applyRoute<Given extends Services, Body extends z.ZodType>(json:
     const { http, services, deployment } = call;
     if (/yaml$/i.test(http.request.type))
       return applyDocument(services.store, deployment(), await documentIn(call, read.query()), services.clock.now());
+    if (read.query().shadow) badParameter('only a document can be a shadow; send it as application/yaml');
     if (/json$/i.test(http.request.type)) return json.create(call, await read.body());
     throw new TidemarkError(
       'unsupported_content_type_error',

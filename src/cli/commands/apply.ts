@@ -16,12 +16,15 @@ import {
 } from '../blueprint-options.js';
 import { diffView } from '../diff-view.js';
 import { installBlueprint, uninstallAndForget } from '../lifecycle.js';
-import { print, wantsJson, warn } from '../output.js';
+import { print, sections, wantsJson, warn } from '../output.js';
 import { awaitExecutions } from '../progress.js';
+import { shadowView } from '../shadow-view.js';
 import { examples } from '../usage.js';
 import { type VisibilityOptions, visibilityFields, withVisibilityOptions } from '../visibility.js';
 
-type ApplyOptions = PackOptions & InputOptions & VisibilityOptions & { name?: string; diff?: boolean };
+type ApplyOptions = PackOptions &
+  InputOptions &
+  VisibilityOptions & { name?: string; diff?: boolean; shadow?: boolean };
 
 function refuseOptions(command: Command, kind: string, names: string[]): void {
   const given = names.find((name) => command.opts()[name] !== undefined);
@@ -59,19 +62,32 @@ function refuseUpdate(name: string, message: string): never {
 async function apply(file: string, options: ApplyOptions, command: Command): Promise<void> {
   const client = Client.fromEnvironment();
   const done = (applied: AppliedResource): void =>
-    print(command, applied, () => `Deployment ${applied.id} is ${applied.outcome}.`);
+    print(
+      command,
+      applied,
+      () =>
+        `Deployment ${applied.id} is ${applied.outcome}.${applied.shadow ? ' It is a shadow, and writes nothing.' : ''}`,
+    );
   const document = await documentIn(command, file, options);
   if (!document) {
     refuseOptions(command, 'blueprint, which is not updated in place', ['diff']);
+    refuseOptions(command, 'blueprint, whose nodes have no target to watch', ['shadow']);
     return done(await installBlueprint(command, client, file, { ...options, onConflict: refuseUpdate }));
   }
-  const request = { file, base_dir: resolve(dirname(file)), ...visibilityFields(options) };
+  const request = { file, base_dir: resolve(dirname(file)), shadow: options.shadow, ...visibilityFields(options) };
   const reply = await (options.diff ? client.diff(document.yaml, request) : client.apply(document.yaml, request));
   // The server's would point into the converted text, which the user never saw.
   const warnings = document.warnings ?? reply.warnings;
   if (!wantsJson(command)) warn(warnings);
   if ('changes' in reply) return print(command, { ...reply, warnings }, () => diffView(reply));
   done({ ...reply, warnings, executions: await awaitExecutions(command, client, reply.executions) });
+}
+
+async function takeOver(name: string, { force }: { force?: boolean }, command: Command): Promise<void> {
+  const taken = await Client.fromEnvironment().takeOver(name, { force });
+  if (!wantsJson(command)) warn(taken.warnings);
+  const counts = taken.nodes.map(({ id, count }) => `${id} from its count of ${count}`);
+  print(command, taken, () => sections(shadowView(taken.nodes), `Tidemark now scales ${counts.join(', ')}.`));
 }
 
 async function remove(name: string, { force }: { force?: boolean }, command: Command): Promise<void> {
@@ -85,17 +101,27 @@ export function addApplyCommands(program: Command): void {
     .argument('<file>', 'a document (- is standard input), blueprint or recipe')
     .option('--name <deployment>', "default: a blueprint's folder, or a recipe's service")
     .option('--diff', 'show what would change, and change nothing')
+    .option('--shadow', 'watch beside the present scaler, and write nothing until "take-over"')
     .option('--no-wait', 'do not wait for the executions that it starts')
     .addHelpText(
       'after',
       examples(
         'apply shop.yaml',
         'apply shop.yaml --diff',
+        'apply shop.yaml --shadow',
         'apply shop/blueprint.yaml -i port=8080',
         'apply tomcat-service.groovy',
       ),
     )
     .action(apply);
+
+  program
+    .command('take-over')
+    .description('let a shadow start to scale, from the real count')
+    .argument('<deployment>')
+    .option('--force', 'go on though something else may still scale it')
+    .addHelpText('after', examples('take-over shop'))
+    .action(takeOver);
 
   program
     .command('delete')

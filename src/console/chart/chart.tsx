@@ -108,14 +108,14 @@ export function Chart({ title, children, ...drawing }: ChartProps): VNode {
   );
 }
 
-export function ChartKey({ cooldowns }: { cooldowns?: boolean }): VNode {
+export function ChartKey({ cooldowns, shadow }: { cooldowns?: boolean; shadow?: boolean }): VNode {
   return (
     <p class="key">
       <span>
-        <b class="out">▲</b> scale-out
+        <b class="out">▲</b> {shadow ? 'shadow would scale out' : 'scale-out'}
       </span>
       <span>
-        <b class="in">▼</b> scale-in
+        <b class="in">▼</b> {shadow ? 'shadow would scale in' : 'scale-in'}
       </span>
       {cooldowns && (
         <span>

@@ -5,6 +5,7 @@ export type Reading = [time: number, value: number | null];
 export const STROKES = {
   value: { colour: '--line', width: 1.75, dash: [] },
   count: { colour: '--count', width: 1.75, dash: [] },
+  shadow: { colour: '--line', width: 2, dash: [5, 3] },
   recorded: { colour: '--muted', width: 1.25, dash: [2, 2] },
   high: { colour: '--high', width: 1.25, dash: [7, 4] },
   low: { colour: '--low', width: 1.25, dash: [8, 3, 2, 3] },

@@ -53,14 +53,15 @@ export function Decisions({ deployment, node, version }: ActivityProps & { node:
       )}
       {data && data.items.length > 0 && (
         <Table kind="stacked decisions" columns={['Time', 'Count', 'Why']}>
-          {data.items.map(({ id, time, from, to, dry_run, reasons }) => (
+          {data.items.map(({ id, time, from, to, dry_run, by, reasons }) => (
             <tr key={id}>
               <td class="quiet">
                 <Moment time={time} />
               </td>
               <td class="tight">{from === to ? `stay at ${from}` : <Change from={from} to={to} />}</td>
               <td>
-                {dry_run && <Badge tone="plain">Dry run</Badge>} {reasons.map(({ message }) => message).join('. ')}
+                {dry_run && <Badge tone="plain">{by === 'shadow' ? 'Shadow' : 'Dry run'}</Badge>}{' '}
+                {reasons.map(({ message }) => message).join('. ')}
               </td>
             </tr>
           ))}

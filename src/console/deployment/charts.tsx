@@ -21,8 +21,11 @@ const MOST_POINTS = 720;
 const MOST_LIVE = 150;
 
 /** The names in history, after `tidemark.`, with each one's value now. */
-function figuresOf({ count, policies }: Explanation): Map<string, number | null> {
-  const figures = new Map<string, number | null>([['instances', count]]);
+function figuresOf({ count, policies, shadow }: Explanation): Map<string, number | null> {
+  const figures = new Map<string, number | null>([
+    ['instances', count],
+    ['shadow_instances', shadow?.count ?? null],
+  ]);
   for (const { name, type, value, high, low, target, forecast } of policies) {
     const own = {
       value,
@@ -150,7 +153,7 @@ export function Charts({
   groups: GroupResource[];
   range?: string;
 }): VNode {
-  const { deployment_id, node_id, policies, count, min, max } = explanation;
+  const { deployment_id, node_id, policies, count, min, max, shadow } = explanation;
   const range = RANGES.includes(asked) ? asked : '15m';
   const seconds = parseDuration(range) as number;
   const step = seconds > MOST_POINTS * RECORD_SECONDS ? seconds / MOST_POINTS : undefined;
@@ -172,12 +175,12 @@ export function Charts({
   const actionQuery = {
     ...scope,
     action: ['scale_out', 'scale_in'],
-    dry_run: 'false',
+    ...(shadow ? { by: 'shadow' } : { dry_run: 'false' }),
     _range: since,
     _sort: '-id',
     _include: 'time,from,to,reasons',
   };
-  const actions = usePoll<List<DecisionResource>>(withQuery('/decisions', actionQuery), every, count);
+  const actions = usePoll<List<DecisionResource>>(withQuery('/decisions', actionQuery), every, shadow?.count ?? count);
 
   const live = useLive(explanation).slice(step ? -1 : 0);
   const read = (name: string): Reading[] => {
@@ -191,10 +194,13 @@ export function Charts({
   const shared = {
     span,
     marks: (actions.data?.items ?? []).map(({ time, from, to, reasons }) => markOf(secondsOf(time), from, to, reasons)),
-    cooldowns: cooldownsOf(changes.data?.items[0]?.points ?? [], groups, explanation),
+    // The real changes are another scaler's, and say nothing of a shadow's cooldowns.
+    cooldowns: shadow ? [] : cooldownsOf(changes.data?.items[0]?.points ?? [], groups, explanation),
   };
+  const shadowed: Line = { label: 'shadow', stroke: 'shadow', readings: read('shadow_instances'), stepped: true };
   const counts: Line[] = [
-    { label: 'count', stroke: 'count', readings: read('instances'), stepped: true, filled: true },
+    { label: shadow ? 'real' : 'count', stroke: 'count', readings: read('instances'), stepped: true, filled: true },
+    ...(shadowed.readings.some(([, value]) => value !== null) ? [shadowed] : []),
     // A far-off maximum would flatten the line.
     ...levelLine('max', 'bound', max > min && max <= 4 * Math.max(count, 3) ? max : null, span),
   ];
@@ -219,7 +225,7 @@ export function Charts({
         </div>
       ))}
       <Chart title="Instances" lines={counts} counts {...shared} />
-      <ChartKey cooldowns />
+      <ChartKey cooldowns={!shadow} shadow={Boolean(shadow)} />
     </Panel>
   );
 }

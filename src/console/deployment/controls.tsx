@@ -100,7 +100,8 @@ function ControlDialog({ kind, node, onClose }: { kind: Kind; node: NodeResource
 
 export function Controls({ node }: { node: NodeResource }): VNode {
   const [open, setOpen] = useState<Kind | undefined>(undefined);
-  const { pin, pause, elastic, installed } = node;
+  const { pin, pause, elastic, installed, shadow } = node;
+  const settable = elastic && installed && !shadow;
   const button = (kind: Kind, label: string): VNode => (
     <button type="button" onClick={() => setOpen(kind)}>
       {label}
@@ -108,8 +109,8 @@ export function Controls({ node }: { node: NodeResource }): VNode {
   );
   return (
     <div class="buttons">
-      {elastic && installed && button('set', 'Set instances')}
-      {elastic && installed && button('pin', 'Pin')}
+      {settable && button('set', 'Set instances')}
+      {settable && button('pin', 'Pin')}
       {!(pause.in && pause.out) && button('pause', 'Pause')}
       {(pin || pause.in || pause.out) && button('resume', 'Resume')}
       {open && <ControlDialog key={open} kind={open} node={node} onClose={() => setOpen(undefined)} />}

@@ -10,6 +10,7 @@ import { Charts } from './charts.js';
 import { Controls } from './controls.js';
 import { Groups } from './groups.js';
 import { Instances, type NodeStatus } from './instances.js';
+import { ShadowPanel } from './shadow.js';
 
 function Summary({ node }: { node: NodeStatus }): VNode {
   const { explanation, number_of_instances: count, min_number_of_instances: min, max_number_of_instances: max } = node;
@@ -32,7 +33,8 @@ function Summary({ node }: { node: NodeStatus }): VNode {
         </p>
         {explanation?.dry_runs.map(({ group, to, reasons }) => (
           <p key={group} class="aside">
-            <Badge tone="plain">Dry run</Badge> {group} would {to === count ? 'stay at' : 'scale to'} {to}:{' '}
+            <Badge tone="plain">Dry run</Badge> {group} would{' '}
+            {to === (node.shadow?.count ?? count) ? 'stay at' : 'scale to'} {to}:{' '}
             {reasons.map(({ message }) => message).join('. ')}.
           </p>
         ))}
@@ -53,7 +55,7 @@ export function DeploymentPage({ id, query }: { id: string; query: Place['query'
   const nodes = status.data?.nodes.toSorted((a, b) => a.id.localeCompare(b.id)) ?? [];
   const node =
     nodes.find((each) => each.id === query.node) ?? nodes.find((each) => each.explanation?.policies.length) ?? nodes[0];
-  const version = nodes.map((each) => `${each.number_of_instances} ${each.execution_id}`).join();
+  const version = nodes.map((each) => `${each.number_of_instances} ${each.shadow?.count} ${each.execution_id}`).join();
   const scaling = (groups ?? []).filter(
     ({ dry_run, scales, members }) => !dry_run && (scales ? [scales] : members).some((name) => name === node?.id),
   );
@@ -63,6 +65,7 @@ export function DeploymentPage({ id, query }: { id: string; query: Place['query'
         <div class="trail">
           <a href={linkTo([])}>Deployments</a>
           <Title text={id} />
+          {node?.shadow && <Badge tone="plain">Shadow</Badge>}
           {nodes.length === 1 && <Conditions conditions={node?.explanation?.conditions ?? []} />}
         </div>
       </div>
@@ -84,6 +87,7 @@ export function DeploymentPage({ id, query }: { id: string; query: Place['query'
       {node && (
         <Fragment key={node.id}>
           <Summary node={node} />
+          {node.shadow && <ShadowPanel deployment={id} shadow={node.shadow} />}
           {node.explanation && <Charts explanation={node.explanation} groups={scaling} range={query.range} />}
           <div class="columns">
             <Instances node={node} />

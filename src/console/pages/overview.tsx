@@ -53,7 +53,10 @@ function State({ item: { conditions, nodes } }: { item: OverviewItem }): VNode {
 
 /** A row speaks for the node that most needs attention. */
 function Row({ item }: { item: OverviewItem }): VNode {
-  const [{ id, count, min, max, reason, last_change: change }, ...others] = item.nodes as [Node, ...Node[]];
+  const [{ id, count, shadow_count: shadow, min, max, reason, last_change: change }, ...others] = item.nodes as [
+    Node,
+    ...Node[],
+  ];
   return (
     <tr>
       <th scope="row">
@@ -71,6 +74,7 @@ function Row({ item }: { item: OverviewItem }): VNode {
       <td>
         <span class="badges">
           <State item={item} />
+          {shadow !== null && <Badge tone="plain">Shadow has {shadow}</Badge>}
         </span>
       </td>
       <td>
