@@ -37,6 +37,8 @@ export class Roster {
   /** The places for which no reporter has come yet. */
   private awaited = 0;
   private readonly known = new WeakSet<Source>();
+  /** How many of those that history has brought are from before the last scale-out. */
+  private elders = 0;
   private listed: ReadonlySet<string> | undefined;
   /** When a name last appeared in the target's list, which is the latest that an unheard instance can have started. */
   private joinedAt = Number.NEGATIVE_INFINITY;
@@ -85,7 +87,7 @@ export class Roster {
     this.awaited += count - this.count;
     this.count = count;
     for (const source of sources) {
-      if (!this.known.has(source) && this.known.add(source)) this.awaited--;
+      if (!this.known.has(source)) this.meet(source, state);
       const observed = observeSource(source, this.rule, now);
       const { instance, reading } = observed;
       if (listed?.has(instance)) {
@@ -157,6 +159,13 @@ export class Roster {
     const strangers = steady.filter((source) => !this.listedAt.has(source));
     if (strangers.length === 0) return undefined;
     return `samples of ${metric} from ${named(strangers)} are left out, since the target lists no such instance as ready`;
+  }
+
+  /** A new reporter fills a place. History brings removed ones too, and none of those has come for a later order. */
+  private meet(source: Source, { lastChange }: NodeState): void {
+    this.known.add(source);
+    const isElder = lastChange?.direction === 'out' && source.life.createdAt < lastChange.at;
+    if (!isElder || this.elders++ < (lastChange.from ?? this.count)) this.awaited--;
   }
 
   private followList({ ready, unready }: NodeState, now: number): ReadonlySet<string> | undefined {

@@ -74,6 +74,15 @@ test('what is overdue stays missing when only a part of it comes', () => {
   expect(listing(6)).not.toContain('capacity is missing');
 });
 
+test('a removed pod that history brings back does not take the place of one on order', () => {
+  const rig = new Rig(sized(3, { ...CPU, high: { above: 80, add: 3 }, lost_after: 20 }, COUNTED, { cooldown: 60 }));
+  rig.run(30, () => pods(3, 100));
+  rig.restart();
+  for (const name of ['gone', ...READY.ready]) rig.recall(name, 0, 100);
+  rig.run(38, () => pods(3, 1));
+  expect(counts(rig)).toEqual([6, 3]);
+});
+
 test('new instances whose agents never report are replaced once', () => {
   const feed = () => ({ web_1: 100, web_2: 100, web_3: 100 });
   expect(simulate(sized(3, TARGET, {}), 600, feed).map(([, , to]) => to)).toEqual([5, 7]);

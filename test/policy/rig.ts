@@ -45,6 +45,11 @@ export class Rig {
     this.verdict = undefined;
   }
 
+  /** Gives the windows a sample from before now, as history does. */
+  recall(instance: string, time: number, value: number) {
+    this.windows.add(instance, 'cpu', time, value, time);
+  }
+
   /** Ends a poll of the query `cpu`, and gives node-level samples for `run`. */
   poll(fault?, values = {}) {
     this.polls.note({ poll: 'query', instance: undefined, metrics: ['cpu'], fault });
