@@ -1,34 +1,13 @@
-import type { Operations } from '../model/blueprint-spec.js';
-import { relationshipsOf, templateOf } from '../model/deployment-spec.js';
 import { InstanceGraph } from '../model/instance-graph.js';
 import { LinkTargets } from '../model/link-targets.js';
 import type { ExecutionRecord, InstanceRecord, NodeRecord, Topology } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
-import { operationNamed } from '../model/workflows.js';
-import { type Row, toInstance, toNode } from '../store/rows.js';
+import { type Row, toInstance } from '../store/rows.js';
 import { noSuchDeployment } from '../store/store.js';
 import { pacer } from '../util/turns.js';
-import { presentDeployment, presentInstance, presentNode, visibilityName } from './present.js';
+import { presentDeployment, presentInstance, visibilityName } from './present.js';
 import type * as Api from './resources.js';
 import type { Call } from './route.js';
-
-/** By full name, and by the last part too, as Cloudify lists them. What a binding holds is not shown. */
-function presentOperations(operations: Operations): Record<string, Api.OperationResource> {
-  const names = Object.keys(operations);
-  const entries = Object.entries(operations).flatMap(([name, spec]) => {
-    const shown: Api.OperationResource = {
-      operation: spec?.mapping ?? '',
-      plugin: spec?.implementation.kind ?? '',
-      inputs: spec?.inputs ?? {},
-      executor: spec && (spec.executor === 'host' ? 'host_agent' : 'central_deployment_agent'),
-      max_retries: spec?.retries ?? null,
-      retry_interval: spec?.retry_interval ?? null,
-    };
-    const short = name.slice(name.lastIndexOf('.') + 1);
-    return (operationNamed(names, short) === name ? [name, short] : [name]).map((key) => [key, shown]);
-  });
-  return Object.fromEntries(entries);
-}
 
 export async function topologyOf({ services }: Call, ref: DeploymentRef): Promise<Topology> {
   const [topology] = await services.catalog.current([ref]);
@@ -44,19 +23,18 @@ export class TopologyView {
   );
 
   private constructor(
-    private readonly topology: Topology,
+    readonly topology: Topology,
     private readonly running: ExecutionRecord[],
-    private readonly call: Call,
   ) {}
 
-  private get graph(): InstanceGraph {
+  get graph(): InstanceGraph {
     this.builtGraph ??= new InstanceGraph(this.topology);
     return this.builtGraph;
   }
 
   static async of(call: Call, topology: Topology): Promise<TopologyView> {
     const ids = new Set(topology.nodes.flatMap(({ heldBy }) => heldBy ?? []));
-    return new TopologyView(topology, await call.services.store.executions([...ids]), call);
+    return new TopologyView(topology, await call.services.store.executions([...ids]));
   }
 
   /** Shows each row through its deployment's view. Those of a deployment that has just gone are left out. */
@@ -96,46 +74,6 @@ export class TopologyView {
     return { ...presentDeployment(this.topology.deployment), scaling_groups: Object.fromEntries(groups) };
   }
 
-  async node(record: NodeRecord, evaluated: boolean): Promise<Api.NodeDetail> {
-    const { graph } = this;
-    const {
-      type_hierarchy = [record.spec.driver.type],
-      properties = {},
-      operations = {},
-    } = templateOf(record.spec) ?? {};
-    const instances = graph.instancesOf(record.node);
-    const self = instances.length === 1 ? instances[0] : undefined;
-    return {
-      ...presentNode(record, this.call.services.clock.now()),
-      blueprint_id: this.topology.deployment.blueprint ?? null,
-      type: type_hierarchy.at(-1) as string,
-      type_hierarchy,
-      host_id: graph.nodeLineage(record.node).find((node) => graph.template(node)?.is_host) ?? null,
-      planned_number_of_instances: this.planned(record),
-      actual_number_of_instances: instances.length,
-      properties: evaluated
-        ? await this.call.services.evaluate(this.call, properties, {
-            deployment: this.topology.deployment,
-            graph,
-            self,
-          })
-        : properties,
-      operations: presentOperations(operations),
-      relationships: relationshipsOf(record.spec).map((relationship) => ({
-        type: relationship.type,
-        type_hierarchy: relationship.type_hierarchy,
-        target_id: relationship.target,
-        properties: relationship.properties,
-        source_operations: presentOperations(relationship.source_operations),
-        target_operations: presentOperations(relationship.target_operations),
-      })),
-      plugins: [],
-      plugins_to_install: null,
-      visibility: visibilityName(this.topology.deployment),
-      created_by: this.topology.deployment.createdBy,
-    };
-  }
-
   instance(record: InstanceRecord): Api.InstanceDetail {
     const { graph } = this;
     const holders = graph.lineage(record).slice(1);
@@ -156,16 +94,13 @@ export class TopologyView {
     };
   }
 
-  private planned({ node, state, heldBy }: NodeRecord): number {
+  /** The count that a running scale aims at. */
+  planned({ node, state, heldBy }: NodeRecord): number {
     const execution = this.running.find(({ id }) => id === heldBy);
     return execution?.workflow === 'scale' && execution.parameters.node === node
       ? execution.parameters.to
       : state.count;
   }
-}
-
-export function presentNodes(rows: Row<'nodes'>[], call: Call, evaluated: boolean): Promise<Api.NodeDetail[]> {
-  return TopologyView.each(call, rows, (view, row) => view.node(toNode(row), evaluated));
 }
 
 export function presentInstances(rows: Row<'instances'>[], call: Call): Promise<Api.InstanceDetail[]> {

@@ -2,13 +2,12 @@ import * as z from 'zod';
 import { pause, resume, scaleByHand } from '../../control/controls.js';
 import { mapping, positiveDuration } from '../../model/schema-parts.js';
 import { explainNode, instanceLog } from '../actions/nodes.js';
-import { type Reader, route, tableRoute } from '../declare.js';
-import { flag, shortText } from '../fields.js';
+import { type Reader, route } from '../declare.js';
+import { shortText } from '../fields.js';
 import { presentExecution } from '../present.js';
 import { texts } from '../resource-parts.js';
-import { type ExecutionResource, executionResource, explanationResource, nodeDetail } from '../resources.js';
+import { type ExecutionResource, executionResource, explanationResource } from '../resources.js';
 import { API, type Call, type Route } from '../route.js';
-import { presentNodes } from '../topology-view.js';
 
 const intent = {
   for: positiveDuration.optional().describe('How long the pin or pause lasts'),
@@ -37,26 +36,6 @@ async function setInstances(
     return presentExecution(execution, change.deployment.blueprint);
   });
 }
-
-const listNodes = tableRoute(
-  { path: `${API}/nodes`, summary: 'List nodes', query: z.object({ _evaluate_functions: flag }), item: nodeDetail },
-  {
-    table: 'nodes',
-    columns: { id: 'node', node_id: 'node', deployment_id: 'deployment', blueprint_id: 'blueprint', driver: 'driver' },
-    derived: [
-      'type',
-      'host_id',
-      'installed',
-      'number_of_instances',
-      'planned_number_of_instances',
-      'deploy_number_of_instances',
-      'visibility',
-      'created_by',
-    ],
-    search: 'node',
-    present: (rows, call, query) => presentNodes(rows, call, query._evaluate_functions),
-  },
-);
 
 /** Pausing and resuming work on one node, or on all of a deployment's. */
 function overrideRoutes(base: string, what: string, nodeOf: (call: Call) => string | undefined): Route[] {
@@ -95,7 +74,6 @@ const DEPLOYMENT = `${API}/deployments/:deployment`;
 const NODE = `${DEPLOYMENT}/nodes/:node`;
 
 export const nodeRoutes: Route[] = [
-  listNodes,
   route({
     method: 'GET',
     path: `${DEPLOYMENT}/instances/:instance/log`,

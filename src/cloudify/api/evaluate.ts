@@ -1,14 +1,20 @@
 import type { OutputsResource } from '../../api/resources.js';
-import type { Call, Services } from '../../api/route.js';
+import type { Call } from '../../api/route.js';
 import { topologyOf } from '../../api/topology-view.js';
 import { mayRead } from '../../api/visibility.js';
 import { InstanceGraph } from '../../model/instance-graph.js';
+import type { DeploymentRecord } from '../../model/records.js';
 import { TidemarkError } from '../../util/errors.js';
-import type { Json } from '../../util/json.js';
+import type { Json, JsonObject } from '../../util/json.js';
 import { pacer } from '../../util/turns.js';
-import { evaluateEach } from '../intrinsics.js';
+import { evaluateEach, type FunctionScope } from '../intrinsics.js';
 
-export const evaluate: Services['evaluate'] = (call, values, { deployment, graph, self }) => {
+/** Fills in the functions, such as `get_attribute`, in a node's properties or an output. */
+export function evaluate(
+  call: Call,
+  values: JsonObject,
+  { deployment, graph, self }: Pick<FunctionScope, 'graph' | 'self'> & { deployment: DeploymentRecord },
+): Promise<JsonObject> {
   const { secrets } = call.services;
   // A secret is shown only where both the caller and the deployment's author may read it.
   const secret = async (key: string): Promise<string> => {
@@ -23,7 +29,7 @@ export const evaluate: Services['evaluate'] = (call, values, { deployment, graph
     }
   };
   return evaluateEach(values, { graph, secret, self });
-};
+}
 
 export async function outputsOf(call: Call): Promise<OutputsResource> {
   const topology = await topologyOf(call, call.deployment());

@@ -1,7 +1,13 @@
 import * as z from 'zod';
 import { route, tableRoute } from '../../api/declare.js';
 import { flag, jsonObject, newName, visibility } from '../../api/fields.js';
-import { blueprintResource, outputsResource, type UploadedResource, uploadedResource } from '../../api/resources.js';
+import {
+  blueprintResource,
+  nodeDetail,
+  outputsResource,
+  type UploadedResource,
+  uploadedResource,
+} from '../../api/resources.js';
 import { API, type Call, type Route } from '../../api/route.js';
 import type { Creation } from '../../api/routes/deployments.js';
 import { vettingFor } from '../../api/vetting.js';
@@ -11,6 +17,7 @@ import { plainText } from '../../model/schema-parts.js';
 import { createDeployment } from '../library/create-deployment.js';
 import { type CloudifyServices, presentBlueprint, visibleBlueprint } from './blueprint-view.js';
 import { outputsOf } from './evaluate.js';
+import { presentNodes } from './node-view.js';
 import { readUpload, uploadParameters } from './upload.js';
 
 const createBody = z.object({
@@ -133,6 +140,31 @@ export const cloudifyRoutes: Route<CloudifyServices>[] = [
     reply: 'application/octet-stream',
     handle: download,
   }),
+  tableRoute(
+    { path: `${API}/nodes`, summary: 'List nodes', query: z.object({ _evaluate_functions: flag }), item: nodeDetail },
+    {
+      table: 'nodes',
+      columns: {
+        id: 'node',
+        node_id: 'node',
+        deployment_id: 'deployment',
+        blueprint_id: 'blueprint',
+        driver: 'driver',
+      },
+      derived: [
+        'type',
+        'host_id',
+        'installed',
+        'number_of_instances',
+        'planned_number_of_instances',
+        'deploy_number_of_instances',
+        'visibility',
+        'created_by',
+      ],
+      search: 'node',
+      present: (rows, call, query) => presentNodes(rows, call, query._evaluate_functions),
+    },
+  ),
   route({
     method: 'GET',
     path: `${API}/deployments/:deployment/outputs`,
