@@ -15,8 +15,9 @@ export interface Reader<Body = unknown, Query = unknown> {
 
 type Answer<Reply> = Reply extends z.ZodType ? z.output<Reply> : unknown;
 
-interface Declaration<Given, Body, Query, Reply> extends Omit<Route<Given>, 'body' | 'query' | 'reply' | 'handle'> {
-  summary: string;
+type Head = Required<Pick<Route, 'method' | 'path' | 'summary'>>;
+
+interface Declaration<Given, Body, Query, Reply> extends Pick<Route, 'takes' | 'statuses' | 'secret' | 'include'> {
   body?: Body;
   query?: Query;
   reply: Reply;
@@ -30,53 +31,44 @@ export function route<
   Body extends z.ZodType = typeof NOTHING,
   Query extends z.ZodObject = typeof NOTHING,
   Given = Services,
->(declared: Declaration<Given, Body, Query, Reply>): Route<Given> {
+>(
+  method: Route['method'],
+  path: string,
+  summary: string,
+  declared: Declaration<Given, Body, Query, Reply>,
+): Route<Given>;
+export function route<
+  Reply extends Route['reply'],
+  Body extends z.ZodType = typeof NOTHING,
+  Query extends z.ZodObject = typeof NOTHING,
+  Given = Services,
+>(declared: Head & Declaration<Given, Body, Query, Reply>): Route<Given>;
+export function route(...given: unknown[]): Route {
+  const [method, path, summary, rest] = given;
+  const declared = (rest ? { method, path, summary, ...rest } : method) as Head &
+    Declaration<Services, z.ZodType, z.ZodObject, null>;
   const { body = NOTHING, query = NOTHING } = declared;
   return {
     ...declared,
     async handle(call) {
       const read = { body: () => readJson(call.http, body), query: () => readQuery(call.http, query) };
       if (declared.secret) call.http.set('cache-control', 'no-store');
-      const answer = await declared.handle(call, read as Reader<Body, Query>);
+      const answer = await declared.handle(call, read);
       if (declared.statuses?.length === 1) call.http.status = declared.statuses[0] as number;
       return declared.include ? project(call, answer as object) : answer;
     },
   };
 }
 
-type Extras<Body, Query> = Omit<
-  Declaration<never, Body, Query, never>,
-  'method' | 'path' | 'summary' | 'reply' | 'handle'
->;
-
-/** Declares a route at `below`, under its resource's path. `extras` are the rest of what `route` takes. */
-type Declare<Reply> = <
-  Body extends z.ZodType = typeof NOTHING,
-  Query extends z.ZodObject = typeof NOTHING,
-  Given = Services,
->(
-  below: string,
-  summary: string,
-  extras: Extras<Body, Query>,
-  handle: Declaration<Given, Body, Query, Reply>['handle'],
-) => Route<Given>;
-
-/** For the routes under one path that answer with the same resource. */
-export function routesOf<Reply extends z.ZodType>(
-  path: string,
-  reply: Reply,
-): Record<Lowercase<Route['method']>, Declare<Reply>> {
-  const by =
-    (method: Route['method']): Declare<Reply> =>
-    (below, summary, extras, handle) =>
-      route({ method, path: path + below, summary, reply, ...extras, handle });
-  return { get: by('GET'), post: by('POST'), put: by('PUT'), patch: by('PATCH'), delete: by('DELETE') };
-}
-
-interface ListDeclaration<Item> {
-  path: string;
-  summary: string;
+interface TableDeclaration<Table extends ListedTable, Item extends z.ZodObject, Query>
+  extends Omit<Listing<Table, NoInfer<z.output<Item>>>, 'present'> {
   item: Item;
+  query?: Query;
+  present(
+    rows: ListedRow<Table>[],
+    call: Call,
+    query: z.output<Query>,
+  ): NoInfer<z.output<Item>[] | Promise<z.output<Item>[]>>;
 }
 
 /** A list that the database filters, sorts and pages. */
@@ -84,19 +76,21 @@ export function tableRoute<
   Table extends ListedTable,
   Item extends z.ZodObject,
   Query extends z.ZodObject = typeof NOTHING,
->(
-  { item, ...declared }: ListDeclaration<Item> & { query?: Query },
-  listing: Omit<Listing<Table, NoInfer<z.output<Item>>>, 'present'> & {
-    present(
-      rows: ListedRow<Table>[],
-      call: Call,
-      query: z.output<Query>,
-    ): NoInfer<z.output<Item>[] | Promise<z.output<Item>[]>>;
-  },
-): Route {
+>(path: string, summary: string, declared: TableDeclaration<Table, Item, Query>): Route;
+export function tableRoute<Table extends ListedTable, Item extends z.ZodObject>(
+  head: { path: string; summary: string; item: Item },
+  declared: Omit<TableDeclaration<Table, Item, typeof NOTHING>, 'item'>,
+): Route;
+export function tableRoute(...given: unknown[]): Route {
+  const [first, second, third] = given as object[];
+  const { path, summary, item, query, ...listing } = (
+    third ? { path: first, summary: second, ...third } : { ...first, ...second }
+  ) as Head & TableDeclaration<ListedTable, z.ZodObject, z.ZodObject>;
   return {
-    ...declared,
     method: 'GET',
+    path,
+    summary,
+    query,
     reply: listResource(item),
     include: true,
     list: {
@@ -104,20 +98,26 @@ export function tableRoute<
       searches: ['_search', ...(listing.searchNames ?? [])],
     },
     handle(call) {
-      const query = readQuery(call.http, declared.query ?? NOTHING) as z.output<Query>;
-      return list(call, { ...listing, present: (rows) => listing.present(rows, call, query) });
+      const asked = readQuery(call.http, query ?? NOTHING);
+      return list<ListedTable, Record<string, unknown>>(call, {
+        ...listing,
+        present: (rows) => listing.present(rows, call, asked),
+      });
     },
   };
 }
 
 /** A list whose items are all at hand. */
 export function listRoute<Item extends z.ZodObject>(
-  { item, ...declared }: ListDeclaration<Item>,
+  path: string,
+  summary: string,
+  item: Item,
   all: (call: Call) => Promise<NoInfer<z.output<Item>>[]>,
 ): Route {
   return {
-    ...declared,
     method: 'GET',
+    path,
+    summary,
     reply: listResource(item),
     include: true,
     list: { fields: Object.keys(item.shape), searches: [] },

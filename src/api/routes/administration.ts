@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { formatTime } from '../../util/text.js';
 import { rotateKey } from '../actions/secrets.js';
-import { route, routesOf } from '../declare.js';
+import { route } from '../declare.js';
 import { wholeList } from '../lists.js';
 import { listResource } from '../resource-parts.js';
 import { auditResource, type MaintenanceResource, maintenanceResource } from '../resources.js';
@@ -35,24 +35,27 @@ const rotateBody = z.object({ generate: z.boolean().default(true) });
 
 const auditQuery = z.object({ _size: z.coerce.number().int().min(1).max(10_000).default(100) });
 
-const mode = routesOf(`${API}/maintenance`, maintenanceResource);
+const MAINTENANCE = `${API}/maintenance`;
 
 export const administrationRoutes: Route[] = [
-  mode.get('', 'Say whether maintenance mode is on', {}, maintenance),
-  mode.post('/activate', 'Start no more executions, and refuse changes', {}, (call) => setMaintenance(call, call.by)),
-  mode.post('/deactivate', 'End maintenance mode', {}, (call) => setMaintenance(call, undefined)),
-  route({
-    method: 'POST',
-    path: `${API}/secret-keys/rotate`,
-    summary: 'Seal every secret with a new key',
+  route('GET', MAINTENANCE, 'Say whether maintenance mode is on', {
+    reply: maintenanceResource,
+    handle: maintenance,
+  }),
+  route('POST', `${MAINTENANCE}/activate`, 'Start no more executions, and refuse changes', {
+    reply: maintenanceResource,
+    handle: (call) => setMaintenance(call, call.by),
+  }),
+  route('POST', `${MAINTENANCE}/deactivate`, 'End maintenance mode', {
+    reply: maintenanceResource,
+    handle: (call) => setMaintenance(call, undefined),
+  }),
+  route('POST', `${API}/secret-keys/rotate`, 'Seal every secret with a new key', {
     body: rotateBody,
     reply: z.object({ key_id: z.string(), resealed: z.int() }),
     handle: async (call, read) => rotateKey(call, (await read.body()).generate),
   }),
-  route({
-    method: 'GET',
-    path: `${API}/audit`,
-    summary: "Read the newest entries of this replica's audit log",
+  route('GET', `${API}/audit`, "Read the newest entries of this replica's audit log", {
     query: auditQuery,
     reply: listResource(auditResource),
     handle({ services }, read) {

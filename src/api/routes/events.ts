@@ -61,43 +61,32 @@ async function remove(call: Call, read: Reader<unknown, typeof removeQuery>): Pr
 }
 
 export const eventRoutes: Route[] = [
-  tableRoute(
-    { path: `${API}/events`, summary: 'List events and logs', item: eventResource },
-    {
-      ...EVENTS,
-      // Only the latest version's shape is declared.
-      present: (rows, { version }) =>
-        rows.map(presentEvent).map((event) => (version < 3 ? (nested(event) as EventResource) : event)),
-    },
-  ),
-  route({
-    method: 'DELETE',
-    path: `${API}/events`,
-    summary: "Delete a deployment's events, by the list's filters, and count them",
+  tableRoute(`${API}/events`, 'List events and logs', {
+    item: eventResource,
+    ...EVENTS,
+    // Only the latest version's shape is declared.
+    present: (rows, { version }) =>
+      rows.map(presentEvent).map((event) => (version < 3 ? (nested(event) as EventResource) : event)),
+  }),
+  route('DELETE', `${API}/events`, "Delete a deployment's events, by the list's filters, and count them", {
     query: removeQuery,
     reply: listResource(z.int()),
     handle: remove,
   }),
-  tableRoute(
-    {
-      path: `${API}/decisions`,
-      summary: 'List actions, and each change of reason between them',
-      item: decisionResource,
+  tableRoute(`${API}/decisions`, 'List actions, and each change of reason between them', {
+    item: decisionResource,
+    table: 'decisions',
+    columns: {
+      id: 'sequence',
+      deployment_id: 'deployment',
+      node_id: 'node',
+      action: 'action',
+      dry_run: 'dry_run',
+      by: 'decided_by',
+      execution_id: 'execution_id',
+      time: 'time',
     },
-    {
-      table: 'decisions',
-      columns: {
-        id: 'sequence',
-        deployment_id: 'deployment',
-        node_id: 'node',
-        action: 'action',
-        dry_run: 'dry_run',
-        by: 'decided_by',
-        execution_id: 'execution_id',
-        time: 'time',
-      },
-      search: 'node',
-      present: (rows) => rows.map(presentDecision),
-    },
-  ),
+    search: 'node',
+    present: (rows) => rows.map(presentDecision),
+  }),
 ];

@@ -40,48 +40,37 @@ async function cancel(call: Call, read: Reader<typeof cancelBody>): Promise<Exec
 }
 
 export const executionRoutes: Route[] = [
-  tableRoute(
-    { path: `${API}/executions`, summary: 'List executions', item: executionResource },
-    {
-      table: 'executions',
-      columns: {
-        id: 'id',
-        deployment_id: 'deployment',
-        workflow_id: 'workflow',
-        blueprint_id: 'blueprint',
-        status: 'status',
-        is_dry_run: 'dry_run',
-        started_at: 'started_at',
-        created_at: 'created_at',
-        ended_at: 'ended_at',
-        created_by: 'created_by',
-      },
-      derived: ['is_system_workflow', 'status_display'],
-      search: 'workflow',
-      present: (rows) => rows.map(presentListedExecution),
+  tableRoute(`${API}/executions`, 'List executions', {
+    item: executionResource,
+    table: 'executions',
+    columns: {
+      id: 'id',
+      deployment_id: 'deployment',
+      workflow_id: 'workflow',
+      blueprint_id: 'blueprint',
+      status: 'status',
+      is_dry_run: 'dry_run',
+      started_at: 'started_at',
+      created_at: 'created_at',
+      ended_at: 'ended_at',
+      created_by: 'created_by',
     },
-  ),
-  route({
-    method: 'POST',
-    path: `${API}/executions`,
-    summary: 'Start a workflow',
+    derived: ['is_system_workflow', 'status_display'],
+    search: 'workflow',
+    present: (rows) => rows.map(presentListedExecution),
+  }),
+  route('POST', `${API}/executions`, 'Start a workflow', {
     body: startBody,
     reply: executionResource,
     statuses: [201],
     handle: start,
   }),
-  route({
-    method: 'GET',
-    path: `${API}/executions/:id`,
-    summary: 'Read an execution',
+  route('GET', `${API}/executions/:id`, 'Read an execution', {
     reply: executionResource,
     include: true,
     handle: (call) => findExecution(call, call.param('id')),
   }),
-  route({
-    method: 'POST',
-    path: `${API}/executions/:id`,
-    summary: 'Cancel an execution',
+  route('POST', `${API}/executions/:id`, 'Cancel an execution', {
     body: cancelBody,
     reply: executionResource,
     handle: cancel,

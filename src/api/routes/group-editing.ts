@@ -41,17 +41,11 @@ async function trial(call: Call, read: Reader<unknown, typeof trialQuery>): Prom
 const GROUP = `${API}/deployments/:deployment/groups/:group`;
 
 export const groupEditingRoutes: Route[] = [
-  route({
-    method: 'GET',
-    path: `${GROUP}/yaml`,
-    summary: 'Read a policy group as a person would write it',
+  route('GET', `${GROUP}/yaml`, 'Read a policy group as a person would write it', {
     reply: groupTextSchema,
     handle: text,
   }),
-  route({
-    method: 'POST',
-    path: `${GROUP}/trial`,
-    summary: 'Say what a policy group would have done on recent history, and save nothing',
+  route('POST', `${GROUP}/trial`, 'Say what a policy group would have done on recent history, and save nothing', {
     query: trialQuery,
     takes: GROUP_BODY,
     reply: trialSchema,

@@ -34,10 +34,7 @@ function yamlOrJson(schema: z.ZodType): Route['takes'] {
 }
 
 export const groupRoutes: Route[] = [
-  route({
-    method: 'GET',
-    path: ALL,
-    summary: "List a deployment's policy groups",
+  route('GET', ALL, "List a deployment's policy groups", {
     reply: listResource(groupResource),
     async handle(call) {
       const { deployment } = await topologyOf(call, call.deployment());
@@ -46,29 +43,20 @@ export const groupRoutes: Route[] = [
       );
     },
   }),
-  route({
-    method: 'POST',
-    path: ALL,
-    summary: 'Attach every group in a file, or none',
+  route('POST', ALL, 'Attach every group in a file, or none', {
     query: fileQuery,
     takes: yamlOrJson(groupsFileSchema),
     reply: listResource(groupResource).extend({ warnings: warningList }),
     handle: (call) => attach(call),
   }),
-  route({
-    method: 'GET',
-    path: `${ALL}/:group`,
-    summary: 'Read a policy group',
+  route('GET', `${ALL}/:group`, 'Read a policy group', {
     reply: groupResource,
     async handle(call) {
       const { deployment } = await topologyOf(call, call.deployment());
       return presentGroup(deployment, call.param('group'), groupNamed(deployment, call.param('group')));
     },
   }),
-  route({
-    method: 'PUT',
-    path: `${ALL}/:group`,
-    summary: 'Attach or replace a policy group',
+  route('PUT', `${ALL}/:group`, 'Attach or replace a policy group', {
     query: fileQuery,
     takes: GROUP_BODY,
     reply: groupResource.extend({ warnings: warningList }),
@@ -77,10 +65,7 @@ export const groupRoutes: Route[] = [
       return { ...(items[0] as GroupResource), warnings };
     },
   }),
-  route({
-    method: 'DELETE',
-    path: `${ALL}/:group`,
-    summary: 'Detach a policy group',
+  route('DELETE', `${ALL}/:group`, 'Detach a policy group', {
     reply: groupResource,
     handle: ({ services, by, deployment, param }) =>
       services.store.change(deployment(), async (change) =>

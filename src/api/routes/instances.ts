@@ -26,40 +26,32 @@ async function update(call: Call, read: Reader<typeof updateBody, typeof findQue
 }
 
 export const instanceRoutes: Route[] = [
-  tableRoute(
-    { path: `${API}/node-instances`, summary: 'List instances', item: instanceDetail },
-    {
-      table: 'instances',
-      columns: {
-        id: 'instance',
-        node_id: 'node',
-        node_name: 'node',
-        deployment_id: 'deployment',
-        blueprint_id: 'blueprint',
-        state: 'state',
-        index: 'ordinal',
-        version: 'version',
-        created_at: 'created_at',
-      },
-      derived: ['host_id', 'visibility', 'created_by'],
-      search: 'instance',
-      present: presentInstances,
+  tableRoute(`${API}/node-instances`, 'List instances', {
+    item: instanceDetail,
+    table: 'instances',
+    columns: {
+      id: 'instance',
+      node_id: 'node',
+      node_name: 'node',
+      deployment_id: 'deployment',
+      blueprint_id: 'blueprint',
+      state: 'state',
+      index: 'ordinal',
+      version: 'version',
+      created_at: 'created_at',
     },
-  ),
-  route({
-    method: 'GET',
-    path: `${API}/node-instances/:instance`,
-    summary: 'Read an instance',
+    derived: ['host_id', 'visibility', 'created_by'],
+    search: 'instance',
+    present: presentInstances,
+  }),
+  route('GET', `${API}/node-instances/:instance`, 'Read an instance', {
     query: findQuery,
     reply: instanceDetail,
     include: true,
     handle: async (call, read) =>
       show(call, await findInstance(call, call.param('instance'), read.query().deployment_id)),
   }),
-  route({
-    method: 'PATCH',
-    path: `${API}/node-instances/:instance`,
-    summary: "Set an instance's state or runtime properties, and run nothing",
+  route('PATCH', `${API}/node-instances/:instance`, "Set an instance's state or runtime properties, and run nothing", {
     query: findQuery,
     body: updateBody,
     reply: instanceDetail,

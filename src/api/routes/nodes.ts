@@ -41,10 +41,7 @@ async function setInstances(
 function overrideRoutes(base: string, what: string, nodeOf: (call: Call) => string | undefined): Route[] {
   const reply = z.object({ node_ids: texts });
   return [
-    route({
-      method: 'POST',
-      path: `${base}/pause`,
-      summary: `Stop policies from acting on ${what}`,
+    route('POST', `${base}/pause`, `Stop policies from acting on ${what}`, {
       body: pauseBody,
       reply,
       async handle(call, read) {
@@ -56,10 +53,7 @@ function overrideRoutes(base: string, what: string, nodeOf: (call: Call) => stri
         };
       },
     }),
-    route({
-      method: 'POST',
-      path: `${base}/resume`,
-      summary: `Lift the pauses and pins of ${what}`,
+    route('POST', `${base}/resume`, `Lift the pauses and pins of ${what}`, {
       reply,
       handle: async (call) => ({
         node_ids: await call.services.store.change(call.deployment(), (change) =>
@@ -74,25 +68,16 @@ const DEPLOYMENT = `${API}/deployments/:deployment`;
 const NODE = `${DEPLOYMENT}/nodes/:node`;
 
 export const nodeRoutes: Route[] = [
-  route({
-    method: 'GET',
-    path: `${DEPLOYMENT}/instances/:instance/log`,
-    summary: "Read the end of a process's output",
+  route('GET', `${DEPLOYMENT}/instances/:instance/log`, "Read the end of a process's output", {
     reply: z.object({ text: z.string() }),
     handle: (call) => instanceLog(call, call.param('instance')),
   }),
-  route({
-    method: 'PUT',
-    path: `${NODE}/instances`,
-    summary: "Set a node's count, within its min and max",
+  route('PUT', `${NODE}/instances`, "Set a node's count, within its min and max", {
     body: setInstancesBody,
     reply: executionResource,
     handle: setInstances,
   }),
-  route({
-    method: 'GET',
-    path: `${NODE}/explain`,
-    summary: 'Say why a node is or is not scaling now',
+  route('GET', `${NODE}/explain`, 'Say why a node is or is not scaling now', {
     reply: explanationResource,
     handle: (call) => explainNode(call, call.param('node')),
   }),

@@ -6,10 +6,7 @@ import { API, type Route } from '../route.js';
 /** `routes` is a function, since this route is among them. */
 export function openApiRoute(routes: () => readonly Route[]): Route {
   let described: Promise<JsonObject> | undefined;
-  return route({
-    method: 'GET',
-    path: `${API}/openapi.json`,
-    summary: 'Read this description',
+  return route('GET', `${API}/openapi.json`, 'Read this description', {
     reply: jsonObject,
     handle() {
       described ??= import('../openapi/describe.js').then(({ describeApi }) => describeApi(routes()) as JsonObject);

@@ -17,18 +17,12 @@ const overviewQuery = mapping({ ...pageFields(50, 1000), _search, condition: z.e
 const arrivingQuery = mapping({ ...pageFields(10, 50), _search, deployment_id: z.string().optional() });
 
 export const overviewRoutes: Route[] = [
-  route({
-    method: 'GET',
-    path: `${API}/overview`,
-    summary: 'List deployments, with those that need attention first',
+  route('GET', `${API}/overview`, 'List deployments, with those that need attention first', {
     query: overviewQuery,
     reply: overviewSchema,
     handle: (call, read) => overview(call, read.query()),
   }),
-  route({
-    method: 'GET',
-    path: `${API}/arriving-metrics`,
-    summary: "List each deployment's recent metrics, and the policies that read them",
+  route('GET', `${API}/arriving-metrics`, "List each deployment's recent metrics, and the policies that read them", {
     query: arrivingQuery,
     reply: arrivingSchema,
     handle: (call, read) => arrivingMetrics(call, read.query()),

@@ -22,10 +22,7 @@ function requestOf({ param, by, principal }: Call, node: string | undefined): Pr
 }
 
 export const protectionRoutes: Route[] = [
-  route({
-    method: 'PUT',
-    path: PROTECTION,
-    summary: "Protect an instance from scale-in. The instance's own token may do so too.",
+  route('PUT', PROTECTION, "Protect an instance from scale-in. The instance's own token may do so too.", {
     query,
     body: mapping({
       for: positiveDuration.optional().describe("Default: until it is lifted, or an hour with the instance's token"),
@@ -39,10 +36,7 @@ export const protectionRoutes: Route[] = [
       );
     },
   }),
-  route({
-    method: 'DELETE',
-    path: PROTECTION,
-    summary: "Lift an instance's protection",
+  route('DELETE', PROTECTION, "Lift an instance's protection", {
     query,
     reply: z.object({ lifted: z.boolean().describe('False where it had none') }),
     async handle(call, read) {

@@ -153,10 +153,7 @@ export const sampleRoutes: Route[] = [
     // Diamond sends Graphite text as a form, and curl sends JSON as one, so only a JSON type is believed.
     handle: (call) => push(call, /json/i.test(call.http.request.type) ? 'json' : undefined),
   },
-  route({
-    method: 'GET',
-    path: `${API}/metrics`,
-    summary: 'Read the history of samples',
+  route('GET', `${API}/metrics`, 'Read the history of samples', {
     query: historyQuery,
     reply: listResource(seriesResource),
     handle: queryHistory,
@@ -170,10 +167,7 @@ export const sampleRoutes: Route[] = [
     handle: (call) => push(call, GRAPHITE),
   },
   ...['/write', '/api/v2/write'].map((path) =>
-    route({
-      method: 'POST',
-      path,
-      summary: "Push InfluxDB's line protocol",
+    route('POST', path, "Push InfluxDB's line protocol", {
       query: lineQuery,
       takes: TEXT,
       reply: null,

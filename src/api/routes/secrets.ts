@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { scalarText } from '../../model/schema-parts.js';
 import { createSecret, deleteSecret, revealSecret, updateSecret } from '../actions/secrets.js';
-import { route, routesOf, tableRoute } from '../declare.js';
+import { route, tableRoute } from '../declare.js';
 import { flag, visibility } from '../fields.js';
 import { presentSecret } from '../present.js';
 import { secretResource } from '../resources.js';
@@ -16,39 +16,39 @@ const updateBody = z.object({
 
 const ONE = `${API}/secrets/:key`;
 
-const secret = routesOf(ONE, secretResource);
-
 export const secretRoutes: Route[] = [
-  tableRoute(
-    { path: `${API}/secrets`, summary: 'List secrets, without their values', item: secretResource },
-    {
-      table: 'secrets',
-      columns: {
-        key: 'key',
-        is_hidden_value: 'hidden',
-        created_at: 'created_at',
-        updated_at: 'updated_at',
-        created_by: 'created_by',
-      },
-      derived: ['visibility'],
-      search: 'key',
-      present: (rows) => rows.map(presentSecret),
+  tableRoute(`${API}/secrets`, 'List secrets, without their values', {
+    item: secretResource,
+    table: 'secrets',
+    columns: {
+      key: 'key',
+      is_hidden_value: 'hidden',
+      created_at: 'created_at',
+      updated_at: 'updated_at',
+      created_by: 'created_by',
     },
-  ),
-  route({
-    method: 'GET',
-    path: ONE,
-    summary: 'Read a secret, with its value',
+    derived: ['visibility'],
+    search: 'key',
+    present: (rows) => rows.map(presentSecret),
+  }),
+  route('GET', ONE, 'Read a secret, with its value', {
     reply: secretResource.extend({ value: z.string() }),
     include: true,
     handle: (call) => revealSecret(call, call.param('key')),
     secret: true,
   }),
-  secret.put('', 'Store a secret', { body: createBody }, async (call, read) =>
-    createSecret(call, call.param('key'), await read.body()),
-  ),
-  secret.patch('', 'Change a secret', { body: updateBody }, async (call, read) =>
-    updateSecret(call, call.param('key'), await read.body()),
-  ),
-  secret.delete('', 'Delete a secret', {}, (call) => deleteSecret(call, call.param('key'))),
+  route('PUT', ONE, 'Store a secret', {
+    body: createBody,
+    reply: secretResource,
+    handle: async (call, read) => createSecret(call, call.param('key'), await read.body()),
+  }),
+  route('PATCH', ONE, 'Change a secret', {
+    body: updateBody,
+    reply: secretResource,
+    handle: async (call, read) => updateSecret(call, call.param('key'), await read.body()),
+  }),
+  route('DELETE', ONE, 'Delete a secret', {
+    reply: secretResource,
+    handle: (call) => deleteSecret(call, call.param('key')),
+  }),
 ];

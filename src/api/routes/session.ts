@@ -1,7 +1,7 @@
 import { formatTime } from '../../util/text.js';
 import { endSession, startSession } from '../actions/tokens.js';
 import { type SessionResource, sessionSchema } from '../console-resources.js';
-import { routesOf } from '../declare.js';
+import { route } from '../declare.js';
 import { API, type Call, type Route, userOf } from '../route.js';
 import { sessionToken, setSessionCookie } from '../session-cookie.js';
 
@@ -19,9 +19,13 @@ async function logOut(call: Call): Promise<SessionResource> {
   return { username: userOf(call).identity.username, expires_at: formatTime(call.services.clock.now()) };
 }
 
-const session = routesOf(`${API}/session`, sessionSchema);
+const SESSION = `${API}/session`;
 
 export const sessionRoutes: Route[] = [
-  session.post('', 'Log in to the console, which sets a cookie', { secret: true }, logIn),
-  session.delete('', 'Log out of the console', {}, logOut),
+  route('POST', SESSION, 'Log in to the console, which sets a cookie', {
+    reply: sessionSchema,
+    secret: true,
+    handle: logIn,
+  }),
+  route('DELETE', SESSION, 'Log out of the console', { reply: sessionSchema, handle: logOut }),
 ];

@@ -14,28 +14,19 @@ const restoreBody = z.object({ force: flag.describe('Even where the server is no
 const ONE = `${API}/snapshots/:id`;
 
 export const snapshotRoutes: Route[] = [
-  listRoute({ path: `${API}/snapshots`, summary: 'List snapshots', item: snapshotResource }, async ({ services }) =>
+  listRoute(`${API}/snapshots`, 'List snapshots', snapshotResource, async ({ services }) =>
     (await services.store.snapshots.list()).map(presentSnapshot),
   ),
-  route({
-    method: 'PUT',
-    path: ONE,
-    summary: 'Make a snapshot of all state',
+  route('PUT', ONE, 'Make a snapshot of all state', {
     reply: snapshotResource,
     statuses: [201],
     handle: (call) => createSnapshot(call, newName(call.param('id'))),
   }),
-  route({
-    method: 'GET',
-    path: ONE,
-    summary: 'Read a snapshot',
+  route('GET', ONE, 'Read a snapshot', {
     reply: snapshotResource,
     handle: async ({ services, param }) => presentSnapshot(await services.store.snapshots.get(param('id'))),
   }),
-  route({
-    method: 'DELETE',
-    path: ONE,
-    summary: 'Delete a snapshot',
+  route('DELETE', ONE, 'Delete a snapshot', {
     reply: snapshotResource,
     async handle({ services: { store }, param }) {
       const row = await store.snapshots.get(param('id'));
@@ -43,10 +34,7 @@ export const snapshotRoutes: Route[] = [
       return presentSnapshot(row);
     },
   }),
-  route({
-    method: 'GET',
-    path: `${ONE}/archive`,
-    summary: 'Download a snapshot',
+  route('GET', `${ONE}/archive`, 'Download a snapshot', {
     reply: 'application/gzip',
     async handle({ http, services, param }) {
       const archive = await services.store.snapshots.archive(param('id'));
@@ -54,20 +42,14 @@ export const snapshotRoutes: Route[] = [
       return archive;
     },
   }),
-  route({
-    method: 'PUT',
-    path: `${ONE}/archive`,
-    summary: 'Upload a snapshot',
+  route('PUT', `${ONE}/archive`, 'Upload a snapshot', {
     takes: { 'application/gzip': null },
     reply: snapshotResource,
     statuses: [201],
     handle: async (call) =>
       uploadSnapshot(call, newName(call.param('id')), await readBody(call.http, LIMITS.snapshotBytes)),
   }),
-  route({
-    method: 'POST',
-    path: `${ONE}/restore`,
-    summary: "Replace the server's state with a snapshot's",
+  route('POST', `${ONE}/restore`, "Replace the server's state with a snapshot's", {
     body: restoreBody,
     reply: snapshotResource.extend({ warnings: texts }),
     handle: async (call, read) => restoreSnapshot(call, call.param('id'), (await read.body()).force),

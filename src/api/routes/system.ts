@@ -36,32 +36,20 @@ async function prometheusMetrics({ http, services }: Call<BaseServices>): Promis
 
 /** Those that a worker serves too. */
 export const processRoutes: Route<BaseServices>[] = [
-  route({
-    method: 'GET',
-    path: '/api/version',
-    summary: "Read the server's version",
+  route('GET', '/api/version', "Read the server's version", {
     reply: z.object({ version: z.string(), edition: z.string(), distribution: z.string(), distro_release: z.null() }),
     handle: () => ({ version: VERSION, edition: 'tidemark', distribution: process.platform, distro_release: null }),
   }),
-  route({
-    method: 'GET',
-    path: '/healthz',
-    summary: 'Say that the process is alive',
+  route('GET', '/healthz', 'Say that the process is alive', {
     reply: z.object({ status: z.string() }),
     handle: () => ({ status: 'ok' }),
   }),
-  route({
-    method: 'GET',
-    path: '/readyz',
-    summary: 'Say whether the back ends that scaling needs are up',
+  route('GET', '/readyz', 'Say whether the back ends that scaling needs are up', {
     reply: readinessReply,
     statuses: [200, 503],
     handle: readiness,
   }),
-  route({
-    method: 'GET',
-    path: '/metrics',
-    summary: "Read Tidemark's own metrics, in Prometheus's format",
+  route('GET', '/metrics', "Read Tidemark's own metrics, in Prometheus's format", {
     reply: 'text/plain',
     handle: prometheusMetrics,
   }),
@@ -69,10 +57,7 @@ export const processRoutes: Route<BaseServices>[] = [
 
 export const systemRoutes: Route[] = [
   ...processRoutes,
-  route({
-    method: 'GET',
-    path: `${API}/status`,
-    summary: 'Read the back ends, and what became of samples',
+  route('GET', `${API}/status`, 'Read the back ends, and what became of samples', {
     reply: statusResource,
     handle: status,
   }),

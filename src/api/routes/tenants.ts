@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { createTenant, deleteTenant, MEMBERS, setTenantMember } from '../actions/people.js';
-import { listRoute, route, routesOf } from '../declare.js';
+import { listRoute, route } from '../declare.js';
 import { newName } from '../fields.js';
 import { Roster, roleFields } from '../people.js';
 import { tenantResource } from '../resources.js';
@@ -19,30 +19,34 @@ const MEMBER_CHANGES = {
 
 const ALL = `${API}/tenants`;
 
-const tenants = routesOf(ALL, tenantResource);
-
 export const tenantRoutes: Route[] = [
   listRoute(
-    { path: ALL, summary: 'List tenants', item: tenantResource },
+    ALL,
+    'List tenants',
+    tenantResource,
     async ({ services }) => (await Roster.read(services.store.people)).tenants,
   ),
   ...(['user', 'group'] as const).flatMap((kind) =>
     (['PUT', 'PATCH', 'DELETE'] as const).map((method) =>
-      route({
-        method,
-        path: `${ALL}/${MEMBERS[kind]}`,
-        summary: MEMBER_CHANGES[method].replace('%s', kind),
+      route(method, `${ALL}/${MEMBERS[kind]}`, MEMBER_CHANGES[method].replace('%s', kind), {
         body: MEMBER_BODIES[kind],
         reply: tenantResource,
         handle: async (call, read) => setTenantMember(call, await read.body(), method !== 'DELETE'),
       }),
     ),
   ),
-  tenants.get('/:name', 'Read a tenant', { include: true }, async (call) =>
-    (await Roster.read(call.services.store.people)).tenant(call.param('name')),
-  ),
-  tenants.post('/:name', 'Create a tenant', { statuses: [201] }, (call) =>
-    createTenant(call, newName(call.param('name'))),
-  ),
-  tenants.delete('/:name', 'Delete a tenant', {}, (call) => deleteTenant(call, call.param('name'))),
+  route('GET', `${ALL}/:name`, 'Read a tenant', {
+    reply: tenantResource,
+    include: true,
+    handle: async (call) => (await Roster.read(call.services.store.people)).tenant(call.param('name')),
+  }),
+  route('POST', `${ALL}/:name`, 'Create a tenant', {
+    reply: tenantResource,
+    statuses: [201],
+    handle: (call) => createTenant(call, newName(call.param('name'))),
+  }),
+  route('DELETE', `${ALL}/:name`, 'Delete a tenant', {
+    reply: tenantResource,
+    handle: (call) => deleteTenant(call, call.param('name')),
+  }),
 ];

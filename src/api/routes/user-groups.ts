@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { name, plainText } from '../../model/schema-parts.js';
 import { createGroup } from '../actions/people.js';
-import { listRoute, type Reader, routesOf } from '../declare.js';
+import { listRoute, type Reader, route } from '../declare.js';
 import { changePeople, Roster, roleFields, rolesIn } from '../people.js';
 import { type UserGroupResource, userGroupResource } from '../resources.js';
 import { API, type Call, type Route } from '../route.js';
@@ -36,21 +36,38 @@ async function remove(call: Call): Promise<UserGroupResource> {
 
 const ALL = `${API}/user-groups`;
 
-const groups = routesOf(ALL, userGroupResource);
-
 export const userGroupRoutes: Route[] = [
   listRoute(
-    { path: ALL, summary: 'List user groups', item: userGroupResource },
+    ALL,
+    'List user groups',
+    userGroupResource,
     async ({ services }) => (await Roster.read(services.store.people)).groups,
   ),
-  groups.post('', 'Create a user group', { body: createBody, statuses: [201] }, async (call, read) =>
-    createGroup(call, await read.body()),
-  ),
-  groups.put('/users', 'Add a user to a group', { body: memberBody }, setMember),
-  groups.delete('/users', 'Remove a user from a group', { body: memberBody }, setMember),
-  groups.get('/:name', 'Read a user group', { include: true }, async (call) =>
-    (await Roster.read(call.services.store.people)).group(call.param('name')),
-  ),
-  groups.post('/:name', "Set a user group's roles", { body: roleBody }, setRole),
-  groups.delete('/:name', 'Delete a user group', {}, remove),
+  route('POST', ALL, 'Create a user group', {
+    body: createBody,
+    reply: userGroupResource,
+    statuses: [201],
+    handle: async (call, read) => createGroup(call, await read.body()),
+  }),
+  route('PUT', `${ALL}/users`, 'Add a user to a group', {
+    body: memberBody,
+    reply: userGroupResource,
+    handle: setMember,
+  }),
+  route('DELETE', `${ALL}/users`, 'Remove a user from a group', {
+    body: memberBody,
+    reply: userGroupResource,
+    handle: setMember,
+  }),
+  route('GET', `${ALL}/:name`, 'Read a user group', {
+    reply: userGroupResource,
+    include: true,
+    handle: async (call) => (await Roster.read(call.services.store.people)).group(call.param('name')),
+  }),
+  route('POST', `${ALL}/:name`, "Set a user group's roles", {
+    body: roleBody,
+    reply: userGroupResource,
+    handle: setRole,
+  }),
+  route('DELETE', `${ALL}/:name`, 'Delete a user group', { reply: userGroupResource, handle: remove }),
 ];

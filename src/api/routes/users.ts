@@ -4,7 +4,7 @@ import { isAdministrator } from '../../access/rights.js';
 import { PERMISSIONS } from '../../access/roles.js';
 import { mapping } from '../../model/schema-parts.js';
 import { createUser, setPasswordOrRole, updateUser } from '../actions/people.js';
-import { listRoute, route, routesOf } from '../declare.js';
+import { listRoute, route } from '../declare.js';
 import { Roster, roleFields } from '../people.js';
 import { userResource, type WhoResource, whoResource } from '../resources.js';
 import { API, type Call, type Route, userOf } from '../route.js';
@@ -35,38 +35,38 @@ async function who(call: Call): Promise<WhoResource> {
   };
 }
 
-const users = routesOf(`${API}/users`, userResource);
+const ALL = `${API}/users`;
 
 export const userRoutes: Route[] = [
-  route({
-    method: 'GET',
-    path: `${API}/user`,
-    summary: 'Say who you are, and your permissions',
+  route('GET', `${API}/user`, 'Say who you are, and your permissions', {
     reply: whoResource,
     handle: who,
   }),
-  listRoute(
-    { path: `${API}/users`, summary: 'List users', item: userResource },
-    async ({ services }) => (await Roster.read(services.store.people)).users,
-  ),
-  users.put('', 'Create a user', { body: createBody, statuses: [201] }, async (call, read) =>
-    createUser(call, await read.body()),
-  ),
-  users.get('/:username', 'Read a user', { include: true }, async (call) =>
-    (await Roster.read(call.services.store.people)).user(call.param('username')),
-  ),
-  users.post(
-    '/:username',
-    "Set your own password, or as an administrator anyone's password or roles",
-    { body: changeBody },
-    (call, read) => setPasswordOrRole(call, call.param('username'), read.body),
-  ),
-  users.delete('/:username', 'Delete a user', {}, (call) => updateUser(call, call.param('username'), undefined)),
-  users.post(
-    '/active/:username',
-    'Activate or deactivate a user',
-    { body: z.object({ action: z.enum(['activate', 'deactivate']) }) },
-    async (call, read) =>
+  listRoute(ALL, 'List users', userResource, async ({ services }) => (await Roster.read(services.store.people)).users),
+  route('PUT', ALL, 'Create a user', {
+    body: createBody,
+    reply: userResource,
+    statuses: [201],
+    handle: async (call, read) => createUser(call, await read.body()),
+  }),
+  route('GET', `${ALL}/:username`, 'Read a user', {
+    reply: userResource,
+    include: true,
+    handle: async (call) => (await Roster.read(call.services.store.people)).user(call.param('username')),
+  }),
+  route('POST', `${ALL}/:username`, "Set your own password, or as an administrator anyone's password or roles", {
+    body: changeBody,
+    reply: userResource,
+    handle: (call, read) => setPasswordOrRole(call, call.param('username'), read.body),
+  }),
+  route('DELETE', `${ALL}/:username`, 'Delete a user', {
+    reply: userResource,
+    handle: (call) => updateUser(call, call.param('username'), undefined),
+  }),
+  route('POST', `${ALL}/active/:username`, 'Activate or deactivate a user', {
+    body: z.object({ action: z.enum(['activate', 'deactivate']) }),
+    reply: userResource,
+    handle: async (call, read) =>
       updateUser(call, call.param('username'), { active: (await read.body()).action === 'activate' }),
-  ),
+  }),
 ];

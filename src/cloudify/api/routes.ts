@@ -73,56 +73,42 @@ const uploadForm = z.object({ params: uploadParameters.optional(), blueprint_arc
 const ONE = `${API}/blueprints/:id`;
 
 export const cloudifyRoutes: Route<CloudifyServices>[] = [
-  tableRoute(
-    { path: `${API}/blueprints`, summary: 'List blueprints', item: blueprintResource },
-    {
-      table: 'blueprints',
-      columns: {
-        id: 'id',
-        main_file_name: 'main_file',
-        description: 'description',
-        digest: 'digest',
-        created_at: 'created_at',
-        updated_at: 'created_at',
-        created_by: 'created_by',
-      },
-      derived: ['state', 'visibility'],
-      search: 'id',
-      present: (rows) => rows.map(presentBlueprint),
+  tableRoute(`${API}/blueprints`, 'List blueprints', {
+    item: blueprintResource,
+    table: 'blueprints',
+    columns: {
+      id: 'id',
+      main_file_name: 'main_file',
+      description: 'description',
+      digest: 'digest',
+      created_at: 'created_at',
+      updated_at: 'created_at',
+      created_by: 'created_by',
     },
-  ),
-  route({
-    method: 'GET',
-    path: ONE,
-    summary: 'Read a blueprint',
+    derived: ['state', 'visibility'],
+    search: 'id',
+    present: (rows) => rows.map(presentBlueprint),
+  }),
+  route('GET', ONE, 'Read a blueprint', {
     reply: blueprintResource,
     include: true,
     handle: async (call: Call<CloudifyServices>) => presentBlueprint(await visibleBlueprint(call, call.param('id'))),
   }),
-  route({
-    method: 'PUT',
-    path: ONE,
-    summary: "Upload a blueprint's archive, or have the server fetch it",
+  route('PUT', ONE, "Upload a blueprint's archive, or have the server fetch it", {
     query: uploadParameters,
     takes: { 'application/octet-stream': null, 'multipart/form-data': uploadForm },
     reply: uploadedResource,
     statuses: [201],
     handle: upload,
   }),
-  route({
-    method: 'DELETE',
-    path: ONE,
-    summary: 'Delete a blueprint that no deployment uses',
+  route('DELETE', ONE, 'Delete a blueprint that no deployment uses', {
     reply: blueprintResource,
     handle: async (call: Call<CloudifyServices>) =>
       presentBlueprint(
         await call.services.blueprints.delete(call.tenant, (await visibleBlueprint(call, call.param('id'))).id),
       ),
   }),
-  route({
-    method: 'PATCH',
-    path: `${ONE}/set-visibility`,
-    summary: 'Change who sees a blueprint',
+  route('PATCH', `${ONE}/set-visibility`, 'Change who sees a blueprint', {
     body: z.object({ visibility: visibility.unwrap().unwrap() }),
     reply: blueprintResource,
     async handle(call: Call<CloudifyServices>, read) {
@@ -133,49 +119,39 @@ export const cloudifyRoutes: Route<CloudifyServices>[] = [
       return presentBlueprint({ ...row, private: Number(asked.visibility === 'private') });
     },
   }),
-  route({
-    method: 'GET',
-    path: `${ONE}/archive`,
-    summary: 'Download a blueprint, as a tar.gz',
+  route('GET', `${ONE}/archive`, 'Download a blueprint, as a tar.gz', {
     reply: 'application/octet-stream',
     handle: download,
   }),
-  tableRoute(
-    { path: `${API}/nodes`, summary: 'List nodes', query: z.object({ _evaluate_functions: flag }), item: nodeDetail },
-    {
-      table: 'nodes',
-      columns: {
-        id: 'node',
-        node_id: 'node',
-        deployment_id: 'deployment',
-        blueprint_id: 'blueprint',
-        driver: 'driver',
-      },
-      derived: [
-        'type',
-        'host_id',
-        'installed',
-        'number_of_instances',
-        'planned_number_of_instances',
-        'deploy_number_of_instances',
-        'visibility',
-        'created_by',
-      ],
-      search: 'node',
-      present: (rows, call, query) => presentNodes(rows, call, query._evaluate_functions),
+  tableRoute(`${API}/nodes`, 'List nodes', {
+    query: z.object({ _evaluate_functions: flag }),
+    item: nodeDetail,
+    table: 'nodes',
+    columns: {
+      id: 'node',
+      node_id: 'node',
+      deployment_id: 'deployment',
+      blueprint_id: 'blueprint',
+      driver: 'driver',
     },
-  ),
-  route({
-    method: 'GET',
-    path: `${API}/deployments/:deployment/outputs`,
-    summary: "Evaluate a blueprint's outputs",
+    derived: [
+      'type',
+      'host_id',
+      'installed',
+      'number_of_instances',
+      'planned_number_of_instances',
+      'deploy_number_of_instances',
+      'visibility',
+      'created_by',
+    ],
+    search: 'node',
+    present: (rows, call, query) => presentNodes(rows, call, query._evaluate_functions),
+  }),
+  route('GET', `${API}/deployments/:deployment/outputs`, "Evaluate a blueprint's outputs", {
     reply: outputsResource,
     handle: outputsOf,
   }),
-  route({
-    method: 'GET',
-    path: `${API}/config`,
-    summary: "Read the limits of a blueprint's archive",
+  route('GET', `${API}/config`, "Read the limits of a blueprint's archive", {
     reply: z.object({ blueprint_folder_max_size_mb: limit, blueprint_folder_max_files: limit }),
     handle: () => CLIENT_LIMITS,
   }),
