@@ -9,13 +9,13 @@ import { decodeText } from '../readers/decode.js';
 import { type DocumentInput, groupPlacer } from '../readers/document.js';
 import { type JobResult, parseJsonBody, runJob } from '../readers/thread/jobs.js';
 import { onReaderThread } from '../readers/thread/thread.js';
-import { validate } from '../readers/validate.js';
-import { dialectOf, type Located, unlocated } from '../readers/yaml.js';
+import { dialectOf, type Located } from '../readers/yaml.js';
 import { placer } from '../readers/yaml-outline.js';
 import { badParameter, messageOf, TidemarkError } from '../util/errors.js';
 import { joinJson } from '../util/json-pieces.js';
 import { inTurns, wholeTurn } from '../util/slices.js';
 import { own, quote } from '../util/text.js';
+import { parsePart } from './fields.js';
 
 const DECODERS = new Map<string, (options: { chunkSize: number }) => Transform>([
   ['gzip', createGunzip],
@@ -35,6 +35,10 @@ function tooLarge(mostBytes: number): TidemarkError {
   );
 }
 
+export function refuseContent(message: string): never {
+  throw new TidemarkError('unsupported_content_type_error', message);
+}
+
 function* joined(chunks: readonly Buffer[], size: number): Generator<void, Buffer> {
   const whole = Buffer.allocUnsafe(size);
   let at = 0;
@@ -50,7 +54,7 @@ function gather(
   stream: Readable,
   mostBytes: number,
   hold: Hold | undefined,
-  explain: (error: unknown) => TidemarkError,
+  explain: (error: unknown) => string,
 ): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
@@ -75,47 +79,31 @@ function gather(
         fail(error);
       }
     };
-    const silence = setTimeout(
-      () =>
-        fail(
-          new TidemarkError(
-            'request_timeout_error',
-            `no more of the body came within the limit of ${SILENCE_SECONDS} s`,
-          ),
-        ),
-      SILENCE_SECONDS * 1000,
-    );
+    const broke = (error: unknown): void => fail(new TidemarkError('bad_parameters_error', explain(error)));
+    const late = `no more of the body came within the limit of ${SILENCE_SECONDS} s`;
+    const silence = setTimeout(() => fail(new TidemarkError('request_timeout_error', late)), SILENCE_SECONDS * 1000);
     stream.on('data', take);
     stream.on('end', () => resolve(size > JOINED_AT_ONCE ? inTurns(joined(stop(), size)) : Buffer.concat(stop())));
-    stream.on('error', (error) => fail(explain(error)));
-    if (stream.destroyed) fail(explain(undefined));
+    stream.on('error', broke);
+    if (stream.destroyed) broke(undefined);
   });
 }
 
 /** The body as it was sent. */
 export async function receive(http: Context, mostBytes: number, hold?: Hold): Promise<Buffer> {
   if (http.request.length > mostBytes) throw tooLarge(mostBytes);
-  return gather(
-    http.req,
-    mostBytes,
-    hold,
-    () => new TidemarkError('bad_parameters_error', 'the connection closed before the body ended'),
-  );
+  return gather(http.req, mostBytes, hold, () => 'the connection closed before the body ended');
 }
 
 export async function readBody(http: Context, mostBytes: number, hold?: Hold): Promise<Buffer> {
   const encoding = http.get('content-encoding').toLowerCase() || 'identity';
   const decode = DECODERS.get(encoding);
   if (!decode && encoding !== 'identity')
-    throw new TidemarkError(
-      'unsupported_content_type_error',
-      `Content-Encoding ${quote(encoding)} is not supported; use gzip`,
-    );
+    refuseContent(`Content-Encoding ${quote(encoding)} is not supported; use gzip`);
   const bytes = await receive(http, mostBytes, hold);
   if (!decode) return bytes;
   const decoder = decode({ chunkSize: DECODED_CHUNK_BYTES }).end(bytes);
-  const explain = (error: unknown): TidemarkError =>
-    new TidemarkError('bad_parameters_error', `the body is not valid ${encoding}: ${messageOf(error)}`);
+  const explain = (error: unknown): string => `the body is not valid ${encoding}: ${messageOf(error)}`;
   return gather(decoder, mostBytes, hold, explain).finally(() => decoder.destroy());
 }
 
@@ -150,8 +138,8 @@ async function readYamlBody<Name extends 'document' | 'groups'>(
 }
 
 /** A YAML or JSON body that its schema has taken, with lines. */
-export async function readLocated(http: Context, job: 'document' = 'document'): Promise<DocumentInput> {
-  const { spec, written, place } = await readYamlBody(http, job);
+export async function readLocated(http: Context): Promise<DocumentInput> {
+  const { spec, written, place } = await readYamlBody(http, 'document');
   return {
     checked: JSON.parse(spec),
     place,
@@ -182,9 +170,9 @@ export async function readJson<Schema extends z.ZodType>(http: Context, schema: 
   if (text.length > QUICK_BYTES) await wholeTurn();
   // The audit log tells a few of its fields.
   http.state.body = value;
-  return validate(schema, unlocated(value, 'body'), 'bad_parameters_error');
+  return parsePart(schema, value, 'body');
 }
 
 export function readQuery<Schema extends z.ZodType>(http: Context, schema: Schema): z.output<Schema> {
-  return validate(schema, unlocated({ ...http.query }, 'query'), 'bad_parameters_error');
+  return parsePart(schema, { ...http.query }, 'query');
 }

@@ -21,7 +21,12 @@ export const jsonObject = z.custom<JsonObject>(isJsonObject, 'must be a mapping'
 /** Everything belongs to one tenant, so Cloudify's `global` is refused. */
 export const visibility = z.enum(['tenant', 'private']).nullish();
 
+/** Checks a part of a request. Errors name it as `part`. */
+export function parsePart<Schema extends z.ZodType>(schema: Schema, value: unknown, part: string): z.output<Schema> {
+  return validate(schema, unlocated(value, part), 'bad_parameters_error');
+}
+
 /** For a path's name of something that is being made. */
 export function newName(id: string): string {
-  return validate(z.object({ id: name }), unlocated({ id }, 'address'), 'bad_parameters_error').id;
+  return parsePart(z.object({ id: name }), { id }, 'address').id;
 }

@@ -1,5 +1,5 @@
 import type { Column, ListedRow, ListedTable, Selection } from '../store/pages.js';
-import { TidemarkError } from '../util/errors.js';
+import { badParameter, TidemarkError } from '../util/errors.js';
 import { inTurns, mapInTurns, sorted } from '../util/slices.js';
 import { didYouMean, own, quote } from '../util/text.js';
 import { parseTime } from '../util/time.js';
@@ -24,10 +24,6 @@ export const DEFAULT_SIZE = 1000;
 export const LARGEST_SIZE = 10_000;
 const EVERY_ROW = 2 ** 31 - 1;
 const NUMERIC = /^(?:sequence|time|ordinal|dry_run|hidden|version)$|_at$|_count$/;
-
-function badParameter(message: string): never {
-  throw new TidemarkError('bad_parameters_error', message);
-}
 
 function wholeNumber(search: URLSearchParams, name: string, fallback: number, most: number): number {
   const text = search.get(name) ?? String(fallback);
@@ -120,16 +116,25 @@ function* arranged<Item>(items: Item[], filters: string[], query: URLSearchParam
   return kept;
 }
 
-/** Answers a list route from items that are all at hand. */
-export async function listOf<Item extends object>(call: Call, all: Item[]): Promise<List<Partial<Item>>> {
+async function answer<Item extends object>(
+  call: Call,
+  items: Item[],
+  pagination: List<Item>['metadata']['pagination'],
+): Promise<List<Partial<Item>>> {
+  return { items: await mapInTurns(items, (item) => project(call, item)), metadata: { pagination } };
+}
+
+/** Answers a list route from items that are all at hand. `fields` are those to filter by: by default, all that are asked. */
+export async function listOf<Item extends object>(
+  call: Call,
+  all: Item[],
+  fields?: string[],
+): Promise<List<Partial<Item>>> {
   const query = new URLSearchParams(call.http.querystring);
   const { size, offset } = pageOf(query);
-  const filters = [...query.keys()].filter((key) => !key.startsWith('_'));
+  const filters = fields ?? [...query.keys()].filter((key) => !key.startsWith('_'));
   const items = await inTurns(arranged(all, filters, query));
-  return {
-    items: await mapInTurns(items.slice(offset, offset + size), (item) => project(call, item)),
-    metadata: { pagination: { total: items.length, size, offset } },
-  };
+  return answer(call, items.slice(offset, offset + size), { total: items.length, size, offset });
 }
 
 /** Keeps only the fields that `_include` names. */
@@ -170,15 +175,6 @@ export async function list<Table extends ListedTable, Item extends object>(
     sort,
     ...(inMemory ? { size: EVERY_ROW, offset: 0 } : { size, offset }),
   });
-  let items = await listing.present(page.items);
-  let { total } = page;
-  if (inMemory) {
-    items = await inTurns(arranged(items, filters, query));
-    total = items.length;
-    items = items.slice(offset, offset + size);
-  }
-  return {
-    items: await mapInTurns(items, (item) => project(call, item)),
-    metadata: { pagination: { total, size, offset } },
-  };
+  const items = await listing.present(page.items);
+  return inMemory ? listOf(call, items, filters) : answer(call, items, { total: page.total, size, offset });
 }

@@ -105,6 +105,10 @@ export class Roster {
   }
 }
 
+export function rosterOf({ services }: Call): Promise<Roster> {
+  return Roster.read(services.store.people);
+}
+
 export function found<T>(things: readonly T[], key: keyof T, name: string, what: string): T {
   const thing = things.find((each) => each[key] === name);
   if (thing === undefined) throw noSuch(what, name);

@@ -151,13 +151,12 @@ async function simulate(services: Services, request: TrialRequest): Promise<Outc
   const from = Math.ceil(end - range);
   const series = await samplesFor(services, request, withInputs(rules), from, end);
   const metrics = [...new Set(rules.map(({ metric }) => metric))];
-  const { tenant, deployment } = node;
+  const ref = { tenant: node.tenant, deployment: node.deployment, node: node.node };
+  const read = (names: string[], since: number): Promise<HistorySeries[]> =>
+    readInSlices(services.history, [{ ...ref, metrics: names, from: since, to: end }]);
   const signs = signsOfLife(groups, node.node);
   const unread = signs.filter((metric) => !metrics.includes(metric));
-  const beats =
-    unread.length === 0
-      ? []
-      : await readInSlices(services.history, [{ tenant, deployment, node: node.node, metrics: unread, from, to: end }]);
+  const beats = unread.length === 0 ? [] : await read(unread, from);
   const needed = rules.length > 0 ? series : beats;
   const names = rules.length > 0 ? metrics : signs;
   const needsSamples = rules.length > 0 || (signs.length > 0 && schedules.length === 0);
@@ -169,16 +168,7 @@ async function simulate(services: Services, request: TrialRequest): Promise<Outc
   const firstSample = needed.reduce((first, { points }) => Math.min(first, points[0]?.[0] ?? end), end);
   const start = needsSamples ? Math.ceil(firstSample) : from;
 
-  const own = await readInSlices(services.history, [
-    {
-      tenant,
-      deployment,
-      node: node.node,
-      metrics: [INSTANCES, ...rules.map(valueSeries)],
-      from: start - CHART_SECONDS,
-      to: end,
-    },
-  ]);
+  const own = await read([INSTANCES, ...rules.map(valueSeries)], start - CHART_SECONDS);
   const recorded = (metric: string): Point[] => own.find((each) => each.metric === metric)?.points ?? [];
   const initial = recorded(INSTANCES).find(([time]) => time >= start)?.[1] ?? node.state.count;
   const { taken, boot } = await pastActions(services, node, start);

@@ -1,10 +1,9 @@
 import * as z from 'zod';
 import { secretKey } from '../../model/secret-text.js';
-import { validate } from '../../readers/validate.js';
-import { unlocated } from '../../readers/yaml.js';
 import type { SecretRecord } from '../../store/secrets.js';
 import { TidemarkError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
+import { parsePart } from '../fields.js';
 import { presentSecret } from '../present.js';
 import type { SecretResource } from '../resources.js';
 import type { Call } from '../route.js';
@@ -39,7 +38,7 @@ async function save(
   asked: SecretVisibility,
 ): Promise<SecretResource> {
   const { services, tenant, by } = call;
-  validate(z.object({ key: secretKey }), unlocated({ key }, 'address'), 'bad_parameters_error');
+  parsePart(z.object({ key: secretKey }), { key }, 'address');
   const now = services.clock.now();
   const hidden = Number(asked.is_hidden_value ?? before?.hidden ?? 0);
   const isPrivate = asked.visibility ? Number(asked.visibility === 'private') : (before?.private ?? 0);
@@ -84,10 +83,7 @@ export async function updateSecret(
 /** As in Cloudify, someone else's hidden secret has an empty value. */
 export async function revealSecret(call: Call, key: string): Promise<SecretResource & { value: string }> {
   const record = await visible(call, key);
-  return {
-    ...presentSecret(record),
-    value: mayRead(call, record) ? await valueIn(call, record) : '',
-  };
+  return { ...presentSecret(record), value: mayRead(call, record) ? await valueIn(call, record) : '' };
 }
 
 export async function deleteSecret(call: Call, key: string): Promise<SecretResource> {

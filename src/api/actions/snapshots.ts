@@ -1,12 +1,11 @@
 import { createReadStream, createWriteStream } from 'node:fs';
 import { mkdir, mkdtemp, readFile, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip, createGzip } from 'node:zlib';
 import { ADMIN } from '../../access/authenticator.js';
 import { LIMITS } from '../../model/limits.js';
-import { messageOf, TidemarkError } from '../../util/errors.js';
+import { badParameter, messageOf, TidemarkError } from '../../util/errors.js';
 import { presentSnapshot } from '../present.js';
 import type { SnapshotResource } from '../resources.js';
 import type { Call } from '../route.js';
@@ -20,29 +19,26 @@ async function withScratchFile<T>({ services }: Call, body: (file: string) => Pr
   return body(join(folder, 'state.db')).finally(() => rm(folder, { recursive: true, force: true }));
 }
 
-async function unpack({ services }: Call, archive: Buffer, file: string): Promise<void> {
-  async function* checked(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
-    let size = 0;
-    for await (const chunk of chunks) {
-      size += chunk.length;
-      if (size > LIMITS.snapshotUnpackedBytes)
-        throw new Error(`it unpacks to more than ${LIMITS.snapshotUnpackedBytes / 2 ** 30} GiB`);
-      yield chunk;
-    }
+async function* limited(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+  let size = 0;
+  for await (const chunk of chunks) {
+    size += chunk.length;
+    if (size > LIMITS.snapshotUnpackedBytes)
+      throw new Error(`it unpacks to more than ${LIMITS.snapshotUnpackedBytes / 2 ** 30} GiB`);
+    yield chunk;
   }
-  const { signal } = services.store.snapshots;
-  await pipeline(Readable.from([archive]), createGunzip({ chunkSize: CHUNK_BYTES }), checked, createWriteStream(file), {
-    signal,
-  })
-    .then(() => services.store.snapshots.check(file, services.clock.now()))
-    .catch((error: unknown) => {
-      signal.throwIfAborted();
-      if ((error as NodeJS.ErrnoException).code === 'ENOSPC') throw error;
-      throw new TidemarkError(
-        'bad_parameters_error',
-        `this is not a Tidemark snapshot that can be restored here: ${messageOf(error)}`,
-      );
-    });
+}
+
+async function unpack({ services: { store, clock } }: Call, archive: Buffer, file: string): Promise<void> {
+  const { signal } = store.snapshots;
+  try {
+    await pipeline([archive], createGunzip({ chunkSize: CHUNK_BYTES }), limited, createWriteStream(file), { signal });
+    await store.snapshots.check(file, clock.now());
+  } catch (error) {
+    signal.throwIfAborted();
+    if ((error as NodeJS.ErrnoException).code === 'ENOSPC') throw error;
+    badParameter(`this is not a Tidemark snapshot that can be restored here: ${messageOf(error)}`);
+  }
 }
 
 async function keep({ services, by }: Call, id: string, archive: Buffer): Promise<SnapshotResource> {
@@ -95,11 +91,6 @@ export async function restoreSnapshot(
   authenticator.recheckAll();
   await call.services.authority.adoptAll();
   const locked = await secrets.unreadable();
-  return {
-    ...presentSnapshot(row),
-    warnings:
-      locked === 0
-        ? []
-        : [`${locked} of its secrets cannot be read here; add the lines of the old server's key file to this one's`],
-  };
+  const warning = `${locked} of its secrets cannot be read here; add the lines of the old server's key file to this one's`;
+  return { ...presentSnapshot(row), warnings: locked === 0 ? [] : [warning] };
 }

@@ -30,16 +30,13 @@ export async function createToken(
     return { ...presentToken(row), value, role: 'agent' };
   }
   const { identity } = userOf(call);
-  const {
-    username,
-    roles: [role = 'default'],
-  } = identity;
+  const role = identity.roles[0] ?? 'default';
   const { holder, lifetime } = termsFor(call, now, expires_in);
   if (tokenGenerator) {
     const value = await tokenGenerator.generate(identity, lifetime);
     return {
       id: '',
-      username,
+      username: identity.username,
       deployment_id: null,
       description,
       created_at: formatTime(now),

@@ -86,11 +86,8 @@ function requestBodyOf({ body, takes }: Route, components: Components): object |
   };
 }
 
-function responsesOf(
-  { reply, statuses = [reply === null ? 204 : 200] }: Route,
-  need: Need,
-  components: Components,
-): object {
+function responsesOf(route: Route, need: Need, components: Components): object {
+  const { reply, statuses = [reply === null ? 204 : 200] } = route;
   const content =
     typeof reply === 'string' ? { [reply]: {} } : reply && { [JSON_TYPE]: { schema: components.convert(reply) } };
   const refusals = need === 'open' ? ['default'] : ['401', '403', 'default'];
@@ -103,17 +100,16 @@ function responsesOf(
   ]);
 }
 
+function tagOf({ path }: Route, need: Need): string | undefined {
+  if (path.startsWith(API)) return segmentsOf(path)[0]?.replace(/\..*/, '');
+  return need === 'push' ? 'agents' : 'server';
+}
+
 function operationOf(route: Route, need: Need, components: Components): object {
   const inTenant = need !== 'open' && (need === 'login' || need === 'account' || !isSystemPermission(need));
   return {
     operationId: operationId(route),
-    tags: [
-      route.path.startsWith(API)
-        ? segmentsOf(route.path)[0]?.replace(/\..*/, '')
-        : need === 'push'
-          ? 'agents'
-          : 'server',
-    ],
+    tags: [tagOf(route, need)],
     summary: route.summary,
     description: needText(need),
     'x-permission': need,
@@ -148,10 +144,8 @@ export function describeApi(routes: readonly Route[]): Record<string, unknown> {
   const paths: Record<string, Record<string, object>> = {};
   for (const route of routes) {
     const path = route.path.replace(/:(\w+)/g, '{$1}');
-    paths[path] = {
-      ...paths[path],
-      [route.method.toLowerCase()]: operationOf(route, needOf(route) as Need, components),
-    };
+    paths[path] ??= {};
+    paths[path][route.method.toLowerCase()] = operationOf(route, needOf(route) as Need, components);
   }
   return {
     openapi: '3.1.0',

@@ -6,7 +6,7 @@ import { ownerOf } from '../../ingest/push.js';
 import { LIMITS } from '../../model/limits.js';
 import { ERROR_STATUS, TidemarkError } from '../../util/errors.js';
 import { plural, quote } from '../../util/text.js';
-import { readBody, receive } from '../body.js';
+import { readBody, receive, refuseContent } from '../body.js';
 import { jsonObject } from '../fields.js';
 import { admitPush, senderOf } from '../pushing.js';
 import type { Call, Route } from '../route.js';
@@ -28,16 +28,11 @@ async function remoteWrite(call: Call): Promise<null> {
   const { http, services } = call;
   const message = /;\s*proto="?([^";\s]*)/i.exec(http.get('content-type'))?.[1] ?? 'prometheus.WriteRequest';
   if (message !== 'prometheus.WriteRequest')
-    throw new TidemarkError(
-      'unsupported_content_type_error',
+    refuseContent(
       `only remote write 1.0 is taken, not ${quote(message)}; set protobuf_message to prometheus.WriteRequest`,
     );
   const encoding = http.get('content-encoding').toLowerCase() || 'snappy';
-  if (encoding !== 'snappy')
-    throw new TidemarkError(
-      'unsupported_content_type_error',
-      `Content-Encoding ${quote(encoding)} is not supported; use snappy`,
-    );
+  if (encoding !== 'snappy') refuseContent(`Content-Encoding ${quote(encoding)} is not supported; use snappy`);
   const { accepted, rejected, errors, outOfScope } = await admitPush(call, async (hold) => {
     const bytes = await unsnappy(await receive(http, LIMITS.pushBytes, hold), hold);
     return services.intake.push(await senderOf(call), parseRemoteWrite, bytes);
@@ -70,10 +65,7 @@ async function exportOtlp(call: Call): Promise<object> {
   const type = http.request.type.toLowerCase().trim();
   const json = type === 'application/json';
   if (!json && type !== PROTOBUF)
-    throw new TidemarkError(
-      'unsupported_content_type_error',
-      `Content-Type must be ${PROTOBUF} or application/json, not ${quote(type)}`,
-    );
+    refuseContent(`Content-Type must be ${PROTOBUF} or application/json, not ${quote(type)}`);
   const binary = (bytes: Buffer): Buffer => {
     http.type = PROTOBUF;
     return bytes;

@@ -26,13 +26,8 @@ async function setInstances(
 ): Promise<ExecutionResource> {
   const { count, remove, ...given } = await read.body();
   return services.store.change(deployment(), async (change) => {
-    const execution = await scaleByHand(
-      change,
-      param('node'),
-      () => count,
-      { include_instances: remove },
-      { ...given, by, queue: true },
-    );
+    const request = { ...given, by, queue: true };
+    const execution = await scaleByHand(change, param('node'), () => count, { include_instances: remove }, request);
     return presentExecution(execution, change.deployment.blueprint);
   });
 }

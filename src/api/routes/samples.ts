@@ -77,10 +77,8 @@ const lineQuery = z.object({
 });
 
 async function pushLineProtocol(call: Call, read: Reader<unknown, typeof lineQuery>): Promise<object | null> {
-  const reply = await push(
-    call,
-    influxFormat(PRECISIONS[read.query().precision || 'ns'] as (typeof PRECISIONS)[string]),
-  );
+  const precision = PRECISIONS[read.query().precision || 'ns'] as (typeof PRECISIONS)[string];
+  const reply = await push(call, influxFormat(precision));
   if ('message' in reply) return reply;
   call.http.status = 204;
   return null;

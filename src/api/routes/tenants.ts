@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { createTenant, deleteTenant, MEMBERS, setTenantMember } from '../actions/people.js';
 import { listRoute, route } from '../declare.js';
 import { newName } from '../fields.js';
-import { Roster, roleFields } from '../people.js';
+import { roleFields, rosterOf } from '../people.js';
 import { tenantResource } from '../resources.js';
 import { API, type Route } from '../route.js';
 
@@ -20,12 +20,7 @@ const MEMBER_CHANGES = {
 const ALL = `${API}/tenants`;
 
 export const tenantRoutes: Route[] = [
-  listRoute(
-    ALL,
-    'List tenants',
-    tenantResource,
-    async ({ services }) => (await Roster.read(services.store.people)).tenants,
-  ),
+  listRoute(ALL, 'List tenants', tenantResource, async (call) => (await rosterOf(call)).tenants),
   ...(['user', 'group'] as const).flatMap((kind) =>
     (['PUT', 'PATCH', 'DELETE'] as const).map((method) =>
       route(method, `${ALL}/${MEMBERS[kind]}`, MEMBER_CHANGES[method].replace('%s', kind), {
@@ -38,7 +33,7 @@ export const tenantRoutes: Route[] = [
   route('GET', `${ALL}/:name`, 'Read a tenant', {
     reply: tenantResource,
     include: true,
-    handle: async (call) => (await Roster.read(call.services.store.people)).tenant(call.param('name')),
+    handle: async (call) => (await rosterOf(call)).tenant(call.param('name')),
   }),
   route('POST', `${ALL}/:name`, 'Create a tenant', {
     reply: tenantResource,

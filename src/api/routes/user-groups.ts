@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { name, plainText } from '../../model/schema-parts.js';
 import { createGroup } from '../actions/people.js';
 import { listRoute, type Reader, route } from '../declare.js';
-import { changePeople, Roster, roleFields, rolesIn } from '../people.js';
+import { changePeople, roleFields, rolesIn, rosterOf } from '../people.js';
 import { type UserGroupResource, userGroupResource } from '../resources.js';
 import { API, type Call, type Route } from '../route.js';
 
@@ -37,12 +37,7 @@ async function remove(call: Call): Promise<UserGroupResource> {
 const ALL = `${API}/user-groups`;
 
 export const userGroupRoutes: Route[] = [
-  listRoute(
-    ALL,
-    'List user groups',
-    userGroupResource,
-    async ({ services }) => (await Roster.read(services.store.people)).groups,
-  ),
+  listRoute(ALL, 'List user groups', userGroupResource, async (call) => (await rosterOf(call)).groups),
   route('POST', ALL, 'Create a user group', {
     body: createBody,
     reply: userGroupResource,
@@ -62,7 +57,7 @@ export const userGroupRoutes: Route[] = [
   route('GET', `${ALL}/:name`, 'Read a user group', {
     reply: userGroupResource,
     include: true,
-    handle: async (call) => (await Roster.read(call.services.store.people)).group(call.param('name')),
+    handle: async (call) => (await rosterOf(call)).group(call.param('name')),
   }),
   route('POST', `${ALL}/:name`, "Set a user group's roles", {
     body: roleBody,

@@ -5,7 +5,7 @@ import { PERMISSIONS } from '../../access/roles.js';
 import { mapping } from '../../model/schema-parts.js';
 import { createUser, setPasswordOrRole, updateUser } from '../actions/people.js';
 import { listRoute, route } from '../declare.js';
-import { Roster, roleFields } from '../people.js';
+import { roleFields, rosterOf } from '../people.js';
 import { userResource, type WhoResource, whoResource } from '../resources.js';
 import { API, type Call, type Route, userOf } from '../route.js';
 
@@ -42,7 +42,7 @@ export const userRoutes: Route[] = [
     reply: whoResource,
     handle: who,
   }),
-  listRoute(ALL, 'List users', userResource, async ({ services }) => (await Roster.read(services.store.people)).users),
+  listRoute(ALL, 'List users', userResource, async (call) => (await rosterOf(call)).users),
   route('PUT', ALL, 'Create a user', {
     body: createBody,
     reply: userResource,
@@ -52,7 +52,7 @@ export const userRoutes: Route[] = [
   route('GET', `${ALL}/:username`, 'Read a user', {
     reply: userResource,
     include: true,
-    handle: async (call) => (await Roster.read(call.services.store.people)).user(call.param('username')),
+    handle: async (call) => (await rosterOf(call)).user(call.param('username')),
   }),
   route('POST', `${ALL}/:username`, "Set your own password, or as an administrator anyone's password or roles", {
     body: changeBody,

@@ -1,13 +1,11 @@
 import type { Context } from 'koa';
 import * as z from 'zod';
 import { readBody, tenantOf } from '../../api/body.js';
-import { shortText, visibility } from '../../api/fields.js';
+import { parsePart, shortText, visibility } from '../../api/fields.js';
 import { LIMITS } from '../../model/limits.js';
 import { httpUrl, isHttpUrl } from '../../model/schema-parts.js';
 import type { OutboundPolicy } from '../../net/outbound.js';
 import { displayUrl } from '../../net/request.js';
-import { validate } from '../../readers/validate.js';
-import { unlocated } from '../../readers/yaml.js';
 import { badParameter, messageOf } from '../../util/errors.js';
 import type { Upload } from '../library/blueprint-library.js';
 import { onReaderThread } from '../library/jobs.js';
@@ -26,12 +24,7 @@ export const uploadParameters = z.object({
 async function fetchArchive(url: string, outbound: OutboundPolicy, redirects = 0): Promise<Buffer> {
   const fail = (cause: string): never => badParameter(`blueprint_archive_url: ${displayUrl(url)} ${cause}`);
   const { status, headers, bytes } = await outbound
-    .send({
-      method: 'GET',
-      url,
-      timeout: FETCH_SECONDS,
-      mostBytes: LIMITS.archiveBytes,
-    })
+    .send({ method: 'GET', url, timeout: FETCH_SECONDS, mostBytes: LIMITS.archiveBytes })
     .catch((error: unknown) => fail(`cannot be fetched: ${messageOf(error)}`));
   if (status === 200) return bytes;
   const next =
@@ -53,11 +46,7 @@ export async function readUpload(
         wanted: Object.keys(uploadParameters.shape),
       })
     : { params: '{}', archive: body };
-  const given = validate(
-    uploadParameters,
-    unlocated({ ...http.query, ...JSON.parse(params) }, 'query'),
-    'bad_parameters_error',
-  );
+  const given = parsePart(uploadParameters, { ...http.query, ...JSON.parse(params) }, 'query');
   const url = given.blueprint_archive_url;
   if (Boolean(url) === archive.length > 0)
     badParameter('send either the archive as the body, or blueprint_archive_url');
