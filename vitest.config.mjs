@@ -8,6 +8,8 @@ const CHAOS = 'test/cluster/chaos.test.ts';
 const ON_SERVERS = process.env.TIDEMARK_TEST_LONG
   ? '*'
   : '{api,blueprints,controls,invariants,maintenance,policies,samples}';
+/** These need servers that take minutes to build, which `npm run test:platforms` starts. */
+const LEFT_OUT = process.env.TIDEMARK_TEST_PLATFORMS ? [CHAOS] : [CHAOS, 'test/platforms/*.test.ts'];
 
 /** Begun last, these would run on alone while the other workers stand idle. */
 const LONGEST = /\/(?:crash|commands|blueprints|replicas|demo|world)\.test\.ts$/;
@@ -26,7 +28,7 @@ export default defineConfig({
     maxWorkers: 4,
     sequence: { sequencer: LongestFirst },
     projects: [
-      { test: { ...common, name: 'default', include: ['test/**/*.test.ts'], exclude: [CHAOS] } },
+      { test: { ...common, name: 'default', include: ['test/**/*.test.ts'], exclude: LEFT_OUT } },
       {
         test: {
           ...common,
