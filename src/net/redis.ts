@@ -1,11 +1,12 @@
 import { isIP } from 'node:net';
 import { Redis, type RedisOptions } from 'ioredis';
 import { type HostAndPort, parseRedisAddress } from '../model/redis-address.js';
+import { trusting } from './trust.js';
 
 /** @param ca The certificates that a TLS server's must chain to, in place of the system's. */
 export function redisOptions(url: string, ca?: string): RedisOptions {
   const { secure, servers, sentinel, ...login } = parseRedisAddress(url);
-  const tls = secure ? { ca } : undefined;
+  const tls = secure ? trusting(ca) : undefined;
   const common: RedisOptions = {
     ...login,
     tls,

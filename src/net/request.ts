@@ -1,10 +1,13 @@
 import { type Agent, request as httpRequest, type IncomingHttpHeaders, type OutgoingHttpHeaders } from 'node:http';
 import type { RequestOptions } from 'node:https';
+import { trusting } from './trust.js';
 
 export interface OutboundRequest {
   method: string;
   url: string;
   headers?: Record<string, string>;
+  /** Headers that are sent once for each of their values. */
+  repeatedHeaders?: Record<string, string[]>;
   body?: string;
   /** Seconds for the whole exchange. */
   timeout: number;
@@ -47,6 +50,7 @@ export async function send({
   method,
   url,
   headers,
+  repeatedHeaders,
   body,
   timeout,
   signal,
@@ -60,14 +64,14 @@ export async function send({
   const secure = /^https:/i.test(url);
   const open = secure ? (await import('node:https')).request : httpRequest;
   signal?.throwIfAborted();
-  const sent: OutgoingHttpHeaders = { 'user-agent': 'tidemark' };
+  const sent: OutgoingHttpHeaders = { 'user-agent': 'tidemark', ...repeatedHeaders };
   // A token kept in a file ends in a line break, which Node refuses in a header.
   for (const [name, value] of Object.entries(headers ?? {})) sent[name] = value.trim();
   if (body !== undefined) sent['content-length'] = Buffer.byteLength(body);
   const options: RequestOptions = { method, agent, headers: sent };
   if (socketPath !== undefined) options.socketPath = socketPath;
   if (secure)
-    Object.assign(options, trust === 'any' ? { rejectUnauthorized: false } : { ca: trust }, {
+    Object.assign(options, trust === 'any' ? { rejectUnauthorized: false } : trusting(trust), {
       cert: identity?.cert,
       key: identity?.key,
       servername: serverName,

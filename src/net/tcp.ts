@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { connect, isIP, type LookupFunction, type Socket } from 'node:net';
 import type { OutboundPolicy } from './outbound.js';
+import { trusting } from './trust.js';
 
 /** Opens the connections of one exchange with a server. */
 export interface Dialer {
@@ -37,7 +38,7 @@ export async function withConnections<T>(
       const tls = await import('node:tls');
       // Hosted services route by the name in the handshake.
       const servername = isIP(name) ? undefined : name;
-      return open(() => tls.connect({ socket, host: name, servername, ca }), 'secureConnect');
+      return open(() => tls.connect({ socket, host: name, servername, ...trusting(ca) }), 'secureConnect');
     },
   };
   const timer = setTimeout(() => over.abort(new Error(`no answer within ${timeout} s`)), timeout * 1000);

@@ -1,6 +1,7 @@
 import { Socket } from 'node:net';
 import { CompiledQuery, type DatabaseConnection, type Driver, Kysely, PostgresDialect, PostgresDriver } from 'kysely';
 import pg from 'pg';
+import { trusting } from '../net/trust.js';
 import type { Database, Tables } from './tables.js';
 
 /** A replica frozen inside a transaction would otherwise hold its locks against all the others. */
@@ -38,11 +39,21 @@ async function prepareSession(client: pg.ClientBase, timeout: number): Promise<v
   );
 }
 
+/** The address's `sslrootcert` replaces any TLS options that are given beside it, so they are added afterwards. */
+class TrustingClient extends pg.Client {
+  constructor(config?: pg.ClientConfig) {
+    super(config);
+    const tls = this.ssl as boolean | { ca?: string };
+    if (typeof tls === 'object') Object.assign(tls, trusting(tls.ca));
+  }
+}
+
 export function openPostgres(url: string, { connections, timeout }: PoolSettings): Database {
   const types = new pg.TypeOverrides();
   // Sequence numbers and counts stay far below 2^53.
   types.setTypeParser(pg.types.builtins.INT8, Number);
   const pool = new pg.Pool({
+    Client: TrustingClient,
     connectionString: url,
     application_name: 'tidemark',
     max: connections,

@@ -1,4 +1,5 @@
 import { type Channel, type ChannelModel, type ConsumeMessage, connect } from 'amqplib';
+import { trusting } from '../../net/trust.js';
 import { messageOf } from '../../util/errors.js';
 import { parseJson } from './json.js';
 import type { ReportSink } from './reported.js';
@@ -77,7 +78,7 @@ export class AmqpSubscription {
     const url = new URL(this.source.url);
     if (!url.searchParams.has('heartbeat')) url.searchParams.set('heartbeat', HEARTBEAT_SECONDS);
     const options = {
-      ca: this.source.ca,
+      ...trusting(this.source.ca),
       signal: this.socket.signal,
       noDelay: true,
       clientProperties: { connection_name: 'tidemark' },

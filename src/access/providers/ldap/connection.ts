@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import { Client, type Entry, type Filter, NoSuchObjectError, ResultCodeError, type SearchOptions } from 'ldapts';
+import { trusting } from '../../../net/trust.js';
 import { withDeadline } from '../deadline.js';
 
 /** The result codes with which servers turn down a name, a password, or a locked or disabled account. */
@@ -28,7 +29,12 @@ export class Connection {
   static async use<T>(url: string, transport: Transport, work: (connection: Connection) => Promise<T>): Promise<T> {
     const { hostname: host, protocol } = new URL(url);
     const { ca, timeout } = transport;
-    const tls: ConnectionOptions = { ca, host, servername: isIP(host) ? undefined : host, rejectUnauthorized: true };
+    const tls: ConnectionOptions = {
+      ...trusting(ca),
+      host,
+      servername: isIP(host) ? undefined : host,
+      rejectUnauthorized: true,
+    };
     const tlsOptions = protocol === 'ldaps:' ? tls : undefined;
     const client = new Client({ url, tlsOptions, connectTimeout: timeout * 1000, timeout: timeout * 1000 });
     const connection = new Connection(client);
