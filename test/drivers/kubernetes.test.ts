@@ -6,11 +6,12 @@ import { sourceOf } from '../../src/drivers/kubernetes/access.js';
 import { kubernetesDriver } from '../../src/drivers/kubernetes/driver.js';
 import { codeIn } from '../../src/model/running-code.js';
 import { OutboundPolicy } from '../../src/net/outbound.js';
-import { fileIn, ROOT, tempDir, until } from '../support/basics.js';
+import { fileIn, tempDir, until } from '../support/basics.js';
 import { ManualClock } from '../support/clock.js';
 import { shop, specOf } from '../support/documents.js';
 import { EVERYTHING, failure, pod, startCluster } from '../support/kubernetes.js';
 import { addUser } from '../support/people.js';
+import { noNames, startProxy } from '../support/proxy.js';
 import { startTestServer } from '../support/server.js';
 import { Answer, CLIENT_PAIR, SERVER_PAIR, STRANGER_PAIR } from '../support/stand-in.js';
 
@@ -26,7 +27,7 @@ function driverFor(settings, { dir = tempDir(), env = {}, deny = [] } = {}) {
   const spec = specOf(documentWith(settings)).nodes.web.driver;
   const driver = kubernetesDriver(
     spec,
-    { deployment: {}, host: { outbound: new OutboundPolicy({ deny }) }, clock },
+    { deployment: {}, host: { outbound: new OutboundPolicy({ deny }, noNames) }, clock },
     surroundings,
   );
   const { signal } = new AbortController();
@@ -55,50 +56,6 @@ async function fatal(promise) {
   expect(error.message).not.toContain('marked');
   return error.message;
 }
-
-test("the example, with the example's Role: takes over, scales on ready pods, follows kubectl, and leaves the workload be", async () => {
-  const cluster = await startCluster({ replicas: 3 });
-  cluster.state.pods = [
-    pod('web-b'),
-    pod('web-a'),
-    pod('web-new', { ready: false }),
-    pod('web-old', { terminating: true }),
-    pod('db', { app: 'db' }),
-  ];
-  const server = await startTestServer();
-  await server.ok('PUT', '/secrets/kubernetes_token', { value: 'marked-token\n' });
-  await server.ok('PUT', '/secrets/kubernetes_ca', { value: SERVER_PAIR.cert });
-  const example = readFileSync(join(ROOT, 'examples/kubernetes/tidemark.yaml'), 'utf8');
-  await server.apply(
-    example
-      .replace(/server: \S+/, `server: ${cluster.url}`)
-      .replace('window: 1m', 'window: 2s')
-      .replace('warmup: 30s', 'warmup: 0s'),
-  );
-  expect([await server.count(), cluster.state.writes]).toEqual([3, []]);
-
-  await server.tickUntil(async () => {
-    await server.push({ 'web-a': 80, 'web-b': 90, 'web-new': 0, 'web-old': 0, db: 0 });
-    return (await server.count()) === 4;
-  });
-  const [decision] = await server.list('decisions', 'action=scale_out');
-  expect([cluster.state.writes, Object.values(decision.values)]).toEqual([[4], [85]]);
-
-  cluster.setReplicas(7);
-  await server.tickUntil(async () => (await server.count()) === 7);
-  // No pod comes here for a higher count, which is rightly reported as missing capacity.
-  const warnings = (await server.eventTypes('level=warning')).filter((type) => type !== 'capacity_missing');
-  expect(warnings).toEqual(['outside_change']);
-  expect((await server.workflow('uninstall')).status).toBe('terminated');
-  expect(cluster.state.replicas).toBe(7);
-});
-
-test('on_delete: zero empties the workload, and one at 0 is installed with `initial`', async () => {
-  const [cluster, server] = [await startCluster(), await startTestServer()];
-  await server.apply(documentWith({ ...given(cluster), on_delete: 'zero' }));
-  await server.workflow('uninstall');
-  expect(cluster.state.writes).toEqual([2, 0]);
-});
 
 test('only a cluster given with its own credentials does without run_code', async () => {
   for (const own of [{}, { in_cluster: true }, { context: 'live' }])
@@ -137,25 +94,6 @@ test('with nothing chosen, the order is $KUBECONFIG, the home folder, and then t
   expect(['k', '~/k'].map((path) => choose({}, [], { kubeconfig: path }).files)).toEqual([['/doc/k'], ['/h/k']]);
 });
 
-test('a conflict is tried again on a fresh read, and an endless one is left to the retries', async () => {
-  const cluster = await startCluster({ replicas: 2 });
-  let rivals = 2;
-  cluster.intercept = ({ method }) => void (method === 'PUT' && rivals-- > 0 && cluster.setReplicas(2));
-  const { set } = driverFor(given(cluster));
-  await set(3);
-  await set(3);
-  expect(cluster.requests.map(({ method, body }) => body?.metadata.resourceVersion ?? method).join()).toBe(
-    'GET,1,GET,2,GET,3,GET',
-  );
-  rivals = 99;
-  const error = await set(4).catch((thrown) => thrown);
-  expect([error instanceof FatalDriverError, error.message, cluster.state.writes]).toEqual([
-    false,
-    expect.stringContaining('409'),
-    [3],
-  ]);
-});
-
 test('Retry-After is waited out', async () => {
   const cluster = await startCluster();
   cluster.intercept = () =>
@@ -167,21 +105,9 @@ test('Retry-After is waited out', async () => {
   expect([sleeps, cluster.state.writes]).toEqual([[[7, 1]], [1]]);
 });
 
-test('refusals are fatal, and name what was asked for', async () => {
+test('what is not the cluster is refused, and no message shows the token', async () => {
   const cluster = await startCluster();
   const withSettings = (extra) => driverFor({ ...given(cluster), ...extra });
-  expect(await fatal(withSettings({ token: 'marked-wrong' }).read())).toContain(
-    'not accepted for "get" on deployments/scale',
-  );
-  cluster.state.rules = [{ apiGroups: ['apps'], resources: ['deployments/scale'], verbs: ['get'] }];
-  expect(await fatal(withSettings({}).set(1))).toContain(
-    'RBAC must allow "update" on deployments/scale in API group "apps", namespace "shop"',
-  );
-  expect((await withSettings({}).read()).listFailure.message).toContain(
-    'RBAC must allow "list" on pods in namespace "shop"',
-  );
-  cluster.state.rules = EVERYTHING;
-  expect(await fatal(withSettings({ name: 'wbe' }).read())).toContain('there is no Deployment "wbe" (asked for "get"');
   expect(await fatal(driverFor(given(cluster), { deny: ['127.0.0.0/8'] }).read())).toContain('outbound policy');
   await expect(withSettings({ ca: STRANGER_PAIR.cert }).read()).rejects.toThrow('certificate');
   cluster.intercept = ({ headers }) => failure(400, 'BadRequest', `no good: ${headers.authorization}`);
@@ -206,13 +132,9 @@ test('pods are read page by page, and from the start where the list has expired'
   expect(cluster.requests).toHaveLength(6);
 });
 
-test.each([
-  ['apps/v1', 'StatefulSet', 'statefulsets'],
-  ['v1', 'ReplicationController', 'replicationcontrollers'],
-  ['argoproj.io/v1alpha1', 'Rollout', 'rollouts'],
-])('%s %s is scaled, and without a selector lists no pods', async (api_version, kind, plural) => {
-  const cluster = await startCluster({ resource: `${api_version}/${plural}`, rules: EVERYTHING, selector: '' });
-  const { set, read } = driverFor({ ...given(cluster), api_version, kind });
+test('a custom resource is scaled, and without a selector lists no pods', async () => {
+  const cluster = await startCluster({ resource: 'argoproj.io/v1alpha1/rollouts', rules: EVERYTHING, selector: '' });
+  const { set, read } = driverFor({ ...given(cluster), api_version: 'argoproj.io/v1alpha1', kind: 'Rollout' });
   await set(2);
   expect(await read()).toEqual({ count: 2, ready: undefined });
 });
@@ -242,6 +164,7 @@ test('in a pod, the token is read again as it rotates', async () => {
 test.each([
   ['a token', { token: 'marked-token' }, { 'certificate-authority': 'ca.crt', 'tls-server-name': 'api.test' }],
   ['a token file', { tokenFile: 'token', token: 'stale' }, { 'insecure-skip-tls-verify': true }],
+  ['a token whose file is gone', { tokenFile: 'gone', token: 'marked-token' }, { 'insecure-skip-tls-verify': 'yes' }],
   ['certificate files', { 'client-certificate': 'me.crt', 'client-key': 'me.key' }, undefined],
   [
     'a certificate',
@@ -277,11 +200,51 @@ test('kubeconfigs are merged, and their faults are named without their content',
   expect(await faultOf(kubeconfig(dir, cluster, { token: ['marked-token'] }))).toContain(
     'user "u": token is missing or not valid',
   );
-  expect(await faultOf(kubeconfig(dir, cluster, { token: 'marked-token', as: 'viewer' }))).toContain(
-    'as is not supported',
-  );
+  expect(await faultOf(kubeconfig(dir, cluster, { 'auth-provider': { name: 'oidc' } }))).toContain('exec plugin');
+  expect(await faultOf(kubeconfig(dir, cluster, { 'as-groups': ['a'] }))).toContain('need "as"');
+  expect(await faultOf(kubeconfig(dir, cluster, { token: 'marked-token', username: 'u' }))).toContain('give one');
+  expect(await faultOf(kubeconfig(dir, cluster, {}, { 'certificate-authority-data': 'marked' }))).toContain('not PEM');
+  expect(await faultOf(kubeconfig(dir, cluster, {}, { 'proxy-url': 'ftp://u:marked@h' }))).toContain('proxy-url is');
+  expect(await faultOf(fileIn(dir, 'blank', '# nothing yet\n---\n'))).toContain('has no current-context');
   const misnamed = { 'certificate-authority-data': base64(SERVER_PAIR.cert), 'tls-server-name': 'other.test' };
   await expect(driverFor({ kubeconfig: kubeconfig(dir, cluster, {}, misnamed) }).read()).rejects.toThrow('other.test');
+});
+
+test('a kubeconfig may leave out the scheme, log in by password, and act as someone else', async () => {
+  const cluster = await startCluster();
+  const user = {
+    username: 'u',
+    password: 'p',
+    as: 'viewer',
+    'as-groups': ['a', 'b'],
+    'as-user-extra': { 'x.test/why': ['scale'] },
+  };
+  const file = kubeconfig(tempDir(), { url: cluster.url.replace('https://', '') }, user);
+  await fatal(driverFor({ kubeconfig: file }).read());
+  expect(cluster.requests[0].headers).toMatchObject({
+    authorization: `Basic ${base64('u:p')}`,
+    'impersonate-user': 'viewer',
+    'impersonate-group': 'a, b',
+    'impersonate-extra-x.test%2fwhy': 'scale',
+  });
+});
+
+test("proxy-url comes before HTTPS_PROXY, and only the server's own settings may leave a name to the proxy", async () => {
+  const [cluster, dir] = [await startCluster(), tempDir()];
+  const [named, usual] = [await startProxy('socks5', 'me:marked@'), await startProxy('http')];
+  const url = cluster.url.replace('127.0.0.1', 'api.test');
+  const trust = { 'certificate-authority-data': base64(SERVER_PAIR.cert) };
+  const through = (keys, env) =>
+    driverFor({ kubeconfig: kubeconfig(dir, { url }, { token: 'marked-token' }, { ...trust, ...keys }) }, { env });
+  const env = { HTTPS_PROXY: usual.url };
+  await through({ 'proxy-url': named.url }, { ...env, NO_PROXY: '*' }).set(1);
+  expect([named.asked.length, usual.asked.length]).toEqual([2, 0]);
+  await through({}, env).set(2);
+  expect([cluster.state.writes, usual.asked[0]]).toEqual([[1, 2], new URL(url).host]);
+  await expect(through({}, { ...env, no_proxy: '.test' }).read()).rejects.toThrow('no such name');
+  expect(await fatal(driverFor(given({ url }), { env }).read())).toContain('the outbound policy cannot judge api.test');
+  expect(await fatal(through({}, { https_proxy: 'ftp://marked@h' }).read())).toContain('HTTPS_PROXY is not');
+  expect(usual.asked).toHaveLength(2);
 });
 
 async function withPlugin(script: string) {

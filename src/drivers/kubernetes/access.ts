@@ -1,20 +1,25 @@
 import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { delimiter, join, resolve } from 'node:path';
+import type { ProxyRoute } from '../../net/proxy.js';
 import type { OutboundRequest } from '../../net/request.js';
 import { decodeText } from '../../readers/decode.js';
 import { InvalidInputError, messageOf } from '../../util/errors.js';
 import { FatalDriverError } from '../driver.js';
-import type { KubernetesDriverSpec } from './definition.js';
+import type { ClusterSpec } from './definition.js';
 
 export interface Credentials extends Pick<OutboundRequest, 'identity'> {
   token?: string;
+  login?: [username: string, password: string];
 }
 
 /** How to reach one cluster, and as whom. */
 export interface Access extends Pick<OutboundRequest, 'trust' | 'serverName'> {
   server: string;
   namespace?: string;
+  proxy?: ProxyRoute;
+  /** The headers that ask to act as someone else. */
+  impersonation?: Record<string, string[]>;
   /** Asked at each request, since tokens rotate. `refused` is what the cluster has just turned down. */
   credentials(signal: AbortSignal, refused?: Credentials): Promise<Credentials>;
 }
@@ -32,7 +37,7 @@ export type Source = { kind: 'given' } | { kind: 'in_cluster' } | { kind: 'kubec
 
 /** With nothing chosen, it is kubectl's order: $KUBECONFIG, ~/.kube/config, and then the pod's service account. */
 export function sourceOf(
-  spec: Pick<KubernetesDriverSpec, 'server' | 'in_cluster' | 'kubeconfig' | 'context'>,
+  spec: Pick<ClusterSpec, 'server' | 'in_cluster' | 'kubeconfig' | 'context'>,
   { env, home, folder }: Surroundings,
   exists: (file: string) => boolean = existsSync,
 ): Source {

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { resolve } from 'node:path';
 import * as z from 'zod';
 import type { Clock } from '../../util/clock.js';
+import { truncate } from '../../util/text.js';
 import { FatalDriverError } from '../driver.js';
 import { inheritedEnvironment } from '../launch.js';
 import type { Credentials } from './access.js';
@@ -12,6 +13,7 @@ export const execSchema = z.object({
   command: z.string().min(1),
   args: z.array(z.string()).nullish(),
   env: z.array(z.object({ name: z.string(), value: z.string() })).nullish(),
+  installHint: z.string().nullish(),
   provideClusterInfo: z.boolean().nullish(),
   /** `Always` needs a terminal. */
   interactiveMode: z.enum(['Never', 'IfAvailable']).nullish(),
@@ -32,6 +34,8 @@ interface Plugin {
   /** The kubeconfig's. */
   folder: string;
   cluster: object;
+  /** Those of the server's variables that say how to reach the network. */
+  proxies: NodeJS.ProcessEnv;
 }
 
 interface Issued {
@@ -49,11 +53,12 @@ const MOST_KEPT = 1000;
 /** A plugin takes a second or so, and every node polls, so those of one kubeconfig share a run and its result. */
 const issued = new Map<string, Issued>();
 
-function run({ exec, folder, cluster }: Plugin): Promise<string> {
+function run({ exec, folder, cluster, proxies }: Plugin): Promise<string> {
   const { apiVersion, command } = exec;
   const spec = { interactive: false, cluster: exec.provideClusterInfo ? cluster : undefined };
   const env = {
     ...inheritedEnvironment(),
+    ...proxies,
     ...Object.fromEntries((exec.env ?? []).map(({ name, value }) => [name, value])),
     KUBERNETES_EXEC_INFO: JSON.stringify({ apiVersion, kind: 'ExecCredential', spec }),
   };
@@ -64,7 +69,9 @@ function run({ exec, folder, cluster }: Plugin): Promise<string> {
       if (!error) return succeed(stdout);
       // The error's own message repeats the arguments, which may hold a secret.
       const what = `the credential plugin ${command}`;
-      if (typeof error.code === 'string') return fail(new FatalDriverError(`${what} cannot be run: ${error.code}`));
+      const hint = exec.installHint ? `; ${truncate(exec.installHint.trim().replace(/\s+/g, ' '), 300)}` : '';
+      if (typeof error.code === 'string')
+        return fail(new FatalDriverError(`${what} cannot be run: ${error.code}${hint}`));
       const ending = error.killed
         ? `took over ${TIMEOUT_SECONDS} s`
         : `exited with status ${error.code ?? error.signal}`;

@@ -1,14 +1,13 @@
 import * as z from 'zod';
-import { LIMITS } from '../../model/limits.js';
 import { instanceCount } from '../../model/schema-parts.js';
 import { forEachLimited } from '../../util/concurrency.js';
 import { messageOf } from '../../util/errors.js';
 import { didYouMean, own } from '../../util/text.js';
 import { CountDiffers, FatalDriverError, type InstanceChoice, type TargetStatus } from '../driver.js';
-import { type ApiCall, type Cluster, Outdated } from './cluster.js';
-import type { KubernetesDriverSpec } from './definition.js';
-import { costPatches, endangered } from './deletion-cost.js';
-import { type Pod, podSchema, readinessOf } from './pods.js';
+import { type ApiCall, type Cluster, onFreshReads, pageOf } from './cluster.js';
+import { groupOf, type KubernetesDriverSpec } from './definition.js';
+import { costPatches, demandDeletionCost, endangered } from './deletion-cost.js';
+import { causeIn, condition, type Pod, podSchema, podsCall, readinessOf, unscheduled } from './pods.js';
 
 /** Other kinds are looked up in the cluster's discovery. */
 const WELL_KNOWN = {
@@ -17,11 +16,7 @@ const WELL_KNOWN = {
   'apps/v1 ReplicaSet': 'replicasets',
   'v1 ReplicationController': 'replicationcontrollers',
 };
-const MOST_FRESH_READS = 5;
 const PARALLEL_PATCHES = 8;
-const PODS_IN_A_PAGE = 200;
-/** Room for a rollout's old pods beside its new ones, in pages that the server may leave short. */
-const MOST_PAGES = (10 * LIMITS.instancesPerNode) / PODS_IN_A_PAGE;
 
 const discoverySchema = z.object({ resources: z.array(z.object({ name: z.string(), kind: z.string() })) });
 const scaleSchema = z.object({
@@ -36,22 +31,10 @@ const scaleSchema = z.object({
   spec: z.object({ replicas: instanceCount.default(0) }).prefault({}),
   status: z.object({ selector: z.string().optional() }).prefault({}),
 });
-const podsSchema = z.object({
-  metadata: z.object({ continue: z.string().optional() }),
-  items: z.array(podSchema).nullable(),
-});
+const conditionsSchema = z.object({ status: z.object({ conditions: z.array(condition).nullish() }).optional() });
+const podPage = pageOf(podSchema);
 
 type PodLists = Required<Pick<TargetStatus, 'unready' | 'notReady' | 'draining'>> & { ready: string[] };
-
-async function onFreshReads<T>(attempt: () => Promise<T>): Promise<T> {
-  for (let reads = 1; ; reads++) {
-    try {
-      return await attempt();
-    } catch (error) {
-      if (!(error instanceof Outdated) || reads === MOST_FRESH_READS) throw error;
-    }
-  }
-}
 
 function listsOf(pods: readonly Pod[]): PodLists {
   const lists: PodLists = { ready: [], unready: [], notReady: [], draining: [] };
@@ -89,10 +72,11 @@ async function resourceOf(cluster: Cluster, { api_version: version, kind }: Kube
 /** One resource with a `scale` subresource, and its pods. */
 export class Workload {
   private constructor(
-    private readonly cluster: Cluster,
-    private readonly spec: KubernetesDriverSpec,
-    private readonly namespace: string,
-    private readonly resource: string,
+    readonly cluster: Cluster,
+    readonly spec: KubernetesDriverSpec,
+    readonly namespace: string,
+    /** The kind's name in paths and in RBAC. */
+    readonly resource: string,
   ) {}
 
   static async find(cluster: Cluster, spec: KubernetesDriverSpec, namespace: string): Promise<Workload> {
@@ -120,11 +104,18 @@ export class Workload {
     const count = spec.replicas;
     if (!selector) return { count, ready: undefined };
     try {
-      return { count, ...listsOf(await this.pods(selector)) };
+      const pods = await this.pods(selector);
+      const warnings = await this.warnings(pods, count);
+      return { count, ...listsOf(pods), ...(warnings.length > 0 && { warnings }) };
     } catch (error) {
       if (!(error instanceof Error)) throw error;
       return { count, ready: undefined, listFailure: error };
     }
+  }
+
+  /** Undefined where it does not say which pods are its own. */
+  async selector(): Promise<string | undefined> {
+    return (await this.cluster.call(this.scaleCall('get'), scaleSchema)).status.selector || undefined;
   }
 
   /** Has the chosen pods go first. Where that cannot be done, the count is lowered only if no pod has to stay. */
@@ -135,10 +126,10 @@ export class Workload {
       const pods = (await this.pods(selector)).filter(({ metadata }) => !metadata.deletionTimestamp);
       const danger = endangered(kind, pods, replicas, choice);
       if (danger) throw new FatalDriverError(danger);
-      await forEachLimited(costPatches(kind, pods, choice), PARALLEL_PATCHES, async ([name, patch]) => {
-        const permission = `"patch" on pods in namespace "${this.namespace}"`;
-        const path = `${this.podsPath()}/${encodeURIComponent(name)}`;
-        await this.cluster.call({ path, patch, permission, missing: `there is no pod "${name}"` }, podSchema);
+      if (kind === 'StatefulSet') return;
+      await demandDeletionCost(this.cluster);
+      await forEachLimited(costPatches(pods, choice), PARALLEL_PATCHES, async ([name, patch]) => {
+        await this.cluster.call({ ...podsCall('patch', this.namespace, name), patch }, podSchema);
       });
     } catch (error) {
       if (choice.keep.length > 0) throw error;
@@ -146,40 +137,32 @@ export class Workload {
     }
   }
 
-  private podsPath(): string {
-    return `/api/v1/namespaces/${encodeURIComponent(this.namespace)}/pods`;
+  private pods(selector: string): Promise<Pod[]> {
+    return this.cluster.list(podsCall('list', this.namespace), podPage, selector);
   }
 
-  private pods(labelSelector: string): Promise<Pod[]> {
-    return onFreshReads(async () => {
-      const query = new URLSearchParams({ labelSelector, limit: String(PODS_IN_A_PAGE) });
-      const pods: Pod[] = [];
-      for (let page = 0; page < MOST_PAGES; page++) {
-        const call = {
-          path: `${this.podsPath()}?${query}`,
-          permission: `"list" on pods in namespace "${this.namespace}"`,
-          missing: 'the pods cannot be listed',
-        };
-        const { items, metadata } = await this.cluster.call(call, podsSchema);
-        pods.push(...(items ?? []));
-        if (!metadata.continue) return pods;
-        query.set('continue', metadata.continue);
-      }
-      throw new Error(`the list of pods goes on for more than ${MOST_PAGES} pages`);
-    });
+  /** Why pods are missing or do not start, where the cluster says. */
+  private async warnings(pods: readonly Pod[], count: number): Promise<string[]> {
+    const warnings = unscheduled(pods, this.cluster.time);
+    if (pods.filter(({ metadata }) => !metadata.deletionTimestamp).length >= count) return warnings;
+    const call = { ...this.scaleCall('get'), path: this.path() };
+    // The Role need not allow this, and the count and the lists hold without it.
+    const { status } = await this.cluster.call(call, conditionsSchema).catch(() => ({ status: undefined }));
+    const failure = status?.conditions?.find((each) => each.type === 'ReplicaFailure' && each.status === 'True');
+    return failure ? [`Kubernetes cannot create its pods: ${causeIn(failure)}`, ...warnings] : warnings;
+  }
+
+  private path(): string {
+    const parts = ['namespaces', this.namespace, this.resource, this.spec.name];
+    return `${rootOf(this.spec.api_version)}/${parts.map(encodeURIComponent).join('/')}`;
   }
 
   private scaleCall(verb: 'get' | 'update'): ApiCall {
-    const {
-      namespace,
-      resource,
-      spec: { api_version: version, kind, name },
-    } = this;
-    const group = version.slice(0, Math.max(0, version.indexOf('/')));
+    const { namespace, resource, spec } = this;
     return {
-      path: `${rootOf(version)}/${['namespaces', namespace, resource, name, 'scale'].map(encodeURIComponent).join('/')}`,
-      permission: `"${verb}" on ${resource}/scale in API group "${group}", namespace "${namespace}"`,
-      missing: `there is no ${kind} "${name}"`,
+      path: `${this.path()}/scale`,
+      permission: `"${verb}" on ${resource}/scale in API group "${groupOf(spec.api_version)}", namespace "${namespace}"`,
+      missing: `there is no ${spec.kind} "${spec.name}"`,
     };
   }
 }
