@@ -1,12 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadAll } from 'js-yaml';
+import { podMetricsList } from '../platforms/pod-usage.mjs';
 import { ROOT } from './basics.js';
 import { Answer, startStandIn } from './stand-in.js';
 
-/* The part of a Kubernetes API server that scaling uses, written from its OpenAPI description. */
+/* The part of a Kubernetes API server that scaling uses, which the tests of cluster.ts hold to the real one. */
 
-const EXAMPLE_RULES = loadAll(readFileSync(join(ROOT, 'examples/kubernetes/rbac.yaml'), 'utf8')).find(
+export const EXAMPLE_RULES = loadAll(readFileSync(join(ROOT, 'examples/kubernetes/rbac.yaml'), 'utf8')).find(
   ({ kind }) => kind === 'Role',
 ).rules;
 export const EVERYTHING = [{ apiGroups: ['*'], resources: ['*'], verbs: ['*'] }];
@@ -40,27 +41,47 @@ export function pod(name: string, { ready = true, terminating = false, app = 'we
   };
 }
 
+/** As a JSON merge patch does. */
+export function merge(target, patch) {
+  for (const [key, value] of Object.entries(patch)) {
+    if (value === null) delete target[key];
+    else target[key] = value?.constructor === Object ? merge(target[key] ?? {}, value) : value;
+  }
+  return target;
+}
+
 /** It has one workload, "web" in namespace "shop", and grants what the example's Role does. */
 export async function startCluster({
   resource = 'apps/v1/deployments',
   replicas = 0,
   rules = EXAMPLE_RULES,
   selector = 'app=web',
+  version: gitVersion = 'v1.30.0',
 } = {}) {
-  const state = { replicas, version: 1, rules, tokens: ['marked-token'], pods: [], writes: [] };
+  const state = {
+    replicas,
+    version: 1,
+    rules,
+    tokens: ['marked-token'],
+    pods: [],
+    hpas: [],
+    conditions: [],
+    writes: [],
+  };
   const setReplicas = (count: number) => Object.assign(state, { replicas: count, version: state.version + 1 });
 
-  const authorize = (verb, group, kind, namespace, name) => {
-    const has = (list, item) => list.includes('*') || list.includes(item);
-    const allowed = state.rules.some(
+  const has = (list, item) => list.includes('*') || list.includes(item);
+  const allows = (verb, group, kind, namespace, name) =>
+    (namespace === 'shop' || state.rules === EVERYTHING) &&
+    state.rules.some(
       (rule) =>
         has(rule.verbs, verb) &&
         has(rule.apiGroups, group) &&
         has(rule.resources, kind) &&
         has(rule.resourceNames ?? ['*'], name),
     );
-    if (!allowed || (namespace !== 'shop' && state.rules !== EVERYTHING))
-      throw failure(403, 'Forbidden', `${kind} is forbidden`);
+  const authorize = (verb, group, kind, namespace, name) => {
+    if (!allows(verb, group, kind, namespace, name)) throw failure(403, 'Forbidden', `${kind} is forbidden`);
   };
 
   const listPods = ({ labelSelector = '', limit = '0', continue: token = '' }) => {
@@ -99,15 +120,18 @@ export async function startCluster({
       throw failure(415, 'UnsupportedMediaType', 'unknown format');
     const found = state.pods.find(({ metadata }) => metadata.name === name);
     if (!found) throw failure(404, 'NotFound', `pods "${name}" not found`);
-    const merged = Object.entries({ ...found.metadata.annotations, ...body.metadata.annotations });
-    found.metadata.annotations = Object.fromEntries(merged.filter(([, value]) => value !== null));
-    return found;
+    return merge(found, body);
   };
 
   const handle = (request) => {
     const { method, path, headers, query, certified } = request;
     if (!certified && !state.tokens.some((token) => headers.authorization === `Bearer ${token}`))
       throw failure(401, 'Unauthorized', 'Unauthorized');
+    if (path === '/version') return { gitVersion };
+    if (path.endsWith('/selfsubjectaccessreviews')) {
+      const { verb, group, resource: plural, subresource, namespace, name } = request.body.spec.resourceAttributes;
+      return new Answer(201, { status: { allowed: allows(verb, group, `${plural}/${subresource}`, namespace, name) } });
+    }
     const [, version, rest] = /^\/(?:api(?=\/v1)|apis(?=\/[^/]+\/v))\/((?:[^/]+\/)??v\d\w*)(.*)$/.exec(path) ?? [];
     if (method === 'GET' && rest === '' && DISCOVERY[version]) {
       const resources = Object.entries(DISCOVERY[version]).map(([name, kind]) => ({
@@ -124,13 +148,18 @@ export async function startCluster({
       authorize('patch', '', 'pods', podNamespace, podName);
       return patchPod(podName, request);
     }
-    const [, namespace, plural, name] = /^\/namespaces\/([^/]+)\/(\w+)(?:\/([^/]+)\/scale)?$/.exec(rest ?? '') ?? [];
+    const [, namespace, plural, name, part = ''] =
+      /^\/namespaces\/([^/]+)\/(\w+)(?:\/([^/]+)(\/scale)?)?$/.exec(rest ?? '') ?? [];
     if (!plural) throw new Answer(404, '404 page not found');
     const verb = { GET: name ? 'get' : 'list', PUT: 'update' }[method];
-    authorize(verb, version.replace(/\/?[^/]+$/, ''), name ? `${plural}/scale` : plural, namespace, name);
+    authorize(verb, version.replace(/\/?[^/]+$/, ''), plural + part, namespace, name);
     if (verb === 'list' && `${version}/${plural}` === 'v1/pods') return listPods(query);
+    if (verb === 'list' && version === 'metrics.k8s.io/v1beta1')
+      return podMetricsList(listPods({ labelSelector: query.labelSelector }).items);
+    if (verb === 'list' && plural === 'horizontalpodautoscalers') return { metadata: {}, items: state.hpas };
     if (`${version}/${plural}` !== resource || namespace !== 'shop' || name !== 'web')
       throw failure(404, 'NotFound', `${plural} "${name}" not found`);
+    if (!part) return { metadata: { name, namespace }, status: { conditions: state.conditions } };
     if (verb === 'update') replaceScale(request);
     return {
       kind: 'Scale',
