@@ -11,7 +11,7 @@ import { LIMITS } from './limits.js';
 import { checkPolicies } from './policy-checks.js';
 import type { ScalingPolicySpec } from './policy-spec.js';
 import { groupsScaling } from './rule-set.js';
-import { instanceSourcesOf, queriedMetrics } from './source-spec.js';
+import { fleetSourcesOf, instanceSourcesOf, queriedMetrics } from './source-spec.js';
 
 interface Findings {
   errors: Finding[];
@@ -117,6 +117,10 @@ function checkSources(path: KeyPath, nodeName: string, node: NodeSpec, { errors 
   const counted = setsCount(node.driver);
   for (const { source } of counted ? instanceSourcesOf(node) : [])
     errors.push({ path: [...path, source.key], message: 'polling needs a driver that manages instances' });
+  for (const { source, spec } of fleetSourcesOf(node)) {
+    const message = counted ? source.refusal(spec, node.driver.type) : 'needs a driver that sets a count';
+    if (message) errors.push({ path: [...path, source.key], message });
+  }
   if (!node.hosts || counted) return;
   if (Array.isArray(node.hosts)) {
     errors.push({

@@ -1,6 +1,6 @@
 import type { Notes } from '../model/notes.js';
 import { queryNotes } from '../model/query-spec.js';
-import { INSTANCE_SOURCES } from '../model/source-spec.js';
+import { KEYED_SOURCES } from '../model/source-spec.js';
 
 /** Keys that mean the same wherever they stand. */
 export const ANYWHERE = {
@@ -33,7 +33,7 @@ const NODE_NOTES: Notes = {
       retry_interval: 'The wait before the first retry. It doubles after each, up to a minute.',
       scale_in: 'Which instances a scale-in removes: the idle ones first, and then the least busy.',
       hosts: "An agent's host name to instance, or a list of host patterns whose every match is an instance.",
-      ...Object.fromEntries(INSTANCE_SOURCES.map(({ key, description }) => [key, description])),
+      ...Object.fromEntries(KEYED_SOURCES.map(({ key, description }) => [key, description])),
       queries: 'By name, node-level metrics that are polled from a queue, a database or another server.',
     },
   },
@@ -69,5 +69,5 @@ const NODE_NOTES: Notes = {
 };
 
 export function nodeNotes(): Notes {
-  return Object.assign({ queries: queryNotes() }, NODE_NOTES, ...INSTANCE_SOURCES.map(({ notes }) => notes));
+  return Object.assign({ queries: queryNotes() }, NODE_NOTES, ...KEYED_SOURCES.map(({ notes }) => notes));
 }

@@ -5,6 +5,7 @@ import type { QueueFigure } from '../model/queue-counts.js';
 import { OWN_METRIC_PREFIX } from '../model/sample.js';
 import { CONTROL_CHARACTER, duration, isHttpUrl, metricName, plainText, scalarText } from '../model/schema-parts.js';
 import { orSecret, type Revealed } from '../model/secret-text.js';
+import type { FleetPoll, FleetReading } from './fleet-reading.js';
 import type { InstancePoll, QueryPoll, QueryReading } from './polling.js';
 
 /** A key may hold a secret where its schema is made with `orSecret`. */
@@ -19,18 +20,36 @@ interface Source<Spec> {
   power(spec: Spec): string | undefined;
 }
 
-/** A key of a node, polled once for each started instance. */
-export interface InstanceSource<Schema extends z.ZodType = z.ZodType, Spec = z.output<Schema>> extends Source<Spec> {
-  scope: 'instance';
+/** A source that is a key of a node. */
+interface KeyedSource<Schema extends z.ZodType, Spec> extends Source<Spec> {
   description: string;
   schema: Schema;
   notes: Notes;
+}
+
+/** Polled once for each started instance. */
+export interface InstanceSource<Schema extends z.ZodType = z.ZodType, Spec = z.output<Schema>>
+  extends KeyedSource<Schema, Spec> {
+  scope: 'instance';
   /** Names a poll in messages, before "of" and the instance. */
   label: string;
   /** The metrics that a poll gives, or undefined where it may give any. `read` are those that policies read. */
   metrics(spec: Spec, read: string[]): string[] | undefined;
   /** @internal `poll` throws where it has failed, and returns a warning about an answer that is whole all the same. */
   load(): Promise<{ poll(spec: Revealed<Spec>, poll: InstancePoll): Promise<string | undefined> }>;
+}
+
+/** Polled once for a node under a count driver, and gives each instance's metrics. */
+export interface FleetSource<Schema extends z.ZodType = z.ZodType, Spec = z.output<Schema>>
+  extends KeyedSource<Schema, Spec> {
+  scope: 'fleet';
+  /** Names the poll in messages. */
+  label: string;
+  metrics(spec: Spec): string[];
+  /** Why it cannot serve a node with this type of driver, if it cannot. */
+  refusal(spec: Spec, driverType: string): string | undefined;
+  /** @internal `read` throws where it has failed. */
+  load(): Promise<{ read(spec: Revealed<Spec>, poll: FleetPoll): Promise<FleetReading> }>;
 }
 
 /** An entry of a node's `queries`, polled once for the node. */
@@ -49,7 +68,7 @@ export interface QuerySource<Shape extends z.ZodRawShape = z.ZodRawShape, Spec =
   load(): Promise<{ read(spec: Revealed<Spec>, poll: QueryPoll): Promise<QueryReading> }>;
 }
 
-export type SourceDefinition = InstanceSource | QuerySource;
+export type SourceDefinition = InstanceSource | FleetSource | QuerySource;
 
 /* Keys that several sources have. */
 
