@@ -3,6 +3,7 @@ import type { QuerySource, SourceDefinition } from './definition.js';
 import { http } from './http/definition.js';
 import { influxdb } from './influxdb/definition.js';
 import { jmx } from './jmx/definition.js';
+import { pod_metrics } from './pod_metrics/definition.js';
 import { postgres } from './postgres/definition.js';
 import { prometheus } from './prometheus/definition.js';
 import { rabbitmq } from './rabbitmq/definition.js';
@@ -10,7 +11,7 @@ import { redis } from './redis/definition.js';
 import { scrape } from './scrape/definition.js';
 import { sqs } from './sqs/definition.js';
 
-const BUILT_IN = { jmx, scrape, prometheus, influxdb, redis, rabbitmq, postgres, http, cloudwatch, sqs };
+const BUILT_IN = { jmx, scrape, prometheus, influxdb, redis, rabbitmq, postgres, http, cloudwatch, sqs, pod_metrics };
 
 /** Each source's own type, by its key. */
 export type BuiltInSources = typeof BUILT_IN;
@@ -22,7 +23,7 @@ export const SOURCES = Object.values(BUILT_IN) as SourceDefinition[];
 export function addSource(added: QuerySource): void {
   for (const source of SOURCES) {
     if (source.key === added.key) throw new Error(`there is already a source named "${added.key}"`);
-    if (source.scope === 'instance') continue;
+    if (source.scope !== 'node') continue;
     if (Object.hasOwn(source.shape, added.key)) throw new Error(`its name is a setting of the source "${source.key}"`);
     if (Object.hasOwn(added.shape, source.key)) throw new Error(`its setting "${source.key}" is the name of a source`);
   }

@@ -33,6 +33,9 @@ const isOtherThing = (file, line) => file.startsWith('cloudify/') && !/driver/i.
 /** The list, stored data, and the one file where other scalers' targets become a document, as a user would write it. */
 const EXCEPTIONS = ['drivers/list.ts', 'store/migrations.ts', 'import/targets.ts'];
 
+/** A source that reads the pods of a driver's workload, with that driver's client. */
+const BUILT_ON = { kubernetes: /^sources\/pod_metrics\// };
+
 test('each driver is a folder, and only the list names it from outside', () => {
   expect([...DRIVERS.keys()]).toEqual(expect.arrayContaining(FOLDERS));
   expect(FOLDERS).toEqual(expect.arrayContaining(['none', 'docker']));
@@ -43,7 +46,9 @@ test('each driver is a folder, and only the list names it from outside', () => {
     (file) => /\.tsx?$/.test(file) && !EXCEPTIONS.includes(file),
   );
   const found = files.flatMap((file) => {
-    const others = FOLDERS.filter((name) => !file.startsWith(`drivers/${name}/`)).map(mentionsOf);
+    const others = FOLDERS.filter((name) => !file.startsWith(`drivers/${name}/`) && !BUILT_ON[name]?.test(file)).map(
+      mentionsOf,
+    );
     return readFileSync(join(SOURCE, file), 'utf8')
       .split('\n')
       .filter((line) => others.some((pattern) => pattern.test(line)) && !isOtherThing(file, line))

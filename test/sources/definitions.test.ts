@@ -3,6 +3,7 @@ import { dirname, join } from 'node:path';
 import { Redis } from 'ioredis';
 import { expect, test } from 'vitest';
 import { checkReads } from '../../src/plugins/check-source.js';
+import { fleetPolls } from '../../src/sources/fleet-polls.js';
 import { SOURCES } from '../../src/sources/list.js';
 import { instancePolls, queryPolls } from '../../src/sources/source-polls.js';
 import { hideOwnCredentials } from '../aws/stand-in.js';
@@ -54,6 +55,14 @@ function onAws(query, endpoint) {
 /** A point for each hour of the last day, since the poll's clock is not the real one. */
 const HOURS = Array.from({ length: 24 }, (_, ago) => (Math.floor(Date.now() / 3_600_000) - ago) * 3600);
 
+/** A pod and its metrics in one, since every request gets the same answer. */
+const MEASURED_POD = {
+  metadata: { name: 'web-0' },
+  spec: { containers: [{ name: 'app', resources: { requests: { cpu: '100' } } }] },
+  status: { conditions: [{ type: 'Ready', status: 'True' }] },
+  containers: [{ name: 'app', usage: { cpu: '7' } }],
+};
+
 const EXAMPLES = {
   cloudwatch: [
     (url) => onAws({ cloudwatch: 'Shop', metric: 'Jobs', max_age: '1d' }, url),
@@ -76,6 +85,10 @@ const EXAMPLES = {
   rabbitmq: [
     (rabbitmq) => ({ queries: { cpu: { rabbitmq, queue: 'q' } } }),
     { name: 'q', messages_ready: 5, messages_unacknowledged: 2 },
+  ],
+  pod_metrics: [
+    (server) => ({ driver: { type: 'kubernetes', name: 'web', server }, pod_metrics: { server, selector: 'app=web' } }),
+    { metadata: {}, items: [MEASURED_POD] },
   ],
   http: [(http) => ({ queries: { cpu: { http } } }), '7'],
 };
@@ -106,7 +119,7 @@ test.for(FOLDERS)('%s passes the checks that plug-ins are held to', async (key, 
   const read = async (address, outbound, signal) => {
     const { intake, topology, clock, samples } = openIntake({ node: nodeAt(`http://${address}`) });
     const services = { intake, outbound, clock, secrets: { readerFor: () => ({}) } };
-    const [poll] = [instancePolls, queryPolls].flatMap((polls) => [...polls(topology, services)]);
+    const [poll] = [instancePolls, queryPolls, fleetPolls].flatMap((polls) => [...polls(topology, services)]);
     await poll.run(signal);
     return samples[0]?.value ?? null;
   };
