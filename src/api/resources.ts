@@ -143,7 +143,7 @@ export const protectionResource = resource('Protection', {
   own: z.boolean().describe('Whether the instance asked for it itself'),
 });
 
-const nodeResource = resource('Node', {
+export const nodeResource = resource('Node', {
   id: z.string(),
   ...inDeployment,
   driver: z.custom<NodeSpec['driver']['type']>().meta({ type: 'string' }),
@@ -176,7 +176,7 @@ const operation = resource('Operation', {
   retry_interval: z.number().nullable(),
 });
 const operations = z.record(z.string(), operation);
-const hosted = { visibility: owned.visibility, created_by: owned.created_by, host_id: textOrNull };
+export const hosted = { visibility: owned.visibility, created_by: owned.created_by, host_id: textOrNull };
 
 export const nodeDetail = resource('NodeDetail', {
   ...nodeResource.shape,

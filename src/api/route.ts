@@ -12,8 +12,6 @@ import type { Answers } from '../cluster/messenger.js';
 import type { DriverFactory } from '../drivers/drivers.js';
 import type { History } from '../history/history.js';
 import type { Intake } from '../ingest/intake.js';
-import type { InstanceGraph } from '../model/instance-graph.js';
-import type { DeploymentRecord, InstanceRecord } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
 import type { Viewer } from '../model/visibility.js';
 import type { OutboundPolicy } from '../net/outbound.js';
@@ -21,7 +19,6 @@ import type { Catalog } from '../store/catalog.js';
 import type { Secrets } from '../store/secrets.js';
 import type { Store } from '../store/store.js';
 import type { Runtime } from '../telemetry/runtime.js';
-import type { JsonObject } from '../util/json.js';
 
 export interface ServiceStatus {
   name: string;
@@ -59,12 +56,6 @@ export interface Services extends BaseServices, Answers {
   outbound: OutboundPolicy;
   /** For files that a request needs for a moment. */
   scratchFolder: string;
-  /** Fills in the functions, such as `get_attribute`, in a node's properties. `self` is its only instance. */
-  evaluate(
-    call: Call,
-    values: JsonObject,
-    scope: { deployment: DeploymentRecord; graph: InstanceGraph; self?: InstanceRecord },
-  ): Promise<JsonObject>;
   /** Resolves once samples are matched against every change that this server has answered. */
   catchUp(): Promise<void>;
   catalog: Pick<Catalog, 'all' | 'current'>;

@@ -3,7 +3,6 @@ import { join, resolve } from 'node:path';
 import { ensureFirstUsers } from '../access/first-users.js';
 import { createApp } from '../api/app.js';
 import type { ServiceStatus } from '../api/route.js';
-import { evaluate } from '../cloudify/api/evaluate.js';
 import type { CloudifyServices } from '../cloudify/api/routes.js';
 import { withoutTokens } from '../drivers/launch.js';
 import { instanceLogFile, logFolder, readTail } from '../drivers/log-files.js';
@@ -123,7 +122,6 @@ export function startServer(config: Config, options: ServerOptions = {}): Promis
       outbound: backends.outbound,
       scratchFolder: join(backends.ownDir, 'scratch'),
       blueprints: backends.blueprints,
-      evaluate,
       readLog: (ref) => withoutTokens(readTail(instanceLogFile(config.data_dir, ref), MOST_LOG_BYTES)),
       deleteLogs: (ref) => rm(logFolder(config.data_dir, ref), { recursive: true, force: true }),
     };

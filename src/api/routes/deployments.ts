@@ -77,10 +77,7 @@ export function applyRoute<Given extends Services, Body extends z.ZodType>(json:
       `send a document with Content-Type: application/yaml, or ${json.hint}`,
     );
   };
-  return route({
-    method: 'PUT',
-    path: ONE,
-    summary: `Apply a document (YAML), or ${json.summary}`,
+  return route('PUT', ONE, `Apply a document (YAML), or ${json.summary}`, {
     query: applyQuery,
     body: json.body,
     takes: { 'application/yaml': documentSchema },
@@ -141,35 +138,27 @@ async function status(call: Call): Promise<DeploymentStatusResource> {
 const ONE = `${API}/deployments/:deployment`;
 
 export const deploymentRoutes: Route[] = [
-  tableRoute(
-    { path: `${API}/deployments`, summary: 'List deployments', item: deploymentDetail },
-    {
-      table: 'deployments',
-      columns: {
-        id: 'deployment',
-        deployment_id: 'deployment',
-        blueprint_id: 'blueprint',
-        created_at: 'created_at',
-        updated_at: 'updated_at',
-        created_by: 'created_by',
-      },
-      derived: ['description', 'visibility'],
-      search: 'deployment',
-      present: (rows, call) => TopologyView.each(call, rows, (view) => view.deployment()),
+  tableRoute(`${API}/deployments`, 'List deployments', {
+    item: deploymentDetail,
+    table: 'deployments',
+    columns: {
+      id: 'deployment',
+      deployment_id: 'deployment',
+      blueprint_id: 'blueprint',
+      created_at: 'created_at',
+      updated_at: 'updated_at',
+      created_by: 'created_by',
     },
-  ),
-  route({
-    method: 'GET',
-    path: ONE,
-    summary: 'Read a deployment',
+    derived: ['description', 'visibility'],
+    search: 'deployment',
+    present: (rows, call) => TopologyView.each(call, rows, (view) => view.deployment()),
+  }),
+  route('GET', ONE, 'Read a deployment', {
     reply: deploymentDetail,
     include: true,
     handle: async (call) => (await viewOf(call)).deployment(),
   }),
-  route({
-    method: 'POST',
-    path: `${ONE}/diff`,
-    summary: 'Say what applying a document would change, and change nothing',
+  route('POST', `${ONE}/diff`, 'Say what applying a document would change, and change nothing', {
     query: applyQuery,
     takes: { 'application/yaml': documentSchema, 'application/json': documentSchema },
     reply: diffResource,
@@ -181,33 +170,21 @@ export const deploymentRoutes: Route[] = [
       };
     },
   }),
-  route({
-    method: 'DELETE',
-    path: ONE,
-    summary: 'Forget a deployment that is uninstalled',
+  route('DELETE', ONE, 'Forget a deployment that is uninstalled', {
     query: removeQuery,
     reply: deploymentResource,
     handle: remove,
   }),
-  route({
-    method: 'PATCH',
-    path: `${ONE}/set-visibility`,
-    summary: 'Change who sees a deployment',
+  route('PATCH', `${ONE}/set-visibility`, 'Change who sees a deployment', {
     body: visibilityBody,
     reply: deploymentResource,
     handle: setVisibility,
   }),
-  route({
-    method: 'GET',
-    path: `${ONE}/status`,
-    summary: "Read a deployment's nodes, with instances and explanations",
+  route('GET', `${ONE}/status`, "Read a deployment's nodes, with instances and explanations", {
     reply: deploymentStatusResource,
     handle: status,
   }),
-  route({
-    method: 'GET',
-    path: `${ONE}/webhook-secret`,
-    summary: "Read the default key that signs a deployment's webhooks",
+  route('GET', `${ONE}/webhook-secret`, "Read the default key that signs a deployment's webhooks", {
     reply: z.object({ value: z.string() }),
     handle: async (call) => ({ value: (await topologyOf(call, call.deployment())).deployment.webhookSecret }),
   }),

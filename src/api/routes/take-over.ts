@@ -7,18 +7,22 @@ import { takenOverResource } from '../resources.js';
 import { API, type Route } from '../route.js';
 import { topologyOf } from '../topology-view.js';
 
-export const takeOverRoute: Route = route({
-  method: 'POST',
-  path: `${API}/deployments/:deployment/take-over`,
-  summary: "Make a shadow live, from its targets' real counts",
-  body: mapping({ force: z.boolean().default(false).describe('Go on though something else may still scale a target') }),
-  reply: takenOverResource,
-  async handle(call, read) {
-    const { force } = await read.body();
-    const topology = await topologyOf(call, call.deployment());
-    // Its author lent the server's credentials only for reading.
-    const code = topology.deployment.spec.shadow && codeAmong(topology.nodes);
-    if (code) call.demand('run_code', code);
-    return { id: topology.deployment.deployment, ...(await takeOver(call.services, topology, call.by, force)) };
+export const takeOverRoute: Route = route(
+  'POST',
+  `${API}/deployments/:deployment/take-over`,
+  "Make a shadow live, from its targets' real counts",
+  {
+    body: mapping({
+      force: z.boolean().default(false).describe('Go on though something else may still scale a target'),
+    }),
+    reply: takenOverResource,
+    async handle(call, read) {
+      const { force } = await read.body();
+      const topology = await topologyOf(call, call.deployment());
+      // Its author lent the server's credentials only for reading.
+      const code = topology.deployment.spec.shadow && codeAmong(topology.nodes);
+      if (code) call.demand('run_code', code);
+      return { id: topology.deployment.deployment, ...(await takeOver(call.services, topology, call.by, force)) };
+    },
   },
-});
+);
