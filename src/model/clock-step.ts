@@ -60,12 +60,8 @@ export function retimed(state: NodeState, retime: Retime): NodeState {
     ...(triggeredAt && { triggeredAt: mapValues(triggeredAt, past) }),
     ...(triggerCooldownUntil !== undefined && { triggerCooldownUntil: retime(triggerCooldownUntil, false) }),
     ...(kills && { kills: kills.map((kill) => ({ ...kill, at: past(kill.at) })) }),
-    ...(shadow && {
-      shadow: {
-        ...shadow,
-        since: past(shadow.since),
-        ...(shadow.lastChange && { lastChange: { ...shadow.lastChange, at: past(shadow.lastChange.at) } }),
-      },
+    ...(shadow?.lastChange && {
+      shadow: { ...shadow, lastChange: { ...shadow.lastChange, at: past(shadow.lastChange.at) } },
     }),
     ...(heals && { heals: mapValues(heals, (heal) => ({ ...heal, at: past(heal.at) })) }),
   };

@@ -32,6 +32,7 @@ export interface Usage {
 
 /** What the node would have, were Tidemark scaling it. */
 export interface Shadow {
+  /** It also tells this shadow from an earlier one, so a step of the clock does not move it. */
   since: number;
   count: number;
   lastChange?: Change;

@@ -125,12 +125,12 @@ test('nothing makes a shadow write: no bound, schedule, fallback, operator, new 
   ])
     expect([reply.status, reply.body.message]).toEqual([400, expect.stringContaining('"tidemark take-over shop"')]);
 
-  const narrowed = { ...document, nodes: { web: { ...document.nodes.web, instances: { min: 7, max: 8 } } } };
+  const narrowed = { ...document, nodes: { web: { ...document.nodes.web, instances: { min: 10, max: 11 } } } };
   const applied = await server.apply(narrowed);
   expect(applied).toMatchObject({ shadow: true, executions: [] });
   expect(applied.warnings.map(({ message }) => message)).toContainEqual(expect.stringContaining('stays a shadow'));
   await run(3, 100);
-  expect(await shadow()).toMatchObject({ count: 8 });
+  expect(await shadow()).toMatchObject({ count: 10 });
 
   const other = await startFleet(2);
   await server.apply(shopOn(webhookOn(other, 1)));
@@ -208,7 +208,7 @@ test('a take-over starts from the real count with full windows, and does not jum
 
 test('a live deployment turns into a shadow only at rest, and is left as it stands', async () => {
   const { fleet, server } = await installed({ interval: 1 });
-  const narrow = shopOn(webhookOn(fleet, 1), { node: { instances: { min: 1, max: 2 } } });
+  const narrow = shopOn(webhookOn(fleet, 1), { policies: { cpu: LOAD }, node: { instances: { min: 1, max: 2 } } });
   const answer = gate();
   fleet.answer = () => answer.passed;
   const running = await server.request(5, { for: '1h' });
