@@ -41,6 +41,12 @@ export class Arrivals {
     return gaps > 0 ? ((this.recent[gaps] as number) - (this.recent[0] as number)) / gaps : undefined;
   }
 
+  /** Unlike the mean, it is not stretched by a few long silences. */
+  medianGap(): number {
+    const gaps = this.recent.slice(1).map((arrival, index) => arrival - (this.recent[index] as number));
+    return gaps.sort((a, b) => a - b)[(gaps.length - 1) >> 1] ?? Number.POSITIVE_INFINITY;
+  }
+
   staleLimit(window: number): number {
     const usualSilence = Math.min(this.longestSilence, this.secondSilence * ONE_OFF_RATIO);
     return Math.max(this.cadenceLimit, Math.min(window, usualSilence));

@@ -3,7 +3,7 @@ import type { Rule } from '../model/rule.js';
 import { countedSeconds, FEW_TERMS, type Reducer, reducerFor } from './reducers.js';
 import type { Series } from './series.js';
 
-type WindowRule = Pick<Rule, 'window' | 'staleAfter' | 'statistic'>;
+type WindowRule = Pick<Rule, 'window' | 'staleAfter' | 'statistic' | 'missing'>;
 
 export const NO_VALUE: Record<NoValueCause, Reading> = {
   no_samples: { kind: 'none', cause: 'no_samples' },
@@ -55,6 +55,13 @@ export class Window {
     return this.reading;
   }
 
+  /** How far back a lone sample may find a second. Under `missing: zero`, a silence between them was load of 0. */
+  private reach(): number {
+    const { missing, staleAfter, window } = this.rule;
+    if (missing !== 'zero' || staleAfter !== undefined) return this.staleLimit();
+    return Math.min(this.staleLimit(), Math.max(window, 3 * this.series.medianGap()));
+  }
+
   private isRate(): boolean {
     const { kind } = this.rule.statistic.time;
     return kind === 'throughput' || kind === 'cpuPercentage';
@@ -69,7 +76,7 @@ export class Window {
     if (series.firstTime > newest - window) return NO_VALUE.filling;
 
     let from = series.indexAt(newest - window);
-    if (from === length - 1 && from > 0 && newest - series.timeAt(from - 1) <= this.staleLimit()) from--;
+    if (from === length - 1 && from > 0 && newest - series.timeAt(from - 1) <= this.reach()) from--;
     if (series.timeAt(from) > newest - window / 2) return NO_VALUE.gap;
     if (series.breaks.length > 0 && this.isRate() && countedSeconds(series, from, length) < window / 2)
       return NO_VALUE.gap;
