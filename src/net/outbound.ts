@@ -18,6 +18,8 @@ const DENIED_BY_DEFAULT = [
   '168.63.129.16/32',
 ];
 
+const MOST_REMEMBERED = 200_000;
+
 /** An address, or a range such as 10.0.0.0/8. Undefined where it is neither. */
 export function parseRange(text: string): { address: string; prefix: number; family: 'ipv4' | 'ipv6' } | undefined {
   const [, address = '', given] = /^([^/%]+)(?:\/(\d{1,3}))?$/.exec(text) ?? [];
@@ -54,6 +56,8 @@ export class OutboundPolicy {
   private readonly allowed: BlockList;
   /** Its own, so that no request rides on a connection that was opened unchecked. */
   private readonly agents = new Map<boolean, Agent>();
+  /** By address. To ask a BlockList takes a native object, which is too slow for thousands of polls a second. */
+  private readonly refused = new Map<string, boolean>();
   private readonly lookups: Lookups;
   private readonly pages = new PageThread((host) => this.resolve(host));
 
@@ -70,10 +74,7 @@ export class OutboundPolicy {
   /** Says why a host may not be reached, where it is an IP address. A name is judged when it is resolved. */
   refusal(host: string, name = host): string | undefined {
     const address = host.replace(/^\[|\]$/g, '');
-    // Connecting to "any address" reaches this machine.
-    const meant = { '0.0.0.0': '127.0.0.1', '::ffff:0:0': '127.0.0.1', '::': '::1' }[address] ?? address;
-    const isRefused = (each: string): boolean => isListed(this.denied, each) && !isListed(this.allowed, each);
-    if (!isRefused(address) && (meant === address || !isRefused(meant))) return undefined;
+    if (!this.refuses(address)) return undefined;
     return `${name === host ? address : `${name} is ${address}, which`} is refused by the outbound policy; see outbound_allow`;
   }
 
@@ -96,6 +97,18 @@ export class OutboundPolicy {
     if (protocol === 'http:') return this.pages.get(request);
     const { status, bytes, headers } = await this.send({ ...request, method: 'GET' });
     return { status, bytes, endedByClose: !('content-length' in headers || 'transfer-encoding' in headers) };
+  }
+
+  private refuses(address: string): boolean {
+    const known = this.refused.get(address);
+    if (known !== undefined || !isIP(address.replace(/%.*/, ''))) return known === true;
+    // Connecting to "any address" reaches this machine.
+    const meant = { '0.0.0.0': '127.0.0.1', '::ffff:0:0': '127.0.0.1', '::': '::1' }[address] ?? address;
+    const refused = [address, meant].some((each) => isListed(this.denied, each) && !isListed(this.allowed, each));
+    if (this.refused.size >= MOST_REMEMBERED) this.refused.clear();
+    // The copy lets go of the URL that the address was cut from.
+    if (!address.includes('%')) this.refused.set(structuredClone(address), refused);
+    return refused;
   }
 
   private permitted(address: string): URL {

@@ -12,12 +12,14 @@ export class RecentAnswers<Answer> {
 
   get(key: string, lookUp: () => Promise<Answer>): Promise<Answer> {
     const now = this.clock.monotonic();
+    const known = this.kept.get(key);
+    if (known && now - known.at < this.seconds) return known.answer;
     for (const [other, { at }] of this.kept) {
       if (now - at < this.seconds) break;
       this.kept.delete(other);
     }
-    const answer = this.kept.get(key)?.answer ?? lookUp();
-    if (!this.kept.has(key)) this.kept.set(key, { at: now, answer });
+    const answer = lookUp();
+    this.kept.set(key, { at: now, answer });
     return answer;
   }
 

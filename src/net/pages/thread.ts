@@ -13,7 +13,6 @@ interface Waiter {
   resolve(page: Page): void;
   reject(reason: unknown): void;
   signal: AbortSignal | undefined;
-  onAbort(): void;
 }
 
 interface Thread {
@@ -48,6 +47,8 @@ export class PageThread {
   static requests = 0;
   private thread: Thread | undefined;
   private readonly waiters = new Map<number, Waiter>();
+  /** Polls use a signal again and again, so each gets one listener for good. */
+  private readonly watched = new WeakSet<AbortSignal>();
 
   /** @param resolve The thread looks up no name itself, and connects to what this gives. */
   constructor(private readonly resolve: Resolver) {}
@@ -57,14 +58,21 @@ export class PageThread {
       signal?.throwIfAborted();
       const { port, post } = this.thread ?? this.start();
       const id = ++PageThread.requests;
-      const onAbort = (): void => {
-        post({ kind: 'cancel', id });
-        this.take(id)?.reject(signal?.reason);
-      };
-      signal?.addEventListener('abort', onAbort);
+      if (signal && !this.watched.has(signal)) this.watch(signal);
       if (this.waiters.size === 0) port.ref();
-      this.waiters.set(id, { resolve, reject, signal, onAbort });
+      this.waiters.set(id, { resolve, reject, signal });
       post({ kind: 'get', id, url, headers, timeout });
+    });
+  }
+
+  private watch(signal: AbortSignal): void {
+    this.watched.add(signal);
+    signal.addEventListener('abort', () => {
+      for (const [id, waiter] of this.waiters) {
+        if (waiter.signal !== signal) continue;
+        this.thread?.post({ kind: 'cancel', id });
+        this.take(id)?.reject(signal.reason);
+      }
     });
   }
 
@@ -114,7 +122,6 @@ export class PageThread {
 
   private take(id: number): Waiter | undefined {
     const waiter = this.waiters.get(id);
-    waiter?.signal?.removeEventListener('abort', waiter.onAbort);
     if (this.waiters.delete(id) && this.waiters.size === 0) {
       this.thread?.port.unref();
       this.thread?.idle.refresh();
