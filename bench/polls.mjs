@@ -1,13 +1,12 @@
 // Scrapes of a large fleet. `polls:3400:1:kept` gives the instances, the interval, and a target that keeps connections
 // open. Otherwise each scrape has a new one, as it does where every instance has its own address.
-import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import { Poller } from '../dist/sources/poller.js';
 import { createLog } from '../dist/telemetry/log.js';
 import { Metrics } from '../dist/telemetry/metrics.js';
-import { documentsOf, INSTANCES, nextValue } from './fleet.mjs';
+import { documentsOf, INSTANCES } from './fleet.mjs';
+import { startTarget } from './poll-target.mjs';
 import { memoryMegabytes, metricOf, startProbed } from './support.mjs';
 
 const SHORTEST_MEASURE = 15;
@@ -28,22 +27,6 @@ async function idleRound(count) {
   for (let round = 0; round < 10 * ROUNDS; round++) await poller.round();
   const { user, system } = process.cpuUsage(before);
   return (user + system) / (10 * ROUNDS);
-}
-
-async function startTarget(kept) {
-  const target = { scrapes: 0 };
-  const server = createServer((socket) => {
-    socket.on('error', () => undefined);
-    socket.on('data', () => {
-      const body = `cpu ${nextValue()}\n`;
-      target.scrapes++;
-      socket[kept ? 'write' : 'end'](
-        `HTTP/1.1 200 OK\r\nconnection: ${kept ? 'keep-alive' : 'close'}\r\ncontent-length: ${body.length}\r\n\r\n${body}`,
-      );
-    });
-  });
-  await once(server.listen({ host: '127.0.0.1', port: 0, backlog: 4096 }), 'listening');
-  return Object.assign(target, { url: `http://127.0.0.1:${server.address().port}`, close: () => server.close() });
 }
 
 async function scrapeFleet(instances, interval, kept) {
