@@ -168,6 +168,7 @@ export class Engine {
         deployment,
         node,
         count: state.count,
+        shadow: state.shadow?.count,
         instances: watched.instances.counts(),
         conditions: conditionsOf(watched, watched.judgements, now),
       };

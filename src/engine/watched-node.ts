@@ -11,7 +11,7 @@ import { asRecorded, stateToJudge } from '../model/shadow.js';
 import { queriedMetrics } from '../model/source-spec.js';
 import { suppliersOf } from '../model/trigger-rules.js';
 import type { Assessment } from '../policy/assessment.js';
-import { isAtRest } from '../policy/at-rest.js';
+import { isAtRest, restsUntil } from '../policy/at-rest.js';
 import { lostInstances, type Verdict } from '../policy/decide.js';
 import { describeReasons } from '../policy/describe.js';
 import { Evaluation, type Situation } from '../policy/evaluation.js';
@@ -63,6 +63,9 @@ export class WatchedNode {
   acting = false;
   /** Since the last tick. */
   private changed = true;
+  private decidedAt = 0;
+  /** Until when the last verdicts stand, if no observation changes. Worked out when it is first asked for. */
+  private restsUntil: number | undefined;
   private lost = new Set<string>();
   private readonly conditionLog = new ConditionLog();
 
@@ -125,9 +128,23 @@ export class WatchedNode {
   tick(now: number, output: TickOutput): void {
     if (this.evaluation.learners.length > 0)
       this.evaluation.learn(this.record.state, this.windows.fleet(this.record.node), now);
-    const observe = (rule: Rule): RuleObservation => this.windows.observe(rule, now);
     const quiet = !this.changed && this.conditionLog.isEmpty;
-    if (quiet && this.judgements.every(({ verdict }) => isAtRest(verdict, observe))) return;
+    if (quiet && this.sleeps(now)) return;
+    const observe = (rule: Rule): RuleObservation => this.windows.observe(rule, now);
+    if (!quiet || !this.judgements.every(({ verdict }) => isAtRest(verdict, observe))) this.decide(now, output);
+    this.windows.mark(now);
+  }
+
+  /** Whether it is sure, without a look at any window, that the verdicts stand. A shadow's readings have timers of their own. */
+  private sleeps(now: number): boolean {
+    if (!this.windows.isSteady(now) || this.record.state.shadow) return false;
+    this.restsUntil ??= Math.min(
+      ...this.judgements.map(({ rules, verdict }) => restsUntil(verdict, rules.warmup, this.decidedAt)),
+    );
+    return now < this.restsUntil;
+  }
+
+  private decide(now: number, output: TickOutput): void {
     this.changed = false;
     const judgements = this.evaluation.advance(this.situationAt(now), now, (rules, verdict, before) => {
       const dryRun = rules.dryRunGroup !== undefined;
@@ -149,6 +166,8 @@ export class WatchedNode {
       return { rules, verdict };
     });
     this.judgements = judgements;
+    this.decidedAt = now;
+    this.restsUntil = undefined;
     if (this.lost.size > 0 || judgements.some(({ verdict }) => verdict.reasons.some(({ code }) => code === 'lost')))
       this.noteLost(now, output);
   }

@@ -61,6 +61,15 @@ export class MemberWindows {
     };
   }
 
+  mark(now: number): void {
+    for (const windows of this.byNode.values()) windows.mark(now);
+  }
+
+  isSteady(now: number): boolean {
+    for (const windows of this.byNode.values()) if (!windows.isSteady(now)) return false;
+    return true;
+  }
+
   ignoredBy(rule: Rule, now: number): string[] {
     return this.sourcesOf(rule).flatMap((node) => this.byNode.get(node)?.ignoredBy(rule, now) ?? []);
   }

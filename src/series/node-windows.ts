@@ -3,9 +3,10 @@ import type { NodeState } from '../model/node-state.js';
 import type { Flaw, FleetSize, InstanceLife, InstanceObservation, RuleObservation } from '../model/observation.js';
 import type { InstanceState } from '../model/records.js';
 import type { Rule } from '../model/rule.js';
+import { beforeNext } from '../util/time.js';
 import type { PollLedger } from './poll-ledger.js';
 import { leftListFlaws, Roster, type Seating } from './roster.js';
-import type { Series } from './series.js';
+import type { Changes, Series } from './series.js';
 import { observeSource } from './silence.js';
 import { Source } from './source.js';
 import { NO_VALUE } from './window.js';
@@ -44,6 +45,10 @@ export class NodeWindows {
   /** The metrics of which an instance has sent a sample, and whether that has proved to be more than a stray one. */
   private readonly ofInstances = new Map<string, boolean>();
   private rosters = new WeakMap<Rule, Roster>();
+  private rules: readonly Rule[] = [];
+  /** Since the last `mark`. */
+  private readonly changes: Changes = { any: true };
+  private readonly marked = { at: 0, pollRevision: 0, steadyUntil: undefined as number | undefined };
 
   constructor(private shape: NodeShape) {
     this.whole = this.wholeSource();
@@ -62,6 +67,8 @@ export class NodeWindows {
       ]),
     );
     this.spans = spans;
+    this.rules = rules;
+    this.changes.any = true;
     this.longestSpan = Math.max(0, ...spans.values());
     for (const source of [this.whole, ...this.sources.values()]) source.retain(spans);
     return grown;
@@ -71,6 +78,7 @@ export class NodeWindows {
   reshape(shape: NodeShape): void {
     const changedKind = (shape.instances === undefined) !== (this.shape.instances === undefined);
     this.shape = shape;
+    this.changes.any = true;
     if (changedKind) {
       this.sources.clear();
       this.rosters = new WeakMap();
@@ -82,7 +90,7 @@ export class NodeWindows {
     for (const life of shape.instances) {
       const kept = previous.get(life.instance);
       const sameStart = kept?.life.createdAt === life.createdAt && kept.life.startedAt === life.startedAt;
-      const source = kept && sameStart ? kept : new Source(life, NEVER);
+      const source = kept && sameStart ? kept : new Source(life, NEVER, this.changes);
       source.relive(life);
       source.countsFrom =
         life.state === 'started' && life.startedAt !== undefined ? life.startedAt + shape.warmup : NEVER;
@@ -92,6 +100,7 @@ export class NodeWindows {
 
   /** Records that samples may have been missed until now, through no fault of the agents. */
   markSamplesMissed(now: number): void {
+    this.changes.any = true;
     for (const metric of this.listeningSince.keys()) this.listeningSince.set(metric, now);
   }
 
@@ -99,12 +108,13 @@ export class NodeWindows {
   add(instance: string | undefined, metric: string, time: number, value: number, arrival: number): boolean {
     const span = this.spans.get(metric);
     if (span === undefined) return true;
+    this.changes.any = true;
     if (instance === undefined) return this.whole.add(metric, span, time, value, arrival);
     let source = this.sources.get(instance);
     if (!source) {
       if (this.shape.instances) return true;
       if (this.sources.size >= LIMITS.reportersPerNode) return false;
-      source = new Source({ instance, createdAt: arrival, startedAt: arrival }, NEVER);
+      source = new Source({ instance, createdAt: arrival, startedAt: arrival }, NEVER, this.changes);
       this.sources.set(instance, source);
     }
     // A reporter's start is unknown, so its earliest sample stands for it.
@@ -116,6 +126,7 @@ export class NodeWindows {
 
   /** The series has no value from `time` until its next sample. */
   end(instance: string | undefined, metric: string, time: number): void {
+    this.changes.any = true;
     (instance === undefined ? this.whole : this.sources.get(instance))?.end(metric, time);
   }
 
@@ -156,6 +167,28 @@ export class NodeWindows {
     return { scope: 'instance', listeningSince, instances, flaws: this.flawsOf(rule, instances, true, now) };
   }
 
+  /** Call it once every rule has been observed at `now`. */
+  mark(now: number): void {
+    const { marked } = this;
+    this.changes.any = false;
+    marked.at = now;
+    marked.pollRevision = this.shape.polls?.revision ?? 0;
+    marked.steadyUntil = undefined;
+  }
+
+  /** Whether every rule's observation is sure to be that of the last `mark`. Under a count driver, rosters keep timers of their own. */
+  isSteady(now: number): boolean {
+    const { marked, shape } = this;
+    if (this.changes.any || !shape.instances || shape.polls?.isSteady(marked.pollRevision) === false) return false;
+    if (marked.steadyUntil === undefined) {
+      const deadlines: number[] = [];
+      for (const source of [this.whole, ...this.sources.values()])
+        for (const rule of this.rules) deadlines.push(...source.deadlinesOf(rule));
+      marked.steadyUntil = beforeNext(deadlines, marked.at);
+    }
+    return now < marked.steadyUntil;
+  }
+
   /** What a rule leaves out of the samples that arrive for it, in words. */
   ignoredBy(rule: Rule, now: number): string | undefined {
     if (this.nodeSource(rule, now)) return undefined;
@@ -188,7 +221,7 @@ export class NodeWindows {
   private wholeSource(): Source {
     const { name, state } = this.shape;
     const life = { instance: name, createdAt: state.installedAt ?? 0, startedAt: state.installedAt };
-    return new Source(life, Number.NEGATIVE_INFINITY);
+    return new Source(life, Number.NEGATIVE_INFINITY, this.changes);
   }
 
   /** @param named Whether the observations bear the names of instances, and not of the node or of stand-ins. */

@@ -26,7 +26,7 @@ interface Judged {
   instances: string[];
   flaws: readonly Flaw[];
   /** It stands until another poll ends, or until this time, when one may be overdue. */
-  polls: number;
+  revision: number;
   until: number;
 }
 
@@ -74,7 +74,10 @@ export class PollLedger {
   /** How many polls each instance has. */
   private instancePolls = 0;
   private slowestInterval = 0;
-  private endedPolls = 0;
+  /** Rises when a poll ends, or the polls change. */
+  revision = 0;
+  /** The soonest that a poll may be overdue. Worked out when it is first asked for. */
+  private overdueAt: number | undefined;
   private readonly judged = new Map<string, Judged>();
 
   constructor(private readonly monotonic: () => number) {}
@@ -88,6 +91,7 @@ export class PollLedger {
     const intervals = instanceSourcesOf(node).map(({ spec }) => spec.interval);
     const kept = new Set(intervals.length < this.instancePolls ? [] : started);
     this.judged.clear();
+    this.revise();
     this.instancePolls = intervals.length;
     this.slowestInterval = Math.max(0, ...intervals);
     this.queries = new Map([...queriedMetrics(node)].map(([metric, { interval }]) => [metric, interval]));
@@ -108,7 +112,7 @@ export class PollLedger {
       }
       return;
     }
-    this.endedPolls++;
+    this.revise();
     const records = this.records.get(instance) ?? [];
     const before = records.find((record) => record.poll === poll);
     const wholeSince = before && !before.fault ? before.wholeSince : now;
@@ -150,7 +154,7 @@ export class PollLedger {
     const now = this.monotonic();
     const polled = this.instancePolls > 0 ? instances : [];
     const last = this.judged.get(metric);
-    const stands = last?.polls === this.endedPolls && last.window === window && now < last.until;
+    const stands = last?.revision === this.revision && last.window === window && now < last.until;
     if (stands && areNamed(polled, last.instances)) return last.flaws;
     const names = polled.map(({ instance }) => instance);
     const flaws: Flaw[] = [];
@@ -163,8 +167,26 @@ export class PollLedger {
       for (const { endedAt } of this.records.get(instance) ?? [])
         until = Math.min(until, endedAt + overdueAfter(interval));
     }
-    this.judged.set(metric, { window, instances: names, flaws, polls: this.endedPolls, until });
+    this.judged.set(metric, { window, instances: names, flaws, revision: this.revision, until });
     return flaws;
+  }
+
+  /** Whether all flaws are sure to be as they were when it had this revision. */
+  isSteady(revision: number): boolean {
+    if (revision !== this.revision || this.refusals.size > 0) return false;
+    if (this.overdueAt === undefined) {
+      this.overdueAt = Number.POSITIVE_INFINITY;
+      for (const [instance, records] of this.records) {
+        const interval = instance === undefined ? Math.min(...this.queries.values()) : this.slowestInterval;
+        for (const { endedAt } of records) this.overdueAt = Math.min(this.overdueAt, endedAt + overdueAfter(interval));
+      }
+    }
+    return this.monotonic() < this.overdueAt;
+  }
+
+  private revise(): void {
+    this.revision++;
+    this.overdueAt = undefined;
   }
 
   /** The senders of a metric whose samples have been refused within the window. */

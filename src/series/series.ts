@@ -31,6 +31,11 @@ function allocate(capacity: number): Float64Array<ArrayBuffer> | undefined {
   return points;
 }
 
+/** Shared by one node's series, so that a tick need not visit each to learn that none has a new sample. */
+export interface Changes {
+  any: boolean;
+}
+
 /** The recent samples of one metric of one instance, ordered by their own time. */
 export class Series extends Arrivals {
   /** Times and values by turns, so that adding a sample touches one line of the cache. */
@@ -56,6 +61,7 @@ export class Series extends Arrivals {
   constructor(
     readonly metric: string,
     public span: number,
+    private readonly changes: Changes = { any: false },
   ) {
     super();
   }
@@ -165,6 +171,7 @@ export class Series extends Arrivals {
     this.put(this.length++, time, value);
     if (this.endedAt !== undefined && time >= this.endedAt) this.endedAt = undefined;
     this.lagging = undefined;
+    this.changes.any = true;
     this.noteArrival(arrival);
   }
 

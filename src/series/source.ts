@@ -1,7 +1,7 @@
 import type { InstanceLife, InstanceObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
 import { LaggingRun } from './lagging-run.js';
-import { Series } from './series.js';
+import { type Changes, Series } from './series.js';
 import { NO_VALUE, Window } from './window.js';
 
 const NONE: readonly never[] = [];
@@ -25,6 +25,7 @@ export class Source {
   constructor(
     public life: InstanceLife,
     public countsFrom: number,
+    private readonly changes?: Changes,
   ) {}
 
   get lastArrival(): number {
@@ -60,7 +61,7 @@ export class Source {
   }
 
   private begin(metric: string, span: number): Series {
-    const series = new Series(metric, span);
+    const series = new Series(metric, span, this.changes);
     const endedAt = this.endedEarly?.get(metric);
     if (endedAt !== undefined) series.inheritBreak(endedAt);
     this.series = this.series.concat(series);
@@ -100,6 +101,13 @@ export class Source {
       this.observed = { instance, createdAt, startedAt, reading };
     }
     return this.observed;
+  }
+
+  /** The times at which silence may change what a rule makes of it. */
+  deadlinesOf(rule: Rule): number[] {
+    const window = this.windowOf(rule);
+    const heard = this.seriesOf(rule.metric)?.lastArrival as number;
+    return window ? [heard + window.staleLimit(), heard + rule.window] : [];
   }
 
   /** Takes a newer record, and keeps its series. */
