@@ -3,6 +3,7 @@ import type { Intake } from '../ingest/intake.js';
 import type { Topology } from '../model/records.js';
 import { type DeploymentRef, deploymentKey } from '../model/sample.js';
 import type { OutboundPolicy } from '../net/outbound.js';
+import { fleetPolls } from '../sources/fleet-polls.js';
 import { type Poll, Poller, type PollMaker } from '../sources/poller.js';
 import { instancePolls, queryPolls } from '../sources/source-polls.js';
 import type { Catalog } from '../store/catalog.js';
@@ -44,6 +45,7 @@ function makersOf(topology: Topology, services: PollServices, clock: Clock, mete
   return [
     () => instancePolls(topology, { intake, outbound, secrets, clock }),
     () => queryPolls(topology, { intake, outbound, secrets, clock }),
+    () => fleetPolls(topology, { intake, outbound, secrets, clock }),
     () => madeFromDriver(topology, targetPolls(topology, { drivers, store, clock, meter })),
   ];
 }

@@ -7,6 +7,7 @@ import { reversed, walkGraph } from '../util/graph-walk.js';
 import { listNames } from '../util/text.js';
 import { scaleInTarget } from './choice.js';
 import { type Goal, goalOf, type NodeWork } from './goal.js';
+import { healTarget } from './heal-target.js';
 import { awaitDrains, drainsOn } from './hold.js';
 import { heal, installInPlace, uninstallInPlace } from './in-place.js';
 import { resizeCount } from './resize-count.js';
@@ -44,8 +45,11 @@ export function describeAssignments(assignments: readonly Assignment[]): string 
 
 async function reach(run: Run, deployment: DeploymentRecord, { node, goal }: Assignment): Promise<NodeOutcome> {
   if (typeof goal !== 'object') return { failure: goal };
-  if (goal.heal) return { failure: await heal(run, node, goal.heal) };
   const driver = run.services.drivers(node.spec.driver, deployment);
+  if (goal.heal)
+    return {
+      failure: await (driver.kind === 'count' ? healTarget(run, driver, node, goal.heal) : heal(run, node, goal.heal)),
+    };
   if (driver.kind === 'count') {
     const shrinks = goal.kind === 'scale' && goal.to < node.state.count;
     return (shrinks ? scaleInTarget : resizeCount)(run, driver, node, goal);

@@ -222,5 +222,8 @@ test('a live deployment turns into a shadow only at rest, and is left as it stan
   await server.run(3);
   expect((await server.list('nodes'))[0]).toMatchObject({ pin: null, shadow: { count: 2, real_count: 5 } });
   expect(fleet.calls).toEqual(['2>5']);
-  expect((await server.ok('POST', TAKE_OVER)).warnings).toEqual(['web: 5 is outside its min..max, so it will go to 2']);
+  expect((await server.ok('POST', TAKE_OVER)).warnings).toEqual([
+    'web: 5 is outside its min..max, so it will go to 2',
+    expect.stringContaining('scaling.cpu has no value of cpu'),
+  ]);
 });
