@@ -1,7 +1,7 @@
 import type { DecisionRecord, EventRecord } from '../model/records.js';
 import { type DeploymentRef, deploymentKey } from '../model/sample.js';
 import { chunked } from '../util/concurrency.js';
-import { batchesByTenant } from './batches.js';
+import { withinBatches } from './batches.js';
 import { storable } from './rows.js';
 import { BATCH_ROWS, type Database, type Db } from './tables.js';
 
@@ -51,12 +51,8 @@ export async function insertNotes(
 ): Promise<void> {
   await database.db.transaction().execute(async (db) => {
     const existing = new Set<string>();
-    for (const { tenant, names } of batchesByTenant([...decisions, ...events])) {
-      const query = db
-        .selectFrom('deployments')
-        .select(['tenant', 'deployment'])
-        .where('tenant', '=', tenant)
-        .where('deployment', 'in', names);
+    for (const named of withinBatches([...decisions, ...events])) {
+      const query = db.selectFrom('deployments').select(['tenant', 'deployment']).where(named);
       const rows = await query.$if(database.dialect === 'postgres', (locking) => locking.forKeyShare()).execute();
       for (const row of rows) existing.add(deploymentKey(row));
     }

@@ -99,14 +99,11 @@ export class Leases {
         .select(sql<boolean>`expires_at > ${NOW}`.as('live'))
         .where('id', '!=', id)
         .execute();
-      const earlierLives = known.filter((member) => restarted && member.folder === folder);
-      await removeMembers(
-        db,
-        earlierLives.map((member) => member.id),
-      );
+      const earlierLives = known.flatMap((member) => (restarted && member.folder === folder ? member.id : []));
+      await removeMembers(db, earlierLives);
       await db.deleteFrom('members').where('expires_at', '<', sql<number>`${NOW} - 86400`).execute();
 
-      const others = known.filter((member) => member.live && !earlierLives.includes(member));
+      const others = known.filter((member) => member.live && !earlierLives.includes(member.id));
       if (others.length > 0) {
         if (!shared || others.some((member) => member.shared === 0)) {
           throw new MembershipRefused(

@@ -81,15 +81,12 @@ export class Notices {
       .limit(BATCH_ROWS)
       .execute();
     if (ended.length === 0) return [];
+    const ids = ended.map(({ id }) => id);
     const decisions = await this.db
       .selectFrom('decisions')
       .select(['execution_id', 'from_count', 'to_count', 'reasons'])
       .where(within(ref))
-      .where(
-        'execution_id',
-        'in',
-        ended.map(({ id }) => id),
-      )
+      .where('execution_id', 'in', ids)
       .execute();
     const byExecution = new Map(decisions.map((decision) => [decision.execution_id, decision]));
     return ended.map((row) => ({ ...row, decision: byExecution.get(row.id) }));

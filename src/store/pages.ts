@@ -130,10 +130,8 @@ export async function readPage<Table extends ListedTable>(
     (key) => sql`${sql.ref(key.column)} ${sql.raw(key.descending ? 'desc' : 'asc')}`,
   );
   const columns = hasBlueprint(table) ? sql`*, ${columnOf(table, 'blueprint')} as blueprint` : sql`*`;
-  const page = sql<
-    ListedRow<Table>
-  >`select ${columns} ${from} order by ${sql.join(order)} limit ${query.size} offset ${query.offset}`;
-  const { rows: items } = await page.execute(db);
+  const page = sql`order by ${sql.join(order)} limit ${query.size} offset ${query.offset}`;
+  const { rows: items } = await sql<ListedRow<Table>>`select ${columns} ${from} ${page}`.execute(db);
   const { rows } = await sql<{ total: number }>`select count(*) as total ${from}`.execute(db);
   return { items, total: Number(rows[0]?.total) };
 }
@@ -143,7 +141,6 @@ export async function deleteEvents(database: Database, selection: Selection<'eve
   const statement = sql`delete ${matching('events', selection)}`;
   const { db } = database;
   const isSmall = (await forScanning(database, 'events')) === db;
-  return Number(
-    (await (isSmall ? statement.execute(db) : longTransaction(db, (all) => statement.execute(all)))).numAffectedRows,
-  );
+  const deleting = isSmall ? statement.execute(db) : longTransaction(db, (all) => statement.execute(all));
+  return Number((await deleting).numAffectedRows);
 }

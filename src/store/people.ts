@@ -119,10 +119,8 @@ export class People {
       .deleteFrom('group_members')
       .where(kind === 'user' ? 'username' : 'user_group', '=', name)
       .execute();
-    await (kind === 'user'
-      ? this.db.deleteFrom('users').where('username', '=', name)
-      : this.db.deleteFrom('user_groups').where('name', '=', name)
-    ).execute();
+    if (kind === 'user') await this.db.deleteFrom('users').where('username', '=', name).execute();
+    else await this.db.deleteFrom('user_groups').where('name', '=', name).execute();
   }
 
   groupMembers(): Promise<Row<'group_members'>[]> {
@@ -143,9 +141,8 @@ export class People {
   }
 
   async hasTenant(name: string): Promise<boolean> {
-    return (
-      (await this.db.selectFrom('tenants').select('name').where('name', '=', name).executeTakeFirst()) !== undefined
-    );
+    const row = await this.db.selectFrom('tenants').select('name').where('name', '=', name).executeTakeFirst();
+    return row !== undefined;
   }
 
   async addTenant(name: string, now: number): Promise<void> {
@@ -154,22 +151,10 @@ export class People {
 
   /** Refused while anything is in it, which a later tenant of the same name would otherwise inherit. */
   async deleteTenant(name: string): Promise<void> {
-    const contents = {
-      deployments: 'deployments',
-      blueprints: 'blueprints',
-      secrets: 'secrets',
-      tenant_members: 'users or groups',
-    } as const;
-    for (const [table, what] of Object.entries(contents)) {
-      if (
-        await this.db
-          .selectFrom(table as keyof typeof contents)
-          .select('tenant')
-          .where('tenant', '=', name)
-          .limit(1)
-          .executeTakeFirst()
-      )
-        throw new TidemarkError('dependent_exists_error', `tenant "${name}" still has ${what}`);
+    for (const table of ['deployments', 'blueprints', 'secrets', 'tenant_members'] as const) {
+      const some = await this.db.selectFrom(table).select('tenant').where('tenant', '=', name).limit(1).execute();
+      const what = table === 'tenant_members' ? 'users or groups' : table;
+      if (some.length > 0) throw new TidemarkError('dependent_exists_error', `tenant "${name}" still has ${what}`);
     }
     await this.db.deleteFrom('tenants').where('name', '=', name).execute();
   }
@@ -197,24 +182,15 @@ export class People {
   }
 
   async membershipOfDirectory(isTheirs: (dn: string) => boolean): Promise<Membership> {
-    return this.withTenants(
-      (await this.groups()).filter(({ ldapDn }) => ldapDn !== null && isTheirs(ldapDn)),
-      [],
-    );
+    const groups = (await this.groups()).filter(({ ldapDn }) => ldapDn !== null && isTheirs(ldapDn));
+    return this.withTenants(groups, []);
   }
 
   private async withTenants(groups: UserGroupRecord[], users: Holder[]): Promise<Membership> {
     const holders = [...users, ...groups.map(({ name }): Holder => ({ kind: 'group', name }))];
     if (holders.length === 0) return { groups, tenants: [] };
-    const rows = await this.db
-      .selectFrom('tenant_members')
-      .selectAll()
-      .where(
-        'name',
-        'in',
-        holders.map(({ name }) => name),
-      )
-      .execute();
+    const names = holders.map(({ name }) => name);
+    const rows = await this.db.selectFrom('tenant_members').selectAll().where('name', 'in', names).execute();
     const theirs = rows.filter((row) => holders.some(({ kind, name }) => kind === row.kind && name === row.name));
     return { groups, tenants: theirs.map(({ tenant, role }) => ({ tenant, roles: split(role) })) };
   }

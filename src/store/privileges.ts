@@ -1,44 +1,11 @@
 import { sql } from 'kysely';
-import type { Db, Tables } from './tables.js';
+import { type Db, TABLE_KEYS } from './tables.js';
 
 /** PostgreSQL answers, and will not do something that Tidemark needs. */
 export class DatabaseRefusal extends Error {}
 
 const MOST_NAMED = 10;
-/** The keys of an object, so that a new table cannot be forgotten. */
-const TABLES = Object.keys({
-  migrations: 0,
-  installation: 0,
-  members: 0,
-  leases: 0,
-  tenants: 0,
-  users: 0,
-  user_groups: 0,
-  group_members: 0,
-  tenant_members: 0,
-  maintenance: 0,
-  snapshots: 0,
-  snapshot_parts: 0,
-  tokens: 0,
-  secrets: 0,
-  large_specs: 0,
-  authors: 0,
-  editors: 0,
-  accounts: 0,
-  held_secrets: 0,
-  blueprints: 0,
-  archives: 0,
-  deployments: 0,
-  nodes: 0,
-  instances: 0,
-  executions: 0,
-  steps: 0,
-  events: 0,
-  decisions: 0,
-  notified: 0,
-  outboxes: 0,
-  models: 0,
-} satisfies Record<keyof Tables, 0>);
+const TABLES = Object.keys(TABLE_KEYS);
 const SEQUENCES = TABLES.map((table) => `${table}_sequence_seq`);
 
 /** Throws where the role may not change Tidemark's tables. The schema may hold others, which are not its business. */

@@ -33,6 +33,13 @@ export interface Judge {
   demandCode(use: Use, what: string): Promise<void>;
 }
 
+interface Judged {
+  judge: Judge;
+  clock: Clock;
+  polled: RecentAnswers<[string, Masker]>;
+  maskers: RecentAnswers<Masker | undefined>;
+}
+
 /** Thousands of instances are polled with one secret, and share one reading of it for this long. */
 const POLL_SECONDS = 0.5;
 /** How long polls without secrets keep a masker while their node does not change. */
@@ -42,14 +49,7 @@ const PATIENCE_MS = 1000;
 /** Each tenant's secrets, sealed in the database. */
 export class Secrets {
   private readonly held: HeldSecrets;
-  private judged:
-    | {
-        judge: Judge;
-        clock: Clock;
-        polled: RecentAnswers<[string, Masker]>;
-        maskers: RecentAnswers<Masker | undefined>;
-      }
-    | undefined;
+  private judged: Judged | undefined;
 
   constructor(
     private readonly db: Db,
@@ -121,15 +121,8 @@ export class Secrets {
     const { id: part, secrets: keys } = receiverPart(destination);
     const values = new Map<string, string>();
     const refusals = new Map<string, TidemarkError>();
-    const theirs =
-      notices.length > 0
-        ? notices
-        : await this.db
-            .selectFrom('authors')
-            .select('deployment')
-            .where('tenant', '=', tenant)
-            .where('part', '=', part)
-            .execute();
+    const authored = this.db.selectFrom('authors').where('tenant', '=', tenant).where('part', '=', part);
+    const theirs = notices.length > 0 ? notices : await authored.select('deployment').execute();
     const senders = new Set(theirs.length > 0 ? theirs.map(({ deployment }) => deployment) : ['']);
     for (const deployment of senders) {
       try {
@@ -164,25 +157,14 @@ export class Secrets {
    * @param seen What the caller was allowed to replace. False too where the secret has changed hands or visibility since.
    */
   async put(record: SecretRecord, value: string, replace: boolean, seen?: SecretRecord): Promise<boolean> {
-    const { tenant, key, hidden, updated_at } = record;
-    const sealed = this.ring.seal(value, `${tenant}/${key}`);
+    const { tenant, key, hidden, created_at, updated_at, created_by } = record;
+    const content = { sealed: this.ring.seal(value, `${tenant}/${key}`), hidden, private: record.private, updated_at };
     const result = await this.db
       .insertInto('secrets')
-      .values({
-        tenant,
-        key,
-        hidden,
-        private: record.private,
-        updated_at,
-        created_at: record.created_at,
-        created_by: record.created_by,
-        sealed,
-      })
+      .values({ tenant, key, created_at, created_by, ...content })
       .onConflict((conflict) => {
         if (!replace) return conflict.doNothing();
-        const update = conflict
-          .columns(['tenant', 'key'])
-          .doUpdateSet({ sealed, hidden, private: record.private, updated_at });
+        const update = conflict.columns(['tenant', 'key']).doUpdateSet(content);
         return seen
           ? GUARDED.reduce((query, column) => query.where(`secrets.${column}`, '=', seen[column]), update)
           : update;
@@ -220,12 +202,11 @@ export class Secrets {
 
   /** How many were sealed with a key that is not here. */
   async unreadable(): Promise<number> {
-    return (await this.db.selectFrom('secrets').select('sealed').execute()).filter(
-      ({ sealed }) => !this.ring.canOpen(sealed),
-    ).length;
+    const rows = await this.db.selectFrom('secrets').select('sealed').execute();
+    return rows.filter(({ sealed }) => !this.ring.canOpen(sealed)).length;
   }
 
-  private get judging(): NonNullable<Secrets['judged']> {
+  private get judging(): Judged {
     if (!this.judged) throw new Error('nothing judges the use of secrets yet');
     return this.judged;
   }

@@ -8,48 +8,16 @@ import { migrate } from './migrations.js';
 import type { Row } from './rows.js';
 import { fileOf, longTransaction, openSqliteOnThread } from './sqlite.js';
 import { attaching, copyAttached, copyRows } from './table-copy.js';
-import { consistently, type Database, type Db, type Tables } from './tables.js';
+import { consistently, type Database, type Db, TABLE_KEYS, type Tables } from './tables.js';
 
 /*
  * A snapshot is a SQLite database of the state, whichever back end it came from. So one from an
  * earlier version is brought up to date by the same migrations as a data folder.
  */
 
-/** Each table with its key, parents first. Null is a table that belongs to the installation, and stays where it is. */
-const KEYS: Record<keyof Tables, string[] | null> = {
-  migrations: null,
-  installation: null,
-  members: null,
-  leases: null,
-  maintenance: null,
-  snapshots: null,
-  snapshot_parts: null,
-  notified: null,
-  outboxes: null,
-  tenants: ['name'],
-  users: ['username'],
-  user_groups: ['name'],
-  group_members: ['user_group', 'username'],
-  tenant_members: ['tenant', 'kind', 'name'],
-  secrets: ['tenant', 'key'],
-  blueprints: ['tenant', 'id'],
-  archives: ['upload'],
-  deployments: ['tenant', 'deployment'],
-  tokens: ['id'],
-  large_specs: ['tenant', 'deployment'],
-  nodes: ['tenant', 'deployment', 'node'],
-  models: ['tenant', 'deployment', 'node', 'policy'],
-  instances: ['tenant', 'deployment', 'instance'],
-  authors: ['tenant', 'deployment', 'part'],
-  editors: ['tenant', 'deployment', 'instance'],
-  accounts: ['provider', 'username'],
-  held_secrets: ['tenant', 'deployment', 'id'],
-  executions: ['sequence'],
-  steps: ['tenant', 'deployment', 'execution_id', 'step'],
-  events: ['sequence'],
-  decisions: ['sequence'],
-};
-const COPIED = Object.entries(KEYS).flatMap(([table, key]) => (key ? [[table as keyof Tables, key] as const] : []));
+const COPIED = Object.entries(TABLE_KEYS).flatMap(([table, key]) =>
+  key ? [[table as keyof Tables, key] as const] : [],
+);
 const PART_BYTES = 2 ** 20;
 
 async function withFile<T>(file: string, now: number, body: (db: Db) => Promise<T>): Promise<T> {

@@ -8,7 +8,7 @@ import { chunked } from '../util/concurrency.js';
 import { TidemarkError } from '../util/errors.js';
 import { quote } from '../util/text.js';
 import { Authors } from './authors.js';
-import { batchesByTenant } from './batches.js';
+import { withinBatches } from './batches.js';
 import { DeploymentChange } from './change.js';
 import { ChangeLog } from './change-log.js';
 import { Claims } from './claims.js';
@@ -154,29 +154,18 @@ export class Store {
 
   async revisionsOf(refs: readonly DeploymentRef[]): Promise<Revision[]> {
     const found: Revision[] = [];
-    for (const { tenant, names } of batchesByTenant(refs))
-      found.push(
-        ...(await this.db
-          .selectFrom('deployments')
-          .select(REVISION)
-          .where('tenant', '=', tenant)
-          .where('deployment', 'in', names)
-          .execute()),
-      );
+    for (const named of withinBatches(refs))
+      found.push(...(await this.db.selectFrom('deployments').select(REVISION).where(named).execute()));
     return found;
   }
 
   /** Those of `refs` that exist, each as of one moment. */
   async topologies(refs: readonly DeploymentRef[], onlyNode?: string): Promise<Topology[]> {
     const found: Topology[] = [];
-    for (const { tenant, names } of batchesByTenant(refs)) {
-      const named = sql<SqlBool>`tenant = ${tenant} and deployment in (${sql.join(names)})`;
+    for (const named of withinBatches(refs)) {
       const rows = onlyNode === undefined ? named : sql<SqlBool>`${named} and node = ${onlyNode}`;
-      found.push(
-        ...(await consistently(this.database, async (db) =>
-          readTopologies(db, await this.reader.read(db, named), rows),
-        )),
-      );
+      const read = async (db: Db): Promise<Topology[]> => readTopologies(db, await this.reader.read(db, named), rows);
+      found.push(...(await consistently(this.database, read)));
     }
     return found;
   }

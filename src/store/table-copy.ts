@@ -30,9 +30,8 @@ export async function copyRows(from: Db, to: Db, tables: readonly KeyedTable[], 
     const size = table === 'archives' ? 1 : BATCH_ROWS;
     for (let last: AnyRow | undefined; ; ) {
       signal.throwIfAborted();
-      const { rows } = await sql<AnyRow>`select * from ${sql.table(table)} ${batchAfter(key, last, size)}`.execute(
-        from,
-      );
+      const batch = sql<AnyRow>`select * from ${sql.table(table)} ${batchAfter(key, last, size)}`;
+      const { rows } = await batch.execute(from);
       if (rows.length === 0) break;
       for (const row of rows) if (row.bytes instanceof ArrayBuffer) row.bytes = Buffer.from(row.bytes);
       await to

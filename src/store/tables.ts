@@ -6,11 +6,6 @@ import type { DeploymentRef } from '../model/sample.js';
 type Json = string;
 type Flag = number;
 
-interface InDeployment {
-  tenant: string;
-  deployment: string;
-}
-
 export interface Tables {
   migrations: { version: number; applied_at: number };
   installation: { id: string };
@@ -51,15 +46,15 @@ export interface Tables {
     updated_at: number;
     created_by: string;
   };
-  large_specs: InDeployment & { spec: Json };
+  large_specs: DeploymentRef & { spec: Json };
   /** Who wrote each part of a deployment that reads secrets or runs commands. */
-  authors: InDeployment & { part: string; provider: string; username: string; inherited: Json | null };
+  authors: DeploymentRef & { part: string; provider: string; username: string; inherited: Json | null };
   /** Who last set an instance's runtime properties through the API. */
-  editors: InDeployment & { instance: string; node: string; provider: string; username: string };
+  editors: DeploymentRef & { instance: string; node: string; provider: string; username: string };
   /** What a provider other than the database last said of an author. No identity means that it knows no such user. */
   accounts: { provider: string; username: string; identity: Json | null; confirmed_at: number };
   /** Every value of a secret that a deployment has been given, so that it stays masked. */
-  held_secrets: InDeployment & { id: string; key: string; sealed: string };
+  held_secrets: DeploymentRef & { id: string; key: string; sealed: string };
   blueprints: {
     tenant: string;
     id: string;
@@ -75,7 +70,7 @@ export interface Tables {
   };
   /** SQLite gives a blob back as an ArrayBuffer. */
   archives: { upload: string; bytes: Buffer | ArrayBuffer };
-  deployments: InDeployment & {
+  deployments: DeploymentRef & {
     blueprint: string | null;
     spec: Json;
     spec_digest: string | null;
@@ -90,7 +85,7 @@ export interface Tables {
     updated_at: number;
     created_by: string;
   };
-  nodes: InDeployment & {
+  nodes: DeploymentRef & {
     node: string;
     driver: string;
     spec: Json;
@@ -99,7 +94,7 @@ export interface Tables {
     held_by: string | null;
     protections: Json | null;
   };
-  instances: InDeployment & {
+  instances: DeploymentRef & {
     node: string;
     instance: string;
     ordinal: number;
@@ -112,7 +107,7 @@ export interface Tables {
     refusal: Json | null;
     version: number;
   };
-  executions: InDeployment & {
+  executions: DeploymentRef & {
     sequence: Generated<number>;
     id: string;
     /** The name that it was asked for by, and which work that is. */
@@ -135,8 +130,8 @@ export interface Tables {
     started_at: number | null;
     ended_at: number | null;
   };
-  steps: InDeployment & { execution_id: string; step: string; result: Json };
-  events: InDeployment & {
+  steps: DeploymentRef & { execution_id: string; step: string; result: Json };
+  events: DeploymentRef & {
     sequence: Generated<number>;
     time: number;
     kind: 'cloudify_event' | 'cloudify_log';
@@ -151,7 +146,7 @@ export interface Tables {
     source: string | null;
     target: string | null;
   };
-  decisions: InDeployment & {
+  decisions: DeploymentRef & {
     sequence: Generated<number>;
     node: string;
     time: number;
@@ -164,11 +159,9 @@ export interface Tables {
     statistics: Json;
     execution_id: string | null;
   };
-  notified: InDeployment & { content: Json };
+  notified: DeploymentRef & { content: Json };
   outboxes: { address: string; due_at: number; content: Json };
-  models: {
-    tenant: string;
-    deployment: string;
+  models: DeploymentRef & {
     node: string;
     policy: string;
     source: string;
@@ -177,6 +170,41 @@ export interface Tables {
     saved_at: number;
   };
 }
+
+/** Each table with its key, parents first. Null is a table that belongs to the installation, and is in no snapshot. */
+export const TABLE_KEYS: Record<keyof Tables, string[] | null> = {
+  migrations: null,
+  installation: null,
+  members: null,
+  leases: null,
+  maintenance: null,
+  snapshots: null,
+  snapshot_parts: null,
+  notified: null,
+  outboxes: null,
+  tenants: ['name'],
+  users: ['username'],
+  user_groups: ['name'],
+  group_members: ['user_group', 'username'],
+  tenant_members: ['tenant', 'kind', 'name'],
+  secrets: ['tenant', 'key'],
+  blueprints: ['tenant', 'id'],
+  archives: ['upload'],
+  deployments: ['tenant', 'deployment'],
+  tokens: ['id'],
+  large_specs: ['tenant', 'deployment'],
+  nodes: ['tenant', 'deployment', 'node'],
+  models: ['tenant', 'deployment', 'node', 'policy'],
+  instances: ['tenant', 'deployment', 'instance'],
+  authors: ['tenant', 'deployment', 'part'],
+  editors: ['tenant', 'deployment', 'instance'],
+  accounts: ['provider', 'username'],
+  held_secrets: ['tenant', 'deployment', 'id'],
+  executions: ['sequence'],
+  steps: ['tenant', 'deployment', 'execution_id', 'step'],
+  events: ['sequence'],
+  decisions: ['sequence'],
+};
 
 export type Db = Kysely<Tables>;
 
