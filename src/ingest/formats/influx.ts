@@ -41,6 +41,8 @@ function timeOf(digits: string, precision: Precision): number {
   );
 }
 
+const ESCAPED: unknown[] = [',', ' ', '='];
+
 class Scanner {
   position = 0;
 
@@ -52,11 +54,7 @@ class Scanner {
     const start = this.position;
     let escaped = false;
     for (; this.position < line.length && !stops.includes(line.charAt(this.position)); this.position++) {
-      if (
-        line[this.position] === '\\' &&
-        this.position + 1 < line.length &&
-        ', ='.includes(line.charAt(this.position + 1))
-      ) {
+      if (line[this.position] === '\\' && ESCAPED.includes(line[this.position + 1])) {
         escaped = true;
         this.position++;
       }

@@ -1,5 +1,5 @@
 import { LIMITS } from '../../model/limits.js';
-import { TidemarkError } from '../../util/errors.js';
+import { badParameter, TidemarkError } from '../../util/errors.js';
 import { PIECE_BYTES, type Steps } from './steps.js';
 
 /** `bits` is a double's eight bytes, for where one NaN must be told from another. */
@@ -142,10 +142,7 @@ class WireReader {
   }
 
   private fail(cause: string): never {
-    throw new TidemarkError(
-      'bad_parameters_error',
-      `the body is not valid protobuf: ${cause}, at byte ${this.position}`,
-    );
+    badParameter(`the body is not valid protobuf: ${cause}, at byte ${this.position}`);
   }
 }
 

@@ -1,3 +1,5 @@
+export { atOnce } from '../../util/slices.js';
+
 /** Work that yields wherever other work may have a turn. */
 export type Steps<Result = void> = Generator<void, Result, void>;
 
@@ -7,11 +9,3 @@ export type StepRunner = <Result>(steps: Steps<Result>) => Promise<Result>;
 /** About 2,000 lines: a millisecond's work where their series are known, and twenty where none is. */
 export const PIECE_BYTES = 128 * 1024;
 export const PIECE_ITEMS = 2000;
-
-/** Runs steps with no pause, where nothing else waits. */
-export function atOnce<Result>(steps: Steps<Result>): Result {
-  for (;;) {
-    const step = steps.next();
-    if (step.done) return step.value;
-  }
-}

@@ -28,18 +28,6 @@ const REFUSED: Record<string, string> = {
   '\x97': 'NEXT_BUFFER',
   '\x98': 'READONLY_BUFFER',
 };
-/** Text and bytes, with the width of the length before them. */
-const COUNTED_TEXT: Record<string, number> = {
-  U: 1,
-  C: 1,
-  '\x8c': 1,
-  T: 4,
-  B: 4,
-  X: 4,
-  '\x8d': 8,
-  '\x8e': 8,
-  '\x96': 8,
-};
 const ESCAPES: Record<string, string> = { n: '\n', r: '\r', t: '\t', '\\': '\\', "'": "'", '"': '"' };
 const NOT_FINITE: Record<string, number> = {
   inf: Number.POSITIVE_INFINITY,
@@ -53,6 +41,11 @@ function fail(message: string): never {
 
 function integerIn(line: string): number {
   return /^-?\d+L?$/.test(line) ? Number(line.replace('L', '')) : fail(`${quote(line)} is not an integer`);
+}
+
+/** Protocol 0 writes booleans as integers with a leading zero. */
+function integerOrFlagIn(line: string): number | boolean {
+  return line === '00' || line === '01' ? line === '01' : integerIn(line);
 }
 
 function floatIn(line: string): number {
@@ -97,6 +90,44 @@ function checkExpansion(root: Plain): void {
   visit(root, 0);
 }
 
+/** The opcodes that make a value, with Python's names for them. */
+const MAKERS = new Map<string, (machine: Machine) => Plain>([
+  ['N', () => null], // NONE
+  ['\x88', () => true], // NEWTRUE
+  ['\x89', () => false], // NEWFALSE
+  ['I', (machine) => integerOrFlagIn(machine.line())], // INT
+  ['L', (machine) => integerIn(machine.line())], // LONG
+  ['K', (machine) => machine.unsigned(1)], // BININT1
+  ['M', (machine) => machine.unsigned(2)], // BININT2
+  ['J', (machine) => machine.signed(4)], // BININT
+  ['\x8a', (machine) => machine.signed(machine.unsigned(1))], // LONG1
+  ['\x8b', (machine) => machine.signed(machine.unsigned(4))], // LONG4
+  ['F', (machine) => floatIn(machine.line())], // FLOAT
+  ['G', (machine) => machine.take(8).readDoubleBE()], // BINFLOAT
+  ['S', (machine) => unquote(machine.line())], // STRING
+  ['V', (machine) => unescapeUnicode(machine.line())], // UNICODE
+  ['U', (machine) => machine.text(1)], // SHORT_BINSTRING
+  ['C', (machine) => machine.text(1)], // SHORT_BINBYTES
+  ['\x8c', (machine) => machine.text(1)], // SHORT_BINUNICODE
+  ['T', (machine) => machine.text(4)], // BINSTRING
+  ['B', (machine) => machine.text(4)], // BINBYTES
+  ['X', (machine) => machine.text(4)], // BINUNICODE
+  ['\x8d', (machine) => machine.text(8)], // BINUNICODE8
+  ['\x8e', (machine) => machine.text(8)], // BINBYTES8
+  ['\x96', (machine) => machine.text(8)], // BYTEARRAY8
+  [']', () => []], // EMPTY_LIST
+  [')', () => []], // EMPTY_TUPLE
+  ['l', (machine) => machine.popToMark()], // LIST
+  ['t', (machine) => machine.popToMark()], // TUPLE
+  ['\x85', (machine) => machine.popLast(1)], // TUPLE1
+  ['\x86', (machine) => machine.popLast(2)], // TUPLE2
+  ['\x87', (machine) => machine.popLast(3)], // TUPLE3
+  ['}', () => new Map()], // EMPTY_DICT
+  ['d', (machine) => machine.setItems(machine.popToMark(), new Map())], // DICT
+  ['\x8f', () => new Set()], // EMPTY_SET
+  ['\x91', (machine) => new Set(machine.popToMark())], // FROZENSET
+]);
+
 class Machine {
   private offset = 0;
   private stack: Plain[] = [];
@@ -110,75 +141,19 @@ class Machine {
     for (;;) {
       const opcode = String.fromCharCode(this.unsigned(1));
       if (opcode === '.') return this.pop();
-      const value = this.scalar(opcode) ?? this.container(opcode);
-      if (value !== undefined) this.stack.push(value);
-      else if (opcode === 'N') this.stack.push(null);
-      else this.act(opcode);
-    }
-  }
-
-  private scalar(opcode: string): Plain | undefined {
-    const width = own(COUNTED_TEXT, opcode);
-    if (width) return this.take(this.unsigned(width)).toString();
-    switch (opcode) {
-      case 'S':
-        return unquote(this.line());
-      case 'V':
-        return unescapeUnicode(this.line());
-      case 'I': {
-        const line = this.line();
-        return line === '00' || line === '01' ? line === '01' : integerIn(line);
+      const make = MAKERS.get(opcode);
+      if (!make) this.act(opcode);
+      else {
+        // Making a value may end a MARK, and so change the stack.
+        const value = make(this);
+        this.stack.push(value);
       }
-      case 'L':
-        return integerIn(this.line());
-      case 'K':
-        return this.unsigned(1);
-      case 'M':
-        return this.unsigned(2);
-      case 'J':
-        return this.signed(4);
-      case '\x8a':
-        return this.signed(this.unsigned(1));
-      case '\x8b':
-        return this.signed(this.unsigned(4));
-      case 'F':
-        return floatIn(this.line());
-      case 'G':
-        return this.take(8).readDoubleBE();
-      case '\x88':
-        return true;
-      case '\x89':
-        return false;
-      default:
-        return undefined;
     }
   }
 
-  private container(opcode: string): Plain | undefined {
-    switch (opcode) {
-      case ']':
-      case ')':
-        return [];
-      case 'l':
-      case 't':
-        return this.popToMark();
-      case '\x85':
-        return this.popLast(1);
-      case '\x86':
-        return this.popLast(2);
-      case '\x87':
-        return this.popLast(3);
-      case '}':
-        return new Map();
-      case 'd':
-        return this.setItems(this.popToMark(), new Map());
-      case '\x8f':
-        return new Set();
-      case '\x91':
-        return new Set(this.popToMark());
-      default:
-        return undefined;
-    }
+  /** @param width Of the length before it. */
+  text(width: number): string {
+    return this.take(this.unsigned(width)).toString();
   }
 
   /** The opcodes that make no new value. */
@@ -234,7 +209,7 @@ class Machine {
     else fail('it appends to what is not a list');
   }
 
-  private setItems(items: Plain[], target: Plain): Plain {
+  setItems(items: Plain[], target: Plain): Plain {
     if (!(target instanceof Map) || items.length % 2 !== 0) return fail('a dictionary is malformed');
     for (let index = 0; index < items.length; index += 2) target.set(items[index] as Plain, items[index + 1] as Plain);
     return target;
@@ -253,23 +228,23 @@ class Machine {
     return this.popLast(1)[0] as Plain;
   }
 
-  private popLast(count: number): Plain[] {
+  popLast(count: number): Plain[] {
     return this.stack.length >= count ? this.stack.splice(-count) : fail('an opcode has no value to work on');
   }
 
-  private popToMark(): Plain[] {
+  popToMark(): Plain[] {
     const items = this.stack;
     this.stack = this.marked.pop() ?? fail('an opcode has no MARK before it');
     return items;
   }
 
-  private take(length: number): Buffer {
+  take(length: number): Buffer {
     if (length > this.bytes.length - this.offset) fail('it is cut short');
     this.offset += length;
     return this.bytes.subarray(this.offset - length, this.offset);
   }
 
-  private line(): string {
+  line(): string {
     const end = this.bytes.indexOf(10, this.offset);
     if (end < 0) fail('it is cut short');
     return this.take(end + 1 - this.offset)
@@ -277,7 +252,7 @@ class Machine {
       .slice(0, -1);
   }
 
-  private unsigned(width: number): number {
+  unsigned(width: number): number {
     if (width > this.bytes.length - this.offset) fail('it is cut short');
     let value = 0;
     for (let index = width - 1; index >= 0; index--) value = value * 256 + (this.bytes[this.offset + index] as number);
@@ -286,7 +261,7 @@ class Machine {
   }
 
   /** Two's complement, lowest byte first. */
-  private signed(width: number): number {
+  signed(width: number): number {
     if (width === 0) return 0;
     const hex = Buffer.from(this.take(width)).reverse().toString('hex');
     return Number(BigInt.asIntN(width * 8, BigInt(`0x${hex}`)));
