@@ -13,6 +13,7 @@ import type { RedisConnections } from '../net/redis.js';
 import type { TriggerPolicy } from '../policy/trigger-policy.js';
 import type { Catalog } from '../store/catalog.js';
 import { type Clock, type Loop, repeat, systemClock } from '../util/clock.js';
+import { addTo } from '../util/collections.js';
 import { messageOf, TidemarkError } from '../util/errors.js';
 import { type Membership, type PartitionLease, partitionOf } from './membership.js';
 import { idBefore, StreamMarks } from './stream-marks.js';
@@ -27,6 +28,14 @@ type Packed = [
   /** JSON writes the end of a series as null. */
   value: number | null,
 ];
+
+function pack({ tenant, deployment, node, instance, metric, time, value }: Sample): Packed {
+  return [tenant, deployment, node, instance ?? null, metric, time, value];
+}
+
+function unpack([tenant, deployment, node, instance, metric, time, value]: Packed): Sample {
+  return { tenant, deployment, node, instance: instance ?? undefined, metric, time, value: value ?? END_OF_SERIES };
+}
 
 interface Interest {
   partition: number;
@@ -103,12 +112,7 @@ export class SampleStreams {
 
   async start(): Promise<void> {
     await this.read(false);
-    this.loop = repeat(
-      systemClock,
-      0,
-      (signal) => this.read(true, signal),
-      () => undefined,
-    );
+    this.loop = repeat(systemClock, 0, (signal) => this.read(true, signal));
   }
 
   async stop(): Promise<void> {
@@ -122,8 +126,7 @@ export class SampleStreams {
     const batches = new Map<number, Sample[]>();
     for (const sample of samples) {
       const interest = this.interests.get(deploymentKey(sample));
-      if (!interest || !isWanted(sample, interest)) continue;
-      if (!batches.get(interest.partition)?.push(sample)) batches.set(interest.partition, [sample]);
+      if (interest && isWanted(sample, interest)) addTo(batches, interest.partition, sample);
     }
     if (batches.size === 0) return;
 
@@ -134,36 +137,14 @@ export class SampleStreams {
       const lease = this.membership.leases.get(partition);
       if (lease?.ready) this.engine.ingest(batch, arrival);
       else allOwn = false;
-      const packed = batch.map(
-        ({ tenant, deployment, node, instance, metric, time, value }): Packed => [
-          tenant,
-          deployment,
-          node,
-          instance ?? null,
-          metric,
-          time,
-          value,
-        ],
-      );
       const keep = this.keepFor(partition);
       const marks = this.marks.get(partition) ?? new StreamMarks();
       this.marks.set(partition, marks);
       const oldest = marks.oldestAfter(systemClock.monotonic() - keep);
       const takenBy = lease?.ready ? lease.fence.token : '';
-      pipeline.xadd(
-        this.keyOf(partition),
-        'MINID',
-        '~',
-        oldest,
-        '*',
-        'taken_by',
-        takenBy,
-        'arrival',
-        arrival,
-        'samples',
-        JSON.stringify(packed),
-        (_error, id) => id && marks.note(id, systemClock.monotonic()),
-      );
+      const fields = ['taken_by', takenBy, 'arrival', arrival, 'samples', JSON.stringify(batch.map(pack))];
+      const mark = (_error: unknown, id?: string | null): unknown => id && marks.note(id, systemClock.monotonic());
+      pipeline.xadd(this.keyOf(partition), 'MINID', '~', oldest, '*', ...fields, mark);
       pipeline.expire(this.keyOf(partition), Math.ceil(keep));
     }
     const failure = await pipeline.exec().then(
@@ -241,15 +222,6 @@ export class SampleStreams {
     if (takenBy === String(lease.fence.token)) return;
     // From before a step back of the clock. Its age is unknown, and a new owner must not take it for fresh.
     if (!lease.ready && Number(arrival) > this.clock.now() + LIMITS.clockLead) return;
-    const samples = (JSON.parse(json) as Packed[]).map(([tenant, deployment, node, instance, metric, time, value]) => ({
-      tenant,
-      deployment,
-      node,
-      instance: instance ?? undefined,
-      metric,
-      time,
-      value: value ?? END_OF_SERIES,
-    }));
-    this.engine.ingest(samples, Number(arrival));
+    this.engine.ingest((JSON.parse(json) as Packed[]).map(unpack), Number(arrival));
   }
 }

@@ -38,20 +38,12 @@ export class Notifier {
     this.serverWide = serverReceivers(specs);
     this.times = new OutboxTimes(notices, runtime.clock);
     this.courier = new Courier(notices, this.times, this.serverWide, reach, runtime);
+    const warn = (error: unknown): void =>
+      runtime.log.warn({ cause: messageOf(error) }, 'notifications could not be gathered');
     this.loops = [
-      repeat(
-        runtime.clock,
-        ROUND_SECONDS,
-        (signal) => this.report(signal),
-        (error) => runtime.log.warn({ cause: messageOf(error) }, 'notifications could not be gathered'),
-      ),
+      repeat(runtime.clock, ROUND_SECONDS, (signal) => this.report(signal), warn),
       // The health check reports a store that is down.
-      repeat(
-        runtime.clock,
-        ROUND_SECONDS,
-        (signal) => this.courier.round(signal),
-        () => undefined,
-      ),
+      repeat(runtime.clock, ROUND_SECONDS, (signal) => this.courier.round(signal)),
     ];
   }
 

@@ -35,23 +35,14 @@ export async function listenAmqp(
     if (next.fault) log.warn({ broker, cause: next.fault }, 'no samples come from AMQP');
     else log.info({ broker }, 'AMQP is connected again');
   };
+  const warn = (error: unknown): void => log.warn({ cause: messageOf(error) }, 'AMQP cannot be checked');
   await new Promise<void>((tried) => {
-    const loop = repeat(
-      clock,
-      CHECK_SECONDS,
-      () => check().finally(tried),
-      (error) => log.warn({ cause: messageOf(error) }, 'AMQP cannot be checked'),
-    );
+    const loop = repeat(clock, CHECK_SECONDS, () => check().finally(tried), warn);
     shutdown.add(() => loop.stop().then(() => subscription.close()));
   });
   return () => {
     const { fault } = subscription;
-    return {
-      name: 'amqp',
-      backend: 'amqp',
-      essential: false,
-      healthy: fault === undefined,
-      detail: fault && `${broker}: ${fault}`,
-    };
+    const detail = fault && `${broker}: ${fault}`;
+    return { name: 'amqp', backend: 'amqp', essential: false, healthy: fault === undefined, detail };
   };
 }

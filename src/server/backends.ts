@@ -134,10 +134,8 @@ async function openRedis(
   runtime: Runtime,
   shutdown: Shutdown,
 ): Promise<{ redis: RedisConnections; queue: JobQueue; ping(): Promise<unknown> }> {
-  const [{ RedisConnections, redisOptions }, { BullQueue }] = await Promise.all([
-    import('../net/redis.js'),
-    import('../queue/bullmq.js'),
-  ]);
+  const { RedisConnections, redisOptions } = await import('../net/redis.js');
+  const { BullQueue } = await import('../queue/bullmq.js');
   const ca = config.redis_ca_file === undefined ? undefined : readTextFile(config.redis_ca_file, 2 ** 20);
   const redis = new RedisConnections(redisOptions(url, ca), `tidemark:${await store.installation()}`);
   shutdown.add(() => redis.close());

@@ -172,22 +172,16 @@ export function loadConfig(flags: Record<string, unknown>, env: NodeJS.ProcessEn
     place: ({ path: [key], message }) => ({ file: sources.get(key) ?? 'settings', message }),
   };
   const config = validate(configSchema, merged, 'bad_parameters_error');
-  if (config.concurrency === 0 && !(config.database_url && config.redis_url)) {
-    refuse(merged, [
-      { path: ['concurrency'], message: '0 leaves executions to workers, which need --database-url and --redis-url' },
-    ]);
-  }
-  if (config.amqp_ca_file !== undefined && config.amqp_url?.startsWith('amqp:')) {
-    refuse(merged, [{ path: ['amqp_url'], message: 'amqp_ca_file is set, but only an amqps:// address uses TLS' }]);
-  }
-  if ((config.tls_cert_file === undefined) !== (config.tls_key_file === undefined)) {
-    refuse(merged, [
-      {
-        path: [config.tls_cert_file ? 'tls_cert_file' : 'tls_key_file'],
-        message: 'a certificate and its key must be given together',
-      },
-    ]);
-  }
+  const refuseKey = (key: keyof Settings, message: string): never => refuse(merged, [{ path: [key], message }]);
+  if (config.concurrency === 0 && !(config.database_url && config.redis_url))
+    refuseKey('concurrency', '0 leaves executions to workers, which need --database-url and --redis-url');
+  if (config.amqp_ca_file !== undefined && config.amqp_url?.startsWith('amqp:'))
+    refuseKey('amqp_url', 'amqp_ca_file is set, but only an amqps:// address uses TLS');
+  if ((config.tls_cert_file === undefined) !== (config.tls_key_file === undefined))
+    refuseKey(
+      config.tls_cert_file ? 'tls_cert_file' : 'tls_key_file',
+      'a certificate and its key must be given together',
+    );
   const { data_dir, userstore_file } = config;
   const config_dir = resolve(dirname(path ?? '.'));
   return {

@@ -53,12 +53,8 @@ export async function startEvaluation(
     history.append(samples);
     return streams ? streams.publish(samples, arrival) : engine.ingestBatch(samples, arrival);
   };
-  const intake = new Intake(
-    catalog,
-    deliver,
-    { retention: config.history_retention, seriesPerTenant: config.max_series },
-    runtime,
-  );
+  const limits = { retention: config.history_retention, seriesPerTenant: config.max_series };
+  const intake = new Intake(catalog, deliver, limits, runtime);
 
   intake.onPoll = (outcome) => engine.notePoll(outcome);
   intake.surroundings.instancesReported = async ({ tenant, deployment, node }, metric, from) => {
@@ -78,23 +74,8 @@ export async function startEvaluation(
   shutdown.add(() => streams?.stop());
 
   // The health check reports a store that is down, so these two need not.
-  const loops = [
-    repeat(
-      systemClock,
-      REFRESH_SECONDS,
-      () => catalog.refreshRested(),
-      () => undefined,
-    ),
-  ];
-  if (membership)
-    loops.push(
-      repeat(
-        systemClock,
-        RECONCILE_SECONDS,
-        () => catalog.reconcile(),
-        () => undefined,
-      ),
-    );
+  const loops = [repeat(systemClock, REFRESH_SECONDS, () => catalog.refreshRested())];
+  if (membership) loops.push(repeat(systemClock, RECONCILE_SECONDS, () => catalog.reconcile()));
   shutdown.add(() => Promise.all(loops.map((loop) => loop.stop())));
 
   function* owned(): Iterable<Topology> {
@@ -167,12 +148,10 @@ export async function startEvaluation(
       return (await Promise.all(asked)).flatMap((briefs) => briefs ?? []);
     },
     async samples(tenant) {
-      const others = membership.replicas
-        .filter((replica) => replica !== me.id)
-        .map((replica) => messenger.request(replica, 'samples', tenant));
-      return mergeReports(
-        (await Promise.all([local.samples(tenant), ...others])).filter((report) => report !== undefined),
-      );
+      const others = membership.replicas.filter((replica) => replica !== me.id);
+      const asked = others.map((replica) => messenger.request(replica, 'samples', tenant));
+      const reports = await Promise.all([local.samples(tenant), ...asked]);
+      return mergeReports(reports.filter((report) => report !== undefined));
     },
   };
 }

@@ -126,18 +126,15 @@ export async function listenForSamples(
   const picklePort = await open(config.pickle_port, 'pickle', readFrames, (sender, frame) =>
     intake.push(sender, parsePickle, frame),
   );
-  const { statsd_port } = config;
-  const statsdPort =
-    statsd_port === undefined
-      ? undefined
-      : await (await import('./statsd-listener.js')).listenStatsd(
-          services,
-          config,
-          (server, host) => bind(server, host, statsd_port, '--statsd-port'),
-          shutdown,
-        );
-  if (config.amqp_url === undefined) return { graphitePort, picklePort, statsdPort, health: () => [] };
+  const listeners: SampleListeners = { graphitePort, picklePort, statsdPort: undefined, health: () => [] };
+  const { statsd_port, amqp_url } = config;
+  if (statsd_port !== undefined) {
+    const { listenStatsd } = await import('./statsd-listener.js');
+    const bindTcp = (server: Server, host: string): Promise<number> => bind(server, host, statsd_port, '--statsd-port');
+    listeners.statsdPort = await listenStatsd(services, config, bindTcp, shutdown);
+  }
+  if (amqp_url === undefined) return listeners;
   const { listenAmqp } = await import('./amqp-listener.js');
-  const amqpStatus = await listenAmqp(services, config.amqp_url, config, shutdown);
-  return { graphitePort, picklePort, statsdPort, health: () => [amqpStatus()] };
+  const amqpStatus = await listenAmqp(services, amqp_url, config, shutdown);
+  return { ...listeners, health: () => [amqpStatus()] };
 }

@@ -22,22 +22,14 @@ export async function openSecurity(
   runtime: Runtime,
 ): Promise<Security & { faults(): ServiceStatus[] }> {
   const { userstore_file: userstore, roles_file: rolesFile, config_dir: baseDir } = config;
-  const settings = [
-    ...config.providers,
-    ...(userstore === undefined
-      ? []
-      : [{ type: 'userstore', name: 'userstore_file', file: userstore, plaintext: false } as const]),
-  ];
+  const settings = [...config.providers];
+  if (userstore !== undefined)
+    settings.push({ type: 'userstore', name: 'userstore_file', file: userstore, plaintext: false });
   const providers = await openProviders(settings, databaseProvider(store.people), runtime, baseDir);
   const roles = rolesFile === undefined ? undefined : new ReloadedFile(rolesFile, parseRoles, runtime);
-  const audit = new AuditLog(
-    {
-      file: config.audit_log_file ?? join(ownDir, 'audit.log'),
-      mostBytes: config.audit_log_size_mb * 2 ** 20,
-      copies: config.audit_log_copies,
-    },
-    runtime,
-  );
+  const file = config.audit_log_file ?? join(ownDir, 'audit.log');
+  const mostBytes = config.audit_log_size_mb * 2 ** 20;
+  const audit = new AuditLog({ file, mostBytes, copies: config.audit_log_copies }, runtime);
   const chain = new Chain(providers, store, runtime);
   const fileRoles = (): FileRoles => roles?.current() ?? NO_ROLES;
   const authorizer = config.authorizer && (await openAuthorizer(config.authorizer, baseDir));

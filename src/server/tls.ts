@@ -56,13 +56,8 @@ async function generated({ host, public_url, tls_names }: Config, ownDir: string
   const [file, keyFile] = [join(folder, 'server.crt'), join(folder, 'server.key')];
   const certificate = pairIn(file, keyFile);
   const publicHost = public_url === undefined ? [] : [new URL(public_url).hostname.replace(/^\[|\]$/g, '')];
-  const asked = [
-    'localhost',
-    '127.0.0.1',
-    ...[host].filter((name) => name !== '0.0.0.0' && name !== '::'),
-    ...publicHost,
-    ...tls_names,
-  ];
+  const ownHost = host === '0.0.0.0' || host === '::' ? [] : [host];
+  const asked = ['localhost', '127.0.0.1', ...ownHost, ...publicHost, ...tls_names];
   if (stillServes(certificate, asked)) return certificate;
 
   const addresses = Object.values(networkInterfaces())

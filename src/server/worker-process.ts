@@ -15,29 +15,16 @@ export function startWorkerProcess(config: Config): Promise<Stoppable & { url: s
   return startProcess(config, undefined, async (runtime, shutdown) => {
     const backends = await openBackends(config, 'worker', runtime, shutdown);
     await backends.membership?.start(() => undefined);
-    const app = createApp(
-      processRoutes,
-      baseServices(runtime, backends.store, await openSecurity(config, backends, runtime), backends.health),
-    );
-    const url =
-      config.worker_port === undefined
-        ? undefined
-        : await listenHttp(
-            app.callback(),
-            config.host,
-            config.worker_port,
-            await certificateFor(config, backends.ownDir),
-            runtime,
-            shutdown,
-          );
+    const security = await openSecurity(config, backends, runtime);
+    const app = createApp(processRoutes, baseServices(runtime, backends.store, security, backends.health));
+    let url: string | undefined;
+    if (config.worker_port !== undefined) {
+      const certificate = await certificateFor(config, backends.ownDir);
+      url = await listenHttp(app.callback(), config.host, config.worker_port, certificate, runtime, shutdown);
+    }
     const addresses = { url: () => config.public_url ?? `http://127.0.0.1:${config.port}`, graphite: () => undefined };
-    runExecutions(
-      workflowServices(backends, config, addresses, runtime),
-      backends,
-      { ...config, concurrency: Math.max(1, config.concurrency) },
-      runtime,
-      shutdown,
-    );
+    const services = workflowServices(backends, config, addresses, runtime);
+    runExecutions(services, backends, { ...config, concurrency: Math.max(1, config.concurrency) }, runtime, shutdown);
     runtime.log.info({ url, data_dir: backends.ownDir }, 'ready');
     return { url };
   });

@@ -14,45 +14,39 @@ export class Metrics {
   readonly latePolls = this.counter('polls_late_total', 'Polls that waited too long for a free slot, by source', [
     'source',
   ]);
-  readonly pollsWaiting = this.gauge('polls_waiting', 'Polls that are due and wait for a free slot', []);
+  readonly pollsWaiting = this.gauge('polls_waiting', 'Polls that are due and wait for a free slot');
   readonly actions = this.counter('actions_total', 'Scale actions that policies took', ['direction']);
   readonly executions = this.counter('executions_total', 'Executions that ended', ['workflow', 'status']);
   readonly restarts = this.counter(
     'process_restarts_total',
     'Processes replaced after they died or failed their check',
-    [],
   );
-  readonly kills = this.counter('instances_killed_total', 'Instances that were killed after their stop_timeout', []);
+  readonly kills = this.counter('instances_killed_total', 'Instances that were killed after their stop_timeout');
   readonly notifications = this.counter('notifications_total', 'Attempts to deliver a notification, by outcome', [
     'outcome',
   ]);
-  readonly evaluationFailures = this.counter('evaluation_failures_total', 'Evaluations that ended in an exception', []);
-  readonly missedTicks = this.counter('ticks_missed_total', 'Whole seconds at which no evaluation ran', []);
-  readonly tickLag = this.histogram('tick_lag_seconds', 'How late each evaluation began', [], SHORT_BUCKETS);
-  readonly tickDuration = this.histogram(
-    'tick_duration_seconds',
-    'Time to evaluate every node once',
-    [],
-    SHORT_BUCKETS,
-  );
+  readonly evaluationFailures = this.counter('evaluation_failures_total', 'Evaluations that ended in an exception');
+  readonly missedTicks = this.counter('ticks_missed_total', 'Whole seconds at which no evaluation ran');
+  readonly tickLag = this.histogram('tick_lag_seconds', 'How late each evaluation began');
+  readonly tickDuration = this.histogram('tick_duration_seconds', 'Time to evaluate every node once');
   readonly executionDuration = this.histogram(
     'execution_duration_seconds',
     'From the start of an execution to its end',
     ['workflow'],
     [0.1, 1, 5, 15, 60, 180, 600],
   );
-  readonly requestDuration = this.histogram(
-    'http_request_duration_seconds',
-    'Time to answer a request',
-    ['method', 'route', 'status'],
-    SHORT_BUCKETS,
+  readonly requestDuration = this.histogram('http_request_duration_seconds', 'Time to answer a request', [
+    'method',
+    'route',
+    'status',
+  ]);
+  readonly refusals = this.counter(
+    'refusals_total',
+    'Pushes and connections that were turned away, by the limit that they met',
+    ['limit'],
   );
   readonly backendUp = this.gauge('backend_up', '1 while the state, the queue or history answers', ['name']);
-  readonly partitionsOwned = this.gauge(
-    'partitions_owned',
-    'Of the 64 partitions, those that this process evaluates',
-    [],
-  );
+  readonly partitionsOwned = this.gauge('partitions_owned', 'Of the 64 partitions, those that this process evaluates');
 
   constructor() {
     // A counter that first appears at 1 hides that first increase from rate().
@@ -67,19 +61,19 @@ export class Metrics {
     }
   }
 
-  private counter<Label extends string>(name: string, help: string, labelNames: readonly Label[]): Counter<Label> {
+  private counter<Label extends string = never>(name: string, help: string, labelNames: Label[] = []): Counter<Label> {
     return new Counter({ name: `tidemark_${name}`, help, labelNames, registers: [this.registry] });
   }
 
-  private gauge<Label extends string>(name: string, help: string, labelNames: readonly Label[]): Gauge<Label> {
+  private gauge<Label extends string = never>(name: string, help: string, labelNames: Label[] = []): Gauge<Label> {
     return new Gauge({ name: `tidemark_${name}`, help, labelNames, registers: [this.registry] });
   }
 
-  private histogram<Label extends string>(
+  private histogram<Label extends string = never>(
     name: string,
     help: string,
-    labelNames: readonly Label[],
-    buckets: number[],
+    labelNames: Label[] = [],
+    buckets = SHORT_BUCKETS,
   ): Histogram<Label> {
     return new Histogram({ name: `tidemark_${name}`, help, labelNames, buckets, registers: [this.registry] });
   }

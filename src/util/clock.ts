@@ -32,12 +32,15 @@ export interface Loop {
   stop(): Promise<void>;
 }
 
-/** Runs `round` now and then `period` after each one ends, so rounds never overlap. */
+/**
+ * Runs `round` now and then `period` after each one ends, so rounds never overlap.
+ * @param onError Without it, a round's failure is passed over.
+ */
 export function repeat(
   clock: Clock,
   period: number | (() => number),
   round: (signal: AbortSignal) => Promise<void>,
-  onError: (error: unknown) => void,
+  onError: (error: unknown) => void = () => undefined,
 ): Loop {
   const stopping = new AbortController();
   const finished = (async (): Promise<void> => {

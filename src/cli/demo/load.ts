@@ -9,12 +9,7 @@ export class Load {
   private sent = 0;
   private owed = 0;
   private lastRound = systemClock.monotonic();
-  private readonly loop: Loop = repeat(
-    systemClock,
-    0.05,
-    async () => this.round(),
-    () => undefined,
-  );
+  private readonly loop: Loop = repeat(systemClock, 0.05, async () => this.round());
 
   stop(): Promise<void> {
     return this.loop.stop();
