@@ -2,15 +2,11 @@ import type { DeploymentSpec } from '../model/deployment-spec.js';
 import { type GroupSpec, scaledBy, scalingPoliciesOf } from '../model/group-spec.js';
 import { rulesOf } from '../model/rule-set.js';
 import { decides } from '../policy/list.js';
-import { TidemarkError } from '../util/errors.js';
+import { badParameter } from '../util/errors.js';
 import { didYouMean, listNames, own, quote } from '../util/text.js';
 import { LOOP_METRICS } from './closed-loop.js';
 
 const OFFERED = `a backtest supplies only ${LOOP_METRICS.join(', ')}`;
-
-function refuse(message: string): never {
-  throw new TidemarkError('bad_parameters_error', message);
-}
 
 export function scaledNodes({ groups }: DeploymentSpec): string[] {
   return [...new Set(Object.values(groups).flatMap(scaledBy))];
@@ -28,13 +24,13 @@ function refuseWithoutData(name: string, group: GroupSpec, node: string): void {
     decides(policy, 'bounds') ? [] : rulesOf(`${name}.${key}`, policy, [node]),
   );
   for (const { name: policy, metric, scope, isAverage, inputs } of rules) {
-    if (inputs) refuse(`policy ${policy} reads a queue, which only a backtest with --job-time has`);
+    if (inputs) badParameter(`policy ${policy} reads a queue, which only a backtest with --job-time has`);
     if (metric === 'load' && isAverage)
-      refuse(`policy ${policy} takes load for an average, and a backtest supplies the total; read cpu to try it`);
+      badParameter(`policy ${policy} takes load for an average, and a backtest supplies the total; read cpu to try it`);
     if (!LOOP_METRICS.includes(metric))
-      refuse(`policy ${policy} reads the metric ${quote(metric)}, and would have no data: ${OFFERED}`);
+      badParameter(`policy ${policy} reads the metric ${quote(metric)}, and would have no data: ${OFFERED}`);
     if (scope !== undefined && scope !== (metric === 'load' ? 'node' : 'instance'))
-      refuse(
+      badParameter(
         `policy ${policy} reads ${metric} with scope ${scope}, and would have no data: ${OFFERED}, of which load is the node's and the others are each instance's`,
       );
   }
@@ -42,7 +38,7 @@ function refuseWithoutData(name: string, group: GroupSpec, node: string): void {
 
 function refuseOtherMembers(name: string, group: GroupSpec, node: string): void {
   if (group.scales !== undefined && group.members.some((member) => member !== node))
-    refuse(
+    badParameter(
       `group ${name} reads the metrics of ${listNames(group.members)}, and would have no data: ${OFFERED}, of ${node}`,
     );
 }
@@ -56,9 +52,10 @@ export function testedSpec(
   node: string,
   queued = false,
 ): { spec: DeploymentSpec; warnings: string[] } {
-  if (!own(spec.nodes, node)) refuse(`there is no node ${quote(node)}${didYouMean(node, Object.keys(spec.nodes))}`);
+  if (!own(spec.nodes, node))
+    badParameter(`there is no node ${quote(node)}${didYouMean(node, Object.keys(spec.nodes))}`);
   const tested = testedGroups(spec, node);
-  if (tested.length === 0) refuse(`node ${node} has no scaling policy to test`);
+  if (tested.length === 0) badParameter(`node ${node} has no scaling policy to test`);
   for (const [name, group] of tested) {
     if (!queued) refuseWithoutData(name, group, node);
     refuseOtherMembers(name, group, node);

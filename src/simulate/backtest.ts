@@ -1,12 +1,11 @@
 import type { DeploymentSpec, NodeSpec } from '../model/deployment-spec.js';
-import { describeReasons } from '../policy/describe.js';
 import { formatDuration } from '../util/duration.js';
-import { TidemarkError } from '../util/errors.js';
+import { badParameter } from '../util/errors.js';
 import { testedSpec } from './backtest-spec.js';
 import { clairvoyant, fixedFleet, hpa } from './baselines.js';
 import { runPolicies, type Supply, type Workload } from './closed-loop.js';
 import { type HpaMatch, type HpaRun, hpaAt, sweepHpa } from './hpa-curve.js';
-import type { ReplayAction } from './replay.js';
+import { actionOf, type ReplayAction } from './replay.js';
 import { type Scores, score } from './scores.js';
 import { ticksIn } from './workload.js';
 
@@ -19,8 +18,8 @@ export interface BacktestOptions {
   hpaTarget?: number;
 }
 
-/** What `tidemark backtest --json` prints. Times and lengths of time are in seconds. */
-export interface BacktestSummary {
+/** What the summary of either kind of backtest begins with. Times and lengths of time are in seconds. */
+export interface BacktestRun {
   deployment: string;
   node: string;
   /** The first tick, the first that is scored, and the last. */
@@ -29,6 +28,10 @@ export interface BacktestSummary {
   end: number;
   tick: number;
   boot: number;
+}
+
+/** What `tidemark backtest --json` prints. */
+export interface BacktestSummary extends BacktestRun {
   capacity: number;
   policy: Scores;
   baselines: { hpa: Scores & { target: number }; fixed: Scores; clairvoyant: Scores };
@@ -49,11 +52,16 @@ export function firstScoredTick(workload: Workload, skip: number): number {
   const { load, tick } = workload;
   const fromTick = ticksIn(skip, workload);
   if (fromTick >= load.length)
-    throw new TidemarkError(
-      'bad_parameters_error',
+    badParameter(
       `skipping ${formatDuration(skip)} leaves nothing to score of a trace of ${formatDuration((load.length - 1) * tick)}`,
     );
   return fromTick;
+}
+
+export function runOf(deployment: string, node: string, workload: Workload, fromTick: number): BacktestRun {
+  const { start, tick, boot, load } = workload;
+  const end = start + (load.length - 1) * tick;
+  return { deployment, node, start, scored_from: start + fromTick * tick, end, tick, boot };
 }
 
 /** Runs the node's policies and the baselines against a workload. */
@@ -64,16 +72,13 @@ export function backtest(
   { skip = 0, hpaTarget = 70 }: BacktestOptions = {},
 ): Backtest {
   const { spec } = testedSpec(document, node);
-  const { start, tick, boot, capacity, load } = workload;
   const fromTick = firstScoredTick(workload, skip);
-  const end = start + (load.length - 1) * tick;
-  const scoredFrom = start + fromTick * tick;
+  const run = runOf(spec.deployment, node, workload, fromTick);
   const bounds = (spec.nodes[node] as NodeSpec).instances;
   const actions: ReplayAction[] = [];
   const supplies = {
-    policy: runPolicies(spec, node, workload, (time, { from, to, reasons }) => {
-      if (time >= scoredFrom && actions.length < MOST_ACTIONS_KEPT)
-        actions.push({ time, node, from, to, reasons: describeReasons(reasons, time) });
+    policy: runPolicies(spec, node, workload, (time, verdict) => {
+      if (time >= run.scored_from && actions.length < MOST_ACTIONS_KEPT) actions.push(actionOf(time, node, verdict));
     }),
     hpa: hpa(workload, bounds, hpaTarget),
     fixed: fixedFleet(workload, fromTick),
@@ -84,14 +89,8 @@ export function backtest(
   const sweep = sweepHpa(workload, bounds, fromTick);
   const match = hpaAt(sweep, policy.unserved);
   const summary: BacktestSummary = {
-    deployment: spec.deployment,
-    node,
-    start,
-    scored_from: scoredFrom,
-    end,
-    tick,
-    boot,
-    capacity,
+    ...run,
+    capacity: workload.capacity,
     policy,
     baselines: {
       hpa: { target: hpaTarget, ...scoreOf('hpa') },

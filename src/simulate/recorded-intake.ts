@@ -35,10 +35,8 @@ export function* takeAsServer(
 ): Iterable<Omit<Matched, 'line'>> {
   const strangers = strangersIn(samples);
   const sums = new SeriesSums(Number.POSITIVE_INFINITY);
-  for (const [now, batch] of groupBy(
-    samples.sort((a, b) => a.time - b.time),
-    ({ time }) => time,
-  )) {
+  samples.sort((a, b) => a.time - b.time);
+  for (const [now, batch] of groupBy(samples, ({ time }) => time)) {
     const open: OpenSums = new Map();
     for (const { match } of batch)
       if (match.instance === undefined) strangers.get(keyOf(match))?.hear(match.stranger ?? THE_NODE, now);

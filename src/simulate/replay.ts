@@ -1,6 +1,7 @@
 import type { DeploymentSpec, NodeSpec } from '../model/deployment-spec.js';
 import type { ReasonText } from '../model/records.js';
 import { endsSeries } from '../model/sample.js';
+import type { Verdict } from '../policy/decide.js';
 import { describeReasons } from '../policy/describe.js';
 import { makerOf } from '../policy/list.js';
 import { formatTime, sentences } from '../util/text.js';
@@ -16,6 +17,10 @@ export interface ReplayAction {
   reasons: ReasonText[];
   /** Present where a dry-run group would have acted, and the count stayed. */
   dry_run?: true;
+}
+
+export function actionOf(time: number, node: string, { from, to, reasons }: Verdict): ReplayAction {
+  return { time, node, from, to, reasons: describeReasons(reasons, time) };
 }
 
 /** What a server would have shown as a condition, or as a warning in `status`. */
@@ -57,17 +62,8 @@ export function replay(
       if (!endsSeries(sample.value)) heals.take(sample.node, sample.instance, sample.metric, sample.time);
     }
     for (const node of nodes.values()) {
-      for (const { verdict, dryRun } of node.evaluate(now)) {
-        const { from, to, reasons } = verdict;
-        actions.push({
-          time: now,
-          node: node.name,
-          from,
-          to,
-          reasons: describeReasons(reasons, now),
-          ...(dryRun && { dry_run: true }),
-        });
-      }
+      for (const { verdict, dryRun } of node.evaluate(now))
+        actions.push({ ...actionOf(now, node.name, verdict), ...(dryRun && { dry_run: true }) });
       for (const [subject, message] of warn ? troublesOf(node, spec.nodes[node.name] as NodeSpec, now) : []) {
         const text = told.has(`${node.name} ${subject}`) ? '' : message();
         told.add(`${node.name} ${subject}`);

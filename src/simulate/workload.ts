@@ -1,5 +1,5 @@
 import { formatDuration } from '../util/duration.js';
-import { TidemarkError } from '../util/errors.js';
+import { badParameter } from '../util/errors.js';
 import { formatTime } from '../util/text.js';
 import type { Workload } from './closed-loop.js';
 import type { Trace } from './traces/read.js';
@@ -9,22 +9,18 @@ const MOST_TICKS = 2_500_000;
 /** A microsecond, which is about what a double keeps of an epoch time. */
 const SLACK = 1e-6;
 
-function refuse(message: string): never {
-  throw new TidemarkError('bad_parameters_error', message);
-}
-
 /** The trace's load at each tick from its first time up to and including its last, held between points. */
 export function workloadOf(
   { times, values }: Pick<Trace, 'times' | 'values'>,
   { tick, capacity, boot }: Pick<Workload, 'tick' | 'capacity' | 'boot'>,
 ): Workload {
   const [start, end] = [times[0], times.at(-1)];
-  if (start === undefined || end === undefined) refuse('the trace has no points');
+  if (start === undefined || end === undefined) badParameter('the trace has no points');
   if (!(tick > 0 && capacity > 0 && boot >= 0 && Number.isFinite(tick + capacity + boot)))
-    refuse('the tick and the capacity must be above 0, and the boot time at least 0');
+    badParameter('the tick and the capacity must be above 0, and the boot time at least 0');
   const ticks = Math.floor((end - start + SLACK) / tick) + 1;
   if (ticks > MOST_TICKS)
-    refuse(
+    badParameter(
       `the trace runs from ${formatTime(start)} to ${formatTime(end)}, which is ${ticks} ticks of ${formatDuration(tick)}, past the limit of ${MOST_TICKS}; give a longer --tick or a shorter trace`,
     );
   const load = new Float64Array(ticks);

@@ -1,12 +1,11 @@
 import type { DeploymentSpec, NodeSpec } from '../../model/deployment-spec.js';
 import { ruleSetsOf } from '../../model/rule-set.js';
-import { describeReasons } from '../../policy/describe.js';
 import { makerOf } from '../../policy/list.js';
-import { TidemarkError } from '../../util/errors.js';
-import { firstScoredTick, MOST_ACTIONS_KEPT } from '../backtest.js';
+import { badParameter } from '../../util/errors.js';
+import { type BacktestRun, firstScoredTick, MOST_ACTIONS_KEPT, runOf } from '../backtest.js';
 import { testedSpec } from '../backtest-spec.js';
 import type { Workload } from '../closed-loop.js';
-import type { ReplayAction } from '../replay.js';
+import { actionOf, type ReplayAction } from '../replay.js';
 import { SimulatedNode } from '../simulated-node.js';
 import { type KedaMatch, type KedaRun, keda, kedaAt } from './keda.js';
 import type { Pool } from './pool.js';
@@ -27,15 +26,8 @@ export interface QueueBacktestOptions {
   skip?: number;
 }
 
-/** What `tidemark backtest --job-time --json` prints. Times and lengths of time are in seconds. */
-export interface QueueBacktestSummary {
-  deployment: string;
-  node: string;
-  start: number;
-  scored_from: number;
-  end: number;
-  tick: number;
-  boot: number;
+/** What `tidemark backtest --job-time --json` prints. Lengths of time are in seconds. */
+export interface QueueBacktestSummary extends BacktestRun {
   job_time: number;
   concurrency: number;
   max_wait: number | null;
@@ -77,13 +69,7 @@ function policyScaler(
     });
     for (const { verdict, dryRun } of node.evaluate(time))
       if (!dryRun && now >= from && actions.length < MOST_ACTIONS_KEPT)
-        actions.push({
-          time,
-          node: node.name,
-          from: verdict.from,
-          to: verdict.to,
-          reasons: describeReasons(verdict.reasons, time),
-        });
+        actions.push(actionOf(time, node.name, verdict));
     return node.count;
   };
 }
@@ -109,18 +95,16 @@ export function backtestQueue(
   { jobTime, concurrency = 1, skip = 0 }: QueueBacktestOptions,
 ): QueueBacktest {
   if (!(jobTime > 0 && Number.isInteger(concurrency) && concurrency >= 1 && concurrency <= MOST_CONCURRENCY))
-    throw new TidemarkError(
-      'bad_parameters_error',
-      `the job time must be above 0, and the concurrency a whole number from 1 to ${MOST_CONCURRENCY}`,
-    );
+    badParameter(`the job time must be above 0, and the concurrency a whole number from 1 to ${MOST_CONCURRENCY}`);
   const { spec } = testedSpec(document, node, true);
-  const { start, tick, boot, load } = workload;
+  const { start, tick, boot } = workload;
   const nodeSpec = spec.nodes[node] as NodeSpec;
   const [{ rules }] = ruleSetsOf(node, nodeSpec, spec.groups);
   const feeds = feedsOf(nodeSpec, rules, tick);
   const waits = rules.flatMap((rule) => makerOf(rule)?.maxWait?.(rule) ?? []);
+  const fromTick = firstScoredTick(workload, skip);
   const setting: JobSetting = {
-    scoredFrom: firstScoredTick(workload, skip) * tick,
+    scoredFrom: fromTick * tick,
     stream: jobStream(workload, jobTime, concurrency),
     step: Math.min(LONGEST_STEP, tick, ...feeds.map(({ interval }) => interval)),
     initial: nodeSpec.instances.initial,
@@ -135,13 +119,7 @@ export function backtestQueue(
   const scoreKeda = (target: number): JobScores => runJobs(setting, keda(nodeSpec.instances, target));
   const { sweep, ...match } = kedaAt(policy.wait.p95, scoreKeda, concurrency);
   const summary: QueueBacktestSummary = {
-    deployment: spec.deployment,
-    node,
-    start,
-    scored_from: start + setting.scoredFrom,
-    end: start + (load.length - 1) * tick,
-    tick,
-    boot,
+    ...runOf(spec.deployment, node, workload, fromTick),
     job_time: jobTime,
     concurrency,
     max_wait: setting.maxWait ?? null,

@@ -2,7 +2,7 @@ import type { NodeSpec } from '../../model/deployment-spec.js';
 import type { QueueCounts } from '../../model/queue-counts.js';
 import type { Rule } from '../../model/rule.js';
 import { queriedMetrics, queueMetrics } from '../../model/source-spec.js';
-import { TidemarkError } from '../../util/errors.js';
+import { badParameter } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 
 type Figure = keyof QueueCounts | 'jobs' | 'finished';
@@ -38,8 +38,7 @@ export function feedsOf(node: NodeSpec, rules: readonly Rule[], tick: number): F
     for (const { metric, scope } of [rule, ...Object.values(rule.inputs ?? {})]) {
       const [figure, hasActive] = figures.get(metric) ?? [];
       if (!figure || scope === 'instance')
-        throw new TidemarkError(
-          'bad_parameters_error',
+        badParameter(
           `policy ${rule.name} reads ${quote(metric)}${figure ? ' of each instance' : ''}, and would have no data: with --job-time, a backtest supplies only the node's metrics of a queue`,
         );
       const read = (counts: Required<QueueCounts>): number => {

@@ -1,4 +1,4 @@
-import { TidemarkError } from '../../util/errors.js';
+import { badParameter } from '../../util/errors.js';
 import type { Workload } from '../closed-loop.js';
 
 /** The jobs of a backtest. They are the same in every run, so that scalers are compared on equal terms. */
@@ -54,8 +54,7 @@ export function jobStream({ load, tick, capacity }: Workload, jobTime: number, c
   const jobsPerLoad = concurrency / jobTime / capacity;
   const jobs = load.reduce((sum, value) => sum + value) * tick * jobsPerLoad;
   if (!(jobs <= MOST_JOBS) || seconds > MOST_SECONDS)
-    throw new TidemarkError(
-      'bad_parameters_error',
+    badParameter(
       `the trace comes to ${Math.round(jobs)} jobs in ${Math.ceil(seconds / 86_400)} days, past the limit of ${MOST_JOBS} jobs or ${MOST_SECONDS / 86_400} days; give a shorter one`,
     );
   const uniform = uniforms(0x9e3779b9);

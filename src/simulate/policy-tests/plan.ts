@@ -113,7 +113,7 @@ export function planTest(
   const fail: Fail = (path, message) => findings.push({ path: [...at, ...path], message });
   const node = chooseNode(spec, test.node, fail);
   if (node === undefined) return undefined;
-  const { name, start, interval, boot, duration } = test;
+  const { start, interval, duration } = test;
   const series = planSeries(test, spec, node, fail);
 
   let end = duration ?? series.reduce((last, { stretches }) => Math.max(last, (lengthOf(stretches) - 1) * interval), 0);
@@ -154,17 +154,5 @@ export function planTest(
     fail([], `from its start, ${formatTime(start)}, it runs past the limit of ${LONGEST_DAYS} days`);
   if (end === 0 && expect.length === 0 && !actions?.length && !heals?.length && findings.length === earlier)
     fail([], 'it ends as it starts; give "duration", or a longer series');
-  return {
-    name,
-    start,
-    interval,
-    boot,
-    spec: withInitial(spec, node, test.initial, fail),
-    node,
-    end,
-    series,
-    expect,
-    actions,
-    heals,
-  };
+  return { ...test, spec: withInitial(spec, node, test.initial, fail), node, end, series, expect, actions, heals };
 }

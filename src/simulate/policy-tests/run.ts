@@ -43,13 +43,9 @@ interface Judgement {
 }
 
 function judgementOf(node: SimulatedNode, dryRun: string | undefined, now: number): Judgement {
-  const verdict = node.latest.get(dryRun);
   // A node whose every group is a dry run has no live verdict.
-  const { from, to, reasons } = verdict ?? {
-    from: node.count,
-    to: node.count,
-    reasons: [{ code: 'no_policies' as const }],
-  };
+  const unjudged = { from: node.count, to: node.count, reasons: [{ code: 'no_policies' as const }] };
+  const { from, to, reasons } = node.latest.get(dryRun) ?? unjudged;
   return { from, to, reasons: describeReasons(reasons, now) };
 }
 
@@ -120,15 +116,10 @@ function runTest(test: PolicyTest, place: (path: KeyPath) => Pick<TestFailure, '
 
   for (let at = 0; at <= test.end; at++) {
     const now = test.start + at;
-    const fail = ({ path, expected, got }: Mismatch, dryRun?: string): number =>
-      failures.push({
-        ...place(path),
-        at,
-        time: formatTime(now),
-        expected,
-        got,
-        explain: explain(node, heals, dryRun, now),
-      });
+    const fail = ({ path, expected, got }: Mismatch, dryRun?: string): void => {
+      const explained = explain(node, heals, dryRun, now);
+      failures.push({ ...place(path), at, time: formatTime(now), expected, got, explain: explained });
+    };
     if (at % test.interval === 0) for (const feed of feeds) feed.sendNext(node, heals, now);
     const live = node.evaluate(now).find(({ dryRun }) => !dryRun)?.verdict;
 

@@ -1,5 +1,5 @@
 import { formatTime } from '../../util/text.js';
-import type { Backtest } from '../backtest.js';
+import type { Backtest, BacktestRun } from '../backtest.js';
 import { type Axis, amountAxis, frame, LEFT, legend, RIGHT, scale, TOP } from './plot.js';
 import { namesOf } from './text.js';
 
@@ -38,13 +38,8 @@ function timeAxis(start: number, end: number): Axis {
   return { place: scale(start, end, LEFT, RIGHT), marks };
 }
 
-interface Charted {
-  summary: Pick<Backtest['summary'], 'start' | 'scored_from' | 'end' | 'tick'>;
-  workload: Backtest['workload'];
-}
-
 export function chart(
-  { summary, workload }: Charted,
+  { summary, workload }: { summary: BacktestRun; workload: Backtest['workload'] },
   label: string,
   bottom: number,
   layers: Layer[],

@@ -94,10 +94,8 @@ function loadColumnsOf(table: Table, timeColumn: number, times: number[], source
   if (numbers.length === 1 && (regular || !logLike)) return numbers;
   if (others.length === 0)
     refuse(source, 'it has evenly spaced times and no column of load; give --requests if each row is one request');
-  const choices = listNames(
-    (numbers.length > 0 ? numbers : others).map((column) => label(table, column)),
-    10,
-  );
+  const labels = (numbers.length > 0 ? numbers : others).map((column) => label(table, column));
+  const choices = listNames(labels, 10);
   const cause = numbers.length > 0 ? `the load may be any of ${choices}` : `there are no numbers in ${choices}`;
   const message = `${cause}; name its column with --column, or give --requests if each row is one request`;
   return refuse(source, message, (table.header ?? table.rows[0])?.line);
@@ -130,10 +128,8 @@ export function readCsv(text: string, source: Source): Reading {
   let metrics = '';
   const metricColumn = source.options.requests ? undefined : metricColumnOf(table, rows, source);
   if (metricColumn !== undefined) {
-    const chosen = chooseMetrics(
-      rows.map(({ cells }) => cells[metricColumn] ?? ''),
-      source,
-    );
+    const found = rows.map(({ cells }) => cells[metricColumn] ?? '');
+    const chosen = chooseMetrics(found, source);
     rows = rows.filter(({ cells }) => chosen.includes(cells[metricColumn] ?? ''));
     [asked, metrics] = [[], ` of ${chosen.map(quote).join(' + ')}`];
   }
@@ -150,18 +146,13 @@ export function readCsv(text: string, source: Source): Reading {
   const by = `, by the times in ${label(table, timeColumn)}`;
   if (columns.length === 0) {
     const reading = countRequests(times, source);
-    return {
-      ...reading,
-      taken: `${reading.taken}${by}${source.options.requests ? '' : ' (--column takes a column instead)'}`,
-    };
+    const hint = source.options.requests ? '' : ' (--column takes a column instead)';
+    return { ...reading, taken: reading.taken + by + hint };
   }
   const members = seriesOf(table, rows, times);
   const series = columns.flatMap((column) => {
-    const values = readNumbers(
-      cellsOf(rows, (cells) => cells[column]),
-      delimiter,
-      source,
-    );
+    const texts = cellsOf(rows, (cells) => cells[column]);
+    const values = readNumbers(texts, delimiter, source);
     return members.map(
       (indexes): Points => ({
         times: indexes.map((index) => times[index] as number),

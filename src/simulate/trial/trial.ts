@@ -42,12 +42,15 @@ const MOST_ACTIONS = 500;
 const SLICE_MS = 5;
 const LONGEST_SECONDS = 30;
 
+/** Gives the samples of one second. */
+type Feed = (now: number) => void;
+
 function readsCounter({ statistic: { time } }: Rule): boolean {
   return time.kind === 'throughput' || time.kind === 'cpuPercentage';
 }
 
-/** For each metric that the node's rules read, what gives its windows the samples of one second. */
-function feedsOf(node: SimulatedNode, { series, unshared, start, end }: Trial): ((now: number) => void)[] {
+/** For each metric that the node's rules read, what feeds its windows. */
+function feedsOf(node: SimulatedNode, { series, unshared, start, end }: Trial): Feed[] {
   return [...new Set(node.rules.map(({ metric }) => metric))].flatMap((metric) => {
     const recorded = series.filter((each) => each.metric === metric);
     const feeds = recorded
@@ -72,11 +75,7 @@ function feedsOf(node: SimulatedNode, { series, unshared, start, end }: Trial): 
 }
 
 /** The same for each sign of life that the real instances sent. */
-function signsOf(
-  node: SimulatedNode,
-  heals: SimulatedHeals,
-  { series, counts = [] }: Trial,
-): ((now: number) => void)[] {
+function signsOf(node: SimulatedNode, heals: SimulatedHeals, { series, counts = [] }: Trial): Feed[] {
   return heals.metrics.flatMap((metric) => {
     const recorded = series.filter((each) => each.metric === metric && each.instance !== undefined);
     if (recorded.length === 0) return [];
@@ -102,12 +101,8 @@ export async function runTrial(trial: Trial, signal?: AbortSignal): Promise<Tria
     for (const feed of feeds) feed(now);
     for (const { verdict } of node.evaluate(now)) {
       if (++outcome.actionCount > MOST_ACTIONS) continue;
-      outcome.actions.push({
-        time: now,
-        from: verdict.from,
-        to: verdict.to,
-        reasons: describeReasons(verdict.reasons, now),
-      });
+      const { from, to, reasons } = verdict;
+      outcome.actions.push({ time: now, from, to, reasons: describeReasons(reasons, now) });
     }
     for (const { time, instance, reasons } of heals.evaluate(now))
       if (outcome.heals.length < MOST_ACTIONS) outcome.heals.push({ time, instance, reasons });

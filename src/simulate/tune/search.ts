@@ -124,10 +124,8 @@ class Searcher {
       for (const move of [sign * stride, -sign * stride]) {
         for (let last: Trial | undefined; last !== current && this.runs < limit; ) {
           last = current;
-          current = this.better(
-            current,
-            this.attempt(current.point.with(axis, (current.point[axis] as number) + move)),
-          );
+          const moved = current.point.with(axis, (current.point[axis] as number) + move);
+          current = this.better(current, this.attempt(moved));
         }
         if (current !== before) break;
       }

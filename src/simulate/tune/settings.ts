@@ -34,13 +34,7 @@ const TOLERANCES = [0, 2, 5, 10, 15, 20, 30];
 
 function ladder(path: string[], now: number, others: number[], write: (amount: number) => Value = Number): Setting {
   const amounts = [...new Set([now, ...others])].sort((a, b) => a - b);
-  return {
-    path,
-    values: amounts.map((amount) => write(amount)),
-    size: amounts.length,
-    start: amounts.indexOf(now),
-    level: false,
-  };
+  return { path, values: amounts.map(write), size: amounts.length, start: amounts.indexOf(now), level: false };
 }
 
 function percent(amount: number): string {
@@ -56,32 +50,15 @@ function level(path: string[], now: number): Setting[] {
   if (now <= 0) return [];
   const power = Math.floor(Math.log10(now));
   const round = [-3, -2, -1, 0, 1].flatMap((shift) => DECADE.map((digits) => Number(`${digits}e${power + shift}`)));
-  return [
-    {
-      ...ladder(
-        path,
-        now,
-        round.filter((value) => value >= now / 20 && value <= now * 20),
-      ),
-      level: true,
-    },
-  ];
+  const near = round.filter((value) => value >= now / 20 && value <= now * 20);
+  return [{ ...ladder(path, now, near), level: true }];
 }
 
 /** A step keeps its kind: a number of instances, or a share. */
 function step(path: string[], now: Value, direction: 'add' | 'remove', max: number): Setting {
-  if (typeof now === 'number')
-    return ladder(
-      path,
-      now,
-      COUNTS.filter((count) => count < max),
-    );
-  return ladder(
-    path,
-    Number.parseFloat(now),
-    SHARES.filter((share) => direction === 'add' || share <= 50),
-    percent,
-  );
+  const counts = COUNTS.filter((count) => count < max);
+  const shares = SHARES.filter((share) => direction === 'add' || share <= 50);
+  return typeof now === 'number' ? ladder(path, now, counts) : ladder(path, Number.parseFloat(now), shares, percent);
 }
 
 function settingsOf(at: string[], [keys, kind, now]: Tunable, max: number, tick: number): Setting | Setting[] {
