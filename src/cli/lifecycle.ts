@@ -45,11 +45,9 @@ export function activeExecutions(client: Client, deployment: string): Promise<Ex
 /** Deletes a deleted deployment's blueprint, where `apply` uploaded that for it alone. */
 async function dropBlueprint(client: Client, deleted: DeploymentResource): Promise<DeploymentResource> {
   const id = deleted.blueprint_id;
-  if (
-    id !== null &&
-    id ===
-      appliedBlueprintId(deleted.id, (await client.request<BlueprintResource>('GET', path`/blueprints/${id}`)).digest)
-  )
+  if (id === null) return deleted;
+  const { digest } = await client.request<BlueprintResource>('GET', path`/blueprints/${id}`);
+  if (id === appliedBlueprintId(deleted.id, digest))
     await client.request('DELETE', path`/blueprints/${id}`).catch(ignoring('blueprint_in_use'));
   return deleted;
 }

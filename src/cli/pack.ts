@@ -76,12 +76,8 @@ function addBindings(files: Files, folder: string, file: string): void {
     const full = resolve(dirname(file), path);
     const inside = relative(folder, full).replaceAll(sep, '/');
     if (files.has(inside)) return inside;
-    const packed = posix.join(
-      BOUND_FOLDER,
-      ...relative(dirname(file), full)
-        .split(sep)
-        .map((part) => (part === '..' ? '_' : part)),
-    );
+    const parts = relative(dirname(file), full).split(sep);
+    const packed = posix.join(BOUND_FOLDER, ...parts.map((part) => (part === '..' ? '_' : part)));
     files.set(packed, { bytes: readFileSync(full), executable: (statSync(full).mode & 0o100) !== 0 });
     return packed;
   };
@@ -102,10 +98,7 @@ function addBindings(files: Files, folder: string, file: string): void {
     ...mapValues(given[section] ?? {}, change),
     ...own[section],
   }));
-  files.set(BINDINGS_FILE, {
-    bytes: Buffer.from(dump(merged, { lineWidth: -1 })),
-    executable: false,
-  });
+  files.set(BINDINGS_FILE, { bytes: Buffer.from(dump(merged, { lineWidth: -1 })), executable: false });
 }
 
 /** @param path A blueprint's main file, its folder, or an archive of it. */
@@ -127,12 +120,6 @@ export async function packBlueprint(
   if (!files.has(mainFile)) refuseFile(path, `it has no ${mainFile}; name the main file with --main`);
   if (bindings !== undefined) addBindings(files, label, bindings);
   const name = toName(basename(resolve(label)).replace(ARCHIVE_SUFFIX, ''), 'blueprint');
-  return {
-    archive: await writeArchive(files, name),
-    mainFile,
-    digest: digestOf(files, mainFile),
-    label,
-    name,
-    warnings,
-  };
+  const archive = await writeArchive(files, name);
+  return { archive, mainFile, digest: digestOf(files, mainFile), label, name, warnings };
 }

@@ -120,14 +120,10 @@ export async function loadWorkload(
   traceArgument: string,
   options: WorkloadOptions,
 ): Promise<{ spec: DeploymentSpec; node: string; workload: Workload }> {
-  const [{ readAnyFile }, { readTrace }, { scaledNodes, testedGroups, testedSpec }, { workloadOf }] = await Promise.all(
-    [
-      import('../cloudify/any-file.js'),
-      import('../simulate/traces/read.js'),
-      import('../simulate/backtest-spec.js'),
-      import('../simulate/workload.js'),
-    ],
-  );
+  const { readAnyFile } = await import('../cloudify/any-file.js');
+  const { readTrace } = await import('../simulate/traces/read.js');
+  const { scaledNodes, testedGroups, testedSpec } = await import('../simulate/backtest-spec.js');
+  const { workloadOf } = await import('../simulate/workload.js');
   const { jobTime, concurrency = 1 } = options;
   const isHistory = traceArgument.startsWith(HISTORY);
   if (!isHistory && (options.since ?? options.deployment) !== undefined)

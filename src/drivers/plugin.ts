@@ -151,22 +151,11 @@ async function invoke<T>(
 
 function countCode(plugin: CountPlugin, spec: Spec, context: DriverContext): CountCode {
   return {
-    setCount: ({ tenant, deployment, node, from, to, executionId, choice }, signal) =>
-      invoke(plugin, spec, context, signal, (values, call) =>
-        plugin.setCount(
-          values,
-          {
-            tenant,
-            deployment,
-            node,
-            from,
-            to,
-            executionId,
-            ...(choice && { remove: [...choice.remove], keep: [...choice.keep] }),
-          },
-          call,
-        ),
-      ),
+    setCount({ tenant, deployment, node, from, to, executionId, choice }, signal) {
+      const named = choice && { remove: [...choice.remove], keep: [...choice.keep] };
+      const change = { tenant, deployment, node, from, to, executionId, ...named };
+      return invoke(plugin, spec, context, signal, (values, call) => plugin.setCount(values, change, call));
+    },
     async read(signal) {
       const given = await invoke(plugin, spec, context, signal, async (values, call) => plugin.read?.(values, call));
       const { data } = statusSchema.safeParse(given);

@@ -20,12 +20,8 @@ function inspect(pid: number): { birth: string; zombie: boolean; group?: number 
       return { birth: `${BOOT_ID}/${fields[19]}`, zombie: fields[0] === 'Z', group: Number(fields[2]) };
     }
     const env = { PATH: '/bin:/usr/bin', TZ: 'UTC', LC_ALL: 'C' };
-    const [state = '', ...started] = execFileSync('ps', ['-o', 'stat=', '-o', 'lstart=', '-p', String(pid)], {
-      encoding: 'utf8',
-      env,
-    })
-      .trim()
-      .split(/\s+/);
+    const listed = execFileSync('ps', ['-o', 'stat=', '-o', 'lstart=', '-p', String(pid)], { encoding: 'utf8', env });
+    const [state = '', ...started] = listed.trim().split(/\s+/);
     return { birth: `/${started.join(' ')}`, zombie: state.startsWith('Z') };
   } catch (error) {
     // Being out of file handles says nothing about the process, and must not be read as its death.

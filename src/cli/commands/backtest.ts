@@ -4,7 +4,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { BacktestOptions } from '../../simulate/backtest.js';
 import type { QueueBacktestOptions } from '../../simulate/backtest-jobs/backtest.js';
 import type { TextTable } from '../../simulate/report/text.js';
-import { InvalidInputError, messageOf } from '../../util/errors.js';
+import { messageOf, refuseFile } from '../../util/errors.js';
 import { print, sections, table } from '../output.js';
 import { durationOrZeroArgument, loadWorkload, type WorkloadOptions, withTraceOptions } from '../trace-options.js';
 import { durationArgument, examples } from '../usage.js';
@@ -33,9 +33,7 @@ function checkOutputs(outputs: string[], inputs: string[]): void {
   };
   const used = inputs.map(identity);
   for (const file of outputs) {
-    const refuse = (cause: string): never => {
-      throw new InvalidInputError([{ file, message: `cannot write here: ${cause}` }], 'bad_parameters_error');
-    };
+    const refuse = (cause: string): never => refuseFile(file, `cannot write here: ${cause}`, 'bad_parameters_error');
     if (used.includes(identity(file))) refuse('the backtest already reads or writes this file');
     used.push(identity(file));
     if (!existsSync(dirname(file))) refuse('there is no such folder');

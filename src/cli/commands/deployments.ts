@@ -14,7 +14,6 @@ import { type InputOptions, readInputs, withInputOptions } from '../blueprint-op
 import { forget } from '../lifecycle.js';
 import { print, printList, shortTime, table, wantsJson, warn } from '../output.js';
 import { demandName, Resource, requestAction } from '../requests.js';
-import { examples } from '../usage.js';
 import { propertiesCell } from '../views.js';
 import { type VisibilityOptions, visibilityFields, withVisibilityOptions } from '../visibility.js';
 
@@ -29,11 +28,8 @@ async function create(name: string, options: InputOptions & { blueprintId?: stri
   };
   const created = await client.request<AppliedResource>('PUT', path`/deployments/${name}`, { json });
   if (!wantsJson(command)) warn(created.warnings);
-  print(
-    command,
-    created,
-    () => `Deployment ${name} is created. "tidemark executions start ${name} install" installs it.`,
-  );
+  const hint = `"tidemark executions start ${name} install" installs it.`;
+  print(command, created, () => `Deployment ${name} is created. ${hint}`);
 }
 
 async function remove(name: string, { force }: { force?: boolean }, command: Command): Promise<void> {
@@ -102,12 +98,8 @@ export function addDeploymentCommands(program: Command): void {
     requestAction((name: string, options: VisibilityOptions, command: Command) => {
       if ((options.visibility ?? options.authGroups) === undefined)
         command.error('error: give --visibility, --auth-groups or both');
-      return [
-        'PATCH',
-        path`/deployments/${name}/set-visibility`,
-        visibilityFields(options),
-        `Who sees ${name} is set.`,
-      ];
+      const json = visibilityFields(options);
+      return ['PATCH', path`/deployments/${name}/set-visibility`, json, `Who sees ${name} is set.`];
     }),
   );
   deployments.list<DeploymentResource>(['DEPLOYMENT', 'BLUEPRINT', 'CREATED', 'BY'], (item) => [
@@ -128,22 +120,11 @@ export function addDeploymentCommands(program: Command): void {
 }
 
 export function addNodeCommands(program: Command): void {
-  program
-    .command('nodes')
-    .description('list nodes')
-    .addHelpText('afterAll', examples('nodes list shop'))
-    .command('list')
-    .description('list nodes, with their types and counts')
-    .argument('[deployment]')
+  new Resource(program, 'nodes', 'list nodes', ['nodes list shop'])
+    .command('list [deployment]', 'list nodes, with their types and counts')
     .action(listNodes);
-  program
-    .command('node-instances')
-    .description('list instances')
-    .addHelpText('afterAll', examples('node-instances list shop web'))
-    .command('list')
-    .description('list instances, with their states and runtime properties')
-    .argument('[deployment]')
-    .argument('[node]')
+  new Resource(program, 'node-instances', 'list instances', ['node-instances list shop web'])
+    .command('list [deployment] [node]', 'list instances, with their states and runtime properties')
     .action((deployment: string | undefined, node: string | undefined, _options: unknown, command: Command) =>
       printInstances(command, Client.fromEnvironment(), deployment, node),
     );

@@ -8,17 +8,12 @@ import { print, table, wantsJson, warn } from '../output.js';
 import { Resource } from '../requests.js';
 
 async function attach(deployment: string, file: string, _options: unknown, command: Command): Promise<void> {
-  const { groups, warnings } = await Client.fromEnvironment().attachGroups(
-    deployment,
-    readTextFile(file, LIMITS.documentBytes),
-    { file },
-  );
+  const client = Client.fromEnvironment();
+  const text = readTextFile(file, LIMITS.documentBytes);
+  const { groups, warnings } = await client.attachGroups(deployment, text, { file });
   if (!wantsJson(command)) warn(warnings);
-  print(
-    command,
-    { ...wholeList(groups), warnings },
-    () => `Attached ${groups.map(({ name }) => name).join(', ')} to ${deployment}.`,
-  );
+  const names = groups.map(({ name }) => name).join(', ');
+  print(command, { ...wholeList(groups), warnings }, () => `Attached ${names} to ${deployment}.`);
 }
 
 async function detach(deployment: string, name: string, _options: unknown, command: Command): Promise<void> {
@@ -50,8 +45,7 @@ export function addGroupCommands(program: Command): void {
     'groups list shop',
   ]);
   groups
-    .command('attach', 'attach the groups in a file, replacing any of the same name')
-    .argument('<deployment>')
+    .command('attach <deployment>', 'attach the groups in a file, replacing any of the same name')
     .argument('<file>', 'holds "groups:" alone')
     .action(attach);
   groups.command('detach <deployment> <group>', 'detach a group').action(detach);

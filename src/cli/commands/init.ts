@@ -25,12 +25,10 @@ async function init(
   options: Pick<Starter, 'policy'> & { name?: string; driver?: string },
   command: Command,
 ): Promise<void> {
-  const [{ toName }, { name: nameSchema }, { DRIVERS, PLACEHOLDER }, { starterDocument }] = await Promise.all([
-    import('../../import/writing.js'),
-    import('../../model/schema-parts.js'),
-    import('../../drivers/list.js'),
-    import('../starter.js'),
-  ]);
+  const { toName } = await import('../../import/writing.js');
+  const { name: nameSchema } = await import('../../model/schema-parts.js');
+  const { DRIVERS, PLACEHOLDER } = await import('../../drivers/list.js');
+  const { starterDocument } = await import('../starter.js');
   const driver =
     DRIVERS.get(options.driver ?? PLACEHOLDER.type)?.starter ??
     command.error(
@@ -49,11 +47,8 @@ async function init(
     const message = FAULTS[String((error as NodeJS.ErrnoException).code)] ?? messageOf(error);
     refuseFile(file, message, 'bad_parameters_error');
   }
-  print(
-    command,
-    { deployment: name, file },
-    () => `Wrote ${file}, for deployment ${name}. With a server running, "tidemark apply ${file}" installs it.`,
-  );
+  const hint = `With a server running, "tidemark apply ${file}" installs it.`;
+  print(command, { deployment: name, file }, () => `Wrote ${file}, for deployment ${name}. ${hint}`);
 }
 
 /** For help and completion. The lists bring the schemas with them, which every other command starts quicker without. */

@@ -1,5 +1,4 @@
 import { type Command, Option } from 'commander';
-import { wholeList } from '../../api/lists.js';
 import type {
   DeploymentStatusResource,
   ExecutionResource,
@@ -13,7 +12,7 @@ import { path } from '../../client/transport.js';
 import { forEachLimited } from '../../util/concurrency.js';
 import { formatNumber, formatTime } from '../../util/text.js';
 import { historyPages } from '../history-pages.js';
-import { print, shortTime, table } from '../output.js';
+import { print, printList, shortTime } from '../output.js';
 import { demandName } from '../requests.js';
 import { durationArgument, examples, repeated, wholeNumberArgument } from '../usage.js';
 import { deploymentView, explanationView, overview } from '../views.js';
@@ -82,28 +81,18 @@ async function history(
   const client = Client.fromEnvironment();
   const query = { node_id: node, instance_id: instance, metric };
   if (samples) return printSamples(historyPages(client, deployment, query, since));
-  const reply = wholeList(await client.history(deployment, { ...query, from: `-${since}s`, step }));
-  if (reply.items.length === 0) {
+  const series = await client.history(deployment, { ...query, from: `-${since}s`, step });
+  if (series.length === 0) {
     await demandName(client, deployment, 'node', node);
     await demandName(client, deployment, 'instance', instance);
   }
-  const rows = reply.items.map(({ node_id, instance_id, metric: name, points }) => {
+  const headings = ['NODE', 'INSTANCE', 'METRIC', 'POINTS', 'MIN', 'MAX', 'LAST', 'AT'];
+  printList(command, 'samples in that time', series, headings, ({ node_id, instance_id, metric: name, points }) => {
     const [time = 0, last = 0] = points.at(-1) ?? [];
     const values = Float64Array.from(points, ([, value]) => value).sort();
-    return [
-      node_id,
-      instance_id,
-      name,
-      points.length,
-      ...[values[0] ?? 0, values.at(-1) ?? 0, last].map(formatNumber),
-      shortTime(formatTime(time)),
-    ];
+    const figures = [values[0] ?? 0, values.at(-1) ?? 0, last].map(formatNumber);
+    return [node_id, instance_id, name, points.length, ...figures, shortTime(formatTime(time))];
   });
-  print(command, reply, () =>
-    rows.length > 0
-      ? table(['NODE', 'INSTANCE', 'METRIC', 'POINTS', 'MIN', 'MAX', 'LAST', 'AT'], rows)
-      : 'There are no samples in that time.',
-  );
 }
 
 async function logs(
@@ -113,10 +102,8 @@ async function logs(
   command: Command,
 ): Promise<void> {
   const client = Client.fromEnvironment();
-  const reply = await client.request<{ text: string }>(
-    'GET',
-    path`/deployments/${deployment}/instances/${instance}/log`,
-  );
+  const route = path`/deployments/${deployment}/instances/${instance}/log`;
+  const reply = await client.request<{ text: string }>('GET', route);
   if (reply.text === '') await demandName(client, deployment, 'instance', instance);
   const all = reply.text.trimEnd().split(/\r?\n/);
   const text = all.slice(Math.max(0, all.length - limit)).join('\n');

@@ -16,8 +16,8 @@ import {
 } from '../blueprint-options.js';
 import { activeExecutions, forget, installBlueprint, uninstallAndForget } from '../lifecycle.js';
 import { print } from '../output.js';
+import { Resource } from '../requests.js';
 import { stopSignal } from '../signals.js';
-import { examples } from '../usage.js';
 import { printInstances, printOutputs } from './deployments.js';
 import { runWorkflow, withWorkflowOptions } from './records.js';
 
@@ -45,21 +45,16 @@ async function withEngine(
   );
   if (mode !== 'install' && !existsSync(join(folder, 'state.db'))) throw nothing;
   if (mkdirSync(folder, { recursive: true, mode: 0o700 })) writeFileSync(join(folder, '.gitignore'), '*\n');
-  const [{ loadConfig }, { startServer }] = await Promise.all([
-    import('../../server/config.js'),
-    import('../../server/server.js'),
-  ]);
+  const { loadConfig } = await import('../../server/config.js');
+  const { startServer } = await import('../../server/server.js');
   const env = Object.fromEntries(INHERITED.map((name) => [name, process.env[name]]));
   const config = loadConfig({ data_dir: folder, port: 0, log_level: env.TIDEMARK_LOG_LEVEL || 'error' }, env);
   // Looking must not resume an execution that a crash left behind.
   const server = await startServer(mode === 'read' ? { ...config, concurrency: 0 } : config);
   try {
     const client = new Client({ url: server.url, token: server.localToken });
-    if (
-      mode !== 'install' &&
-      !(await client.request('GET', path`/deployments/${DEPLOYMENT}`).catch(ignoring('not_found_error')))
-    )
-      throw nothing;
+    const find = (): Promise<unknown> => client.request('GET', path`/deployments/${DEPLOYMENT}`);
+    if (mode !== 'install' && !(await find().catch(ignoring('not_found_error')))) throw nothing;
     if (mode !== 'read')
       stopSignal()
         .stopped.then(async () => {
@@ -111,39 +106,22 @@ async function install(
     };
     // A policy could start something that this process would leave half done.
     const beforeInstall = (): Promise<unknown> => client.pause(DEPLOYMENT, { reason: 'local mode' });
-    const applied = await installBlueprint(command, client, file, {
-      ...options,
-      name: DEPLOYMENT,
-      onConflict,
-      beforeInstall,
-    });
-    print(
-      command,
-      applied,
-      () =>
-        `${file} is ${applied.outcome === 'unchanged' ? 'already ' : ''}installed. Its data is in ${command.opts().dataDir}`,
-    );
+    const asked = { ...options, name: DEPLOYMENT, onConflict, beforeInstall };
+    const applied = await installBlueprint(command, client, file, asked);
+    const state = applied.outcome === 'unchanged' ? 'already installed' : 'installed';
+    print(command, applied, () => `${file} is ${state}. Its data is in ${command.opts().dataDir}`);
   });
 }
 
 export function addLocalCommands(program: Command): void {
-  const local = program
-    .command('local')
-    .description('install and run a blueprint, with its data in a folder')
-    .addHelpText(
-      'afterAll',
-      examples(
-        'local install blueprint.yaml -i port=8080',
-        'local outputs',
-        'local execute execute_operation -p operation=configure',
-        'local uninstall',
-      ),
-    );
+  const local = new Resource(program, 'local', 'install and run a blueprint, with its data in a folder', [
+    'local install blueprint.yaml -i port=8080',
+    'local outputs',
+    'local execute execute_operation -p operation=configure',
+    'local uninstall',
+  ]);
   const subcommand = (name: string, description: string): Command =>
-    local
-      .command(name)
-      .description(description)
-      .option('--data-dir <folder>', 'where its files are kept', LOCAL_DATA_DIR);
+    local.command(name, description).option('--data-dir <folder>', 'where its files are kept', LOCAL_DATA_DIR);
 
   withPackOptions(withInputOptions(subcommand('install', 'install a blueprint, or resume its install')))
     .argument('[blueprint]', 'its main file, folder or archive')

@@ -47,11 +47,8 @@ async function validate(file: string, options: InputOptions, command: Command): 
     nodes.length > 0 && plural(nodes.length, 'node'),
     plural(groups.length, 'policy group'),
   ];
-  print(
-    command,
-    { valid: true, kind: read.kind, ...summary },
-    () => `${file} is valid: ${holding.filter(Boolean).join(', ')}`,
-  );
+  const text = `${file} is valid: ${holding.filter(Boolean).join(', ')}`;
+  print(command, { valid: true, kind: read.kind, ...summary }, () => text);
 }
 
 async function replayFile(
@@ -88,12 +85,8 @@ async function replayFile(
   );
 
   const heals: SimulatedHeal[] = [];
-  const all = replay(
-    spec,
-    recording,
-    (message) => warn([message]),
-    (heal) => heals.push(heal),
-  );
+  const onTrouble = (message: string): void => warn([message]);
+  const all = replay(spec, recording, onTrouble, (heal) => heals.push(heal));
   const actions = all.filter((action) => !action.dry_run);
   const healed = heals.filter((heal) => !heal.dry_run);
   if (wantsJson(command)) {

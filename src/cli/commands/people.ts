@@ -10,11 +10,10 @@ import { Resource, requestAction } from '../requests.js';
 import { examples, repeated } from '../usage.js';
 
 function withRoles(holders: Record<string, string[]>): string | null {
-  return (
-    Object.entries(holders)
-      .map(([name, roles]) => (roles.length > 0 ? `${name} (${roles.map(roleName).join(', ')})` : name))
-      .join(', ') || null
+  const cells = Object.entries(holders).map(([name, roles]) =>
+    roles.length > 0 ? `${name} (${roles.map(roleName).join(', ')})` : name,
   );
+  return cells.join(', ') || null;
 }
 
 async function createUser(
@@ -28,11 +27,8 @@ async function createUser(
     json: { username, password: await askHidden('New password: '), roles: role },
   });
   await client.request('PUT', '/tenants/users', { json: { username, tenant_name: tenant } });
-  print(
-    command,
-    await client.request('GET', path`/users/${username}`),
-    () => `User ${username} is created in tenant ${tenant}, as ${role.join(' and ')}.`,
-  );
+  const user = await client.request('GET', path`/users/${username}`);
+  print(command, user, () => `User ${username} is created in tenant ${tenant}, as ${role.join(' and ')}.`);
 }
 
 function whoView(who: WhoResource): string {

@@ -44,13 +44,10 @@ async function serve(_options: unknown, command: Command): Promise<void> {
   const server = await startServer(config, {
     adminPassword: withoutFinalBreak(process.env.TIDEMARK_ADMIN_PASSWORD ?? ''),
     monitorPassword: withoutFinalBreak(process.env.TIDEMARK_MONITOR_PASSWORD ?? ''),
-    onPasswordMade: (password) =>
-      print(
-        command,
-        { username: 'admin', password },
-        () =>
-          `Created user admin with password ${password}\nIt is shown only now; "tidemark users set-password admin" changes it.`,
-      ),
+    onPasswordMade(password) {
+      const hint = 'It is shown only now; "tidemark users set-password admin" changes it.';
+      print(command, { username: 'admin', password }, () => `Created user admin with password ${password}\n${hint}`);
+    },
   });
   let withdraw: (() => void) | undefined;
   try {
@@ -69,12 +66,12 @@ async function serve(_options: unknown, command: Command): Promise<void> {
     certificate_file: server.certificateFile ?? null,
     data_dir: config.data_dir,
   };
-  print(
-    command,
-    ready,
-    () =>
-      `Tidemark is listening on ${server.url}${graphite}${pickle}${statsd}. Its data is in ${config.data_dir}${server.certificateFile ? `\nIts certificate is ${server.certificateFile}` : ''}\nOpen that address in a browser for the console, and log in as admin.`,
-  );
+  const lines = [
+    `Tidemark is listening on ${server.url}${graphite}${pickle}${statsd}. Its data is in ${config.data_dir}`,
+    server.certificateFile && `Its certificate is ${server.certificateFile}`,
+    'Open that address in a browser for the console, and log in as admin.',
+  ];
+  print(command, ready, () => lines.filter(Boolean).join('\n'));
   await stopping.stopped;
   withdraw?.();
   await server.stop();

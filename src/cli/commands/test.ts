@@ -2,6 +2,7 @@ import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Command } from 'commander';
 import type { TestResult } from '../../simulate/policy-tests/run.js';
+import { durationText } from '../../util/duration.js';
 import { formatProblem, InvalidInputError, type Problem, refuseFile } from '../../util/errors.js';
 import { plural } from '../../util/text.js';
 import { printable, say, shortTime, wantsJson, warn } from '../output.js';
@@ -24,8 +25,7 @@ async function testFilesAt(path: string): Promise<string[]> {
   return files;
 }
 
-async function describe({ name, passed, failures }: TestResult): Promise<string> {
-  const { durationText } = await import('../../util/duration.js');
+function describe({ name, passed, failures }: TestResult): string {
   const details = failures.flatMap(({ file, line, at, time, expected, got, explain }) => [
     `      ${file}:${line}: at ${durationText(at)} (${shortTime(time)})`,
     `        expected: ${expected}`,
@@ -56,7 +56,7 @@ async function test(paths: string[], _options: unknown, command: Command): Promi
       warn(read.warnings);
       const results = runTestFile(read);
       for (const result of results) tests.push(result);
-      if (!json) say([file, ...(await Promise.all(results.map(describe))), ''].join('\n'));
+      if (!json) say([file, ...results.map(describe), ''].join('\n'));
     } catch (error) {
       noteProblems(error);
     }

@@ -22,10 +22,8 @@ export function addToolCommands(program: Command): void {
     .description('print the OpenAPI 3.1 description of the HTTP API')
     .addHelpText('after', examples('openapi > openapi.json'))
     .action(async (_options: unknown, command: Command) => {
-      const [{ describeApi }, { ROUTES }] = await Promise.all([
-        import('../../api/openapi/describe.js'),
-        import('../../server/routes.js'),
-      ]);
+      const { describeApi } = await import('../../api/openapi/describe.js');
+      const { ROUTES } = await import('../../server/routes.js');
       printJson(command, describeApi(ROUTES));
     });
 }

@@ -70,12 +70,10 @@ function report(tuned: Tuned, budget: number): string {
 }
 
 async function tuneFile(file: string, trace: string, options: Options, command: Command): Promise<void> {
-  const [{ readAnyFile }, { readYaml }, { tune }, { retireComments, rewrite }] = await Promise.all([
-    import('../../cloudify/any-file.js'),
-    import('../../readers/yaml.js'),
-    import('../../simulate/tune/tune.js'),
-    import('../../simulate/tune/rewrite.js'),
-  ]);
+  const { readAnyFile } = await import('../../cloudify/any-file.js');
+  const { readYaml } = await import('../../readers/yaml.js');
+  const { tune } = await import('../../simulate/tune/tune.js');
+  const { retireComments, rewrite } = await import('../../simulate/tune/rewrite.js');
   if (file === '-' || (existsSync(file) && statSync(file).isFIFO()))
     refuseFile(file, 'tune reads the document from a file, so give its path');
   const { node, workload } = await loadWorkload(file, trace, options);

@@ -67,11 +67,8 @@ export class Connection {
     path: string,
     { query, body, expected = [], ...call }: EngineCall,
   ): Promise<Reply> {
-    const {
-      signal,
-      spec,
-      endpoint: { name, origin, socketPath },
-    } = this;
+    const { signal, spec } = this;
+    const { name, origin, socketPath } = this.endpoint;
     const request = {
       method,
       url: `${origin}${path}${query ? `?${new URLSearchParams(query)}` : ''}`,

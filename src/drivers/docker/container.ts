@@ -170,11 +170,8 @@ export function propertiesOf(
         : (NetworkSettings?.Ports?.[port] ?? []);
     if (!binding) continue;
     const { HostIp: address, HostPort } = binding;
-    properties.ip ??= EVERY_ADDRESS.includes(address)
-      ? hostOf(endpoint)
-      : address.includes(':')
-        ? `[${address}]`
-        : address;
+    const bracketed = address.includes(':') ? `[${address}]` : address;
+    properties.ip ??= EVERY_ADDRESS.includes(address) ? hostOf(endpoint) : bracketed;
     properties.port ??= Number(HostPort);
     properties[keyOf(port)] = Number(HostPort);
   }

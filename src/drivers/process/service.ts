@@ -142,10 +142,8 @@ export class Service {
     if (launched) await waitForExit(launched.parent, 1);
     const written = readTail(this.file('status'), 16).trim();
     if (!launched || !written) return {};
-    const lived = Math.max(
-      0,
-      secondsSince(launched.since) - (systemClock.now() - statSync(this.file('status')).mtimeMs / 1000),
-    );
+    const endedAgo = systemClock.now() - statSync(this.file('status')).mtimeMs / 1000;
+    const lived = Math.max(0, secondsSince(launched.since) - endedAgo);
     const exitStatus = Number(written);
     const signal = signalOf(exitStatus);
     const outOfMemory = signal === 'SIGKILL' && countOomKills() > launched.oomKills;

@@ -38,15 +38,8 @@ export function webhookDriver(spec: WebhookDriverSpec, { deployment, host, clock
       'Idempotency-Key': `${executionId}:${node}`,
       'Tidemark-Sequence': String(sequence),
     };
-    const body = JSON.stringify({
-      deployment,
-      node,
-      from,
-      to,
-      execution_id: executionId,
-      remove: choice?.remove,
-      keep: choice?.keep,
-    });
+    const { remove, keep } = choice ?? {};
+    const body = JSON.stringify({ deployment, node, from, to, execution_id: executionId, remove, keep });
     await call({ method: 'POST', url: spec.url, headers, body }, signal);
   };
 
