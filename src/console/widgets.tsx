@@ -152,17 +152,13 @@ export function Pager({ of, page: { total, size, offset }, onMove }: PagerProps)
   );
 }
 
-export function Choice({
-  label,
-  options,
-  value,
-  onChange,
-}: {
+interface FieldProps {
   label: string;
-  options: string[];
   value: string;
   onChange(value: string): void;
-}): VNode {
+}
+
+export function Choice({ label, options, value, onChange }: FieldProps & { options: string[] }): VNode {
   const name = useId();
   return (
     <fieldset class="choice" aria-label={label}>
@@ -177,15 +173,7 @@ export function Choice({
 }
 
 /** `/` reaches it from anywhere on the page. */
-export function Search({
-  label,
-  value,
-  onChange,
-}: {
-  label: string;
-  value: string;
-  onChange(value: string): void;
-}): VNode {
+export function Search({ label, value, onChange }: FieldProps): VNode {
   const input = useRef<HTMLInputElement>(null);
   useEffect(() => {
     const onKey = (event: KeyboardEvent): void => {

@@ -16,16 +16,9 @@ interface GroupsProps {
   schedules: ScheduleExplanation[];
 }
 
-function Schedule({
-  of: {
-    min,
-    max,
-    open,
-    windows: [window],
-  },
-}: {
-  of: ScheduleExplanation;
-}): VNode {
+function Schedule({ of }: { of: ScheduleExplanation }): VNode {
+  const { min, max, open } = of;
+  const [window] = of.windows;
   return (
     <small>
       · {[min !== null && `at least ${min}`, max !== null && `at most ${max}`].filter(Boolean).join(', ')}

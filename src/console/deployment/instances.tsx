@@ -31,11 +31,8 @@ function countsOf(counts: InstanceCounts): string {
 }
 
 /** Under a driver that only sets a count, the instances are those that report. */
-export function Instances({
-  node: { instances, explanation, protections, installed, deployment_id },
-}: {
-  node: NodeStatus;
-}): VNode {
+export function Instances({ node }: { node: NodeStatus }): VNode {
+  const { instances, explanation, protections, installed, deployment_id } = node;
   const [asked, setOffset] = useState(0);
   const policies = (explanation?.policies ?? []).filter(({ scope, type }) => scope === 'instance' && type !== 'guard');
   const readings = policies.map((policy) => new Map(policy.instances.map((each) => [each.id, each])));

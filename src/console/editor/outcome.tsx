@@ -10,15 +10,9 @@ import { Change, Moment, Pager, Table } from '../widgets.js';
 
 const PAGE = 8;
 
-function Comparison({
-  label,
-  tried,
-  recorded,
-}: {
-  label: string;
-  tried: number | null;
-  recorded: number | null;
-}): VNode {
+type Figure = number | null;
+
+function Comparison({ label, tried, recorded }: { label: string; tried: Figure; recorded: Figure }): VNode {
   return (
     <div>
       <dt>{label}</dt>
@@ -30,14 +24,11 @@ function Comparison({
 }
 
 /** Both counts are averaged over the same moments: those with a record, where there are any. */
-function Totals({
-  trial: { count, recorded_count, action_count, recorded_action_count },
-}: {
-  trial: TrialResource;
-}): VNode {
+function Totals({ trial }: { trial: TrialResource }): VNode {
+  const { count, recorded_count, action_count, recorded_action_count } = trial;
   const real = recorded_count.filter((each) => each !== null);
   const tried = real.length > 0 ? count.filter((_, index) => recorded_count[index] !== null) : count;
-  const mean = (all: number[]): number | null =>
+  const mean = (all: number[]): Figure =>
     all.length > 0 ? Math.round((10 * all.reduce((a, b) => a + b)) / all.length) / 10 : null;
   return (
     <dl class="totals">
@@ -65,8 +56,8 @@ export function Outcome({ trial }: { trial: TrialResource }): VNode {
     cooldowns: [],
     marks: actions.map((action) => markOf(action.time, action.from, action.to, action.reasons)),
   };
-  const readings = (values: (number | null)[]): Reading[] => times.map((time, index) => [time, values[index] ?? null]);
-  const recorded = (values: (number | null)[], stepped: boolean): Line[] =>
+  const readings = (values: Figure[]): Reading[] => times.map((time, index) => [time, values[index] ?? null]);
+  const recorded = (values: Figure[], stepped: boolean): Line[] =>
     values.some((value) => value !== null)
       ? [{ label: 'recorded', stroke: 'recorded', readings: readings(values), stepped }]
       : [];

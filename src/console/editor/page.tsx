@@ -32,15 +32,13 @@ const RANGES = ['15m', '1h', '6h', '24h', '7d'];
 const drafts = new Map<string, string>();
 addEventListener('beforeunload', (event) => drafts.size > 0 && event.preventDefault());
 
-function TrialSettings({
-  trial,
-  settings,
-  onChange,
-}: {
+interface TrialSettingsProps {
   trial: TrialResource;
   settings: Settings;
   onChange(changes: Partial<Settings>): void;
-}): VNode {
+}
+
+function TrialSettings({ trial, settings, onChange }: TrialSettingsProps): VNode {
   const { unshared } = settings;
   const toggle = (name: string): void =>
     onChange({ unshared: unshared.includes(name) ? unshared.filter((each) => each !== name) : [...unshared, name] });
@@ -68,14 +66,9 @@ function TrialSettings({
   );
 }
 
-function Editor({
-  deployment,
-  group,
-  node,
-  groups,
-  saved,
-  metric,
-}: EditorProps & { groups: GroupResource[]; saved: string | undefined; metric: string }): VNode {
+type LoadedProps = EditorProps & { groups: GroupResource[]; saved: string | undefined; metric: string };
+
+function Editor({ deployment, group, node, groups, saved, metric }: LoadedProps): VNode {
   const mayDeploy = useMay('deploy');
   const announce = useAnnounce();
   const draftKey = `${currentPlace().tenant}/${deployment}/${group ?? ''}`;

@@ -10,7 +10,7 @@ import { changeQuery, linkTo, type Place, tidemarkCommand } from '../place.js';
 import { Badge, Empty, Pager, Panel, Progress, Search, Table, Title } from '../widgets.js';
 import { NoDeployments } from './overview.js';
 
-type Samples = StatusResource['samples'];
+type Example = StatusResource['samples']['unmatched_examples'][number];
 
 const FIRST_SHOWN = 12;
 
@@ -20,15 +20,7 @@ export function pushCommand(deployment: string, series: string): string {
   return `TOKEN=$(${tidemarkCommand()} tokens create --push ${deployment})\ncurl -H "Authorization: Bearer $TOKEN" --data-binary ${word} ${address}`;
 }
 
-function Examples({
-  title,
-  count,
-  examples,
-}: {
-  title: string;
-  count: number;
-  examples: Samples['unmatched_examples'];
-}): VNode | null {
+function Examples({ title, count, examples }: { title: string; count: number; examples: Example[] }): VNode | null {
   if (count === 0) return null;
   // One agent's wrong clock is a new cause with each sample.
   const latest = examples.filter(
@@ -55,15 +47,8 @@ function Examples({
   );
 }
 
-function MetricCells({
-  node_id,
-  metric,
-  scope,
-  reporters,
-  interval,
-  latest,
-  read_by,
-}: ArrivingItem['metrics'][number]): VNode {
+function MetricCells({ of }: { of: ArrivingItem['metrics'][number] }): VNode {
+  const { node_id, metric, scope, reporters, interval, latest, read_by } = of;
   return (
     <>
       <td>
@@ -93,7 +78,7 @@ function Arriving({ item: { id, fault, metrics } }: { item: ArrivingItem }): VNo
   const [all, setAll] = useState(false);
   const rows = metrics
     .slice(0, all ? undefined : FIRST_SHOWN)
-    .map((each) => <MetricCells key={`${each.node_id} ${each.metric}`} {...each} />);
+    .map((each) => <MetricCells key={`${each.node_id} ${each.metric}`} of={each} />);
   const note = (content: ComponentChildren): number =>
     rows.push(
       <td key="note" colSpan={5}>
