@@ -59,6 +59,8 @@ export interface MetricDefinition<Schema extends AnySchema = AnySchema, Own = Ro
   decides: 'count';
   /** It learns the load in steps of its own, and so has a forecast and no window to choose. */
   forecasts?: boolean;
+  /** Its own keys that hold a value of the metric, as `above` and the other shared ones do. */
+  thresholdKeys?: readonly string[];
   /** Makes what one node's policies of this type learn in. */
   learner?(): Learner;
   rule(policy: z.output<Schema>, node?: NodeSpec): Particulars<Own>;
