@@ -2,7 +2,7 @@ import type { NodeSpec } from '../model/deployment-spec.js';
 import { LIMITS } from '../model/limits.js';
 import type { Flaw, InstanceLife } from '../model/observation.js';
 import type { PollFault, PollOutcome } from '../model/poll-outcome.js';
-import { instanceSourcesOf, queriedMetrics } from '../model/source-spec.js';
+import { instanceSourcesOf, nodePollIntervals } from '../model/source-spec.js';
 import { formatDuration } from '../util/duration.js';
 
 /** A poll is overdue after three intervals and this many seconds, which allow for its timeout. */
@@ -94,7 +94,7 @@ export class PollLedger {
     this.revise();
     this.instancePolls = intervals.length;
     this.slowestInterval = Math.max(0, ...intervals);
-    this.queries = new Map([...queriedMetrics(node)].map(([metric, { interval }]) => [metric, interval]));
+    this.queries = nodePollIntervals(node);
     for (const instance of this.records.keys())
       if (instance !== undefined && !kept.has(instance)) this.records.delete(instance);
     const own = this.records.get(undefined)?.filter(({ metrics }) => metrics?.some((name) => this.queries.has(name)));
