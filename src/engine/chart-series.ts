@@ -18,14 +18,17 @@ export function ownSample(
 /** The count, and each policy's statistic and what it is held against. A policy without a value leaves a gap. */
 export function chartSamples(node: WatchedNode, now: number): Sample[] {
   const { count, shadow } = node.record.state;
-  const figures: [string, number | undefined][] = [
-    ['instances', count],
-    ['shadow_instances', shadow?.count],
-  ];
-  for (const { rule, value, observation } of node.assessments)
-    for (const [part, level] of Object.entries({ value, ...makerOf(rule)?.series(rule, observation.outlook) }))
-      figures.push([`policy.${rule.name}.${part}`, level]);
-  return figures.flatMap(([name, value]) =>
-    value === undefined || !Number.isFinite(value) ? [] : ownSample(node, name, value, now),
-  );
+  const samples: Sample[] = [];
+  const add = (name: string, value: number | undefined): void => {
+    if (value !== undefined && Number.isFinite(value)) samples.push(ownSample(node, name, value, now));
+  };
+  add('instances', count);
+  add('shadow_instances', shadow?.count);
+  for (const { state } of node.evaluation.latest.values())
+    for (const { rule, value, observation } of state.assessments) {
+      const levels = makerOf(rule)?.series(rule, observation.outlook) ?? {};
+      add(`policy.${rule.name}.value`, value);
+      for (const part in levels) add(`policy.${rule.name}.${part}`, levels[part]);
+    }
+  return samples;
 }

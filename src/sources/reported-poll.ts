@@ -40,14 +40,14 @@ function addHint(error: unknown): void {
  * `status` should show: a failure, the cause of a partial answer, or the warning that `read` returns.
  */
 export async function runReported(
-  { record, use, ...named }: ReportedPoll,
+  { record, use, poll, instance, metrics: given }: ReportedPoll,
   { intake, secrets }: PollServices,
   signal: AbortSignal,
   read: (revealed: SourceUse['spec'], notePartial: NotePartial) => Promise<string | undefined>,
 ): Promise<void> {
   const { tenant, deployment, node } = record;
-  const note = (fault: PollFault | undefined, metrics = named.metrics): void => {
-    if (!signal.aborted) intake.notePoll({ tenant, deployment, node, ...named, metrics, fault });
+  const note = (fault: PollFault | undefined, metrics = given): void => {
+    if (!signal.aborted) intake.notePoll({ tenant, deployment, node, poll, instance, metrics, fault });
   };
   let hasSecrets = false;
   let partial: string | undefined;

@@ -90,9 +90,11 @@ function* readPage(bytes: Buffer, sink: ReportSink, { place, wanted, found }: Se
     if (value === undefined || names.size === 0) continue;
     const counts = counters.has(metric) || counters.has(metric.replace(/_(?:total|count|sum|bucket)$/, ''));
     const name = prometheusName(metric, labels, counts ? 'counter' : 'gauge');
-    const addend = name.addend && { ...name.addend, complete: true };
+    // Spelt out, since a spread that adds keys takes many times as long.
+    const addend = name.addend && { key: name.addend.key, kind: name.addend.kind, complete: true };
+    const suffix = name.metric.slice(metric.length);
     for (const renamed of names) {
-      const placed = { ...name, metric: renamed + name.metric.slice(metric.length), addend, place };
+      const placed = { kind: name.kind, metric: renamed + suffix, labels: name.labels, addend, place };
       sink.sample({ name: placed, value, time: undefined }, number);
     }
   }

@@ -106,7 +106,7 @@ export class Directory {
   match(name: ReportedName, within?: string): Match | Mismatch {
     if (name.kind === 'path') return this.matchPath(name.path.split('.'), within);
     const { labels } = name;
-    const fields = name.place ? { ...name.place, metric: name.metric } : this.fieldsOf(name, within);
+    const fields = this.fieldsOf(name, within);
     if (within !== undefined && fields.deployment !== within) return OUT_OF_SCOPE;
     const isPath = name.orPath && fields.deployment === undefined;
     // StatsD clients add a host tag by themselves, whatever the name is.
@@ -121,8 +121,11 @@ export class Directory {
     const isStranger = match.stranger !== undefined;
     const addend = addendOf(name, use, () => isStranger || names.clashes.mayClash(labels));
     const isRate = use === 'rate' || use === 'both';
-    if (addend) return { ...match, addend, isRate, gaps: !isRate ? undefined : silenceIsZero ? 'idle' : 'unknown' };
-    if (use) names.clashes.note(match, match.metric, labels);
+    if (addend) {
+      match.addend = addend;
+      match.isRate = isRate;
+      if (isRate) match.gaps = silenceIsZero ? 'idle' : 'unknown';
+    } else if (use) names.clashes.note(match, match.metric, labels);
     return match;
   }
 
@@ -166,7 +169,8 @@ export class Directory {
     else if (sharing.delete(deployment) && sharing.size === 0) this.byHost.delete(host);
   }
 
-  private fieldsOf({ labels, metric }: LabelledName, within: string | undefined): Fields {
+  private fieldsOf({ labels, metric, place }: LabelledName, within: string | undefined): Fields {
+    if (place) return { deployment: place.deployment, node: place.node, instance: place.instance, metric };
     const deployment = this.deploymentIn(labels, within) ?? within;
     const names = this.deployments.get(deployment ?? '');
     const mapping = names?.labels ?? NO_MAPPING;
