@@ -1,9 +1,8 @@
-# Scales the Deployment "web". Each pod reports under its own name, which is its host name.
+# Scales the Deployment "web". It needs metrics-server, and no agent.
 deployment: shop
 nodes:
   web:
     instances: { initial: 2, min: 1, max: 10 }
-    warmup: 30s
     driver:
       type: kubernetes
       kind: Deployment
@@ -12,6 +11,7 @@ nodes:
       server: https://kubernetes.example.com:6443 # or in_cluster: true, or kubeconfig: PATH
       token: { get_secret: kubernetes_token }
       ca: { get_secret: kubernetes_ca }
+    pod_metrics: { interval: 15s } # cpu and memory, as a percent of each pod's request
 groups:
   scaling:
     members: [web]

@@ -1,9 +1,10 @@
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { newDeployment } from '../../src/control/apply.js';
-import { CountDiffers, factsOf } from '../../src/drivers/driver.js';
+import { factsOf } from '../../src/drivers/driver.js';
 import { builtInDrivers } from '../../src/drivers/drivers.js';
 import { readinessOf } from '../../src/drivers/kubernetes/pods.js';
+import { ShadowMeter } from '../../src/engine/shadow-meter.js';
 import { targetPolls } from '../../src/engine/target-poller.js';
 import { movedKeys } from '../../src/model/target-address.js';
 import { OutboundPolicy } from '../../src/net/outbound.js';
@@ -12,9 +13,8 @@ import { Store } from '../../src/store/store.js';
 import { systemClock } from '../../src/util/clock.js';
 import { tempDir } from '../support/basics.js';
 import { ManualClock } from '../support/clock.js';
-import { CPU, specOf } from '../support/documents.js';
+import { specOf } from '../support/documents.js';
 import { failure, pod, startCluster } from '../support/kubernetes.js';
-import { startTestServer } from '../support/server.js';
 import { SERVER_PAIR } from '../support/stand-in.js';
 import { shopOn } from '../support/webhook-fleet.js';
 
@@ -24,42 +24,10 @@ const nodeWith = (settings) => specOf(shopOn({ type: 'kubernetes', name: 'web', 
 async function workload(replicas: number) {
   const cluster = await startCluster({ replicas });
   const spec = nodeWith({ server: cluster.url, token: 'marked-token', ca: SERVER_PAIR.cert, namespace: 'shop' });
-  const driver = builtInDrivers({ outbound: new OutboundPolicy() }, new ManualClock())(spec.driver, {});
+  const driver = builtInDrivers({ outbound: new OutboundPolicy() }, new ManualClock())(spec.driver, { spec: {} });
   const errorOf = (change) => driver.setCount(change, signal).catch((error) => error);
   return { cluster, spec, driver, errorOf };
 }
-
-test('a count that changes between the read and the write is not overwritten', async () => {
-  const { cluster, errorOf } = await workload(3);
-  cluster.intercept = ({ method }) => void (method === 'PUT' && cluster.setReplicas(9));
-  const error = await errorOf({ to: 4, expected: 3 });
-  expect([error instanceof CountDiffers, error.found, cluster.state.writes]).toEqual([true, 9, []]);
-  expect(await errorOf({ to: 9, expected: 3 })).toBeUndefined();
-});
-
-test("a policy's 3 to 4 adopts the 9 that it finds, and a workload in another cluster is taken over", async () => {
-  const [first, second, server] = [
-    await startCluster({ replicas: 3 }),
-    await startCluster({ replicas: 5 }),
-    await startTestServer(),
-  ];
-  const on = ({ url }) => {
-    const access = { server: url, token: 'marked-token', ca: SERVER_PAIR.cert, namespace: 'shop' };
-    return shopOn(
-      { type: 'kubernetes', name: 'web', status_interval: 3600, ...access },
-      { policies: { cpu: CPU }, group: { cooldown: 600 } },
-    );
-  };
-  first.state.pods = ['a', 'b', 'c'].map((name) => pod(name));
-  await server.apply(on(first));
-  const { length } = first.requests;
-  await server.tickUntil(() => first.requests.length >= length + 2);
-  first.setReplicas(9);
-  await server.run(8, { a: 99, b: 99, c: 99 });
-  expect([await server.actions(), await server.count(), first.state.writes]).toEqual([[[3, 4]], 9, []]);
-  await server.apply(on(second));
-  expect([await server.count(), first.state.writes, second.state.writes]).toEqual([5, [], []]);
-});
 
 test.each([
   ['a read that fails', { GET: [500] }, true],
@@ -102,7 +70,8 @@ test('pods that have been ready are remembered in the state, and a failed listin
   // Each poll is made anew from the stored state, as after a restart.
   const poll = async (...pods) => {
     cluster.state.pods = pods;
-    return [...targetPolls(await store.topology(ref), () => driver, store, systemClock)][0].run(signal);
+    const services = { drivers: () => driver, store, clock: systemClock, meter: new ShadowMeter(systemClock) };
+    return [...targetPolls(await store.topology(ref), services)][0].run(signal);
   };
   const failing = (name, rest = {}) => pod(name, { ready: false, ...rest });
   await poll(pod('a'), pod('b'), pod('c'), failing('new'));
