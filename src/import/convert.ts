@@ -102,6 +102,9 @@ export function importScalers(files: InputFile[], deployment?: string): Imported
     if (group) groups[name] = group;
     else draft.origin.note('it has no policy that is converted, so its count stays as it is');
     comments.set(`nodes/${name}/driver`, draft.target.comments);
+    comments.set(`nodes/${name}/pod_metrics`, [
+      'Read from metrics-server. cpu and memory are a percent of the request.',
+    ]);
     for (const { policy, origin, message } of draft.pushes) {
       comments.set(`groups/${name}/policies/${policy}`, [message]);
       advice.push(origin.problem(message));

@@ -9,14 +9,16 @@ export const PUSH_INTERVAL = 10;
 /** A mapping of the document. Keys without a value are left out. */
 export type Part = { [key: string]: Json | Part | Part[] | undefined };
 
-/** What a policy reads: a query's result, or what the user has to send. */
+/** What a policy reads: a query's result, a pod's use of a resource, or what the user has to send. */
 export interface Metric {
   name: string;
   scope: 'node' | 'instance';
   query?: Part;
   /** One of a queue's figures, in place of its whole depth. */
   figure?: 'waiting' | 'active' | 'added';
-  /** What a pushed metric is, to end the sentence "Send NAME: ". */
+  /** An entry of what `pod_metrics` keeps. */
+  podMetric?: { metric: string; container: string | undefined };
+  /** What it is, should it have to be pushed, to end the sentence "Send NAME: ". */
   send?: string;
 }
 
@@ -51,6 +53,7 @@ export class Draft {
   /** What to send, by the first policy that reads it. */
   readonly pushes: { policy: string; origin: Field; message: string }[] = [];
   readonly group: Part = { cooldown: '0s' };
+  private readonly podMetrics: (string | Part)[] = [];
   private readonly metrics: Record<string, string> = {};
 
   constructor(
@@ -75,9 +78,10 @@ export class Draft {
     const free = known ?? unusedName(toName(metric.name.replaceAll('.', '_'), 'metric'), this.metrics);
     this.metrics[free] = identity;
     if (metric.query) this.queries[free] = metric.query;
-    const { scope, figure, send } = metric;
+    const { scope, figure, send, query, podMetric } = metric;
+    if (podMetric && !known) this.podMetrics.push(free === podMetric.metric ? free : { ...podMetric, as: free });
     const policy = this.addPolicy(name, { type, metric: figure ? `${free}.${figure}` : free, scope, ...keys });
-    if (send === undefined || known) return;
+    if (send === undefined || query || known) return;
     const sender = scope === 'node' ? 'with no instance' : 'from each instance';
     this.pushes.push({
       policy,
@@ -95,8 +99,9 @@ export class Draft {
       for (const key of ['min', 'max']) if (typeof policy[key] === 'number') policy[key] = within(policy[key]);
     const instances = { initial: initial === undefined ? undefined : within(initial), min, max };
     const queries = Object.keys(this.queries).length > 0 ? this.queries : undefined;
+    const pod_metrics = this.podMetrics.length > 0 ? { keep: this.podMetrics } : undefined;
     const group = policies.length > 0 ? { members: [name], ...this.group, policies: this.policies } : undefined;
-    return JSON.parse(JSON.stringify({ node: { instances, ...this.target.keys, queries }, group }));
+    return JSON.parse(JSON.stringify({ node: { instances, ...this.target.keys, pod_metrics, queries }, group }));
   }
 
   private wakeableBounds(policies: Part[]): Bounds {

@@ -1,8 +1,9 @@
+import { querySchema } from '../model/query-spec.js';
 import { durationText } from '../util/duration.js';
 import { own } from '../util/text.js';
-import type { Metric } from './draft.js';
+import type { Metric, Part } from './draft.js';
 
-/* The metrics that Kubernetes and AWS measure themselves. No source reads these, so they are pushed. */
+/* The metrics that Kubernetes and AWS measure themselves. Those that no source reads are pushed. */
 
 export interface PodResource {
   resource: string;
@@ -14,16 +15,14 @@ export interface PodResource {
 
 const UNITS: Record<string, string> = { cpu: 'cores', memory: 'bytes' };
 
-/** @param request What the workload asks for, where it is among the files. */
-export function resourceMetric({ resource, container, isShare }: PodResource, request?: string): Metric {
-  const unit = own(UNITS, resource) ?? 'units';
+export function resourceMetric({ resource, container, isShare }: PodResource): Metric {
+  const unit = own(UNITS, resource);
+  const measure = isShare ? resource : `${resource}_${unit ?? 'units'}`;
+  const name = container === undefined ? measure : `${container}_${measure}`;
+  if (unit) return { name, scope: 'instance', podMetric: { metric: measure, container } };
   const user = container === undefined ? 'the pod' : `its container ${container}`;
-  const measure = isShare ? `as a percent of its request${request ? ` (${request})` : ''}` : `in ${unit}`;
-  return {
-    name: [container, resource, !isShare && unit].filter(Boolean).join('_'),
-    scope: 'instance',
-    send: `the ${resource} that ${user} uses, ${measure}, under the pod's name`,
-  };
+  const send = `the ${resource} that ${user} uses${isShare ? ', as a percent of its request' : ''}, under the pod's name`;
+  return { name, scope: 'instance', send };
 }
 
 const OF_INSTANCES: Record<string, [name: string, send: string]> = {
@@ -39,6 +38,15 @@ export function instanceMetric(cloudWatchName: string): Metric | undefined {
   return name === undefined ? undefined : { name, scope: 'instance', send };
 }
 
-export function cloudWatchMetric(name: string, description: string, period: number): Metric {
-  return { name, scope: 'node', send: `CloudWatch's ${description}, over ${durationText(period)}` };
+/** A point stands for a whole period, so three polls must fit well within one. */
+export function cloudWatchInterval(period: number): number {
+  return Math.min(60, Math.ceil(period / 6));
+}
+
+/** @param series The keys of a query that say what it reads. It is pushed without them, or where the source refuses them. */
+export function cloudWatchMetric(name: string, description: string, period: number, series?: Part): Metric {
+  const times = { period: durationText(period), interval: durationText(cloudWatchInterval(period)) };
+  const query = series && { ...series, ...times };
+  const send = `CloudWatch's ${description}, over ${times.period}`;
+  return { name, scope: 'node', send, ...(query && querySchema().safeParse(query).success && { query }) };
 }

@@ -16,8 +16,8 @@ export function workloadTarget({ apiVersion, kind, name, namespace }: WorkloadRe
     name,
     keys: { driver: { type: 'kubernetes', api_version, kind, name, namespace } },
     comments: [
-      "It uses the server's own kubeconfig or service account; docs/drivers.md has other ways in.",
-      'Remove the present autoscaler before you apply this, or the two will undo each other.',
+      "It uses the server's own kubeconfig or service account; docs/kubernetes.md has its Role, and other ways in.",
+      'Apply this with --shadow, or remove the present autoscaler first, or the two will undo each other.',
     ],
   };
 }

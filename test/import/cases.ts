@@ -40,6 +40,50 @@ export const secret = (get_secret) => ({ get_secret });
 /** A trigger's type and metadata; then the figure that its policy reads, its target and its query. */
 export const TRIGGERS = [
   [
+    'aws-sqs-queue',
+    {
+      queueURL: 'https://sqs.example/1/mail',
+      awsRegion: 'eu-west-1',
+      scaleOnInFlight: 'false',
+      awsAccessKeyIDFromEnv: 'KEY',
+      awsSecretAccessKey: 'hunter2',
+    },
+    '.waiting',
+    5,
+    {
+      sqs: 'https://sqs.example/1/mail',
+      region: 'eu-west-1',
+      access_key_id: secret('web.KEY'),
+      secret_access_key: secret('web.0.awsSecretAccessKey'),
+    },
+  ],
+  [
+    'aws-cloudwatch',
+    {
+      namespace: 'Shop',
+      metricName: 'Jobs',
+      dimensionName: 'Queue;Stage',
+      dimensionValue: 'mail;live',
+      metricStat: 'Sum',
+      metricStatPeriod: '60',
+      metricEndTimeOffset: '120',
+      targetMetricValue: '2.5',
+      awsRegion: 'eu-west-1',
+    },
+    '',
+    2.5,
+    {
+      cloudwatch: 'Shop',
+      metric: 'Jobs',
+      dimensions: { Queue: 'mail', Stage: 'live' },
+      statistic: 'Sum',
+      period: '1m',
+      delay: '2m',
+      max_age: '7m',
+      region: 'eu-west-1',
+    },
+  ],
+  [
     'prometheus',
     { ...PROMETHEUS, authModes: 'basic', customHeaders: 'X-Scope-OrgID=a,X-Key=hunter2' },
     '',

@@ -9,6 +9,7 @@ import { runPolicies } from '../../src/simulate/closed-loop.js';
 import { limitRate, propose, stabilize } from '../../src/simulate/hpa.js';
 import { InvalidInputError } from '../../src/util/errors.js';
 import { fileIn, tempDir } from '../support/basics.js';
+import { simulate } from '../support/documents.js';
 import { secret, TRIGGERS, VERSIONS } from './cases.js';
 import {
   actions,
@@ -37,7 +38,7 @@ const times = (count, value) => Array(count).fill(value);
 
 describe('an HPA', () => {
   test('gives its workload, bounds, target and behavior', () => {
-    const { document, yaml } = converted(
+    const { document, said } = converted(
       hpa({ metrics: [CPU], behavior: { scaleDown: { stabilizationWindowSeconds: 600 } } }),
       WORKLOAD,
     );
@@ -61,10 +62,40 @@ describe('an HPA', () => {
     const driver = { type: 'kubernetes', kind: 'Deployment', name: 'web', namespace: 'shop' };
     expect(document).toEqual({
       deployment: 'web',
-      nodes: { web: { instances: { initial: 4, min: 2, max: 30 }, driver } },
+      nodes: { web: { instances: { initial: 4, min: 2, max: 30 }, driver, pod_metrics: { keep: ['cpu'] } } },
       groups: { web: { members: ['web'], cooldown: '0s', policies: { cpu } } },
     });
-    expect(yaml).toMatch(/# Send "cpu" from each instance.*percent of its request \(250m\).*\n +cpu:/);
+    expect(said).toBe('');
+  });
+
+  test("reads a container's resources, and says where the workload could not give them", () => {
+    const of = (name, container, target) => ({
+      type: 'ContainerResource',
+      containerResource: { name, container, target },
+    });
+    const share = { averageUtilization: 50 };
+    const metrics = [
+      of('cpu', 'app', share),
+      of('memory', 'app', { averageValue: '1Gi' }),
+      of('memory', 'app', share),
+      of('cpu', 'mesh', share),
+      of('gpu', 'app', { averageValue: 1 }),
+    ];
+    const { node, policies, said } = converted(hpa({ metrics }), WORKLOAD);
+    expect(node.pod_metrics.keep).toEqual([
+      { metric: 'cpu', container: 'app', as: 'app_cpu' },
+      { metric: 'memory_bytes', container: 'app', as: 'app_memory_bytes' },
+      { metric: 'memory', container: 'app', as: 'app_memory' },
+      { metric: 'cpu', container: 'mesh', as: 'mesh_cpu' },
+    ]);
+    expect(policies.app_memory_bytes).toMatchObject({ metric: 'app_memory_bytes', target: 2 ** 30 });
+    expect(said.split('\n')).toEqual([
+      expect.stringContaining('metrics.2: the container app has no memory request'),
+      expect.stringContaining('metrics.3: the workload has no container mesh'),
+      expect.stringContaining('Send "app_gpu_units"'),
+    ]);
+    const trigger = { type: 'cpu', metricType: 'AverageValue', metadata: { value: '500m' } };
+    expect(converted(scaledObject([trigger])).node.pod_metrics).toEqual({ keep: ['cpu_cores'] });
   });
 
   test('means the same in every version', () => {
@@ -176,6 +207,7 @@ describe('files', () => {
   });
 
   test('are taken by the command', async () => {
+    const manifest = hpa({ metrics: [external('lag', 5)] });
     const files = [manifest, WORKLOAD].map((object, index) => fileIn(tempDir(), `${index}.yaml`, dump(object)));
     const [printed, warned] = ['log', 'error'].map((stream) => vi.spyOn(console, stream).mockImplementation(() => {}));
     onTestFinished(() => void vi.restoreAllMocks());
@@ -186,7 +218,7 @@ describe('files', () => {
       ...converted(manifest, WORKLOAD).document,
       deployment: 'shop',
     });
-    expect(warned.mock.calls).toEqual([[expect.stringContaining('0.yaml:14: spec.metrics.0: Send "cpu"')]]);
+    expect(warned.mock.calls).toEqual([[expect.stringContaining('0.yaml:14: spec.metrics.0: Send "lag"')]]);
   });
 
   test('give a node for each workload, and none for the HPA that KEDA made', () => {
@@ -237,6 +269,8 @@ describe('a ScaledObject', () => {
       'bearerToken',
       'customHeaders',
       'queueURL',
+      'awsEndpoint',
+      'awsSecretAccessKey',
       'other',
     ];
     const forms = [
@@ -254,12 +288,13 @@ describe('a ScaledObject', () => {
       port: '1',
       listName: 'l',
       queueName: 'q',
+      queueURL: 'q',
       authModes: 'bearer',
     };
     const triggers = (extra) =>
-      ['prometheus', 'metrics-api', 'redis', 'rabbitmq', 'postgresql', 'mysql'].map((type) => ({
+      ['prometheus', 'metrics-api', 'redis', 'rabbitmq', 'postgresql', 'mysql', 'aws-sqs-queue'].map((type) => ({
         type,
-        metadata: { ...metadata, ...extra },
+        metadata: { ...metadata, ...extra, awsRegion: type.startsWith('aws') ? 'eu-west-1' : undefined },
         authenticationRef,
       }));
     const stored = { kind: 'Secret', metadata: { name: 'vault' }, stringData: { password: 'hunter2' } };
@@ -268,6 +303,21 @@ describe('a ScaledObject', () => {
         const { yaml, said } = converted(scaledObject(triggers({ [place]: form })), stored);
         expect(yaml + said, `${place}: ${form}`).not.toContain('hunter2');
       }
+  });
+
+  test("reads AWS with the server's identity in place of the pod's", () => {
+    const identity = { ...authentication(), spec: { podIdentity: { provider: 'aws' } } };
+    const metadata = { expression: 'SELECT MAX(n) FROM Shop', awsRegion: 'eu-west-1', targetMetricValue: '3' };
+    const of = (keys) =>
+      converted(
+        scaledObject([{ type: 'aws-cloudwatch', name: 'q', metadata: { ...metadata, ...keys }, authenticationRef }]),
+        identity,
+      );
+    const { node, policies, said } = of({ minMetricValue: '0' });
+    expect([node.queries.q.cloudwatch, policies.q.missing]).toEqual([metadata.expression, 'zero']);
+    expect(said).toContain("the server's own AWS credentials");
+    for (const keys of [{ minMetricValue: '2' }, { ignoreNullValues: 'false' }])
+      expect(of(keys).policies.q.missing).toBeUndefined();
   });
 
   test('has pushed what no source reads', () => {
@@ -376,17 +426,45 @@ describe('an Auto Scaling group', () => {
     [40, 9],
     [30, 7],
   ])('steps at a CPU of %d from 10 to %d', (cpu, count) => {
-    const { spec } = converted(
+    const { document } = converted(
       group(),
       steps('grow', 'PercentChangeInCapacity', [20, undefined, 30], [0, 10, 0], [10, 20, 10]),
       steps('shrink', 'PercentChangeInCapacity', [-10, 0, 0], [-20, -10, -10], [undefined, -20, -30]),
       alarm('grow', 'GreaterThanOrEqualToThreshold', 50),
       alarm('shrink', 'LessThanThreshold', 50),
     );
-    spec.nodes.web.warmup = 0;
-    spec.nodes.web.driver = { type: 'none' };
-    // The alarms need two periods of 60 s, from the first sample at 15 s.
-    expect(counts(spec, times(10, 10 * cpu)).slice(8)).toEqual([10, count]);
+    // The node starts with a minute of values in range. The alarms need two periods of 60 s.
+    const feed = (now) => (now % 10 === 0 ? { _: { CPUUtilization: now < 60 ? 50 : cpu } } : undefined);
+    const node = { ...document.nodes.web, driver: { type: 'none' } };
+    expect(simulate({ ...document, nodes: { web: node } }, 200, feed)).toEqual(count === 10 ? [] : [[150, 10, count]]);
+  });
+
+  test("polls an alarm's metric, where one point that breaches is not two", () => {
+    const files = [
+      group(),
+      steps('grow', 'ChangeInCapacity', [0, undefined, 1]),
+      alarm('grow', 'GreaterThanThreshold', 50),
+    ];
+    const { document, node, group: made, said } = converted(...files);
+    expect(node.queries).toEqual({
+      CPUUtilization: {
+        cloudwatch: 'AWS/EC2',
+        metric: 'CPUUtilization',
+        dimensions: { AutoScalingGroupName: 'web' },
+        statistic: 'Average',
+        region: 'eu-west-1',
+        period: '1m',
+        interval: '10s',
+      },
+    });
+    expect([made.cooldown.after_out, said.includes('Send')]).toEqual(['2m', false]);
+    const moves = (points) =>
+      simulate({ ...document, nodes: { web: { ...node, driver: { type: 'none' } } } }, 300, (now) =>
+        now % 10 === 0 ? { _: { CPUUtilization: points[Math.floor(now / 60)] ?? 49 } } : undefined,
+      ).length;
+    expect([moves([49, 100]), moves([49, 51, 51])]).toEqual([0, 1]);
+    const regionless = JSON.stringify(files).replaceAll('eu-west-1', '');
+    expect(converted(regionless).said).toContain('Send "cpu" from each instance');
   });
 
   test('keeps a simple policy, one without its alarm, one that adds below a value, and an exact count', () => {

@@ -1,6 +1,7 @@
 import type { Metric } from '../draft.js';
 import type { Field } from '../field.js';
 import { cloudWatchMetric, instanceMetric } from '../metrics.js';
+import type { GroupReference } from '../targets.js';
 
 export interface Alarm {
   origin: Field;
@@ -20,11 +21,15 @@ export interface Alarm {
 const STATISTICS = { Average: 'averageOfAverages', Maximum: 'maximumOfMaximums', Minimum: 'minimumOfMinimums' };
 const OPERATOR = /^(Greater|Less)Than(OrEqualTo)?Threshold$/;
 
-function seriesText(series: Field): string {
-  const dimensions = series
+function dimensionsOf(series: Field): [name: string, value: string][] {
+  return series
     .at('Dimensions')
     .items()
-    .map((dimension) => `${dimension.at('Name').text()}=${dimension.at('Value').text()}`);
+    .map((dimension) => [dimension.at('Name').text(), dimension.at('Value').text()]);
+}
+
+function seriesText(series: Field): string {
+  const dimensions = dimensionsOf(series).map((pair) => pair.join('='));
   const name = [series.at('Namespace').given?.text(), series.at('MetricName').text()].filter(Boolean).join(' ');
   return dimensions.length > 0 ? `${name} (${dimensions.join(', ')})` : name;
 }
@@ -49,7 +54,7 @@ export function periodOf(specification: Field): number {
 export function metricOf(
   specification: Field,
   name: string,
-  group: string | undefined,
+  group: GroupReference,
 ): Pick<Alarm, 'metric' | 'statistic'> {
   const period = periodOf(specification);
   const queries = specification.at('Metrics').items();
@@ -58,13 +63,23 @@ export function metricOf(
   const series = seriesText(specification);
   const metricName = specification.at('MetricName').text();
   const stat = (specification.at('ExtendedStatistic').given ?? specification.at('Statistic')).text();
-  const unit = specification.at('Unit').given?.text();
+  const unit = specification.at('Unit').given;
+  const polled = cloudWatchMetric(metricName, `${stat} of ${series}${unit ? `, in ${unit.text()}` : ''}`, period, {
+    cloudwatch: specification.at('Namespace').given?.text(),
+    metric: metricName,
+    dimensions: Object.fromEntries(dimensionsOf(specification)),
+    statistic: stat,
+    region: group.region,
+  });
+  if (polled.query) {
+    unit?.skip('the metric is read in whatever unit it has');
+    return { metric: polled };
+  }
   const statistic = Object.entries(STATISTICS).find(([key]) => key === stat)?.[1];
   const metric = instanceMetric(metricName);
   // A count of bytes depends on how often EC2 reports it, so only a percent means the same from an agent.
-  if (metric && statistic && series === `AWS/EC2 CPUUtilization (AutoScalingGroupName=${group})`)
-    return { metric, statistic };
-  return { metric: cloudWatchMetric(metricName, `${stat} of ${series}${unit ? `, in ${unit}` : ''}`, period) };
+  const isOwnCpu = series === `AWS/EC2 CPUUtilization (AutoScalingGroupName=${group.name})`;
+  return metric && statistic && isOwnCpu ? { metric, statistic } : { metric: polled };
 }
 
 /** The alarms that start a policy, whichever of the two names the other. */
@@ -107,7 +122,7 @@ export function passAlarmState(alarm: Field): void {
 }
 
 /** Undefined, with a note, where it starts nothing or has no fixed threshold. */
-export function readAlarm(origin: Field, group: string | undefined): Alarm | undefined {
+export function readAlarm(origin: Field, group: GroupReference): Alarm | undefined {
   const [, side, orEqual] = OPERATOR.exec(origin.at('ComparisonOperator').text()) ?? [];
   if (!side || origin.at('ActionsEnabled').given?.flag() === false) {
     origin.skip(side ? 'its actions are disabled' : 'it has no fixed threshold');

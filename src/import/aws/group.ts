@@ -51,8 +51,9 @@ function isConverted(policy: Field): boolean {
 }
 
 export function convertGroup(parts: GroupParts): Draft {
-  const { name: groupName, origin, group } = parts;
-  const draft = new Draft(origin, groupTarget(referenceOf(parts)), boundsOf(parts));
+  const { origin, group } = parts;
+  const reference = referenceOf(parts);
+  const draft = new Draft(origin, groupTarget(reference), boundsOf(parts));
   const policies = parts.policies.filter(isConverted);
   const defaultCooldown = (): number => group?.at('DefaultCooldown').given?.seconds() ?? DEFAULT_COOLDOWN;
   const warmups: number[] = [];
@@ -71,12 +72,13 @@ export function convertGroup(parts: GroupParts): Draft {
     const name = policy.at('PolicyName').given?.text() ?? 'steps';
     const found = alarmsOf(policy, parts.alarms);
     const alarms =
-      found.length > 0 ? found.flatMap((alarm) => readAlarm(alarm, groupName) ?? []) : [absentAlarm(policy, name)];
+      found.length > 0 ? found.flatMap((alarm) => readAlarm(alarm, reference) ?? []) : [absentAlarm(policy, name)];
     if (alarms.length === 0) policy.skip('none of its alarms is converted');
     for (const alarm of alarms) {
       const direction = addSteps(draft, name, policy, alarm);
-      // An alarm that lasts starts its policy again each minute.
-      const cooldown = isSimple ? (policy.at('Cooldown').given?.seconds() ?? defaultCooldown()) : 60;
+      // An alarm that lasts starts its policy again each minute, but AWS repeats no step while instances warm up.
+      const pause = direction === 'out' && alarm.metric.query ? Math.max(60, warmups.at(-1) ?? 0) : 60;
+      const cooldown = isSimple ? (policy.at('Cooldown').given?.seconds() ?? defaultCooldown()) : pause;
       if (direction) cooldowns[direction].push(cooldown);
       if (direction === 'in') lowering++;
     }
@@ -88,7 +90,7 @@ export function convertGroup(parts: GroupParts): Draft {
   const tracksDown = tracking.some(({ lowers }) => lowers);
   for (const { policy, configuration } of tracking) {
     const context = {
-      group: groupName,
+      group: reference,
       alarms: alarmsOf(policy, parts.alarms),
       othersLower: lowering > 0 || tracksDown,
     };

@@ -1,6 +1,7 @@
 import { durationText } from '../../util/duration.js';
 import { type Draft, type Metric, type Part, percentStep } from '../draft.js';
 import type { Field } from '../field.js';
+import { cloudWatchInterval } from '../metrics.js';
 import type { Alarm } from './alarms.js';
 
 /* Step and simple policies. A simple one is a step policy with one step. */
@@ -82,6 +83,14 @@ function mirrored(alarm: Alarm): Metric {
   return { name: `minus_${name}`, scope: 'node', send: `the negative of ${send}${across}` };
 }
 
+function readingOf({ metric, statistic, period, sign }: Alarm, isMirrored: boolean): Part {
+  if (isMirrored || !metric.query)
+    return { statistic: isMirrored ? undefined : statistic, window: durationText(period) };
+  // A polled point covers its period already. An average would let one high point breach for longer than that.
+  const window = durationText(3 * cloudWatchInterval(period));
+  return { statistic: sign > 0 ? 'minimumOfMinimums' : 'maximumOfMaximums', window };
+}
+
 /** Returns which way it scales, if it does. */
 export function addSteps(draft: Draft, name: string, policy: Field, alarm: Alarm): 'out' | 'in' | undefined {
   const form = policy.at('AdjustmentType').choice('ChangeInCapacity', 'PercentChangeInCapacity', 'ExactCapacity');
@@ -121,8 +130,7 @@ export function addSteps(draft: Draft, name: string, policy: Field, alarm: Alarm
     alarm.origin.at('TreatMissingData').note('not converted: without data the count stays');
   draft.addReader(alarm.origin, name, isMirrored ? mirrored(alarm) : alarm.metric, {
     type: 'threshold',
-    statistic: isMirrored ? undefined : alarm.statistic,
-    window: durationText(alarm.period),
+    ...readingOf(alarm, isMirrored),
     stability: durationText(alarm.stability),
     missing: alarm.missingBreaches ? silence : undefined,
     [side]: { ...band, steps: further.length > 0 ? further : undefined },

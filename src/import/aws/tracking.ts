@@ -3,6 +3,7 @@ import { own } from '../../util/text.js';
 import type { Draft, Metric } from '../draft.js';
 import type { Field } from '../field.js';
 import { instanceMetric } from '../metrics.js';
+import type { GroupReference } from '../targets.js';
 import { metricOf, passAlarmState, periodOf, stabilityOf } from './alarms.js';
 
 const PREDEFINED: Record<string, string> = {
@@ -20,7 +21,7 @@ export function configurationOf(policy: Field): Field | undefined {
   return policy.has('TargetValue') ? policy : policy.at('TargetTrackingConfiguration').given;
 }
 
-function trackedMetric(configuration: Field, name: string, group: string | undefined): Metric {
+function trackedMetric(configuration: Field, name: string, group: GroupReference): Metric {
   const predefined = configuration.at('PredefinedMetricSpecification').given;
   if (!predefined) {
     const customized = configuration.at('CustomizedMetricSpecification');
@@ -40,7 +41,7 @@ export function addTracking(
   draft: Draft,
   name: string | undefined,
   configuration: Field,
-  { group, alarms, othersLower }: { group: string | undefined; alarms: Field[]; othersLower: boolean },
+  { group, alarms, othersLower }: { group: GroupReference; alarms: Field[]; othersLower: boolean },
 ): void {
   const metric = trackedMetric(configuration, name ?? 'metric', group);
   const period = periodOf(configuration.at('CustomizedMetricSpecification'));

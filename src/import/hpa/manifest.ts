@@ -4,7 +4,7 @@ import type { Field } from '../field.js';
 import { type PodResource, resourceMetric } from '../metrics.js';
 import { type WorkloadReference, workloadTarget } from '../targets.js';
 import { type HpaBehavior, readBehavior } from './behavior.js';
-import { passBookkeeping, positiveQuantity, readReference, Workload } from './objects.js';
+import { objectName, passBookkeeping, positiveQuantity, readReference, Workload } from './objects.js';
 import { paceOf, policyOf } from './policy.js';
 
 /** A HorizontalPodAutoscaler of any version, with its defaults filled in, in the terms of the HPA model. */
@@ -61,7 +61,7 @@ function readMeasure(origin: Field): Measure {
   if (type === 'Resource' || type === 'ContainerResource') {
     const Utilization = ['averageUtilization', 'targetAverageUtilization'];
     const [form, value] = targetOf(source, { AverageValue, Utilization });
-    const container = type === 'Resource' ? undefined : source.at('container').text();
+    const container = type === 'Resource' ? undefined : objectName(source.at('container'));
     const metric = { resource: source.at('name').text(), container, isShare: form === 'Utilization' };
     return { origin, kind: metric.isShare ? 'utilization' : 'podAverage', target: positiveQuantity(value), metric };
   }
@@ -122,7 +122,7 @@ export function convertHpa(hpa: Field, objects: Field[]): Draft {
   const draft = new Draft(hpa, workloadTarget(workload.reference), { initial: workload.replicas(), min, max });
   const pace = paceOf(behavior, behaviorField);
   for (const { origin, kind, target, metric: given } of measures) {
-    const metric = 'resource' in given ? resourceMetric(given, workload.request(given)) : given;
+    const metric = 'resource' in given ? workload.metricOf(origin, given) : given;
     draft.addReader(origin, metric.name, metric, { ...policyOf(kind, target), ...pace });
   }
   return draft;

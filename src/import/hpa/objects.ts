@@ -1,25 +1,18 @@
 import { member } from '../../util/json.js';
-import { own } from '../../util/text.js';
-import { parseDecimal } from '../../util/time.js';
+import { parseQuantity } from '../../util/quantity.js';
+import type { Metric } from '../draft.js';
 import type { Field } from '../field.js';
-import type { PodResource } from '../metrics.js';
+import { type PodResource, resourceMetric } from '../metrics.js';
 import type { WorkloadReference } from '../targets.js';
 
 /* What all of Kubernetes's objects have in common, and the workload that a scaler names. */
 
-const SUFFIXES: Record<string, number> = { n: -9, u: -6, m: -3, k: 3, M: 6, G: 9, T: 12, P: 15, E: 18 };
 const OLD_GROUPS = /^(extensions\/v1beta1|apps\/v1beta[12])$/;
 const APPS = ['Deployment', 'StatefulSet', 'ReplicaSet'];
 
 /** A number such as 500m or 2Gi. */
 export function quantity(field: Field): number {
-  const [, digits = '', suffix = ''] = /^(.*?)([KMGTPE]i|[numkMGTPE])?$/s.exec(field.text().trim()) ?? [];
-  const value = suffix.endsWith('i')
-    ? (parseDecimal(digits) ?? Number.NaN) * 1024 ** ('KMGTPE'.indexOf(suffix.charAt(0)) + 1)
-    : parseDecimal(suffix ? `${digits}e${own(SUFFIXES, suffix)}` : digits);
-  return value !== undefined && Number.isFinite(value) && value >= 0
-    ? value
-    : field.refuse('must be a quantity, such as 10, 500m or 2Gi');
+  return parseQuantity(field.text()) ?? field.refuse('must be a quantity, such as 10, 500m or 2Gi');
 }
 
 export function positiveQuantity(field: Field): number {
@@ -59,7 +52,7 @@ export function passBookkeeping(object: Field, knownVersions?: RegExp): void {
   annotations.pass(...annotations.keys().filter((key) => kept.test(key)));
 }
 
-function objectName(field: Field): string {
+export function objectName(field: Field): string {
   const name = field.text();
   return /^[a-z0-9]([a-z0-9.-]{0,251}[a-z0-9])?$/.test(name)
     ? name
@@ -104,16 +97,29 @@ export class Workload {
     return this.object?.at('spec', 'replicas').given?.whole();
   }
 
-  /** Such as "200m + 50m". */
-  request({ resource, container }: PodResource): string | undefined {
-    const containers = (this.object?.at('spec', 'template', 'spec', 'containers').items() ?? []).filter(
+  /** Notes at `origin` where the workload's pods could not give it. */
+  metricOf(origin: Field, measured: PodResource): Metric {
+    const lack = this.lackOf(measured);
+    if (lack) origin.note(`${lack}, so this metric has no value unless the cluster adds that to its pods`);
+    return resourceMetric(measured);
+  }
+
+  private lackOf({ resource, container, isShare }: PodResource): string | undefined {
+    const pod = this.object?.at('spec', 'template', 'spec').given;
+    if (!pod) return undefined;
+    const sidecars = pod
+      .at('initContainers')
+      .items()
+      .filter((each) => each.at('restartPolicy').peek() === 'Always');
+    const containers = [...pod.at('containers').items(), ...sidecars].filter(
       (each) => container === undefined || each.at('name').peek() === container,
     );
-    const amounts = containers.map((each) => {
-      // Without a request, the limit stands for it.
-      const amount = each.at('resources', 'requests', resource).given ?? each.at('resources', 'limits', resource).given;
-      return amount?.text();
-    });
-    return amounts.length > 0 && amounts.every(Boolean) ? amounts.join(' + ') : undefined;
+    if (container !== undefined && containers.length === 0) return `the workload has no container ${container}`;
+    // Without a request, the limit stands for it.
+    const requests = (holder: Field): boolean =>
+      ['requests', 'limits'].some((key) => holder.at('resources', key, resource).exists);
+    if (!isShare || (container === undefined && requests(pod))) return undefined;
+    const lacking = containers.find((each) => !requests(each));
+    return lacking && `the container ${lacking.at('name').peek()} has no ${resource} request`;
   }
 }

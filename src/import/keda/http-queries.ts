@@ -7,7 +7,7 @@ import { NoSource, type Parameters, type Reading, type Text } from './parameters
 /* The triggers that become a query over HTTP. */
 
 /** A login or parameters in an address may be a password, so such an address is a secret. */
-function address(parameters: Parameters, name: string): Text {
+export function address(parameters: Parameters, name: string): Text {
   const url = parameters.needed(name, parameters.open(name));
   if (typeof url !== 'string') return url;
   if (!isHttpUrl(url)) throw new NoSource(`its ${name} is no http:// or https:// address`);

@@ -3,9 +3,8 @@ import { durationText } from '../../util/duration.js';
 import { Draft, type Metric, type Part, PUSH_INTERVAL, replicas } from '../draft.js';
 import type { Field } from '../field.js';
 import { readBehavior } from '../hpa/behavior.js';
-import { passBookkeeping, positiveQuantity, quantity, readReference, Workload } from '../hpa/objects.js';
+import { objectName, passBookkeeping, positiveQuantity, quantity, readReference, Workload } from '../hpa/objects.js';
 import { paceOf, policyOf, SAMPLES_IN_WINDOW } from '../hpa/policy.js';
-import { resourceMetric } from '../metrics.js';
 import { workloadTarget } from '../targets.js';
 import { readCron, readZone, windowsBetween } from '../windows.js';
 import { Parameters } from './parameters.js';
@@ -96,9 +95,9 @@ class ScaledObject {
   private addResource(trigger: Field): void {
     const metadata = trigger.at('metadata');
     const form = (trigger.at('metricType').given ?? metadata.at('type')).choice('Utilization', 'AverageValue');
-    const container = metadata.at('containerName').given?.text();
+    const container = metadata.at('containerName').exists ? objectName(metadata.at('containerName')) : undefined;
     const resource = { resource: trigger.at('type').text(), container, isShare: form === 'Utilization' };
-    const metric = resourceMetric(resource, this.workload.request(resource));
+    const metric = this.workload.metricOf(trigger, resource);
     const policy = policyOf(resource.isShare ? 'utilization' : 'podAverage', positiveQuantity(metadata.at('value')));
     this.draft.addReader(trigger, trigger.at('name').given?.text() ?? metric.name, metric, { ...policy, ...this.pace });
   }

@@ -4,6 +4,7 @@ import { own } from '../../util/text.js';
 import type { Metric, Part } from '../draft.js';
 import type { Field } from '../field.js';
 import { positiveQuantity } from '../hpa/objects.js';
+import { cloudWatchQuery, sqsQuery } from './aws-queries.js';
 import { httpQuery, influxQuery, prometheusQuery } from './http-queries.js';
 import { NoSource, type Parameters, type Reading } from './parameters.js';
 import { postgresQuery, rabbitQuery, redisListQuery, redisStreamQuery } from './server-queries.js';
@@ -17,6 +18,8 @@ const QUERIES: [type: RegExp, read: (parameters: Parameters, type: string) => Re
   [/^rabbitmq$/, rabbitQuery],
   [/^redis(-cluster|-sentinel)?$/, redisListQuery],
   [/^redis(-cluster|-sentinel)?-streams$/, redisStreamQuery],
+  [/^aws-sqs-queue$/, sqsQuery],
+  [/^aws-cloudwatch$/, cloudWatchQuery],
 ];
 
 /** What KEDA's scalers call their target. The first that a trigger has is taken. */
@@ -90,7 +93,8 @@ function pushed(type: string, metadata: Field): string {
 function queryOf(type: string, parameters: Parameters, interval: string): Reading | undefined {
   const read = QUERIES.find(([types]) => types.test(type))?.[1];
   if (!read) return undefined;
-  parameters.checkLogin();
+  // On AWS, the server's own identity takes the place of the pod's.
+  if (!type.startsWith('aws-')) parameters.checkLogin();
   const reading = read(parameters, type);
   const query = JSON.parse(JSON.stringify({ ...reading.query, interval }));
   const checked = examine(querySchema(), query);
