@@ -20,15 +20,9 @@ export const DIFFERENCES: Record<EventPolicySpec['type'], string> = {
 
 /** The literal end of a pattern such as `.*web.*.cpu.total.user`, which is the metric in a Diamond path. */
 export function metricIn(pattern: string): string | undefined {
-  const tail = (
-    pattern
-      .replace(/^\^|\$$/g, '')
-      .replace(/\.\*$/, '')
-      .split(/\.[*+]/)
-      .at(-1) as string
-  )
-    .replaceAll('\\.', '.')
-    .replace(/^\./, '');
+  const unanchored = pattern.replace(/^\^|\$$/g, '').replace(/\.\*$/, '');
+  const last = unanchored.split(/\.[*+]/).at(-1) as string;
+  const tail = last.replaceAll('\\.', '.').replace(/^\./, '');
   return /^[\w -][\w .-]*$/.test(tail) ? tail : undefined;
 }
 

@@ -21,16 +21,17 @@ interface ConvertedGroup {
   policies: JsonObject;
 }
 
+type Note = (path: KeyPath, message: string) => void;
+
 class BlueprintConverter {
-  readonly warnings: Problem[] = [];
-  readonly skipped: Problem[] = [];
   private readonly groups: Record<string, ConvertedGroup> = {};
   /** The scale_limit of each node's policies, by direction. */
   private readonly limits = { min: new Map<string, number>(), max: new Map<string, number>() };
 
   constructor(
     private readonly spec: DeploymentSpec,
-    private readonly place: (path: KeyPath, message: string) => Problem,
+    private readonly warn: Note,
+    private readonly skip: Note,
   ) {}
 
   document(): JsonObject {
@@ -39,18 +40,15 @@ class BlueprintConverter {
       const { scales, cooldown, dry_run, policies, event_policies = {} } = group;
       const members = scales === undefined ? group.members : [scales];
       if (scales !== undefined) this.noteMove(['groups', name, 'scales'], group.members, scales);
-      if (Object.keys(policies).length > 0) {
-        this.groups[unusedName(toName(name, 'group'), this.groups)] = {
-          members,
-          cooldown,
-          dry_run,
-          policies: JSON.parse(JSON.stringify(policies)),
-        };
-      }
+      const add = (converted: ConvertedGroup): void => {
+        this.groups[unusedName(toName(name, 'group'), this.groups)] = converted;
+      };
+      if (Object.keys(policies).length > 0)
+        add({ members, cooldown, dry_run, policies: JSON.parse(JSON.stringify(policies)) });
       const byNode = new Map<string, ConvertedGroup>();
       for (const [key, policy] of Object.entries(event_policies))
         this.convertPolicy(['groups', name, 'policies', key], group, policy, byNode);
-      for (const converted of byNode.values()) this.groups[unusedName(toName(name, 'group'), this.groups)] = converted;
+      for (const converted of byNode.values()) add(converted);
     }
     const written = mapValues(this.groups, ({ members, cooldown, dry_run, policies }) => ({
       members,
@@ -72,14 +70,10 @@ class BlueprintConverter {
     policy: EventPolicySpec,
     byNode: Map<string, ConvertedGroup>,
   ): void {
-    const drop = (cause: string): unknown => this.skipped.push(this.place(path, `dropped: ${cause}`));
+    const drop = (cause: string): void => this.skip(path, `dropped: ${cause}`);
     const groupFor = (node: string): ConvertedGroup => {
-      const group = byNode.get(node) ?? {
-        members: [node],
-        cooldown: { after_out: 0, after_in: 0 },
-        dry_run,
-        policies: {},
-      };
+      const cooldown = { after_out: 0, after_in: 0 };
+      const group = byNode.get(node) ?? { members: [node], cooldown, dry_run, policies: {} };
       byNode.set(node, group);
       return group;
     };
@@ -107,9 +101,7 @@ class BlueprintConverter {
 
   private noteMove(path: KeyPath, members: string[], node: string): void {
     if (members.length === 1 && members[0] === node) return;
-    this.warnings.push(
-      this.place(path, `it watched ${listNames(members)}; the samples must now be sent for ${node}, which it scales`),
-    );
+    this.warn(path, `it watched ${listNames(members)}; the samples must now be sent for ${node}, which it scales`);
   }
 
   private metricFor(path: KeyPath, pattern: string): string {
@@ -117,12 +109,12 @@ class BlueprintConverter {
     const naming = metric
       ? `is taken as the metric ${quote(metric)}, which must be its whole name`
       : 'names no single metric; replace "unknown"';
-    this.warnings.push(this.place(path, `the pattern ${quote(pattern)} ${naming}`));
+    this.warn(path, `the pattern ${quote(pattern)} ${naming}`);
     return metric ?? 'unknown';
   }
 
   private addHealing(path: KeyPath, { policies }: ConvertedGroup, patterns: string[], interval: number): void {
-    this.warnings.push(this.place(path, `approximated: ${DIFFERENCES.host_failure}`));
+    this.warn(path, `approximated: ${DIFFERENCES.host_failure}`);
     for (const pattern of patterns) {
       policies[unusedName(toName(String(path.at(-1)), 'policy'), policies)] = {
         type: 'heal',
@@ -134,7 +126,7 @@ class BlueprintConverter {
   }
 
   private addPolicy(path: KeyPath, group: ConvertedGroup, policy: MetricPolicy, delta: number): void {
-    this.warnings.push(this.place(path, `approximated: ${DIFFERENCES[policy.type]}`));
+    this.warn(path, `approximated: ${DIFFERENCES[policy.type]}`);
     const metric = this.metricFor(path, policy.type === 'scale' ? policy.service_selector : policy.service);
     const name = unusedName(toName(String(path.at(-1)), 'policy'), group.policies);
     group.policies[name] = { type: 'threshold', metric, ...judgementOf(policy, Math.abs(delta)) };
@@ -164,11 +156,8 @@ class BlueprintConverter {
     if (!Number.isInteger(delta) || delta === 0) return 'its delta is not a fixed number of instances';
     const entity = given('scalable_entity_name') ?? given('node_id');
     const isReporter = isJsonObject(entity) && String(entity.get_property) === 'SELF,node_name';
-    const nodes = isReporter
-      ? members
-      : typeof entity === 'string' && own(this.spec.nodes, entity)
-        ? [entity]
-        : undefined;
+    const named = typeof entity === 'string' && own(this.spec.nodes, entity) ? [entity] : undefined;
+    const nodes = isReporter ? members : named;
     if (!nodes) return 'its trigger does not name a node or scaling group of the blueprint';
     const onHost = /^true$/i.test(String(given('scale_compute')));
     return { nodes: [...new Set(nodes.map((node) => (onHost ? (this.hostOf(node) ?? node) : node)))], delta };
@@ -194,23 +183,19 @@ class BlueprintConverter {
     const kept = new Map(counted.length > 0 ? counted : all.filter(([, node]) => node.parent === undefined));
     const left = all.map(([name]) => name).filter((name) => !kept.has(name));
     if (left.length > 0)
-      this.skipped.push(
-        this.place(['node_templates'], `without a count or policy of their own: ${listNames(left, 30)}`),
-      );
-    this.skipped.push(this.place(['node_templates'], 'properties, operations and relationships are not converted'));
+      this.skip(['node_templates'], `without a count or policy of their own: ${listNames(left, 30)}`);
+    this.skip(['node_templates'], 'properties, operations and relationships are not converted');
     return Object.fromEntries([...kept].map(([name, node]) => [name, this.node(name, node)]));
   }
 
   private node(name: string, { instances, driver, parent }: NodeSpec): JsonObject {
-    const warn = (message: string): unknown =>
-      this.warnings.push(this.place([driver.type === 'group' ? 'groups' : 'node_templates', name], message));
-    const policies = Object.values(this.groups).flatMap((group) =>
-      group.members.includes(name) ? Object.values(group.policies) : [],
-    );
-    const isScaled = policies.some((policy) => isJsonObject(policy) && policy.type !== 'heal');
-    const canWake = policies.some(
-      (policy) => isJsonObject(policy) && policy.scope === 'node' && policy.high !== undefined,
-    );
+    const warn = (message: string): void =>
+      this.warn([driver.type === 'group' ? 'groups' : 'node_templates', name], message);
+    const policies = Object.values(this.groups)
+      .filter(({ members }) => members.includes(name))
+      .flatMap((group) => Object.values(group.policies).filter(isJsonObject));
+    const isScaled = policies.some(({ type }) => type !== 'heal');
+    const canWake = policies.some(({ scope, high }) => scope === 'node' && high !== undefined);
     if (driver.type === 'group') warn(`this scaling group of ${listNames(driver.members)} becomes one node`);
     if (parent !== undefined) warn(`its counts were for each instance of ${parent}, and are now totals`);
     if (instances.initial === 0 && !isScaled) {
@@ -219,11 +204,11 @@ class BlueprintConverter {
     }
     const floor = canWake ? 0 : 1;
     const initial = Math.max(floor, instances.initial);
-    const min = Math.min(initial, Math.max(floor, instances.min, Math.floor(this.limits.min.get(name) ?? 0)));
-    const max = Math.max(initial, Math.min(instances.max, Math.ceil(this.limits.max.get(name) ?? instances.max)));
-    if (min === 1 && instances.min === 0 && !this.limits.min.get(name))
-      warn('it keeps at least 1 instance, since nothing could wake it from 0');
     const lowest = this.limits.min.get(name) ?? 0;
+    const min = Math.min(initial, Math.max(floor, instances.min, Math.floor(lowest)));
+    const max = Math.max(initial, Math.min(instances.max, Math.ceil(this.limits.max.get(name) ?? instances.max)));
+    if (min === 1 && instances.min === 0 && lowest === 0)
+      warn('it keeps at least 1 instance, since nothing could wake it from 0');
     if (lowest > initial)
       warn(`it starts below its scale_limit of ${lowest}, so min is ${min}; raise both to stop scale-in at ${lowest}`);
     if (isScaled && max === LIMITS.instancesPerNode) warn(`it has no maximum, so max is the limit of ${max}; lower it`);
@@ -240,16 +225,19 @@ export function convertBlueprint(
 ): Converted {
   const { spec, warnings } = instantiate(blueprint, deployment, inputs, { lenient: true });
   const { source } = blueprint.plan;
-  const converter = new BlueprintConverter(spec, (path, message) => source.place({ path, message }));
-  const document = converter.document();
+  const doubts: Problem[] = [];
+  const skipped: Problem[] = [];
+  const warn: Note = (path, message) => doubts.push(source.place({ path, message }));
+  const skip: Note = (path, message) => skipped.push(source.place({ path, message }));
+  const document = new BlueprintConverter(spec, warn, skip).document();
   // Absent scripts and plugins do not bear on scaling. What is left is about inputs and counts.
   const general = new Set(blueprint.warnings.map(formatProblem));
   const imports = [...source.skipped].map(([name, place]) => ({ ...place, message: `${name} is not fetched` }));
   return finishConversion({
     file,
     document,
-    warnings: [...warnings.filter((warning) => !general.has(formatProblem(warning))), ...converter.warnings],
-    skipped: [...converter.skipped, ...(spec.blueprint?.warnings ?? []), ...imports],
+    warnings: [...warnings.filter((warning) => !general.has(formatProblem(warning))), ...doubts],
+    skipped: [...skipped, ...(spec.blueprint?.warnings ?? []), ...imports],
     place: ({ path, message }) =>
       source.place({ path: path[0] === 'nodes' ? ['node_templates', ...path.slice(1, 2)] : path, message }),
   });

@@ -37,12 +37,8 @@ export function filesEndingIn(folder: string, suffix: string): string[] {
 export function serviceFileAt(path: string): string {
   if (!statOf(path)?.isDirectory()) return path;
   const found = filesEndingIn(path, SERVICE_SUFFIX);
-  if (found.length === 1) return found[0] as string;
-  const message =
-    found.length === 0
-      ? `this folder has no *${SERVICE_SUFFIX}`
-      : `this folder has several recipes: ${listNames(found)}`;
-  refuseFile(path, message);
+  if (found.length > 1) refuseFile(path, `this folder has several recipes: ${listNames(found)}`);
+  return found[0] ?? refuseFile(path, `this folder has no *${SERVICE_SUFFIX}`);
 }
 
 /** Old recipes have comments in many code pages. Such bytes are refused only in a value that is used. */
@@ -79,15 +75,10 @@ export class RecipeFiles implements Reading {
   services(file: string): Block[] {
     const applications = filesEndingIn(join(dirname(file), '..'), '-application.groovy');
     if (applications.length > 1) {
-      this.warnings.push({
-        file,
-        message: `no application's properties are read, since there are several: ${listNames(applications)}`,
-      });
+      const message = `no application's properties are read, since there are several: ${listNames(applications)}`;
+      this.warnings.push({ file, message });
     }
-    return this.chain(
-      file,
-      this.properties(applications.length === 1 ? propertyFilesOf(applications[0] as string) : []),
-    );
+    return this.chain(file, this.properties(applications.length === 1 ? applications.flatMap(propertyFilesOf) : []));
   }
 
   spend(amount: number, at: Place): void {

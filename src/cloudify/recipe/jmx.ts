@@ -3,7 +3,7 @@ import type { Problem } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { quote } from '../../util/text.js';
 import { evaluate } from './expression.js';
-import { itemsOf, lastOf, problemAt, whyUnknown } from './settings.js';
+import { itemsOf, lastOf, type Warn, whyUnknown } from './settings.js';
 import { readStatements } from './statements.js';
 import { innerOf, spelling, splitAtCommas, statementsOf } from './tokens.js';
 import { type Binding, Block, Closure, isScalar, type Place, type Setting, Unknown, type Value } from './values.js';
@@ -62,7 +62,7 @@ function isAddress(value: Value): value is [string, string] {
   );
 }
 
-export function readJmx(service: Setting[], interval: number, warnings: Problem[]): RecipeJmx {
+export function readJmx(service: Setting[], interval: number, warn: Warn): RecipeJmx {
   const sources: Source[] = [];
   const skipped: Problem[] = [];
   for (const item of itemsOf(lastOf(service, 'plugins'), 'plugin')) {
@@ -70,12 +70,10 @@ export function readJmx(service: Setting[], interval: number, warnings: Problem[
     const className = plugin && lastOf(plugin.settings, 'className')?.value;
     const config = plugin && lastOf(plugin.settings, 'config');
     if (config && typeof className === 'string' && className.endsWith('.JmxMonitor')) sources.push(config);
-    else
-      skipped.push({
-        ...(plugin ?? item).at,
-        key: 'plugin',
-        message: typeof className === 'string' ? `${quote(className)} is skipped` : 'skipped',
-      });
+    else {
+      const message = typeof className === 'string' ? `${quote(className)} is skipped` : 'skipped';
+      skipped.push({ ...(plugin ?? item).at, key: 'plugin', message });
+    }
   }
   const fromMonitors = monitorsSource(service);
   if (fromMonitors) sources.push(fromMonitors);
@@ -84,30 +82,22 @@ export function readJmx(service: Setting[], interval: number, warnings: Problem[
   const connection: Record<string, string> = {};
   for (const { value, at } of sources) {
     const entries = entriesOf(value);
-    if (!entries)
-      warnings.push(problemAt(at, `the JMX metrics are left out: their map ${faultOf(value, at, 'a map')}`));
+    if (!entries) warn(at, `the JMX metrics are left out: their map ${faultOf(value, at, 'a map')}`);
     for (const [key, entry] of entries ?? []) {
       const isConnection = CONNECTION_KEYS.includes(key.toLowerCase());
+      const wanted = isConnection ? 'text' : '[ObjectName, attribute]';
       if (isConnection && isScalar(entry)) connection[key.toLowerCase()] = String(entry ?? '');
       else if (!isConnection && isAddress(entry)) metrics.set(key, entry);
-      else
-        warnings.push(
-          problemAt(
-            at,
-            `JMX ${quote(key)} is left out: it ${faultOf(entry, at, isConnection ? 'text' : '[ObjectName, attribute]')}`,
-          ),
-        );
+      else warn(at, `JMX ${quote(key)} is left out: it ${faultOf(entry, at, wanted)}`);
     }
   }
   const found = { metrics: new Set(metrics.keys()), sources, skipped };
   if (metrics.size === 0) return { ...found, section: undefined };
   const { host, port, username, password } = connection;
   const before = [host && ` on host ${quote(host)}`, port && ` at port ${port}`].filter(Boolean).join('');
-  warnings.push(
-    problemAt(
-      (sources[0] as Source).at,
-      `Cloudify read JMX over RMI${before}. Tidemark reads it through Jolokia: add that agent to the JVM, and check jmx.url`,
-    ),
+  warn(
+    (sources[0] as Source).at,
+    `Cloudify read JMX over RMI${before}. Tidemark reads it through Jolokia: add that agent to the JVM, and check jmx.url`,
   );
   const section = {
     url: 'http://{ip}:{port}/jolokia',

@@ -8,7 +8,17 @@ import { type Converted, cooldownText, finishConversion } from '../convert/conve
 import { filesEndingIn, RecipeFiles, SERVICE_SUFFIX, serviceFileAt } from './files.js';
 import { readJmx } from './jmx.js';
 import { readRules } from './rules.js';
-import { booleanOf, fail, lastOf, problemAt, refuseRepeats, textOf, wholeNumberOf, whyUnknown } from './settings.js';
+import {
+  booleanOf,
+  fail,
+  lastOf,
+  problemAt,
+  refuseRepeats,
+  textOf,
+  type Warn,
+  wholeNumberOf,
+  whyUnknown,
+} from './settings.js';
 import { type Block, type Place, type Setting, Unknown } from './values.js';
 
 const SCALING_KEYS = [
@@ -36,27 +46,21 @@ export function isRecipe(file: string): boolean {
   return /\.groovy$/i.test(file) || filesEndingIn(file, SERVICE_SUFFIX).length > 0;
 }
 
-function skippedIn(block: Block, warnings: Problem[]): Problem[] {
+function skippedIn(block: Block, warn: Warn): Problem[] {
   refuseRepeats(block, SCALING_KEYS);
   const extend = block.settings.findIndex(({ key }) => key === 'extend');
-  if (block.settings.slice(0, Math.max(0, extend)).some(({ key }) => SCALING_KEYS.includes(key))) {
+  if (block.settings.slice(0, Math.max(0, extend)).some(({ key }) => SCALING_KEYS.includes(key)))
     fail(block.settings[extend] as Setting, 'must come first in the service');
-  }
+  const known = [...READ_KEYS, ...OTHER_KEYS];
   const skipped = block.code.map((at) => problemAt(at, 'code is skipped'));
   for (const setting of block.settings.filter(({ key, isDoubt }) => !isDoubt && !READ_KEYS.includes(key))) {
     if (OTHER_KEYS.includes(setting.key)) skipped.push(problemAt(setting, 'skipped'));
-    else
-      warnings.push(
-        problemAt(
-          setting,
-          `is not a setting of a service, and is skipped${didYouMean(setting.key, [...READ_KEYS, ...OTHER_KEYS])}`,
-        ),
-      );
+    else warn(setting, `is not a setting of a service, and is skipped${didYouMean(setting.key, known)}`);
   }
   return skipped.sort((a, b) => (a.line ?? 0) - (b.line ?? 0));
 }
 
-function nameOf(service: Setting[], at: Place, warnings: Problem[]): string {
+function nameOf(service: Setting[], at: Place, warn: Warn): string {
   const setting = lastOf(service, 'name');
   const known = setting && !(setting.value instanceof Unknown) ? textOf(setting) : undefined;
   const name = toName(known ?? basename(at.file).replace(/(-service)?\.groovy$/i, ''), 'service');
@@ -67,11 +71,11 @@ function nameOf(service: Setting[], at: Place, warnings: Problem[]): string {
       : known
         ? `${quote(known)} is not a valid name here`
         : 'the service has no name';
-  warnings.push(problemAt(setting ?? at, `${cause}; ${quote(name)} is used`));
+  warn(setting ?? at, `${cause}; ${quote(name)} is used`);
   return name;
 }
 
-function boundsOf(service: Setting[], warnings: Problem[]): JsonObject {
+function boundsOf(service: Setting[], warn: Warn): JsonObject {
   const [count, least, most] = ['numInstances', 'minAllowedInstances', 'maxAllowedInstances'].map((key) =>
     lastOf(service, key),
   );
@@ -81,9 +85,8 @@ function boundsOf(service: Setting[], warnings: Problem[]): JsonObject {
   if (most && min > max) fail(most, `${max} is below minAllowedInstances (${min})`);
   if (count && (initial < min || initial > max))
     fail(count, `${initial} is outside minAllowedInstances..maxAllowedInstances (${min}..${max})`);
-  if (least && !count && min > 1) warnings.push(problemAt(least, `numInstances is not set, so it is taken as ${min}`));
-  if (!most && max > 1)
-    warnings.push(problemAt((count ?? least) as Setting, `maxAllowedInstances is not set, so it is taken as ${max}`));
+  if (least && !count && min > 1) warn(least, `numInstances is not set, so it is taken as ${min}`);
+  if (!most && max > 1) warn((count ?? least) as Setting, `maxAllowedInstances is not set, so it is taken as ${max}`);
   return { initial, min, max };
 }
 
@@ -97,33 +100,27 @@ export function readRecipe(file: string, options: { deployment?: string } = {}):
   const files = new RecipeFiles();
   const blocks = files.services(serviceFileAt(file));
   const { warnings } = files;
+  const warn: Warn = (where, message) => warnings.push(problemAt(where, message));
   const { at } = blocks.at(-1) as Block;
-  const skipped = blocks.flatMap((block) => skippedIn(block, warnings));
+  const skipped = blocks.flatMap((block) => skippedIn(block, warn));
   const service = blocks.flatMap((block) => block.settings);
 
-  const name = nameOf(service, at, warnings);
-  const instances = boundsOf(service, warnings);
+  const name = nameOf(service, at, warn);
+  const instances = boundsOf(service, warn);
   const period = wholeNumberOf(lastOf(service, 'samplingPeriodInSeconds'), 1, 60);
-  const rules = readRules(service, period, warnings);
-  const jmx = readJmx(service, period, warnings);
+  const rules = readRules(service, period, warn);
+  const jmx = readJmx(service, period, warn);
   const elasticSetting = lastOf(service, 'elastic');
   const elastic = elasticSetting !== undefined && booleanOf(elasticSetting);
   if (rules.length > 0 && !elastic) {
-    warnings.push(
-      problemAt(
-        elasticSetting ?? at,
-        'the service is not elastic, but Cloudify ran its rules all the same, so the node is made elastic',
-      ),
+    warn(
+      elasticSetting ?? at,
+      'the service is not elastic, but Cloudify ran its rules all the same, so the node is made elastic',
     );
   }
-  for (const { assumes } of [
-    ...[...SCALING_KEYS, 'name', 'extend'].flatMap((key) => lastOf(service, key) ?? []),
-    ...jmx.sources,
-  ]) {
-    if (assumes) files.assumedBranches.push(assumes);
-  }
-  for (const place of files.assumedBranches)
-    warnings.push(problemAt(place, 'context.isLocalCloud() is taken as false'));
+  const settings = [...SCALING_KEYS, 'name', 'extend'].flatMap((key) => lastOf(service, key) ?? []);
+  const assumed = [...settings, ...jmx.sources].flatMap(({ assumes }) => assumes ?? []);
+  for (const place of [...files.assumedBranches, ...assumed]) warn(place, 'context.isLocalCloud() is taken as false');
 
   const node = {
     instances,
@@ -143,11 +140,9 @@ export function readRecipe(file: string, options: { deployment?: string } = {}):
     policies[policyName] = rule.policy;
     places.set(`policies.${policyName}`, rule.at);
     if (!jmx.metrics.has(rule.metric)) {
-      warnings.push(
-        problemAt(
-          rule.at,
-          `${quote(rule.metric)} has no JMX source in the recipe, so an agent must push it; Cloudify sampled it every ${period} s`,
-        ),
+      warn(
+        rule.at,
+        `${quote(rule.metric)} has no JMX source in the recipe, so an agent must push it; Cloudify sampled it every ${period} s`,
       );
     }
   }

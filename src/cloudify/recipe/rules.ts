@@ -1,5 +1,4 @@
 import { durationText } from '../../util/duration.js';
-import type { Problem } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { didYouMean, own, quote } from '../../util/text.js';
 import {
@@ -10,9 +9,9 @@ import {
   lastOf,
   mismatch,
   numberOf,
-  problemAt,
   required,
   textOf,
+  type Warn,
   wholeNumberOf,
 } from './settings.js';
 import { type Block, type Place, type Setting, StatisticName } from './values.js';
@@ -56,23 +55,18 @@ const STATISTICS_KEYS = [
   'instancesStatistics',
 ];
 
-function stageOf(setting: Setting | undefined, stage: 0 | 1, warnings: Problem[]): string {
+function stageOf(setting: Setting | undefined, stage: 0 | 1, warn: Warn): string {
   if (!setting) return 'average';
   const { key, value } = setting;
   if (!(value instanceof StatisticName)) return mismatch(setting, 'one of Statistics.*');
   const single = stage === 0 ? INSTANCES_STAGE : TIME_STAGE;
   const found = key === 'statistics' ? own(PAIRS, value.name)?.[stage] : own(single, value.name);
-  if (!found)
-    fail(
-      setting,
-      `${quote(value.name)} is not a statistic here${didYouMean(value.name, Object.keys(key === 'statistics' ? PAIRS : single))}`,
-    );
+  const known = Object.keys(key === 'statistics' ? PAIRS : single);
+  if (!found) fail(setting, `${quote(value.name)} is not a statistic here${didYouMean(value.name, known)}`);
   if (found === 'cpuPercentage' && !value.hasParentheses) {
-    warnings.push(
-      problemAt(
-        setting,
-        'this is read as a percentage of one core. Without "()", Cloudify gave ten times that, so check the thresholds',
-      ),
+    warn(
+      setting,
+      'this is read as a percentage of one core. Without "()", Cloudify gave ten times that, so check the thresholds',
     );
   }
   if (found !== 'percentile') return found;
@@ -82,9 +76,9 @@ function stageOf(setting: Setting | undefined, stage: 0 | 1, warnings: Problem[]
     : fail(setting, `needs a percentile from 0 to 100, as in ${value.name}(90)`);
 }
 
-function statisticOf(settings: Setting[], warnings: Problem[]): JsonObject {
-  const instances = stageOf(lastOf(settings, 'statistics', 'instancesStatistics'), 0, warnings);
-  const time = stageOf(lastOf(settings, 'statistics', 'timeStatistics'), 1, warnings);
+function statisticOf(settings: Setting[], warn: Warn): JsonObject {
+  const instances = stageOf(lastOf(settings, 'statistics', 'instancesStatistics'), 0, warn);
+  const time = stageOf(lastOf(settings, 'statistics', 'timeStatistics'), 1, warn);
   const [kind = '', argument = ''] = instances.split(/(?=\()/);
   const pair = Object.keys(PAIRS).find((name) => PAIRS[name]?.join() === `${kind},${time}`);
   return pair ? { statistic: pair + argument } : { instances_statistic: instances, time_statistic: time };
@@ -117,60 +111,55 @@ function statisticsBlockOf(rule: Block, service: Setting[]): Block {
 }
 
 /** A step of 0, which is the default, switches the side off. */
-function sideOf(
-  rule: Block,
-  kind: string,
-  stepKey: string,
-  warnings: Problem[],
-): [threshold: number, step: number] | undefined {
+function sideOf(rule: Block, kind: string, stepKey: string, warn: Warn): [threshold: number, step: number] | undefined {
   const setting = lastOf(rule.settings, kind);
   if (!setting) return undefined;
   const block = blockOf(setting, kind);
-  const step = wholeNumberOf(lastOf(checkKeys(block, ['value', stepKey], warnings), stepKey), 0, 0);
+  const step = wholeNumberOf(lastOf(checkKeys(block, ['value', stepKey], warn), stepKey), 0, 0);
   const threshold = numberOf(required(block, 'value'));
   if (step > 0) return [threshold, step];
-  warnings.push(problemAt(setting, `is left out, since its ${stepKey} is 0 or not set`));
+  warn(setting, `is left out, since its ${stepKey} is 0 or not set`);
   return undefined;
 }
 
-function readRule(rule: Block, service: Setting[], period: number, warnings: Problem[]): RecipeRule[] {
-  checkKeys(rule, ['serviceStatistics', 'highThreshold', 'lowThreshold'], warnings);
+function readRule(rule: Block, service: Setting[], period: number, warn: Warn): RecipeRule[] {
+  checkKeys(rule, ['serviceStatistics', 'highThreshold', 'lowThreshold'], warn);
   const statistics = statisticsBlockOf(rule, service);
-  const settings = checkKeys(statistics, STATISTICS_KEYS, warnings);
+  const settings = checkKeys(statistics, STATISTICS_KEYS, warn);
   const metric = textOf(required(statistics, 'metric'));
   const range = lastOf(settings, 'movingTimeRangeInSeconds');
   const window = wholeNumberOf(range, 1, 300);
   const policy: JsonObject = {
     type: 'threshold',
     metric,
-    ...statisticOf(settings, warnings),
+    ...statisticOf(settings, warn),
     window: durationText(window),
   };
-  const high = sideOf(rule, 'highThreshold', 'instancesIncrease', warnings);
-  const low = sideOf(rule, 'lowThreshold', 'instancesDecrease', warnings);
+  const high = sideOf(rule, 'highThreshold', 'instancesIncrease', warn);
+  const low = sideOf(rule, 'lowThreshold', 'instancesDecrease', warn);
   if (high) policy.high = { above: high[0], add: high[1] };
   if (low) policy.low = { below: low[0], remove: low[1] };
   if (!high && !low) {
-    warnings.push(problemAt(rule.at, 'this rule is left out, since it has no threshold that changes the count'));
+    warn(rule.at, 'this rule is left out, since it has no threshold that changes the count');
     return [];
   }
   if (window <= period) {
     const message = `the range is no longer than the sampling period of ${period} s. Cloudify then took the latest raw sample; Tidemark applies the statistic`;
-    warnings.push(problemAt(range ?? statistics.at, message));
+    warn(range ?? statistics.at, message);
   }
   return [{ at: rule.at, metric, policy }];
 }
 
 /** @param period The sampling period, in seconds. */
-export function readRules(service: Setting[], period: number, warnings: Problem[]): RecipeRule[] {
+export function readRules(service: Setting[], period: number, warn: Warn): RecipeRule[] {
   const list = lastOf(service, 'scalingRules');
   const rules = itemsOf(list, 'scalingRule').flatMap((item) =>
-    readRule(blockOf(item, 'scalingRule'), service, period, warnings),
+    readRule(blockOf(item, 'scalingRule'), service, period, warn),
   );
   if (list && rules.length > 1) {
     const message =
       'of several rules, Tidemark scales out by the largest step, and in only when every low threshold is breached. Cloudify took the smallest step, and any one rule';
-    warnings.push(problemAt(list, message));
+    warn(list, message);
   }
   return rules;
 }

@@ -5,6 +5,8 @@ import { Block, isScalar, type Place, Prefix, type Setting, Unknown, type Value 
 
 /* Typed reading of a block's settings. As in Cloudify, text that spells a number or a boolean is one. */
 
+export type Warn = (where: Place | Setting, message: string) => void;
+
 export function problemAt(where: Place | Setting, message: string): Problem {
   return 'key' in where ? { ...where.at, key: where.key, message } : { ...where, message };
 }
@@ -87,11 +89,10 @@ export function refuseRepeats({ settings }: Block, keys: readonly string[]): voi
 }
 
 /** For a block that is all about scaling, where a misspelt key would silently give a default. */
-export function checkKeys(block: Block, keys: readonly string[], warnings: Problem[]): Setting[] {
+export function checkKeys(block: Block, keys: readonly string[], warn: Warn): Setting[] {
   const stranger = block.settings.find(({ key, isDoubt }) => !isDoubt && !keys.includes(key));
   if (stranger) fail(stranger, `is not a setting of ${block.kind}${didYouMean(stranger.key, keys)}`);
   refuseRepeats(block, keys);
-  for (const at of block.code)
-    warnings.push(problemAt(at, `this statement is not a setting of ${block.kind}, and is passed over`));
+  for (const at of block.code) warn(at, `this statement is not a setting of ${block.kind}, and is passed over`);
   return block.settings;
 }
