@@ -21,12 +21,8 @@ export type AnyFile =
 export function readAnyFile(file: string, deployment?: string): AnyFile {
   if (isRecipe(file)) {
     const converted = readRecipe(file, { deployment });
-    return {
-      kind: 'recipe',
-      converted,
-      spec: toDocument(unlocated(converted.document, file)).spec,
-      warnings: converted.warnings,
-    };
+    const { spec } = toDocument(unlocated(converted.document, file));
+    return { kind: 'recipe', converted, spec, warnings: converted.warnings };
   }
   const input = readYaml(readTextFile(file, LIMITS.documentBytes), file);
   if (!isBlueprint(input))

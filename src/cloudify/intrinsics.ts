@@ -97,11 +97,8 @@ async function getAttribute(args: Json, scope: FunctionScope, walk: Walk): Promi
   if (trail.includes(place)) return fail(`get_attribute goes round in a circle: ${[...trail, place].join(' -> ')}`);
   let value = step(graph.template(instance.node)?.properties, first);
   for (; rest.length > 0 && !callOf(value); rest.shift()) value = step(value, rest[0] as Json);
-  const resolved = await resolve(
-    value ?? null,
-    { graph, secret: scope.secret, self: instance },
-    { ...walk, trail: [...trail, place] },
-  );
+  const itsScope = { graph, secret: scope.secret, self: instance };
+  const resolved = await resolve(value ?? null, itsScope, { ...walk, trail: [...trail, place] });
   return rest.reduce<Json | undefined>(step, resolved) ?? null;
 }
 

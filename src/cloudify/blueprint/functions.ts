@@ -90,11 +90,7 @@ export class Resolver {
       return this.report.error(path, "get_input takes an input's name, or a list of that and keys within it");
     const input = String(name);
     const declared = this.source.sections.inputs;
-    if (!own(declared, input))
-      return this.report.error(
-        path,
-        `there is no input ${quote(input)}${hintFor(this.source, input, Object.keys(declared))}`,
-      );
+    if (!own(declared, input)) return this.noSuch('input', input, Object.keys(declared), path);
     const value = own(this.inputs, input);
     if (value === undefined) return { get_input: args };
     const found = this.follow(`input ${input}`, { value, path: ['inputs', input] }, rest, {}, path);
@@ -161,10 +157,10 @@ export class Resolver {
         scope[role] ??
         this.report.error(path, `${role} has a meaning only in a ${role === 'SELF' ? 'node' : 'relationship'}`)
       );
-    if (this.templates.has(name)) return name;
-    return this.report.error(
-      path,
-      `there is no node ${quote(name)}${hintFor(this.source, name, this.templates.keys())}`,
-    );
+    return this.templates.has(name) ? name : this.noSuch('node', name, this.templates.keys(), path);
+  }
+
+  private noSuch(what: string, name: string, known: Iterable<string>, path: KeyPath): undefined {
+    return this.report.error(path, `there is no ${what} ${quote(name)}${hintFor(this.source, name, known)}`);
   }
 }

@@ -12,6 +12,7 @@ import { checked, type Stage } from './stage.js';
 
 const PREFIX = 'tidemark.policies.';
 const fields = groupSchema.shape;
+const settingsSchema = z.object({ scales: fields.scales, cooldown: fields.cooldown, dry_run: fields.dry_run });
 
 /** Whether the type is one that a document may use. The documents' schema decides, so a new type works here too. */
 function isTidemarks({ source }: Stage, { type }: PolicyDefinition): boolean {
@@ -69,20 +70,9 @@ function buildGroup(
     if (rest) return { ...rest, ...eventPolicies };
   }
   if (!eventPolicies) return undefined;
-  const settings = checked(
-    z.object({ scales: fields.scales, cooldown: fields.cooldown, dry_run: fields.dry_run }),
-    { cooldown: 0, ...given },
-    placeOf,
-    report,
-  );
-  return {
-    members,
-    cooldown: { after_out: 0, after_in: 0 },
-    dry_run: false,
-    ...settings,
-    policies: {},
-    ...eventPolicies,
-  };
+  const settings = checked(settingsSchema, { cooldown: 0, ...given }, placeOf, report);
+  const defaults = { cooldown: { after_out: 0, after_in: 0 }, dry_run: false };
+  return { members, ...defaults, ...settings, policies: {}, ...eventPolicies };
 }
 
 /** The groups that have a policy to run. */

@@ -6,7 +6,6 @@ import { callIn } from './calls.js';
 import type { PropertyDefinition } from './dsl.js';
 import type { Source } from './imports.js';
 import { compilePattern } from './patterns.js';
-import { PropertyChecker } from './properties.js';
 import { Report } from './report.js';
 import { booleanIn, numberIn } from './stage.js';
 import { Types } from './types.js';
@@ -90,18 +89,15 @@ export function completeInputs(source: Source, given: JsonObject, lenient: boole
   countValues(given, 'inputs');
   checkNames(source, given, lenient);
   const report = new Report(source, 'bad_parameters_error');
-  const types = new Types(source, report);
-  const checker = new PropertyChecker((name, usedAt) => types.get('data_types', name, usedAt), report);
+  const { checker } = new Types(source, report);
   const entries = Object.entries(source.sections.inputs).flatMap(([name, input]): [string, Json][] => {
     const path = ['inputs', name];
     const raw = own(given, name);
     // Releases before 5.0 never checked a default against its type, and many do not match.
     if (raw === undefined && (!isJsonObject(input.default) || !own(source.sections.data_types, input.type ?? '')))
       return isRequired(input) ? [] : [[name, input.default ?? null]];
-    const value = checker.check(
-      { ...input, path },
-      { value: converted(raw === undefined ? {} : raw, input.type), path },
-    );
+    const placed = { value: converted(raw === undefined ? {} : raw, input.type), path };
+    const value = checker.check({ ...input, path }, placed);
     if (callIn(raw ?? input.default)) return [[name, raw ?? input.default ?? null]];
     if (input.type === 'string' && typeof value === 'object' && value !== null) report.error(path, 'must be text');
     for (const [constraint, bound] of constraintsOf(input))

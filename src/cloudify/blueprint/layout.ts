@@ -76,16 +76,11 @@ function readScalingGroups({ groups, policies }: Sections, report: Report): Map<
 }
 
 /** What holds a node or group, nearest first. */
-function holders(
-  name: string,
-  holderOf: (name: string) => string | undefined,
-  report: Report,
-  section = 'node_templates',
-): string[] {
+function holders(name: string, holderOf: (name: string) => string | undefined, report: Report): string[] {
   const chain: string[] = [];
   for (let holder = holderOf(name); holder !== undefined; holder = holderOf(holder))
     if (chain.push(holder) > MOST_NESTING)
-      report.fail([section, name], `passes the limit of ${MOST_NESTING} levels of nesting`);
+      report.fail(['node_templates', name], `passes the limit of ${MOST_NESTING} levels of nesting`);
   return chain;
 }
 
@@ -140,19 +135,16 @@ function guessHosts(templates: Map<string, Template>, report: Report): void {
   for (const [name, { type, operations }] of templates) {
     const runsOnHost = [...operations.values()].some((each) => each && each.executor !== 'central_deployment_agent');
     if (type.open || !runsOnHost) continue;
-    const chain = holders(name, (node) => templates.get(node)?.container, report).flatMap(
-      (node) => templates.get(node) ?? [],
-    );
+    const containers = holders(name, (node) => templates.get(node)?.container, report);
+    const chain = containers.flatMap((node) => templates.get(node) ?? []);
     const [only, other] = chain.filter((holder) => holder.type.guessed);
     if (only && !other && ![templates.get(name), ...chain].some((holder) => holder?.isHost)) only.isHost = true;
   }
 }
 
 export function readLayout(sections: Sections, templates: Map<string, Template>, report: Report): BlueprintLayout {
-  const cycle = findCycle(
-    templates.keys(),
-    (name) => templates.get(name)?.relationships.map(({ target }) => target) ?? [],
-  );
+  const targetsOf = (name: string): string[] => templates.get(name)?.relationships.map(({ target }) => target) ?? [];
+  const cycle = findCycle(templates.keys(), targetsOf);
   if (cycle)
     report.fail(
       ['node_templates', cycle[0] as string, 'relationships'],
@@ -169,10 +161,8 @@ export function readLayout(sections: Sections, templates: Map<string, Template>,
       report.spend(['groups', name], inner.length);
       for (const each of inner) reached.add(each);
     }
-    members.set(
-      name,
-      [...reached].filter((member) => !isPlainGroup(member)),
-    );
+    const kept = [...reached].filter((member) => !isPlainGroup(member));
+    members.set(name, kept);
   }
   for (const [name, group] of scalingGroups) group.members = members.get(name) ?? [];
   const parents = arrange(templates, scalingGroups, report);

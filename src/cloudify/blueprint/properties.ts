@@ -62,11 +62,9 @@ export class PropertyChecker {
     if (depth > LIMITS.yamlDepth) this.report.fail(path.slice(0, 4), 'its data type holds itself without end');
     const filled = placeAll({ ...inherited, ...given }, path);
     for (const key of schema.open ? [] : Object.keys(given)) {
-      if (!schema.properties.has(key))
-        this.report.error(
-          [...path, key],
-          `its type has no property ${quote(key)}${didYouMean(key, schema.properties.keys())}`,
-        );
+      if (schema.properties.has(key)) continue;
+      const hint = didYouMean(key, schema.properties.keys());
+      this.report.error([...path, key], `its type has no property ${quote(key)}${hint}`);
     }
     for (const [key, definition] of schema.properties) {
       const fallback = Object.hasOwn(inherited, key) ? inherited[key] : definition.default;

@@ -94,14 +94,10 @@ function build(
     warnings: [],
   };
   const spec = { ...base, blueprint };
-  const runnable = Object.entries(workflowsOf(spec)).filter(
-    ([, { implementation }]) => implementation.kind !== 'unbound',
-  );
-  const groups = buildGroups(
-    stage,
-    layout.members,
-    runnable.map(([name]) => name),
-  );
+  const runnable = Object.entries(workflowsOf(spec))
+    .filter(([, { implementation }]) => implementation.kind !== 'unbound')
+    .map(([name]) => name);
+  const groups = buildGroups(stage, layout.members, runnable);
   report.endStage();
   return { ...spec, groups, blueprint: { ...blueprint, warnings: gaps.lastingWarnings() } };
 }

@@ -4,7 +4,7 @@ import { own, quote } from '../../util/text.js';
 import type { OperationBinding } from './bindings.js';
 import type { Interfaces, OperationDefinition, TemplateDefinition } from './dsl.js';
 import { hintFor, type Source } from './imports.js';
-import { type PlacedValues, PropertyChecker, placeAll } from './properties.js';
+import { type PlacedValues, placeAll } from './properties.js';
 import type { Report } from './report.js';
 import { COMPUTE, CONTAINED_IN } from './standard.js';
 import type { Type, TypeOperation, Types } from './types.js';
@@ -40,33 +40,23 @@ export interface Template {
   relationships: Relationship[];
 }
 
-function isEmpty({
-  implementation,
-  inputs,
-  executor,
-  max_retries,
-  retry_interval,
-}: OperationDefinition<Json>): boolean {
-  const settings = [executor, max_retries, retry_interval];
+function isEmpty({ implementation, inputs, ...given }: OperationDefinition<Json>): boolean {
+  const settings = [given.executor, given.max_retries, given.retry_interval];
   return !implementation && Object.keys(inputs).length === 0 && settings.every((setting) => setting === undefined);
 }
 
 export class TemplateReader {
-  private readonly checker: PropertyChecker;
-
   constructor(
     private readonly source: Source,
     private readonly types: Types,
     private readonly report: Report,
-  ) {
-    this.checker = new PropertyChecker((name, usedAt) => types.get('data_types', name, usedAt), report);
-  }
+  ) {}
 
   read(name: string, definition: TemplateDefinition): Template {
     const path = ['node_templates', name];
     const type = this.types.get('node_types', definition.type, [...path, 'type']);
     const relationships = this.relationships(definition, [...path, 'relationships']);
-    const properties = this.checker.fill(type, definition.properties, [...path, 'properties']);
+    const properties = this.types.checker.fill(type, definition.properties, [...path, 'properties']);
     const operations = this.operations(type.interfaces, definition.interfaces, [...path, 'interfaces']);
     const hasAgent =
       ['agent_config', 'cloudify_agent', 'install_agent'].some((key) => properties.has(key)) ||
@@ -87,20 +77,16 @@ export class TemplateReader {
           [...path, 'target'],
           `there is no node ${quote(target)}${hintFor(this.source, target, Object.keys(nodes))}`,
         );
+      const operationsOf = (side: 'source_interfaces' | 'target_interfaces'): OperationTable =>
+        this.operations(type[side], given[side], [...path, side]);
       return {
         name: given.type,
         type,
         target,
         contained: type.hierarchy.includes(CONTAINED_IN),
-        properties: this.checker.fill(type, given.properties, [...path, 'properties']),
-        source_operations: this.operations(type.source_interfaces, given.source_interfaces, [
-          ...path,
-          'source_interfaces',
-        ]),
-        target_operations: this.operations(type.target_interfaces, given.target_interfaces, [
-          ...path,
-          'target_interfaces',
-        ]),
+        properties: this.types.checker.fill(type, given.properties, [...path, 'properties']),
+        source_operations: operationsOf('source_interfaces'),
+        target_operations: operationsOf('target_interfaces'),
         path,
       };
     });
@@ -108,13 +94,10 @@ export class TemplateReader {
     const [first, ...others] = all
       .filter(({ contained }) => contained)
       .sort((a, b) => Number(a.type.guessed) - Number(b.type.guessed));
+    const container = quote(first?.target ?? '');
     for (const other of others) {
       if (other.type.guessed) other.contained = false;
-      else
-        this.report.error(
-          other.path,
-          `a node has one container, and this one is in ${quote(first?.target ?? '')} already`,
-        );
+      else this.report.error(other.path, `a node has one container, and this one is in ${container} already`);
     }
     return all;
   }
@@ -156,7 +139,7 @@ export class TemplateReader {
     );
     return {
       mapping,
-      inputs: this.checker.fill({ properties, open: true }, given.inputs, inputsPath),
+      inputs: this.types.checker.fill({ properties, open: true }, given.inputs, inputsPath),
       executor: given.executor ?? ofType.executor,
       max_retries: given.max_retries ?? ofType.max_retries,
       retry_interval: given.retry_interval ?? ofType.retry_interval,

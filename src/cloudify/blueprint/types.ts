@@ -4,7 +4,7 @@ import { didYouMean, own, quote } from '../../util/text.js';
 import { bound, type OperationBinding, type TypeBinding } from './bindings.js';
 import type { Interfaces, OperationDefinition, PropertyDefinition, PropertyDefinitions } from './dsl.js';
 import type { Source } from './imports.js';
-import { inheritProperty } from './properties.js';
+import { inheritProperty, PropertyChecker } from './properties.js';
 import type { Report } from './report.js';
 import {
   AGENT_CONFIG,
@@ -78,12 +78,15 @@ function extend(base: Type | undefined, name: string): Type {
 export class Types {
   /** The absent types that no binding covers, each with the place that first names it. */
   readonly unbound = new Map<string, KeyPath>();
+  readonly checker: PropertyChecker;
   private readonly resolved = new Map<string, Type>();
 
   constructor(
     private readonly source: Source,
     private readonly report: Report,
-  ) {}
+  ) {
+    this.checker = new PropertyChecker((name, usedAt) => this.get('data_types', name, usedAt), report);
+  }
 
   get(kind: Kind, name: string, usedAt: KeyPath, heirs: readonly string[] = []): Type {
     const known = this.resolved.get(`${kind}.${name}`);
@@ -97,10 +100,8 @@ export class Types {
       ? this.declared(kind, name, definition, [...heirs, name])
       : this.absent(kind, name, usedAt, [...heirs, name]);
     if (type.hierarchy.length > MOST_ANCESTORS + 1) tooDeep();
-    this.report.spend(
-      usedAt,
-      SIDES.reduce((sum, side) => sum + type[side].size, type.properties.size),
-    );
+    const members = SIDES.reduce((sum, side) => sum + type[side].size, type.properties.size);
+    this.report.spend(usedAt, members);
     this.resolved.set(`${kind}.${name}`, type);
     return type;
   }
@@ -132,18 +133,12 @@ export class Types {
     // Where no import was skipped, an unknown type is a misspelling, which a binding's wildcard must not hide.
     const entries = mayBeAbsent ? bindings.types : bindings.types.filter(([pattern]) => pattern === name);
     const binding = kind === 'data_types' ? undefined : bound(entries, name);
-    if (!binding && !mayBeAbsent)
-      this.report.error(
-        usedAt,
-        `there is no ${NOUNS[kind]} ${quote(name)}${didYouMean(name, Object.keys(sections[kind]))}`,
-      );
+    const noSuch = (type: string): string =>
+      `there is no ${NOUNS[kind]} ${quote(type)}${didYouMean(type, Object.keys(sections[kind]))}`;
+    if (!binding && !mayBeAbsent) this.report.error(usedAt, noSuch(name));
     if (!binding && kind !== 'data_types') this.unbound.set(name, usedAt);
     const base = binding?.derived_from ?? guessBase(kind, name);
-    if (binding && base && !own<unknown>(sections[kind], base))
-      binding.fail(
-        'derived_from',
-        `there is no ${NOUNS[kind]} ${quote(base)}${didYouMean(base, Object.keys(sections[kind]))}`,
-      );
+    if (binding && base && !own<unknown>(sections[kind], base)) binding.fail('derived_from', noSuch(base));
     const type = extend(base ? this.get(kind, base, usedAt, heirs) : undefined, name);
     if (binding) this.bind(type, kind, name, binding, usedAt);
     return { ...type, open: true, guessed: !binding?.derived_from };
@@ -152,24 +147,15 @@ export class Types {
   private bind(type: Type, kind: Kind, name: string, { operations, fail }: TypeBinding, path: KeyPath): void {
     const isLink = kind === 'relationships';
     const standard = fullNames(isLink ? LINK_INTERFACES : { ...NODE_INTERFACES, ...HOST_INTERFACES });
+    const shortNames = standard.map((known) => known.replace(/.*\./, ''));
     for (const [key, binding] of Object.entries(operations)) {
       const wanted = isLink ? key.replace(/^(source|target)\./, '') : key;
       const full = operationNamed(standard, wanted) ?? wanted;
       if (!full.includes('.'))
-        fail(
-          key,
-          `${NOUNS[kind]} ${quote(name)} has no such operation${didYouMean(
-            key,
-            standard.map((known) => known.replace(/.*\./, '')),
-          )}`,
-        );
+        fail(key, `${NOUNS[kind]} ${quote(name)} has no such operation${didYouMean(key, shortNames)}`);
       const linkSide = key.startsWith('target.') ? 'target_interfaces' : 'source_interfaces';
-      type[isLink ? linkSide : 'interfaces'].set(full, {
-        implementation: `${name}.${wanted}`,
-        inputs: {},
-        path,
-        binding,
-      });
+      const operation = { implementation: `${name}.${wanted}`, inputs: {}, path, binding };
+      type[isLink ? linkSide : 'interfaces'].set(full, operation);
     }
   }
 }

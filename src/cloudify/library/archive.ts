@@ -109,13 +109,8 @@ export async function writeArchive(files: Files, top: string): Promise<Buffer> {
   const blocks = inOrder(files).flatMap(([name, { bytes, executable }]) => {
     const path = `${top}/${name}`;
     const block = Buffer.alloc(BLOCK);
-    const header = new Header({
-      path,
-      type: 'File',
-      size: bytes.length,
-      mode: executable ? 0o755 : 0o644,
-      mtime: new Date(0),
-    });
+    const mode = executable ? 0o755 : 0o644;
+    const header = new Header({ path, type: 'File', size: bytes.length, mode, mtime: new Date(0) });
     const needsPax = header.encode(block);
     return [...(needsPax ? [new Pax({ path }).encode()] : []), block, bytes, Buffer.alloc(-bytes.length & (BLOCK - 1))];
   });

@@ -2,7 +2,7 @@ import { type Applied, newDeployment, sameContent, type Vetting } from '../../co
 import type { DeploymentSpec } from '../../model/deployment-spec.js';
 import { InstanceGraph } from '../../model/instance-graph.js';
 import { Layout } from '../../model/layout.js';
-import type { ExecutionRecord } from '../../model/records.js';
+import type { DeploymentRecord, ExecutionRecord } from '../../model/records.js';
 import type { DeploymentRef } from '../../model/sample.js';
 import type { DeploymentChange } from '../../store/change.js';
 import type { Store } from '../../store/store.js';
@@ -24,11 +24,7 @@ interface CreateRequest {
 
 const WORKFLOW = 'create_deployment_environment';
 
-function checkSame(
-  { deployment }: DeploymentChange,
-  spec: DeploymentSpec,
-  { blueprint, existOk }: CreateRequest,
-): void {
+function checkSame(deployment: DeploymentRecord, spec: DeploymentSpec, { blueprint, existOk }: CreateRequest): void {
   const conflict = (how: string): never => {
     throw new TidemarkError('conflict_error', `deployment ${quote(deployment.deployment)} already exists${how}`);
   };
@@ -92,7 +88,7 @@ export async function createDeployment(
     const { deployment } = change;
     if (deployment.revision === 1)
       return { outcome: 'created', deployment, executions: [await layOut(change, request.by)], warnings };
-    checkSame(change, spec, request);
+    checkSame(deployment, spec, request);
     return { outcome: 'unchanged', deployment, executions: [], warnings };
   };
   const initial = { ...newDeployment(ref, spec, request.by, now), blueprint: source.id };

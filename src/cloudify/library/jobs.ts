@@ -22,6 +22,12 @@ interface Upload extends BlueprintFolder {
   findCode: boolean;
 }
 
+interface Form {
+  body: Uint8Array;
+  contentType: string;
+  wanted: string[];
+}
+
 interface Inspection {
   packed: Uint8Array;
   mainFile: string;
@@ -47,24 +53,15 @@ function findMainFile(files: Files, given: string): string {
 
 export const BLUEPRINT_JOBS = {
   /** As Cloudify's client 7 sends an upload: `params` in JSON, of which only the wanted go back, and `blueprint_archive`. */
-  async form({
-    body,
-    contentType,
-    wanted,
-  }: {
-    body: Uint8Array;
-    contentType: string;
-    wanted: string[];
-  }): Promise<{ params: string; archive: Uint8Array }> {
+  async form({ body, contentType, wanted }: Form): Promise<{ params: string; archive: Uint8Array }> {
     try {
       const form = await new Response(new Uint8Array(body), { headers: { 'content-type': contentType } }).formData();
       const [params, file] = [form.get('params') ?? '{}', form.get('blueprint_archive')];
       if (typeof file === 'string') throw new Error('blueprint_archive must be a file');
       const given = { ...JSON.parse(typeof params === 'string' ? params : await params.text()) };
+      const kept = wanted.filter((key) => key in given).map((key) => [key, given[key]]);
       return {
-        params: JSON.stringify(
-          Object.fromEntries(wanted.filter((key) => key in given).map((key) => [key, given[key]])),
-        ),
+        params: JSON.stringify(Object.fromEntries(kept)),
         archive: new Uint8Array(file ? await file.arrayBuffer() : new ArrayBuffer(0)),
       };
     } catch (error) {

@@ -21,12 +21,8 @@ export function moduleJob(attempt: Attempt, module: ModuleRef): Job {
     connect: async () => new LocalMachine(),
     async stage(_machine, { runtime }) {
       await attempt.inputs();
-      const words = [
-        process.execPath,
-        `${runtime}/run-module.mjs`,
-        await implementationFile(attempt, module.path),
-        module.export,
-      ];
+      const file = await implementationFile(attempt, module.path);
+      const words = [process.execPath, `${runtime}/run-module.mjs`, file, module.export];
       return { command: words.map(shellWord).join(' '), env: {} };
     },
   };
@@ -41,12 +37,6 @@ async function described(attempt: Attempt, instance: InstanceRecord): Promise<Js
     ...(Object.keys(errors).length > 0 && { property_errors: errors }),
     runtime_properties: attempt.current(instance).properties,
   };
-}
-
-/** A webhook's reply that is not a JSON mapping counts as an empty one. */
-function replyOf(text: string): JsonObject {
-  const reply = jsonIn(text);
-  return isJsonObject(reply) ? reply : {};
 }
 
 export async function callWebhook(attempt: Attempt, hook: Extract<Implementation, { kind: 'webhook' }>): Promise<Json> {
@@ -69,9 +59,9 @@ export async function callWebhook(attempt: Attempt, hook: Extract<Implementation
   };
   const secret = asText(await evaluate(hook.secret ?? call.deployment.webhookSecret, scope));
   const request = { method: 'POST', url: hook.url, headers, body, timeout: WEBHOOK_SECONDS, signal };
-  const { runtime_properties: properties = null, result = null } = replyOf(
-    await sendSigned(request, secret, attempt.host, clock),
-  );
+  const reply = jsonIn(await sendSigned(request, secret, attempt.host, clock));
+  // A reply that is not a JSON mapping counts as an empty one.
+  const { runtime_properties: properties = null, result = null } = isJsonObject(reply) ? reply : {};
   if (isJsonObject(properties)) await call.saveProperties(call.instance.instance, properties);
   else if (properties !== null) throw new FatalDriverError("the webhook's runtime_properties must be a mapping");
   return result;

@@ -13,31 +13,14 @@ async function loginOf(attempt: Attempt, env: JsonObject): Promise<JsonObject> {
   const host = graph.host(instance);
   const agent = host ? await agentSettings(attempt, host) : {};
   const address = String(env.host_string ?? env.host ?? '');
-  const [, user = null, bracketed, plain, port = null] =
-    /^(?:(.+)@)?(?:\[(.+)\]|([^:]+))(?::(\d+))?$/.exec(address) ?? [];
+  const [, user, bracketed, plain, port] = /^(?:(.+)@)?(?:\[(.+)\]|([^:]+))(?::(\d+))?$/.exec(address) ?? [];
   const ip = bracketed ?? plain ?? address;
-  const {
-    key,
-    pkey,
-    key_filename: file,
-    password = null,
-    passphrase = null,
-    host_key: pinned = null,
-  } = merged(env, env.connect_kwargs);
+  const given = merged(env, env.connect_kwargs);
+  const key = given.key ?? given.pkey ?? [given.key_filename].flat()[0];
+  const { password, passphrase, host_key } = given;
   // The host's key and port say nothing of another machine, and its password must not be sent there.
-  const inherited = ip && ip !== agent.ip ? { user: agent.user ?? null, key: agent.key ?? null } : agent;
-  return merged(
-    inherited,
-    {
-      user: env.user ?? null,
-      port: env.port ?? null,
-      key: key ?? pkey ?? [file].flat()[0] ?? null,
-      password,
-      passphrase,
-      host_key: pinned,
-    },
-    { ip, user, port },
-  );
+  const inherited = ip && ip !== agent.ip ? { user: agent.user, key: agent.key } : agent;
+  return merged(inherited, { user: env.user, port: env.port, key, password, passphrase, host_key }, { ip, user, port });
 }
 
 /** The fabric plugin's operations, which always run over SSH. */
@@ -50,11 +33,10 @@ export async function fabricJob(attempt: Attempt, task: string): Promise<Job> {
   const env = merged(inputs.fabric_env);
   const sudo = inputs.use_sudo === true;
   const connect: Job['connect'] = async () => connectOverSsh(attempt, await loginOf(attempt, env), 'fabric_env');
-  if (task === 'run_script')
-    return scriptJob(attempt, checked(z.string(), inputs.script_path, 'script_path'), connect, {
-      fromInput: true,
-      sudo,
-    });
+  if (task === 'run_script') {
+    const path = checked(z.string(), inputs.script_path, 'script_path');
+    return scriptJob(attempt, path, connect, { fromInput: true, sudo });
+  }
 
   const commands = checked(z.array(z.string()), inputs.commands, 'commands');
   const lines = commands.map(
@@ -64,11 +46,9 @@ export async function fabricJob(attempt: Attempt, task: string): Promise<Job> {
     label: 'a command',
     connect,
     async stage(machine, { control }) {
-      await machine.write(
-        `${control}/commands`,
-        ['cd', 'shell=$(command -v bash || echo sh)', ...lines, ''].join('\n'),
-      );
-      return { command: `sh ${shellWord(`${control}/commands`)}`, env: {} };
+      const file = `${control}/commands`;
+      await machine.write(file, ['cd', 'shell=$(command -v bash || echo sh)', ...lines, ''].join('\n'));
+      return { command: `sh ${shellWord(file)}`, env: {} };
     },
   };
 }

@@ -36,11 +36,8 @@ export class LocalMachine implements Machine {
   private watcher: fs.FSWatcher | undefined;
 
   async prepare(recordFolder: string): Promise<Places> {
-    const [control, cwd] = ['ctx', 'work'].map((use) => fs.mkdtempSync(join(tmpdir(), `tidemark-${use}-`))) as [
-      string,
-      string,
-    ];
-    return { control, cwd, state: recordFolder, runtime: RUNTIME_FOLDER };
+    const folderFor = (use: string): string => fs.mkdtempSync(join(tmpdir(), `tidemark-${use}-`));
+    return { control: folderFor('ctx'), cwd: folderFor('work'), state: recordFolder, runtime: RUNTIME_FOLDER };
   }
 
   async home(): Promise<string> {
@@ -52,10 +49,8 @@ export class LocalMachine implements Machine {
     const start = from < 0 ? Math.max(0, size + from) : from;
     const buffer = Buffer.alloc(Math.max(0, Math.min(mostBytes, size - start)));
     if (buffer.length === 0) return buffer;
-    return buffer.subarray(
-      0,
-      withFile(file, fs.constants.O_RDONLY, (handle) => fs.readSync(handle, buffer, 0, buffer.length, start)),
-    );
+    const length = withFile(file, fs.constants.O_RDONLY, (handle) => fs.readSync(handle, buffer, { position: start }));
+    return buffer.subarray(0, length);
   }
 
   async write(file: string, content: Buffer | string, executable = false): Promise<void> {

@@ -5,7 +5,7 @@ import * as z from 'zod';
 import { FatalDriverError } from '../../drivers/driver.js';
 import type { InstanceRecord } from '../../model/records.js';
 import { encodingOf } from '../../readers/decode.js';
-import { isJsonObject, type Json, type JsonObject } from '../../util/json.js';
+import { isJsonObject, type JsonObject } from '../../util/json.js';
 import type { Attempt } from './attempt.js';
 import { LocalMachine } from './local-machine.js';
 import type { Machine } from './machine.js';
@@ -31,9 +31,9 @@ export function isLoopback(address: string): boolean {
 }
 
 /** Types give empty defaults, which must not hide a value from elsewhere. */
-export function merged(...layers: (Json | undefined)[]): JsonObject {
+export function merged(...layers: unknown[]): JsonObject {
   const entries = layers.filter(isJsonObject).flatMap((layer) => Object.entries(layer));
-  return Object.fromEntries(entries.filter(([, value]) => value !== null && value !== ''));
+  return Object.fromEntries(entries.filter(([, value]) => (value ?? '') !== ''));
 }
 
 /** The host's properties, and over them what its operations have stored. */
@@ -45,7 +45,7 @@ export async function agentSettings(attempt: Attempt, host: InstanceRecord): Pro
     await nodeProperty(attempt, host, 'cloudify_agent'),
     stored.agent_config,
     stored.cloudify_agent,
-    { host_key: stored.host_key ?? null },
+    { host_key: stored.host_key },
   );
 }
 

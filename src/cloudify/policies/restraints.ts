@@ -42,10 +42,8 @@ export function afterFiring(
     [...new Set(answered.map(({ nodeName }) => nodeName))].map((name) => {
       const before = states.get(name) as NodeState;
       const stamps = answered.filter(({ nodeName }) => nodeName === name).map((each) => [senderOf(each), now]);
-      return [
-        name,
-        { ...before, triggeredAt: { ...existing(before.triggeredAt, exists), ...Object.fromEntries(stamps) } },
-      ];
+      const triggeredAt = { ...existing(before.triggeredAt, exists), ...Object.fromEntries(stamps) };
+      return [name, { ...before, triggeredAt }];
     }),
   );
 }

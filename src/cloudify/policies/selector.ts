@@ -36,10 +36,8 @@ export class Selector {
     if (!this.services.has(full)) {
       if (this.services.size >= MOST_CACHED_NAMES) this.services.clear();
       // The metric alone is tried too, so that `^cpu$` matches an event that was sent with just `cpu` as its service.
-      this.services.set(
-        full,
-        [full, metric].find((name) => this.patterns.some((pattern) => pattern.test(name))),
-      );
+      const service = [full, metric].find((name) => this.patterns.some((pattern) => pattern.test(name)));
+      this.services.set(full, service);
     }
     return this.services.get(full);
   }

@@ -14,6 +14,10 @@ type Workflow<Parameters> = (context: PackedContext, parameters: Parameters) => 
 const PARALLEL_OPERATIONS = 32;
 const SUBSET_TAG = 'subset_name';
 
+function idsOf(items: readonly { id: string }[]): string[] {
+  return items.map(({ id }) => id);
+}
+
 function checkKnown(what: string, wanted: readonly string[], known: readonly string[]): void {
   const names = new Set(wanted.length > 0 ? known : []);
   const unknown = wanted.find((name) => !names.has(name));
@@ -41,15 +45,10 @@ const uninstallSubset: Workflow<{ subset_name: string; ignore_failure: boolean }
   { subset_name, ignore_failure },
 ) => {
   const nodes = await context.nodes();
-  checkKnown(
-    'installed subset',
-    [subset_name],
-    nodes.flatMap(({ tags }) => (tags[SUBSET_TAG] as string | undefined) ?? []),
-  );
-  await context.uninstall(
-    nodes.filter(({ tags }) => tags[SUBSET_TAG] === subset_name).map(({ id }) => id),
-    { ignoreFailure: ignore_failure },
-  );
+  const subsets = nodes.flatMap(({ tags }) => (tags[SUBSET_TAG] as string | undefined) ?? []);
+  checkKnown('installed subset', [subset_name], subsets);
+  const members = nodes.filter(({ tags }) => tags[SUBSET_TAG] === subset_name);
+  await context.uninstall(idsOf(members), { ignoreFailure: ignore_failure });
 };
 
 interface OperationParameters {
@@ -100,16 +99,8 @@ const executeOperation: Workflow<OperationParameters> = async (context, paramete
   const { operation, operation_kwargs, run_by_dependency_order, type_names, node_ids, node_instance_ids } = parameters;
   const nodes = await context.nodes();
   const instances = await context.instances();
-  checkKnown(
-    'node',
-    node_ids,
-    nodes.map(({ id }) => id),
-  );
-  checkKnown(
-    'instance',
-    node_instance_ids,
-    instances.map(({ id }) => id),
-  );
+  checkKnown('node', node_ids, idsOf(nodes));
+  checkKnown('instance', node_instance_ids, idsOf(instances));
   const [ofNodes, ofTypes, ofInstances] = [new Set(node_ids), new Set(type_names), new Set(node_instance_ids)];
   const passes = (filter: Set<string>, names: string[]): boolean =>
     filter.size === 0 || names.some((name) => filter.has(name));
@@ -125,18 +116,13 @@ const executeOperation: Workflow<OperationParameters> = async (context, paramete
   await wholeTurn();
   // The walk covers every instance, so that the order holds across those that are not chosen.
   const edges = run_by_dependency_order ? edgesOf(instances) : [];
-  const names = new Set(chosen.map(({ id }) => id));
+  const names = new Set(idsOf(chosen));
   const pace = pacer();
-  await walkGraph(
-    instances.map(({ id }) => id),
-    edges,
-    PARALLEL_OPERATIONS,
-    async (id) => {
-      if (names.has(id)) await context.executeOperation(id, operation, operation_kwargs);
-      await pace();
-      return true;
-    },
-  );
+  await walkGraph(idsOf(instances), edges, PARALLEL_OPERATIONS, async (id) => {
+    if (names.has(id)) await context.executeOperation(id, operation, operation_kwargs);
+    await pace();
+    return true;
+  });
 };
 
 /** Their parameters were checked when the execution was admitted. */

@@ -38,12 +38,8 @@ function isInstalled({ state }: NodeRecord): boolean {
 function instanceIn(graph: InstanceGraph, name: string): InstanceRecord {
   const found = graph.instance(name);
   if (found) return found;
-  throw new WorkFailed(
-    `there is no instance ${quote(name)}${didYouMean(
-      name,
-      graph.instances.slice(0, 1000).map(({ instance }) => instance),
-    )}`,
-  );
+  const known = graph.instances.slice(0, 1000).map(({ instance }) => instance);
+  throw new WorkFailed(`there is no instance ${quote(name)}${didYouMean(name, known)}`);
 }
 
 /** What each call of the workflow API does. Each is given a Run of its own scope. */
@@ -139,13 +135,8 @@ export class Calls {
     return this.change(run, [], (_topology, graph) => {
       const named = instanceIn(graph, name);
       const { node, instance } = graph.host(named) ?? named;
-      return [
-        {
-          workflow: 'heal',
-          parameters: { node, instance, diagnose_value: `asked for by ${run.workflow}`, ignore_failure: true },
-        },
-        [node],
-      ];
+      const parameters = { node, instance, diagnose_value: `asked for by ${run.workflow}`, ignore_failure: true };
+      return [{ workflow: 'heal', parameters }, [node]];
     });
   }
 
@@ -215,16 +206,8 @@ export class Calls {
           const { node, to } = work.parameters;
           const { id: executionId, createdBy: by } = run.execution;
           const reasons = [{ code: 'workflow', message: `workflow ${run.workflow} set the count to ${to}` }];
-          await change.addDecision({
-            node,
-            time: change.now,
-            from: assignments[0]?.node.state.count ?? 0,
-            to,
-            dryRun: false,
-            by,
-            reasons,
-            executionId,
-          });
+          const from = assignments[0]?.node.state.count ?? 0;
+          await change.addDecision({ node, time: change.now, from, to, dryRun: false, by, reasons, executionId });
         }
         return { work, assignments };
       });

@@ -31,12 +31,9 @@ export function configText(settings: JsonObject, depth = 1): string {
 }
 
 /** Cloudify's names for the agent's folders. */
-export function diamondPaths(
-  root: string,
-): Record<
-  'root' | 'config' | 'collectors_config' | 'collectors' | 'handlers_config' | 'handlers' | 'pid' | 'log',
-  string
-> {
+type Folder = 'root' | 'config' | 'collectors_config' | 'collectors' | 'handlers_config' | 'handlers' | 'pid' | 'log';
+
+export function diamondPaths(root: string): Record<Folder, string> {
   return {
     root,
     config: `${root}/etc`,

@@ -62,14 +62,8 @@ async function agentFiles(
   // Tidemark's handler takes the place of the one that sent to Cloudify's manager.
   const others = Object.entries(handlers ?? {}).filter(([name]) => !name.startsWith('cloudify_handler.'));
   const all: z.output<typeof partsSchema> = { [own.name]: { config: own.config }, ...Object.fromEntries(others) };
-  const files: Files = {
-    'etc/diamond.conf': mainConfig(
-      root,
-      attempt.call.deployment.deployment,
-      interval ?? DEFAULT_INTERVAL,
-      Object.keys(all),
-    ),
-  };
+  const main = mainConfig(root, attempt.call.deployment.deployment, interval ?? DEFAULT_INTERVAL, Object.keys(all));
+  const files: Files = { 'etc/diamond.conf': main };
   for (const [name, handler] of Object.entries(all)) {
     const [className, module = className] = name.split('.').reverse();
     files[`etc/handlers/${className}.conf`] = configText(handler?.config ?? {});
@@ -107,13 +101,8 @@ export async function runDiamondTask(attempt: Attempt, task: string): Promise<Js
     async stage(machine, { control, runtime }) {
       const settings = checked(agentSchema, (await attempt.inputs()).diamond_config ?? {}, 'diamond_config');
       // A folder of its own under any prefix, since uninstall removes it.
-      const fresh = posix.resolve(
-        await machine.home(),
-        settings.prefix || '.tidemark/diamond',
-        tenant,
-        deployment,
-        host.instance,
-      );
+      const prefix = settings.prefix || '.tidemark/diamond';
+      const fresh = posix.resolve(await machine.home(), prefix, tenant, deployment, host.instance);
       const root = task === 'install' ? fresh : (recordedRoot(attempt, host) ?? fresh);
       const hostname = `${host.instance}.${node}.${instance}`;
       let files: Files = {};
