@@ -5,11 +5,10 @@ import type { Runtime } from '../telemetry/runtime.js';
 import { formatDuration } from '../util/duration.js';
 import { messageOf, TidemarkError } from '../util/errors.js';
 import { RecentAnswers } from '../util/recent-answers.js';
-import { ADMIN } from './authenticator.js';
+import { ADMIN, localAdmin } from './authenticator.js';
 import type { Chain, UserPrincipal } from './chain.js';
 import { DATABASE, databaseProvider } from './database-provider.js';
 import type { Identity, Provider } from './provider.js';
-import { ADMINISTRATOR } from './roles.js';
 
 /** How often a directory is asked about one user, and how often an unchanged answer is stored. */
 const ASK_SECONDS = 60;
@@ -87,11 +86,8 @@ export class Accounts {
   }
 
   private async inDatabase(username: string): Promise<UserPrincipal | undefined> {
-    // The local token is this user's, and needs no account.
-    const identity =
-      username === ADMIN
-        ? { username, roles: [ADMINISTRATOR], groups: [], tenants: {} }
-        : (await databaseProvider(this.store.people).lookup(username))?.identity;
+    if (username === ADMIN) return localAdmin();
+    const identity = (await databaseProvider(this.store.people).lookup(username))?.identity;
     return identity && { kind: 'user', name: username, identity, provider: DATABASE };
   }
 

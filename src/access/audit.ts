@@ -33,8 +33,9 @@ const MOST_READ_BYTES = 4 * 2 ** 20;
 
 /** JSON lines, each written before the reply is sent. */
 export class AuditLog {
+  /** Why the last entry could not be written. */
+  problem: string | undefined;
   private size: number;
-  private fault: string | undefined;
 
   constructor(
     private readonly settings: AuditSettings,
@@ -43,11 +44,6 @@ export class AuditLog {
     mkdirSync(dirname(settings.file), { recursive: true });
     appendFileSync(settings.file, '', { mode: 0o600 });
     this.size = sizeOf(settings.file);
-  }
-
-  /** Why the last entry could not be written. */
-  get problem(): string | undefined {
-    return this.fault;
   }
 
   /** A full disk must not stop an operator from scaling, so an entry that cannot be written goes to the server's log. */
@@ -59,11 +55,11 @@ export class AuditLog {
       if (this.size > 0 && this.size + line.length > this.settings.mostBytes) this.rotate();
       appendFileSync(this.settings.file, line, { mode: 0o600 });
       this.size += line.length;
-      this.fault = undefined;
+      this.problem = undefined;
     } catch (error) {
-      this.fault = messageOf(error);
+      this.problem = messageOf(error);
       this.dropPart(line.length);
-      this.runtime.log.error({ cause: this.fault, entry: line.toString().trim() }, 'the audit log cannot be written');
+      this.runtime.log.error({ cause: this.problem, entry: line.toString().trim() }, 'the audit log cannot be written');
     }
   }
 

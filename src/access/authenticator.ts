@@ -4,13 +4,19 @@ import type { Clock } from '../util/clock.js';
 import { formatDuration } from '../util/duration.js';
 import { TidemarkError } from '../util/errors.js';
 import type { AuditLog } from './audit.js';
-import type { Chain, Credentials, Principal, Verified } from './chain.js';
+import type { Chain, Credentials, Principal, UserPrincipal, Verified } from './chain.js';
 import { DATABASE } from './database-provider.js';
 import { ADMINISTRATOR } from './roles.js';
 import { Throttle } from './throttle.js';
 import { hashToken } from './tokens.js';
 
 export const ADMIN = 'admin';
+
+/** The local token's user. Whoever can read that token has the data folder too, so it needs no account and is the way back in. */
+export function localAdmin(): UserPrincipal {
+  const identity = { username: ADMIN, roles: [ADMINISTRATOR], groups: [], tenants: {} };
+  return { kind: 'user', name: ADMIN, identity, provider: DATABASE };
+}
 
 export interface Attempt {
   address: string;
@@ -132,11 +138,6 @@ export class Authenticator {
 
   private async checkToken(value: string): Promise<Verified | undefined> {
     if (hashToken(value) !== hashToken(this.localToken)) return this.chain.checkToken(value);
-    // Whoever can read this token has the data folder too, so it needs no account and is the way back in.
-    const identity = { username: ADMIN, roles: [ADMINISTRATOR], groups: [], tenants: {} };
-    return {
-      principal: { kind: 'user', name: ADMIN, identity, provider: DATABASE },
-      expiresAt: Number.POSITIVE_INFINITY,
-    };
+    return { principal: localAdmin(), expiresAt: Number.POSITIVE_INFINITY };
   }
 }

@@ -57,10 +57,9 @@ export class Chain {
       // Read first, so that a password changed during the check is not taken for the one that matched.
       const stamp = (await provider.lookup?.(username))?.passwordStamp;
       const identity = password === '' ? undefined : await provider.verifyPassword?.(username, password);
-      if (identity) await this.noteLogin(provider, identity);
-      return (
-        identity && this.accept(provider, identity, { provider, identity, stamp, at: this.runtime.clock.monotonic() })
-      );
+      if (!identity) return undefined;
+      await this.noteLogin(provider, identity);
+      return this.accept(provider, identity, { provider, identity, stamp, at: this.runtime.clock.monotonic() });
     });
   }
 
@@ -75,16 +74,10 @@ export class Chain {
       });
     }
     const expiresAt = token.expires_at ?? Number.POSITIVE_INFINITY;
-    if (token.username === null)
-      return {
-        principal: {
-          kind: 'agent',
-          tenant: token.tenant as string,
-          deployment: token.deployment as string,
-          instance: token.instance ?? undefined,
-        },
-        expiresAt,
-      };
+    if (token.username === null) {
+      const ref = { tenant: token.tenant as string, deployment: token.deployment as string };
+      return { principal: { kind: 'agent', ...ref, instance: token.instance ?? undefined }, expiresAt };
+    }
     const provider = this.providers.find(({ name }) => name === token.provider);
     const identity =
       token.identity === null
@@ -138,17 +131,11 @@ export class Chain {
         const verified = await ask(provider);
         if (verified) return verified;
       } catch (error) {
-        this.runtime.log.warn(
-          { provider: provider.name, cause: messageOf(error) },
-          'a provider could not check credentials',
-        );
-        const ofDatabase = provider.name === DATABASE && isUnavailable(error);
-        outage ??= ofDatabase
-          ? error
-          : new TidemarkError(
-              'service_unavailable_error',
-              `the provider "${provider.name}" cannot check credentials at the moment`,
-            );
+        const { name } = provider;
+        this.runtime.log.warn({ provider: name, cause: messageOf(error) }, 'a provider could not check credentials');
+        const ofDatabase = name === DATABASE && isUnavailable(error);
+        const message = `the provider "${name}" cannot check credentials at the moment`;
+        outage ??= ofDatabase ? error : new TidemarkError('service_unavailable_error', message);
       }
     }
     if (outage) throw outage;

@@ -5,12 +5,6 @@ import { CONTROL_CHARACTER, name } from '../../model/schema-parts.js';
 import { distinct } from '../../util/collections.js';
 import type { Identity } from '../provider.js';
 
-/** What a user's entry, or one of their groups, gives them. */
-export interface Grant {
-  roles?: string[];
-  tenants?: Identity['tenants'];
-}
-
 /** The name of a user, group or role. */
 export const label = z
   .string()
@@ -31,6 +25,8 @@ export const tenantsSchema = z
   );
 
 export const grantShape = { roles: labels.optional(), tenants: tenantsSchema.optional() };
+/** What a user's entry, or one of their groups, gives them. */
+export type Grant = z.output<z.ZodObject<typeof grantShape>>;
 
 /**
  * A group that names tenants gives its roles there alone. Otherwise someone who is a `user` for one tenant's

@@ -11,31 +11,23 @@ import { hashProblem, looksHashed, sameSecret, verifyPassword } from '../passwor
 import type { Identity, KnownUser } from '../provider.js';
 import { combineGrants, type Grant, grantShape, label, labels } from './grants.js';
 
+const userShape = {
+  username: label,
+  password: z.string().overwrite(withoutFinalBreak),
+  active: z.boolean().default(true),
+  groups: labels.optional(),
+  authorities: z.string().transform(commaSeparated).pipe(z.array(label)).optional(),
+  ...grantShape,
+};
+export type UserEntry = z.output<z.ZodObject<typeof userShape>>;
+
 /** @param plaintextRefusal Said of a password that is not a hash; without it, plaintext is allowed. */
 export function userSchema(plaintextRefusal: string | undefined): z.ZodType<UserEntry> {
-  const password = z
-    .string()
-    .overwrite(withoutFinalBreak)
-    .superRefine((text, context) => {
-      const problem = looksHashed(text) ? hashProblem(text) : text === '' ? 'must not be empty' : plaintextRefusal;
-      if (problem) context.addIssue(problem);
-    });
-  return mapping({
-    username: label,
-    password,
-    active: z.boolean().default(true),
-    groups: labels.optional(),
-    authorities: z.string().transform(commaSeparated).pipe(z.array(label)).optional(),
-    ...grantShape,
+  const password = userShape.password.superRefine((text, context) => {
+    const problem = looksHashed(text) ? hashProblem(text) : text === '' ? 'must not be empty' : plaintextRefusal;
+    if (problem) context.addIssue(problem);
   });
-}
-
-export interface UserEntry extends Grant {
-  username: string;
-  password: string;
-  active: boolean;
-  groups?: string[];
-  authorities?: string[];
+  return mapping({ ...userShape, password });
 }
 
 export function identityOf(user: UserEntry, groupGrants: ReadonlyMap<string, Grant> = new Map()): Identity {

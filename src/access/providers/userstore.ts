@@ -61,14 +61,9 @@ function parseUserstore(input: Located, file: string, plaintext: boolean): Users
     groups: z.array(mapping({ name: label, ...grantShape })).nullish(),
   });
   const { users, groups } = validate(schema, input);
-  const findings = [
-    ...repeats(
-      users.map(({ username }) => username.normalize()),
-      'users',
-      'username',
-    ),
-    ...repeats(groups?.map(({ name }) => name) ?? [], 'groups', 'name'),
-  ];
+  const usernames = users.map(({ username }) => username.normalize());
+  const groupNames = groups?.map(({ name }) => name) ?? [];
+  const findings = [...repeats(usernames, 'users', 'username'), ...repeats(groupNames, 'groups', 'name')];
   if (findings.length > 0) refuse(input, findings);
   const key = createHash('sha256')
     .update(users.map(({ password }) => password).join())
@@ -98,9 +93,8 @@ export function openUserstore(
     async verifyPassword(username, password) {
       const { users, groups, decoyFor } = store.current();
       const user = users.get(username.normalize());
-      return (await admits(user, password, decoyFor(username.normalize()), username))
-        ? user && identityOf(user, groups)
-        : undefined;
+      const admitted = await admits(user, password, decoyFor(username.normalize()), username);
+      return admitted ? user && identityOf(user, groups) : undefined;
     },
     async lookup(username) {
       const { users, groups } = store.current();

@@ -15,11 +15,8 @@ export function equals(attribute: string, value: string): Filter {
 
 /** Undefined where the server is not Active Directory. */
 export async function domainOf(connection: Connection): Promise<Domain | undefined> {
-  const root = await connection.read('', [
-    'supportedCapabilities',
-    'defaultNamingContext',
-    'configurationNamingContext',
-  ]);
+  const attributes = ['supportedCapabilities', 'defaultNamingContext', 'configurationNamingContext'];
+  const root = await connection.read('', attributes);
   const [base] = valuesOf(root, 'defaultNamingContext');
   const [configuration] = valuesOf(root, 'configurationNamingContext');
   const isActiveDirectory = valuesOf(root, 'supportedCapabilities').includes(CAPABILITY);

@@ -116,11 +116,8 @@ export class LdapProvider implements Provider {
         this.problem = undefined;
         return result;
       } catch (error) {
-        failures.push(
-          `${url}: ${messageOf(error)
-            .replace(/[\s\0]+/g, ' ')
-            .trim()}`,
-        );
+        const cause = messageOf(error).replace(/[\s\0]+/g, ' ');
+        failures.push(`${url}: ${cause.trim()}`);
       }
     }
     this.problem = failures.join('; ');
