@@ -7,7 +7,7 @@ import type { Groups } from '../model/group-spec.js';
 import { LIMITS } from '../model/limits.js';
 import { decodeText } from '../readers/decode.js';
 import { type DocumentInput, groupPlacer } from '../readers/document.js';
-import { type JobResult, parseJsonBody, runJob } from '../readers/thread/jobs.js';
+import { JOBS, type JobResult, parseJsonBody } from '../readers/thread/jobs.js';
 import { onReaderThread } from '../readers/thread/thread.js';
 import { dialectOf, type Located } from '../readers/yaml.js';
 import { placer } from '../readers/yaml-outline.js';
@@ -131,9 +131,8 @@ async function readYamlBody<Name extends 'document' | 'groups'>(
 ): Promise<JobResult<Name> & Pick<Located, 'place'>> {
   const { file } = readQuery(http, fileQuery);
   const input = { bytes: await readBody(http, LIMITS.documentBytes), file, name };
-  const result = await (isQuickToRead(input.bytes, file)
-    ? runJob(job, input)
-    : onReaderThread(tenantOf(http), job, input));
+  const reading = isQuickToRead(input.bytes, file) ? JOBS[job](input) : onReaderThread(tenantOf(http), job, input);
+  const result = (await reading) as JobResult<Name>;
   return { ...result, place: placer(result.outline, file) };
 }
 

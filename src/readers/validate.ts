@@ -60,10 +60,8 @@ function valueAt(root: unknown, path: KeyPath): unknown {
 function keyHint(key: string, valid: string[]): string {
   const deeper = valid.find((each) => each.endsWith(`.${key}`));
   if (deeper) return `; it belongs under "${deeper.slice(0, -key.length - 1)}"`;
-  return didYouMean(
-    key,
-    valid.filter((each) => !each.includes('.')),
-  );
+  const direct = valid.filter((each) => !each.includes('.'));
+  return didYouMean(key, direct);
 }
 
 function findingsOf(issue: Issue, parent: KeyPath, root: unknown): Finding[] {
@@ -93,10 +91,8 @@ function firstFindings(issues: readonly Issue[], parent: KeyPath, root: unknown)
 
 export function refuse(input: Located, findings: readonly Finding[], code?: ErrorCode): never {
   const problems = findings.slice(0, MOST_PROBLEMS).map(input.place);
-  throw new InvalidInputError(
-    problems.sort((a, b) => (a.line ?? 0) - (b.line ?? 0)),
-    code,
-  );
+  problems.sort((a, b) => (a.line ?? 0) - (b.line ?? 0));
+  throw new InvalidInputError(problems, code);
 }
 
 /** The value as the schema reads it, or else what is wrong with it. */

@@ -12,7 +12,7 @@ import {
   YAMLException,
 } from 'js-yaml';
 import { LIMITS } from '../model/limits.js';
-import { type Finding, InvalidInputError, type Problem } from '../util/errors.js';
+import { type Finding, InvalidInputError, type Problem, refuseFile } from '../util/errors.js';
 import { isJsonObject } from '../util/json.js';
 import { tooLarge } from './decode.js';
 import { lineAt, type Outline, offsetOf, outlineOf, placer } from './yaml-outline.js';
@@ -65,9 +65,7 @@ export function unlocated(value: unknown, file: string): Located {
 export function countValues(root: unknown, file: string): number {
   let values = 0;
   let characters = 0;
-  const pass = (limit: string): never => {
-    throw new InvalidInputError([{ file, message: `with its aliases expanded, it passes the limit of ${limit}` }]);
-  };
+  const pass = (limit: string): never => refuseFile(file, `with its aliases expanded, it passes the limit of ${limit}`);
   const visit = (value: unknown, depth: number): void => {
     if (++values > LIMITS.yamlValues) pass(`${LIMITS.yamlValues} values`);
     if (depth > LIMITS.yamlDepth) pass(`${LIMITS.yamlDepth} levels`);
@@ -113,9 +111,7 @@ function checkMarks(source: string, file: string): void {
   const marks = /[\n\r,:?[{-]\n?/g;
   for (let count = 0; source.length > LIMITS.yamlMarks && marks.test(source); count++)
     if (count === LIMITS.yamlMarks)
-      throw new InvalidInputError([
-        { file, message: `it passes the limit of ${LIMITS.yamlMarks} lines, keys and items` },
-      ]);
+      refuseFile(file, `it passes the limit of ${LIMITS.yamlMarks} lines, keys and items`);
 }
 
 export function readYaml(source: string, file: string, dialect = dialectOf(source)): Located & { outline(): Outline } {
@@ -146,7 +142,7 @@ export function readYaml(source: string, file: string, dialect = dialectOf(sourc
   }
   const { slip, repeats } = findSlips(text, events, dialect === 'pyyaml');
   if (slip) throw new InvalidInputError([placed(slip)]);
-  if (value === undefined || value === null) throw new InvalidInputError([{ file, message: 'it is empty' }]);
+  if (value === undefined || value === null) refuseFile(file, 'it is empty');
   countValues(value, file);
   let place: Located['place'] | undefined;
   return {

@@ -1,4 +1,4 @@
-import { messageOf, TidemarkError } from '../../util/errors.js';
+import { badParameter, messageOf } from '../../util/errors.js';
 import { isJsonObject } from '../../util/json.js';
 import { type SplitJson, splitJson } from '../../util/json-pieces.js';
 import { decodeText } from '../decode.js';
@@ -11,6 +11,8 @@ import type { Outline } from '../yaml-outline.js';
 export interface Text {
   bytes: Uint8Array;
   file: string;
+  /** A group's name. With it, the text may also be that group alone, perhaps as a GET gave it. */
+  name?: string;
 }
 
 export function parseJsonBody(text: string): unknown {
@@ -18,7 +20,7 @@ export function parseJsonBody(text: string): unknown {
   try {
     value = text.trim() === '' ? {} : JSON.parse(text);
   } catch (error) {
-    throw new TidemarkError('bad_parameters_error', `the body is not valid JSON: ${messageOf(error)}`);
+    badParameter(`the body is not valid JSON: ${messageOf(error)}`);
   }
   countValues(value, 'body');
   return value;
@@ -30,12 +32,7 @@ export const JOBS = {
     return { spec: JSON.stringify(documentIn(input)), written: JSON.stringify(input.value), outline: input.outline() };
   },
 
-  /** With `name`, the text may also be that group alone, perhaps as a GET gave it. */
-  async groups({
-    bytes,
-    file,
-    name,
-  }: Text & { name?: string }): Promise<{ groups: string; alone: boolean; outline: Outline }> {
+  async groups({ bytes, file, name }: Text): Promise<{ groups: string; alone: boolean; outline: Outline }> {
     const input = readYaml(decodeText(bytes, file), file);
     const fields = isJsonObject(input.value) ? input.value : undefined;
     const alone = name !== undefined && !(fields && 'groups' in fields);
@@ -51,10 +48,4 @@ export const JOBS = {
   },
 };
 
-export type JobName = keyof typeof JOBS;
-export type JobInput<Name extends JobName> = Parameters<(typeof JOBS)[Name]>[0];
-export type JobResult<Name extends JobName> = Awaited<ReturnType<(typeof JOBS)[Name]>>;
-
-export function runJob<Name extends JobName>(name: Name, input: JobInput<Name>): Promise<JobResult<Name>> {
-  return JOBS[name](input as never) as Promise<JobResult<Name>>;
-}
+export type JobResult<Name extends keyof typeof JOBS> = Awaited<ReturnType<(typeof JOBS)[Name]>>;

@@ -36,15 +36,10 @@ function rowIn(answer: unknown): Row & { partial: string | undefined } {
   const series = onlySeries(listOf(member(results[0], 'series')), 'tags', 'read one measurement, and group by no tag');
   if (series === undefined) return { value: undefined, partial };
   const columns = listOf(member(series, 'columns'));
-  if (columns.length !== 2 || columns[0] !== 'time')
-    throw new Error(
-      `it gives the columns ${quote(
-        columns
-          .slice(0, 20)
-          .map((each) => (typeof each === 'string' ? each : '?'))
-          .join(', '),
-      )}, and must give time and one more`,
-    );
+  if (columns.length !== 2 || columns[0] !== 'time') {
+    const names = columns.slice(0, 20).map((each) => (typeof each === 'string' ? each : '?'));
+    throw new Error(`it gives the columns ${quote(names.join(', '))}, and must give time and one more`);
+  }
   const row = newestRow(listOf(member(series, 'values')));
   if (!row) return { value: undefined, partial };
   if (typeof row.value !== 'number' && typeof row.value !== 'boolean')

@@ -14,19 +14,12 @@ interface Listed {
   ends: string[];
 }
 
-function listCommands(key: string): Command[] {
+/** Those whose replies `listed` reads. `length` and `range` are a list's commands, or a sorted set's. */
+function listing(key: string, length: string, range: string): Command[] {
   return [
-    ['LLEN', key],
-    ['LRANGE', key, 0, END - 1],
-    ['LRANGE', key, -END, -1],
-  ];
-}
-
-function setCommands(key: string): Command[] {
-  return [
-    ['ZCARD', key],
-    ['ZRANGE', key, 0, END - 1],
-    ['ZRANGE', key, -END, -1],
+    [length, key],
+    [range, key, 0, END - 1],
+    [range, key, -END, -1],
   ];
 }
 
@@ -64,8 +57,8 @@ export async function readBullmq(
   const key = (part: string): string => `${prefix}:${name}:${part}`;
   const dueBelow = `(${BigInt(Math.floor(now * 1000) + 1) * BigInt(SCORES_PER_MS)}`;
   const replies = await connection.atomically(
-    ...['wait', 'paused', 'active'].flatMap((part) => listCommands(key(part))),
-    ...setCommands(key('prioritized')),
+    ...['wait', 'paused', 'active'].flatMap((part) => listing(key(part), 'LLEN', 'LRANGE')),
+    ...listing(key('prioritized'), 'ZCARD', 'ZRANGE'),
     ['ZCARD', key('delayed')],
     // Only a worker moves a delayed job on, so with no workers those that are due stay here.
     ['ZCOUNT', key('delayed'), '-inf', dueBelow],
