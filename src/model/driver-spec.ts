@@ -1,12 +1,12 @@
 import * as z from 'zod';
 import { BLUEPRINT_TYPES, type BuiltInSchema, DRIVERS } from '../drivers/list.js';
-import type { NodeState } from './node-state.js';
 
 /* What the rest asks about a node's driver. The answers come from its definition. */
 
 /** A plug-in's spec is typed as if it were a built-in one's. Only its own definition looks inside it. */
 export type DriverSpec = z.output<BuiltInSchema>;
 type Typed = { type: string };
+type Lists = { ready?: string[]; unready?: string[] };
 
 /** Of the drivers that there are by now. */
 export function driverSchema(): z.ZodDiscriminatedUnion<[BuiltInSchema, ...BuiltInSchema[]], 'type'> {
@@ -64,7 +64,7 @@ export function canHeal({ type }: Typed): boolean {
 }
 
 /** The instances that a count driver's target lists, where they can be healed. They have no records. */
-export function listedForHeal({ spec, state }: { spec: { driver: Typed }; state: NodeState }): string[] {
+export function listedForHeal({ spec, state }: { spec: { driver: Typed }; state: Lists }): string[] {
   return canHeal(spec.driver) ? [...(state.ready ?? []), ...(state.unready ?? [])] : [];
 }
 
