@@ -9,7 +9,7 @@ const range = (count) => Array.from({ length: count }, (_, index) => index + 1);
 /** The group "web" of i-1, i-2 and so on. Left to choose, it terminates the oldest that is not protected. */
 export async function startGroup(count = 3, settings = {}) {
   const group = { DesiredCapacity: count, MinSize: 0, MaxSize: 10, Instances: [], ...settings };
-  const state = { group, activities: [], launches: true };
+  const state = { group, activities: [], policies: [], scheduled: [], launches: true };
   const weightOf = (instance) => Number(instance.WeightedCapacity ?? 1);
   const members = () => group.Instances.filter(({ LifecycleState }) => /^(InService|Pending)/.test(LifecycleState));
   const capacity = () => members().reduce((sum, each) => sum + weightOf(each), 0);
@@ -44,6 +44,12 @@ export async function startGroup(count = 3, settings = {}) {
       if (ShouldDecrementDesiredCapacity === 'true') group.DesiredCapacity -= weightOf(instance(InstanceId));
       return settle();
     },
+    SetInstanceHealth({ InstanceId, HealthStatus }) {
+      if (HealthStatus === 'Unhealthy') instance(InstanceId).LifecycleState = 'Terminating:Wait';
+      return settle();
+    },
+    DescribePolicies: () => ({ ScalingPolicies: state.policies }),
+    DescribeScheduledActions: () => ({ ScheduledUpdateGroupActions: state.scheduled }),
     DescribeInstances(input) {
       const ids = Object.keys(input).flatMap((key) => (key.startsWith('Filter.1.Value') ? input[key] : []));
       const instancesSet = ids.map((instanceId) => ({
@@ -114,13 +120,15 @@ export async function startService(count = 3) {
   return { aws, state, service, task, settle, running, settings, count: () => service.desiredCount };
 }
 
+const PERMITS = { judge: { demandCode: async () => undefined }, readerFor: () => () => Promise.reject() };
+
 /** A driver as the server opens it. Its waits take no time, and are kept in `waits`. */
 export function driverOn(type, settings, { outbound = new OutboundPolicy(), onWait = () => undefined } = {}) {
   const definition = DRIVERS.get(type);
   const [clock, waits, warnings] = [new ManualClock(), [], []];
   clock.sleep = async (seconds) => void onWait(waits.push(seconds));
   const context = { deployment: {}, host: { outbound }, clock };
-  const driver = openDriver(definition, definition.schema.parse({ type, ...settings }), context, {});
+  const driver = openDriver(definition, definition.schema.parse({ type, ...settings }), context, PERMITS);
   const never = new AbortController().signal;
   const warn = async (message) => void warnings.push(message);
   const set = (to, { remove = undefined, keep = [], expected = undefined, signal = never } = {}) =>
@@ -130,5 +138,5 @@ export function driverOn(type, settings, { outbound = new OutboundPolicy(), onWa
       () => Promise.reject(new Error('it succeeded')),
       (error) => error,
     );
-  return { clock, waits, warnings, set, failure, read: () => driver.status.read(never) };
+  return { driver, clock, waits, warnings, set, failure, read: () => driver.status.read(never) };
 }

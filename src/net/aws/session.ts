@@ -6,7 +6,7 @@ import type { Clock } from '../../util/clock.js';
 import { messageOf } from '../../util/errors.js';
 import { truncate } from '../../util/text.js';
 import type { OutboundPolicy } from '../outbound.js';
-import { ownCredentials } from './own-credentials.js';
+import { forgetOwnCredentials, ownCredentials } from './own-credentials.js';
 import {
   AwsError,
   type Credentials,
@@ -78,8 +78,11 @@ export class AwsSession {
     try {
       return await this.callAs(await this.credentials(service), service, action, call);
     } catch (error) {
-      // A role's session can be revoked before it ends.
-      if (error instanceof AwsError && error.kind === 'setup') roles.delete(this.identity);
+      if (error instanceof AwsError && error.kind === 'setup') {
+        // A role's session can be revoked before it ends.
+        roles.delete(this.identity);
+        if (this.access.access_key_id === undefined) forgetOwnCredentials(this.access.region);
+      }
       throw error;
     }
   }
