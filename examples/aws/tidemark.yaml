@@ -1,6 +1,6 @@
-# Scales an Auto Scaling group by the CPU that an agent on each machine reports under its host name.
-# docs/aws.md has the packages to install and the IAM policy. Remove the group's own scaling policies first,
-# and leave its health checks on: the group replaces dead machines, and Tidemark follows.
+# Scales an Auto Scaling group by the CPU that an agent on each machine reports under its host name, short or full,
+# and replaces a machine that stops reporting. docs/aws.md has the packages to install and the IAM policy.
+# Remove the group's own scaling policies first, and leave its health checks on.
 deployment: shop
 nodes:
   web:
@@ -19,3 +19,4 @@ groups:
     cooldown: 5m
     policies:
       cpu: { type: threshold, metric: cpu, window: 3m, high: { above: 70 }, low: { below: 25 } }
+      alive: { type: heal, metric: cpu, after: 3m, grace: 5m }

@@ -25,7 +25,7 @@ function driverError(error: unknown): unknown {
 export class TargetSession extends AwsSession {
   mayHaveChanged = false;
 
-  /** A call that changes the count. */
+  /** A call that changes the target. */
   async write<Client extends SdkClient>(
     service: Service<Client>,
     action: string,
@@ -44,6 +44,8 @@ export class TargetSession extends AwsSession {
 export interface AwsTarget {
   setCount(session: TargetSession, change: CountChange, signal: AbortSignal): Promise<void>;
   read(session: AwsSession): Promise<TargetStatus>;
+  markUnhealthy?(session: TargetSession, instance: string): Promise<void>;
+  obstacles?(session: AwsSession): Promise<string[]>;
 }
 
 export function awsCountCode(
@@ -51,20 +53,26 @@ export function awsCountCode(
   { host: { outbound }, clock }: DriverContext,
   target: AwsTarget,
 ): CountCode {
-  const surroundings = { outbound, clock, timeout: spec.request_timeout };
+  async function inSession<T>(
+    signal: AbortSignal,
+    patient: boolean,
+    work: (session: TargetSession) => Promise<T>,
+  ): Promise<T> {
+    const session = new TargetSession(spec, { outbound, clock, timeout: spec.request_timeout, signal, patient });
+    return work(session).catch((error: unknown) => {
+      // The reason for an abort is shared with other calls, so it cannot carry this one's facts.
+      signal.throwIfAborted();
+      throw withFacts(driverError(error) as Error, { unchanged: !session.mayHaveChanged });
+    });
+  }
+  const { markUnhealthy, obstacles } = target;
   return {
-    async setCount(change, signal) {
-      const session = new TargetSession(spec, { ...surroundings, signal, patient: true });
-      await target.setCount(session, change, signal).catch((error: unknown) => {
-        // The reason for an abort is shared with other calls, so it cannot carry this one's facts.
-        signal.throwIfAborted();
-        throw withFacts(driverError(error) as Error, { unchanged: !session.mayHaveChanged });
-      });
-    },
+    setCount: (change, signal) => inSession(signal, true, (session) => target.setCount(session, change, signal)),
+    markUnhealthy:
+      markUnhealthy && ((name, signal) => inSession(signal, true, (session) => markUnhealthy(session, name))),
+    obstacles: obstacles && ((signal) => inSession(signal, true, obstacles)),
     async read(signal) {
-      const status = await target.read(new AwsSession(spec, { ...surroundings, signal })).catch((error: unknown) => {
-        throw driverError(error);
-      });
+      const status = await inSession(signal, false, target.read);
       // A part of the status that was called off has not failed.
       signal.throwIfAborted();
       return status;

@@ -40,6 +40,7 @@ region: eu-west-1`,
   shown: ['on_delete', 'name', 'region', 'role_arn'],
   power: awsPower,
   address: (spec) => ({ name: spec.name, ...awsAddress(spec) }),
+  heals: true,
   calls: (spec) => ({ emptiesOnDelete: spec.on_delete === 'zero', statusInterval: spec.status_interval }),
   load: async () => (await import('./driver.js')).groupDriver,
 };

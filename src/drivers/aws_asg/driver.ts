@@ -8,6 +8,7 @@ import { addressesOf } from './addresses.js';
 import type { GroupSpec } from './definition.js';
 import { AUTO_SCALING, capacityOf, describeGroup, type Group, launchFailure, type Member } from './group.js';
 import { planRemovals } from './removals.js';
+import { rivalsOf } from './rivals.js';
 
 const idsOf = (members: readonly Member[]): string[] => members.map(({ id }) => id);
 
@@ -31,6 +32,19 @@ async function setCount(session: TargetSession, name: string, { to, expected, ch
   // Even where it seems to have that count, since what was read may have been out of date.
   await session.write(AUTO_SCALING, 'SetDesiredCapacity', (client) =>
     client.setDesiredCapacity({ AutoScalingGroupName: name, DesiredCapacity: to, HonorCooldown: false }),
+  );
+}
+
+/** AWS then terminates the instance and launches another, and the desired capacity stays. */
+async function markUnhealthy(session: TargetSession, name: string, instance: string): Promise<void> {
+  const { members, suspended } = await describeGroup(session, name);
+  // The call names no group, so it would reach an instance of any other.
+  if (!idsOf(members).includes(instance)) throw new FatalDriverError(`${instance} has left the group ${quote(name)}`);
+  const stuck = ['ReplaceUnhealthy', 'Terminate', 'Launch'].find((process) => suspended.includes(process));
+  if (stuck) throw new FatalDriverError(`the group cannot replace ${instance} while ${stuck} is suspended`);
+  await session.write(AUTO_SCALING, 'SetInstanceHealth', (client) =>
+    // The heal policy has a grace period of its own.
+    client.setInstanceHealth({ InstanceId: instance, HealthStatus: 'Unhealthy', ShouldRespectGracePeriod: false }),
   );
 }
 
@@ -74,5 +88,7 @@ export function groupDriver(spec: GroupSpec, context: DriverContext): CountCode 
   return awsCountCode(spec, context, {
     setCount: (session, change) => setCount(session, spec.name, change),
     read: (session) => read(session, spec),
+    markUnhealthy: (session, instance) => markUnhealthy(session, spec.name, instance),
+    obstacles: (session) => rivalsOf(session, spec.name),
   });
 }
