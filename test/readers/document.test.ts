@@ -81,7 +81,7 @@ test.each([
   [
     'type: none',
     'type: vm',
-    'f.yaml:5: nodes.web.driver.type: must be one of none, process, script, webhook, kubernetes, docker, aws_asg, aws_ecs, not "vm"',
+    'f.yaml:5: nodes.web.driver.type: must be one of none, process, script, webhook, kubernetes, docker, aws_asg, aws_ecs, openstack_heat, not "vm"',
   ],
   ['initial: 2', 'initial: 9', 'f.yaml:4: nodes.web.instances: initial (9) is outside min..max (1..8)'],
   [
