@@ -127,7 +127,7 @@ export function driverOn(type, settings, { outbound = new OutboundPolicy(), onWa
   const definition = DRIVERS.get(type);
   const [clock, waits, warnings] = [new ManualClock(), [], []];
   clock.sleep = async (seconds) => void onWait(waits.push(seconds));
-  const context = { deployment: {}, host: { outbound }, clock };
+  const context = { deployment: { spec: {} }, host: { outbound }, clock };
   const driver = openDriver(definition, definition.schema.parse({ type, ...settings }), context, PERMITS);
   const never = new AbortController().signal;
   const warn = async (message) => void warnings.push(message);

@@ -182,12 +182,11 @@ describe.skipIf(!CLOUDS_FILE)('OpenStack', SLOW, () => {
     const serverTemplate = JSON.stringify({
       heat_template_version,
       parameters: { name: text, image: text, flavor: text, networks: { type: 'json' } },
-      outputs: { name: { value: get('name') } },
+      outputs: { host: { value: get('name') } },
     });
     const cloud = await openCloud();
-    const stack = await cloud.createStack(example('stack.yaml'), {
+    const stack = await cloud.createStack(example('stack.yaml').replace('OS::Nova::Server', 'server.yaml'), {
       files: { 'server.yaml': serverTemplate },
-      environment: { resource_registry: { 'OS::Nova::Server': 'server.yaml' } },
     });
     const [server, { id, secret }] = [await startTestServer(), await cloud.applicationCredential()];
     await server.ok('PUT', '/secrets/openstack_credential_id', { value: id });
