@@ -15,8 +15,6 @@ export interface Reader<Body = unknown, Query = unknown> {
 
 type Answer<Reply> = Reply extends z.ZodType ? z.output<Reply> : unknown;
 
-type Head = Required<Pick<Route, 'method' | 'path' | 'summary'>>;
-
 interface Declaration<Given, Body, Query, Reply> extends Pick<Route, 'takes' | 'statuses' | 'secret' | 'include'> {
   body?: Body;
   query?: Query;
@@ -36,24 +34,17 @@ export function route<
   path: string,
   summary: string,
   declared: Declaration<Given, Body, Query, Reply>,
-): Route<Given>;
-export function route<
-  Reply extends Route['reply'],
-  Body extends z.ZodType = typeof NOTHING,
-  Query extends z.ZodObject = typeof NOTHING,
-  Given = Services,
->(declared: Head & Declaration<Given, Body, Query, Reply>): Route<Given>;
-export function route(...given: unknown[]): Route {
-  const [method, path, summary, rest] = given;
-  const declared = (rest ? { method, path, summary, ...rest } : method) as Head &
-    Declaration<Services, z.ZodType, z.ZodObject, null>;
+): Route<Given> {
   const { body = NOTHING, query = NOTHING } = declared;
   return {
+    method,
+    path,
+    summary,
     ...declared,
     async handle(call) {
       const read = { body: () => readJson(call.http, body), query: () => readQuery(call.http, query) };
       if (declared.secret) call.http.set('cache-control', 'no-store');
-      const answer = await declared.handle(call, read);
+      const answer = await declared.handle(call, read as Reader<Body, Query>);
       if (declared.statuses?.length === 1) call.http.status = declared.statuses[0] as number;
       return declared.include ? project(call, answer as object) : answer;
     },
@@ -76,16 +67,7 @@ export function tableRoute<
   Table extends ListedTable,
   Item extends z.ZodObject,
   Query extends z.ZodObject = typeof NOTHING,
->(path: string, summary: string, declared: TableDeclaration<Table, Item, Query>): Route;
-export function tableRoute<Table extends ListedTable, Item extends z.ZodObject>(
-  head: { path: string; summary: string; item: Item },
-  declared: Omit<TableDeclaration<Table, Item, typeof NOTHING>, 'item'>,
-): Route;
-export function tableRoute(...given: unknown[]): Route {
-  const [first, second, third] = given as object[];
-  const { path, summary, item, query, ...listing } = (
-    third ? { path: first, summary: second, ...third } : { ...first, ...second }
-  ) as Head & TableDeclaration<ListedTable, z.ZodObject, z.ZodObject>;
+>(path: string, summary: string, { item, query, ...listing }: TableDeclaration<Table, Item, Query>): Route {
   return {
     method: 'GET',
     path,
@@ -98,11 +80,8 @@ export function tableRoute(...given: unknown[]): Route {
       searches: ['_search', ...(listing.searchNames ?? [])],
     },
     handle(call) {
-      const asked = readQuery(call.http, query ?? NOTHING);
-      return list<ListedTable, Record<string, unknown>>(call, {
-        ...listing,
-        present: (rows) => listing.present(rows, call, asked),
-      });
+      const asked = readQuery(call.http, query ?? NOTHING) as z.output<Query>;
+      return list(call, { ...listing, present: (rows) => listing.present(rows, call, asked) });
     },
   };
 }
