@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import type { BlueprintResource, UploadedResource } from '../../api/resources.js';
 import { Client } from '../../client/client.js';
 import { path } from '../../client/transport.js';
+import type { BlueprintResource, UploadedResource } from '../../cloudify/api/resources.js';
 import { type PackOptions, withPackOptions } from '../blueprint-options.js';
 import { upload } from '../lifecycle.js';
 import { print, shortTime, wantsJson, warn } from '../output.js';

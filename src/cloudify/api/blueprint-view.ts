@@ -1,10 +1,10 @@
 import { visibilityName } from '../../api/present.js';
-import type { BlueprintResource } from '../../api/resources.js';
 import type { Call, Services } from '../../api/route.js';
 import { conceal, seesOwned } from '../../api/visibility.js';
 import { formatTime } from '../../util/text.js';
 import type { BlueprintLibrary } from '../library/blueprint-library.js';
 import type { BlueprintRow } from '../library/stored.js';
+import type { BlueprintResource } from './resources.js';
 
 export interface CloudifyServices extends Services {
   blueprints: BlueprintLibrary;

@@ -1,4 +1,3 @@
-import type { OutputsResource } from '../../api/resources.js';
 import type { Call } from '../../api/route.js';
 import { topologyOf } from '../../api/topology-view.js';
 import { mayRead } from '../../api/visibility.js';
@@ -8,6 +7,7 @@ import { TidemarkError } from '../../util/errors.js';
 import type { Json, JsonObject } from '../../util/json.js';
 import { pacer } from '../../util/turns.js';
 import { evaluateEach, type FunctionScope } from '../intrinsics.js';
+import type { OutputsResource } from './resources.js';
 
 /** Fills in the functions, such as `get_attribute`, in a node's properties or an output. */
 export function evaluate(

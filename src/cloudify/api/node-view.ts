@@ -1,5 +1,4 @@
 import { presentNode, visibilityName } from '../../api/present.js';
-import type { NodeDetail, OperationResource } from '../../api/resources.js';
 import type { Call } from '../../api/route.js';
 import { TopologyView } from '../../api/topology-view.js';
 import type { Operations } from '../../model/blueprint-spec.js';
@@ -8,6 +7,7 @@ import type { NodeRecord } from '../../model/records.js';
 import { operationNamed } from '../../model/workflows.js';
 import { type Row, toNode } from '../../store/rows.js';
 import { evaluate } from './evaluate.js';
+import type { NodeDetail, OperationResource } from './resources.js';
 
 /* Nodes as Cloudify lists them: each with its type, properties, operations and relationships. */
 

@@ -1,13 +1,6 @@
 import * as z from 'zod';
 import { route, tableRoute } from '../../api/declare.js';
 import { flag, jsonObject, newName, visibility } from '../../api/fields.js';
-import {
-  blueprintResource,
-  nodeDetail,
-  outputsResource,
-  type UploadedResource,
-  uploadedResource,
-} from '../../api/resources.js';
 import { API, type Call, type Route } from '../../api/route.js';
 import type { Creation } from '../../api/routes/deployments.js';
 import { vettingFor } from '../../api/vetting.js';
@@ -18,6 +11,13 @@ import { createDeployment } from '../library/create-deployment.js';
 import { type CloudifyServices, presentBlueprint, visibleBlueprint } from './blueprint-view.js';
 import { outputsOf } from './evaluate.js';
 import { presentNodes } from './node-view.js';
+import {
+  blueprintResource,
+  nodeDetail,
+  outputsResource,
+  type UploadedResource,
+  uploadedResource,
+} from './resources.js';
 import { readUpload, uploadParameters } from './upload.js';
 
 const createBody = z.object({
