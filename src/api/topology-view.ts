@@ -17,7 +17,7 @@ export async function topologyOf({ services }: Call, ref: DeploymentRef): Promis
 
 /** Shows the parts of one deployment with the fields that depend on the rest of it. */
 export class TopologyView {
-  private builtGraph: InstanceGraph | undefined;
+  private builtGraph: Promise<InstanceGraph> | undefined;
   private readonly links = new LinkTargets((targets, { type }) =>
     targets.map(({ instance, node }) => ({ type, target_id: instance, target_name: node })),
   );
@@ -27,8 +27,8 @@ export class TopologyView {
     private readonly running: ExecutionRecord[],
   ) {}
 
-  get graph(): InstanceGraph {
-    this.builtGraph ??= new InstanceGraph(this.topology);
+  get graph(): Promise<InstanceGraph> {
+    this.builtGraph ??= InstanceGraph.inTurns(this.topology);
     return this.builtGraph;
   }
 
@@ -74,8 +74,8 @@ export class TopologyView {
     return { ...presentDeployment(this.topology.deployment), scaling_groups: Object.fromEntries(groups) };
   }
 
-  instance(record: InstanceRecord): Api.InstanceDetail {
-    const { graph } = this;
+  async instance(record: InstanceRecord): Promise<Api.InstanceDetail> {
+    const graph = await this.graph;
     const holders = graph.lineage(record).slice(1);
     const links = this.links.of(graph, record);
     const container = holders.findIndex(({ node }) => !graph.isGroup(node));

@@ -72,7 +72,7 @@ async function samplesFor(
   from: number,
   to: number,
 ): Promise<HistorySeries[]> {
-  const graph = new InstanceGraph(topology);
+  const graph = await InstanceGraph.inTurns(topology);
   const countOf = (name: string): number => topology.nodes.find((each) => each.node === name)?.state.count ?? 1;
   const suppliers = new Set(rules.flatMap(({ members }) => members.flatMap((member) => suppliersOf(graph, member))));
   const metrics = [...new Set(rules.map(({ metric }) => metric))];

@@ -34,7 +34,7 @@ export function evaluate(
 export async function outputsOf(call: Call): Promise<OutputsResource> {
   const topology = await topologyOf(call, call.deployment());
   const { deployment } = topology;
-  const scope = { deployment, graph: new InstanceGraph(topology) };
+  const scope = { deployment, graph: await InstanceGraph.inTurns(topology) };
   const pace = pacer();
   const entries: [string, Json][] = [];
   for (const [name, { value }] of Object.entries(deployment.spec.blueprint?.outputs ?? {})) {

@@ -35,7 +35,7 @@ async function presentDetail(
   record: NodeRecord,
   evaluated: boolean,
 ): Promise<NodeDetail> {
-  const { graph } = view;
+  const graph = await view.graph;
   const { deployment } = view.topology;
   const template = templateOf(record.spec);
   const { type_hierarchy = [record.spec.driver.type], properties = {}, operations = {} } = template ?? {};

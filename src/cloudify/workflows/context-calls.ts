@@ -197,7 +197,7 @@ export class Calls {
     if (!begun) {
       run.signal.throwIfAborted();
       const topology = await this.topology(names);
-      const [work, nodes] = check(topology, new InstanceGraph(topology));
+      const [work, nodes] = check(topology, await InstanceGraph.inTurns(topology));
       begun = await run.step('begin', async (change) => {
         const assignments = await assign(change, work, nodes);
         const message = `${work.workflow}: ${describeAssignments(assignments) || 'nothing to do'}`;
