@@ -57,13 +57,6 @@ export function checkInstallable(spec: DeploymentSpec): void {
   if (blockers.length > 0) throw new InvalidInputError(blockers, 'illegal_action_error');
 }
 
-/** The full name of an operation, which may be given by its last parts where only one ends so. */
-export function operationNamed(names: readonly string[], wanted: string): string | undefined {
-  if (names.includes(wanted)) return wanted;
-  const ending = names.filter((name) => name.endsWith(`.${wanted}`));
-  return ending.length === 1 ? ending[0] : ending.find((name) => name === `cloudify.interfaces.lifecycle.${wanted}`);
-}
-
 export function runsOnLink({ source_operations, target_operations }: RelationshipSpec, name?: string): boolean {
   const has = (operations: Operations): boolean =>
     name === undefined ? Object.values(operations).some(Boolean) : Boolean(own(operations, name));

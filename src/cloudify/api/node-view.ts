@@ -4,8 +4,8 @@ import { TopologyView } from '../../api/topology-view.js';
 import type { Operations } from '../../model/blueprint-spec.js';
 import { relationshipsOf, templateOf } from '../../model/deployment-spec.js';
 import type { NodeRecord } from '../../model/records.js';
-import { operationNamed } from '../../model/workflows.js';
 import { type Row, toNode } from '../../store/rows.js';
+import { operationNamed } from '../interfaces.js';
 import { evaluate } from './evaluate.js';
 import type { NodeDetail, OperationResource } from './resources.js';
 

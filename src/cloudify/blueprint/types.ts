@@ -1,6 +1,6 @@
-import { operationNamed } from '../../model/workflows.js';
 import type { KeyPath } from '../../util/errors.js';
 import { didYouMean, own, quote } from '../../util/text.js';
+import { operationNamed } from '../interfaces.js';
 import { bound, type OperationBinding, type TypeBinding } from './bindings.js';
 import type { Interfaces, OperationDefinition, PropertyDefinition, PropertyDefinitions } from './dsl.js';
 import type { Source } from './imports.js';

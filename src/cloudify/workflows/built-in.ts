@@ -1,9 +1,9 @@
-import { operationNamed } from '../../model/workflows.js';
 import { type Edge, Junction, walkGraph } from '../../util/graph-walk.js';
 import type { JsonObject } from '../../util/json.js';
 import { wholeTurn } from '../../util/slices.js';
 import { didYouMean, listNames, quote } from '../../util/text.js';
 import { pacer } from '../../util/turns.js';
+import { operationNamed } from '../interfaces.js';
 import type { PackedContext, PackedInstance } from './packed-instances.js';
 import type { WorkflowNode } from './workflow-api.js';
 

@@ -3,7 +3,7 @@ import { type NodeSpec, relationshipsOf, templateOf } from '../../model/deployme
 import { InstanceGraph } from '../../model/instance-graph.js';
 import type { DeploymentRecord, InstanceRecord, NodeRecord, Topology } from '../../model/records.js';
 import { clampCount } from '../../model/rule-set.js';
-import { checkInstallable, operationNamed } from '../../model/workflows.js';
+import { checkInstallable } from '../../model/workflows.js';
 import { noSuchNode } from '../../store/change.js';
 import type { Json, JsonObject } from '../../util/json.js';
 import { inTurns, mapInTurns, sorted } from '../../util/slices.js';
@@ -14,7 +14,7 @@ import { type Assignment, assign, describeAssignments, perform } from '../../wor
 import { type Run, WorkFailed } from '../../workflow/run.js';
 import { settle } from '../../workflow/settle.js';
 import { Tasks } from '../../workflow/tasks.js';
-import { LIFECYCLE } from '../interfaces.js';
+import { LIFECYCLE, operationNamed } from '../interfaces.js';
 import { type PackedInstance, packInstances } from './packed-instances.js';
 import type { WorkflowNode } from './workflow-api.js';
 
