@@ -4,6 +4,7 @@ import type { DriverDefinition } from './definition.js';
 import { dockerDefinition } from './docker/definition.js';
 import { kubernetesDefinition } from './kubernetes/definition.js';
 import { noneDefinition } from './none/definition.js';
+import { openstackHeatDefinition } from './openstack_heat/definition.js';
 import { processDefinition } from './process/definition.js';
 import { scriptDefinition } from './script/definition.js';
 import { webhookDefinition } from './webhook/definition.js';
@@ -17,6 +18,7 @@ const BUILT_IN = [
   dockerDefinition,
   awsAsgDefinition,
   awsEcsDefinition,
+  openstackHeatDefinition,
 ] as const;
 
 export type BuiltInSchema = (typeof BUILT_IN)[number]['schema'];

@@ -5,6 +5,7 @@ import { checkDefinition } from '../../src/drivers/conformance.js';
 import { DRIVERS } from '../../src/drivers/list.js';
 import { powerOf } from '../../src/model/running-code.js';
 import { startGroup, startService } from '../aws/fleets.js';
+import { startStack } from '../openstack/stand-in.js';
 import { ROOT, tempDir } from '../support/basics.js';
 import { startEngine } from '../support/docker.js';
 import { webProcesses } from '../support/drivers.js';
@@ -66,6 +67,7 @@ test('a driver of an unknown type needs the permission to run code', () => {
 const TRIALS = {
   aws_asg: () => startGroup(4),
   aws_ecs: () => startService(4),
+  openstack_heat: () => startStack(4),
   async process() {
     const { driver, alive } = webProcesses();
     return { settings: driver, count: () => alive().length };
