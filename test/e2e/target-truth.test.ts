@@ -75,6 +75,15 @@ test("a policy's scale-in that is taken up after a long stop lapses, with no bac
   expect(await server.codes()).not.toContain('backoff');
 });
 
+test("a policy's scale-in whose call fails after its evidence has aged is a failure, and is not tried again", async () => {
+  const { fleet, server } = await installed({ policies, node: { retries: 3, retry_interval: 40 } });
+  fleet.refuse = () => new Answer(429);
+  await server.tickUntil(() => server.push(fromAll(1)).then(() => fleet.calls.length > 0));
+  await until(async () => (await server.eventTypes()).includes('task_rescheduled'));
+  await server.tickUntil(async () => (await server.explain()).conditions.includes('failing'));
+  expect([(await scales(server))[0].status, fleet.calls.length]).toEqual(['failed', 1]);
+});
+
 test("an operator's count wins, even where the record has it already", async () => {
   const { fleet, server } = await installed({ interval: RARELY });
   await server.setInstances(2);
