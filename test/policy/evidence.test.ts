@@ -151,6 +151,13 @@ describe('missing: zero', () => {
     expect(rig.actions).toEqual([]);
   });
 
+  test('a sample from before a silence is not averaged with the first after it', () => {
+    const samples = { 0: 0, 10: 0, 20: 0, 30: 400, 500: 1, 510: 400, 610: 1 };
+    const feed = (second) => second in samples && { _: samples[second] };
+    const actions = simulate(sized(1, { ...TARGET, ...slow }), 620, feed);
+    expect(actions.filter(([at, from, to]) => at >= 500 && to > from)).toEqual([]);
+  });
+
   test.each([
     { ...CPU, ...slow },
     { ...TARGET, ...slow },
