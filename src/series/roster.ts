@@ -39,6 +39,8 @@ export class Roster {
   private readonly known = new WeakSet<Source>();
   /** How many of those that history has brought are from before the last scale-out. */
   private elders = 0;
+  /** The number under which each reporter last showed as unreported. */
+  private readonly numbers = new WeakMap<Source, number>();
   private listed: ReadonlySet<string> | undefined;
   /** When a name last appeared in the target's list, which is the latest that an unheard instance can have started. */
   private joinedAt = Number.NEGATIVE_INFINITY;
@@ -128,12 +130,14 @@ export class Roster {
       const standing = listed && !heardLately ? 'missing' : 'awaited';
       const heard = [...warming, ...silent.sort((a, b) => b.source.lastArrival - a.source.lastArrival)];
       const changedAt = state.lastChange?.at ?? state.installedAt;
-      for (let place = 0; place < vacant; place++) {
+      for (let place = 0, number = 0; place < vacant; place++) {
+        const reporter = place < pending ? undefined : heard[place - Math.max(0, pending)];
+        number = this.numberOf(reporter, number + 1, now);
         const standIn: StandIn =
           place < pending
             ? { createdAt: NOT_CREATED, startedAt: changedAt, reading: NO_VALUE.no_samples, standing, heardLately }
-            : standInFor(heard[place - Math.max(0, pending)], changedAt, listed && this.joinedAt);
-        instances.push({ ...standIn, instance: `unreported #${place + 1}` });
+            : standInFor(reporter, changedAt, listed && this.joinedAt);
+        instances.push({ ...standIn, instance: `unreported #${number}` });
       }
     }
     return { instances, flaws: flaws.length > 0 ? flaws : undefined, reporters };
@@ -166,6 +170,16 @@ export class Roster {
     this.known.add(source);
     const isElder = lastChange?.direction === 'out' && source.life.createdAt < lastChange.at;
     if (!isElder || this.elders++ < (lastChange.from ?? this.count)) this.awaited--;
+  }
+
+  /** An absence is timed by its name. So one that is long silent keeps its number, and takes over no newcomer's time to settle. */
+  private numberOf(reporter: Reporter | undefined, next: number, now: number): number {
+    if (!reporter) return next;
+    const { source } = reporter;
+    const kept = now - source.lastArrival > this.rule.window ? this.numbers.get(source) : undefined;
+    const number = Math.max(next, kept ?? 0);
+    this.numbers.set(source, number);
+    return number;
   }
 
   private followList({ ready, unready }: NodeState, now: number): ReadonlySet<string> | undefined {

@@ -83,6 +83,14 @@ test('a removed pod that history brings back does not take the place of one on o
   expect(counts(rig)).toEqual([6, 3]);
 });
 
+test('a pod that is long silent stays blind while another comes', () => {
+  const rig = new Rig(sized(3, { ...CPU, window: 20 }));
+  rig.run(30, () => pods(3, 50));
+  rig.run(100, () => pods(1, 50));
+  rig.run(25, () => ({ ...pods(1, 50), newcomer: 50 }));
+  expect(rig.says()).toMatch(/p: unreported #\d \(stopped reporting\) is blind/);
+});
+
 test('new instances whose agents never report are replaced once', () => {
   const feed = () => ({ web_1: 100, web_2: 100, web_3: 100 });
   expect(simulate(sized(3, TARGET, {}), 600, feed).map(([, , to]) => to)).toEqual([5, 7]);

@@ -1,4 +1,4 @@
-import { readsLoad, windowOf } from './model.js';
+import { DOUBT, readsLoad, windowOf } from './model.js';
 
 const LOOK_EVERY = 20;
 /** For a fault that the next poll or request finds. */
@@ -15,6 +15,11 @@ function lastingFaults(world) {
   const strict = readers.filter(({ missing }) => missing !== 'zero');
   const settle = warmup + 2 * Math.max(0, ...readers.map(windowOf)) + 3 * signal.interval + FOUND_IN;
   const latest = () => truth.seconds.at(-1);
+  const onlyRefusersAreSilent = () =>
+    !signal.ofNode &&
+    fleet.serving
+      .filter(({ agent }) => world.time.now - agent.deliveredAt > signal.interval)
+      .every(({ refusedAt, agent }) => world.time.now >= Math.max(refusedAt, agent.heardAt) + DOUBT);
   const seesFleet = listed || (!signal.ofNode && strict.length > 0);
   return {
     silence: {
@@ -22,6 +27,8 @@ function lastingFaults(world) {
       within: settle + Math.max(0, ...readers.map(windowOf)),
       reset: true,
       shown: ['blind', 'capacity_missing'],
+      // One that has failed to stop leaves the count after such a silence, and shows as a failure from then on.
+      alsoShown: () => (onlyRefusersAreSilent() ? ['failing'] : []),
     },
     query: { holds: () => readers.length > 0 && latest().failed, within: FOUND_IN, shown: ['source_failing'] },
     capacity: {
@@ -89,10 +96,10 @@ export class Conditions {
   private async look(due, second: number) {
     const { conditions, unmatched } = await this.world.server.status();
     const all = unmatched > 0 ? [...conditions, 'unmatched'] : conditions;
-    for (const { name, shown, since } of due)
+    for (const { name, shown, alsoShown, since } of due)
       this.world.check(
         `shows_${name}`,
-        shown.some((condition) => all.includes(condition)),
+        shown.concat(alsoShown?.() ?? []).some((condition) => all.includes(condition)),
         () => `after ${second - since} s, status has [${all}], and none of [${shown}]`,
       );
   }

@@ -150,7 +150,9 @@ function ceilingOf(world, policy, from: number, time: number, excuses) {
     most(recent, ({ serving }) => serving),
   );
   const asked = breaches ? from : Math.max(present, ofNode ? 0 : fewestFor(policy, load));
-  return Math.max(2 * asked, asked + step, fallback);
+  // Where those that serve do breach, the policy asks for a step, and may order it once more if it does not come.
+  const replaced = !ofNode && value > policy.high.above ? present + 2 * stepOf(policy.high.add, present) : 0;
+  return Math.max(2 * asked, asked + step, replaced, fallback);
 }
 
 /** The highest count to which the policies may scale out from `from`. */
