@@ -76,6 +76,7 @@ function describePace({ rule: { role }, proposal = 0 }: Assessment<TargetRole>, 
 export const targetDefinition: MetricDefinition<typeof schema, TargetRole> = {
   type: 'target',
   decides: 'count',
+  thresholdKeys: ['target'],
   schema,
   notes,
   starter: {
