@@ -16,9 +16,9 @@ import {
   refuse,
   sequence,
 } from './data.js';
-import { pause, rewritten, sortedBy } from './limits.js';
+import { each, pause, rewritten, sortedBy } from './limits.js';
 import { order } from './operators.js';
-import { each, jsonOf, printed } from './printing.js';
+import { jsonOf, printed } from './printing.js';
 import { capitalize, joined, lowered, parseNumber, replace, split, strip } from './text.js';
 
 /** The fewest and the most arguments that it takes, and what it does. */

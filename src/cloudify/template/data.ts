@@ -1,7 +1,7 @@
 // Python's values, as far as a template can tell them apart. An int is a bigint, and a float is a number.
 import { quote } from '../../util/text.js';
 import { Lazy, Properties, type Value } from '../operations/values.js';
-import { checkSize, ITEM_SIZE, pause } from './limits.js';
+import { checkSize, each, ITEM_SIZE, pause } from './limits.js';
 
 export type Data = undefined | null | boolean | bigint | number | string | Markup | Sequence | Mapping;
 /** With no kind it is a list. An iterator can be read only once. */
@@ -25,19 +25,27 @@ export const sequence = (kind: Sequence['kind'], items: Data[]): Sequence => Obj
 export const bare = (value: Data): Data => (value instanceof Markup ? value.text : value);
 export const isDict = (value: Data): value is Mapping => value instanceof Mapping && !value.isObject;
 
-export function dict(pairs: Data[][]): Mapping {
-  if (pairs.some(([key]) => typeof key !== 'string' && typeof key !== 'bigint'))
-    throw new Error('a key must be text or a whole number');
-  return new Mapping(new Map(pairs.map(([key, item]) => [key, () => item])), sizeOf(pairs.flat()));
+export async function dict(pairs: Data[][]): Promise<Mapping> {
+  const entries: Mapping['entries'] = new Map();
+  let size = 0;
+  for (const [key, item] of pairs) {
+    if (typeof key !== 'string' && typeof key !== 'bigint') throw new Error('a key must be text or a whole number');
+    entries.set(key, () => item);
+    size += 2 * ITEM_SIZE + sizeOf(key) + sizeOf(item);
+    await pause();
+  }
+  return new Mapping(entries, size);
 }
 
-export function dataOf(value: Value): Data {
+export async function dataOf(value: Value): Promise<Data> {
+  await pause();
   // JSON spells these with no point or exponent, so Python reads them as ints.
   if (typeof value === 'number') return /^-?\d+$/.test(String(value)) ? BigInt(String(value)) : value;
   if (typeof value === 'function') return new Mapping(new Map(), 0, true);
   if (typeof value !== 'object' || value === null) return value;
-  if (Array.isArray(value)) return value.map(dataOf);
-  if (!(value instanceof Lazy)) return dict(Object.entries(value).map(([key, item]) => [key, dataOf(item)]));
+  if (Array.isArray(value)) return each(value, dataOf);
+  if (!(value instanceof Lazy))
+    return dict(await each(Object.keys(value), async (key) => [key, await dataOf(value[key] as Value)]));
   const entries = Object.entries(value.members).map(([key, read]) => [key, async () => dataOf(await read())] as const);
   return new Mapping(new Map(entries), 0, !(value instanceof Properties));
 }

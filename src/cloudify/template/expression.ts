@@ -1,13 +1,15 @@
 import { didYouMean, own, quote } from '../../util/text.js';
 import { call, callMethod, FILTERS, RANGE, TESTS } from './builtins.js';
 import { type Data, dict, isTrue, memberOf, numberOf, refuse, sequence, sizeOf } from './data.js';
-import { type Budget, checkSize, ITEM_SIZE } from './limits.js';
+import { type Budget, checkSize, ITEM_SIZE, isPauseDue } from './limits.js';
 import { ARITHMETIC, COMPARISONS } from './operators.js';
 import { Tokens, unquoted } from './tokens.js';
 
 /** A loop's scope has the outer one as its prototype. The outermost has none. */
 export type Variables = Record<string, Data>;
 export type Expression = (variables: Variables) => Promise<Data>;
+/** A long tag is read in steps, between which the event loop goes round. */
+export type Reading<Result = Expression> = Generator<void, Result>;
 
 const CONSTANTS: Record<string, Data> = { true: true, false: false, none: null, True: true, False: false, None: null };
 const JINJA_NAMES = ['range', 'dict', 'lipsum', 'cycler', 'joiner', 'namespace', 'self'];
@@ -29,19 +31,19 @@ export class ExpressionReader extends Tokens {
     return this.name();
   }
 
-  expression(): Expression {
-    const value = this.either();
+  *expression(): Reading {
+    const value = yield* this.either();
     if (!this.take('if')) return value;
-    const condition = this.either();
-    const otherwise = this.take('else') ? this.expression() : undefined;
+    const condition = yield* this.either();
+    const otherwise = this.take('else') ? yield* this.expression() : undefined;
     return async (variables) => (isTrue(await condition(variables)) ? value(variables) : otherwise?.(variables));
   }
 
   /** An expression with no `if` of its own. */
-  either(word: 'or' | 'and' = 'or'): Expression {
-    const left = word === 'or' ? this.either('and') : this.negation();
+  *either(word: 'or' | 'and' = 'or'): Reading {
+    const left = word === 'or' ? yield* this.either('and') : yield* this.negation();
     if (!this.take(word)) return left;
-    const right = this.either(word);
+    const right = yield* this.either(word);
     return async (variables) => {
       const value = await left(variables);
       return isTrue(value) === (word === 'or') ? value : right(variables);
@@ -68,16 +70,18 @@ export class ExpressionReader extends Tokens {
     return Object.hasOwn(table, symbol) && this.take(symbol) ? table[symbol] : undefined;
   }
 
-  private negation(): Expression {
-    return this.take('not') ? this.apply([this.negation()], ([value]) => !isTrue(value)) : this.comparison();
+  private *negation(): Reading {
+    return this.take('not')
+      ? this.apply([yield* this.negation()], ([value]) => !isTrue(value))
+      : yield* this.comparison();
   }
 
   /** `a < b < c` is `a < b and b < c`. */
-  private comparison(): Expression {
-    const first = this.binary(0);
+  private *comparison(): Reading {
+    const first = yield* this.binary(0);
     const links: [(typeof COMPARISONS)[string], Expression][] = [];
     for (let holds = this.operator(COMPARISONS); holds; holds = this.operator(COMPARISONS))
-      links.push([holds, this.binary(0)]);
+      links.push([holds, yield* this.binary(0)]);
     if (links.length === 0) return first;
     return async (variables) => {
       let left = await first(variables);
@@ -91,24 +95,25 @@ export class ExpressionReader extends Tokens {
     };
   }
 
-  private binary(level: number): Expression {
+  private *binary(level: number): Reading {
     const operators = ARITHMETIC[level];
-    if (!operators) return this.filtered();
-    let value = this.binary(level + 1);
+    if (!operators) return yield* this.filtered();
+    let value = yield* this.binary(level + 1);
     for (;;) {
       const operator = this.operator(operators);
       if (!operator) return value;
-      value = this.apply([value, this.binary(level + 1)], ([a, b]) => operator(a, b));
+      value = this.apply([value, yield* this.binary(level + 1)], ([a, b]) => operator(a, b));
     }
   }
 
-  private filtered(): Expression {
-    let value = this.signed();
+  private *filtered(): Reading {
+    let value = yield* this.signed();
     for (;;) {
+      if (isPauseDue()) yield;
       if (this.take('|')) {
         const name = this.next;
         const filter = this.known('filter', FILTERS);
-        const operands = [value, ...(this.take('(') ? this.list(')') : [])];
+        const operands = [value, ...(this.take('(') ? yield* this.list(')') : [])];
         value = this.apply(operands, ([inner, ...args]) => call(name, filter, inner, args));
       } else if (this.take('is')) {
         const negated = this.take('not');
@@ -120,9 +125,9 @@ export class ExpressionReader extends Tokens {
     }
   }
 
-  private signed(): Expression {
-    if (!this.take('-')) return this.postfix();
-    return this.apply([this.signed()], ([value]) => -(numberOf(value) ?? refuse('"-"', value)));
+  private *signed(): Reading {
+    if (!this.take('-')) return yield* this.postfix();
+    return this.apply([yield* this.signed()], ([value]) => -(numberOf(value) ?? refuse('"-"', value)));
   }
 
   private known<T>(kind: string, table: Record<string, T>): T {
@@ -132,20 +137,21 @@ export class ExpressionReader extends Tokens {
     return found;
   }
 
-  private list(close: string, item = (): Expression => this.expression()): Expression[] {
+  private *list(close: string, item = (): Reading => this.expression()): Reading<Expression[]> {
     const items: Expression[] = [];
     while (!this.take(close)) {
-      items.push(item());
+      items.push(yield* item());
       if (this.next === '=') throw new Error('arguments by name are not supported');
       if (this.next !== close) this.expect(',');
     }
     return items;
   }
 
-  private postfix(): Expression {
+  private *postfix(): Reading {
     const start = this.at;
-    let value = this.primary();
+    let value = yield* this.primary();
     for (;;) {
+      if (isPauseDue()) yield;
       const [inner, end] = [value, this.at];
       const holder: Expression = async (variables) => {
         const found = await inner(variables);
@@ -156,10 +162,10 @@ export class ExpressionReader extends Tokens {
       if (this.take('.')) {
         const key = /^\d+$/.test(this.next) ? this.number() : this.name();
         value = this.take('(')
-          ? this.apply([holder, ...this.list(')')], ([found, ...args]) => callMethod(found, String(key), args))
+          ? this.apply([holder, ...(yield* this.list(')'))], ([found, ...args]) => callMethod(found, String(key), args))
           : async (variables) => memberOf(await holder(variables), key, true);
       } else if (this.take('[')) {
-        const key = this.next === ':' ? undefined : this.expression();
+        const key = this.next === ':' ? undefined : yield* this.expression();
         if (!key || this.next === ':') throw new Error('slices are not supported');
         this.expect(']');
         value = async (variables) => memberOf(await holder(variables), await key(variables), false);
@@ -173,23 +179,25 @@ export class ExpressionReader extends Tokens {
     return token.includes('.') ? Number(token) : BigInt(token);
   }
 
-  private primary(): Expression {
+  private *pair(): Reading {
+    const key = yield* this.expression();
+    this.expect(':');
+    return this.apply([key, yield* this.expression()], (pair) => pair);
+  }
+
+  private *primary(): Reading {
     if (this.take('range (')) {
-      const range = this.apply(this.list(')'), (args) => call('range', RANGE, undefined, args));
+      const range = this.apply(yield* this.list(')'), (args) => call('range', RANGE, undefined, args));
       return async (variables) => ('range' in variables ? refuse('calling', variables.range) : range(variables));
     }
-    if (this.take('[')) return this.apply(this.list(']'), (items) => items);
+    if (this.take('[')) return this.apply(yield* this.list(']'), (items) => items);
     if (this.take('(')) {
-      const items = this.list(')');
+      const items = yield* this.list(')');
       if (items.length === 1 && this.tokens[this.at - 2] !== ',') return items[0] as Expression;
       return this.apply(items, (values) => sequence('tuple', values));
     }
     if (this.take('{')) {
-      const pairs = this.list('}', () => {
-        const key = this.expression();
-        this.expect(':');
-        return this.apply([key, this.expression()], (pair) => pair);
-      });
+      const pairs = yield* this.list('}', () => this.pair());
       return this.apply(pairs, (values) => dict(values as Data[][]));
     }
     if (!/^["'\w]/.test(this.next)) this.unexpected('a value');

@@ -29,11 +29,22 @@ export function escapable(text: string): string {
 
 let pausedAt = 0;
 
+export function isPauseDue(): boolean {
+  return Math.abs(performance.now() - pausedAt) >= MS_BETWEEN_PAUSES;
+}
+
 /** Lets the rest of the server run, if it has waited long enough. */
 export async function pause(): Promise<void> {
-  if (Math.abs(performance.now() - pausedAt) < MS_BETWEEN_PAUSES) return;
+  if (!isPauseDue()) return;
   await nextTurn();
   pausedAt = performance.now();
+}
+
+/** One item after another, so that the event loop can run between them. */
+export async function each<T, Result>(items: readonly T[], work: (item: T) => Promise<Result>): Promise<Result[]> {
+  const results: Result[] = [];
+  for (const item of items) results.push(await work(item));
+  return results;
 }
 
 /** Works on a long text a piece at a time. No cut divides a pair of surrogates, or a CR LF. */

@@ -1,6 +1,6 @@
 import { pythonJson } from '../operations/values.js';
 import { bare, type Data, isDict, kindOf, Mapping, pairsOf, refuse, type Sequence } from './data.js';
-import { escapable, pause, rewritten, sortedBy } from './limits.js';
+import { each, escapable, pause, rewritten, sortedBy } from './limits.js';
 
 const WIDEST_INDENT = 80;
 const ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t', '\\': '\\\\', "'": "\\'" };
@@ -21,13 +21,6 @@ function floatText(value: number): string {
   const size = Math.abs(value);
   if (size >= 1e16 || (size > 0 && size < 1e-4)) return value.toExponential().replace(/(?<=e.)\d$/, '0$&');
   return Number.isInteger(value) ? `${Object.is(value, -0) ? '-' : ''}${value}.0` : String(value);
-}
-
-/** The items are printed in turn, so that the event loop can run between them. */
-export async function each<T>(items: T[], print: (item: T) => Promise<string>): Promise<string[]> {
-  const texts: string[] = [];
-  for (const item of items) texts.push(await print(item));
-  return texts;
 }
 
 async function repr(value: Data): Promise<string> {

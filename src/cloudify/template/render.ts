@@ -1,10 +1,9 @@
 import { FatalDriverError, Interrupted } from '../../drivers/driver.js';
-import { mapValues } from '../../util/collections.js';
 import { messageOf } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 import type { Value } from '../operations/values.js';
 import { type Data, dataOf, isTrue, itemsOf, Mapping, sequence } from './data.js';
-import { type Expression, ExpressionReader, type Variables } from './expression.js';
+import { type Expression, ExpressionReader, type Reading, type Variables } from './expression.js';
 import { Budget, checkSize, inPieces, rewritten } from './limits.js';
 import { printed } from './printing.js';
 import { strip } from './text.js';
@@ -72,7 +71,7 @@ class Template {
         tag.end();
         return { run, end: word, start };
       }
-      parts.push(this.placed(start, word === undefined ? this.print(tag) : await this.statement(word, tag)));
+      parts.push(this.placed(start, word === undefined ? await this.print(tag) : await this.statement(word, tag)));
     }
   }
 
@@ -107,13 +106,22 @@ class Template {
     checkSize(this.output.length, 'the result');
   }
 
-  private whole(tag: ExpressionReader, expression = tag.expression()): Expression {
+  private async read(reading: Reading): Promise<Expression> {
+    for (;;) {
+      const step = reading.next();
+      if (step.done) return step.value;
+      await this.budget.spend();
+    }
+  }
+
+  private async whole(tag: ExpressionReader, reading = tag.expression()): Promise<Expression> {
+    const expression = await this.read(reading);
     tag.end();
     return expression;
   }
 
-  private print(tag: ExpressionReader): Part {
-    const value = this.whole(tag);
+  private async print(tag: ExpressionReader): Promise<Part> {
+    const value = await this.whole(tag);
     return async (variables) => this.write(await printed(await value(variables)));
   }
 
@@ -131,14 +139,14 @@ class Template {
     if (word !== 'set') throw new Error(`the tag ${quote(word)} is out of place, or not one of if, for, set and raw`);
     const name = tag.target();
     tag.expect('=');
-    const value = this.whole(tag);
+    const value = await this.whole(tag);
     return async (variables) => {
       variables[name] = await value(variables);
     };
   }
 
   private async choice(tag: ExpressionReader): Promise<Part> {
-    const condition = this.whole(tag, tag.either());
+    const condition = await this.whole(tag, tag.either());
     const { run, end, rest, start } = await this.block('elif', 'else', 'endif');
     let otherwise = rest && this.placed(start, await this.choice(rest));
     if (end === 'else') otherwise = (await this.block('endif')).run;
@@ -152,8 +160,8 @@ class Template {
     if (bracketed) tag.expect(')');
     if (names.includes('loop')) throw new Error('"loop" cannot name an item');
     tag.expect('in');
-    const source = tag.either();
-    const condition = tag.take('if') ? tag.expression() : undefined;
+    const source = await this.read(tag.either());
+    const condition = tag.take('if') ? await this.read(tag.expression()) : undefined;
     tag.end();
     const { run, end } = await this.block('else', 'endfor');
     const otherwise = end === 'else' ? (await this.block('endfor')).run : undefined;
@@ -188,7 +196,9 @@ export async function render(name: string, text: string, variables: Record<strin
   const template = new Template(source);
   try {
     const { run } = await template.block();
-    await run(Object.assign(Object.create(null), mapValues(variables, dataOf)));
+    const scope: Variables = Object.create(null);
+    for (const key of Object.keys(variables)) scope[key] = await dataOf(variables[key] as Value);
+    await run(scope);
     return template.output;
   } catch (error) {
     if (error instanceof Interrupted) throw error;
