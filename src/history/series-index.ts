@@ -1,9 +1,10 @@
 import { type DeploymentRef, deploymentKey, namesIn, type SeriesRef, seriesKey } from '../model/sample.js';
+import { LargeMap } from '../util/large-map.js';
 import type { StoredSeries } from './history-file.js';
 
 /** The ids of the embedded history's series, by deployment and node. */
 export class SeriesIndex {
-  private readonly deployments = new Map<string, Map<string, Map<string, number>>>();
+  private readonly deployments = new Map<string, Map<string, LargeMap<string, number>>>();
   highestId = 0;
   /** Ids are used again, so that arrays by id stay as small as the set of series. */
   private readonly freeIds: number[] = [];
@@ -36,18 +37,18 @@ export class SeriesIndex {
     const nodes = this.deployments.get(deploymentKey(series));
     const members = nodes?.get(series.node);
     if (members?.delete(seriesKey(series))) this.freeIds.push(series.id);
-    if (members?.size === 0) nodes?.delete(series.node);
+    if (members?.isEmpty) nodes?.delete(series.node);
     if (nodes?.size === 0) this.deployments.delete(deploymentKey(series));
   }
 
   private put(ref: SeriesRef, id: number): number {
-    const nodes = this.deployments.get(deploymentKey(ref)) ?? new Map<string, Map<string, number>>();
+    const nodes = this.deployments.get(deploymentKey(ref)) ?? new Map<string, LargeMap<string, number>>();
     this.deployments.set(deploymentKey(ref), nodes);
     const key = seriesKey(ref);
     const members = nodes.get(ref.node);
     // The node's name is cut from the key, since the one given may hold on to the request that it came in.
     if (members) members.set(key, id);
-    else nodes.set(namesIn(key).node, new Map([[key, id]]));
+    else nodes.set(namesIn(key).node, new LargeMap<string, number>().set(key, id));
     this.highestId = Math.max(this.highestId, id);
     return id;
   }

@@ -1,5 +1,6 @@
 import { namesIn, type SeriesRef, seriesKey } from '../model/sample.js';
 import type { SeriesNumbers } from '../model/sample-batch.js';
+import { LargeMap } from '../util/large-map.js';
 import { KnownLines } from './formats/known-lines.js';
 import type { LineFormat } from './formats/quick-lines.js';
 
@@ -26,9 +27,9 @@ export class SeriesTable {
   private size = 0;
   /** They are given up together, at the next sweep. */
   private unused: number[] = [];
-  private readonly deployments = new Map<string, Map<string, ActiveSeries>>();
+  private readonly deployments = new Map<string, LargeMap<string, ActiveSeries>>();
   /** By `nodeMetric`, how many of the active series are instances'. */
-  private readonly reporters = new Map<string, number>();
+  private readonly reporters = new LargeMap<string, number>();
   private readonly lines = new Map<LineFormat['name'], KnownLines>();
 
   constructor(
@@ -54,7 +55,7 @@ export class SeriesTable {
 
   /** Whether some instance has sent the metric lately, even one that has been removed since. */
   hasInstances(ref: NodeMetric): boolean {
-    return this.reporters.has(nodeMetric(ref));
+    return this.reporters.get(nodeMetric(ref)) !== undefined;
   }
 
   linesOf(format: LineFormat['name']): KnownLines {
@@ -68,7 +69,7 @@ export class SeriesTable {
   }
 
   delete(deployment: string): void {
-    for (const series of this.deployments.get(deployment)?.values() ?? []) this.release(series);
+    for (const [, series] of this.deployments.get(deployment) ?? []) this.release(series);
     this.deployments.delete(deployment);
   }
 
@@ -95,7 +96,8 @@ export class SeriesTable {
       isOwn: false,
     };
     series.number = this.numbers.add(series);
-    this.deployments.set(deployment, (this.deployments.get(deployment) ?? new Map()).set(key, series));
+    const members = this.deployments.get(deployment) ?? new LargeMap<string, ActiveSeries>();
+    this.deployments.set(deployment, members.set(key, series));
     this.size++;
     this.countReporter(series, 1);
     return series;
