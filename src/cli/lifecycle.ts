@@ -1,15 +1,9 @@
 import type { Command } from 'commander';
-import type {
-  AppliedResource,
-  BlueprintResource,
-  DeploymentResource,
-  ExecutionResource,
-  NodeResource,
-  UploadedResource,
-} from '../api/resources.js';
+import type { AppliedResource, DeploymentResource, ExecutionResource, NodeResource } from '../api/resources.js';
 import type { Client } from '../client/client.js';
 import { ignoring } from '../client/errors.js';
 import { path } from '../client/transport.js';
+import type { BlueprintResource, UploadedResource } from '../cloudify/api/resources.js';
 import { ACTIVE_STATUSES } from '../model/records.js';
 import { type InputOptions, type PackOptions, readInputs } from './blueprint-options.js';
 import { wantsJson, warn } from './output.js';
