@@ -40,7 +40,6 @@ const EXCEPTIONS = [
   ['server/backends.ts', /check\('queue'/, 'The queue of executions.'],
   ['sources/rabbitmq/definition.ts', /shown: /, "The key that names RabbitMQ's queue."],
   ['console/', /level(Line)?\('target'/, 'The field of a reply, as the label of its line.'],
-  ['readers/yaml-slips.ts', /'at_most', 'target'/, 'The key, among those whose number may be written with a unit.'],
 ] as const;
 
 test('each type of policy is a folder, and only the list names it from outside', () => {

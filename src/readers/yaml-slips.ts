@@ -1,4 +1,5 @@
 import { COLLECTION_STYLE, EVENT_ID, type Event, SCALAR_STYLE } from 'js-yaml';
+import { POLICIES } from '../policy/list.js';
 
 /* What a web page, a word processor or another country's numbers leave in YAML. No message quotes a value, which may be a password. */
 
@@ -14,7 +15,8 @@ const ODD_IN_LAYOUT = new RegExp(`^ *(?:- *)?(?:[^\\s:#]+:)?${ODD}`, 'm');
 const CURLY_QUOTED = /^[“”„‘’‚«].*[“”‘’»]$/s;
 /** Only the needless last zero gives it away: 1.125 is taken at its word. */
 const THOUSANDS = /^-?[1-9]\d{0,2}\.\d\d0$/;
-const THRESHOLDS = ['above', 'below', 'at_least', 'at_most', 'target'];
+const OWN_THRESHOLDS = POLICIES.flatMap((each) => (each.decides === 'count' && each.thresholdKeys) || []);
+const THRESHOLDS = ['above', 'below', 'at_least', 'at_most', ...OWN_THRESHOLDS];
 
 function oddCharacter(found: RegExpExecArray, start: number): Slip {
   const at = found[0].search(new RegExp(ODD));
