@@ -96,6 +96,7 @@ export async function checkDefinition(definition: DriverDefinition, trial: Drive
   const spec = validate(definition.schema, unlocated({ ...trial.settings, type: definition.type }, 'the settings'));
   const deployment = {
     ...NODE,
+    spec: {},
     webhookSecret: randomUUID(),
     createdAt: systemClock.now(),
   } as unknown as DeploymentRecord;
