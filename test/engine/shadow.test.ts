@@ -30,7 +30,7 @@ async function shadowed(options = {}) {
     (await server.list('decisions', 'action=scale_out&action=scale_in&by=shadow&dry_run=true')).map(
       ({ from, to }) => `${from}>${to}`,
     );
-  return { fleet, server, document, run, shadow, moves };
+  return { fleet, server, run, shadow, moves };
 }
 
 test('a shadow keeps its own count, cooldown and record beside the real one, and tells nobody that it scaled', async () => {
@@ -111,7 +111,7 @@ test('instance-hours leave out the time when the target or the server was down, 
 
 test('nothing makes a shadow write: no bound, schedule, fallback, operator, new target, re-apply or uninstall', async () => {
   const always = { type: 'schedule', timezone: 'UTC', start: '* * * * *', duration: '1h', min: 7 };
-  const { fleet, server, document, run, shadow } = await shadowed({
+  const { fleet, server, run, shadow } = await shadowed({
     node: { instances: { min: 5, max: 12 } },
     policies: { always, cpu: { ...LOAD, fallback: { count: 9, after: 2 } } },
   });
@@ -125,7 +125,7 @@ test('nothing makes a shadow write: no bound, schedule, fallback, operator, new 
   ])
     expect([reply.status, reply.body.message]).toEqual([400, expect.stringContaining('"tidemark take-over shop"')]);
 
-  const narrowed = { ...document, nodes: { web: { ...document.nodes.web, instances: { min: 10, max: 11 } } } };
+  const narrowed = shopOn(webhookOn(fleet, 1), { node: { instances: { min: 10, max: 11 } } });
   const applied = await server.apply(narrowed);
   expect(applied).toMatchObject({ shadow: true, executions: [] });
   expect(applied.warnings.map(({ message }) => message)).toContainEqual(expect.stringContaining('stays a shadow'));
