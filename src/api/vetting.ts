@@ -7,14 +7,18 @@ import { sourcesOf } from '../model/source-spec.js';
 import { maySee } from '../model/visibility.js';
 import type { OutboundPolicy } from '../net/outbound.js';
 import { TidemarkError } from '../util/errors.js';
+import { mapInTurns } from '../util/slices.js';
 import { listNames } from '../util/text.js';
+import { pacer } from '../util/turns.js';
 import { signingFor } from './authoring.js';
 import type { Call } from './route.js';
 import { conceal, nextVisibility, seesOwned, type VisibilityRequest } from './visibility.js';
 
 /** Only literal IP addresses can be checked here. Any other is checked when it is connected to. */
-function checkPolledAddresses({ nodes }: DeploymentSpec, outbound: OutboundPolicy): void {
+async function checkPolledAddresses({ nodes }: DeploymentSpec, outbound: OutboundPolicy): Promise<void> {
+  const pace = pacer();
   for (const [node, nodeSpec] of Object.entries(nodes)) {
+    await pace();
     for (const { source, spec, path } of sourcesOf(nodeSpec)) {
       for (const template of source?.addresses(spec) ?? []) {
         const url = typeof template === 'string' ? template.replace(/:\{\w+\}/, ':1') : '';
@@ -42,14 +46,16 @@ export async function vettingFor(call: Call, asked: VisibilityRequest): Promise<
       (moved ? codeAmong(stored) : undefined) ??
       codeInSources(spec, created ? undefined : before.spec);
     if (code) call.demand('run_code', code);
-    const named = secretKeysIn([spec.nodes, spec.groups, spec.notifications, declarationsOf(spec).outputs]);
-    const absent = named.filter((key) => !usable.has(key)).sort();
+    const { nodes, groups, notifications } = spec;
+    const parts = [...Object.values(nodes), ...Object.values(groups), notifications, declarationsOf(spec).outputs];
+    const named = new Set((await mapInTurns(parts, secretKeysIn)).flat());
+    const absent = [...named].filter((key) => !usable.has(key)).sort();
     if (absent.length > 0)
       throw new TidemarkError(
         'unknown_deployment_secret_error',
         `it needs secrets that do not exist: ${listNames(absent, 50)}`,
       );
-    checkPolledAddresses(spec, call.services.outbound);
+    await checkPolledAddresses(spec, call.services.outbound);
     await change.saveVisibility(nextVisibility(call, before, asked, created));
     await sign(change, { spec, baseDir }, stored);
   };

@@ -145,7 +145,7 @@ export class DeploymentChange {
   }
 
   async graph(): Promise<InstanceGraph> {
-    return new InstanceGraph({ nodes: await this.nodes(), instances: await this.instances() });
+    return InstanceGraph.inTurns({ nodes: await this.nodes(), instances: await this.instances() });
   }
 
   async instance(name: string): Promise<InstanceRecord | undefined> {

@@ -8,7 +8,7 @@ import { PIECE_ITEMS, type Steps } from '../formats/steps.js';
 import type { Term } from '../sums/sum-member.js';
 import { DeploymentNames, type Place } from './deployment-names.js';
 import { hostKey, InstanceNames, type NamedInstance } from './instance-names.js';
-import type { MetricUse } from './metrics-read.js';
+import { findMetricsRead, type MetricUse } from './metrics-read.js';
 
 export interface Match extends Place {
   metric: string;
@@ -88,6 +88,7 @@ export class Directory {
   /** Returns the nodes whose instances have changed, or `all` for a new document. Let one call end before the next. */
   *follow(spec: DeploymentSpec, instances: readonly NamedInstance[]): Steps<Set<string> | 'all'> {
     const id = spec.deployment;
+    yield* findMetricsRead(spec);
     const before = this.deployments.get(id);
     const index = before?.instances ?? new InstanceNames((host) => this.indexHost(id, host));
     if (before?.spec !== spec) yield* this.replace(id, new DeploymentNames(spec, index));

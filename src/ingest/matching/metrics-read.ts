@@ -2,6 +2,8 @@ import type { DeploymentSpec } from '../../model/deployment-spec.js';
 import { rulesOf } from '../../model/rule-set.js';
 import { decides } from '../../policy/list.js';
 import { isJsonObject } from '../../util/json.js';
+import { atOnce } from '../../util/slices.js';
+import type { Steps } from '../formats/steps.js';
 
 /** `rate` where policies take it for a counter, and `level` where they take its values as they are. */
 export type MetricUse = 'rate' | 'level' | 'both';
@@ -20,12 +22,18 @@ export type MetricsRead = ReadonlyMap<string, Reading>;
 const RATE = /throughput|cpuPercentage/i;
 /** The keys of a policy under which a guard may lie. */
 const GUARD_HOLDERS = ['when', 'high', 'low', 'out', 'in'];
+const POLICIES_PER_STEP = 500;
 
 /** Nobody alters a spec. */
 const remembered = new WeakMap<DeploymentSpec, MetricsRead>();
 
 /** The metrics that a deployment's policies and their guards read, and those that say which instances are busy. */
 export function metricsRead(spec: DeploymentSpec): MetricsRead {
+  return remembered.get(spec) ?? atOnce(findMetricsRead(spec));
+}
+
+/** The same in steps, after which `metricsRead` answers at once. */
+export function* findMetricsRead(spec: DeploymentSpec): Steps<MetricsRead> {
   const known = remembered.get(spec);
   if (known) return known;
   const uses = new Map<string, Reading>();
@@ -42,8 +50,10 @@ export function metricsRead(spec: DeploymentSpec): MetricsRead {
       silenceIsZero: (isSignOfLife || part.missing === 'zero') && (before?.silenceIsZero ?? true),
     });
   };
+  let visited = 0;
   for (const { policies } of Object.values(spec.groups))
     for (const policy of Object.values(policies)) {
+      if (++visited % POLICIES_PER_STEP === 0) yield;
       visit(policy, decides(policy, 'repairs'));
       const inputs = decides(policy, 'count') ? rulesOf('', policy, [])[0]?.inputs : undefined;
       for (const { metric, scope, isCounter } of Object.values(inputs ?? {}))
