@@ -1,14 +1,8 @@
 import type { Command } from 'commander';
-import type {
-  AppliedResource,
-  BlueprintResource,
-  DeploymentResource,
-  InstanceDetail,
-  NodeDetail,
-  OutputsResource,
-} from '../../api/resources.js';
+import type { AppliedResource, DeploymentResource, InstanceDetail } from '../../api/resources.js';
 import { Client } from '../../client/client.js';
 import { path } from '../../client/transport.js';
+import type { BlueprintResource, NodeDetail, OutputsResource } from '../../cloudify/api/resources.js';
 import { asText } from '../../util/json.js';
 import { type InputOptions, readInputs, withInputOptions } from '../blueprint-options.js';
 import { forget } from '../lifecycle.js';

@@ -1,10 +1,11 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Command } from 'commander';
-import type { InstanceResource, NodeDetail, OperationResource } from '../../api/resources.js';
+import type { InstanceResource } from '../../api/resources.js';
 import { Client } from '../../client/client.js';
 import { ApiError, ignoring } from '../../client/errors.js';
 import { path } from '../../client/transport.js';
+import type { NodeDetail, OperationResource } from '../../cloudify/api/resources.js';
 import { asText } from '../../util/json.js';
 import {
   type InputOptions,
