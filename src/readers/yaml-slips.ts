@@ -1,5 +1,5 @@
 import { COLLECTION_STYLE, EVENT_ID, type Event, SCALAR_STYLE } from 'js-yaml';
-import { POLICIES } from '../policy/list.js';
+import { THRESHOLD_KEYS } from '../model/policy-spec.js';
 
 /* What a web page, a word processor or another country's numbers leave in YAML. No message quotes a value, which may be a password. */
 
@@ -15,8 +15,6 @@ const ODD_IN_LAYOUT = new RegExp(`^ *(?:- *)?(?:[^\\s:#]+:)?${ODD}`, 'm');
 const CURLY_QUOTED = /^[“”„‘’‚«].*[“”‘’»]$/s;
 /** Only the needless last zero gives it away: 1.125 is taken at its word. */
 const THOUSANDS = /^-?[1-9]\d{0,2}\.\d\d0$/;
-const OWN_THRESHOLDS = POLICIES.flatMap((each) => (each.decides === 'count' && each.thresholdKeys) || []);
-const THRESHOLDS = ['above', 'below', 'at_least', 'at_most', ...OWN_THRESHOLDS];
 
 function oddCharacter(found: RegExpExecArray, start: number): Slip {
   const at = found[0].search(new RegExp(ODD));
@@ -85,7 +83,7 @@ export function findSlips(text: string, events: readonly Event[], foreign: boole
       const message = 'a comma ends the number here; write decimals as 1.5, and thousands as 1500';
       return { slip: { offset, message }, repeats };
     }
-    const slip = slipInScalar(written, offset, !isKey && (!foreign || THRESHOLDS.includes(parent?.key ?? '')));
+    const slip = slipInScalar(written, offset, !isKey && (!foreign || THRESHOLD_KEYS.includes(parent?.key ?? '')));
     if (slip) return { slip, repeats };
   }
   return { repeats };
