@@ -158,6 +158,14 @@ describe('on workers', () => {
     expect(Math.max(...workers.run(300).run(100).waits)).toBeLessThanOrEqual(30);
   });
 
+  test('after a long outage of the figures, the load from before it is not reckoned with', () => {
+    const workers = new Workers({}, { rate: 2 }).run(600);
+    const { figures } = workers;
+    Object.assign(workers, { rate: 0.1, figures: [] }).run(1000);
+    Object.assign(workers, { figures }).run(6);
+    expect(Number(/it needs (\d+)/.exec(workers.says())[1])).toBeLessThan(4);
+  });
+
   test('a restart under load gives up no worker that is needed', () => {
     const workers = new Workers({}, { rate: 0.2, jobTime: 100 }).run(1500);
     workers.restart();

@@ -4,7 +4,7 @@ import { type Arrivals, NO_ARRIVALS, withArrivals } from './arrivals.js';
 import type { QueueRole } from './schema.js';
 import type { Snapshot } from './snapshot.js';
 import { followProgress, type Progress } from './stall.js';
-import { type Step, stepBetween } from './step.js';
+import { LONGEST_STEP, type Step, stepBetween } from './step.js';
 import { jobTimeOf, NO_WORK, type Work, withConcurrency, withJobs } from './work.js';
 import { followWorkers, type Workers } from './workers.js';
 
@@ -124,6 +124,9 @@ export function remember(
   if (snapshot && snapshot.time === last?.time) return { last, workers, flow };
   if (last && snapshot && skipsTotal(last, snapshot))
     return { last, workers, flow: snapshot.waiting + (snapshot.active ?? 0) > 0 ? { ...flow, idleFor: 0 } : flow };
+  // The load from before a long outage says nothing of the load now.
+  if (last && snapshot && snapshot.time - last.time > LONGEST_STEP)
+    flow = { ...flow, arrivals: NO_ARRIVALS, meanActive: 0 };
   const step = last && snapshot && stepBetween(last, snapshot, workers.serving);
   // Time without a reading is not time without jobs.
   return {

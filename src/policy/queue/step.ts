@@ -17,7 +17,7 @@ export interface Step {
 }
 
 /** Across a longer gap, the two ends say little of the time between. */
-const LONGEST_STEP = 900;
+export const LONGEST_STEP = 900;
 
 /** The jobs that must have left the head of the queue, for its oldest to have aged by less than the time that passed. */
 function takenByAge(before: Snapshot, after: Snapshot, seconds: number): number {
