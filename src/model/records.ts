@@ -71,7 +71,7 @@ export interface InstanceRecord extends NodeRef {
   /** Set from when a scale-in chooses it until it is gone, or back in service. `state` says how far it has come. */
   drain?: { execution: string; since: number };
   /** Set once it has failed to stop. Where only samples can show that it still runs, it is `doubted` or `heard`. */
-  refusal?: { at: number; doubted?: true; heard?: true };
+  refusal?: { at: number; doubted?: true; heard?: true; inHeal?: true };
 }
 
 /** A deployment with all that belongs to it, as of one revision. */

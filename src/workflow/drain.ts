@@ -163,7 +163,8 @@ export class Drain {
     const [record] = this.ours(fleet, [name]);
     if (!record) return;
     // One that has refused to stop may be at work, so it is not deleted until it does stop.
-    const removal: Removal = { ...this.removal, onFailure: record.refusal ? 'stop' : 'insist', leftover: true };
+    const onFailure = record.refusal && !record.refusal.inHeal ? 'stop' : 'insist';
+    const removal: Removal = { ...this.removal, onFailure, leftover: true };
     if (await failureOf(() => fleet.lifecycle(name).takeDown(removal)))
       await this.run.transact((change) => this.unmark(change, name, true));
   }

@@ -73,15 +73,19 @@ export class Lifecycle {
     const insist = onFailure !== 'stop';
     const built = this.instance.state !== 'uninitialized' && this.instance.state !== 'deleted';
     const deletes = this.tasks.ofStage(this.instance, 'delete').length > 0;
+    let mayServe = isRunning(this.instance);
     const giveUp = async (failure: string | undefined, state: InstanceState): Promise<void> => {
       if (failure === undefined || (onFailure === 'ignore' && !signal.aborted)) return;
       await this.update(state);
+      if (mayServe && state === 'failed') await this.doubt();
       throw new WorkFailed(failure);
     };
     if (isRunning(this.instance)) signal.throwIfAborted();
     if (MAY_BE_RUNNING.includes(this.instance.state)) {
       const failure = await failureOf(async () => {
-        if ((await this.perform('stop', signal, insist)) && deletes) await this.update('stopped');
+        if (!(await this.perform('stop', signal, insist))) return;
+        mayServe = false;
+        if (deletes) await this.update('stopped');
       });
       // With no `delete` to follow, forgetting the instance would leave it running unseen.
       if (!insist || !deletes) await giveUp(failure, insist || leftover ? 'failed' : 'started');
@@ -89,6 +93,17 @@ export class Lifecycle {
     const afterFailure = !insist && !leftover && this.servesUntilDeleted() ? 'started' : 'failed';
     if (built) await giveUp(await failureOf(() => this.perform('delete', signal, insist)), afterFailure);
     if (!keep || this.instance.state !== 'deleted') await this.remove(keep);
+  }
+
+  /** One that a heal could not stop may recover and take load. Its samples then bring it back into the count. */
+  private async doubt(): Promise<void> {
+    const { run, graph, name } = this;
+    if (run.execution.workflow !== 'heal' || graph.template(this.instance.node)) return;
+    const saved = await run.transact(async (change) => {
+      const current = (await change.instance(name)) as InstanceRecord;
+      return change.saveInstance({ ...current, refusal: { at: change.now, doubted: true, inHeal: true } });
+    });
+    graph.put(saved);
   }
 
   /**

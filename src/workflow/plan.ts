@@ -93,8 +93,9 @@ export async function makePlan(
   return { add, remove: units, leftovers, writtenOff, to, held };
 }
 
+/** One that a heal could not stop is known to be broken, and goes as any leftover does. */
 function isWrittenOff({ state, refusal }: InstanceRecord): boolean {
-  return state === 'failed' && refusal?.doubted === true;
+  return state === 'failed' && refusal?.doubted === true && !refusal.inHeal;
 }
 
 /** A new instance may have the name of one that was protected. */
