@@ -42,8 +42,11 @@ function leastOver(world, policy, time: number, excuses, read) {
 function leastSeen(world, policy, time: number, excuses) {
   const isZero = ({ impostor }) =>
     (excuses.has('silence_is_zero') && policy.missing === 'zero') || (excuses.has('impostor') && impostor);
-  const known = (second) =>
-    Math.max(0, 1 - (isZero(second) ? second.silent : 0) - (excuses.has('lost_counts') ? second.miscounted : 0));
+  const unknown = (second) =>
+    (isZero(second) ? second.silent : 0) +
+    (excuses.has('impostor') && second.ghost ? second.unheard : 0) +
+    (excuses.has('lost_counts') ? second.miscounted : 0);
+  const known = (second) => Math.max(0, 1 - unknown(second));
   const over = (read) => leastOver(world, policy, time, excuses, read) * (1 - MARGIN);
   // One that has hung is a silent sender too. Its whole window then counts as 0.
   const latest = world.truth.at(time);

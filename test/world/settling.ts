@@ -1,5 +1,5 @@
 import { FOR_GOOD, LAST_FAULT } from './faults.js';
-import { boundsAt, DOUBT, HEADROOM, nextCount, readsLoad, windowOf, workersFor } from './model.js';
+import { boundsAt, clamp, DOUBT, HEADROOM, nextCount, offeredBy, readsLoad, windowOf, workersFor } from './model.js';
 
 /** For a back-off, or an execution's timeout, that began as the faults ended. */
 const RECOVERY = 300;
@@ -119,6 +119,7 @@ export class Settling {
     const { scenario, truth, time } = this.world;
     const next = this.next(count);
     if (scenario.jobTime && next < count) return this.mayHoldForQueue(count, next);
+    if (scenario.jobTime && next > count) return this.mayBeAsleep(count);
     const adaptive = scenario.policies.find(({ type }) => type === 'adaptive');
     const idle = truth.at(time.now).load === 0 && scenario.bounds.min === 0;
     if (next >= count || !adaptive || idle) return next === count;
@@ -133,6 +134,15 @@ export class Settling {
     if (work.waiting.length > count) this.backlogAt = time.now;
     const most = least + workersFor(scenario.policies[0], truth.at(time.now).load, scenario.jobTime);
     return count <= most || time.now < this.backlogAt + roundOf(scenario);
+  }
+
+  /** Where jobs come more than `idle_after` apart, a queue policy goes to its spares between them, and wakes for the next. */
+  private mayBeAsleep(count: number) {
+    const { scenario, truth, time } = this.world;
+    const { idle_after, spare = 0 } = scenario.policies[0];
+    const { jobTime } = scenario;
+    const pause = jobTime / offeredBy(truth.at(time.now).load) - jobTime;
+    return pause >= idle_after && pause < Infinity && count >= clamp(spare, boundsAt(scenario, time.now));
   }
 
   private stepsFrom(start: number) {

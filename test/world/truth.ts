@@ -42,12 +42,14 @@ export class Truth {
     let age = queried ? now - this.query.at : 0;
     let silent = 0;
     let miscounted = 0;
+    let unheard = 0;
     const senders = ofNode ? (queried ? [] : [agents.ofNode]) : fleet.serving;
     for (const { agent } of senders) {
       const idle = silentWhenIdle && load === 0;
       if (idle && !world.fault('silence', agent.machine)) agent.newest = now;
       age = Math.max(age, now - agent.newest);
       if (now - agent.deliveredAt > interval) silent++;
+      else if (!ofNode && agent.heardAt === -Infinity) unheard++;
       if (now <= agent.miscountsUntil) miscounted++;
     }
     const ghost = this.hasGhost();
@@ -65,6 +67,7 @@ export class Truth {
       age,
       /** Shares of the senders. */
       silent: silent / Math.max(1, senders.length),
+      unheard: unheard / Math.max(1, senders.length),
       miscounted: miscounted / Math.max(1, senders.length),
       unlisted: world.fault('pods_forbidden') || world.fault('status_fails'),
       failed: queried && this.query.failed,
