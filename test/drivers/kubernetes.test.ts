@@ -164,7 +164,7 @@ test('in a pod, the token is read again as it rotates', async () => {
 test.each([
   ['a token', { token: 'marked-token' }, { 'certificate-authority': 'ca.crt', 'tls-server-name': 'api.test' }],
   ['a token file', { tokenFile: 'token', token: 'stale' }, { 'insecure-skip-tls-verify': true }],
-  ['a token whose file is gone', { tokenFile: 'gone', token: 'marked-token' }, { 'insecure-skip-tls-verify': 'yes' }],
+  ['a token whose file is gone', { tokenFile: 'gone', token: 'marked-token' }, undefined],
   ['certificate files', { 'client-certificate': 'me.crt', 'client-key': 'me.key' }, undefined],
   [
     'a certificate',
@@ -210,7 +210,7 @@ test('kubeconfigs are merged, and their faults are named without their content',
   await expect(driverFor({ kubeconfig: kubeconfig(dir, cluster, {}, misnamed) }).read()).rejects.toThrow('other.test');
 });
 
-test('a kubeconfig may leave out the scheme, log in by password, and act as someone else', async () => {
+test('a kubeconfig may be loose YAML, log in by password, and act as someone else', async () => {
   const cluster = await startCluster();
   const user = {
     username: 'u',
@@ -219,7 +219,14 @@ test('a kubeconfig may leave out the scheme, log in by password, and act as some
     'as-groups': ['a', 'b'],
     'as-user-extra': { 'x.test/why': ['scale'] },
   };
-  const file = kubeconfig(tempDir(), { url: cluster.url.replace('https://', '') }, user);
+  const lines = [
+    'current-context: old',
+    'current-context: live',
+    'contexts: [{ name: live, context: { cluster: c, user: u } }, { context: null }]',
+    `clusters: [{ name: c, cluster: { server: "${cluster.url}", insecure-skip-tls-verify: yes } }]`,
+    `users: [{ name: u, user: ${JSON.stringify(user)} }]`,
+  ];
+  const file = fileIn(tempDir(), 'config', lines.join('\n'));
   await fatal(driverFor({ kubeconfig: file }).read());
   expect(cluster.requests[0].headers).toMatchObject({
     authorization: `Basic ${base64('u:p')}`,

@@ -1,6 +1,6 @@
 import { dirname, resolve } from 'node:path';
 import * as z from 'zod';
-import { isHttpUrl } from '../../model/schema-parts.js';
+import { httpUrl } from '../../model/schema-parts.js';
 import { PROXY_VARIABLES, parseProxy } from '../../net/proxy-choice.js';
 import { readYaml } from '../../readers/yaml.js';
 import type { Clock } from '../../util/clock.js';
@@ -11,19 +11,15 @@ import { type Access, type Credentials, readAccessFile } from './access.js';
 import { execSchema, pluginCredentials } from './exec-plugin.js';
 
 const text = z.string().nullish();
-const entries = z.array(z.looseObject({ name: z.string() })).nullish();
+const entries = z.array(z.looseObject({ name: z.string().default('') })).nullish();
 const fileSchema = z.object({ 'current-context': text, contexts: entries, clusters: entries, users: entries });
 const contextSchema = z.object({ cluster: z.string(), user: text, namespace: text });
-const hasScheme = (server: string): boolean => server.includes('://');
 const clusterSchema = z.object({
-  server: z.string().refine((server) => isHttpUrl(hasScheme(server) ? server : `https://${server}`)),
+  server: httpUrl,
   'proxy-url': text.refine((url) => !url || parseProxy(url)),
   'certificate-authority': text,
   'certificate-authority-data': text,
-  // kubectl reads YAML 1.1, in which yes and no are booleans.
-  'insecure-skip-tls-verify': z
-    .union([z.boolean(), z.stringbool({ truthy: ['yes', 'on'], falsy: ['no', 'off'] })])
-    .nullish(),
+  'insecure-skip-tls-verify': z.boolean().nullish(),
   'tls-server-name': text,
   extensions: entries,
 });
@@ -68,7 +64,8 @@ async function readKubeconfig(file: string): Promise<Kubeconfig> {
   const source = await readAccessFile(file);
   try {
     const isEmpty = source.split('\n').every((line) => /^(#|---$|$)/.test(line.trim()));
-    return { ...parsed(fileSchema, isEmpty ? {} : readYaml(source, file).value, file), file };
+    // Like PyYAML, kubectl reads yes as true, and lets the last of a repeated key win.
+    return { ...parsed(fileSchema, isEmpty ? {} : readYaml(source, file, 'pyyaml').value, file), file };
   } catch (error) {
     if (!(error instanceof InvalidInputError)) throw error;
     throw new FatalDriverError(`${file}:${error.problems[0]?.line ?? 1}: this is not valid YAML`);
@@ -165,9 +162,7 @@ export async function kubeconfigAccess(
     throw new FatalDriverError(
       `cluster ${quote(context.cluster)} has both a certificate authority and insecure-skip-tls-verify`,
     );
-  const usesTls =
-    authority || insecure || user?.settings['client-certificate'] || user?.settings['client-certificate-data'];
-  const server = hasScheme(cluster.server) ? cluster.server : `${usesTls ? 'https' : 'http'}://${cluster.server}`;
+  const { server } = cluster;
   const serverName = cluster['tls-server-name'] || undefined;
   const proxy = parseProxy(cluster['proxy-url'] ?? '');
   return {
