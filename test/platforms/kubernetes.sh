@@ -36,9 +36,8 @@ fetch() {
 build() {
   [ -d "$SOURCE" ] || fetch
   cd "$SOURCE"
-  local version=k8s.io/component-base/version
   GOPATH=$FOLDER/gopath GO111MODULE=off GOCACHE=$FOLDER/gocache CGO_ENABLED=0 go build -tags providerless -gcflags='all=-N -l -dwarf=false' \
-    -ldflags "-s -w -X $version.gitVersion=v1.20.2 -X $version.gitMajor=1 -X $version.gitMinor=20" \
+    -ldflags "-s -w -X k8s.io/kubernetes/vendor/k8s.io/client-go/pkg/version.gitVersion=v1.20.2" \
     -o "$FOLDER/bin/" ./cmd/kube-apiserver ./cmd/kube-controller-manager
 }
 

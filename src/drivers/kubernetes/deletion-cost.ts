@@ -14,12 +14,15 @@ const CHOSEN = '-2147480000';
 
 const FIRST_MINOR_WITH_COST = 22;
 
-const versionSchema = z.object({ gitVersion: z.string() });
+const versionSchema = z.object({ gitVersion: z.string().default('') });
 
-/** An older cluster stores the annotation and ignores it. One that does not say its version is taken for a newer one. */
+/** An older cluster stores the annotation and ignores it. One that will not say its version is taken for a newer one. */
 export async function demandDeletionCost(cluster: Cluster): Promise<void> {
   const call = { path: '/version', permission: '"get" on /version', missing: 'it has no version' };
-  const { gitVersion } = await cluster.call(call, versionSchema).catch(() => ({ gitVersion: '' }));
+  const { gitVersion } = await cluster.call(call, versionSchema).catch((error: unknown) => {
+    if (error instanceof FatalDriverError) return { gitVersion: '' };
+    throw error;
+  });
   const minor = Number(/^v1\.(\d+)/.exec(gitVersion)?.[1]);
   if (minor < FIRST_MINOR_WITH_COST)
     throw new FatalDriverError(
