@@ -138,9 +138,11 @@ function checkSources(path: KeyPath, nodeName: string, node: NodeSpec, { errors 
 
 /** Agents may push the busy metric too, so these are only warnings. */
 function checkBusy(path: KeyPath, node: NodeSpec, { warnings }: Findings): void {
-  const polled = instanceSourcesOf(node);
-  if (!node.scale_in || polled.length === 0) return;
+  if (!node.scale_in) return;
   const { busy, stale_after } = node.scale_in;
+  const ofFleet = fleetSourcesOf(node).filter(({ source, spec }) => source.metrics(spec).includes(busy));
+  const polled = [...instanceSourcesOf(node), ...ofFleet];
+  if (polled.length === 0) return;
   const giving = polled.filter(({ source, spec }) => source.metrics(spec, [busy])?.includes(busy) ?? true);
   const keys = (giving.length > 0 ? giving : polled).map(({ source }) => source.key).join(' and ');
   const interval = Math.min(...giving.map(({ spec }) => spec.interval));
