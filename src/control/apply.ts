@@ -17,6 +17,7 @@ import type { Store } from '../store/store.js';
 import { type Finding, type Problem, TidemarkError } from '../util/errors.js';
 import { member } from '../util/json.js';
 import { own, quote } from '../util/text.js';
+import { pacer } from '../util/turns.js';
 import { targetChanged } from '../workflow/adoption.js';
 import { admit, admitScale, admitTakeOver, byNode, expectedCount } from './door.js';
 import { keepInShadow, shadowErrors } from './shadow.js';
@@ -46,6 +47,20 @@ export interface ApplyRequest {
 export function sameContent(a: unknown, b: unknown): boolean {
   const [x, y] = [JSON.stringify(a), JSON.stringify(b)];
   return x === y || (x.length === y.length && isDeepStrictEqual(JSON.parse(x), JSON.parse(y)));
+}
+
+/** As `sameContent`, a node or a group at a time, since there may be thousands. */
+async function sameSpec(one: DeploymentSpec, other: DeploymentSpec): Promise<boolean> {
+  const pace = pacer();
+  for (const key of ['nodes', 'groups'] as const) {
+    const names = Object.keys(one[key]);
+    if (names.length !== Object.keys(other[key]).length) return false;
+    for (const name of names) {
+      if (!sameContent(one[key][name], own<unknown>(other[key], name) ?? null)) return false;
+      await pace();
+    }
+  }
+  return sameContent({ ...one, nodes: null, groups: null }, { ...other, nodes: null, groups: null });
 }
 
 export function newDeployment(ref: DeploymentRef, spec: DeploymentSpec, by: string, now: number): DeploymentRecord {
@@ -246,7 +261,8 @@ export async function applyDocument(
     const next = { spec, attachedGroups, baseDir: baseDir ?? before.baseDir };
     const changed =
       created ||
-      !sameContent(next, { spec: before.spec, attachedGroups: before.attachedGroups, baseDir: before.baseDir });
+      !sameContent([attachedGroups, next.baseDir], [before.attachedGroups, before.baseDir]) ||
+      !(await sameSpec(spec, before.spec));
     if (changed) {
       await change.saveDeployment(next);
       const records = new Map(stored.map((record) => [record.node, record]));
