@@ -26,10 +26,16 @@ function isNewcomer({ reading }: InstanceObservation): boolean {
   return reading.kind === 'none' && (reading.cause === 'no_samples' || reading.cause === 'filling');
 }
 
-function times(observed: InstanceObservation, factor: number): InstanceObservation {
+function reread(observed: InstanceObservation, change: (value: number) => number): InstanceObservation {
   const { reading } = observed;
   if (reading.kind !== 'value') return observed;
-  return { ...observed, reading: { ...reading, value: reading.value * factor }, measured: reading.value };
+  return { ...observed, reading: { ...reading, value: change(reading.value) }, measured: reading.value };
+}
+
+/** With no workers, the jobs that the real ones have taken would still wait. Else a shadow at 0 might never wake. */
+function withActive(waiting: RuleObservation, { instances: [active] }: RuleObservation): RuleObservation {
+  const taken = active?.reading.kind === 'value' ? active.reading.value : 0;
+  return { ...waiting, instances: waiting.instances.map((each) => reread(each, (value) => value + taken)) };
 }
 
 /**
@@ -54,6 +60,8 @@ export class Spread implements Windows {
     const real = this.windows.observe(rule, now);
     const { count, ready, unready = [], shadow } = this.node().state;
     if (!shadow || rule.role.kind === 'guard') return real;
+    if (shadow.count === 0 && rule.inputs?.active)
+      return withActive(real, this.windows.observe(rule.inputs.active, now));
     const ofInstances = real.scope === 'instance';
     const isShare = judgesShare(rule, real);
     const values = real.instances.flatMap(({ reading }) => (reading.kind === 'value' ? reading.value : []));
@@ -70,7 +78,7 @@ export class Spread implements Windows {
     // What the other scaler has ordered is no capacity of the shadow's, and no reason for it to wait.
     const instances = real.instances
       .filter((each) => each.standing !== 'missing' && !(resizing && isNewcomer(each)))
-      .map((each) => (factor === 1 ? each : times(each, factor)));
+      .map((each) => (factor === 1 ? each : reread(each, (value) => value * factor)));
     return { ...real, instances, fleetUnseen: undefined };
   }
 

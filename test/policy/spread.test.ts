@@ -20,7 +20,9 @@ const POLICIES = {
 
 /** The shadow's count at each second. `world(second)` gives the load, the real count, and how many of those serve. */
 function shadowOf(policy, seconds: number, world) {
-  const spec = specOf(shop({ node: { instances: { min: 1, max: 40 } }, policies: { cpu: policy } }));
+  const spec = specOf(
+    shop({ node: { instances: { min: policy.type === 'queue' ? 0 : 1, max: 40 } }, policies: { cpu: policy } }),
+  );
   const [rules] = ruleSetsOf('web', spec.nodes.web, spec.groups);
   const record = { spec: spec.nodes.web, state: withNewShadow({ count: world(0).count, installedAt: 0 }, 0) };
   const shape = () => ({ name: 'web', warmup: 0, state: record.state, instances: undefined, queried: [] });
@@ -29,12 +31,13 @@ function shadowOf(policy, seconds: number, world) {
   evaluation.follow([rules]);
   windows.setRules(evaluation.rules, () => ['web'], shape, 0);
   return Array.from({ length: seconds }, (_, now) => {
-    const { load, count, serving = count } = world(now);
+    const { load, count, serving = count, active } = world(now);
     const ready = Array.from({ length: serving }, (_, index) => record.state.ready?.[index] ?? `pod-${now}-${index}`);
     record.state = { ...withCount(record.state, count, rules, now), ready };
     windows.reshape(shape);
     for (const sender of policy.scope === 'node' ? [undefined] : ready)
       windows.byNode.get('web').add(sender, 'cpu', now, load / serving, now);
+    if (active !== undefined) windows.byNode.get('web').add(undefined, 'active', now, active, now);
     const [to] = evaluation.advance({ node: stateToJudge(record.state), heldBy: undefined }, now, (_, { to }) => to);
     record.state.shadow = { ...record.state.shadow, ...withCount(record.state.shadow, to, rules, now) };
     return to;
@@ -70,4 +73,10 @@ test('pods that the other scaler cannot start neither hold the shadow back nor a
 test('a total is the same at any count', () => {
   const counts = shadowOf({ ...TARGET, scope: 'node' }, 60, (now) => ({ count: 1, load: now < 30 ? 250 : 100 }));
   expect([Math.max(...counts), counts.at(-1)]).toEqual([5, 2]);
+});
+
+test('a queue wakes a shadow at 0, though the real workers leave no job waiting', () => {
+  const policy = { type: 'queue', metric: 'cpu', active: 'active', scope: 'node', max_wait: 5, idle_after: 5 };
+  const counts = shadowOf(policy, 120, (now) => ({ count: 8, load: 0, active: now < 60 ? 0 : 2 }));
+  expect([counts[59], counts[62] > 0, Math.max(...counts.slice(60)) < 8]).toEqual([0, true, true]);
 });
