@@ -120,11 +120,15 @@ describe('on a cluster', () => {
   test("it reads with the rights of the driver's author", async () => {
     const [cluster, server] = [await openCluster({ replicas: 1, watched: true }), await startTestServer()];
     const driver = { type: 'kubernetes', name: 'web', kubeconfig: cluster.kubeconfig };
-    await server.apply(shopOn(driver));
+    await (await addUser(server, 'cy', ['user', 'code_runner'])).apply(shopOn(driver));
     const dana = await addUser(server, 'dana');
     expect((await dana.put(documentWith(driver, { selector: 'app=other' }))).status).toBe(403);
     await dana.apply(documentWith(driver, {}));
     await server.tickUntil(() => cluster.front.requests.some(isMetrics));
+    await server.ok('POST', '/users/cy', { roles: ['user'] });
+    await server.tickUntil(async () =>
+      /the pods' metrics: .{0,200}run_code/.test(JSON.stringify(await server.explain())),
+    );
   });
 });
 
