@@ -16,22 +16,6 @@ export type { List } from './resource-parts.js';
 
 export const warnings = z.array(problem);
 
-export const blueprintResource = resource('Blueprint', {
-  id: z.string(),
-  ...owned,
-  description: textOrNull,
-  main_file_name: z.string(),
-  digest: z.string().describe('The same for the same files, however they were packed'),
-  state: z.literal('uploaded'),
-  plan: z.object({
-    description: z.string().optional(),
-    inputs: jsonObject,
-    nodes: z.array(z.object({ id: z.string(), name: z.string() })),
-  }),
-});
-
-export const uploadedResource = resource('UploadedBlueprint', { ...blueprintResource.shape, warnings });
-
 export const secretResource = resource('Secret', { key: z.string(), ...owned, is_hidden_value: z.boolean() });
 
 const group = {
@@ -91,8 +75,6 @@ export const deploymentDetail = resource('DeploymentDetail', {
   ...deploymentResource.shape,
   scaling_groups: z.record(z.string(), scalingGroup),
 });
-
-export const outputsResource = resource('Outputs', { deployment_id: z.string(), outputs: jsonObject });
 
 const outcome = z.enum(['created', 'updated', 'unchanged']);
 
@@ -167,42 +149,7 @@ export const nodeResource = resource('Node', {
   tags: jsonObject,
 });
 
-const operation = resource('Operation', {
-  operation: z.string(),
-  plugin: z.string(),
-  inputs: jsonObject,
-  executor: z.enum(['host_agent', 'central_deployment_agent']).nullable(),
-  max_retries: z.number().nullable(),
-  retry_interval: z.number().nullable(),
-});
-const operations = z.record(z.string(), operation);
 export const hosted = { visibility: owned.visibility, created_by: owned.created_by, host_id: textOrNull };
-
-export const nodeDetail = resource('NodeDetail', {
-  ...nodeResource.shape,
-  ...hosted,
-  blueprint_id: textOrNull,
-  type: z.string(),
-  type_hierarchy: texts,
-  planned_number_of_instances: z.int().describe('The count that a running scale aims at'),
-  actual_number_of_instances: z
-    .int()
-    .describe('In all, where the other counts are for each instance of what holds the node'),
-  properties: jsonObject,
-  operations,
-  relationships: z.array(
-    z.object({
-      type: z.string(),
-      type_hierarchy: texts,
-      target_id: z.string(),
-      properties: jsonObject,
-      source_operations: operations,
-      target_operations: operations,
-    }),
-  ),
-  plugins: z.array(z.never()),
-  plugins_to_install: z.null(),
-});
 
 /** Those that a client may set. The other two are Tidemark's own. */
 export const CLOUDIFY_STATES = [
@@ -253,22 +200,17 @@ export const deploymentStatusResource = resource('DeploymentStatus', {
   ),
 });
 
-export type BlueprintResource = z.output<typeof blueprintResource>;
-export type UploadedResource = z.output<typeof uploadedResource>;
 export type SecretResource = z.output<typeof secretResource>;
 export type GroupResource = z.output<typeof groupResource>;
 export type DeploymentResource = z.output<typeof deploymentResource>;
 export type ScalingGroupResource = z.output<typeof scalingGroup>;
 export type DeploymentDetail = z.output<typeof deploymentDetail>;
-export type OutputsResource = z.output<typeof outputsResource>;
 export type AppliedResource = z.output<typeof appliedResource>;
 export type DiffResource = z.output<typeof diffResource>;
 export type TakenOverResource = z.output<typeof takenOverResource>;
 export type OverrideResource = z.output<typeof override>;
 export type ProtectionResource = z.output<typeof protectionResource>;
 export type NodeResource = z.output<typeof nodeResource>;
-export type OperationResource = z.output<typeof operation>;
-export type NodeDetail = z.output<typeof nodeDetail>;
 export type InstanceResource = z.output<typeof instanceResource>;
 export type InstanceDetail = z.output<typeof instanceDetail>;
 export type DeploymentStatusResource = z.output<typeof deploymentStatusResource>;
