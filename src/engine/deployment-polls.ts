@@ -53,7 +53,7 @@ function makersOf(topology: Topology, services: PollServices, clock: Clock, mete
 /** Polls for every deployment that this process evaluates, as the catalog has it. */
 export function startPolling(services: PollServices, runtime: Runtime): Polling {
   const { catalog, store } = services;
-  const poller = new Poller((event) => store.note([], [event]), runtime);
+  const poller = new Poller((...events) => store.note([], events), runtime);
   const followed = new Map<string, { topology: Topology; meter: ShadowMeter }>();
   const follow = (ref: DeploymentRef, topology: Topology | undefined): void => {
     const key = deploymentKey(ref);
