@@ -8,7 +8,7 @@ import type { DeploymentChange } from '../store/change.js';
 import type { Fence } from '../store/leases.js';
 import { type Finding, TidemarkError } from '../util/errors.js';
 import { own } from '../util/text.js';
-import { shadowBegan } from '../workflow/shadow.js';
+import { shadowBegan } from '../workflow/adoption.js';
 import type { PolicyAction } from './door.js';
 
 function whyUnwatchable(driver: NodeSpec['driver']): string | undefined {

@@ -6,7 +6,6 @@ import { ruleSetsOf } from '../model/rule-set.js';
 import { withNewShadow } from '../model/shadow.js';
 import type { DeploymentChange, NewEvent } from '../store/change.js';
 import { plural } from '../util/text.js';
-import { shadowBegan } from './shadow.js';
 
 /* What a node makes of its target's own count, whether a poll or a change has read it. */
 
@@ -50,6 +49,10 @@ export function targetChanged({ node, spec: { driver }, state }: NodeRecord, cau
   const next = hasStatus(driver) ? 'is taken over at the count that it has' : 'is told the count';
   const message = `${changed}. The new one ${next}, and the old one is left as it is, with ${left}`;
   return { type: 'target_changed', level: 'warning', node, message };
+}
+
+export function shadowBegan(node: string, count: number): NewEvent {
+  return { type: 'shadow_began', node, message: `${node} is watched from its count of ${count}; nothing is written` };
 }
 
 export const SECRET_ADDRESS = 'a secret in its address';

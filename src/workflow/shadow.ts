@@ -1,17 +1,13 @@
 import type { CountDriver, Driver } from '../drivers/driver.js';
 import type { DeploymentRecord, NodeRecord } from '../model/records.js';
 import { withNewShadow } from '../model/shadow.js';
-import type { NewEvent } from '../store/change.js';
 import { forEachLimited } from '../util/concurrency.js';
+import { shadowBegan } from './adoption.js';
 import type { Assignment } from './perform.js';
 import { failureOf, type Run } from './run.js';
 import type { NodeOutcome, Outcomes } from './settle.js';
 
 const PARALLEL_READS = 16;
-
-export function shadowBegan(node: string, count: number): NewEvent {
-  return { type: 'shadow_began', node, message: `${node} is watched from its count of ${count}; nothing is written` };
-}
 
 /** A target's count, and the digest of its address. Only a driver that has a status is ever given a shadow. */
 export async function readTarget(driver: Driver, signal: AbortSignal): Promise<{ count: number; target?: string }> {
