@@ -2,7 +2,7 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { cloudOf } from '../../src/drivers/openstack_heat/cloud.js';
-import { tokenRequest } from '../../src/drivers/openstack_heat/login.js';
+import { tokenRequest } from '../../src/model/openstack-login.js';
 import { fileIn, tempDir } from '../support/basics.js';
 
 const CLOUDS = `

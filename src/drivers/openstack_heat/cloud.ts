@@ -1,3 +1,4 @@
+import { LOGIN_KEYS, type Login, lackOf } from '../../model/openstack-login.js';
 import { isHttpUrl } from '../../model/schema-parts.js';
 import type { OutboundRequest } from '../../net/request.js';
 import { withoutFinalBreak } from '../../readers/decode.js';
@@ -6,7 +7,6 @@ import { quote } from '../../util/text.js';
 import { FatalDriverError } from '../driver.js';
 import { cloudSettings, pathIn, readText, type Surroundings } from './clouds-file.js';
 import type { HeatSpec } from './definition.js';
-import { LOGIN_KEYS, type Login, lackOf } from './login.js';
 
 /** How to reach one cloud's Heat, and as whom. */
 export interface Cloud extends Pick<OutboundRequest, 'trust' | 'identity'> {
@@ -56,7 +56,7 @@ function ownCloud(spec: HeatSpec, surroundings: Surroundings): Cloud {
   const cert = file('cert');
   return {
     login,
-    region: text('orchestration_region_name') ?? text('region_name'),
+    region: spec.region_name ?? text('orchestration_region_name') ?? text('region_name'),
     interface: spec.interface ?? (text('orchestration_interface') ?? text('interface') ?? 'public').replace(/URL$/, ''),
     endpoint: url('orchestration_endpoint_override'),
     trust: isUnchecked ? 'any' : file('cacert'),

@@ -1,9 +1,9 @@
 import * as z from 'zod';
 import { normalUrl, ON_DELETE_NOTE, pem, REQUEST_TIMEOUT_NOTE } from '../../model/driver-parts.js';
+import { lackOf } from '../../model/openstack-login.js';
 import { httpUrl, mapping, plainText, positiveDuration, scalarText } from '../../model/schema-parts.js';
 import { orSecret, type Revealed } from '../../model/secret-text.js';
 import type { CountDefinition } from '../definition.js';
-import { lackOf } from './login.js';
 
 const text = orSecret(scalarText).optional();
 

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import * as z from 'zod';
+import { tokenRequest } from '../../model/openstack-login.js';
 import { maskSecrets } from '../../model/secret-text.js';
 import type { OutboundPolicy } from '../../net/outbound.js';
 import { displayUrl, type Reply } from '../../net/request.js';
@@ -10,7 +11,6 @@ import { FatalDriverError, factsOf, isRefusal, unanswered, waitAskedBy, withFact
 import { readAnswer } from '../json-answer.js';
 import { catalogSchema, heatAddress } from './catalog.js';
 import type { Cloud } from './cloud.js';
-import { tokenRequest } from './login.js';
 
 export interface Conditions {
   outbound: OutboundPolicy;
