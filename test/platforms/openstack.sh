@@ -20,6 +20,8 @@ if [ ! -d "$root" ]; then
   apt-get -o Debug::NoLocking=1 -o Dir::Cache::archives="$folder/debs" install -y -qq --download-only --no-install-recommends \
     keystone python3-heat heat-common python3-openstackclient python3-heatclient
   for package in "$folder"/debs/*.deb; do dpkg -x "$package" "$root.part"; done
+  # Debian's oslo.messaging strips the trust from the context of a notification, and a policy's signal fails on that.
+  echo 'def notify(*_): pass' >>"$root.part/usr/lib/python3/dist-packages/heat/engine/notification/__init__.py"
   mv "$root.part" "$root"
 fi
 mkdir -p "$run/keys"

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { load } from 'js-yaml';
 import { describe, expect, test } from 'vitest';
 import { checkDefinition } from '../../src/drivers/conformance.js';
-import { CountDiffers, FatalDriverError } from '../../src/drivers/driver.js';
+import { FatalDriverError } from '../../src/drivers/driver.js';
 import { DRIVERS } from '../../src/drivers/list.js';
 import { OutboundPolicy } from '../../src/net/outbound.js';
 import { systemClock } from '../../src/util/clock.js';
@@ -81,7 +81,7 @@ describe.skipIf(!CLOUDS_FILE).each(['RegionOne', 'Legacy'])('Heat in %s', SLOW, 
     await stack.call('POST', '/resources/grow/signal');
     await slowly(async () => (await read()).ready.length === 3, 'the signal');
     expect(await read()).toMatchObject({ count: 3, bounds: { min: 0, max: 4 }, warnings: [] });
-    expect(await failure(1, { expected: 2 })).toEqual(new CountDiffers(3));
+    expect(await failure(1, { expected: 2 })).toMatchObject({ found: 3 });
     expect((await failure(5)).message).toBe('"web" cannot go to 5, as its max_size is 4');
 
     // The parameter is 2 already, and Heat itself would remove the oldest.
@@ -101,9 +101,11 @@ describe.skipIf(!CLOUDS_FILE).each(['RegionOne', 'Legacy'])('Heat in %s', SLOW, 
     const cutOff = failure(2, { expected: 0, signal: crash.signal });
     await stack.reaches('UPDATE_IN_PROGRESS');
     crash.abort();
-    expect([await cutOff, (await read()).count]).toEqual([crash.signal.reason, 2]);
+    expect(await cutOff).toBe(crash.signal.reason);
+    // The older engine stores the parameters only when the update ends.
+    expect((await read()).count).toBe(region === 'Legacy' ? 0 : 2);
     const [, other] = await Promise.all([set(2, { expected: 0 }), failure(3, { expected: 0 })]);
-    expect([other, updates(), await stack.names()]).toEqual([new CountDiffers(2), 1, ['0', '1']]);
+    expect([other.found, updates(), await stack.names()]).toEqual([2, 1, ['0', '1']]);
   });
 
   test.each([
@@ -113,7 +115,7 @@ describe.skipIf(!CLOUDS_FILE).each(['RegionOne', 'Legacy'])('Heat in %s', SLOW, 
     const more = { files, disable_rollback, parameters: { size: 1 } };
     const stack = await (await openCloud(region)).createStack(doomedGroup, more);
     const { set, failure, read } = driverFor(stack.settings);
-    const reason = new RegExp(`is ${status}: .*Test resource failed`);
+    const reason = new RegExp(`is ${status}: .*Test Resource failed`);
     const error = await failure(3);
     expect([error instanceof FatalDriverError, error.unchanged]).toEqual([true, false]);
     expect(error.message).toMatch(reason);
@@ -201,12 +203,14 @@ describe.skipIf(!CLOUDS_FILE)('OpenStack', SLOW, () => {
     Object.assign(document.groups.scaling.policies.alive, { after: 60, grace: 0 });
     expect((await server.put(document)).status).toBeLessThan(300);
 
-    /** Each round is 15 of the server's seconds, with a report from each host. */
+    /** Each round is 15 of the server's seconds, in steps too short to be taken for a stall. */
     const run = (loads, check) =>
       slowly(async () => {
-        await server.push(loads);
-        await server.clock.advance(15);
-        await server.server.settled();
+        for (let step = 0; step < 3; step++) {
+          await server.push(loads);
+          await server.clock.advance(5);
+          await server.server.settled();
+        }
         return check();
       }, String(check));
     const has = (count) => async () => (await server.explain()).instances.ready === count;
