@@ -21,6 +21,7 @@ import { Spread } from '../policy/spread.js';
 import { MemberWindows, type Refill } from '../series/member-windows.js';
 import type { NodeShape } from '../series/node-windows.js';
 import type { PollLedger } from '../series/poll-ledger.js';
+import type { Changes } from '../series/series.js';
 import { formatDuration } from '../util/duration.js';
 import { ConditionLog } from './conditions.js';
 import { crashLooping } from './incidents.js';
@@ -50,7 +51,8 @@ function shapeOf({ node, spec, state }: NodeRecord, graph: InstanceGraph, polls:
 
 /** One node under evaluation: its windows, and what each of its rule sets last concluded. */
 export class WatchedNode {
-  readonly windows = new MemberWindows();
+  private readonly changes: Changes = { any: true };
+  readonly windows = new MemberWindows(this.changes);
   readonly evaluation = new Evaluation(new Spread(this.windows, () => this.record));
   /** The policies whose stored models have not been read yet. */
   readonly unrestored = new Set<string>();
@@ -63,9 +65,9 @@ export class WatchedNode {
   acting = false;
   /** Since the last tick. */
   private changed = true;
-  private decidedAt = 0;
-  /** Until when the last verdicts stand, if no observation changes. Worked out when it is first asked for. */
-  private restsUntil: number | undefined;
+  private sleepsUntil = 0;
+  /** The last tick that found `changes` set. */
+  private stirredAt = 0;
   private lost = new Set<string>();
   private readonly conditionLog = new ConditionLog();
 
@@ -92,7 +94,7 @@ export class WatchedNode {
     // What was needed at a shadow's count must not move the real one, nor the reverse.
     if (record.state.shadow?.since !== this.record.state.shadow?.since) this.evaluation.latest.clear();
     this.record = record;
-    this.changed = true;
+    this.changed = this.changes.any = true;
     this.view = view;
     const { graph, records, deployment } = view;
     this.looping = crashLooping(record, graph.instancesOf(record.node));
@@ -126,22 +128,26 @@ export class WatchedNode {
   }
 
   tick(now: number, output: TickOutput): void {
+    const stirred = this.changes.any;
+    if (!stirred && now < this.sleepsUntil) return;
+    this.sleepsUntil = now;
+    this.changes.any = false;
     if (this.evaluation.learners.length > 0)
       this.evaluation.learn(this.record.state, this.windows.fleet(this.record.node), now);
-    const quiet = !this.changed && this.conditionLog.isEmpty;
-    if (quiet && this.sleeps(now)) return;
     const observe = (rule: Rule): RuleObservation => this.windows.observe(rule, now);
+    const quiet = !this.changed && this.conditionLog.isEmpty;
     if (!quiet || !this.judgements.every(({ verdict }) => isAtRest(verdict, observe))) this.decide(now, output);
-    this.windows.mark(now);
+    // One that gets samples each second would be woken at once.
+    if (!stirred || this.stirredAt < now - 1) this.sleepsUntil = this.wakeTime(now);
+    if (stirred) this.stirredAt = now;
   }
 
-  /** Whether it is sure, without a look at any window, that the verdicts stand. A shadow's readings have timers of their own. */
-  private sleeps(now: number): boolean {
-    if (!this.windows.isSteady(now) || this.record.state.shadow) return false;
-    this.restsUntil ??= Math.min(
-      ...this.judgements.map(({ rules, verdict }) => restsUntil(verdict, rules.warmup, this.decidedAt)),
-    );
-    return now < this.restsUntil;
+  /** Until when the verdicts stand, unless something arrives. A shadow's readings have timers of their own. */
+  private wakeTime(now: number): number {
+    if (this.record.state.shadow || !this.conditionLog.isEmpty) return now;
+    let until = Number.POSITIVE_INFINITY;
+    for (const { rules, verdict } of this.judgements) until = Math.min(until, restsUntil(verdict, rules.warmup, now));
+    return until > now ? Math.min(until, this.windows.steadyUntil(now)) : now;
   }
 
   private decide(now: number, output: TickOutput): void {
@@ -166,8 +172,6 @@ export class WatchedNode {
       return { rules, verdict };
     });
     this.judgements = judgements;
-    this.decidedAt = now;
-    this.restsUntil = undefined;
     if (this.lost.size > 0 || judgements.some(({ verdict }) => verdict.reasons.some(({ code }) => code === 'lost')))
       this.noteLost(now, output);
   }

@@ -31,16 +31,16 @@ function deadlinesOf({ rule, observation, absences }: Assessment, warmup: number
 /**
  * Until when `decide` would give this verdict again, for the same rules, node and observations. Only thresholds can rest,
  * since the other types remember each second's load.
- * @param decidedAt When it was given.
+ * @param now A time at which it does.
  */
-export function restsUntil({ reasons, state }: Verdict, warmup: number, decidedAt: number): number {
+export function restsUntil({ reasons, state }: Verdict, warmup: number, now: number): number {
   const { assessments, shortage, outage } = state;
   const rests = ({ rule, noDataSince }: Assessment): boolean =>
     (rule.high ?? rule.low) !== undefined && noDataSince === undefined;
-  if (shortage || outage || !reasons.every(({ code }) => CALM.has(code)) || !assessments.every(rests)) return decidedAt;
+  if (shortage || outage || !reasons.every(({ code }) => CALM.has(code)) || !assessments.every(rests)) return now;
   return beforeNext(
     assessments.flatMap((assessment) => deadlinesOf(assessment, warmup)),
-    decidedAt,
+    now,
   );
 }
 

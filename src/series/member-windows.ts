@@ -1,6 +1,7 @@
 import type { FleetSize, RuleObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
 import { type NodeShape, NodeWindows } from './node-windows.js';
+import type { Changes } from './series.js';
 
 /** One node's windows that are new or longer. */
 export interface Refill {
@@ -18,6 +19,8 @@ export class MemberWindows {
   /** As `node metric`. A node that has once sent a metric is missed when it falls silent. */
   private readonly senders = new Set<string>();
 
+  constructor(private readonly changes?: Changes) {}
+
   reshape(shapeOf: (node: string) => NodeShape): void {
     for (const [node, windows] of this.byNode) windows.reshape(shapeOf(node));
   }
@@ -34,7 +37,7 @@ export class MemberWindows {
     for (const node of this.byNode.keys()) if (!needed.has(node)) this.byNode.delete(node);
     return [...needed].flatMap((node) => {
       const shape = shapeOf(node);
-      const windows = this.byNode.get(node) ?? new NodeWindows(shape);
+      const windows = this.byNode.get(node) ?? new NodeWindows(shape, this.changes);
       this.byNode.set(node, windows);
       const reading = rules.filter(({ members }) =>
         members.some((member) => this.suppliers.get(member)?.includes(node)),
@@ -61,13 +64,10 @@ export class MemberWindows {
     };
   }
 
-  mark(now: number): void {
-    for (const windows of this.byNode.values()) windows.mark(now);
-  }
-
-  isSteady(now: number): boolean {
-    for (const windows of this.byNode.values()) if (!windows.isSteady(now)) return false;
-    return true;
+  steadyUntil(now: number): number {
+    let until = Number.POSITIVE_INFINITY;
+    for (const windows of this.byNode.values()) until = Math.min(until, windows.steadyUntil(now));
+    return until;
   }
 
   ignoredBy(rule: Rule, now: number): string[] {

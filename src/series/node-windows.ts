@@ -3,7 +3,6 @@ import type { NodeState } from '../model/node-state.js';
 import type { Flaw, FleetSize, InstanceLife, InstanceObservation, RuleObservation } from '../model/observation.js';
 import type { InstanceState } from '../model/records.js';
 import type { Rule } from '../model/rule.js';
-import { beforeNext } from '../util/time.js';
 import type { PollLedger } from './poll-ledger.js';
 import { leftListFlaws, Roster, type Seating } from './roster.js';
 import type { Changes, Series } from './series.js';
@@ -46,11 +45,12 @@ export class NodeWindows {
   private readonly ofInstances = new Map<string, boolean>();
   private rosters = new WeakMap<Rule, Roster>();
   private rules: readonly Rule[] = [];
-  /** Since the last `mark`. */
-  private readonly changes: Changes = { any: true };
-  private readonly marked = { at: 0, pollRevision: 0, steadyUntil: undefined as number | undefined };
 
-  constructor(private shape: NodeShape) {
+  /** @param changes Is set by whatever may alter an observation, other than time. */
+  constructor(
+    private shape: NodeShape,
+    private readonly changes: Changes = { any: false },
+  ) {
     this.whole = this.wholeSource();
     this.reshape(shape);
   }
@@ -167,26 +167,14 @@ export class NodeWindows {
     return { scope: 'instance', listeningSince, instances, flaws: this.flawsOf(rule, instances, true, now) };
   }
 
-  /** Call it once every rule has been observed at `now`. */
-  mark(now: number): void {
-    const { marked } = this;
-    this.changes.any = false;
-    marked.at = now;
-    marked.pollRevision = this.shape.polls?.revision ?? 0;
-    marked.steadyUntil = undefined;
-  }
-
-  /** Whether every rule's observation is sure to be that of the last `mark`. Under a count driver, rosters keep timers of their own. */
-  isSteady(now: number): boolean {
-    const { marked, shape } = this;
-    if (this.changes.any || !shape.instances || shape.polls?.isSteady(marked.pollRevision) === false) return false;
-    if (marked.steadyUntil === undefined) {
-      const deadlines: number[] = [];
-      for (const source of [this.whole, ...this.sources.values()])
-        for (const rule of this.rules) deadlines.push(...source.deadlinesOf(rule));
-      marked.steadyUntil = beforeNext(deadlines, marked.at);
-    }
-    return now < marked.steadyUntil;
+  /** Until when time alone alters no observation. Under a count driver, rosters keep timers of their own. */
+  steadyUntil(now: number): number {
+    const { instances, polls } = this.shape;
+    if (!instances) return now;
+    let until = polls ? now + polls.steadyFor(this.changes) : NEVER;
+    for (const source of [this.whole, ...this.sources.values()])
+      for (const rule of this.rules) until = Math.min(until, source.steadyUntil(rule, now));
+    return until;
   }
 
   /** What a rule leaves out of the samples that arrive for it, in words. */

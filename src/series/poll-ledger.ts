@@ -4,6 +4,7 @@ import type { Flaw, InstanceLife } from '../model/observation.js';
 import type { PollFault, PollOutcome } from '../model/poll-outcome.js';
 import { instanceSourcesOf, nodePollIntervals } from '../model/source-spec.js';
 import { formatDuration } from '../util/duration.js';
+import type { Changes } from './series.js';
 
 /** A poll is overdue after three intervals and this many seconds, which allow for its timeout. */
 const OVERDUE_SLACK = 30;
@@ -26,7 +27,7 @@ interface Judged {
   instances: string[];
   flaws: readonly Flaw[];
   /** It stands until another poll ends, or until this time, when one may be overdue. */
-  revision: number;
+  polls: number;
   until: number;
 }
 
@@ -74,10 +75,8 @@ export class PollLedger {
   /** How many polls each instance has. */
   private instancePolls = 0;
   private slowestInterval = 0;
-  /** Rises when a poll ends, or the polls change. */
-  revision = 0;
-  /** The soonest that a poll may be overdue. Worked out when it is first asked for. */
-  private overdueAt: number | undefined;
+  private endedPolls = 0;
+  private readonly watchers: Changes[] = [];
   private readonly judged = new Map<string, Judged>();
 
   constructor(private readonly monotonic: () => number) {}
@@ -91,7 +90,7 @@ export class PollLedger {
     const intervals = instanceSourcesOf(node).map(({ spec }) => spec.interval);
     const kept = new Set(intervals.length < this.instancePolls ? [] : started);
     this.judged.clear();
-    this.revise();
+    this.wakeWatchers();
     this.instancePolls = intervals.length;
     this.slowestInterval = Math.max(0, ...intervals);
     this.queries = nodePollIntervals(node);
@@ -103,6 +102,7 @@ export class PollLedger {
 
   note({ poll, instance, metrics, fault, lapsesAfter }: PollOutcome): void {
     const now = this.monotonic();
+    this.wakeWatchers();
     if (lapsesAfter !== undefined) {
       for (const metric of metrics ?? []) {
         const senders = this.refusals.get(metric) ?? new Map();
@@ -112,7 +112,7 @@ export class PollLedger {
       }
       return;
     }
-    this.revise();
+    this.endedPolls++;
     const records = this.records.get(instance) ?? [];
     const before = records.find((record) => record.poll === poll);
     const wholeSince = before && !before.fault ? before.wholeSince : now;
@@ -154,7 +154,7 @@ export class PollLedger {
     const now = this.monotonic();
     const polled = this.instancePolls > 0 ? instances : [];
     const last = this.judged.get(metric);
-    const stands = last?.revision === this.revision && last.window === window && now < last.until;
+    const stands = last?.polls === this.endedPolls && last.window === window && now < last.until;
     if (stands && areNamed(polled, last.instances)) return last.flaws;
     const names = polled.map(({ instance }) => instance);
     const flaws: Flaw[] = [];
@@ -167,26 +167,25 @@ export class PollLedger {
       for (const { endedAt } of this.records.get(instance) ?? [])
         until = Math.min(until, endedAt + overdueAfter(interval));
     }
-    this.judged.set(metric, { window, instances: names, flaws, revision: this.revision, until });
+    this.judged.set(metric, { window, instances: names, flaws, polls: this.endedPolls, until });
     return flaws;
   }
 
-  /** Whether all flaws are sure to be as they were when it had this revision. */
-  isSteady(revision: number): boolean {
-    if (revision !== this.revision || this.refusals.size > 0) return false;
-    if (this.overdueAt === undefined) {
-      this.overdueAt = Number.POSITIVE_INFINITY;
-      for (const [instance, records] of this.records) {
-        const interval = instance === undefined ? Math.min(...this.queries.values()) : this.slowestInterval;
-        for (const { endedAt } of records) this.overdueAt = Math.min(this.overdueAt, endedAt + overdueAfter(interval));
-      }
+  /** Seconds for which all flaws are sure to stay as they are, unless `changes` is set, as it is at the next outcome. */
+  steadyFor(changes: Changes): number {
+    if (this.refusals.size > 0) return 0;
+    if (!this.watchers.includes(changes)) this.watchers.push(changes);
+    let dueAt = Number.POSITIVE_INFINITY;
+    for (const [instance, records] of this.records) {
+      const interval = instance === undefined ? Math.min(...this.queries.values()) : this.slowestInterval;
+      // Short of being overdue by the slack, since the caller counts by another clock.
+      for (const { endedAt } of records) dueAt = Math.min(dueAt, endedAt + overdueAfter(interval) - OVERDUE_SLACK);
     }
-    return this.monotonic() < this.overdueAt;
+    return dueAt - this.monotonic();
   }
 
-  private revise(): void {
-    this.revision++;
-    this.overdueAt = undefined;
+  private wakeWatchers(): void {
+    for (let changes = this.watchers.pop(); changes; changes = this.watchers.pop()) changes.any = true;
   }
 
   /** The senders of a metric whose samples have been refused within the window. */

@@ -1,5 +1,6 @@
 import type { InstanceLife, InstanceObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
+import { beforeNext } from '../util/time.js';
 import { LaggingRun } from './lagging-run.js';
 import { type Changes, Series } from './series.js';
 import { NO_VALUE, Window } from './window.js';
@@ -103,11 +104,11 @@ export class Source {
     return this.observed;
   }
 
-  /** The times at which silence may change what a rule makes of it. */
-  deadlinesOf(rule: Rule): number[] {
+  /** Until when silence changes nothing in what a rule makes of it. */
+  steadyUntil(rule: Rule, now: number): number {
     const window = this.windowOf(rule);
     const heard = this.seriesOf(rule.metric)?.lastArrival as number;
-    return window ? [heard + window.staleLimit(), heard + rule.window] : [];
+    return beforeNext(window ? [heard + window.staleLimit(), heard + rule.window] : [], now);
   }
 
   /** Takes a newer record, and keeps its series. */

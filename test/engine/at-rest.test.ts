@@ -113,7 +113,7 @@ function compare(seed) {
       update({ at: now, direction: 'out', from: 2, cooldowns: {} });
     }
     clock.time = now;
-    eager.changed = true;
+    eager.changed = eager.changes.any = true;
     const before = looks;
     const [expected, found] = both.map((watched) => tick(watched, now));
     if (found !== expected) expect(JSON.parse(found), `seed ${seed}, second ${now}`).toEqual(JSON.parse(expected));
