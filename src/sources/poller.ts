@@ -8,7 +8,8 @@ import { messageOf } from '../util/errors.js';
 import { FairQueue, type Release } from '../util/fair-share.js';
 import { Heap, type Placed } from '../util/heap.js';
 import { pacer } from '../util/turns.js';
-import { behindMessage, PollHealth } from './poll-health.js';
+import { LatePolls } from './late-polls.js';
+import { PollHealth } from './poll-health.js';
 
 export interface Poll {
   node: NodeRef;
@@ -58,8 +59,6 @@ const FIRST_POLLS_PER_SECOND = 200;
 const GROUP = FIRST_POLLS_PER_SECOND * ROUND_SECONDS;
 const LONGEST_SPREAD = 60;
 const REMAKE_SECONDS = 5;
-/** When one node's polls are behind, thousands may be. Each has its event, and the log has a line this often. */
-const LOG_LATE_SECONDS = 60;
 
 function poolOf({ source }: Poll): 'target' | 'query' | 'instance' {
   return source === 'target' || source === 'query' ? source : 'instance';
@@ -80,17 +79,18 @@ export class Poller {
   /** Left unaborted by polls of instances, which run no plug-in that might hold on to one. A new signal is slow to make, and slower to collect. */
   private readonly spareControllers: AbortController[] = [];
   private readonly tasks: Background;
+  private readonly late: LatePolls;
   private loop: Loop | undefined;
   private nextDispatch: NodeJS.Immediate | undefined;
   private stopped = false;
   private dueLastRound = 0;
-  private lateLoggedAt = Number.NEGATIVE_INFINITY;
 
   constructor(
-    private readonly record: (event: EventRecord) => Promise<void>,
+    private readonly record: (...events: EventRecord[]) => Promise<void>,
     private readonly runtime: Runtime,
   ) {
     this.tasks = new Background(this.onError);
+    this.late = new LatePolls(runtime);
   }
 
   start(): void {
@@ -124,6 +124,8 @@ export class Poller {
   private async round(): Promise<void> {
     if (this.outdated.size > 0) await this.remakeOutdated();
     const now = this.runtime.clock.monotonic();
+    const events = this.late.takeEvents(now);
+    if (events) this.tasks.add(this.record(...events));
     this.dueLastRound = 0;
     let due = this.timetable.first;
     if (!due || due.dueAt > now) return;
@@ -223,17 +225,25 @@ export class Poller {
   private dispatch(): void {
     if (this.stopped) return;
     for (const pool of Object.values(this.pools)) {
-      for (let started = 0; started < STARTS_PER_TURN; ) {
-        const next = pool.next();
-        if (!next) break;
-        if (next.item.ended) next.release();
-        else {
-          this.tasks.add(this.run(next.item, next.release));
-          if (++started === STARTS_PER_TURN) this.dispatchSoon();
-        }
-      }
+      let started = 0;
+      for (let more = 1; more > 0 && started < STARTS_PER_TURN; started += more) more = this.startSome(pool);
+      if (started >= STARTS_PER_TURN) this.dispatchSoon();
     }
     this.runtime.metrics.pollsWaiting.set(this.waiting);
+  }
+
+  /**
+   * Starts the poll whose turn it is. In a long line, its deployment's next ones go with it. Else a node's polls would
+   * end in as many ticks, each of which decides afresh, and polls that are behind would never catch up.
+   */
+  private startSome(pool: FairQueue<Schedule>): number {
+    const most = pool.waiting > STARTS_PER_TURN ? GROUP : 1;
+    let started = 0;
+    for (let next = pool.next(); next; next = ++started < most ? pool.nextOf(next.item.poll.node) : undefined) {
+      if (next.item.ended) next.release();
+      else this.tasks.add(this.run(next.item, next.release));
+    }
+    return started;
   }
 
   private dispatchSoon(): void {
@@ -249,7 +259,7 @@ export class Poller {
     const { clock } = this.runtime;
     const now = clock.monotonic();
     const late = health.begin(poll.label, now);
-    if (late) this.noteLate(poll, late.waited, late.isNews);
+    if (late) this.late.note(poll, late, this.waiting);
     // From when it was due, so that the rounds' coarseness does not stretch the interval.
     schedule.dueAt = Math.max(schedule.dueAt + poll.interval, now + poll.interval / 2);
     const reuses = poolOf(poll) === 'instance';
@@ -277,18 +287,5 @@ export class Poller {
       this.runtime.log.warn({ tenant, deployment, node, cause: failure }, 'a poll failed');
     this.runtime.metrics.pollFailures.inc({ source: poll.source });
     health.failures.set(poll.label, failure);
-  }
-
-  private noteLate({ node: { tenant, deployment, node }, source }: Poll, waited: number, isNews: boolean): void {
-    const { clock, log, metrics } = this.runtime;
-    metrics.latePolls.inc({ source });
-    if (!isNews) return;
-    const about = { tenant, deployment, node };
-    if (clock.monotonic() >= this.lateLoggedAt + LOG_LATE_SECONDS) {
-      this.lateLoggedAt = clock.monotonic();
-      log.warn({ ...about, source, waited, waiting: this.waiting }, 'polls are behind');
-    }
-    const message = behindMessage(waited);
-    this.tasks.add(this.record({ ...about, time: clock.now(), type: 'polls_behind', level: 'warning', message }));
   }
 }

@@ -79,13 +79,15 @@ export class FairQueue<T> {
       const { first } = tenant.line;
       if (first && (!chosen || goesBefore(tenant, chosen)) && this.hasRoom(tenant.held, first.held)) chosen = tenant;
     }
-    if (!chosen) return undefined;
-    const deployment = chosen.line.first as Deployment<T>;
-    const { item, next } = deployment.first as Waiter<T>;
-    deployment.first = next;
-    if (!next) deployment.last = undefined;
-    this.waiting--;
-    return { item, release: this.hold(chosen, deployment) };
+    return chosen && this.serve(chosen, chosen.line.first as Deployment<T>);
+  }
+
+  /** The same for one owner's next item, out of turn but within its share. */
+  nextOf(owner: Owner): { item: T; release: Release } | undefined {
+    const tenant = this.tenants.get(owner.tenant);
+    const deployment = tenant?.deployments.get(owner.deployment ?? '');
+    if (!tenant || !deployment?.first || !this.hasRoom(tenant.held, deployment.held)) return undefined;
+    return this.serve(tenant, deployment);
   }
 
   /** A slot for work that is refused, and does not wait, where its owner has had its share. */
@@ -98,6 +100,14 @@ export class FairQueue<T> {
   /** The item that has waited longest of one owner's. */
   firstOf({ tenant, deployment = '' }: Owner): T | undefined {
     return this.tenants.get(tenant)?.deployments.get(deployment)?.first?.item;
+  }
+
+  private serve(tenant: Tenant<T>, deployment: Deployment<T>): { item: T; release: Release } {
+    const { item, next } = deployment.first as Waiter<T>;
+    deployment.first = next;
+    if (!next) deployment.last = undefined;
+    this.waiting--;
+    return { item, release: this.hold(tenant, deployment) };
   }
 
   private hasRoom(ofTenant: number, ofDeployment: number): boolean {

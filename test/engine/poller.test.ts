@@ -13,7 +13,7 @@ function setUp() {
   const clock = new ManualClock();
   const runtime = runtimeWith(clock);
   const events = [];
-  const poller = new Poller(async (event) => void events.push(event), runtime);
+  const poller = new Poller(async (...recorded) => void events.push(...recorded), runtime);
   poller.start();
   onTestFinished(() => poller.stop());
   const began = clock.monotonic();
@@ -170,6 +170,19 @@ test("a document's new address or interval is used at once, and another edit pol
     await until(() => target.requests.length >= total);
   }
   expect(target.requests.map(({ path }) => path).join('')).toBe('/a/a/b/b/b/b');
+});
+
+test("in a long line, deployments take turns of fifty polls, so that a node's polls end together", async () => {
+  const { poller, polls, pass } = setUp();
+  const order = [];
+  for (const tenant of ['a', 'b']) {
+    const node = { ...WEB, tenant };
+    poller.follow(node, [polls(200, { node, interval: 60, answer: async () => order.push(tenant) }).make]);
+  }
+  await pass(0.25);
+  await pass(2, 2);
+  expect(order.slice(100, 300).join('')).toMatch(/^(a{50}b{50}|b{50}a{50}){2}$/);
+  expect(order).toHaveLength(400);
 });
 
 test('when many nodes are behind, each has its event and the log has one line', async () => {
