@@ -169,7 +169,8 @@ export class EmbeddedHistory implements History {
       this.expiredSome = true;
       await nextTurn();
     }
-    for (let left = this.unloggedSeries.length; left > SERIES_SLICE; left -= SERIES_SLICE) {
+    // More may come meanwhile, and `writeLog` stores all that are left in one go.
+    while (this.unloggedSeries.length > SERIES_SLICE) {
       this.file.addSeries(this.unloggedSeries.slice(0, SERIES_SLICE));
       this.unloggedSeries.splice(0, SERIES_SLICE);
       await nextTurn();
