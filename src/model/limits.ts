@@ -4,6 +4,8 @@ export const LIMITS = {
   yamlDepth: 64,
   /** Counted with aliases expanded, so a few lines of YAML cannot stand for gigabytes. */
   yamlValues: 1_000_000,
+  /** A mapping's keys can only be listed all at once, which holds the event loop. */
+  mappingKeys: 50_000,
   /** Line ends, commas, colons, dashes and opening brackets. They are counted before parsing, which takes memory for each. */
   yamlMarks: 500_000,
   /** Both as sent and after decompression. */
