@@ -48,3 +48,11 @@ export async function upload(server, text, files = {}) {
 export function create(server, inputs) {
   return expect(server, 201, 'PUT', BIG, JSON.stringify({ blueprint_id: 'b', inputs }), 'application/json');
 }
+
+export async function runWorkflow(server, workflow_id, parameters) {
+  const body = JSON.stringify({ deployment_id: 'big', workflow_id, parameters });
+  const { id } = JSON.parse(await expect(server, 201, 'POST', `${API}/executions`, body, 'application/json'));
+  await server.ended({ id });
+  const { error } = await server.call('GET', `${API}/executions/${id}`);
+  if (error) throw new Error(`${workflow_id} failed: ${error}`);
+}

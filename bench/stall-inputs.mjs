@@ -11,6 +11,7 @@ import {
   install,
   lines,
   POLICY,
+  runWorkflow,
   times,
   upload,
 } from './stall-documents.mjs';
@@ -36,6 +37,26 @@ function json(sizes, status, path, make) {
       await install(server, ONE_NODE);
       const body = JSON.stringify(make(size));
       return () => expect(server, status, 'PUT', path, body, 'application/json');
+    },
+  };
+}
+
+/** `make` gives a template, and the property `a` of the node whose install renders it. */
+function template(sizes, make) {
+  return {
+    ...sizes,
+    async prepare(server, size) {
+      const [text, a] = make(size);
+      const interfaces = { 'cloudify.interfaces.lifecycle': { create: { implementation: 'run.sh', max_retries: 0 } } };
+      const parts = {
+        tosca_definitions_version: 'cloudify_dsl_1_3',
+        imports: ['cloudify/types/types.yaml'],
+        node_types: { renders: { derived_from: 'cloudify.nodes.Root', properties: { a: {} } } },
+        node_templates: { web: { type: 'renders', properties: { a }, interfaces } },
+      };
+      await upload(server, JSON.stringify(parts), { 'run.sh': 'ctx get-resource-and-render text', text });
+      await create(server);
+      return () => runWorkflow(server, 'install');
     },
   };
 }
@@ -73,10 +94,28 @@ export const inputCases = {
     return `deployment: big\nnodes:\n${first}${lines(size / 1000 - 1, (n) => `  n${n}: *n`)}`;
   }),
   'unknown-keys': diff(
-    { unit: 'keys', usual: 2000, limit: 240_000 },
+    { unit: 'keys', usual: 2000, limit: 49_000 },
     400,
     (size) => ONE_NODE + lines(size, (n) => `key${n}: 1`),
   ),
+  'wide-mapping': {
+    unit: 'keys',
+    usual: 2000,
+    limit: 50_000,
+    prepare: (server, size) => () =>
+      install(
+        server,
+        `deployment: big\nnodes:\n  web: {driver: {type: script, env: {${times(size, (n) => `K${n}: v`)}}}}`,
+      ),
+  },
+  'template-tag': template({ unit: 'items', usual: 1000, limit: 130_000 }, (size) => [
+    `{{ [${'1,'.repeat(size)}] | length }}`,
+    {},
+  ]),
+  'template-json': template({ unit: 'keys', usual: 1000, limit: 50_000 }, (size) => [
+    '{{ ctx.node.properties.a | tojson | length }}',
+    Object.fromEntries(times(size, (n) => [`k${(n * 7919) % size}`, 0])),
+  ]),
   'unknown-names': diff(NODES, 400, (size) => {
     const members = times(size, (n) => longName(n + size));
     const nodes = lines(size, (n) => `  a${longName(n)}: {driver: {type: none}}`);
@@ -96,7 +135,7 @@ export const inputCases = {
     count: 1,
     remove: times(size, () => ({})),
   })),
-  'json-keys': json({ unit: 'keys', usual: 4000, limit: 350_000 }, 400, `${BIG}/nodes/web/instances`, (size) =>
+  'json-keys': json({ unit: 'keys', usual: 4000, limit: 50_000 }, 400, `${BIG}/nodes/web/instances`, (size) =>
     Object.fromEntries(times(size, (n) => [`k${n}`, 0])),
   ),
   blueprint: {

@@ -1,5 +1,5 @@
 // Stall cases: lists and workflows where many instances are linked to many.
-import { API, blueprint, create, expect, upload } from './stall-documents.mjs';
+import { API, blueprint, create, expect, runWorkflow, upload } from './stall-documents.mjs';
 
 const LOOK = `export default async (context) => {
   const instances = await context.instances();
@@ -26,13 +26,7 @@ const atEachEnd = (limit, work) =>
 const inAll = (work) =>
   linked({ unit: 'instances', usual: 2000, limit: 100_000 }, (size) => ({ each: size / 10, others: 8 }), work);
 
-const workflow = (workflow_id, parameters) => async (server) => {
-  const body = JSON.stringify({ deployment_id: 'big', workflow_id, parameters });
-  const { id } = JSON.parse(await expect(server, 201, 'POST', `${API}/executions`, body, 'application/json'));
-  await server.ended({ id });
-  const { error } = await server.call('GET', `${API}/executions/${id}`);
-  if (error) throw new Error(`${workflow_id} failed: ${error}`);
-};
+const workflow = (name, parameters) => (server) => runWorkflow(server, name, parameters);
 
 export const linkCases = {
   links: atEachEnd(3000, workflow('install')),
