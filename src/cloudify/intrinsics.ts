@@ -118,8 +118,9 @@ async function getSecret(args: Json, scope: FunctionScope): Promise<Json> {
 
 /** A function is a mapping with its name as the only key. */
 function callOf(value: Json | undefined): [name: string, args: Json] | undefined {
-  const [entry, other] = isJsonObject(value) ? Object.entries(value) : [];
-  return entry && !other && ['get_attribute', 'get_secret', 'concat'].includes(entry[0]) ? entry : undefined;
+  if (!isJsonObject(value)) return undefined;
+  const name = ['get_attribute', 'get_secret', 'concat'].find((each) => Object.hasOwn(value, each));
+  return name && Object.keys(value).length === 1 ? [name, value[name] as Json] : undefined;
 }
 
 async function resolve(value: Json, scope: FunctionScope, walk: Walk): Promise<Json> {

@@ -27,8 +27,11 @@ export const WHOLE = 'deployment';
 const pollParts = new WeakMap<NodeSpec, Part>();
 
 function part(content: unknown, code: boolean): Part {
-  const sorted = (_key: string, value: unknown): unknown =>
-    isJsonObject(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
+  const sorted = (_key: string, value: unknown): unknown => {
+    if (!isJsonObject(value)) return value;
+    const keys = Object.keys(value).sort();
+    return Object.fromEntries(keys.map((key) => [key, value[key]]));
+  };
   const secrets = secretKeysIn(content);
   const id =
     code || secrets.length > 0 ? createHash('sha256').update(JSON.stringify(content, sorted)).digest('base64url') : '';

@@ -37,11 +37,12 @@ export function codeAmong(nodes: readonly Pick<NodeRecord, 'node' | 'spec'>[]): 
 
 /** Names the first such part. Given `before`, a node whose driver is as it was there is passed over. */
 export function codeIn(spec: DeploymentSpec, before?: DeploymentSpec): string | undefined {
-  const asStored = (node: NodeSpec | undefined): unknown => node && JSON.parse(JSON.stringify(node.driver));
+  const asStored = (node: NodeSpec): unknown => JSON.parse(JSON.stringify(node.driver));
+  const isNew = (node: NodeSpec, earlier: NodeSpec | undefined): boolean =>
+    !earlier || !isDeepStrictEqual(asStored(node), asStored(earlier));
   const [node, nodeSpec] =
     Object.entries(spec.nodes).find(
-      ([name, each]) =>
-        powerOf(each.driver) && !isDeepStrictEqual(asStored(each), asStored(before && own(before.nodes, name))),
+      ([name, each]) => powerOf(each.driver) && isNew(each, before && own(before.nodes, name)),
     ) ?? [];
   const [workflow] =
     Object.entries(declarationsOf(spec).workflows).find(([, { implementation }]) => implementation.kind === 'module') ??

@@ -71,11 +71,14 @@ export function countValues(root: unknown, file: string): number {
     if (depth > LIMITS.yamlDepth) pass(`${LIMITS.yamlDepth} levels`);
     if (typeof value === 'string') characters += value.length;
     else if (Array.isArray(value)) for (const item of value) visit(item, depth + 1);
-    else if (isJsonObject(value))
-      for (const key in value) {
+    else if (isJsonObject(value)) {
+      const keys = Object.keys(value);
+      if (keys.length > LIMITS.mappingKeys) pass(`${LIMITS.mappingKeys} keys in one mapping`);
+      for (const key of keys) {
         characters += key.length;
         visit(value[key], depth + 1);
       }
+    }
   };
   visit(root, 0);
   if (characters > MOST_EXPANDED_MIB * 2 ** 20) pass(`${MOST_EXPANDED_MIB} MiB of text`);

@@ -6,7 +6,7 @@ import { ruleSetsOf } from '../../src/model/rule-set.js';
 import { checkSpec } from '../../src/model/spec-checks.js';
 import { withFaultLimit } from '../../src/readers/fault-limit.js';
 import { examine } from '../../src/readers/validate.js';
-import { readYaml } from '../../src/readers/yaml.js';
+import { countValues, readYaml } from '../../src/readers/yaml.js';
 import { nearest } from '../../src/util/text.js';
 import { CPU, shop, specOf } from '../support/documents.js';
 
@@ -120,4 +120,10 @@ test('a suggestion looks at 10,000 usual names, and at only so many long ones', 
   }
   nearest('y'.repeat(64), long());
   expect(offered).toBeLessThan(100);
+});
+
+test('a mapping may have 50,000 keys, and no more', () => {
+  const wide = (keys) => ({ env: Object.fromEntries(Array.from({ length: keys }, (_, index) => [`k${index}`, 0])) });
+  expect(countValues(wide(50_000), 'body')).toBe(50_002);
+  expect(() => countValues(wide(50_001), 'body')).toThrow('passes the limit of 50000 keys in one mapping');
 });
