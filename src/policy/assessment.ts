@@ -74,6 +74,8 @@ export interface AssessmentContext {
   /** Of the node's count, or that of a node that holds it. */
   changedAt: number | undefined;
   shortage: Shortage | undefined;
+  /** Set while the target cannot be read whole, so that it may have another count. */
+  statusFailing?: true;
   /** False once the count has changed since the last evaluation. */
   timersHold: Record<'high' | 'low', boolean>;
 }

@@ -159,7 +159,7 @@ export function decide(rules: RuleSet, observations: Observations, state: Policy
 
 function contextOf(rules: RuleSet, observations: Observations, state: PolicyState, now: number): AssessmentContext {
   const { node, holderChangedAt } = observations;
-  const { count, lastChange } = node;
+  const { count, lastChange, statusFailing } = node;
   const changedAt = holderChangedAt === undefined ? lastChange?.at : Math.max(holderChangedAt, lastChange?.at ?? 0);
   const unchanged = state.changedAt === changedAt;
   // Else a rival that keeps changing the count would hold an overloaded node back for good.
@@ -168,7 +168,17 @@ function contextOf(rules: RuleSet, observations: Observations, state: PolicyStat
     high: unchanged || (changedAt === lastChange?.at && lastChange?.outAfter !== undefined),
   };
   const shortage = shortageOf(rules, node, observations.rules, state.shortage, now);
-  return { now, count, min: rules.min, warmup: rules.warmup, lastChange, changedAt, shortage, timersHold };
+  return {
+    now,
+    count,
+    min: rules.min,
+    warmup: rules.warmup,
+    lastChange,
+    changedAt,
+    shortage,
+    statusFailing,
+    timersHold,
+  };
 }
 
 export function lostInstances(assessments: readonly Assessment[]): string[] {

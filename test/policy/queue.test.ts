@@ -285,6 +285,25 @@ describe('on poor readings', () => {
     expect(evaluation.latest.get(undefined).reasons.map(({ code }) => code)).toContain('capacity_missing');
   });
 
+  test.each([
+    [undefined, 3],
+    [true, 1],
+  ])('3 jobs on each worker, with statusFailing %s, are taken to be %i at a time', (statusFailing, concurrency) => {
+    const { nodes, groups } = specOf(pushed);
+    const state = { count: 4, installedAt: 0 };
+    const windows = new NodeWindows({ name: 'web', warmup: 0, state, queried: [] });
+    const evaluation = new Evaluation(windows);
+    evaluation.follow(ruleSetsOf('web', nodes.web, groups));
+    windows.setRules(evaluation.rules, 0);
+    for (let now = 0; now < 60; now += 5) {
+      const early = now < 30;
+      for (const [name, value] of Object.entries({ waiting: 0, active: early ? 12 : 4, added: now }))
+        windows.add(undefined, `jobs.${name}`, now, value, now);
+      evaluation.advance({ node: { ...state, statusFailing: early ? statusFailing : undefined } }, now, () => {});
+    }
+    expect(evaluation.latest.get(undefined).state.assessments[0].memory.flow.work.concurrency).toBe(concurrency);
+  });
+
   test('whatever the figures, the count is whole, wakes for a job, and stays for an active one', () => {
     const figure = fc.oneof(fc.nat(3), fc.nat(5000), fc.constantFrom(0, 0, 0.5, 1e15));
     const polls = fc.array(fc.tuple(figure, figure, figure, figure, fc.integer({ min: 1, max: 12 })), {

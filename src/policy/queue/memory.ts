@@ -22,6 +22,8 @@ interface Flow {
   counted: boolean;
   arrivals: Arrivals;
   work: Work;
+  /** The jobs that a worker ran at once, when the target's count could last be read. */
+  checkedConcurrency: number;
   progress: Progress;
   /** The recent mean of the active jobs. */
   meanActive: number;
@@ -35,6 +37,7 @@ const NO_FLOW: Flow = {
   counted: false,
   arrivals: NO_ARRIVALS,
   work: NO_WORK,
+  checkedConcurrency: NO_WORK.concurrency,
   progress: {},
   meanActive: 0,
   idleFor: 0,
@@ -55,7 +58,7 @@ export function bootOf({ workers }: Memory, role: QueueRole, warmup: number): nu
   return (workers.boot ?? role.boot) + warmup;
 }
 
-function withStep(before: Flow, step: Step, snapshot: Snapshot, workers: Workers): Flow {
+function withStep(before: Flow, step: Step, snapshot: Snapshot, workers: Workers, statusFailing = false): Flow {
   const { waiting, active = 0 } = snapshot;
   const { ordered, serving, leaving, order } = workers;
   const { seconds } = step;
@@ -63,11 +66,13 @@ function withStep(before: Flow, step: Step, snapshot: Snapshot, workers: Workers
   // Those on order may take jobs before they are listed.
   const running = ordered + (leaving?.count ?? 0);
   const fullFor = step.backedUp && !order && !leaving ? seconds : undefined;
+  // While the count could not be read, workers that someone else added may have run what seemed to be ours.
+  const known = statusFailing ? before.work : { ...before.work, concurrency: before.checkedConcurrency };
   // The time for which workers are stuck is not the time that a job takes.
   const work =
     stall?.cause === 'unfinished'
-      ? before.work
-      : withConcurrency(withJobs(before.work, step, serving), serving > 0 ? active / running : 0, fullFor);
+      ? known
+      : withConcurrency(withJobs(known, step, serving), serving > 0 ? active / running : 0, fullFor);
   const jobTime = jobTimeOf(work);
   const span = Math.max(SHORTEST_SPAN, SPAN_JOB_TIMES * (step.counted ? (jobTime ?? 0) : 0));
   const isIdle = waiting + active === 0 && step.arrived <= 0 && step.finished <= 0;
@@ -76,6 +81,7 @@ function withStep(before: Flow, step: Step, snapshot: Snapshot, workers: Workers
     counted: step.counted,
     arrivals: withArrivals(before.arrivals, step, span),
     work,
+    checkedConcurrency: statusFailing ? before.checkedConcurrency : work.concurrency,
     progress: followProgress(before.progress, step, { snapshot, serving, count: ordered, jobTime }),
     meanActive: before.meanActive + (active - before.meanActive) * Math.min(1, seconds / SHORTEST_SPAN),
     idleFor: isIdle ? before.idleFor + seconds : 0,
@@ -132,6 +138,6 @@ export function remember(
   return {
     last: snapshot ?? last,
     workers,
-    flow: step ? withStep(flow, step, snapshot, workers) : { ...flow, idleFor: 0 },
+    flow: step ? withStep(flow, step, snapshot, workers, context.statusFailing) : { ...flow, idleFor: 0 },
   };
 }
