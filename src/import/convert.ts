@@ -119,7 +119,7 @@ export function importScalers(files: InputFile[], deployment?: string): Imported
   const left = leftOver(documents, ledger).map(notConverted);
   const passed = distinct(ledger.passed.map((field) => field.problem('has no bearing on scaling')));
   const header = [
-    `Converted from ${label}.`,
+    `Converted from ${label === '-' ? 'standard input' : label}.`,
     ...commentList('To check:', toCheck),
     ...commentList('Skipped:', left),
     ...passedLines(passed),

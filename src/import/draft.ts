@@ -99,7 +99,8 @@ export class Draft {
       for (const key of ['min', 'max']) if (typeof policy[key] === 'number') policy[key] = within(policy[key]);
     const instances = { initial: initial === undefined ? undefined : within(initial), min, max };
     const queries = Object.keys(this.queries).length > 0 ? this.queries : undefined;
-    const pod_metrics = this.podMetrics.length > 0 ? { keep: this.podMetrics } : undefined;
+    const pod_metrics =
+      this.podMetrics.length > 0 ? { keep: this.podMetrics, interval: `${PUSH_INTERVAL}s` } : undefined;
     const group = policies.length > 0 ? { members: [name], ...this.group, policies: this.policies } : undefined;
     return JSON.parse(JSON.stringify({ node: { instances, ...this.target.keys, pod_metrics, queries }, group }));
   }

@@ -50,3 +50,9 @@ export function cloudWatchMetric(name: string, description: string, period: numb
   const send = `CloudWatch's ${description}, over ${times.period}`;
   return { name, scope: 'node', send, ...(query && querySchema().safeParse(query).success && { query }) };
 }
+
+/** By default a point is read again while no newer one comes, and one high point would then pass for several. */
+export function withoutRepeats(metric: Metric, period: number): Metric {
+  const query = metric.query && { ...metric.query, delay: '1m', max_age: durationText(60 + period) };
+  return query && querySchema().safeParse(query).success ? { ...metric, query } : metric;
+}

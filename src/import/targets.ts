@@ -17,6 +17,9 @@ export function workloadTarget({ apiVersion, kind, name, namespace }: WorkloadRe
     keys: { driver: { type: 'kubernetes', api_version, kind, name, namespace } },
     comments: [
       "It uses the server's own kubeconfig or service account; docs/kubernetes.md has its Role, and other ways in.",
+      ...(namespace === undefined
+        ? ["The files name no namespace, so it is that of the server's kubeconfig or pod."]
+        : []),
       'Apply this with --shadow, or remove the present autoscaler first, or the two will undo each other.',
     ],
   };

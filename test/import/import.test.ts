@@ -54,7 +54,7 @@ describe('an HPA', () => {
       metric: 'cpu',
       scope: 'instance',
       target: 60,
-      window: '1m',
+      window: '30s',
       tolerance: '10%',
       out,
       in: { stability: '10m' },
@@ -62,7 +62,9 @@ describe('an HPA', () => {
     const driver = { type: 'kubernetes', kind: 'Deployment', name: 'web', namespace: 'shop' };
     expect(document).toEqual({
       deployment: 'web',
-      nodes: { web: { instances: { initial: 4, min: 2, max: 30 }, driver, pod_metrics: { keep: ['cpu'] } } },
+      nodes: {
+        web: { instances: { initial: 4, min: 2, max: 30 }, driver, pod_metrics: { keep: ['cpu'], interval: '10s' } },
+      },
       groups: { web: { members: ['web'], cooldown: '0s', policies: { cpu } } },
     });
     expect(said).toBe('');
@@ -95,7 +97,7 @@ describe('an HPA', () => {
       expect.stringContaining('Send "app_gpu_units"'),
     ]);
     const trigger = { type: 'cpu', metricType: 'AverageValue', metadata: { value: '500m' } };
-    expect(converted(scaledObject([trigger])).node.pod_metrics).toEqual({ keep: ['cpu_cores'] });
+    expect(converted(scaledObject([trigger])).node.pod_metrics).toEqual({ keep: ['cpu_cores'], interval: '10s' });
   });
 
   test('means the same in every version', () => {
@@ -465,6 +467,25 @@ describe('an Auto Scaling group', () => {
     expect([moves([49, 100]), moves([49, 51, 51])]).toEqual([0, 1]);
     const regionless = JSON.stringify(files).replaceAll('eu-west-1', '');
     expect(converted(regionless).said).toContain('Send "cpu" from each instance');
+  });
+
+  test('reads a point for one period only, where a period without one does not breach', () => {
+    const sparse = JSON.stringify(alarm('grow', 'GreaterThanThreshold', 50)).replace(
+      '"Threshold"',
+      '"TreatMissingData":"notBreaching","Threshold"',
+    );
+    const { document, node, policies } = converted(
+      group(),
+      steps('grow', 'ChangeInCapacity', [0, undefined, 1]),
+      sparse,
+    );
+    expect([node.queries.CPUUtilization, policies.grow]).toMatchObject([{ max_age: '2m' }, { missing: 'zero' }]);
+    const moves = (points) =>
+      simulate({ ...document, nodes: { web: { ...node, driver: { type: 'none' } } } }, 400, (now) => {
+        const value = points[Math.floor(now / 60)];
+        return now % 10 === 0 && value ? { _: { CPUUtilization: value } } : undefined;
+      }).length;
+    expect([moves([0, 0, 500]), moves([0, 0, 500, 500])]).toEqual([0, 1]);
   });
 
   test('keeps a simple policy, one without its alarm, one that adds below a value, and an exact count', () => {

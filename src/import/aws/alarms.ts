@@ -1,6 +1,6 @@
 import type { Metric } from '../draft.js';
 import type { Field } from '../field.js';
-import { cloudWatchMetric, instanceMetric } from '../metrics.js';
+import { cloudWatchMetric, instanceMetric, withoutRepeats } from '../metrics.js';
 import type { GroupReference } from '../targets.js';
 
 export interface Alarm {
@@ -15,7 +15,8 @@ export interface Alarm {
   period: number;
   /** How long it breaches after the first period that does. */
   stability: number;
-  missingBreaches: boolean;
+  /** What a period without data counts as. Undefined where the last data holds. */
+  missing?: 'breaching' | 'notBreaching';
 }
 
 const STATISTICS = { Average: 'averageOfAverages', Maximum: 'maximumOfMaximums', Minimum: 'minimumOfMinimums' };
@@ -129,15 +130,19 @@ export function readAlarm(origin: Field, group: GroupReference): Alarm | undefin
     return undefined;
   }
   passAlarmState(origin);
-  const missing = origin.at('TreatMissingData');
+  const treated = origin.at('TreatMissingData').given?.choice('breaching', 'notBreaching', 'ignore', 'missing');
+  const missing = treated === 'breaching' || treated === 'notBreaching' ? treated : undefined;
+  const { metric, statistic } = metricOf(origin, String(origin.at('AlarmName').peek() ?? 'alarm'), group);
+  const period = periodOf(origin);
   return {
     origin,
-    ...metricOf(origin, String(origin.at('AlarmName').peek() ?? 'alarm'), group),
+    metric: missing ? withoutRepeats(metric, period) : metric,
+    statistic,
     threshold: origin.at('Threshold').number(),
     sign: side === 'Greater' ? 1 : -1,
     isInclusive: orEqual !== undefined,
-    period: periodOf(origin),
+    period,
     stability: stabilityOf(origin),
-    missingBreaches: missing.given?.choice('breaching', 'notBreaching', 'ignore', 'missing') === 'breaching',
+    missing,
   };
 }

@@ -85,6 +85,10 @@ export function addScheduledActions(draft: Draft, fields: Field[]): void {
   const all = actions.flatMap(({ sizes }) => Object.values(sizes));
   bounds.min = Math.min(bounds.min, ...all);
   bounds.max = Math.max(bounds.max, ...all);
+  if (bounds.min !== before.min || bounds.max !== before.max)
+    draft.origin.note(
+      `set the group's own sizes to ${bounds.min} and ${bounds.max}, or AWS refuses what a schedule allows`,
+    );
 
   // The sizes that one action sets for the same stretch share a policy.
   const schedules = new Map<string, [name: string, policy: Part]>();

@@ -51,7 +51,6 @@ export function absentAlarm(policy: Field, name: string): Alarm {
     isInclusive: false,
     period: 60,
     stability: 0,
-    missingBreaches: false,
   };
 }
 
@@ -126,13 +125,16 @@ export function addSteps(draft: Draft, name: string, policy: Field, alarm: Alarm
   });
   // Toward scale-in, silence can only be made to count as 0.
   const silence = way > 0 ? 'breach' : !isMirrored && edgeOf(alarm, first) > 0 ? 'zero' : undefined;
-  if (alarm.missingBreaches && !silence)
+  // Else an alarm on a metric that is published only now and then would be blind, and hold back every scale-in.
+  const calm = way > 0 && !isMirrored && edgeOf(alarm, first) >= (alarm.isInclusive ? Number.MIN_VALUE : 0);
+  const missing = { breaching: silence, notBreaching: calm ? 'zero' : undefined };
+  if (alarm.missing === 'breaching' && !silence)
     alarm.origin.at('TreatMissingData').note('not converted: without data the count stays');
   draft.addReader(alarm.origin, name, isMirrored ? mirrored(alarm) : alarm.metric, {
     type: 'threshold',
     ...readingOf(alarm, isMirrored),
     stability: durationText(alarm.stability),
-    missing: alarm.missingBreaches ? silence : undefined,
+    missing: alarm.missing && missing[alarm.missing],
     [side]: { ...band, steps: further.length > 0 ? further : undefined },
   });
   return way > 0 ? 'out' : 'in';

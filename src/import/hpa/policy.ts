@@ -6,14 +6,14 @@ import type { HpaBehavior, HpaRules } from './behavior.js';
 
 /* The HPA's rules as a target policy. KEDA scales through an HPA, so it has the same. */
 
-/** The HPA takes the latest value of a node's metric. The nearest to that is the shortest window that is not warned of. */
+/** The HPA takes the latest value of a metric. The nearest to that is the shortest window that is not warned of. */
 export const SAMPLES_IN_WINDOW = 3;
 
 const SELECT = { max: undefined, min: 'least' } as const;
 
 export function policyOf(kind: HpaMetric['kind'], target: number): Part {
-  if (kind === 'utilization' || kind === 'podAverage') return { type: 'target', target, window: '1m' };
   const window = durationText(SAMPLES_IN_WINDOW * PUSH_INTERVAL);
+  if (kind === 'utilization' || kind === 'podAverage') return { type: 'target', target, window };
   return { type: 'target', target, aggregate: kind === 'value' ? 'average' : 'total', window };
 }
 
