@@ -1,4 +1,4 @@
-import { hasStatus, setsCount } from '../model/driver-spec.js';
+import { hasStatus, keepsOnDelete, setsCount } from '../model/driver-spec.js';
 import { inForce, NEW_TARGET } from '../model/node-state.js';
 import type { DeploymentRecord, ExecutionRecord, NodeRecord } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
@@ -74,7 +74,9 @@ function nodeEffects({ before, after, applied }: Rehearsed, now: number): Effect
         setsCount(node.spec.driver) && hasStatus(node.spec.driver)
           ? `${name} is taken over at the count that its target has, or set to ${plural(to, 'instance')} if that is 0`
           : `${name} is installed, with ${plural(to, 'instance')}`,
-      uninstall: `${name} is uninstalled, with its ${plural(from, 'instance')}`,
+      uninstall: keepsOnDelete(node.spec.driver)
+        ? `${name} is uninstalled, and its target is left at ${plural(from, 'instance')}`
+        : `${name} is uninstalled, with its ${plural(from, 'instance')}`,
       scale: `${name} goes from ${from} to ${plural(to, 'instance')}, into its bounds`,
       ...watched,
     };

@@ -1,13 +1,13 @@
 import type { DriverFactory } from '../drivers/drivers.js';
 import type { ShadowFigures } from '../model/explanation.js';
 import type { DeploymentRecord, NodeRecord, Topology } from '../model/records.js';
-import { clampCount } from '../model/rule-set.js';
 import { shadowFigures } from '../model/shadow.js';
+import type { Catalog } from '../store/catalog.js';
 import type { DeploymentChange } from '../store/change.js';
 import type { Store } from '../store/store.js';
 import { forEachLimited } from '../util/concurrency.js';
 import { messageOf, TidemarkError } from '../util/errors.js';
-import { formatNumber, listNames } from '../util/text.js';
+import { formatNumber } from '../util/text.js';
 import { adoption } from '../workflow/adoption.js';
 import { readTarget } from '../workflow/shadow.js';
 import { sameContent } from './apply.js';
@@ -16,6 +16,7 @@ import { demandRest } from './shadow.js';
 const PARALLEL_READS = 16;
 /** For all of the targets together. It is under a client's own timeout, so that nothing happens after that has given up. */
 const READ_SECONDS = 45;
+const MOST_LISTED = 20;
 
 export interface TakenOver {
   /** Each with its shadow's last figures. */
@@ -61,6 +62,26 @@ async function inspect(
   }
 }
 
+/** The live nodes of a tenant, by the digest of their target. A deployment that not all may see is not named. */
+function liveTargets(topologies: Iterable<Topology>, tenant: string): Map<string | undefined, string> {
+  const live = new Map<string | undefined, string>();
+  for (const { deployment, nodes } of topologies) {
+    if (deployment.tenant !== tenant || deployment.spec.shadow) continue;
+    const isRestricted = deployment.private || deployment.authGroups.length > 0;
+    const name = isRestricted ? 'another deployment' : `deployment "${deployment.deployment}"`;
+    for (const { state } of nodes) if (state.target && state.installedAt !== undefined) live.set(state.target, name);
+  }
+  return live;
+}
+
+function ownObstacles({ node, spec }: NodeRecord, count: number, rival: string | undefined): string[] {
+  const { max } = spec.instances;
+  return [
+    ...(rival ? [`${node}: ${rival} scales it too; make that a shadow, with "tidemark apply --shadow"`] : []),
+    ...(count > max ? [`${node}: its count of ${count} would be cut to its max of ${max} at once`] : []),
+  ];
+}
+
 async function endShadow(change: DeploymentChange, found: Inspection, by: string, taken: TakenOver): Promise<void> {
   const { node, count, target } = found;
   const record = await change.node(node);
@@ -71,16 +92,16 @@ async function endShadow(change: DeploymentChange, found: Inspection, by: string
   const message = `${by} took ${node} over at its count of ${count}. The shadow had ${shadow.count}, and ${own} instance-hours to the real ${real}`;
   await change.addEvents(...events, { type: 'taken_over', node, message });
   taken.nodes.push({ id: node, count, shadow });
-  const bounded = clampCount(count, record.spec.instances);
-  if (bounded !== count) taken.warnings.push(`${node}: ${count} is outside its min..max, so it will go to ${bounded}`);
+  const { min } = record.spec.instances;
+  if (count < min) taken.warnings.push(`${node}: ${count} is below its min, so it will go to ${min}`);
 }
 
 /**
  * Makes a shadow live, with all of its nodes or none. Each goes on from the count that its target has now, and nothing is written.
- * @param force Whether to go on though something else may still scale a target.
+ * @param force Whether to go on though something else may still scale a target, or `max` would cut one.
  */
 export async function takeOver(
-  { store, drivers }: { store: Store; drivers: DriverFactory },
+  { store, drivers, catalog }: { store: Store; drivers: DriverFactory; catalog: Pick<Catalog, 'all'> },
   { deployment, nodes }: Topology,
   by: string,
   force: boolean,
@@ -88,15 +109,18 @@ export async function takeOver(
   demandShadow(deployment, nodes);
   const signal = AbortSignal.timeout(READ_SECONDS * 1000);
   const findings: Inspection[] = [];
+  const live = liveTargets(catalog.all(), deployment.tenant);
   await forEachLimited([...nodes.entries()], PARALLEL_READS, async ([index, node]) => {
-    findings[index] = await inspect(node, deployment, drivers, signal);
+    const found = await inspect(node, deployment, drivers, signal);
+    found.obstacles.push(...ownObstacles(node, found.count, live.get(found.target)));
+    findings[index] = found;
   });
   const obstacles = findings.flatMap((found) => found.obstacles);
-  if (obstacles.length > 0 && !force)
-    throw new TidemarkError(
-      'conflict_error',
-      `${listNames(obstacles, 20)}. Then take over again, or go on now with --force`,
-    );
+  if (obstacles.length > 0 && !force) {
+    const more = obstacles.length > MOST_LISTED ? [`and ${obstacles.length - MOST_LISTED} more`] : [];
+    const advice = 'Mend that and take over again, or go on now with --force';
+    throw new TidemarkError('conflict_error', [...obstacles.slice(0, MOST_LISTED), ...more, advice].join('\n'));
+  }
 
   return store.change(deployment, async (change) => {
     demandShadow(change.deployment, await change.nodes());

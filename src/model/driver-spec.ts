@@ -57,6 +57,12 @@ export function removesHighest(driver: Typed): boolean {
   return definition?.scales === 'count' && definition.removesHighest?.(driver) === true;
 }
 
+/** Whether uninstalling leaves its target at the count that it has. */
+export function keepsOnDelete(driver: Typed): boolean {
+  const definition = DRIVERS.get(driver.type);
+  return definition?.scales === 'count' && !definition.calls(driver).emptiesOnDelete;
+}
+
 /** Whether the `heal` workflow can replace its instances. */
 export function canHeal({ type }: Typed): boolean {
   const definition = DRIVERS.get(type);

@@ -1,6 +1,6 @@
 import { installsInPlace } from '../model/blueprint-spec.js';
 import { isLaidOut } from '../model/deployment-spec.js';
-import { hasStatus, setsCount } from '../model/driver-spec.js';
+import { hasStatus, keepsOnDelete, setsCount } from '../model/driver-spec.js';
 import type { DeploymentRecord, NodeRecord } from '../model/records.js';
 import type { DeploymentChange } from '../store/change.js';
 import { reversed, walkGraph } from '../util/graph-walk.js';
@@ -38,6 +38,7 @@ export function describeAssignments(assignments: readonly Assignment[]): string 
     const takesOver =
       (goal.kind === 'install' || goal.choice.take_over) && setsCount(spec.driver) && hasStatus(spec.driver);
     if (takesOver) return `${node} from the count that its target has`;
+    if (goal.kind === 'uninstall' && keepsOnDelete(spec.driver)) return `${node} is left at ${state.count}`;
     return goal.heal?.instance ?? `${node} from ${state.count} to ${goal.to}`;
   };
   return listNames(assignments.map(describe), 20);

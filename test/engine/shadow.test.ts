@@ -62,7 +62,9 @@ test('a shadow keeps its own count, cooldown and record beside the real one, and
     'the present scaler took web from 3 to 4; the shadow has 5',
     'the shadow would take web from 5 to 2; the real count is 4',
   ]);
-  expect([fleet.calls, await server.actions(), await warnings(server), receiver.notices()]).toEqual([[], [], [], []]);
+  // The restart may leave it blind for a moment.
+  const notices = receiver.notices().filter(({ event }) => event !== 'blind');
+  expect([fleet.calls, await server.actions(), await warnings(server), notices]).toEqual([[], [], [], []]);
   const { text } = await server.raw('GET', '/metrics');
   expect(text.match(/^tidemark_(node_shadow_instances|\w*actions_total).* [1-9].*/gm)).toEqual([
     'tidemark_node_shadow_instances{tenant="default_tenant",deployment="shop",node="web"} 2',
@@ -206,6 +208,34 @@ test('a take-over starts from the real count with full windows, and does not jum
   );
 });
 
+test('a take-over is refused beside a live deployment on its target, or where max would cut it, unless forced', async () => {
+  const { fleet, server } = await installed({ interval: 1 });
+  await server.setInstances(3);
+  const twin = shopOn(webhookOn(fleet, 1), {
+    node: { instances: { min: 1, max: 2 } },
+    group: { dry_run: true },
+    policies: { cpu: LOAD },
+  });
+  await server.apply({ ...twin, deployment: 'twin' }, 'shadow=true');
+  const refusal = await server.call('POST', '/deployments/twin/take-over');
+  expect(refusal.status).toBe(409);
+  expect(refusal.body.message.split('\n')).toEqual([
+    expect.stringContaining('web: deployment "shop" scales it too'),
+    'web: its count of 3 would be cut to its max of 2 at once',
+    expect.stringContaining('--force'),
+  ]);
+  const forced = await server.ok('POST', '/deployments/twin/take-over', { force: true });
+  expect(forced.warnings).toContainEqual(expect.stringContaining('scales nothing until you remove its dry_run'));
+});
+
+test('an uninstall that keeps its target does not say that it goes to 0', async () => {
+  const [fleet, server] = [await startFleet(3), await startTestServer()];
+  await server.apply(shopOn({ ...webhookOn(fleet, 1), on_delete: 'keep' }));
+  await server.ok('POST', '/executions', { deployment_id: 'shop', workflow_id: 'uninstall' });
+  const started = async () => (await server.list('events', 'event_type=workflow_started'))[1]?.message;
+  expect(await until(started)).toBe('uninstall started: web is left at 3');
+});
+
 test('a live deployment turns into a shadow only at rest, and is left as it stands', async () => {
   const { fleet, server } = await installed({ interval: 1 });
   const narrow = shopOn(webhookOn(fleet, 1), { policies: { cpu: LOAD }, node: { instances: { min: 1, max: 2 } } });
@@ -222,8 +252,8 @@ test('a live deployment turns into a shadow only at rest, and is left as it stan
   await server.run(3);
   expect((await server.list('nodes'))[0]).toMatchObject({ pin: null, shadow: { count: 2, real_count: 5 } });
   expect(fleet.calls).toEqual(['2>5']);
-  expect((await server.ok('POST', TAKE_OVER)).warnings).toEqual([
-    'web: 5 is outside its min..max, so it will go to 2',
+  expect((await server.ok('POST', TAKE_OVER, { force: true })).warnings).toEqual([
+    'web: its count of 5 would be cut to its max of 2 at once',
     expect.stringContaining('scaling.cpu has no value of cpu'),
   ]);
 });

@@ -8,10 +8,13 @@ import { takenOverResource } from '../resources.js';
 import { API, type Route } from '../route.js';
 import { topologyOf } from '../topology-view.js';
 
-function blindPolicies({ node_id, policies }: Explanation): string[] {
-  return policies
-    .filter(({ value, dry_run, guard }) => value === null && !dry_run && !guard)
-    .map(({ name, metric }) => `${node_id}: ${name} has no value of ${metric} yet, and cannot follow the load without`);
+/** What would keep a node from following its load once it is live. */
+function idlePolicies({ node_id, policies, dry_runs }: Explanation): string[] {
+  const blind = policies.filter(({ value, dry_run, guard }) => value === null && !dry_run && !guard);
+  return [
+    ...blind.map(({ name, metric }) => `${node_id}: ${name} has no value of ${metric} yet, so it cannot act`),
+    ...dry_runs.map(({ group }) => `${node_id}: group "${group}" scales nothing until you remove its dry_run`),
+  ];
 }
 
 export const takeOverRoute: Route = route(
@@ -20,7 +23,10 @@ export const takeOverRoute: Route = route(
   "Make a shadow live, from its targets' real counts",
   {
     body: mapping({
-      force: z.boolean().default(false).describe('Go on though something else may still scale a target'),
+      force: z
+        .boolean()
+        .default(false)
+        .describe('Go on though something else may still scale a target, or max would cut one'),
     }),
     reply: takenOverResource,
     async handle(call, read) {
@@ -29,9 +35,9 @@ export const takeOverRoute: Route = route(
       // Its author lent the server's credentials only for reading.
       const code = topology.deployment.spec.shadow && codeAmong(topology.nodes);
       if (code) call.demand('run_code', code);
-      const blind = (await call.services.explain(call.deployment())).flatMap(blindPolicies);
+      const idle = (await call.services.explain(call.deployment())).flatMap(idlePolicies);
       const { nodes, warnings } = await takeOver(call.services, topology, call.by, force);
-      return { id: topology.deployment.deployment, nodes, warnings: [...warnings, ...blind] };
+      return { id: topology.deployment.deployment, nodes, warnings: [...warnings, ...idle] };
     },
   },
 );

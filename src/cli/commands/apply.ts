@@ -119,7 +119,7 @@ export function addApplyCommands(program: Command): void {
     .command('take-over')
     .description('let a shadow start to scale, from the real count')
     .argument('<deployment>')
-    .option('--force', 'go on though something else may still scale it')
+    .option('--force', 'go on though something else may still scale it, or max would cut it')
     .addHelpText('after', examples('take-over shop'))
     .action(takeOver);
 

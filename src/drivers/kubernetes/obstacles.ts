@@ -46,6 +46,7 @@ async function missingRights({ cluster, namespace, resource, spec }: Workload): 
     : [];
 }
 
+/** Rights come first, so that nobody deletes the HPA before Tidemark can write. */
 export async function obstaclesTo(workload: Workload): Promise<string[]> {
-  return [...(await otherScalers(workload)), ...(await missingRights(workload))];
+  return [...(await missingRights(workload)), ...(await otherScalers(workload))];
 }
