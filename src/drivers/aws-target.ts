@@ -37,7 +37,7 @@ export class TargetSession extends AwsSession {
     });
     this.mayHaveChanged = true;
     // The SDK takes any 200 for a success, a proxy's page too.
-    if (!$metadata.requestId) throw new Error(`${action}: the answer is not one of AWS's`);
+    if (!$metadata.requestId) throw new Error(`${action}: the answer has no request ID, so it is not one of AWS's`);
   }
 }
 

@@ -82,7 +82,8 @@ function hasLists(state: NodeState, lists: Lists): boolean {
 function warningsOf({ spec }: NodeRecord, { bounds, warnings = [] }: TargetStatus): string[] {
   const { min, max } = spec.instances;
   if (!bounds || (bounds.min <= min && max <= bounds.max)) return warnings;
-  return [...warnings, `it allows only ${bounds.min} to ${bounds.max} instances, and the node has ${min} to ${max}`];
+  const narrower = `it allows only ${bounds.min} to ${bounds.max} instances, and the node has ${min} to ${max}`;
+  return [...warnings, `${narrower}; a step past its bounds fails, so make the two alike`];
 }
 
 /** One look at a node's target. `seen` is the node as it was before the target was asked anything. */

@@ -74,7 +74,7 @@ export async function read(spec: CloudWatchSpec, poll: QueryPoll): Promise<Query
     .filter((point) => point.start >= start && point.start + period <= end)
     .sort((a, b) => b.start - a.start);
   if (!newest) {
-    const warning = `CloudWatch has no data point of the last ${formatDuration(maxAge)}; if that lasts, check the names, the dimensions and the period`;
+    const warning = `CloudWatch has no data point of the last ${formatDuration(maxAge)}; if that lasts, check the names, the dimensions and the period, or raise max_age for late data`;
     return { values: [undefined], partial, warning };
   }
   if (!Number.isFinite(newest.value)) throw new Error(`it gives ${newest.value}, which is not a number`);
