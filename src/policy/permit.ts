@@ -7,7 +7,7 @@ import type { Reason } from './reason.js';
 
 /* What the node's own state makes of the count that its policies want. */
 
-/** After this many outside changes, another controller is at work, and a pin waits before it answers. */
+/** After this many outside changes, another controller is at work, and a pin or the minimum waits before it answers. */
 const RIVAL_CHANGES = 3;
 const RIVAL_WAIT = 60;
 
@@ -55,8 +55,8 @@ function waitsForRival({ outsideChanges = [] }: NodeState, now: number): boolean
 }
 
 /**
- * The count that the node is owed whatever the cooldown, if there is one: its pin's, an open schedule's minimum, or
- * after a call with an unknown outcome, the most that the target may have.
+ * The count that the node is owed whatever the cooldown, if there is one: its pin's, an open schedule's minimum, its own
+ * minimum where someone else has gone below it, or after a call with an unknown outcome, the most that the target may have.
  */
 function owedCount(
   rules: RuleSet,
@@ -72,7 +72,8 @@ function owedCount(
   }
   if (live && state.uncertain && hasPolicies(rules))
     return Math.max(state.count, clampCount(highestCount(state), scheduledBounds(rules, schedules)));
-  const least = scheduledMin(rules, schedules);
+  const restoresMin = state.lastChange?.outAfter !== undefined && !waitsForRival(state, now);
+  const least = Math.max(scheduledMin(rules, schedules), restoresMin ? rules.min : 0);
   return least > state.count ? least : undefined;
 }
 
