@@ -39,6 +39,8 @@ export interface Assessment<Own = Role> {
   /** The statistic over the instances that have a value. */
   value: number | undefined;
   absences: Absence[];
+  /** The settling instances that count as 0, in a threshold's `high` or in a target's load for each instance. */
+  settlingAsZero?: number;
   /** Whether its readings are evidence enough for a scale-in. */
   mayLower: boolean;
   high: SideStatus | undefined;
@@ -71,6 +73,8 @@ export interface AssessmentContext {
   min: number;
   warmup: number;
   lastChange: Change | undefined;
+  installedAt?: number;
+  foundAtInstall?: number;
   /** Of the node's count, or that of a node that holds it. */
   changedAt: number | undefined;
   shortage: Shortage | undefined;

@@ -131,7 +131,19 @@ export function assessTracking(
   if (load !== undefined && tracker.perInstance)
     value = sizes ? (evidence.values[0] ?? load) : loadOfEach(load, observation, evidence, count);
   const tracking = { load, needed, restraint, memory, sizes, idleSince };
-  return { rule, observation, value, absences, mayLower, high: undefined, low: undefined, proposal, tracking };
+  const settlingAsZero = observation.scope === 'node' ? 0 : evidence.settling;
+  return {
+    rule,
+    observation,
+    value,
+    absences,
+    settlingAsZero,
+    mayLower,
+    high: undefined,
+    low: undefined,
+    proposal,
+    tracking,
+  };
 }
 
 const RESTRAINT_CODES = {

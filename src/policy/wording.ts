@@ -1,6 +1,6 @@
 import type { Limit } from '../model/rule.js';
 import { formatDuration } from '../util/duration.js';
-import { formatNumber } from '../util/text.js';
+import { formatNumber, plural } from '../util/text.js';
 import type { Assessment } from './assessment.js';
 
 /* Phrases that the reasons of several types of policy share. */
@@ -12,6 +12,11 @@ export function describeLimit(name: 'high' | 'low', side: Limit): string {
 
 export function measure({ rule }: Assessment, value: number): string {
   return `${rule.statisticName} of ${rule.metric} over ${formatDuration(rule.window)} is ${formatNumber(value)}`;
+}
+
+/** Follows a figure that is lower than the instances' own values, and says why. */
+export function withSettling({ settlingAsZero }: Assessment): string {
+  return settlingAsZero ? ` (counting ${plural(settlingAsZero, 'settling instance')} as 0)` : '';
 }
 
 /** A forecast is good to three digits at the most. */

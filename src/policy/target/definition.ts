@@ -6,7 +6,7 @@ import { plural } from '../../util/text.js';
 import type { Assessment, AssessmentContext, Tracking } from '../assessment.js';
 import type { MetricDefinition } from '../definition.js';
 import { assessTracking, trackingReasons } from '../tracking.js';
-import { AFTER_RESIZE, rounded } from '../wording.js';
+import { AFTER_RESIZE, rounded, withSettling } from '../wording.js';
 import { averageTakenForTotal, check } from './checks.js';
 import { type Idle, withIdling } from './idle.js';
 import { type Rates, withRates } from './rates.js';
@@ -51,7 +51,8 @@ function assess(
   return idle ? withIdling(paced, idle, { spare, least: Math.max(1, minAwake) }, previous?.tracking, context) : paced;
 }
 
-function describeNeed({ rule, observation, value = 0 }: Assessment<TargetRole>, tracking: Tracking): string {
+function describeNeed(assessment: Assessment<TargetRole>, tracking: Tracking): string {
+  const { rule, observation, value = 0 } = assessment;
   const { role, metric, window } = rule;
   // Said aloud, an average that is taken for a total is plain to see.
   const total = observation.scope === 'node' && !tracking.sizes ? `${rounded(tracking.load ?? 0)} in total, or ` : '';
@@ -61,7 +62,7 @@ function describeNeed({ rule, observation, value = 0 }: Assessment<TargetRole>, 
     role.idle && (tracking.idleSince !== undefined || tracking.needed === 0)
       ? `; the node is idle after ${formatDuration(role.idle.after)} at ${role.idle.load} or less`
       : '';
-  return `${metric} over ${formatDuration(window)} is ${total}${rounded(value)} an instance; the target of ${role.target} ± ${rounded(role.tolerance * 100)}% needs ${plural(tracking.needed, 'instance')}${spare}${awake}${idle}`;
+  return `${metric} over ${formatDuration(window)} is ${total}${rounded(value)} an instance${withSettling(assessment)}; the target of ${role.target} ± ${rounded(role.tolerance * 100)}% needs ${plural(tracking.needed, 'instance')}${spare}${awake}${idle}`;
 }
 
 function describePace({ rule: { role }, proposal = 0 }: Assessment<TargetRole>, tracking: Tracking): string {

@@ -104,5 +104,7 @@ export function assessThreshold(
     move = stepOut(rule.high, high.value, outstanding, count);
   } else if (rule.low && low?.kind === 'held' && !isBreaching(high))
     move = stepIn(rule, rule.low, low.value as number, emptyPlaces(absences, context), count);
-  return { rule, observation, value, absences, mayLower, high, low, proposal: move.proposal, withheld: move.withheld };
+  const { proposal, withheld } = move;
+  const settlingAsZero = high?.kind === 'waiting' ? 0 : evidence.settling;
+  return { rule, observation, value, absences, settlingAsZero, mayLower, high, low, proposal, withheld };
 }

@@ -3,7 +3,7 @@ import { formatDuration } from '../../util/duration.js';
 import { formatNumber, plural } from '../../util/text.js';
 import { type Assessment, isBreaching } from '../assessment.js';
 import type { RuleReasonCode } from '../reason.js';
-import { AFTER_RESIZE, describeLimit, measure } from '../wording.js';
+import { AFTER_RESIZE, describeLimit, measure, withSettling } from '../wording.js';
 import { bandOf } from './assess.js';
 
 export function reasons({ high, low, value, withheld }: Assessment): RuleReasonCode[] {
@@ -24,7 +24,7 @@ function describeBreach(name: 'high' | 'low', assessment: Assessment, now: numbe
   const fact =
     status.value === undefined
       ? `no instance reports ${assessment.rule.metric}, which counts as high`
-      : `${measure(assessment, status.value)}, ${describeLimit(name, bandOf(side, name === 'high' ? 1 : -1, status.value))}`;
+      : `${measure(assessment, status.value)}${name === 'high' ? withSettling(assessment) : ''}, ${describeLimit(name, bandOf(side, name === 'high' ? 1 : -1, status.value))}`;
   const lasted = formatDuration(now - status.since);
   if (status.kind === 'breaching') return `${fact} for ${lasted} of the ${formatDuration(side.stability)} needed`;
   return side.stability > 0 ? `${fact} for ${lasted}` : fact;
@@ -49,7 +49,7 @@ export function describe(code: RuleReasonCode, assessment: Assessment, now: numb
     case 'in_range': {
       const seen = high?.kind === 'quiet' ? high.value : (value as number);
       const limits = [rule.high && describeLimit('high', rule.high), rule.low && describeLimit('low', rule.low)];
-      return `${measure(assessment, seen)}, not ${limits.filter(Boolean).join(' or ')}`;
+      return `${measure(assessment, seen)}${high?.kind === 'quiet' ? withSettling(assessment) : ''}, not ${limits.filter(Boolean).join(' or ')}`;
     }
     case 'resized':
       return `${measure(assessment, low?.kind === 'waiting' ? low.value : 0)}; ${AFTER_RESIZE}`;
