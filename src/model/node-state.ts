@@ -44,6 +44,8 @@ export interface NodeState {
   count: number;
   /** Absent until the node is installed, and again after it is uninstalled. */
   installedAt?: number;
+  /** The count that its target had already when it was installed, unless that was 0. */
+  foundAtInstall?: number;
   lastChange?: Change;
   pin?: Override & { count: number; until: number };
   pause?: Partial<Record<Direction, Override>>;

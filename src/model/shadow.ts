@@ -25,7 +25,8 @@ export function withNewShadow({ pin, backoff, outsideChanges, ...state }: NodeSt
 export function stateToJudge(state: NodeState): NodeState {
   if (!state.shadow) return state;
   const { installedAt, pause, statusFailing, shadow } = state;
-  return { installedAt, pause, statusFailing, count: shadow.count, lastChange: shadow.lastChange };
+  const { count, lastChange } = shadow;
+  return { installedAt, foundAtInstall: count, pause, statusFailing, count, lastChange };
 }
 
 /** A decision of the live policies, as it is to be recorded: a shadow's is a dry run. */

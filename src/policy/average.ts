@@ -49,12 +49,15 @@ export function demandOfAverage(
   { window }: Rule,
   { fleetUnseen }: RuleObservation,
   earlier: Sizes | undefined,
-  { now, count, warmup, lastChange, shortage }: AssessmentContext,
+  { now, count, warmup, lastChange, shortage, installedAt, foundAtInstall }: AssessmentContext,
 ): Demand {
   const span = warmup + 2 * window;
   const before = lastChange ? [{ count: lastChange.from ?? 0, at: lastChange.at }] : [];
+  // A fleet that was running when its node was installed has not grown from 0.
+  const found = earlier?.beforeInstall && foundAtInstall ? [{ count: foundAtInstall, at: now }] : undefined;
+  const past = found ? { out: found, in: found } : (earlier ?? { out: before, in: before });
   const serving = count - (shortage?.places ?? 0);
-  const sizes = rememberBoth(earlier ?? { out: before, in: before }, serving, span, span, now);
+  const sizes = { ...rememberBoth(past, serving, span, span, now), beforeInstall: installedAt === undefined };
   const start = earlier?.start;
   if (average.load === undefined) return { ...average, sizes: { ...sizes, start } };
   const least = average.load * Math.max(1, extremeOf(sizes.out));

@@ -159,7 +159,7 @@ export function decide(rules: RuleSet, observations: Observations, state: Policy
 
 function contextOf(rules: RuleSet, observations: Observations, state: PolicyState, now: number): AssessmentContext {
   const { node, holderChangedAt } = observations;
-  const { count, lastChange, statusFailing } = node;
+  const { count, lastChange, statusFailing, installedAt, foundAtInstall } = node;
   const changedAt = holderChangedAt === undefined ? lastChange?.at : Math.max(holderChangedAt, lastChange?.at ?? 0);
   const unchanged = state.changedAt === changedAt;
   // Else a rival that keeps changing the count would hold an overloaded node back for good.
@@ -176,6 +176,8 @@ function contextOf(rules: RuleSet, observations: Observations, state: PolicyStat
     lastChange,
     changedAt,
     shortage,
+    installedAt,
+    foundAtInstall,
     statusFailing,
     timersHold,
   };

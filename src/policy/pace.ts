@@ -10,6 +10,8 @@ export interface Sizes extends Extremes {
   start?: { size: number; average: number };
   /** How many were ordered since then, once that is all that may be, and the average has not moved. */
   unanswered?: number;
+  /** Whether the node was not yet installed, so that its count of 0 may not have been the target's. */
+  beforeInstall?: boolean;
 }
 
 export interface PaceMemory {

@@ -255,5 +255,6 @@ export async function resizeCount(run: Run, driver: CountDriver, record: NodeRec
   const failure = await failureOf(async () => {
     count = await resize.perform();
   });
-  return resize.lapsed ? { failure: LAPSED, blameless: true } : { count, failure, backoff: resize.backoff };
+  if (resize.lapsed) return { failure: LAPSED, blameless: true };
+  return { count, found: run.recorded<number>('found'), failure, backoff: resize.backoff };
 }

@@ -12,6 +12,8 @@ export interface NodeOutcome {
   failure?: string;
   /** The count that was reached, where the instances' records cannot say. */
   count?: number;
+  /** The count that the target had before, where it was read. */
+  found?: number;
   /** For a failure: the seconds that the target asked to be left alone, and whether its count could not be read. */
   backoff?: { atLeast?: number; unread?: boolean };
   /** Set where a failure is no fault of the target's, and so starts no back-off. */
@@ -38,13 +40,14 @@ function nextState(
   work: NodeWork,
   node: NodeRecord,
   count: number,
-  { failure, backoff, blameless, drained }: NodeOutcome,
+  { failure, found, backoff, blameless, drained }: NodeOutcome,
 ): NodeState {
   const { state } = node;
   const failed = failure !== undefined;
   if (work.workflow === 'install') {
     if (failed) return state;
-    if (state.installedAt === undefined) return { ...state, count, installedAt: change.now };
+    if (state.installedAt === undefined)
+      return { ...state, count, installedAt: change.now, foundAtInstall: found || undefined };
     if (!setsCount(node.spec.driver) || count === state.count) return state;
   }
   // Even a failed uninstall takes the node from its policies, which would otherwise build it up again.

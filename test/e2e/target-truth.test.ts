@@ -25,6 +25,21 @@ test("a policy's change that finds another count adopts it, and has not failed",
   ]);
 });
 
+test('an average over a fleet that ran before the install is of all its instances, from the first window', async () => {
+  const [fleet, server] = [await startFleet(2), await startTestServer()];
+  const cpu = { type: 'target', metric: 'cpu', scope: 'node', aggregate: 'average', target: 50, window: 4 };
+  const document = shopOn(webhookOn(fleet, RARELY), { policies: { cpu }, node: { warmup: 60 } });
+  // The first install fails, so that the node is evaluated while its count is still 0.
+  const { status } = fleet;
+  fleet.status = () => BROKEN;
+  await server.ended((await server.put(document)).body.executions[0]);
+  await server.run(2, { _: 90 });
+  fleet.status = status;
+  await server.apply(document);
+  await server.run(7, { _: 90 });
+  expect(fleet.calls.at(-1)).toBe('2>4');
+});
+
 test('a scale-out that finds fewer is decided again with no cooldown', async () => {
   const { fleet, server } = await installed({ interval: RARELY, policies, group: { cooldown: 600 } });
   fleet.count = 1;

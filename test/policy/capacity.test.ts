@@ -91,6 +91,28 @@ test('a pod that is long silent stays blind while another comes', () => {
   expect(rig.says()).toMatch(/p: unreported #\d \(stopped reporting\) is blind/);
 });
 
+test.each([
+  [CPU, 'is 30 (counting 1 settling instance as 0), above 20'],
+  [TARGET, 'is 30 an instance (counting 1 settling instance as 0);'],
+])('%j says where its figure counts an instance as 0', (policy, words) => {
+  const hot = policy === CPU && { high: { above: 20 }, low: undefined, stability: 60 };
+  const rig = new Rig(sized(2, { ...policy, ...hot }));
+  rig.run(6, () => pods(1, 60));
+  expect(rig.says()).toContain(words);
+});
+
+test.each([
+  [2, [4]],
+  [undefined, []],
+])('where the install found %s, an average of 90 on 2 instances at once orders %j', (foundAtInstall, ordered) => {
+  const policy = { ...TARGET, scope: 'node', aggregate: 'average', target: 50 };
+  const rig = new Rig(sized(2, policy, { ...COUNTED, warmup: 60 }), { count: 0, installedAt: undefined });
+  rig.run(1);
+  rig.state = { count: 2, installedAt: 1, foundAtInstall };
+  rig.run(6, () => ({ _: 90 }));
+  expect(counts(rig)).toEqual(ordered);
+});
+
 test('new instances whose agents never report are replaced once', () => {
   const feed = () => ({ web_1: 100, web_2: 100, web_3: 100 });
   expect(simulate(sized(3, TARGET, {}), 600, feed).map(([, , to]) => to)).toEqual([5, 7]);
@@ -138,6 +160,7 @@ describe("the node's own state", () => {
   };
   const pin = { count: 6, until: 1000, by: 'ann' };
   const cooling = { lastChange: { at: 0, direction: 'in', cooldowns: { gone: 500 } } };
+  const emptied = { count: 0, lastChange: { ...cooling.lastChange, outAfter: 500 } };
   const backoff = (direction) => ({ backoff: { until: 30, failures: 1, direction } });
 
   test.each([
@@ -146,6 +169,9 @@ describe("the node's own state", () => {
     ['a minute after a rival last changed it', { pin, outsideChanges: [-9, -5, 0] }, 0, [60, 4, 6]],
     ['and not in maintenance', { pin, pause: { out: { by: 'ann' }, in: { by: 'ann' } } }, 0, undefined],
     ['nor once it has run out', { pin: { ...pin, until: 0 } }, 50, undefined],
+    ['a count that someone set below min is restored during a cooldown', emptied, 50, [0, 0, 1]],
+    ['but a minute after a rival last set it', { ...emptied, outsideChanges: [-9, -5, 0] }, 50, [60, 0, 1]],
+    ['and not during a pause', { ...emptied, pause: { out: { by: 'ann' } } }, 50, undefined],
     ["a scale-in's back-off lets a scale-out pass", backoff('in'), 99, [4, 4, 5]],
     ['and holds a scale-in', backoff('in'), 0, [30, 4, 3]],
     ['one without a direction holds both', backoff(undefined), 99, [30, 4, 5]],
