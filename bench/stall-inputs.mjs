@@ -108,6 +108,31 @@ export const inputCases = {
         `deployment: big\nnodes:\n  web: {driver: {type: script, env: {${times(size, (n) => `K${n}: v`)}}}}`,
       ),
   },
+  'wide-node': {
+    unit: 'keys',
+    usual: 2000,
+    limit: 240_000,
+    prepare(server, size) {
+      const keys = `{${times(size / 5, (n) => `K${n}: v`)}}`;
+      const metrics = times(4, (n) => `{metric: m${n}, where: ${keys}}`);
+      const scrape = `{url: "${server.url}/{instance}", interval: 1h, metrics: [${metrics}]}`;
+      return () =>
+        install(server, `deployment: big\nnodes:\n  web: {driver: {type: script, env: ${keys}}, scrape: ${scrape}}`);
+    },
+  },
+  'wide-properties': {
+    unit: 'keys',
+    usual: 2000,
+    limit: 240_000,
+    prepare: (server, size) => async () => {
+      const keys = `{${times(size / 5, (n) => `K${n}: v`)}}`;
+      const type = 'node_types: {wide: {derived_from: cloudify.nodes.Root, properties: {a: {}}}}';
+      const node = `  web: {type: wide, properties: {a: [${times(5, () => keys)}]}}`;
+      await upload(server, `${blueprint(1)}${node}\n${type}`);
+      await create(server);
+      await runWorkflow(server, 'install');
+    },
+  },
   'template-tag': template({ unit: 'items', usual: 1000, limit: 130_000 }, (size) => [
     `{{ [${'1,'.repeat(size)}] | length }}`,
     {},
