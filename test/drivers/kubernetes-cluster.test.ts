@@ -217,9 +217,9 @@ test('an HPA of the workload, KEDA, and a Role that cannot write are obstacles',
   await cluster.addHpa(hpa({}, undefined, { name: 'web-keda', ownerReferences }));
   await cluster.grant(READ_ONLY);
   expect(await obstacles()).toEqual([
+    expect.stringContaining('RBAC must allow "update" on deployments/scale'),
     expect.stringContaining(`"kubectl -n ${cluster.namespace} delete hpa web"`),
     expect.stringContaining('delete scaledobject mail"'),
-    expect.stringContaining('RBAC must allow "update" on deployments/scale'),
   ]);
   await cluster.grant(without('list'));
   await expect(obstacles()).rejects.toThrow('RBAC must allow "list" on horizontalpodautoscalers');
