@@ -6,6 +6,9 @@ import { toName, unusedName } from './writing.js';
 /** The seconds between samples that the policies' windows are made for. */
 export const PUSH_INTERVAL = 10;
 
+/** The metrics API has averaged a pod's use already, and the HPA acts on it each 15 s. */
+const OF_PODS = { interval: '5s', window: '15s' };
+
 /** A mapping of the document. Keys without a value are left out. */
 export type Part = { [key: string]: Json | Part | Part[] | undefined };
 
@@ -80,7 +83,13 @@ export class Draft {
     if (metric.query) this.queries[free] = metric.query;
     const { scope, figure, send, query, podMetric } = metric;
     if (podMetric && !known) this.podMetrics.push(free === podMetric.metric ? free : { ...podMetric, as: free });
-    const policy = this.addPolicy(name, { type, metric: figure ? `${free}.${figure}` : free, scope, ...keys });
+    const policy = this.addPolicy(name, {
+      type,
+      metric: figure ? `${free}.${figure}` : free,
+      scope,
+      ...keys,
+      ...(podMetric && { window: OF_PODS.window }),
+    });
     if (send === undefined || query || known) return;
     const sender = scope === 'node' ? 'with no instance' : 'from each instance';
     this.pushes.push({
@@ -99,8 +108,7 @@ export class Draft {
       for (const key of ['min', 'max']) if (typeof policy[key] === 'number') policy[key] = within(policy[key]);
     const instances = { initial: initial === undefined ? undefined : within(initial), min, max };
     const queries = Object.keys(this.queries).length > 0 ? this.queries : undefined;
-    const pod_metrics =
-      this.podMetrics.length > 0 ? { keep: this.podMetrics, interval: `${PUSH_INTERVAL}s` } : undefined;
+    const pod_metrics = this.podMetrics.length > 0 ? { keep: this.podMetrics, interval: OF_PODS.interval } : undefined;
     const group = policies.length > 0 ? { members: [name], ...this.group, policies: this.policies } : undefined;
     return JSON.parse(JSON.stringify({ node: { instances, ...this.target.keys, pod_metrics, queries }, group }));
   }

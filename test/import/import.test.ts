@@ -54,7 +54,7 @@ describe('an HPA', () => {
       metric: 'cpu',
       scope: 'instance',
       target: 60,
-      window: '30s',
+      window: '15s',
       tolerance: '10%',
       out,
       in: { stability: '10m' },
@@ -63,7 +63,7 @@ describe('an HPA', () => {
     expect(document).toEqual({
       deployment: 'web',
       nodes: {
-        web: { instances: { initial: 4, min: 2, max: 30 }, driver, pod_metrics: { keep: ['cpu'], interval: '10s' } },
+        web: { instances: { initial: 4, min: 2, max: 30 }, driver, pod_metrics: { keep: ['cpu'], interval: '5s' } },
       },
       groups: { web: { members: ['web'], cooldown: '0s', policies: { cpu } } },
     });
@@ -97,7 +97,7 @@ describe('an HPA', () => {
       expect.stringContaining('Send "app_gpu_units"'),
     ]);
     const trigger = { type: 'cpu', metricType: 'AverageValue', metadata: { value: '500m' } };
-    expect(converted(scaledObject([trigger])).node.pod_metrics).toEqual({ keep: ['cpu_cores'], interval: '10s' });
+    expect(converted(scaledObject([trigger])).node.pod_metrics).toEqual({ keep: ['cpu_cores'], interval: '5s' });
   });
 
   test('means the same in every version', () => {
