@@ -151,6 +151,8 @@ export interface InstanceChoice {
 
 export interface TargetStatus extends Pick<NodeState, 'protected' | 'addresses'> {
   count: number;
+  /** Set where the target has that count and is set to another, so that setting the same count is not needless. */
+  unsettled?: boolean;
   ready: string[] | undefined;
   /** Those that have been ready, still exist, and are not ready now. */
   unready?: string[];

@@ -29,6 +29,7 @@ class Resize {
   /** Why the last call to set the count failed. */
   private refusal: string | undefined;
   private target: string | undefined;
+  private unsettled = false;
   private isNew: boolean;
   /** Whether a call may have arrived. An earlier worker may have been cut off in the middle of one. */
   private inDoubt: boolean;
@@ -110,7 +111,7 @@ class Resize {
         .catch(() => undefined),
     );
     // An absolute count does not wait for a read that fails.
-    return from === undefined ? { ...recorded, insist: true } : { ...recorded, from };
+    return from === undefined ? { ...recorded, insist: true } : { ...recorded, from, insist: this.unsettled };
   }
 
   /** The count that the change starts from. It is read once, so that a resumed execution asks for the same. */
@@ -174,7 +175,8 @@ class Resize {
 
   private async read(): Promise<number> {
     const { run, driver } = this;
-    const { count } = await (driver.status as NonNullable<CountDriver['status']>).read(run.signal);
+    const { count, unsettled } = await (driver.status as NonNullable<CountDriver['status']>).read(run.signal);
+    this.unsettled = unsettled === true;
     const retryAfter = this.isNew ? 0 : staleFor(this.record.state, count, driver, run.services.clock.now());
     if (retryAfter === 0) return count;
     throw withFacts(new Error(`its status still shows the count of ${count} from before the last change`), {

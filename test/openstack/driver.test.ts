@@ -7,6 +7,7 @@ import { OutboundPolicy } from '../../src/net/outbound.js';
 import { driverOn } from '../aws/fleets.js';
 import { fileIn, tempDir } from '../support/basics.js';
 import { shop, specOf } from '../support/documents.js';
+import { startTestServer } from '../support/server.js';
 import { Answer, CLIENT_PAIR, SERVER_PAIR, STRANGER_PAIR } from '../support/stand-in.js';
 import { fault, startStack } from './stand-in.js';
 
@@ -153,6 +154,23 @@ test.each([
   const error = await fleet.failure(3);
   expect([error.message, error instanceof FatalDriverError]).toEqual([expect.stringContaining(message), true]);
   expect(fleet.updates()).toBe(0);
+});
+
+test('a group that shares its size with another is scaled, and says so', async () => {
+  const { state, group, set, read } = await opened(2, { group: 'web' });
+  Object.assign(state.template.resources, { disks: group, lb: { ...group, properties: { count: 2 } } });
+  await set(3);
+  expect(await read()).toMatchObject({ count: 3, warnings: [expect.stringMatching(/also resizes disks; /)] });
+});
+
+test('set-instances with the count that a failed update has left settles the stack', async () => {
+  const [{ settings, stack, cloud }, server] = [await startStack(3), await startTestServer()];
+  await server.apply(shop({ node: { driver: { type: 'openstack_heat', ...settings } } }));
+  await server.setInstances(3);
+  expect(cloud.requests.filter(({ method }) => method === 'PATCH')).toEqual([]);
+  Object.assign(stack, { stack_status: 'UPDATE_FAILED', parameters: { size: '5' } });
+  await server.setInstances(3);
+  expect(stack).toMatchObject({ stack_status: 'UPDATE_COMPLETE', parameters: { size: '3' } });
 });
 
 test('a resource group with no parameter for removals loses its highest member, unless that must stay', async () => {

@@ -8,7 +8,8 @@ import type { HeatSpec } from './definition.js';
 import { type Group, type Member, readGroup } from './group.js';
 import { Session } from './session.js';
 import { findStack, isFailed, troubleOf } from './stack.js';
-import { hindranceOf, markUnhealthy, replaceUnhealthy, resize } from './update.js';
+import { describeCoupling } from './template.js';
+import { hindranceOf, isSettled, markUnhealthy, replaceUnhealthy, resize } from './update.js';
 
 async function currentGroup(session: Session, { stack, group }: HeatSpec): Promise<Group> {
   return readGroup(session, await findStack(session, stack), group);
@@ -25,12 +26,15 @@ async function read(session: Session, spec: HeatSpec): Promise<TargetStatus> {
     (await troubleOf(session, stack)) ?? (failed && `${failed.instance} is ${failed.status}: ${failed.reason}`);
   return {
     count,
+    unsettled: !busy && group.size !== undefined && !isSettled(group),
     bounds,
     ready: inState('ready'),
     unready: inState('unready'),
     draining: inState('draining'),
     addresses,
-    warnings: [trouble, busy ? undefined : hindranceOf(group), failure].flatMap((warning) => warning ?? []),
+    warnings: [trouble, busy ? undefined : hindranceOf(group), describeCoupling(group), failure].flatMap(
+      (warning) => warning ?? [],
+    ),
   };
 }
 
@@ -39,7 +43,7 @@ async function obstacles(session: Session, spec: HeatSpec): Promise<string[]> {
   const rivals = group.policies.map(
     (policy) => `Heat's scaling policy ${quote(policy)} still scales it; remove that from the stack's template`,
   );
-  return rivals.concat(hindranceOf(group) ?? []);
+  return rivals.concat(hindranceOf(group) ?? [], describeCoupling(group) ?? []);
 }
 
 export function heatDriver(spec: HeatSpec, { deployment, host: { outbound }, clock }: DriverContext): CountCode {

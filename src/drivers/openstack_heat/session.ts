@@ -138,8 +138,12 @@ export class Session {
     const { status, text } = reply;
     const message = member(member(jsonIn(text), 'error'), 'message');
     const said = this.shown(typeof message === 'string' ? message : text.replace(/<[^<>]*>/g, ' '));
+    const hint =
+      service === 'Keystone' && status === 401 ? ' Check the credential, its secret, and its domain and project.' : '';
     const Kind = isRefusal(reply) && status !== 409 && status !== 429 ? FatalDriverError : Error;
-    const failure = new Kind(`${purpose}: ${service} at ${displayUrl(url)} answered ${status}${said && `: ${said}`}`);
+    const failure = new Kind(
+      `${purpose}: ${service} at ${displayUrl(url)} answered ${status}${said && `: ${said}`}${hint}`,
+    );
     return withFacts(failure, { retryAfter: waitAskedBy(reply, this.conditions.clock.now()) });
   }
 }

@@ -9,6 +9,8 @@ export interface GroupDefinition {
   kind: 'scaling' | 'resource';
   /** The parameter that gives its size, and that parameter's value. Undefined where none can be set and read. */
   size: { parameter: string; value: number } | undefined;
+  /** The other groups that take their size from that parameter. */
+  coupled: string[];
   /** From `min_size` and `max_size`, where both can be worked out. */
   bounds: { min: number; max: number } | undefined;
   /** The parameter that names the members to remove, and whether it holds whole policies in place of names. */
@@ -44,7 +46,10 @@ function nameOf(groups: string[], wanted: string | undefined, stack: Stack): str
   const name = wanted ?? (groups.length === 1 ? groups[0] : undefined);
   if (name !== undefined && groups.includes(name)) return name;
   const place = `the stack ${quote(stack.name)}`;
-  if (groups.length === 0) throw new FatalDriverError(`${place} has no ${Object.keys(KINDS).join(' or ')}`);
+  if (groups.length === 0)
+    throw new FatalDriverError(
+      `${place} has no ${Object.keys(KINDS).join(' or ')} in its top template, where the group must be`,
+    );
   if (name === undefined) throw new FatalDriverError(`give group, since ${place} has ${listNames(groups)}`);
   throw new FatalDriverError(
     `${place} has no group ${quote(name)}${didYouMean(name, groups) || `; it has ${listNames(groups)}`}`,
@@ -61,7 +66,9 @@ export function groupIn(template: unknown, stack: Stack, wanted: string | undefi
   const name = nameOf(groups, wanted, stack);
   const kind = KINDS[typeOf(name)] as GroupDefinition['kind'];
 
-  const size = propertyOf(name, kind === 'scaling' ? 'desired_capacity' : 'count');
+  const sizeOf = (group: string): unknown =>
+    propertyOf(group, KINDS[typeOf(group)] === 'scaling' ? 'desired_capacity' : 'count');
+  const size = sizeOf(name);
   const [parameter, value] = [parameterIn(size), countIn(size, stack)];
   // A bound that is the size's own parameter moves with it.
   const [min, max] = [propertyOf(name, 'min_size'), propertyOf(name, 'max_size')].map((bound) =>
@@ -71,6 +78,9 @@ export function groupIn(template: unknown, stack: Stack, wanted: string | undefi
     name,
     kind,
     size: parameter === undefined || value === undefined ? undefined : { parameter, value },
+    coupled: groups.filter(
+      (each) => each !== name && parameter !== undefined && parameterIn(sizeOf(each)) === parameter,
+    ),
     bounds: min === undefined || max === undefined ? undefined : { min, max },
     removal: removalIn(propertyOf(name, 'removal_policies')),
     policies: all.filter(
@@ -79,6 +89,12 @@ export function groupIn(template: unknown, stack: Stack, wanted: string | undefi
         member(propertyOf(each, 'auto_scaling_group_id'), 'get_resource') === name,
     ),
   };
+}
+
+/** That is meant where a group of volumes or ports goes with one of servers, so it is no reason to refuse. */
+export function describeCoupling({ name, size, coupled }: GroupDefinition): string | undefined {
+  if (!size || coupled.length === 0) return undefined;
+  return `each change of ${quote(name)} also resizes ${listNames(coupled)}; unless that is meant, give it a parameter other than ${quote(size.parameter)}`;
 }
 
 export function describeFixedSize({ name, kind }: GroupDefinition): string {

@@ -65,6 +65,11 @@ export function hindranceOf(group: Group): string | undefined {
   );
 }
 
+/** After a failed update or a signal, the parameter still asks for another size. */
+export function isSettled({ count, size, stack }: Group): boolean {
+  return size?.value === count && !isFailed(stack);
+}
+
 function checkUpdatable(group: Group): void {
   const hindrance = hindranceOf(group);
   if (hindrance) throw new FatalDriverError(hindrance);
@@ -107,9 +112,9 @@ export async function resize(session: Session, target: Target, { to, expected, c
   const patience = ({ count }: Group): number =>
     count === to ? Number.POSITIVE_INFINITY : PATIENCE[to < count ? 'in' : 'out'];
   const group = await atRest(session, await findStack(session, target.stack), target.group, patience);
-  const { name, count, bounds, size, stack } = group;
+  const { name, count, bounds } = group;
   if (expected !== undefined && ![expected, to].includes(count)) throw new CountDiffers(count);
-  if (count === to && size?.value === to && !isFailed(stack)) return;
+  if (count === to && isSettled(group)) return;
   checkUpdatable(group);
   if (bounds && (to < bounds.min || to > bounds.max)) {
     const bound = to < bounds.min ? `min_size is ${bounds.min}` : `max_size is ${bounds.max}`;
