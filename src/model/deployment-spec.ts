@@ -23,6 +23,10 @@ const bounds = mapping({
   return { initial, min, max };
 });
 
+function keysOfDrivers(): string[] {
+  return driverKeys().map((key) => `driver.${key}`);
+}
+
 const nodeSchema = mapping(
   {
     instances: bounds.prefault({}),
@@ -50,7 +54,7 @@ const nodeSchema = mapping(
       .optional(),
     ...sourceKeys(),
   },
-  () => driverKeys().map((key) => `driver.${key}`),
+  keysOfDrivers,
 );
 
 function nodesOf(node: typeof nodeSchema): z.ZodRecord<typeof name, typeof nodeSchema> {
@@ -82,7 +86,7 @@ let current = { kinds: DRIVERS.size + SOURCES.length, schema: documentSchema };
 export function currentDocumentSchema(): typeof documentSchema {
   const kinds = DRIVERS.size + SOURCES.length;
   if (current.kinds !== kinds) {
-    const node = mapping({ ...nodeSchema.shape, driver: driverSchema(), ...sourceKeys() });
+    const node = mapping({ ...nodeSchema.shape, driver: driverSchema(), ...sourceKeys() }, keysOfDrivers);
     current = { kinds, schema: mapping({ ...documentSchema.shape, nodes: nodesOf(node) }) };
   }
   return current.schema;

@@ -72,6 +72,7 @@ test("validation, the JSON Schema, the starter, diffs and permissions know a plu
   load(countFarm(() => ({ permission: 'run_code' })).plugin);
   expect(codeIn(specOf(onFarm()))).toBe(`node "web" runs the farm driver with the server's own access`);
   expect(() => specOf(onFarm({ tokn: 'x' }))).toThrow('did you mean "token"');
+  expect(() => specOf(shop({ node: { pool: 'a' } }))).toThrow('"pool"; it belongs under "driver"');
   expect(JSON.stringify(jsonSchemaFor('document'))).toContain('"description":"The pool."');
   const text = starterDocument({ name: 'shop', driver: DRIVERS.get('farm').starter, policy: 'target', schema: 'x' });
   expect(readDocument(text).spec.nodes.web.driver).toMatchObject({ type: 'farm', on_delete: 'keep' });
