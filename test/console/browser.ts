@@ -4,7 +4,11 @@ import { PASSWORD } from '../support/api.js';
 import { findProgram, needs } from '../support/basics.js';
 
 let launched: Promise<Browser> | undefined;
-afterAll(async () => (await launched)?.close());
+// Files share a worker, and so this module. A later one launches its own, which ends with the worker.
+afterAll(async () => {
+  await (await launched)?.close();
+  launched = undefined;
+});
 
 /** A page of its own in real Chromium. A console error, a breach of the policy or an outside request fails the test. */
 export async function openConsole(context, url: string, options = {}) {
