@@ -103,6 +103,9 @@ project_domain_id = default
 token_cache_time = 30
 END
   heat-manage --config-file "$1.conf" db_sync >>setup.log 2>&1
+  # SQLite reuses IDs, and Heat leaves a deleted resource's data behind. A new group would inherit an old one's removed names.
+  python3 -c 'import sqlite3, sys; sqlite3.connect(sys.argv[1]).execute(
+    "create trigger forget after delete on resource begin delete from resource_data where resource_id = old.id; end")' "$1.db"
   serve "$1" heat-all --config-file "$1.conf"
 }
 start_heat heat 18004 true
