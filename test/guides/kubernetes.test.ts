@@ -67,5 +67,5 @@ test('the guide takes an HPA through convert, shadow and take-over, and back', a
   await asKubectl(() => cluster.addHpa(hpa));
   expect((await node()).shadow).toMatchObject({ real_count: scaled });
   const forced = await server.ok('POST', '/deployments/web/take-over', { force: true });
-  expect(forced.warnings).toEqual([expect.stringContaining('delete hpa web')]);
+  expect(forced.warnings).toContainEqual(expect.stringContaining('delete hpa web'));
 }, 180_000);

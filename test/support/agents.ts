@@ -42,7 +42,8 @@ export async function scaleOut(server, meanwhile = () => undefined) {
     return (await server.list('decisions', 'action=scale_out'))[0];
   }, 'a scale-out');
   expect((await server.ok('GET', '/status')).samples).toMatchObject({ unmatched: 0, rejected: 0 });
-  return decision.reasons[0].message;
+  // A scale-out within the first window of polls also says why a scale-in would wait.
+  return decision.reasons.find(({ message }) => !message.endsWith('scale-in waits')).message;
 }
 
 /** History as { 'instance metric': values }; `_` is the node itself. */
