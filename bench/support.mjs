@@ -12,6 +12,13 @@ import { forEachLimited } from '../dist/util/concurrency.js';
 export const MAIN = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
 const PASSWORD = 'only-for-this-benchmark';
 
+/** With BENCH_TINY=1 every part runs for a few seconds: its figures mean nothing, but its checks still hold. */
+export const TINY = process.env.BENCH_TINY === '1';
+
+export function sized(full, tiny) {
+  return TINY ? tiny : full;
+}
+
 export function percentile(values, percent) {
   return values.toSorted((a, b) => a - b)[Math.ceil((values.length * percent) / 100) - 1];
 }
