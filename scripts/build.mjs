@@ -1,14 +1,14 @@
-// Compiles src/ into a clean dist/, marks the command executable, and bundles the console.
+// Compiles src/ into a clean dist/, bundles the command and the console, and writes the JSON Schemas.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
+import { bundle, licencesOf } from './bundle.mjs';
 
 rmSync('dist', { recursive: true, force: true });
 execFileSync('tsc', { stdio: 'inherit' });
+await bundle();
 chmodSync('dist/cli/main.js', 0o755);
 
-// The bundle holds copies of these, so it carries their licences.
-const licences = ['preact', 'uplot'].map((name) => `${name}:\n${readFileSync(`node_modules/${name}/LICENSE`, 'utf8')}`);
 const { SCALING_POLICIES } = await import('../dist/policy/list.js');
 const policyTypes = SCALING_POLICIES.map(({ type, template, forecasts }) => ({ type, template, forecasts }));
 await build({
@@ -20,7 +20,8 @@ await build({
   minify: true,
   format: 'esm',
   target: ['chrome116', 'firefox124', 'safari17.4'],
-  footer: { js: `/*!\n${licences.join('\n')}*/` },
+  // The bundle holds copies of these, so it carries their licences.
+  footer: { js: `/*!\n${licencesOf(['preact', 'uplot'])}*/` },
   logLevel: 'warning',
 });
 

@@ -1,6 +1,6 @@
 // Preloaded into a server. Once $KILL_PLAN holds "before 3" or "after 3", the server gets SIGKILL at its third transaction.
 import { existsSync, readFileSync, rmSync } from 'node:fs';
-import { Store } from '../../dist/store/store.js';
+import { Store } from '../../dist/bundle/store.js';
 
 const { KILL_PLAN } = process.env;
 const { change } = Store.prototype;
