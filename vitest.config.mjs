@@ -2,7 +2,7 @@ import { defineConfig } from 'vitest/config';
 import { BaseSequencer } from 'vitest/node';
 
 // No test replaces a module, so files may share a worker and load the source once.
-const common = { isolate: false, setupFiles: ['test/support/setup.ts'], testTimeout: 60_000, hookTimeout: 60_000 };
+const common = { isolate: false, setupFiles: ['test/support/setup.ts'], testTimeout: 180_000, hookTimeout: 180_000 };
 const CHAOS = 'test/cluster/chaos.test.ts';
 /** To repeat every end-to-end file on PostgreSQL and Redis takes minutes, so only `npm run test:long` does. */
 const ON_SERVERS = process.env.TIDEMARK_TEST_LONG

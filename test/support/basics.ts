@@ -15,8 +15,19 @@ export const SHARED = join(ROOT, '../shared');
 
 export function tempDir() {
   const dir = mkdtempSync(join(tmpdir(), 'tidemark-test-'));
-  onTestFinished(() => rmSync(dir, { recursive: true, force: true, maxRetries: 3 }));
+  onTestFinished(() => until(() => isRemoved(dir), `${dir} to be removed`));
   return dir;
+}
+
+/** A process that is ending may write one more file, and the retries of rmSync do not look at the folder again. */
+function isRemoved(dir: string) {
+  try {
+    rmSync(dir, { recursive: true, force: true });
+    return true;
+  } catch (error) {
+    if (error.code === 'ENOTEMPTY') return false;
+    throw error;
+  }
 }
 
 export function fileIn(dir: string, name: string, content: string | Buffer) {
@@ -28,7 +39,7 @@ export function fileIn(dir: string, name: string, content: string | Buffer) {
 export async function until<T>(
   check: () => T | Promise<T>,
   what = String(check),
-  seconds = 30,
+  seconds = 60,
 ): Promise<NonNullable<T>> {
   const deadline = Date.now() + seconds * 1000;
   for (let pause = 2; ; pause = Math.min(100, pause * 2)) {

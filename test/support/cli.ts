@@ -3,6 +3,8 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { freePort } from '../../src/net/listen.js';
+import { systemClock } from '../../src/util/clock.js';
+import { seedAdmin } from './admin.js';
 import { Api, PASSWORD } from './api.js';
 import { ROOT, tempDir, until } from './basics.js';
 import { asEnvironment, IN_PRODUCTION, productionSettings } from './production.js';
@@ -42,6 +44,12 @@ export class ServerProcess extends Api {
 
   async start() {
     const { command = 'serve', args = [], env = {}, nodeArgs = [] } = this.options;
+    // A test that gives the password gets a true first start.
+    if (!this.child && command === 'serve' && !('TIDEMARK_ADMIN_PASSWORD' in env)) {
+      const place = { data_dir: this.dataDir, database_url: env.TIDEMARK_DATABASE_URL };
+      // Where the database cannot be used, it is for the server to say so.
+      await seedAdmin(place, systemClock).catch(() => undefined);
+    }
     this.port ||= await freePort();
     this.stdout = '';
     this.child = spawn(
