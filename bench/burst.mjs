@@ -1,9 +1,9 @@
 import { createServer } from 'node:http';
 import { listen } from '../dist/net/listen.js';
 import { startRedis } from './peers.mjs';
-import { startTidemark, until } from './support.mjs';
+import { sized, startTidemark, until } from './support.mjs';
 
-const NODES = 1000;
+const NODES = sized(1000, 5);
 
 /** From sending the samples that breach, all in one request, to the last webhook's call. */
 async function lastCall(nodesEach, ...flags) {

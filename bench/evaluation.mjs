@@ -1,12 +1,12 @@
 import { compressSync } from 'snappy';
 import { send } from '../dist/net/request.js';
-import { documentsOf, influxLine, nextValue, seriesOf } from './fleet.mjs';
+import { documentsOf, expectJudged, influxLine, nextValue, seriesOf, WINDOW } from './fleet.mjs';
 import { startPrometheus } from './peers.mjs';
-import { eachSecond, metricOf, startTidemark } from './support.mjs';
+import { eachSecond, metricOf, sized, startTidemark } from './support.mjs';
 
-const NODES = 1000;
-const FILL_SECONDS = 65;
-const MEASURE_SECONDS = 20;
+const NODES = sized(1000, 10);
+const FILL_SECONDS = sized(65, 3);
+const MEASURE_SECONDS = sized(20, 2);
 
 function varint(number) {
   const bytes = [];
@@ -45,6 +45,7 @@ async function passOf(push, metrics, timer) {
   const [sum, count] = ['sum', 'count'].map(
     (part) => metricOf(after, `${timer}_${part}`) - metricOf(before, `${timer}_${part}`),
   );
+  if (count === 0) throw new Error(`${timer} timed no pass`);
   return (1000 * sum) / count;
 }
 
@@ -53,7 +54,7 @@ async function prometheusPass(series) {
     .filter(({ instance }) => instance.endsWith('_1'))
     .map(({ deployment, node }) => ({
       alert: `${deployment}_${node}`,
-      expr: `max(avg_over_time(cpu{deployment="${deployment}",node="${node}"}[60s])) > 90`,
+      expr: `max(avg_over_time(cpu{deployment="${deployment}",node="${node}"}[${WINDOW}s])) > 90`,
     }));
   const { url, stop } = await startPrometheus(rules);
   const bodyAt = remoteWriter(series);
@@ -83,8 +84,7 @@ async function tidemarkPass(series) {
     const pass = await passOf(push, () => server.call('GET', '/metrics'), 'tidemark_tick_duration_seconds');
     if ((await server.accepted()) !== series.length * (FILL_SECONDS + MEASURE_SECONDS))
       throw new Error('not all samples were accepted');
-    const { reasons } = await server.call('GET', '/api/v3.1/deployments/d7/nodes/n7/explain');
-    if (reasons[0].code !== 'in_range') throw new Error(`the policies have no values: ${reasons[0].message}`);
+    await expectJudged(server, NODES);
     return pass;
   } finally {
     await server.stop();

@@ -1,6 +1,9 @@
 // The fleet that the benchmarks share: deployments of ten nodes, each with ten instances and one policy.
+import { sized } from './support.mjs';
+
 const MEMBERS = Array.from({ length: 10 }, (_, node) => `n${node}`);
 export const INSTANCES = 10;
+export const WINDOW = sized(60, 3);
 
 export function documentsOf(nodes) {
   const node = { instances: { initial: INSTANCES, min: 1, max: 20 }, driver: { type: 'none' } };
@@ -8,7 +11,7 @@ export function documentsOf(nodes) {
     type: 'threshold',
     metric: 'cpu',
     statistic: 'maximumOfAverages',
-    window: 60,
+    window: WINDOW,
     high: { above: 90 },
     low: { below: 10 },
   };
@@ -25,6 +28,13 @@ export function seriesOf(nodes) {
       Array.from({ length: INSTANCES }, (_, index) => ({ deployment, node, instance: `${node}_${index + 1}` })),
     ),
   );
+}
+
+/** Throws unless the last node's policy has a value, and is content with it. */
+export async function expectJudged(server, nodes) {
+  const deployment = `d${nodes / MEMBERS.length - 1}`;
+  const { reasons } = await server.call('GET', `/api/v3.1/deployments/${deployment}/nodes/n7/explain`);
+  if (reasons[0].code !== 'in_range') throw new Error(`the policies have no values: ${reasons[0].message}`);
 }
 
 let state = 1;

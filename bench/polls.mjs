@@ -7,10 +7,11 @@ import { createLog } from '../dist/telemetry/log.js';
 import { Metrics } from '../dist/telemetry/metrics.js';
 import { documentsOf, INSTANCES } from './fleet.mjs';
 import { startTarget } from './poll-target.mjs';
-import { memoryMegabytes, metricOf, startProbed } from './support.mjs';
+import { memoryMegabytes, metricOf, sized, startProbed } from './support.mjs';
 
-const SHORTEST_MEASURE = 15;
-const ROUNDS = 20_000;
+const SHORTEST_MEASURE = sized(15, 2);
+const ROUNDS = sized(20_000, 100);
+const MANY_POLLS = sized(100_000, 1000);
 
 /** Microseconds of CPU for a round in which none of the polls is due. */
 async function idleRound(count) {
@@ -61,6 +62,7 @@ async function scrapeFleet(instances, interval, kept) {
       'failed',
       'missed',
     ].map((key) => after[key] - before[key]);
+    if (scrapes === 0 || (await server.accepted()) === 0) throw new Error('no scrape gave a sample');
     return [
       `polls: ${instances} instances each ${interval} s need ${Math.round(instances / interval)} scrapes a second, and got ${Math.round(scrapes / seconds)}`,
       `  ${late} late, ${failed} failed, ${missed} missed ticks, longest turn ${longest.toFixed(0)} ms, peak ${memoryMegabytes(server.pid).peak} MB`,
@@ -71,10 +73,10 @@ async function scrapeFleet(instances, interval, kept) {
   }
 }
 
-export async function polls(instances = 100_000, interval = 30, connections = 'new') {
-  const [few, many] = [await idleRound(100), await idleRound(100_000)];
+export async function polls(instances = sized(100_000, 100), interval = sized(30, 1), connections = 'new') {
+  const [few, many] = [await idleRound(100), await idleRound(MANY_POLLS)];
   return [
     ...(await scrapeFleet(Number(instances), Number(interval), connections === 'kept')),
-    `  a round with nothing due: ${few.toFixed(2)} µs with 100 polls, ${many.toFixed(2)} µs with 100000`,
+    `  a round with nothing due: ${few.toFixed(2)} µs with 100 polls, ${many.toFixed(2)} µs with ${MANY_POLLS}`,
   ];
 }

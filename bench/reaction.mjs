@@ -1,9 +1,9 @@
 import { createServer } from 'node:http';
 import { setTimeout as delay } from 'node:timers/promises';
 import { listen } from '../dist/net/listen.js';
-import { percentile, startTidemark } from './support.mjs';
+import { percentile, sized, startTidemark } from './support.mjs';
 
-const NODES = 300;
+const NODES = sized(300, 5);
 /** 30 breaches a second, at every phase of the one-second tick. */
 const GAP_MS = 33;
 

@@ -1,40 +1,38 @@
 // `npm run bench`, or `npm run bench -- influx` for one part. docs/performance.md has the method.
-import { cpus } from 'node:os';
-import { backtest } from './backtest.mjs';
-import { burst } from './burst.mjs';
-import { webConsole } from './console.mjs';
-import { evaluation } from './evaluation.mjs';
-import { graphite, influx } from './ingest.mjs';
-import { NotInstalled } from './peers.mjs';
-import { polls } from './polls.mjs';
-import { reaction } from './reaction.mjs';
-import { scale } from './scale.mjs';
-import { stalls } from './stalls.mjs';
-import { startup } from './startup.mjs';
-import { topology } from './topology.mjs';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { availableParallelism, cpus } from 'node:os';
+import { fileURLToPath } from 'node:url';
+import { forEachLimited } from '../dist/util/concurrency.js';
+import { PARTS } from './parts.mjs';
+import { sized, TINY } from './support.mjs';
 
-const parts = {
-  influx,
-  graphite,
-  evaluation,
-  scale,
-  burst,
-  startup,
-  reaction,
-  topology,
-  backtest,
-  console: webConsole,
-  polls,
-  stalls,
-};
-const asked = process.argv.slice(2);
+const ONE_PART = fileURLToPath(new URL('one-part.mjs', import.meta.url));
+
+/** In a process of its own, so that neither its crash nor its garbage reaches the next part. */
+async function passes(part) {
+  const child = spawn(process.execPath, [ONE_PART, ...part.split(':')], { stdio: 'inherit' });
+  const [status] = await once(child, 'exit');
+  return status === 0;
+}
+
+// The soak takes half an hour, so at its full size it runs only when it is named.
+const usual = Object.keys(PARTS).filter((name) => TINY || name !== 'soak');
+const asked = process.argv.length > 2 ? process.argv.slice(2) : usual;
+const unknown = asked.map((part) => part.split(':')[0]).find((name) => !Object.hasOwn(PARTS, name));
+if (unknown !== undefined) {
+  console.error(`there is no benchmark "${unknown}"; there are ${Object.keys(PARTS).join(', ')}`);
+  process.exit(2);
+}
+
 console.log(`Node ${process.version}, ${cpus().length} x ${cpus()[0].model}`);
-for (const part of asked.length > 0 ? asked : Object.keys(parts)) {
-  const [name, ...only] = part.split(':');
-  if (!Object.hasOwn(parts, name))
-    throw new Error(`there is no benchmark "${name}"; there are ${Object.keys(parts).join(', ')}`);
-  const lines = await parts[name](...only).catch((error) =>
-    error instanceof NotInstalled ? [`${name}: skipped, as ${error.message}`] : Promise.reject(error),
-  );
-  console.log(lines.join('\n'));
+if (TINY) console.log('The sizes are tiny, so the figures mean nothing.');
+const failed = [];
+// Tiny parts run side by side, and the last ones are the longest.
+await forEachLimited(sized(asked, asked.toReversed()), sized(1, availableParallelism() + 1), async (part) => {
+  if (!(await passes(part))) failed.push(part);
+});
+if (failed.length > 0) {
+  console.error(`failed: ${failed.join(', ')}`);
+  process.exitCode = 1;
 }

@@ -1,11 +1,12 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { documentsOf, influxLine, seriesOf } from './fleet.mjs';
-import { cpuSeconds, eachSecond, memoryMegabytes, metricOf, percentile, startTidemark } from './support.mjs';
+import { documentsOf, expectJudged, influxLine, seriesOf } from './fleet.mjs';
+import { cpuSeconds, eachSecond, memoryMegabytes, metricOf, percentile, sized, startTidemark } from './support.mjs';
 
-const PERIOD = 10;
+const NODES = sized(10_000, 100);
+const PERIOD = sized(10, 1);
 /** Until every window is full. */
-const FILL_SECONDS = 70;
-const MEASURE_SECONDS = 60;
+const FILL_SECONDS = sized(70, 3);
+const MEASURE_SECONDS = sized(60, 2);
 
 /** What operators and their tools ask for, twenty times a second. */
 async function askWhile(server, deployments, goesOn) {
@@ -54,8 +55,7 @@ async function run(nodes) {
     const cores = (cpuSeconds(server.pid) - before) / MEASURE_SECONDS;
     if ((await server.accepted()) !== share * (FILL_SECONDS + MEASURE_SECONDS))
       throw new Error('not all samples were accepted');
-    const { reasons } = await server.call('GET', '/api/v3.1/deployments/d7/nodes/n7/explain');
-    if (reasons[0].code !== 'in_range') throw new Error(`the policies have no values: ${reasons[0].message}`);
+    await expectJudged(server, nodes);
     const ticks = (await missed()) - missedBefore;
     const line = `${nodes} nodes: ${ticks} missed ticks, peak ${memoryMegabytes(server.pid).peak} MB, ${cores.toFixed(3)} cores, API p99 ${p99.toFixed(0)} ms`;
     return { cores, line };
@@ -65,6 +65,6 @@ async function run(nodes) {
 }
 
 export async function scale() {
-  const [small, large] = [await run(1000), await run(10_000)];
+  const [small, large] = [await run(NODES / 10), await run(NODES)];
   return [small.line, large.line, `ten times the nodes take ${(large.cores / small.cores).toFixed(1)} times the CPU`];
 }

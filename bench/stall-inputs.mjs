@@ -80,7 +80,7 @@ export const inputCases = {
   policies: diff({ unit: 'policies', usual: 1000, limit: 50_000 }, 200, (size) =>
     grouped(size / 5, { policies: `{${times(5, (n) => `p${n}: ${POLICY}`)}}` }),
   ),
-  schedules: diff({ unit: 'schedules', usual: 150, limit: 10_000 }, 200, (size) =>
+  schedules: diff({ unit: 'schedules', least: 50, usual: 150, limit: 10_000 }, 200, (size) =>
     grouped(size / 50, { policies: `{${times(50, schedule)}}` }),
   ),
   warnings: diff(NODES, 200, (size) => grouped(size).replaceAll('max: 3', 'max: 1')),
@@ -89,7 +89,7 @@ export const inputCases = {
       `  n${n}: {driver: {type: none}, depends_on: [${times(Math.min(n, 10), (k) => `n${n - k - 1}`)}]}`;
     return `deployment: big\nnodes:\n${lines(size, node)}`;
   }),
-  'aliased-faults': diff({ unit: 'faults', usual: 9000, limit: 900_000 }, 400, (size) => {
+  'aliased-faults': diff({ unit: 'faults', least: 2000, usual: 9000, limit: 900_000 }, 400, (size) => {
     const first = `  first: &n {driver: {type: script, create: [${times(1000, () => '{}')}]}}\n`;
     return `deployment: big\nnodes:\n${first}${lines(size / 1000 - 1, (n) => `  n${n}: *n`)}`;
   }),

@@ -5,7 +5,7 @@ import { createServer } from 'node:http';
 import { connect } from 'node:net';
 import { compressSync } from 'snappy';
 import { encodeMessage } from '../dist/ingest/formats/protobuf.js';
-import { until } from './support.mjs';
+import { sized, until } from './support.mjs';
 
 const MIB = 2 ** 20;
 const PROTOBUF = 'application/x-protobuf';
@@ -66,20 +66,21 @@ function poll(sourceAt, unit, usual, limit, answerOf, { valid = true } = {}) {
       const answer = Buffer.from(answerOf(size));
       let asked = 0;
       const url = await serve(server, () => (asked++ === 0 ? answer : ''));
+      const before = await server.accepted();
       return async () => {
         await server.apply(shop(sourceAt(url)));
         await until(() => asked > 1, 'the second poll');
-        const { accepted } = (await server.call('GET', '/api/v3.1/status')).samples;
-        if (valid && accepted === 0) throw new Error('the large answer gave no sample');
+        if (valid && (await server.accepted()) === before) throw new Error('the large answer gave no sample');
       };
     },
   };
 }
 
-const scrape = (...rest) => poll((url) => ({ scrape: { url, interval: 2 } }), ...rest);
-const jmx = (...rest) => poll((url) => ({ jmx: { url, interval: 2, metrics: { n: ['a:*', 'n'] } } }), ...rest);
+const interval = sized(2, 1);
+const scrape = (...rest) => poll((url) => ({ scrape: { url, interval } }), ...rest);
+const jmx = (...rest) => poll((url) => ({ jmx: { url, interval, metrics: { n: ['a:*', 'n'] } } }), ...rest);
 const query = (...rest) =>
-  poll((influxdb) => ({ queries: { n: { influxdb, database: 'd', query: 'now()', interval: 2 } } }), ...rest);
+  poll((influxdb) => ({ queries: { n: { influxdb, database: 'd', query: 'now()', interval } } }), ...rest);
 
 /** `send` returns how many samples the server is to count. */
 function port(name, unit, usual, limit, send) {
@@ -90,12 +91,14 @@ function port(name, unit, usual, limit, send) {
     flags: [`--${name}-port`, '0'],
     async prepare(server, size) {
       await server.apply(shop());
+      const counted = async () => {
+        const { accepted, rejected } = (await server.call('GET', '/api/v3.1/status')).samples;
+        return accepted + rejected;
+      };
+      const before = await counted();
       return async () => {
         const expected = await send(server[`${name}_port`], size);
-        await until(async () => {
-          const { accepted, rejected } = (await server.call('GET', '/api/v3.1/status')).samples;
-          return accepted + rejected >= expected;
-        }, 'the samples');
+        await until(async () => (await counted()) >= before + expected, 'the samples');
       };
     },
   };

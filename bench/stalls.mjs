@@ -1,10 +1,11 @@
 // `npm run bench -- stalls`, or `stalls:pause` for one case. docs/performance.md has the method.
 import { setTimeout as delay } from 'node:timers/promises';
+import { API, BIG } from './stall-documents.mjs';
 import { inputCases } from './stall-inputs.mjs';
 import { intakeCases } from './stall-intake.mjs';
 import { linkCases } from './stall-links.mjs';
 import { replyCases } from './stall-replies.mjs';
-import { startProbed } from './support.mjs';
+import { startProbed, TINY } from './support.mjs';
 
 const LONGEST_MS = 250;
 /** Ten times the input may cost ten times as much, and half as much again for noise and the collector. */
@@ -12,7 +13,7 @@ const MOST_RATIO = 15;
 /** Below this, a cost is mostly noise. */
 const LEAST_COST_MS = 20;
 
-/** Each has `usual` and perhaps `limit`, sizes in `unit`. `prepare(server, size)` returns the work to measure. */
+/** Each has `usual` and perhaps `least` and `limit`, sizes in `unit`. `prepare(server, size)` returns the work to measure. */
 const CASES = { ...inputCases, ...linkCases, ...replyCases, ...intakeCases };
 
 /** Waits for what a request has set off, such as a reload of the catalog. A tick each second is no such work. */
@@ -70,10 +71,32 @@ async function run(name, each) {
   return fails;
 }
 
+/** Runs a tenth of each case on one server, for the case's own checks. Nothing is timed. */
+async function rehearse(names) {
+  const flags = new Set(names.map((name) => CASES[name].flags?.join(' ')).filter(Boolean));
+  const server = await startProbed(...[...flags].flatMap((each) => each.split(' ')));
+  try {
+    for (const name of names) {
+      const { prepare, usual, least = 1 } = CASES[name];
+      try {
+        await (await prepare(server, Math.max(least, Math.ceil(usual / 10))))();
+      } catch (cause) {
+        throw new Error(`the case ${name} failed`, { cause });
+      }
+      for (const path of [BIG, `${API}/deployments/shop`, `${API}/blueprints/b`, `${API}/snapshots/s`])
+        await server.request('DELETE', path.includes('/deployments/') ? `${path}?force=true` : path);
+    }
+    return [`stalls: ${names.length} cases ran`];
+  } finally {
+    await server.stop();
+  }
+}
+
 export async function stalls(only) {
   const names = only?.split(',') ?? Object.keys(CASES);
   const unknown = names.find((name) => !Object.hasOwn(CASES, name));
   if (unknown) throw new Error(`there is no case "${unknown}"; there are ${Object.keys(CASES).join(', ')}`);
+  if (TINY) return rehearse(names);
   console.log('For each size, the longest block of the event loop, and the CPU time of the whole server:');
   const failed = [];
   for (const name of names) if (await run(name, CASES[name])) failed.push(name);

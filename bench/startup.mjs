@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
-import { MAIN, percentile, startTidemark } from './support.mjs';
+import { MAIN, percentile, sized, startTidemark } from './support.mjs';
 
-const RUNS = 9;
+const RUNS = sized(9, 1);
 
 async function medianSeconds(task) {
   const times = [];

@@ -60,16 +60,30 @@ export async function eachSecond(seconds, round) {
   }
 }
 
+const children = new Set();
+process.on('exit', () => {
+  for (const child of children) child.kill('SIGKILL');
+});
+
+/** So that a part which crashes leaves nothing running. Resolves once the child has ended. */
+export async function endWithThisProcess(child) {
+  children.add(child);
+  await once(child, 'exit');
+  children.delete(child);
+}
+
 /** Starts Node with `args`, and waits for the line of JSON that gives its address. */
 async function startNode(args, env, probed) {
   const child = spawn(process.execPath, args, {
     env: { ...process.env, ...env },
     stdio: ['ignore', 'pipe', 'inherit', ...(probed ? ['ipc'] : [])],
   });
-  const [line] = await once(createInterface(child.stdout), 'line');
+  const exited = endWithThisProcess(child);
+  const [line] = await Promise.race([once(createInterface(child.stdout), 'line'), exited.then(() => [])]);
+  if (line === undefined) throw new Error('the server ended before it listened');
   const stop = async () => {
     child.kill();
-    await once(child, 'exit');
+    await exited;
   };
   const probe = async () => {
     child.send('');

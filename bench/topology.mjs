@@ -1,7 +1,10 @@
 import { writeArchive } from '../dist/cloudify/library/archive.js';
-import { startTidemark } from './support.mjs';
+import { sized, startTidemark } from './support.mjs';
 
-/** 100 hosts, each with a database and three web servers that connect to every database. */
+const HOSTS = sized(100, 2);
+const INSTANCES = 5 * HOSTS;
+
+/** Hosts, each with a database and three web servers that connect to every database. */
 function blueprint(lifecycle) {
   const node = (type, count, relationships = {}) => ({
     type: `cloudify.nodes.${type}`,
@@ -16,7 +19,7 @@ function blueprint(lifecycle) {
     tosca_definitions_version: 'cloudify_dsl_1_3',
     imports: ['cloudify/types/types.yaml'],
     node_templates: {
-      vm: node('Compute', 100),
+      vm: node('Compute', HOSTS),
       db: node('DBMS', 1, { contained_in: 'vm' }),
       web: node('WebServer', 3, { contained_in: 'vm', connected_to: 'db' }),
     },
@@ -34,7 +37,7 @@ async function install(server, id, lifecycle) {
   await server.ended(await post('POST', '/executions', { deployment_id: id, workflow_id: 'install' }));
   const seconds = (performance.now() - began) / 1000;
   const { items } = await server.call('GET', `/api/v3.1/node-instances?deployment_id=${id}&state=started&_include=id`);
-  if (items.length !== 500) throw new Error(`${items.length} of 500 instances started`);
+  if (items.length !== INSTANCES) throw new Error(`${items.length} of ${INSTANCES} instances started`);
   return seconds;
 }
 
@@ -44,8 +47,8 @@ export async function topology() {
     const empty = await install(server, 'empty', {});
     const scripted = await install(server, 'scripted', { create: 'nothing.sh' });
     return [
-      `500 instances, empty operations: ${empty.toFixed(1)} s to create and install`,
-      `500 instances, a shell script each: ${scripted.toFixed(1)} s, ${(scripted / empty).toFixed(1)} times that`,
+      `${INSTANCES} instances, empty operations: ${empty.toFixed(1)} s to create and install`,
+      `${INSTANCES} instances, a shell script each: ${scripted.toFixed(1)} s, ${(scripted / empty).toFixed(1)} times that`,
     ];
   } finally {
     await server.stop();
