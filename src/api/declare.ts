@@ -15,7 +15,8 @@ export interface Reader<Body = unknown, Query = unknown> {
 
 type Answer<Reply> = Reply extends z.ZodType ? z.output<Reply> : unknown;
 
-interface Declaration<Given, Body, Query, Reply> extends Pick<Route, 'takes' | 'statuses' | 'secret' | 'include'> {
+interface Declaration<Given, Body, Query, Reply>
+  extends Pick<Route, 'takes' | 'statuses' | 'secret' | 'include' | 'tagged' | 'conditional'> {
   body?: Body;
   query?: Query;
   reply: Reply;

@@ -105,6 +105,10 @@ export interface Route<Given = Services> {
   statuses?: number[];
   /** Whether the reply holds a secret, and so must not be cached. */
   secret?: boolean;
+  /** Whether the reply's `etag` is also sent as the ETag header. */
+  tagged?: boolean;
+  /** Whether its handler honours If-Match and If-None-Match. */
+  conditional?: boolean;
   /** Whether `_include` picks the reply's fields. */
   include?: boolean;
   /** What a list is filtered and sorted by, and the names of its text search. */
