@@ -1,3 +1,5 @@
+import type { History } from '../history/history.js';
+import type { Catalog } from '../store/catalog.js';
 import type { Models } from '../store/models.js';
 import type { Background } from '../util/concurrency.js';
 import type { WatchedNode } from './watched-node.js';
@@ -15,6 +17,8 @@ export class ModelKeeper {
   constructor(
     private readonly models: Models,
     private readonly background: Background,
+    readonly history?: History,
+    readonly catalog?: Catalog,
   ) {}
 
   attend(node: WatchedNode, now: number): void {

@@ -43,6 +43,17 @@ export interface FleetSize {
   serving: number;
 }
 
+/** A budget of unserved load that costs more than the policy may pay, as the API gives it. Shares are fractions of 1. */
+export interface OverBudget {
+  budget: number;
+  /** The share to expect, if the load goes on as in recent days. */
+  unserved: number;
+  /** What the budget would take on average, beyond what is held. Null where no headroom would keep it. */
+  extra_instances: number | null;
+  /** The same, as a share of what is held. */
+  extra_cost: number | null;
+}
+
 /** What an adaptive policy has learned to expect, in the units of its metric. */
 export interface Outlook {
   /** The load by the time that an instance ordered now would serve. */
@@ -55,6 +66,9 @@ export interface Outlook {
   bootMeasured: boolean;
   /** Seconds of load that it has learned from. */
   learned: number;
+  /** The part of them that it read from history when it was new. */
+  fromHistory: number;
+  overBudget?: OverBudget;
   /** False just after a start or a gap, while it has seen too little of the present to scale in. */
   settled: boolean;
 }

@@ -90,8 +90,10 @@ export const adaptiveDefinition: MetricDefinition<typeof schema, AdaptiveRole> =
   },
   explain({ rule: { role }, observation: { outlook } }) {
     if (!outlook) return {};
-    const { forecast: load, headroom, boot, bootMeasured, learned } = outlook;
-    return { forecast: { load, headroom, capacity: role.capacity, boot, boot_measured: bootMeasured, learned } };
+    const { forecast: load, headroom, boot, bootMeasured, learned, fromHistory, overBudget = null } = outlook;
+    const sizing = { load, headroom, capacity: role.capacity, over_budget: overBudget };
+    const forecast = { ...sizing, boot, boot_measured: bootMeasured, learned, learned_from_history: fromHistory };
+    return { forecast };
   },
   series: (_rule, outlook) => ({ forecast: outlook?.forecast, headroom: outlook?.headroom }),
   tunables: () => [],

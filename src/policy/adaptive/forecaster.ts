@@ -129,6 +129,7 @@ export class Forecaster {
       boot,
       bootMeasured: model.boot !== undefined,
       learned: model.steps * LEARNING_STEP,
+      fromHistory: (model.recalled ?? 0) * LEARNING_STEP,
       settled: predictions.length > HOLD,
     };
   }

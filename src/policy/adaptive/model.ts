@@ -12,6 +12,8 @@ export interface Model {
   /** The metric and statistic that it was learned from. */
   source: string;
   steps: number;
+  /** How many of them were read from history. */
+  recalled?: number;
   /** The last step learned, counted from the epoch. */
   step: number;
   /** Seconds. Absent until one has been measured. */
