@@ -141,6 +141,19 @@ tests:
       - { eval_time: 25m, alertname: TidemarkExecutionsFailing }
       - { eval_time: 25m, alertname: TidemarkSamplesDropped }
 
+  - name: a failure alerts though its series was not there before
+    interval: 1m
+    input_series:
+      - { series: 'tidemark_executions_total{workflow="backup", status="failed"}', values: _x5 1x25 }
+    alert_rule_test:
+      - { eval_time: 4m, alertname: TidemarkExecutionsFailing }
+      - eval_time: 6m
+        alertname: TidemarkExecutionsFailing
+        exp_alerts:
+          - exp_labels: { severity: warning, workflow: backup }
+            exp_annotations: { summary: backup executions failed in the last 15 minutes }
+      - { eval_time: 25m, alertname: TidemarkExecutionsFailing }
+
   - name: only the replica that is often late alerts
     interval: 1m
     input_series:

@@ -56,8 +56,14 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: Instances were killed after their stop_timeout in the last 15 minutes
+      # A custom workflow's series first appears with its first failure, which increase() cannot see.
       - alert: TidemarkExecutionsFailing
-        expr: sum by (workflow) (increase(tidemark_executions_total{status="failed"}[15m])) > 0
+        expr: >-
+          sum by (workflow) (increase(tidemark_executions_total{status="failed"}[15m])) > 0
+          or sum by (workflow) (
+            tidemark_executions_total{status="failed"}
+            unless last_over_time(tidemark_executions_total{status="failed"}[1h] offset 15m)
+          ) > 0
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.workflow }} executions failed in the last 15 minutes"

@@ -1,4 +1,5 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { BUILT_IN_WORKFLOWS } from '../model/blueprint-spec.js';
 import { INSTANCE_SOURCES } from '../model/source-spec.js';
 
 const SHORT_BUCKETS = [0.001, 0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 10];
@@ -53,10 +54,10 @@ export class Metrics {
     for (const outcome of ['accepted', 'rejected', 'unmatched']) this.samples.inc({ outcome }, 0);
     for (const outcome of ['delivered', 'retried', 'failed']) this.notifications.inc({ outcome }, 0);
     for (const source of [...INSTANCE_SOURCES.map(({ key }) => key), 'query', 'target'])
-      this.latePolls.inc({ source }, 0);
+      for (const counter of [this.latePolls, this.pollFailures]) counter.inc({ source }, 0);
     for (const direction of ['out', 'in']) this.actions.inc({ direction }, 0);
     for (const cause of ['window_full', 'history', 'undelivered']) this.dropped.inc({ cause }, 0);
-    for (const workflow of ['install', 'scale', 'uninstall']) {
+    for (const workflow of BUILT_IN_WORKFLOWS) {
       for (const status of ['terminated', 'failed', 'cancelled']) this.executions.inc({ workflow, status }, 0);
     }
   }
