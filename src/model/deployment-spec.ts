@@ -69,7 +69,11 @@ const template = z.string().superRefine((text, context) => {
 /** With the built-in drivers and sources. It gives the types, and stands for a document in the API's routes. */
 export const documentSchema = mapping({
   deployment: name,
-  description: z.string().optional(),
+  description: z
+    .string()
+    .nullish()
+    .transform((text) => text ?? undefined)
+    .optional(),
   nodes: nodesOf(nodeSchema),
   groups: z.record(name, groupSchema).default({}),
   /** Graphite path templates, tried before the built-in ones. */

@@ -6,6 +6,7 @@ import { didYouMean, own } from '../util/text.js';
 import { pacer } from '../util/turns.js';
 import { type DeploymentSpec, isLaidOut, type NodeSpec } from './deployment-spec.js';
 import { setsCount } from './driver-spec.js';
+import { warnOfFormulas } from './formulas.js';
 import { type GroupSpec, scaledBy, scalingPoliciesOf } from './group-spec.js';
 import { LIMITS } from './limits.js';
 import { checkPolicies } from './policy-checks.js';
@@ -188,6 +189,7 @@ function* checkAll(spec: DeploymentSpec, findings: Findings): Generator<void> {
   if (findings.errors.length > 0) return;
   for (const [name, group] of Object.entries(spec.groups)) yield* checkGroup(spec, ['groups', name], group, findings);
   yield checkPolicies(spec, findings);
+  yield* warnOfFormulas(spec, findings.warnings);
   yield* checkDependencies(spec, findings);
   for (const [nodeName, node] of Object.entries(spec.nodes)) {
     checkDriver(['nodes', nodeName], node, findings);

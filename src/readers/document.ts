@@ -2,6 +2,7 @@ import { currentDocumentSchema, type DeploymentSpec } from '../model/deployment-
 import { type Groups, groupsFileSchema } from '../model/group-spec.js';
 import { checkSpec } from '../model/spec-checks.js';
 import type { Problem } from '../util/errors.js';
+import { lenient } from './lenient.js';
 import { refuse, validate } from './validate.js';
 import { type Located, readYaml } from './yaml.js';
 
@@ -16,7 +17,7 @@ export interface DocumentInput extends Located {
 }
 
 export function documentIn(input: DocumentInput): DeploymentSpec {
-  return input.checked ?? validate(currentDocumentSchema(), input);
+  return input.checked ?? validate(lenient(currentDocumentSchema()), input);
 }
 
 export function toDocument(input: Located): Document {
@@ -39,7 +40,7 @@ export function isGroupsFile({ value }: Located): boolean {
 }
 
 export function toGroups(input: Located): Groups {
-  return validate(groupsFileSchema, input).groups;
+  return validate(lenient(groupsFileSchema), input).groups;
 }
 
 /** For a text that is one group alone, and so lacks the `groups.NAME` that findings begin with. */

@@ -1,20 +1,11 @@
 import * as z from 'zod';
 import { MOST_PROBLEMS } from '../util/errors.js';
+import { copier, copyOf, partsOf, type Schema, withParts } from './schema-copy.js';
 
 /*
  * zod builds every fault before it reports one, and a few lines of YAML aliases can stand for a million. It has no
  * setting against that, so this copies a schema and makes each list and record in the copy give up early.
  */
-
-type Schema = z.core.$ZodType;
-
-/** The keys under which a definition holds other schemas. */
-const PARTS = ['element', 'keyType', 'valueType', 'innerType', 'in', 'out', 'catchall'];
-const copies = new WeakMap<Schema, Schema>();
-
-function copyOf(schema: Schema, changes: object): Schema {
-  return z.core.clone(schema, z.core.util.mergeDefs(schema._zod.def, changes));
-}
 
 /** A list or record that skips its remaining entries once it has enough faults. */
 function stopping(container: Schema, parts: [string, Schema][]): Schema {
@@ -40,26 +31,10 @@ function stopping(container: Schema, parts: [string, Schema][]): Schema {
   return copy;
 }
 
-function rebuild(schema: Schema): Schema {
-  const definition = schema._zod.def as unknown as Record<string, Schema | undefined>;
-  const parts = PARTS.flatMap((key): [string, Schema][] => {
-    const part = definition[key];
-    return part ? [[key, withFaultLimit(part)]] : [];
-  });
-  if (schema instanceof z.ZodArray || schema instanceof z.ZodRecord) return stopping(schema, parts);
-  const changes: Record<string, unknown> = Object.fromEntries(parts.filter(([key, part]) => part !== definition[key]));
-  const changed = (part: Schema): boolean => withFaultLimit(part) !== part;
-  if (schema instanceof z.ZodObject && Object.values<Schema>(schema.shape).some(changed))
-    changes.shape = Object.fromEntries(
-      Object.entries<Schema>(schema.shape).map(([key, part]) => [key, withFaultLimit(part)]),
-    );
-  if (schema instanceof z.ZodUnion && schema.options.some(changed))
-    changes.options = schema.options.map(withFaultLimit);
-  return Object.keys(changes).length > 0 ? copyOf(schema, changes) : schema;
-}
-
 /** Takes and refuses just what `schema` does, and finds the same first faults. */
-export function withFaultLimit<Given extends Schema>(schema: Given): Given {
-  if (!copies.has(schema)) copies.set(schema, rebuild(schema));
-  return copies.get(schema) as Given;
-}
+export const withFaultLimit = copier(
+  (schema): Schema =>
+    schema instanceof z.ZodArray || schema instanceof z.ZodRecord
+      ? stopping(schema, partsOf(schema, withFaultLimit))
+      : withParts(schema, withFaultLimit),
+);

@@ -61,7 +61,7 @@ function keyHint(key: string, valid: string[]): string {
   const deeper = valid.find((each) => each.endsWith(`.${key}`));
   if (deeper) return `; it belongs under "${deeper.slice(0, -key.length - 1)}"`;
   const direct = valid.filter((each) => !each.includes('.'));
-  return didYouMean(key, direct);
+  return didYouMean(key, direct, direct.length);
 }
 
 function findingsOf(issue: Issue, parent: KeyPath, root: unknown): Finding[] {

@@ -27,6 +27,7 @@ export function listNames(names: readonly string[], most = 5): string {
 
 /** Letters compared for one suggestion. It is enough for 10,000 usual names, and takes a few milliseconds. */
 const MOST_COMPARISONS = 500_000;
+const MOST_EDITS = 3;
 
 /** What two words begin and end with alike takes no edit, and names in one deployment differ in little else. */
 function withoutCommonEnds(one: string, other: string): [string, string] {
@@ -37,22 +38,43 @@ function withoutCommonEnds(one: string, other: string): [string, string] {
   return [one.slice(start, one.length - end), other.slice(start, other.length - end)];
 }
 
+/** Two letters that have changed places are one edit. */
 function editDistance(from: string, to: string): number {
-  const row: number[] = [];
-  for (let j = 0; j <= to.length; j++) row.push(j);
+  let before: number[] = [];
+  let above = Array.from({ length: to.length + 1 }, (_, j) => j);
   for (let i = 0; i < from.length; i++) {
-    let diagonal = i;
-    row[0] = i + 1;
+    const row = [i + 1];
     for (let j = 0; j < to.length; j++) {
-      const above = row[j + 1] as number;
-      row[j + 1] = Math.min(diagonal + (from[i] === to[j] ? 0 : 1), above + 1, (row[j] as number) + 1);
-      diagonal = above;
+      const swapped = i > 0 && j > 0 && from[i] === to[j - 1] && from[i - 1] === to[j];
+      const replaced = swapped ? (before[j - 1] as number) + 1 : (above[j] as number) + (from[i] === to[j] ? 0 : 1);
+      row.push(Math.min(replaced, (above[j + 1] as number) + 1, (row[j] as number) + 1));
     }
+    [before, above] = [above, row];
   }
-  return row[to.length] as number;
+  return above[to.length] as number;
 }
 
-/** Among very many or very long candidates, the nearest of the first ones. */
+const hasPart = (name: string, part: string): boolean =>
+  part.length > 2 && name.length > part.length && `_${name.replace(/[-./]/g, '_')}_`.includes(`_${part}_`);
+
+/** How far a known name is from what was typed. Infinity where a slip cannot explain the difference. */
+function distanceOf(typed: string, known: string, edits: number): number {
+  // An abbreviation such as "maxOfAverages" is only insertions away, which count for less.
+  const inserted = known.length - typed.length;
+  if (edits === inserted && inserted <= 1.5 * typed.length && typed[0] === known[0])
+    return Math.min(edits, 1 + edits / 100);
+  // One edit for three letters. A short word that begins alike, as "maks" for "max", may have a second.
+  const allowed = Math.max(
+    Math.floor(typed.length / 3),
+    typed.length > 3 && known.startsWith(typed.slice(0, 2)) ? 2 : 0,
+  );
+  if (edits <= Math.min(MOST_EDITS, allowed)) return edits;
+  // As "timestamp" for "time", "instances_max" for "max", or "Berlin" for "Europe/Berlin".
+  const overlaps = (known.length > 3 && typed.startsWith(known)) || hasPart(typed, known) || hasPart(known, typed);
+  return overlaps ? MOST_EDITS + edits : Number.POSITIVE_INFINITY;
+}
+
+/** The nearest candidate, if one is close. Among very many or very long candidates, only the first are looked at. */
 export function nearest(word: string, candidates: Iterable<string>): string | undefined {
   const typed = word.slice(0, 64).toLowerCase();
   let best: string | undefined;
@@ -63,19 +85,25 @@ export function nearest(word: string, candidates: Iterable<string>): string | un
     const [from, to] = withoutCommonEnds(typed, known);
     comparisons += known.length + from.length * to.length;
     if (comparisons > MOST_COMPARISONS) break;
-    // An abbreviation such as "maxOfAverages" is only insertions away, which count for less.
-    const inserted = Math.max(0, known.length - typed.length);
-    const edits = editDistance(from, to);
-    const distance = edits === inserted && inserted <= 1.5 * typed.length ? Math.min(edits, 1 + edits / 100) : edits;
+    const distance = distanceOf(typed, known, editDistance(from, to));
     if (distance < bestDistance) [best, bestDistance] = [candidate, distance];
   }
   return best;
 }
 
-/** A suffix for a message about an unknown name; empty when there is nothing to offer. */
-export function didYouMean(word: string, candidates: Iterable<string>): string {
+/** A suffix for a message about an unknown name; empty unless a candidate is close. */
+export function suggestion(word: string, candidates: Iterable<string>): string {
   const best = nearest(word, candidates);
   return best === undefined ? '' : `; did you mean "${best}"?`;
+}
+
+/** The same, but where none is close it lists them, so the candidates must be all the names that are valid. */
+export function didYouMean(word: string, candidates: Iterable<string>, mostListed = 12): string {
+  const names = [...candidates];
+  if (names.length === 0) return '';
+  const listed = names.map((name, index) => (index < mostListed ? truncate(name, 80) : name));
+  const lead = names.length === 1 ? 'the only one is' : 'the choices are';
+  return suggestion(word, names) || `; ${lead} ${listNames(listed, mostListed)}`;
 }
 
 /** Reads a record keyed by users' names, where `constructor` must not find Object's. */

@@ -135,7 +135,7 @@ test.each([
   ['neither side', { policy: { high: undefined, low: undefined } }],
   ['two comparisons', { policy: { high: { above: 90, at_least: 90 } } }],
   ['no comparison', { policy: { low: { remove: 1 } } }],
-  ['text for a threshold', { policy: { high: { above: '90' } } }],
+  ['text for a threshold', { policy: { high: { above: 'ninety' } } }],
   ['a step of nothing', { policy: { high: { above: 90, add: '0%' } } }],
   ['an unknown statistic', { policy: { statistic: 'maxOfAverages' } }],
   ['sum over time', { policy: { time_statistic: 'sum' } }],

@@ -1,5 +1,5 @@
 import { isJsonObject, member } from '../../util/json.js';
-import { didYouMean, listNames, own, quote } from '../../util/text.js';
+import { listNames, own, quote, suggestion } from '../../util/text.js';
 import { FatalDriverError } from '../driver.js';
 import type { Stack } from './stack.js';
 
@@ -52,7 +52,7 @@ function nameOf(groups: string[], wanted: string | undefined, stack: Stack): str
     );
   if (name === undefined) throw new FatalDriverError(`give group, since ${place} has ${listNames(groups)}`);
   throw new FatalDriverError(
-    `${place} has no group ${quote(name)}${didYouMean(name, groups) || `; it has ${listNames(groups)}`}`,
+    `${place} has no group ${quote(name)}${suggestion(name, groups) || `; it has ${listNames(groups)}`}`,
   );
 }
 

@@ -1,7 +1,7 @@
 import { stopTimeOf } from '../../model/driver-spec.js';
 import { queriedMetrics } from '../../model/source-spec.js';
 import { formatDuration } from '../../util/duration.js';
-import { didYouMean, listNames } from '../../util/text.js';
+import { listNames, suggestion } from '../../util/text.js';
 import type { CheckedNode } from '../definition.js';
 import { candidatesIn, FIGURES, metricsOf } from './metrics.js';
 import type { QueueSpec } from './schema.js';
@@ -26,7 +26,7 @@ export function check(policy: QueueSpec, { name, node, isHolder, refuse, warn }:
     if (policy[figure] === metric) refuse([figure], `${metric} is already the metric of the jobs that wait`);
   for (const key of ['metric', ...FIGURES] as const) {
     const given = key === 'metric' ? metric : policy[key];
-    const hint = given === undefined || queried.has(given) ? '' : didYouMean(given, queried.keys());
+    const hint = given === undefined || queried.has(given) ? '' : suggestion(given, queried.keys());
     if (hint) warn([key], `no query of node "${name}" gives ${given}, so it must be pushed${hint}`);
   }
   const interval = queried.get(metric)?.interval ?? 0;

@@ -12,7 +12,7 @@ import {
 import { oneKeyOf, someKeyOf } from '../../model/notes.js';
 import { instanceCount, mapping, positiveDuration } from '../../model/schema-parts.js';
 import { formatDuration } from '../../util/duration.js';
-import { didYouMean, formatTime, quote } from '../../util/text.js';
+import { formatTime, quote, suggestion } from '../../util/text.js';
 import type { BoundsDefinition, CheckedNode } from '../definition.js';
 
 const WINDOWS_SHOWN = 3;
@@ -45,7 +45,7 @@ const schema = mapping({
   type: z.literal('schedule'),
   timezone: z.string().refine(isTimeZone, {
     error: ({ input }) =>
-      `${quote(String(input))} is not an IANA time zone${didYouMean(String(input), Intl.supportedValuesOf('timeZone'))}`,
+      `${quote(String(input))} is not an IANA time zone${suggestion(String(input), Intl.supportedValuesOf('timeZone'))}`,
   }),
   start: checkedText((text) => (looksLikeDate(text) ? dateFault(text) : cronFault(text))),
   duration: positiveDuration.optional(),
