@@ -19,6 +19,8 @@ export interface Sender {
   within?: string;
   /** It may push only to what they see. */
   viewer?: Viewer;
+  /** Whether it is a poll, which runs on the replica that evaluates the deployment. */
+  polled?: boolean;
   /** Told at once of each line that is rejected. */
   onRejected?: (cause: string, line: number) => void;
 }
@@ -87,6 +89,8 @@ export class Push implements LineSink {
     private readonly names: TenantNames,
     private readonly ledger: SampleLedger,
     readonly arrival: number,
+    /** Takes the parts of sums that another replica adds up, and returns the rest. */
+    private readonly relay?: { take<Given extends Part>(parts: Given[]): Given[] },
   ) {
     this.within = sender.within;
     this.limitedViewer = names.seesAll(sender.viewer) ? undefined : sender.viewer;
@@ -201,7 +205,8 @@ export class Push implements LineSink {
     const parts = this.parts.splice(0);
     const open: OpenSums = new Map();
     this.uncounted -= parts.filter(({ value }) => !endsSeries(value)).length;
-    this.names.sums.add(parts, this.names.clock.monotonic(), open, ({ match, value, name, line }, cause) => {
+    const own = this.relay?.take(parts) ?? parts;
+    this.names.sums.add(own, this.names.clock.monotonic(), open, ({ match, value, name, line }, cause) => {
       if (endsSeries(value)) return;
       this.uncounted++;
       this.refuse(match, cause, line, name);

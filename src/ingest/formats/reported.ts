@@ -8,6 +8,8 @@ export interface Addend {
   kind: 'gauge' | 'counter' | 'delta';
   /** Whether its batch holds all of those series, so that one left out has ended. */
   complete?: boolean;
+  /** Whether it is sent only when there is something to count, so that a gap between two is no loss. */
+  sparse?: boolean;
   /** When it began to count, where its sender says so. */
   start?: number;
 }
