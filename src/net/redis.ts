@@ -66,7 +66,11 @@ export class RedisConnections {
   }
 
   close(): void {
-    for (const connection of this.opened) connection.disconnect();
+    for (const connection of this.opened) {
+      // A BullMQ worker that is waiting for Redis answers the end of its connection by opening it again, for ever.
+      connection.connect = () => Promise.reject(new Error('the connections to Redis are closed'));
+      connection.disconnect();
+    }
   }
 
   private open(extra: RedisOptions): Redis {

@@ -137,7 +137,9 @@ test('SIGTERM ends a server whose Redis refuses its login, and its log stays JSO
   const server = await startServerProcess({ env: { TIDEMARK_REDIS_URL: settings.redis_url } });
   allow('resetpass', '>another');
   redis.command('client', 'kill', 'user', 'app');
-  await until(() => Number(/^count\n(\d+)/m.exec(redis.command('acl', 'log'))?.[1]) > 20);
+  await until(() => redis.command('acl', 'log').includes('auth'));
+  // BullMQ gives up on its fetch after 2 s, and from then on opens its connection again whenever that ends.
+  await delay(2500);
   server.child.kill('SIGTERM');
   await until(() => !server.running, 'the server to end');
   expect([server.child.exitCode, server.stderr.includes('[ioredis]')]).toEqual([0, false]);
