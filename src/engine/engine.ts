@@ -57,7 +57,7 @@ export class Engine {
     this.background = new Background((error) =>
       runtime.log.warn({ cause: messageOf(error) }, 'the engine could not reach its store or history'),
     );
-    this.keeper = new ModelKeeper(store.models, this.background);
+    this.keeper = new ModelKeeper(store.models, this.background, history, catalog);
     this.clockKeeper = new ClockKeeper(store, catalog, runtime);
     this.actions = new Actions(store, catalog, leaseOf, runtime);
     this.faults = new EvaluationFaults(runtime, (event) => this.background.add(store.note([], [event])));

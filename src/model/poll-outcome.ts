@@ -19,6 +19,9 @@ export interface PollOutcome extends NodeRef {
   metrics: readonly string[] | undefined;
   /** Absent where the answer was whole, even if it was empty. */
   fault: PollFault | undefined;
-  /** Set where this is of no poll, but of samples that arrived and were refused. It ends after so many seconds. */
+  /**
+   * Set where this is of no poll, and ends after so many seconds. A failed one is of samples that arrived and were
+   * refused. A partial one says that the values of its metrics may lack a part, whoever sent them.
+   */
   lapsesAfter?: number;
 }

@@ -224,7 +224,11 @@ export class NodeWindows {
     if (!polls || polls.isEmpty) return others;
     const flaws = polls
       .flawsOf(named ? observed : [], metric, window)
-      .concat(others ?? [], this.tellingRefusals(polls.refusalsOf(metric, window), observed, named, now));
+      .concat(
+        others ?? [],
+        polls.shortfallOf(metric, window),
+        this.tellingRefusals(polls.refusalsOf(metric, window), observed, named, now),
+      );
     return flaws.length > 0 ? flaws : undefined;
   }
 

@@ -21,6 +21,11 @@ interface PollRecord extends Pick<PollOutcome, 'poll' | 'metrics' | 'fault'> {
   dropped?: { metrics: PollOutcome['metrics']; fault: PollFault; at: number };
 }
 
+interface Lapsing {
+  cause: string;
+  until: number;
+}
+
 /** The last answer about a metric. Ticks ask each second, and a poll may end twice a minute. */
 interface Judged {
   window: number;
@@ -70,7 +75,9 @@ export class PollLedger {
   /** By instance, with the node's own polls under undefined. */
   private readonly records = new Map<string | undefined, PollRecord[]>();
   /** By metric and instance, samples that were lately refused. Their senders are not silent. */
-  private readonly refusals = new Map<string, Map<string | undefined, { cause: string; until: number }>>();
+  private readonly refusals = new Map<string, Map<string | undefined, Lapsing>>();
+  /** By metric, why its values may lately have been too low. */
+  private readonly shortfalls = new Map<string, Lapsing>();
   private queries = new Map<string, number>();
   /** How many polls each instance has. */
   private instancePolls = 0;
@@ -82,7 +89,7 @@ export class PollLedger {
   constructor(private readonly monotonic: () => number) {}
 
   get isEmpty(): boolean {
-    return this.queries.size + this.instancePolls + this.refusals.size === 0;
+    return this.queries.size + this.instancePolls + this.refusals.size + this.shortfalls.size === 0;
   }
 
   /** Forgets the polls that no longer run. */
@@ -104,12 +111,7 @@ export class PollLedger {
     const now = this.monotonic();
     this.wakeWatchers();
     if (lapsesAfter !== undefined) {
-      for (const metric of metrics ?? []) {
-        const senders = this.refusals.get(metric) ?? new Map();
-        this.refusals.set(metric, senders);
-        if (fault && (senders.size < LIMITS.reportersPerNode || senders.has(instance)))
-          senders.set(instance, { cause: fault.cause, until: now + lapsesAfter });
-      }
+      if (fault) for (const metric of metrics ?? []) this.noteLapsing(metric, instance, fault, now + lapsesAfter);
       return;
     }
     this.endedPolls++;
@@ -121,6 +123,22 @@ export class PollLedger {
       before.dropped = { metrics: before.metrics, fault: before.fault, at: now };
     if (before) Object.assign(before, record);
     else this.records.set(instance, records.concat(record));
+  }
+
+  private noteLapsing(
+    metric: string,
+    instance: string | undefined,
+    { quality, cause }: PollFault,
+    until: number,
+  ): void {
+    if (quality === 'partial') {
+      if (until > (this.shortfalls.get(metric)?.until ?? Number.NEGATIVE_INFINITY))
+        this.shortfalls.set(metric, { cause, until });
+      return;
+    }
+    const senders = this.refusals.get(metric) ?? new Map();
+    this.refusals.set(metric, senders);
+    if (senders.size < LIMITS.reportersPerNode || senders.has(instance)) senders.set(instance, { cause, until });
   }
 
   /**
@@ -173,7 +191,7 @@ export class PollLedger {
 
   /** Seconds for which all flaws are sure to stay as they are, unless `changes` is set, as it is at the next outcome. */
   steadyFor(changes: Changes): number {
-    if (this.refusals.size > 0) return 0;
+    if (this.refusals.size + this.shortfalls.size > 0) return 0;
     if (!this.watchers.includes(changes)) this.watchers.push(changes);
     let dueAt = Number.POSITIVE_INFINITY;
     for (const [instance, records] of this.records) {
@@ -202,10 +220,20 @@ export class PollLedger {
     return flaws;
   }
 
+  /** A flaw while the window may hold values that lack a part. */
+  shortfallOf(metric: string, window: number): Flaw[] {
+    const shortfall = this.shortfalls.get(metric);
+    if (!shortfall) return [];
+    const lapsedFor = this.monotonic() - shortfall.until;
+    if (lapsedFor < window) return [{ code: 'source_failing', quality: 'partial', cause: shortfall.cause }];
+    if (lapsedFor >= FORGET_REFUSAL) this.shortfalls.delete(metric);
+    return [];
+  }
+
   /** Why an instance's silence on a metric may say nothing of its health. */
   excuseOf(instance: string, metric: string): string | undefined {
-    const refusal = this.refusals.get(metric)?.get(instance);
-    if (refusal && this.monotonic() < refusal.until) return refusal.cause;
+    for (const lapsing of [this.refusals.get(metric)?.get(instance), this.shortfalls.get(metric)])
+      if (lapsing && this.monotonic() < lapsing.until) return lapsing.cause;
     if (this.instancePolls === 0) return undefined;
     const records = this.records.get(instance) ?? [];
     if (records.length < this.instancePolls) return UNPOLLED;

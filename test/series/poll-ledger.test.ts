@@ -45,3 +45,22 @@ test('an answer does not depend on what was asked before', () => {
     { seed: 1, numRuns: 400 },
   );
 });
+
+test('values that may lack a part are flawed until a window after the latest end, whatever is noted later', () => {
+  let now = 0;
+  const ledger = new PollLedger(() => now);
+  const note = (quality, cause, lapsesAfter) =>
+    ledger.note({ poll: cause, instance: undefined, metrics: ['hits'], fault: { quality, cause }, lapsesAfter });
+  note('partial', 'parts were lost', 30);
+  note('partial', 'a shorter loss', 5);
+  note('failed', 'refused', 5);
+  now = 29;
+  expect([ledger.excuseOf('a', 'hits'), ledger.excuseOf('a', 'cpu')]).toEqual(['parts were lost', undefined]);
+  now = 39;
+  expect(ledger.excuseOf('a', 'hits')).toBeUndefined();
+  expect(ledger.shortfallOf('hits', 10)).toEqual([
+    { code: 'source_failing', quality: 'partial', cause: 'parts were lost' },
+  ]);
+  now = 40;
+  expect(ledger.shortfallOf('hits', 10)).toEqual([]);
+});
