@@ -47,6 +47,7 @@ export async function issueToken(
     description,
     created_at: now,
     expires_at: lifetime === undefined ? null : now + lifetime,
+    offered_until: null,
   };
   await tokens.addToken(row);
   return { value, row };

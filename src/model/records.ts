@@ -4,6 +4,14 @@ import type { NodeState, Override } from './node-state.js';
 import type { DeploymentRef, NodeRef } from './sample.js';
 import type { Visibility } from './visibility.js';
 
+/** A key may have several values, each a label of its own. */
+export interface Label {
+  key: string;
+  value: string;
+  createdAt: number;
+  createdBy: string;
+}
+
 export interface DeploymentRecord extends DeploymentRef, Visibility {
   /** Holds every group in force, the attached ones too. */
   spec: DeploymentSpec;
@@ -11,6 +19,7 @@ export interface DeploymentRecord extends DeploymentRef, Visibility {
   attachedGroups: string[];
   /** The uploaded blueprint that it was made from. */
   blueprint?: string;
+  labels?: Label[];
   /** The folder that the document's relative commands run in. */
   baseDir: string | undefined;
   webhookSecret: string;

@@ -339,6 +339,21 @@ const drains: Migration = async ({ db }) => {
     .execute();
 };
 
+const labelsAndSharing: Migration = async ({ db }) => {
+  for (const [name, column, type] of [
+    ['deployments', 'labels', TYPES.text],
+    ['blueprints', 'labels', TYPES.text],
+    ['secrets', 'every_tenant', TYPES.int],
+    ['tokens', 'offered_until', TYPES.time],
+  ] as const)
+    await db.schema.alterTable(name).addColumn(column, type).execute();
+};
+
+/** Else each execution reads all of its deployment's nodes to find its own. */
+const holders: Migration = async ({ db }) => {
+  await db.schema.createIndex('nodes_by_holder').on('nodes').columns(['tenant', 'deployment', 'held_by']).execute();
+};
+
 /** Version n is entry n - 1. A released entry never changes; a change of format is a new one. */
 const MIGRATIONS: Migration[] = [
   initialSchema,
@@ -352,6 +367,8 @@ const MIGRATIONS: Migration[] = [
   authorship,
   largeDeployments,
   drains,
+  labelsAndSharing,
+  holders,
 ];
 
 /** Any fixed number will do; this one spells "tide". */

@@ -16,7 +16,7 @@ import type { Db } from './tables.js';
 
 export type SecretRecord = Omit<Row<'secrets'>, 'sealed'>;
 
-const SHOWN = ['tenant', 'key', 'hidden', 'private', 'created_at', 'updated_at', 'created_by'] as const;
+const SHOWN = ['tenant', 'key', 'hidden', 'private', 'every_tenant', 'created_at', 'updated_at', 'created_by'] as const;
 
 const GUARDED = ['hidden', 'private', 'created_at', 'created_by'] as const;
 

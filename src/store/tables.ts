@@ -35,6 +35,8 @@ export interface Tables {
     description: string;
     created_at: number;
     expires_at: number | null;
+    /** Set while it is only an offer, which lapses unless it is used by then. */
+    offered_until: number | null;
   };
   secrets: {
     tenant: string;
@@ -42,6 +44,7 @@ export interface Tables {
     sealed: string;
     hidden: Flag;
     private: Flag;
+    every_tenant: Flag | null;
     created_at: number;
     updated_at: number;
     created_by: string;
@@ -65,6 +68,7 @@ export interface Tables {
     digest: string;
     description: string | null;
     plan: Json;
+    labels: Json | null;
     created_at: number;
     created_by: string;
   };
@@ -80,6 +84,7 @@ export interface Tables {
     private: Flag;
     /** Each on a line of its own, with a line break first and last too, so that `like` finds a whole name. */
     auth_groups: string | null;
+    labels: Json | null;
     revision: number;
     created_at: number;
     updated_at: number;

@@ -49,6 +49,7 @@ async function save(
     key,
     created_at: now,
     created_by: by,
+    every_tenant: null,
     ...before,
     hidden,
     private: isPrivate,

@@ -57,6 +57,7 @@ export class BlueprintLibrary {
       digest: found.digest,
       description: found.description?.replaceAll('\0', '') ?? null,
       plan: found.plan,
+      labels: null,
       created_at: now,
       created_by: by,
     };
