@@ -2,6 +2,7 @@ import { dirname, join, resolve } from 'node:path';
 import * as z from 'zod';
 import { tidemarkHome } from '../access/local-login.js';
 import { moduleSchema, providersSchema } from '../access/providers/settings.js';
+import { authenticationProvidersSchema } from '../cloudify/authentication-providers.js';
 import { LIMITS } from '../model/limits.js';
 import { notificationsSchema } from '../model/notification-spec.js';
 import { DEFAULT_TENANT } from '../model/sample.js';
@@ -10,6 +11,8 @@ import { parseRange } from '../net/outbound.js';
 import { readTextFile } from '../readers/decode.js';
 import { refuse, validate } from '../readers/validate.js';
 import { type Located, readYaml } from '../readers/yaml.js';
+import { quote } from '../util/text.js';
+import { withPathsFrom } from './config-paths.js';
 
 /** Flags and environment variables give numbers as text. */
 function wholeNumber(least: number, most: number): z.ZodType<number> {
@@ -121,6 +124,8 @@ const SETTINGS = {
   /** A proxy ends TLS, and gives the client's address in X-Forwarded-For. */
   behind_proxy: onOrOff,
   providers: providersSchema.prefault([{ type: 'database' }]),
+  /** LDAP providers as Cloudify writes them. They follow `providers`. */
+  authentication_providers: authenticationProvidersSchema.optional(),
   /** One more provider, after the others. */
   userstore_file: file,
   roles_file: file,
@@ -158,7 +163,8 @@ export type Config = z.output<typeof configSchema> & { config_dir: string; plugi
 export function loadConfig(flags: Record<string, unknown>, env: NodeJS.ProcessEnv = {}, path?: string): Config {
   const saved = path === undefined ? undefined : readYaml(readTextFile(path, LIMITS.documentBytes), path);
   if (saved) validate(configSchema, saved);
-  const values: Record<string, unknown> = { ...(saved?.value as object) };
+  const config_dir = resolve(dirname(path ?? '.'));
+  const values = withPathsFrom(config_dir, saved?.value ?? {});
   const sources = new Map<string | number | undefined, string>();
   for (const key of Object.keys(SETTINGS)) {
     const variable = `TIDEMARK_${key.toUpperCase()}`;
@@ -182,10 +188,16 @@ export function loadConfig(flags: Record<string, unknown>, env: NodeJS.ProcessEn
       config.tls_cert_file ? 'tls_cert_file' : 'tls_key_file',
       'a certificate and its key must be given together',
     );
-  const { data_dir, userstore_file } = config;
-  const config_dir = resolve(dirname(path ?? '.'));
+  const { data_dir, userstore_file, authentication_providers = [] } = config;
+  const providers = [...config.providers, ...authentication_providers];
+  const twice = providers.find((each, index) => providers.findIndex((other) => other.name === each.name) < index);
+  if (twice)
+    refuse(saved ?? merged, [
+      { path: ['authentication_providers'], message: `two providers are named ${quote(twice.name)}` },
+    ]);
   return {
     ...config,
+    providers,
     data_dir: resolve(data_dir),
     userstore_file: userstore_file && resolve(userstore_file),
     config_dir,

@@ -4,6 +4,7 @@ import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test
 import { allValuesOf } from '../../src/access/providers/ldap/active-directory.js';
 import { escapeDnValue, normalDn, parseDn } from '../../src/access/providers/ldap/dn.js';
 import { freePort, listen } from '../../src/net/listen.js';
+import { loadConfig } from '../../src/server/config.js';
 import { fileIn, findProgram, needs, tempDir, until } from '../support/basics.js';
 import { openOne, readProviders } from '../support/providers.js';
 import { makeCertificate, SUFFIX, startSlapd } from '../support/slapd.js';
@@ -60,6 +61,26 @@ describe('against slapd', () => {
     expect(await nameOf(TEMPLATE, ' STEVE  miller ')).toBe('Steve Miller');
     for (const name of ['smiller', 'STEVE', 'ｓteve']) expect(await nameOf(searching(), name)).toBe('SMiller');
     expect(await nameOf(searching({ user_id_attribute: 'cn' }), 'ace')).toBe('Steve Miller');
+  });
+
+  test("Cloudify's authentication_providers are read as they are written", async () => {
+    const nameBy = async (plugin, properties, typed) => {
+      const entry = { name: 'directory', implementation: `authentication.${plugin}`, properties };
+      const file = fileIn(tempDir(), 'config.yaml', JSON.stringify({ authentication_providers: [entry] }));
+      const { providers } = loadConfig({}, {}, file);
+      expect(providers.map(({ name }) => name)).toEqual(['database', 'directory']);
+      return (await (await openOne(providers[1], slapd.dir)).verifyPassword(typed, PASSWORD))?.username;
+    };
+    const plain = 'ldap_authentication_provider:LDAPAuthenticationProvider';
+    const active = 'active_directory_authentication_provider:ActiveDirectoryAuthenticationProvider';
+    const ldap_url = slapd.url;
+    expect(await nameBy(plain, { ldap_url }, STEVE)).toBe(STEVE);
+    expect(await nameBy(plain, { directory_url: ldap_url }, STEVE)).toBe(STEVE);
+    expect(await nameBy(plain, { ldap_url, ...searching({ user_id_attribute: 'cn' }) }, 'ace')).toBe('Steve Miller');
+    expect(await nameBy(active, { ldap_url, domain_name: 'welcome.com' }, STEVE)).toBe(STEVE);
+    await expect(nameBy(plain, { ldap_url: 'ldap' }, STEVE)).rejects.toThrow('authentication_providers');
+    await expect(nameBy('token:TokenAuthenticator', {}, STEVE)).rejects.toThrow('remove this entry');
+    await expect(nameBy('own:Mine', {}, STEVE)).rejects.toThrow('providers: [{ type: module');
   });
 
   test('wrong passwords and unknown names are refused, and are no fault', async () => {

@@ -30,7 +30,7 @@ const searchSchema = mapping({
   'needs either admin_password or admin_password_file',
 );
 
-const ldapSchema = mapping({
+export const ldapSchema = mapping({
   type: z.literal('ldap'),
   name: name.default('ldap'),
   ldap_url: z
