@@ -33,6 +33,17 @@ stop() {
   rm -f "$root/var/run/diamond.pid"
 }
 
+# Diamond passes over the configuration of a collector that it does not have.
+warn_of_missing_collectors() {
+  [ -d "$root/collectors/stock" ] || return 0
+  for new in "$files"/configs/*; do
+    [ -e "$new" ] && [ "$task" != del_collectors ] || continue
+    collector=${new##*/}
+    grep -Rqs "^class ${collector%% *}[(:]" "$root/collectors" ||
+      ctx logger warning "Diamond on this host has no collector $collector, so that one sends no metrics"
+  done
+}
+
 start() {
   if ! program=$(command -v diamond); then
     ctx logger warning "diamond is not installed on this host, so it sends no metrics. Its configuration is in $conf"
@@ -45,6 +56,7 @@ start() {
       break
     fi
   done
+  warn_of_missing_collectors
   rm -f "$root/var/run/diamond.pid"
   "$program" --configfile "$conf" >"$root/var/log/start.log" 2>&1 && await running && return
   cat "$root/var/log/start.log"
@@ -70,7 +82,7 @@ change_collectors() {
     further="${first%.conf} $TIDEMARK_INSTANCE.conf"
     rm -f "$further"
     if grep -qsxF "$mark" "$first"; then rm "$first"; fi
-    [ "$task" = add_collectors ] || continue
+    [ "$task" != del_collectors ] || continue
     if [ -e "$first" ]; then cp "$new" "$further"; else cp "$new" "$first"; fi
   done
   if [ -d "$files/collectors" ]; then cp -R "$files/collectors" "$root"; fi
@@ -78,8 +90,12 @@ change_collectors() {
 
 if [ "$task" = install ]; then
   for folder in etc/collectors etc/handlers collectors handlers var/run var/log; do mkdir -p "$root/$folder"; done
-  cp -R "$files"/* "$root"
-  exit
+  for part in etc handlers; do
+    if [ -d "$files/$part" ]; then cp -R "$files/$part" "$root"; fi
+  done
+  # An install that brings collectors is meant to start the monitoring, and no start need follow it.
+  [ -d "$files/configs" ] || exit 0
+  task=start
 fi
 if [ ! -e "$conf" ]; then
   case $task in start | add_collectors)
@@ -90,7 +106,7 @@ fi
 cd "$root"
 lock
 case $task in
-  start) : >started; start ;;
+  start) : >started; if [ -d "$files/configs" ]; then change_collectors; stop; fi; start ;;
   stop) rm -f started; stop ;;
   uninstall) stop; cd /; rm -rf "$root"; rmdir "${root%/*}" 2>/dev/null || : ;;
   *) change_collectors; if [ -e started ] && command -v diamond >/dev/null; then stop; start; fi ;;

@@ -30,9 +30,10 @@ export const positiveDuration = duration.refine((seconds) => seconds > 0, 'must 
 export const name = z
   .string()
   .regex(
-    /^[A-Za-z0-9][\w.-]{0,127}$/,
-    'a name has up to 128 letters, digits, "_", "-" and ".", and starts with a letter or digit',
-  );
+    /^\w[\w.-]{0,127}$/,
+    'a name has up to 128 letters, digits, "_", "-" and ".", and does not start with "-" or "."',
+  )
+  .refine((text) => text !== '__proto__', 'is reserved');
 
 export const CONTROL_CHARACTER = /\p{Cc}/u;
 

@@ -26,7 +26,8 @@ export function triggerRulesOf(groups: Groups, graph: InstanceGraph): TriggerRul
   return Object.entries(groups).flatMap(([name, group]) => [
     ...Object.entries(group.event_policies ?? {}).map(([key, spec]) => {
       const scaled = spec.triggers.flatMap((trigger) => entityOf(trigger) ?? []);
-      return { name: `${name}.${key}`, dryRun: group.dry_run, members: group.members, scaled, spec };
+      const members = [...new Set(group.members.flatMap((member) => suppliersOf(graph, member)))];
+      return { name: `${name}.${key}`, dryRun: group.dry_run, members, scaled, spec };
     }),
     ...repairRulesOf(name, group, nodesIn),
   ]);

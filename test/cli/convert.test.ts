@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { readAnyFile } from '../../src/cloudify/any-file.js';
 import { convertBlueprint } from '../../src/cloudify/convert/convert.js';
+import { metricIn } from '../../src/cloudify/convert/convert-policies.js';
 import { readDocument } from '../../src/readers/document.js';
 import { formatProblem } from '../../src/util/errors.js';
 import { fileIn, SHARED, tempDir } from '../support/basics.js';
@@ -141,11 +142,35 @@ test('the scale type keeps its strict thresholds, and its limits become bounds',
   expect(said).toContain(':17: groups.auto.policies.up: approximated');
 });
 
-test('a scale-in limit above the first count is warned of, since min cannot hold it', () => {
+test('a scale-in limit above the first count becomes the floor, and the first count', () => {
   const properties = { service_selector: 'cpu', scale_threshold: 5, scale_direction: '>', scale_limit: 4 };
   const { document, said } = converted(blueprintFile({ down: policy('scale', properties, scaling(-1)) }));
-  expect(document.nodes.vm.instances).toEqual({ initial: 3, min: 3, max: 8 });
-  expect(said).toContain('it starts below its scale_limit of 4');
+  expect(document.nodes.vm.instances).toEqual({ initial: 4, min: 4, max: 8 });
+  expect(said).toContain('it started with 3, and now starts at 4');
+});
+
+test.each([
+  ['.*vm..*..cpu.busy', 'cpu.busy'],
+  ['^shop\\..+\\.cpu\\.busy$', 'cpu.busy'],
+  ['shop.[^.]+.\\w+[.]cpu[.]busy.*', 'cpu.busy'],
+  ['(.*?)..cpu..busy', 'cpu.busy'],
+  ['.*cpu.(user|system)', undefined],
+  ['cpu[0-9]+.user', undefined],
+  ['.*', undefined],
+])('the pattern %s names the metric %s', (pattern, metric) => {
+  expect(metricIn(pattern)).toBe(metric);
+});
+
+test("a recipe's count of requests would hold Tidemark's own polls, which convert says how to avoid", () => {
+  const said = (bean) => {
+    const plugin = `plugins([plugin { className "a.JmxMonitor"; config(["busy": ["${bean}", "requestCount"]]) }])`;
+    const file = fileIn(tempDir(), 'web-service.groovy', RECIPE.replace('elastic true', `elastic true\n${plugin}`));
+    return readAnyFile(file).converted.yaml.replaceAll(/\n#\s+/g, ' ');
+  };
+  expect(said('Catalina:type=GlobalRequestProcessor,name=*')).toMatch(
+    /"busy" would count Tidemark's own polls, one every 1s.*set jmx.url to http:\/\/\{ip\}:8778\/jolokia/,
+  );
+  expect(said('java.lang:type=Memory')).not.toContain('own polls');
 });
 
 test("Cloudify's own types stay inclusive, and what has no counterpart is dropped by name", () => {

@@ -14,6 +14,24 @@ const tasksOf =
     run({ kind: 'diamond', task }, { on, inputs });
 const collectors_config = { CPUCollector: {}, MineCollector: { path: 'mine.py', config: { devices: 'x?vd[a-z]+$' } } };
 
+// The nodes of these tests declare no operations, so a start sees no collectors coming.
+const NO_COLLECTORS = {
+  level: 'warning',
+  message: 'no Diamond operation on vm_1 has a collectors_config, so no metrics are collected for it',
+};
+
+/** A deployment whose host has a stand-in for Diamond. */
+function withAgent() {
+  const shop = deployment({ files: { 'mine.py': '' }, host: { graphite: () => ({ host: '127.0.0.1', port: 2003 }) } });
+  const bin = join(shop.dir, 'bin');
+  mkdirSync(bin);
+  // Like Diamond, it goes to the background and writes the pid file that its configuration names.
+  const standIn = `#!/bin/sh\n(while [ -e "$2" ]; do sleep 0.05; done) &\necho $! >"$(sed -n 's/^pid_file = //p' "$2")"`;
+  chmodSync(fileIn(bin, 'diamond', standIn), 0o755);
+  vi.stubEnv('PATH', `${bin}:${process.env.PATH}`);
+  return shop;
+}
+
 test('the agent is configured over SSH, and a warning says where', async (context) => {
   const sshd = await startSshd(context);
   const agent_config = { user: sshd.user, key: sshd.keyFile, port: sshd.port, host_key: sshd.hostKeys.ed25519 };
@@ -32,17 +50,14 @@ test('the agent is configured over SSH, and a warning says where', async (contex
     'devices = "x?vd[a-z]+$"\nenabled = True\nhostname = vm_1.web.web_1\n',
   );
   expect(text('collectors/MineCollector/MineCollector.py')).toBe('code');
-  expect(shop.logs).toEqual([{ level: 'warning', message: expect.stringContaining(`${root}/etc/diamond.conf`) }]);
+  expect(shop.logs).toEqual([
+    NO_COLLECTORS,
+    { level: 'warning', message: expect.stringContaining(`${root}/etc/diamond.conf`) },
+  ]);
 });
 
 test('an installed agent is started, restarted for each change and stopped', async () => {
-  const shop = deployment({ files: { 'mine.py': '' }, host: { graphite: () => ({ host: '127.0.0.1', port: 2003 }) } });
-  const bin = join(shop.dir, 'bin');
-  mkdirSync(bin);
-  // Like Diamond, it goes to the background and writes the pid file that its configuration names.
-  const standIn = `#!/bin/sh\n(while [ -e "$2" ]; do sleep 0.05; done) &\necho $! >"$(sed -n 's/^pid_file = //p' "$2")"`;
-  chmodSync(fileIn(bin, 'diamond', standIn), 0o755);
-  vi.stubEnv('PATH', `${bin}:${process.env.PATH}`);
+  const shop = withAgent();
   const diamond = tasksOf(shop);
   await diamond('install', 'vm_1', { diamond_config: { prefix: shop.dir } });
   const paths = shop.stored('vm_1').diamond_paths;
@@ -62,10 +77,31 @@ test('an installed agent is started, restarted for each change and stopped', asy
   await diamond('stop', 'vm_1');
   expect(isRunning(last)).toBe(false);
   await diamond('uninstall', 'vm_1');
-  expect([existsSync(paths.root), shop.stored('vm_1'), shop.logs]).toEqual([false, {}, []]);
+  expect([existsSync(paths.root), shop.stored('vm_1'), shop.logs]).toEqual([false, {}, [NO_COLLECTORS]]);
   await expect(diamond('add_collectors', 'web_1', { collectors_config: { '../x': {} } })).rejects.toThrow(
     /^collectors_config/,
   );
+});
+
+test('collectors that are given to install are applied, and one that Diamond lacks is warned of', async () => {
+  const shop = withAgent();
+  const stock = join(shop.dir, 'share/diamond/collectors');
+  mkdirSync(stock, { recursive: true });
+  fileIn(stock, 'cpu.py', 'class CPUCollector(diamond.collector.Collector):');
+  const diamond = tasksOf(shop);
+  const diamond_config = { prefix: shop.dir, interval: 7 };
+  await diamond('install', 'vm_1', { diamond_config, collectors_config: { CPUCollector: {} } });
+  const paths = shop.stored('vm_1').diamond_paths;
+  expect(isRunning(Number(readFileSync(join(paths.pid, 'diamond.pid'), 'utf8')))).toBe(true);
+  await diamond('install', 'web_1', { collectors_config: { MongoCollector: {} } });
+  expect(readdirSync(paths.collectors_config)).toEqual(['CPUCollector.conf', 'MongoCollector.conf']);
+  expect(readFileSync(join(paths.config, 'diamond.conf'), 'utf8')).toContain('interval = 7');
+  await diamond('add_collectors', 'web_1');
+  await diamond('uninstall', 'vm_1');
+  expect(shop.logs.map(({ message }) => message)).toEqual([
+    'Diamond on this host has no collector MongoCollector, so that one sends no metrics',
+    'this operation has no collectors_config, so no metrics are collected for it',
+  ]);
 });
 
 test('values stay values in the configuration', () => {

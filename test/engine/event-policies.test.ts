@@ -37,6 +37,12 @@ test('many hot instances cause one scale, and their interval survives a restart'
   ]);
 });
 
+test('a member that is a scaling group stands for the nodes that it holds', async () => {
+  const server = await serverWith(tiered({ members: ['tier'], policies: { hot: hot() } }));
+  await server.run(4, { web_1: 90, web_2: 10 });
+  expect(await server.actions()).toEqual([[2, 3]]);
+});
+
 test('samples that describe the old size do not scale again, and a refusal is logged once', async () => {
   const server = await serverWith(
     tiered({ policies: { hot: hot({ interval_between_workflows: 0, stability_time: 3 }) } }, { max: 4 }),

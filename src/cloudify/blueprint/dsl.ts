@@ -13,8 +13,17 @@ function optional<Schema extends z.ZodType>(schema: Schema): z.ZodType<z.output<
   return z.preprocess((value) => value ?? undefined, schema.optional()).optional();
 }
 
+/** Cloudify does not mind how an empty list or mapping is written. */
+function isEmpty(value: unknown): boolean {
+  return value === null || value === '' || (typeof value === 'object' && Object.keys(value).length === 0);
+}
+
+function unlessEmpty<Schema extends z.ZodType>(schema: Schema): z.ZodType<z.output<Schema> | undefined> {
+  return z.preprocess((value) => (isEmpty(value) ? undefined : value), schema.optional()).optional();
+}
+
 function orEmpty<Schema extends z.ZodType>(schema: Schema, empty: object = {}): z.ZodType<z.output<Schema>> {
-  return z.preprocess((value) => value ?? empty, schema).prefault(empty);
+  return z.preprocess((value) => (isEmpty(value) ? empty : value), schema).prefault(empty);
 }
 
 /** The earliest blueprints write a mapping as a list of names and one-key mappings. */
@@ -36,7 +45,7 @@ const property = z.preprocess(
     default: json.optional(),
     description: optional(text),
     required: optional(z.boolean()),
-    constraints: optional(z.array(z.record(z.string(), json))),
+    constraints: unlessEmpty(z.array(z.record(z.string(), json))),
     item_type: ignored,
     display_label: ignored,
     display: ignored,
@@ -96,8 +105,8 @@ const nodeTemplate = mapping({
     ),
     [],
   ),
-  instances: optional(mapping({ deploy: json })),
-  capabilities: optional(mapping({ scalable: optional(mapping({ properties: values })) })),
+  instances: unlessEmpty(mapping({ deploy: json })),
+  capabilities: unlessEmpty(mapping({ scalable: unlessEmpty(mapping({ properties: values })) })),
 });
 
 const trigger = mapping({ type: z.string(), parameters: values });

@@ -3,7 +3,7 @@ import type { EventPolicySpec, TriggerSpec } from '../../model/blueprint-spec.js
 import { mapping, scalarText } from '../../model/schema-parts.js';
 import type { KeyPath } from '../../util/errors.js';
 import { isJsonObject, type JsonObject } from '../../util/json.js';
-import { didYouMean, own, quote } from '../../util/text.js';
+import { didYouMean, listNames, own, quote } from '../../util/text.js';
 import type { GroupDefinition } from './dsl.js';
 import { compilePattern } from './patterns.js';
 import { placeAll } from './properties.js';
@@ -54,17 +54,16 @@ const STANDARD = {
   }).transform((given) => ({ type: 'host_failure' as const, ...given })),
 };
 
-const scale = z
-  .object({
-    service_selector: pattern.default('.*'),
-    moving_window_size: numeric(z.number().positive()).default(10),
-    scale_threshold: number,
-    scale_limit: number.default(10),
-    // YAML reads an unquoted > as the start of an empty block of text.
-    scale_direction: z.preprocess((value) => (value === '' ? '>' : value), z.enum(['<', '>'])).default('<'),
-    cooldown_time: seconds.default(60),
-  })
-  .transform((given) => ({ type: 'scale' as const, ...given }));
+const scaleShape = {
+  service_selector: pattern.default('.*'),
+  moving_window_size: numeric(z.number().positive()).default(10),
+  scale_threshold: number,
+  scale_limit: number.default(10),
+  // YAML reads an unquoted > as the start of an empty block of text.
+  scale_direction: z.preprocess((value) => (value === '' ? '>' : value), z.enum(['<', '>'])).default('<'),
+  cooldown_time: seconds.default(60),
+};
+const scale = z.object(scaleShape).transform((given) => ({ type: 'scale' as const, ...given }));
 
 const triggerSchema = mapping({
   workflow: z.string(),
@@ -105,6 +104,26 @@ function buildTriggers(
   });
 }
 
+/** No Clojure runs here. A type is known by its name or its properties, and its own source may do something else. */
+function warnOfAssumptions({ source, gaps }: Stage, type: string, keys: string[], path: KeyPath): void {
+  const file = own(source.sections.policy_types, type)?.source;
+  const isStandard = Object.hasOwn(STANDARD, type);
+  const usual = isStandard ? `${type.split('.').at(-1)}.clj` : 'scale.clj';
+  const assumed = isStandard
+    ? `runs as Cloudify's ${usual}`
+    : `is assumed to be the usual ${usual}, by its properties' names, and triggers when the hosts' mean passes scale_threshold`;
+  if (!isStandard || (file !== undefined && !file.endsWith(usual)))
+    gaps.warnLastingly(
+      file === undefined ? path : ['policy_types', type],
+      `policy type ${quote(type)} ${assumed}. The Clojure in ${file ?? 'its source'} is not run`,
+    );
+  const ignored = keys.filter((key) =>
+    isStandard ? usual === 'ewma_stabilized.clj' && key === 'stability_time' : !Object.hasOwn(scaleShape, key),
+  );
+  if (ignored.length > 0)
+    gaps.warnLastingly([...path, 'properties'], `ignored, since ${usual} has no use for it: ${listNames(ignored, 50)}`);
+}
+
 /** One of Cloudify's policies. Gives nothing for one that will not run, or that lacks an input. */
 export function buildEventPolicy(
   stage: Stage,
@@ -139,6 +158,7 @@ export function buildEventPolicy(
   for (const [key, { default: value }] of Object.entries(declared ?? {}))
     if (value !== undefined && !values.has(key))
       values.set(key, { value, path: ['policy_types', type, 'properties', key] });
+  warnOfAssumptions(stage, type, standard ? Object.keys(properties) : [...values.keys()], path);
   const placeOf = ([key = '', ...inner]: KeyPath): KeyPath => [
     ...(values.get(String(key))?.path ?? [...at, key]),
     ...inner,

@@ -29,7 +29,7 @@ const BLOCKERS: Partial<Record<Kind, (name: string) => string>> = {
 export class Gaps {
   private readonly noted = new Map<Kind, Map<string, KeyPath>>();
   private readonly blocking: [KeyPath, string][] = [];
-  private readonly lasting: [KeyPath, string][] = [];
+  private readonly lasting = new Map<string, [KeyPath, string]>();
 
   constructor(private readonly source: Source) {}
 
@@ -46,9 +46,9 @@ export class Gaps {
     this.blocking.push([path, message]);
   }
 
-  /** For what will never run, which a deployment's status keeps showing. */
+  /** For what will not run as it is written, which a deployment's status keeps showing. */
   warnLastingly(path: KeyPath, message: string): void {
-    this.lasting.push([path, message]);
+    this.lasting.set(`${path.join('.')} ${message}`, [path, message]);
   }
 
   blockers(): Problem[] {
@@ -56,7 +56,7 @@ export class Gaps {
   }
 
   lastingWarnings(): Problem[] {
-    return this.placed(this.lasting);
+    return this.placed([...this.lasting.values()]);
   }
 
   /** One for each kind, at the place of its first case. */

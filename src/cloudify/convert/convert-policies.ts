@@ -18,12 +18,16 @@ export const DIFFERENCES: Record<EventPolicySpec['type'], string> = {
   scale: 'it waits for a full window, and scale_limit bounds the count rather than the hosts that report',
 };
 
+/** Any run of characters, such as `.*`, `\w+?`, `[^.]+` or `(.*)`. */
+const WILDCARD = /\(?(?:(?<!\\)\.|\\[wS]|\[\^[^\]]{1,20}\])[*+]\??\)?/;
+
 /** The literal end of a pattern such as `.*web.*.cpu.total.user`, which is the metric in a Diamond path. */
 export function metricIn(pattern: string): string | undefined {
   const unanchored = pattern.replace(/^\^|\$$/g, '').replace(/\.\*$/, '');
-  const last = unanchored.split(/\.[*+]/).at(-1) as string;
-  const tail = last.replaceAll('\\.', '.').replace(/^\./, '');
-  return /^[\w -][\w .-]*$/.test(tail) ? tail : undefined;
+  const last = unanchored.split(WILDCARD).at(-1) as string;
+  const parts = last.replace(/\\+([._-])|\[(\.)\]/g, '$1$2').split('.');
+  const tail = parts.filter(Boolean).join('.');
+  return /^[\w .-]+$/.test(tail) ? tail : undefined;
 }
 
 export function isUpper(policy: MetricPolicy): boolean {

@@ -203,14 +203,14 @@ class BlueprintConverter {
       return { instances: { initial: 0, min: 0, max: instances.max }, elastic: false, driver: { ...PLACEHOLDER } };
     }
     const floor = canWake ? 0 : 1;
-    const initial = Math.max(floor, instances.initial);
-    const lowest = this.limits.min.get(name) ?? 0;
-    const min = Math.min(initial, Math.max(floor, instances.min, Math.floor(lowest)));
+    const lowest = Math.min(instances.max, Math.floor(this.limits.min.get(name) ?? 0));
+    const min = Math.max(floor, instances.min, lowest);
+    const initial = Math.max(min, instances.initial);
     const max = Math.max(initial, Math.min(instances.max, Math.ceil(this.limits.max.get(name) ?? instances.max)));
     if (min === 1 && instances.min === 0 && lowest === 0)
       warn('it keeps at least 1 instance, since nothing could wake it from 0');
-    if (lowest > initial)
-      warn(`it starts below its scale_limit of ${lowest}, so min is ${min}; raise both to stop scale-in at ${lowest}`);
+    if (lowest > instances.initial)
+      warn(`it started with ${instances.initial}, and now starts at ${initial}, where its scale_limit stops scale-in`);
     if (isScaled && max === LIMITS.instancesPerNode) warn(`it has no maximum, so max is the limit of ${max}; lower it`);
     return { instances: { initial, min, max }, driver: { ...PLACEHOLDER } };
   }

@@ -1,7 +1,7 @@
 import { durationText } from '../../util/duration.js';
 import type { Problem } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
-import { quote } from '../../util/text.js';
+import { listNames, quote } from '../../util/text.js';
 import { evaluate } from './expression.js';
 import { itemsOf, lastOf, type Warn, whyUnknown } from './settings.js';
 import { readStatements } from './statements.js';
@@ -22,6 +22,10 @@ interface RecipeJmx {
 }
 
 const CONNECTION_KEYS = ['host', 'port', 'username', 'password'];
+
+/** The beans of Tomcat, JBoss and Jetty that count requests, or the time and bytes that they take. */
+const COUNTS_REQUESTS =
+  /RequestProcessor|j2eeType=(?:Servlet|WebModule)|type=(?:ThreadPool|Executor|statisticshandler)|subsystem=(?:web|undertow)/i;
 
 function entriesOf(value: Value): Iterable<[string, Value]> | undefined {
   if (value instanceof Block) return value.settings.map((setting) => [setting.key, setting.value]);
@@ -99,6 +103,12 @@ export function readJmx(service: Setting[], interval: number, warn: Warn): Recip
     (sources[0] as Source).at,
     `Cloudify read JMX over RMI${before}. Tidemark reads it through Jolokia: add that agent to the JVM, and check jmx.url`,
   );
+  const inflated = [...metrics].filter(([, [bean]]) => COUNTS_REQUESTS.test(bean)).map(([name]) => quote(name));
+  if (inflated.length > 0)
+    warn(
+      (sources[0] as Source).at,
+      `a poll through the service's own port is a request, so ${listNames(inflated)} would count Tidemark's own polls, one every ${durationText(interval)}, and an idle service may scale out. Give Jolokia a port of its own: start the JVM with -javaagent:jolokia-agent-jvm.jar=port=8778,host=0.0.0.0, and set jmx.url to http://{ip}:8778/jolokia`,
+    );
   const section = {
     url: 'http://{ip}:{port}/jolokia',
     interval: durationText(interval),

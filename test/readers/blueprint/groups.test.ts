@@ -68,6 +68,7 @@ policy_types:
     },
   });
   expect(spec.blueprint.warnings.map(({ message }) => message)).toEqual([
+    expect.stringContaining('policy type "mine" is assumed to be the usual scale.clj'),
     'trigger type "mail" is written in Clojure, so this trigger will not run',
     'policy type "threshold" is written in Clojure, so this policy will not run',
   ]);

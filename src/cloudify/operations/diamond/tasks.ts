@@ -88,26 +88,48 @@ function recordedRoot(attempt: Attempt, host: InstanceRecord): string | undefine
   return isJsonObject(paths) && typeof paths.root === 'string' ? paths.root : undefined;
 }
 
+function hasCollectors({ collectors_config }: JsonObject): boolean {
+  return isJsonObject(collectors_config) && Object.keys(collectors_config).length > 0;
+}
+
+/** An agent without collectors runs and sends nothing. Those that come after its start are known from the blueprint. */
+async function warnOfNoCollectors({ call }: Attempt, task: string, host: InstanceRecord): Promise<void> {
+  const comeLater = call.graph
+    .nodeSubtree(host.node)
+    .flatMap((node) => Object.values(call.graph.template(node)?.operations ?? {}))
+    .some((operation) => operation?.implementation.kind === 'diamond' && hasCollectors(operation.inputs));
+  if (task !== 'add_collectors' && (task !== 'start' || comeLater)) return;
+  const whose = task === 'start' ? `no Diamond operation on ${host.instance} has a` : 'this operation has no';
+  await call.log([{ level: 'warning', message: `${whose} collectors_config, so no metrics are collected for it` }]);
+}
+
 /** Writes the agent's files on the instance's host, where runtime/diamond.sh puts them to use. */
-export async function runDiamondTask(attempt: Attempt, task: string): Promise<Json> {
+export async function runDiamondTask(attempt: Attempt, named: string): Promise<Json> {
   const { call } = attempt;
-  if (!TASKS.includes(task))
+  if (!TASKS.includes(named))
     throw new FatalDriverError(`${call.spec.mapping} is not one of Diamond's operations: ${TASKS.join(', ')}`);
   const { tenant, deployment, node, instance } = call.instance;
   const host = call.graph.host(call.instance) ?? call.instance;
   await runJob(attempt, {
-    label: `Diamond's ${task}`,
+    label: `Diamond's ${named}`,
     connect: () => machineFor(attempt, 'host'),
     async stage(machine, { control, runtime }) {
-      const settings = checked(agentSchema, (await attempt.inputs()).diamond_config ?? {}, 'diamond_config');
+      const inputs = await attempt.inputs();
+      const settings = checked(agentSchema, inputs.diamond_config ?? {}, 'diamond_config');
+      // Blueprints also call install to add collectors, which must not reset the settings of an agent that is there.
+      const onlyAdds =
+        hasCollectors(inputs) && Object.keys(settings).length === 0 && recordedRoot(attempt, host) !== undefined;
+      const task = named === 'install' && onlyAdds ? 'add_collectors' : named;
+      if (!hasCollectors(inputs)) await warnOfNoCollectors(attempt, task, host);
       // A folder of its own under any prefix, since uninstall removes it.
       const prefix = settings.prefix || '.tidemark/diamond';
       const fresh = posix.resolve(await machine.home(), prefix, tenant, deployment, host.instance);
       const root = task === 'install' ? fresh : (recordedRoot(attempt, host) ?? fresh);
       const hostname = `${host.instance}.${node}.${instance}`;
-      let files: Files = {};
-      if (task === 'install') files = await agentFiles(attempt, root, settings);
-      else if (task.endsWith('_collectors')) files = await collectorFiles(attempt, hostname, task === 'add_collectors');
+      const files: Files = {
+        ...(task === 'install' && (await agentFiles(attempt, root, settings))),
+        ...(!/^(?:stop|uninstall)$/.test(task) && (await collectorFiles(attempt, hostname, task !== 'del_collectors'))),
+      };
       await Promise.all(
         Object.entries(files).map(([name, content]) => machine.write(`${control}/files/${name}`, content)),
       );
@@ -116,6 +138,6 @@ export async function runDiamondTask(attempt: Attempt, task: string): Promise<Js
       return { command: `sh ${words.map(shellWord).join(' ')}`, env: {} };
     },
   });
-  if (task === 'uninstall') await call.saveProperties(host.instance, {}, ['diamond_paths']);
+  if (named === 'uninstall') await call.saveProperties(host.instance, {}, ['diamond_paths']);
   return null;
 }
