@@ -91,7 +91,18 @@ describe('on InfluxDB 1.x', () => {
     history.append([sample(now - 9e6, 1), sample(now, 2), sample(now - 8e6, 3), sample(now, Number.POSITIVE_INFINITY)]);
     expect(await values()).toEqual([2]);
     expect(await dropped()).toBe(3);
-    expect(history.fault).toContain('beyond retention policy');
+    expect(history.fault).toBeUndefined();
+  });
+
+  test('db/rp names a retention policy, which need not be the default one', async (context) => {
+    const { url } = await influx(context);
+    const first = historyAt(url, { database: 'split/day' });
+    first.history.append([sample(first.now, 1)]);
+    expect(await first.values()).toEqual([1]);
+    await influxQuery(url, 'CREATE RETENTION POLICY "a week" ON split DURATION 7d REPLICATION 1');
+    const second = historyAt(url, { database: 'split/a week' });
+    second.history.append([sample(second.now, 2)]);
+    expect([await first.values(), await second.values()]).toEqual([[1], [2]]);
   });
 
   test('an outage loses only what overflows the buffer, oldest first, and counts it', async (context) => {
@@ -204,12 +215,8 @@ test('VictoriaMetrics takes writes by both APIs, and a query says that it cannot
   expect(await read('/metrics')).toMatch(/vm_http_requests_total\{path="[^"]*write", protocol="influx"\} 2\n/);
 });
 
-test('the 2.x API gets its token, org and bucket, and its Retry-After and 422 are obeyed', async () => {
-  const answers = [
-    [429, { 'retry-after': '2' }, { code: 'too many requests', message: 'slow down, Token marked-token' }],
-    [422, {}, { code: 'unprocessable entity', message: 'partial write: field type conflict dropped=1' }],
-    [200, {}, { results: [{ statement_id: 0 }] }],
-  ];
+/** Stands in for InfluxDB 2, with one [status, headers, body] for each call. */
+async function standIn(answers) {
   const calls = [];
   const mock = createServer(async (request, response) => {
     await request.toArray();
@@ -217,13 +224,40 @@ test('the 2.x API gets its token, org and bucket, and its Retry-After and 422 ar
     const [status, headers, body] = answers.shift();
     response.writeHead(status, { 'content-type': 'application/json', ...headers }).end(JSON.stringify(body));
   });
-  const url = `http://127.0.0.1:${await listen(mock, '127.0.0.1', 0)}/prefix/`;
   onTestFinished(() => void mock.close());
+  return { url: `http://127.0.0.1:${await listen(mock, '127.0.0.1', 0)}/prefix/`, calls };
+}
+
+test.each([
+  'points beyond retention policy dropped=2',
+  'dropped 2 points outside retention policy of duration 1h0m0s - oldest point a, newest point b dropped=2 for database: 1f',
+])('a 2.x bucket db/rp is read by its two parts, and old points are no fault: %s', async (reason) => {
+  const { url, calls } = await standIn([
+    [422, {}, { message: `failure writing points to database: partial write: ${reason}` }],
+    [200, {}, { results: [{ statement_id: 0 }] }],
+  ]);
+  const { history, now, values, dropped } = historyAt(url, { org: 'acme', database: 'db/r/p' });
+  history.append(ramp(now, 3));
+  await values();
+  expect([history.fault, await dropped()]).toEqual([undefined, 2]);
+  expect(calls.map((call) => call.url)).toEqual([
+    '/prefix/api/v2/write?org=acme&bucket=db%2Fr%2Fp&precision=ns',
+    '/prefix/query?db=db&rp=r%2Fp&chunked=true',
+  ]);
+});
+
+test('the 2.x API gets its token, org and bucket, and its Retry-After and 422 are obeyed', async () => {
+  const answers = [
+    [429, { 'retry-after': '2' }, { code: 'too many requests', message: 'slow down, Token marked-token' }],
+    [422, {}, { code: 'unprocessable entity', message: 'partial write: field type conflict dropped=1' }],
+    [200, {}, { results: [{ statement_id: 0 }] }],
+  ];
+  const { url, calls } = await standIn(answers);
   const { history, now, values, dropped } = historyAt(url, { org: 'a&b', database: 'pail', token: 'marked-token' });
   history.append(ramp(now, 3));
   await expect(values()).rejects.toThrow('status 429: slow down, Token ***');
   await until(() => values().catch(() => undefined));
-  expect(await dropped()).toBe(1);
+  expect([history.fault, await dropped()]).toEqual([expect.stringContaining('field type conflict'), 1]);
   const write = '/prefix/api/v2/write?org=a%26b&bucket=pail&precision=ns';
   expect(calls).toMatchObject(
     [write, write, '/prefix/query?db=pail&chunked=true'].map((url) => ({ url, authorization: 'Token marked-token' })),

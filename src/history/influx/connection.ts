@@ -1,10 +1,11 @@
-import { unescape as percentDecode } from 'node:querystring';
+import { unescape as percentDecode, stringify } from 'node:querystring';
 import { HttpError, InfluxDB } from '@influxdata/influxdb-client';
 import { basicAuthorization, displayUrl, send } from '../../net/request.js';
 import { messageOf } from '../../util/errors.js';
 import { jsonIn } from '../../util/json.js';
 import { truncate } from '../../util/text.js';
 import { pacer } from '../../util/turns.js';
+import { splitBucket } from './bucket.js';
 
 export interface InfluxAddress {
   /** May hold a 1.x user and password. */
@@ -120,10 +121,14 @@ export class InfluxConnection {
     if (status >= 300) throw new Refusal(status, detailOf(text));
   }
 
+  private get databaseParameters(): string {
+    return stringify(splitBucket(this.address.database));
+  }
+
   private get writePath(): string {
     const { org, database } = this.address;
     return org === undefined
-      ? `/write?db=${encodeURIComponent(database)}`
+      ? `/write?${this.databaseParameters}`
       : `/api/v2/write?org=${encodeURIComponent(org)}&bucket=${encodeURIComponent(database)}`;
   }
 
@@ -132,7 +137,7 @@ export class InfluxConnection {
     const { status, text } = await send({
       method: 'POST',
       // Without chunks, a server's max-row-limit would cut the answer short.
-      url: `${this.base}/query?db=${encodeURIComponent(this.address.database)}&chunked=true`,
+      url: `${this.base}/query?${this.databaseParameters}&chunked=true`,
       headers: { ...this.headers, accept: 'application/json', 'content-type': 'application/x-www-form-urlencoded' },
       body: new URLSearchParams({ q: statement }).toString(),
       timeout: this.timeout,

@@ -1,6 +1,7 @@
 import { LIMITS } from '../../model/limits.js';
 import type { Sample } from '../../model/sample.js';
 import type { HistoryQuery } from '../history.js';
+import { splitBucket } from './bucket.js';
 
 /* How a sample is spelled in line protocol and asked for in InfluxQL. The dashboards in grafana/ rely on it too. */
 
@@ -23,6 +24,10 @@ export function decodeName(tag: string): string {
 
 function tagValue(name: string): string {
   return NEEDS_CARE.test(name) ? encodeName(name).replace(/[,= ]/g, '\\$&') : name;
+}
+
+function identifier(name: string): string {
+  return `"${name.replace(/["\\]/g, '\\$&')}"`;
 }
 
 function literal(name: string): string {
@@ -64,5 +69,6 @@ export function selectStatement({ tenant, deployment, node, instance, metrics, f
 
 export function createDatabaseStatement(database: string, retention: number): string {
   const seconds = Math.ceil(Math.min(Math.max(retention, SHORTEST_RETENTION), MOST_SECONDS));
-  return `CREATE DATABASE "${database.replace(/["\\]/g, '\\$&')}" WITH DURATION ${seconds}s`;
+  const { db, rp } = splitBucket(database);
+  return `CREATE DATABASE ${identifier(db)} WITH DURATION ${seconds}s${rp ? ` NAME ${identifier(rp)}` : ''}`;
 }

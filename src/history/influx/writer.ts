@@ -13,6 +13,10 @@ const TOO_LARGE = 413;
 /** These are about the data, so sending it again cannot help. An operator can mend all else, a 401 or 404 too. */
 const FINAL_STATUSES = [400, TOO_LARGE, 422];
 
+/** The rest of the batch is written. Later versions have the second wording. */
+const TOO_OLD = /partial write: (?:points beyond|dropped \d+ points outside) retention policy/;
+const WARN_EVERY = 3600;
+
 /** After a partial write, InfluxDB says how many points it left out. */
 function linesLost({ detail }: Refusal, { lines }: Batch): number {
   return Math.min(lines, Number(/partial write.*dropped=(\d+)/s.exec(detail)?.[1] ?? lines));
@@ -26,6 +30,7 @@ export class InfluxWriter {
   private readonly abandoned = new AbortController();
   private sending: { position: number; done: Promise<void> } | undefined;
   private failures = 0;
+  private warnedAt = Number.NEGATIVE_INFINITY;
   private throttled: { until: number; refusal: Refusal } | undefined;
 
   /** @param retention Seconds, for a database that has to be created. */
@@ -91,7 +96,9 @@ export class InfluxWriter {
     } catch (error) {
       const refusal = error instanceof Refusal ? error : undefined;
       if (refusal?.status === TOO_LARGE && batch.lines > 1) return this.backlog.putBack(...halves(batch));
-      this.report(this.connection.describe(error));
+      const cause = this.connection.describe(error);
+      if (refusal && TOO_OLD.test(refusal.detail)) this.reportTooOld(cause);
+      else this.report(cause);
       if (!refusal || !FINAL_STATUSES.includes(refusal.status)) {
         this.backlog.putBack(batch);
         this.failures++;
@@ -125,6 +132,15 @@ export class InfluxWriter {
     if (fault && !this.fault) this.runtime.log.error({ cause: fault }, 'history cannot be written');
     if (!fault && this.fault) this.runtime.log.info('history is being written again');
     this.fault = fault;
+  }
+
+  /** Points older than InfluxDB keeps would have been deleted anyway, so they are no fault of history's. */
+  private reportTooOld(cause: string): void {
+    this.report(undefined);
+    const now = systemClock.monotonic();
+    if (now - this.warnedAt < WARN_EVERY) return;
+    this.warnedAt = now;
+    this.runtime.log.warn({ cause }, 'some samples are older than InfluxDB keeps them, and are left out of history');
   }
 
   private countDropped(samples: number): void {

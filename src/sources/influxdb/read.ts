@@ -1,3 +1,4 @@
+import { splitBucket } from '../../history/influx/bucket.js';
 import { member } from '../../util/json.js';
 import { quote, truncate } from '../../util/text.js';
 import { parseTime } from '../../util/time.js';
@@ -48,7 +49,7 @@ function rowIn(answer: unknown): Row & { partial: string | undefined } {
 }
 
 export async function read(spec: InfluxSpec, poll: QueryPoll): Promise<QueryReading> {
-  const parameters = { db: spec.database, q: spec.query, epoch: 'ms' };
+  const parameters = { ...splitBucket(spec.database), q: spec.query, epoch: 'ms' };
   const errorIn = (answer: unknown): unknown => member(listOf(member(answer, 'results'))[0], 'error');
   const request = { base: spec.influxdb, path: '/query', parameters, scheme: 'Token', errorIn };
   const { answer, inPart, answeredAt } = await queryJson(request, spec, poll);
