@@ -6,6 +6,7 @@ import { quote } from '../util/text.js';
 import { recordRequest } from './audit-trail.js';
 import { admitCaller, identify } from './gate.js';
 import { reply } from './json-reply.js';
+import { answerAsOtlpStatus } from './otlp-status.js';
 import { type Need, needOf, PROTECTION } from './permissions.js';
 import { API, type BaseServices, type Call, LATEST_VERSION, type Route } from './route.js';
 import { visibleDeployment } from './visibility.js';
@@ -71,12 +72,14 @@ function answerError(http: Context, thrown: unknown, { log }: BaseServices): voi
   http.status = expected ? ERROR_STATUS[error.code] : 500;
   if (expected && (http.status === 503 || http.status === 429)) http.set('retry-after', String(error.retryAfter ?? 1));
   if (http.status === 408) http.set('connection', 'close');
+  const message = expected ? error.message : 'the server failed; its log has the cause';
   http.body = {
-    message: expected ? error.message : 'the server failed; its log has the cause',
+    message,
     error_code: expected ? error.code : 'internal_server_error',
     server_traceback: null,
     ...(error instanceof InvalidInputError && { problems: error.problems }),
   };
+  answerAsOtlpStatus(http, message);
 }
 
 export function createApp<Given extends BaseServices>(routes: readonly Route<Given>[], services: Given): Koa {

@@ -1,8 +1,11 @@
 import { createSocket } from 'node:dgram';
 import { connect } from 'node:net';
+import { gzipSync } from 'node:zlib';
 import { compressSync } from 'snappy';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { decodeMessage, encodeMessage } from '../../src/ingest/formats/protobuf.js';
+import { PushLoad } from '../../src/ingest/push-load.js';
+import { TidemarkError } from '../../src/util/errors.js';
 import { historyOf, pushToken, serveText } from '../support/agents.js';
 import { shop, specOf } from '../support/documents.js';
 import { as } from '../support/people.js';
@@ -110,19 +113,46 @@ test('one mapping serves every format; series are added up, kept apart, or warne
 test('OTLP refuses what it cannot read, in the encoding that it was asked in', async () => {
   const server = await startTestServer();
   expect(server.server.statsdPort).toBeUndefined();
-  const post = (type, body) =>
-    fetch(`${server.url}/v1/metrics`, { method: 'POST', body, headers: { ...server.headers, 'content-type': type } });
+  const post = (type, body, headers = {}, path = '/v1/metrics') =>
+    fetch(server.url + path, {
+      method: 'POST',
+      body,
+      headers: { ...server.headers, 'content-type': type, ...headers },
+    });
   expect((await post('text/plain', 'x')).status).toBe(415);
-  for (const body of ['{', '[]', '{"resourceMetrics": [1]}'])
-    expect((await post('application/json', body)).status).toBe(400);
-  const reply = await post('application/x-protobuf', Buffer.from([10, 5]));
-  expect([reply.status, reply.headers.get('content-type')]).toEqual([400, 'application/x-protobuf']);
-  expect(
-    decodeMessage(Buffer.from(await reply.arrayBuffer()), { 1: ['code', 'int64'], 2: ['message', 'string'] }),
-  ).toEqual({
-    code: 3,
-    message: expect.stringContaining('not valid protobuf'),
-  });
+  for (const [body, cause] of [
+    ['{', 'expected a key in double quotes, but it ends there, at byte 1'],
+    ['[]', 'expected an object'],
+    ['{"resourceMetrics": [1]}', 'a list of objects'],
+  ]) {
+    const reply = await post('application/json', body);
+    expect([reply.status, (await reply.json()).message]).toEqual([400, expect.stringContaining(cause)]);
+  }
+  const refusal = async (...request) => {
+    const reply = await post('application/x-protobuf', ...request);
+    expect(reply.headers.get('content-type')).toBe('application/x-protobuf');
+    const status = { 1: ['code', 'int64'], 2: ['message', 'string'] };
+    const { code, message } = decodeMessage(Buffer.from(await reply.arrayBuffer()), status);
+    return `${reply.status} ${code} ${reply.headers.get('retry-after') ?? '-'} ${message}`;
+  };
+  expect(await refusal(Buffer.from([10, 5]))).toMatch(/^400 3 - .*not valid protobuf/);
+  expect(await refusal('', { authorization: 'Bearer wrong' })).toMatch(/^401 16 - the credentials are wrong/);
+  expect(await refusal('', { tenant: 'nowhere' })).toMatch(/^403 7 - there is no tenant/);
+  expect(await refusal('', {}, '/v1/traces')).toMatch(/^404 12 - there is no route/);
+  expect(await refusal(gzipSync(Buffer.alloc(2 ** 25 + 1)), { 'content-encoding': 'gzip' })).toMatch(
+    /^413 8 - .*32 MiB/,
+  );
+  expect(await refusal('', { 'content-encoding': 'zstd' })).toMatch(/^415 3 - .*use gzip/);
+  const admit = vi.spyOn(PushLoad.prototype, 'admit');
+  onTestFinished(() => admit.mockRestore());
+  admit.mockRejectedValueOnce(new TidemarkError('too_many_requests_error', 'overloaded', 2));
+  admit.mockRejectedValueOnce(new TidemarkError('service_unavailable_error', 'away'));
+  admit.mockRejectedValueOnce(new Error('not for the sender'));
+  expect([await refusal(''), await refusal(''), await refusal('')]).toEqual([
+    '429 8 2 overloaded',
+    '503 14 1 away',
+    '500 13 - the server failed; its log has the cause',
+  ]);
 });
 
 test('an empty result is no data at once, and credentials are in no reply', async () => {

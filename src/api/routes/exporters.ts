@@ -4,20 +4,17 @@ import { encodeMessage } from '../../ingest/formats/protobuf.js';
 import { parseRemoteWrite, unsnappy } from '../../ingest/formats/remote-write.js';
 import { ownerOf } from '../../ingest/push.js';
 import { LIMITS } from '../../model/limits.js';
-import { ERROR_STATUS, TidemarkError } from '../../util/errors.js';
+import { TidemarkError } from '../../util/errors.js';
 import { plural, quote } from '../../util/text.js';
 import { readBody, receive, refuseContent } from '../body.js';
 import { jsonObject } from '../fields.js';
+import { mediaTypeOf, PROTOBUF } from '../otlp-status.js';
 import { admitPush, senderOf } from '../pushing.js';
 import type { Call, Route } from '../route.js';
 
-const PROTOBUF = 'application/x-protobuf';
 const NAMED_IN_MESSAGE = 3;
 /** An OTLP request is decoded whole, so those larger than this are taken one at a time. */
 const SMALL_OTLP_BYTES = 16 * 1024;
-/** Of gRPC's codes, which OTLP's errors carry. */
-const INVALID_ARGUMENT = 3;
-const RESOURCE_EXHAUSTED = 8;
 
 const otlpReply = z.object({
   partialSuccess: z.object({ rejectedDataPoints: z.string(), errorMessage: z.string() }).optional(),
@@ -54,39 +51,28 @@ async function pushOtlp(call: Call, bytes: Buffer, json: boolean): Promise<{ los
     request,
     part: 'points',
   });
-  await intake.push(sender, parseOtlp, { request, part: 'sums' });
-  const causes = new Set([...errors, ...unmatched_lines].map(({ message }) => message));
+  // A point whose count is kept is not lost, so a sum that is refused gives only a warning.
+  const sums = await intake.push(sender, parseOtlp, { request, part: 'sums' });
+  const causes = new Set([...errors, ...unmatched_lines, ...sums.errors].map(({ message }) => message));
   return { lost: rejected + unmatched, causes: [...causes].slice(0, NAMED_IN_MESSAGE) };
 }
 
 /** OTLP answers in the request's encoding, and with 200 even where some points are not kept. */
 async function exportOtlp(call: Call): Promise<object> {
   const { http, services } = call;
-  const type = http.request.type.toLowerCase().trim();
+  const type = mediaTypeOf(http);
   const json = type === 'application/json';
   if (!json && type !== PROTOBUF)
     refuseContent(`Content-Type must be ${PROTOBUF} or application/json, not ${quote(type)}`);
-  const binary = (bytes: Buffer): Buffer => {
-    http.type = PROTOBUF;
-    return bytes;
-  };
-  try {
-    const { lost, causes } = await admitPush(call, async (hold) => {
-      const bytes = await readBody(http, LIMITS.pushBytes, hold);
-      const push = (): ReturnType<typeof pushOtlp> => pushOtlp(call, bytes, json);
-      return bytes.length > SMALL_OTLP_BYTES ? services.intake.load.alone(call.tenant, push) : push();
-    });
-    if (lost === 0) return json ? {} : binary(encodeMessage());
-    const errorMessage = causes.join('; ');
-    return json
-      ? { partialSuccess: { rejectedDataPoints: String(lost), errorMessage } }
-      : binary(encodeMessage(encodeMessage(lost, errorMessage)));
-  } catch (error) {
-    if (json || !(error instanceof TidemarkError) || ERROR_STATUS[error.code] >= 500) throw error;
-    http.status = ERROR_STATUS[error.code];
-    if (error.retryAfter) http.set('retry-after', String(error.retryAfter));
-    return binary(encodeMessage(error.retryAfter ? RESOURCE_EXHAUSTED : INVALID_ARGUMENT, error.message));
-  }
+  const { lost, causes } = await admitPush(call, async (hold) => {
+    const bytes = await readBody(http, LIMITS.pushBytes, hold);
+    const push = (): ReturnType<typeof pushOtlp> => pushOtlp(call, bytes, json);
+    return bytes.length > SMALL_OTLP_BYTES ? services.intake.load.alone(call.tenant, push) : push();
+  });
+  const errorMessage = causes.join('; ');
+  if (json) return errorMessage ? { partialSuccess: { rejectedDataPoints: String(lost), errorMessage } } : {};
+  http.type = PROTOBUF;
+  return errorMessage ? encodeMessage(encodeMessage(lost, errorMessage)) : encodeMessage();
 }
 
 export const exporterRoutes: Route[] = [
