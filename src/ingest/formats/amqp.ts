@@ -1,6 +1,7 @@
 import { type Channel, type ChannelModel, type ConsumeMessage, connect } from 'amqplib';
 import { trusting } from '../../net/trust.js';
 import { messageOf } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 import { parseJson } from './json.js';
 import type { ReportSink } from './reported.js';
 import type { Steps } from './steps.js';
@@ -28,7 +29,7 @@ export function* parseMessages(messages: readonly Buffer[], sink: ReportSink): S
     if (message.length > MOST_MESSAGE_BYTES)
       sink.reject(`the message is larger than the limit of ${MOST_MESSAGE_BYTES} bytes`, 1);
     else if (/^\s*[[{]/.test(message.toString())) yield* parseJson(message, sink);
-    else sink.reject('the message is not a JSON object', 1);
+    else sink.reject(`expected a JSON object, not ${quote(message.toString())}`, 1);
   }
 }
 

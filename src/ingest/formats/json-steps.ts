@@ -1,4 +1,6 @@
 import { TidemarkError } from '../../util/errors.js';
+import { jsonIn } from '../../util/json.js';
+import { jsonFault } from '../../util/json-fault.js';
 import { PIECE_BYTES, type Steps } from './steps.js';
 
 /* JSON.parse cannot pause, and takes a second over some texts of a few megabytes. So it is given a piece at a time. */
@@ -49,6 +51,18 @@ export function runOfItems(bytes: Buffer, start: number, enough: number, limit: 
   return run.items > 0 ? run : undefined;
 }
 
+/** What is wrong with a piece of JSON, and where. @param start The piece's place in the whole, in bytes. */
+export function faultAtByte(piece: string, start: number): string {
+  const { offset, cause } = jsonFault(piece);
+  return `${cause}, at byte ${start + Buffer.byteLength(piece.slice(0, offset))}`;
+}
+
+function parsePiece(piece: string, start: number): unknown {
+  const value = jsonIn(piece);
+  if (value === undefined) throw new SyntaxError(faultAtByte(piece, start));
+  return value;
+}
+
 class PieceReader {
   position = 0;
   private values = 0;
@@ -89,8 +103,8 @@ class PieceReader {
       if (run) {
         const text = bytes.toString('utf8', start, run.end);
         if (text.trim() === '') this.fail('a value is missing');
-        if (isList) for (const item of JSON.parse(`[${text}]`)) list.push(item);
-        else Object.assign(object, JSON.parse(`{${text}}`));
+        if (isList) for (const item of parsePiece(`[${text}]`, start - 1) as unknown[]) list.push(item);
+        else Object.assign(object, parsePiece(`{${text}}`, start - 1));
         this.position = run.end;
       } else if (isList) list.push(yield* this.value(depth));
       else object[yield* this.key(depth)] = yield* this.value(depth);
@@ -114,7 +128,7 @@ class PieceReader {
     while (!this.passScalar(this.bytes[start] === QUOTE, start)) yield;
     const text = this.bytes.toString('utf8', start, this.position);
     yield;
-    return JSON.parse(text);
+    return parsePiece(text, start);
   }
 
   /** Moves on by a piece at most. True once the text, number or word has ended. */
@@ -149,7 +163,7 @@ class PieceReader {
 
 /** As `JSON.parse`, from UTF-8. @param mostValues A value takes up to thirty times its text in memory. */
 export function* readJson(bytes: Buffer, mostValues: number): Steps<unknown> {
-  if (bytes.length <= PIECE_BYTES) return JSON.parse(bytes.toString());
+  if (bytes.length <= PIECE_BYTES) return parsePiece(bytes.toString(), 0);
   const reader = new PieceReader(bytes, mostValues);
   const value = yield* reader.value(0);
   return reader.position < bytes.length ? reader.fail('more follows the value') : value;

@@ -1,10 +1,10 @@
 import { LIMITS } from '../../model/limits.js';
-import { messageOf } from '../../util/errors.js';
-import { isJsonObject } from '../../util/json.js';
-import { didYouMean, quote } from '../../util/text.js';
+import { isJsonObject, jsonIn } from '../../util/json.js';
+import { jsonFault, lineAndColumn } from '../../util/json-fault.js';
+import { quote } from '../../util/text.js';
 import { parseDecimal, parseTime } from '../../util/time.js';
 import { graphiteName } from './graphite.js';
-import { runOfItems } from './json-steps.js';
+import { faultAtByte, runOfItems } from './json-steps.js';
 import { parseLines } from './lines.js';
 import { parseListed, type Reported, type ReportedName, type ReportSink } from './reported.js';
 import { PIECE_BYTES, type Steps } from './steps.js';
@@ -59,7 +59,7 @@ function misspeltKey(fields: Fields): string | undefined {
       !KEYS.includes(key) &&
       (/^inst/i.test(key) ? !('instance' in fields) : /^(time|ts$)/i.test(key) && !('time' in fields)),
   );
-  return unknown && `unknown key ${quote(unknown)}${didYouMean(unknown, ['instance', 'time'])}`;
+  return unknown && `unknown key ${quote(unknown)}; did you mean "${/^i/i.test(unknown) ? 'instance' : 'time'}"?`;
 }
 
 function parseItem(item: unknown): Reported | string {
@@ -76,13 +76,15 @@ function itemsOf(body: unknown): unknown[] {
   return isJsonObject(body) && Array.isArray(body.metric) ? body.metric : [body];
 }
 
+function faultOf(text: string): { message: string; line: number } {
+  const { offset, cause } = jsonFault(text);
+  const { line, column } = lineAndColumn(text, offset);
+  return { message: `invalid JSON at column ${column}: ${cause}`, line };
+}
+
 function parseLine(line: string): Reported[] | string {
-  let item: unknown;
-  try {
-    item = JSON.parse(line);
-  } catch (error) {
-    return `invalid JSON: ${messageOf(error)}`;
-  }
+  const item = jsonIn(line);
+  if (item === undefined) return faultOf(line).message;
   const parsed = parseItem(item);
   return typeof parsed === 'string' ? parsed : [parsed];
 }
@@ -91,18 +93,18 @@ function* parseItems(body: unknown): Iterable<Reported | string> {
   for (const item of itemsOf(body)) yield parseItem(item);
 }
 
+/** A list, or an object whose first line only opens it. Its lines mean nothing one by one. */
+const ONE_VALUE = /^\s*(?:\[|\{(?:[ \t]*"metric"[ \t]*:[ \t]*\[)?[ \t\r]*\n(?!\{))/;
+
 /** False where the text is not one value, and so may be one to a line. */
 function* readWhole(bytes: Buffer, sink: ReportSink): Steps<boolean> {
   const text = bytes.toString();
-  let body: unknown;
-  try {
-    body = JSON.parse(text);
-  } catch (error) {
-    if (!text.trimStart().startsWith('[')) return false;
-    sink.reject(`invalid JSON: ${messageOf(error)}`, 1);
-    return true;
-  }
-  yield* parseListed(parseItems(body), sink);
+  const body = jsonIn(text);
+  if (body !== undefined) yield* parseListed(parseItems(body), sink);
+  else if (ONE_VALUE.test(text)) {
+    const { message, line } = faultOf(text);
+    sink.reject(message, line);
+  } else return false;
   return true;
 }
 
@@ -121,11 +123,12 @@ function* readLongList(bytes: Buffer, opening: string, sink: ReportSink): Steps 
     const end = run && bytes[run.end] === COMMA ? run.end : bytes.length;
     if (end - (run?.end ?? start) > LIMITS.itemBytes)
       return sink.reject(`the item is larger than the limit of ${LIMITS.itemBytes / 2 ** 20} MiB`, firstNumber);
-    try {
-      JSON.parse(textOf(start, end));
-    } catch (error) {
-      return sink.reject(`invalid JSON, counting from this item: ${messageOf(error)}`, firstNumber);
-    }
+    const text = textOf(start, end);
+    if (jsonIn(text) === undefined)
+      return sink.reject(
+        `invalid JSON in or after this item: ${faultAtByte(text, start - opening.length)}`,
+        firstNumber,
+      );
     pieces.push({ start, end, firstNumber });
     start = end + 1;
     firstNumber += run?.items ?? 0;
