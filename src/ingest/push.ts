@@ -110,10 +110,16 @@ export class Push implements LineSink {
   }
 
   sample(reported: Reported, line: number): Placement | undefined {
-    const { name, value } = reported;
     this.handled++;
-    const match = this.match(name);
+    const match = this.match(reported.name);
     if (typeof match === 'function') return this.mismatch(match, reported, line);
+    if (!match.twins) return this.admit(match, reported, line);
+    for (const each of [match, ...match.twins]) this.admit(each, reported, line);
+    return undefined;
+  }
+
+  private admit(match: Match, reported: Reported, line: number): Placement | undefined {
+    const { name, value } = reported;
     const fault = badName(match);
     if (fault) return this.reject(fault, line, name);
     if (match.stranger !== undefined) return void this.strays.push({ match, host: match.stranger, reported, line });

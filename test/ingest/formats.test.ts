@@ -125,6 +125,17 @@ word x
   ]);
 });
 
+test.each([
+  ['# TYPE "a b" counter', '{"a b"} 1', 'counter'],
+  ['# TYPE "a\\"b\\\\\\n" histogram', '{"a\\"b\\\\\\n_count"} 1', 'counter'],
+  ['# HELP "a b" Some "text".\n# TYPE "a b" summary\n# UNIT "a b" s', '{x="y","a b_sum"} 1', 'counter'],
+  ['# TYPE "a" counter', 'a_total 1', 'counter'],
+  ['# HELP "a b" TYPE counter', '{"a b"} 1', 'gauge'],
+  ['# TYPE a counter\n# TYPE a_count gauge', 'a_count 1', 'gauge'],
+])('a family keeps its type: %j', (head, line, kind) => {
+  expect(scraped(`${head}\n${line}`)).toEqual([expect.stringContaining(` ${kind} 1`)]);
+});
+
 test('StatsD: each type, and what outlasts a flush', () => {
   const buckets = new StatsdBuckets();
   atOnce(

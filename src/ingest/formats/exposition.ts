@@ -5,7 +5,7 @@ import type { Place } from '../matching/deployment-names.js';
 import { NEWLINE } from './cursor.js';
 import { LINE_TOO_LONG, nextSeparator } from './lines.js';
 import type { Parser, ReportSink } from './reported.js';
-import { prometheusName, TOO_MANY_LABELS } from './series-names.js';
+import { plainValue, prometheusName, TOO_MANY_LABELS } from './series-names.js';
 import type { Steps } from './steps.js';
 
 type Selection = string | { metric: string; where: Record<string, string>; as?: string };
@@ -17,17 +17,25 @@ interface Line {
   value: number | undefined;
 }
 
+interface Condition {
+  label: string;
+  pieces: string[];
+}
+
 /** Names and label values are patterns, given as the pieces between their stars. */
 interface Selected {
   place: Place;
-  wanted: { pieces: string[]; conditions: { label: string; pieces: string[] }[]; as: string | undefined }[];
+  wanted: { pieces: string[]; conditions: Condition[]; as: string | undefined }[];
   found: Set<number>;
 }
 
 const NAME = /^[a-zA-Z_:][\w:]*/;
 /** A label, whose name may be quoted, or a quoted name alone, which is the metric's. */
 const LABEL = /[ \t]*(?:(\w+)|"((?:[^"\\]|\\.)*)")[ \t]*(?:=[ \t]*"((?:[^"\\]|\\.)*)"[ \t]*)?(?:,|(?=\}))/y;
-const TYPE = /^#[ \t]*TYPE[ \t]+"?(\S+?)"?[ \t]+(\w+)$/;
+const TYPE = /^#[ \t]*TYPE[ \t]+(?:"((?:[^"\\]|\\.)*)"[ \t]*|([^\s"]+)[ \t]+)(\w+)$/;
+/** A quoted name may have an escape for each character. */
+const LONGEST_TYPE = 2 * LIMITS.nameLength + 64;
+const COUNTING_TYPE = /^(?:counter|histogram|summary)$/i;
 
 function unescaped(text: string): string {
   return text.replace(/\\([\\"n])/g, (_, character: string) => (character === 'n' ? '\n' : character));
@@ -60,8 +68,14 @@ function parseLine(line: string): Line | string {
   return { metric, labels, value };
 }
 
+function holds({ label, pieces }: Condition, labels: Line['labels']): boolean {
+  const value = labels.get(label) ?? '';
+  return matchesWildcards(pieces, value) || matchesWildcards(pieces, plainValue(label, value));
+}
+
 function* readPage(bytes: Buffer, sink: ReportSink, { place, wanted, found }: Selected): Steps {
-  const counters = new Set<string>();
+  /** By each family that has a type, whether its series count. */
+  const families = new Map<string, boolean>();
   for (let start = 0, number = 1; start < bytes.length; number++) {
     if (sink.isFull?.()) yield;
     const end = nextSeparator(bytes, start, NEWLINE);
@@ -70,8 +84,8 @@ function* readPage(bytes: Buffer, sink: ReportSink, { place, wanted, found }: Se
     start = end + 1;
     if (content === '' && !isHuge) continue;
     if (content.startsWith('#')) {
-      const [, family = '', type = ''] = TYPE.exec(content.slice(0, 2 * LIMITS.nameLength)) ?? [];
-      if (['counter', 'histogram', 'summary'].includes(type)) counters.add(family);
+      const [, quoted = '', plain, type] = TYPE.exec(content.slice(0, LONGEST_TYPE)) ?? [];
+      if (type) families.set(plain ?? unescaped(quoted), COUNTING_TYPE.test(type));
       continue;
     }
     const line = isHuge || content.length > LIMITS.lineBytes ? LINE_TOO_LONG : parseLine(content);
@@ -83,18 +97,25 @@ function* readPage(bytes: Buffer, sink: ReportSink, { place, wanted, found }: Se
     const names = new Set<string>();
     for (const [position, { pieces, conditions, as }] of wanted.entries()) {
       if (!matchesWildcards(pieces, metric)) continue;
-      if (!conditions.every((each) => matchesWildcards(each.pieces, labels.get(each.label) ?? ''))) continue;
+      if (!conditions.every((each) => holds(each, labels))) continue;
       found.add(position);
       names.add(as ?? metric);
     }
     if (value === undefined || names.size === 0) continue;
-    const counts = counters.has(metric) || counters.has(metric.replace(/_(?:total|count|sum|bucket)$/, ''));
+    const counts = families.get(metric) ?? families.get(metric.replace(/_(?:total|count|sum|bucket)$/, ''));
     const name = prometheusName(metric, labels, counts ? 'counter' : 'gauge');
     // Spelt out, since a spread that adds keys takes many times as long.
     const addend = name.addend && { key: name.addend.key, kind: name.addend.kind, complete: true };
     const suffix = name.metric.slice(metric.length);
     for (const renamed of names) {
-      const placed = { kind: name.kind, metric: renamed + suffix, labels: name.labels, addend, place };
+      const placed = {
+        kind: name.kind,
+        metric: renamed + suffix,
+        labels: name.labels,
+        addend,
+        hasBound: name.hasBound,
+        place,
+      };
       sink.sample({ name: placed, value, time: undefined }, number);
     }
   }
@@ -108,7 +129,10 @@ export function expositionParser(place: Place, selections: Selection[] | undefin
   const wanted = (selections ?? ['*']).map((selection) => {
     const { metric, where, as } =
       typeof selection === 'string' ? { metric: selection, where: {}, as: undefined } : selection;
-    const conditions = Object.entries<string>(where).map(([label, value]) => ({ label, pieces: value.split('*') }));
+    const conditions = Object.entries<string>(where).map(([label, value]) => ({
+      label,
+      pieces: plainValue(label, value).split('*'),
+    }));
     return { pieces: metric.split('*'), conditions, as };
   });
   return (bytes, sink) => readPage(bytes, sink, { place, wanted, found });

@@ -6,7 +6,7 @@ import { quote } from '../../util/text.js';
 import { readJson } from './json-steps.js';
 import { decodeInSteps, type MessageType } from './protobuf.js';
 import type { Addend, Reported, ReportSink } from './reported.js';
-import { labelsKey, TOO_MANY_LABELS } from './series-names.js';
+import { labelsKey, plainValue, TOO_MANY_LABELS } from './series-names.js';
 import { PIECE_ITEMS, type Steps } from './steps.js';
 
 /* Fields have the names of OTLP's JSON encoding, so that one walk reads both. */
@@ -99,7 +99,7 @@ function attributesOf(parent: unknown): Labels | undefined {
       .map((type) => member(member(attribute, 'value'), type))
       .find((found) => found !== undefined && typeof found !== 'object');
     return typeof key === 'string' && value !== undefined && value !== ''
-      ? [[key.slice(0, LONGEST_TEXT), String(value).slice(0, LONGEST_TEXT)]]
+      ? [[key.slice(0, LONGEST_TEXT), plainValue(key, String(value).slice(0, LONGEST_TEXT))]]
       : [];
   });
 }

@@ -20,6 +20,8 @@ export interface LabelledName {
   /** `deployment`, `node`, `instance` and `host` place the sample; `labels` and `metric_tags` may read the others. */
   labels: ReadonlyMap<string, string>;
   addend?: Addend;
+  /** Whether the metric ends in a bucket's bound or a quantile. */
+  hasBound?: boolean;
   /** Given where the labels have no say in it. */
   place?: { deployment: string; node: string; instance: string | undefined };
   /** Whether the metric is a Graphite path, where no label places it. */

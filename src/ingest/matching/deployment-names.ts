@@ -4,7 +4,10 @@ import { instanceName } from '../../model/records.js';
 import type { LabelMapping } from '../../model/source-spec.js';
 import { parseTemplate, type TemplateSegment } from '../../model/template.js';
 import { addTo } from '../../util/collections.js';
-import { didYouMean, listNames, matchesWildcards, quote } from '../../util/text.js';
+import { listNames, matchesWildcards, quote, suggestion } from '../../util/text.js';
+import type { LabelledName } from '../formats/reported.js';
+import { isBoundLabel, plainValue } from '../formats/series-names.js';
+import type { BoundSpellings } from './bound-spellings.js';
 import { hostKey, type InstanceNames, LOOPBACK, type Resident } from './instance-names.js';
 import { type MetricsRead, metricsRead } from './metrics-read.js';
 import { TagClashes } from './tag-clashes.js';
@@ -22,7 +25,6 @@ const MOST_MEANT = 10;
 export class DeploymentNames {
   readonly id: string;
   readonly templates: TemplateSegment[][];
-  readonly metricTags: readonly string[];
   readonly labels: LabelMapping | undefined;
   readonly read: MetricsRead;
   readonly clashes: TagClashes;
@@ -35,10 +37,10 @@ export class DeploymentNames {
   constructor(
     readonly spec: DeploymentSpec,
     readonly instances: InstanceNames,
+    private readonly bounds: BoundSpellings,
   ) {
     this.id = spec.deployment;
     this.templates = spec.templates.map((template) => parseTemplate(template) as TemplateSegment[]);
-    this.metricTags = spec.metric_tags;
     this.labels = spec.labels;
     this.read = metricsRead(spec);
     this.clashes = new TagClashes(
@@ -58,6 +60,23 @@ export class DeploymentNames {
     return this.takesAny.has(node);
   }
 
+  /** The metric with the tags that join its name, under each spelling of its bound that the document reads. */
+  spellingsOf(metric: string, { labels, hasBound }: LabelledName): readonly string[] {
+    let name = metric;
+    for (const tag of this.spec.metric_tags) {
+      const value = labels.get(tag);
+      if (value === undefined) continue;
+      name += `.${plainValue(tag, value)}`;
+      hasBound ||= isBoundLabel(tag);
+    }
+    return (hasBound && this.bounds.get(name)) || [name];
+  }
+
+  /** The metric with its bound as the document spells it. */
+  asRead(metric: string): string {
+    return this.bounds.get(metric)?.[0] ?? metric;
+  }
+
   hasHost(key: string): boolean {
     return this.listedHosts.has(key) || this.instances.on(key).length > 0;
   }
@@ -68,7 +87,7 @@ export class DeploymentNames {
     if (nodeName === undefined)
       return () => `no node is given, and "${this.id}" has no instance ${quote(instance ?? '')}`;
     if (!this.hasNode(nodeName))
-      return () => `"${this.id}" has no node ${quote(nodeName)}${didYouMean(nodeName, this.takesAny.keys())}`;
+      return () => `"${this.id}" has no node ${quote(nodeName)}${suggestion(nodeName, this.takesAny.keys())}`;
     if (instance === undefined || this.nodeOf(instance) === nodeName)
       return { deployment: this.id, node: nodeName, instance };
     const aliased = this.atAddress(instance, nodeName);
@@ -96,7 +115,7 @@ export class DeploymentNames {
 
   /** Under a count driver any host is an instance, unless patterns say which are, or policies read the metric as the node's. */
   takesAnyHost(node: string, metric: string): boolean {
-    if (!this.takesAny.get(node) || this.read.get(metric)?.ofNode) return false;
+    if (!this.takesAny.get(node) || this.read.get(this.asRead(metric))?.ofNode) return false;
     const { hosts } = this.spec.nodes[node] ?? {};
     return !Array.isArray(hosts) || hosts.length === 0;
   }

@@ -1,25 +1,16 @@
 import type { DeploymentSpec } from '../../model/deployment-spec.js';
 import type { LabelMapping } from '../../model/source-spec.js';
 import { parseTemplate, type TemplateField, type TemplateSegment } from '../../model/template.js';
-import { didYouMean, listNames, quote } from '../../util/text.js';
-import type { Addend, LabelledName, ReportedName } from '../formats/reported.js';
-import { labelsKey } from '../formats/series-names.js';
+import { listNames, quote, suggestion } from '../../util/text.js';
+import type { LabelledName, ReportedName } from '../formats/reported.js';
 import { PIECE_ITEMS, type Steps } from '../formats/steps.js';
-import type { Term } from '../sums/sum-member.js';
+import { findBoundSpellings } from './bound-spellings.js';
 import { DeploymentNames, type Place } from './deployment-names.js';
 import { hostKey, InstanceNames, type NamedInstance } from './instance-names.js';
-import { findMetricsRead, type MetricUse } from './metrics-read.js';
+import { type Match, withAddend } from './match.js';
+import { findMetricsRead } from './metrics-read.js';
 
-export interface Match extends Place {
-  metric: string;
-  /** The host that sent a node's sample, where that is none of its instances. It speaks for the node only if it is alone. */
-  stranger?: string;
-  /** Given where it is added to the other series of its metric. */
-  addend?: Addend;
-  /** For an addend: whether a policy reads the sum as a rate. */
-  isRate?: boolean;
-  gaps?: Term['gaps'];
-}
+export type { Match };
 
 /** Says why a name matches nothing. It is a function because few of them are ever shown. */
 export interface Mismatch {
@@ -62,17 +53,6 @@ function onlyOne<T extends Place>(places: T[], name: string): T | Mismatch {
     `${quote(name)} could be ${listNames(places.map((place) => `${place.deployment}/${place.instance ?? place.node}`))}`;
 }
 
-/** Few formats say whether a series is a counter, and some say it wrongly, so the way that policies read it comes first. */
-function addendOf(
-  { addend, labels }: LabelledName,
-  use: MetricUse | undefined,
-  isOneOfSeveral: () => boolean,
-): Addend | undefined {
-  if (!addend) return use === 'rate' && isOneOfSeveral() ? { key: labelsKey(labels), kind: 'counter' } : undefined;
-  if (addend.kind === 'delta' || use === undefined || use === 'both') return addend;
-  return { ...addend, kind: use === 'rate' ? 'counter' : 'gauge' };
-}
-
 /** Matches the names that agents use to one tenant's nodes and instances. */
 export class Directory {
   private readonly deployments = new Map<string, DeploymentNames>();
@@ -88,10 +68,11 @@ export class Directory {
   /** Returns the nodes whose instances have changed, or `all` for a new document. Let one call end before the next. */
   *follow(spec: DeploymentSpec, instances: readonly NamedInstance[]): Steps<Set<string> | 'all'> {
     const id = spec.deployment;
-    yield* findMetricsRead(spec);
+    const read = yield* findMetricsRead(spec);
     const before = this.deployments.get(id);
     const index = before?.instances ?? new InstanceNames((host) => this.indexHost(id, host));
-    if (before?.spec !== spec) yield* this.replace(id, new DeploymentNames(spec, index));
+    if (before?.spec !== spec)
+      yield* this.replace(id, new DeploymentNames(spec, index, yield* findBoundSpellings(read)));
     const changed = this.followed.get(index) === instances ? new Set<string>() : yield* index.follow(instances);
     this.followed.set(index, instances);
     return before?.spec === spec ? changed : 'all';
@@ -106,7 +87,6 @@ export class Directory {
   /** @param within The only deployment that the sender may write to, which also settles a shared host name. */
   match(name: ReportedName, within?: string): Match | Mismatch {
     if (name.kind === 'path') return this.matchPath(name.path.split('.'), within);
-    const { labels } = name;
     const fields = this.fieldsOf(name, within);
     if (within !== undefined && fields.deployment !== within) return OUT_OF_SCOPE;
     const isPath = name.orPath && fields.deployment === undefined;
@@ -115,19 +95,11 @@ export class Directory {
     if (isPath && typeof match === 'function' && fields.host !== undefined) match = this.matchFields(fields);
     if (typeof match === 'function') return match;
     const names = this.deployments.get(match.deployment) as DeploymentNames;
-    for (const tag of names.metricTags) {
-      if (labels.has(tag)) match.metric += `.${labels.get(tag)}`;
-    }
-    const { use, silenceIsZero } = names.read.get(match.metric) ?? {};
-    const isStranger = match.stranger !== undefined;
-    const addend = addendOf(name, use, () => isStranger || names.clashes.mayClash(labels));
-    const isRate = use === 'rate' || use === 'both';
-    if (addend) {
-      match.addend = addend;
-      match.isRate = isRate;
-      if (isRate) match.gaps = silenceIsZero ? 'idle' : 'unknown';
-    } else if (use) names.clashes.note(match, match.metric, labels);
-    return match;
+    const spellings = names.spellingsOf(match.metric, name);
+    if (spellings.length > 1)
+      match.twins = spellings.slice(1).map((metric) => withAddend({ ...match, metric }, name, names));
+    match.metric = spellings[0] as string;
+    return withAddend(match, name, names);
   }
 
   clashesOf(deployment: string, node: string): string[] {
@@ -226,8 +198,9 @@ export class Directory {
     }
     if (typeof place !== 'function')
       return { deployment: place.deployment, node: place.node, instance: place.instance, metric };
-    if (names?.read.has(metric))
-      place.aim = { deployment: names.id, nodes: names.meantBy(node, instance ?? host ?? ''), metric };
+    const read = names?.asRead(metric) ?? metric;
+    if (names?.read.has(read))
+      place.aim = { deployment: names.id, nodes: names.meantBy(node, instance ?? host ?? ''), metric: read };
     return place;
   }
 
@@ -301,6 +274,6 @@ export class Directory {
   }
 
   private noDeployment(name: string): Mismatch {
-    return () => `there is no deployment ${quote(name)}${didYouMean(name, this.deployments.keys())}`;
+    return () => `there is no deployment ${quote(name)}${suggestion(name, this.deployments.keys())}`;
   }
 }
