@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { NODE_CONDITIONS } from '../model/explanation.js';
+import { etag } from './resources.js';
 
 /* The replies of the routes that were made for the console. */
 
@@ -51,7 +52,7 @@ const arrivingItem = z.object({
 
 export const arrivingSchema = z.object({ items: z.array(arrivingItem), metadata: pagination, seconds: z.number() });
 
-export const groupTextSchema = z.object({ name: z.string(), yaml: z.string() });
+export const groupTextSchema = z.object({ name: z.string(), etag, yaml: z.string() });
 
 const reasons = z.array(z.object({ code: z.string(), message: z.string() }));
 

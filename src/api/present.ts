@@ -1,6 +1,8 @@
+import { documentTag, groupTag } from '../control/etags.js';
 import { declarationsOf } from '../model/blueprint-spec.js';
+import { isSupervised } from '../model/driver-spec.js';
 import type { GroupSpec } from '../model/group-spec.js';
-import { shownProperties } from '../model/incidents.js';
+import { crashesOf, shownProperties } from '../model/incidents.js';
 import { highestCount, inForce, type Override } from '../model/node-state.js';
 import {
   type DeploymentRecord,
@@ -50,6 +52,7 @@ export function presentDeployment(record: DeploymentRecord): Api.DeploymentResou
     id: record.deployment,
     tenant_name: record.tenant,
     visibility: visibilityName(record),
+    etag: documentTag(record),
     auth_groups: record.authGroups,
     shadow: record.spec.shadow === true,
     blueprint_id: record.blueprint ?? null,
@@ -70,7 +73,7 @@ export function presentDeployment(record: DeploymentRecord): Api.DeploymentResou
 }
 
 export function presentGroup({ attachedGroups }: DeploymentRecord, name: string, group: GroupSpec): Api.GroupResource {
-  return { name, attached: attachedGroups.includes(name), ...group };
+  return { name, etag: groupTag(name, group), attached: attachedGroups.includes(name), ...group };
 }
 
 function presentOverride({ by, until, reason }: Override): Api.OverrideResource {
@@ -94,6 +97,7 @@ export function presentNode(record: NodeRecord, now: number): Api.NodeResource {
     id: record.node,
     ...scopeOf(record),
     driver: spec.driver.type,
+    keeps_output: isSupervised(spec.driver),
     elastic: spec.elastic,
     installed: state.installedAt !== undefined,
     number_of_instances: state.count,
@@ -119,6 +123,7 @@ export function presentNode(record: NodeRecord, now: number): Api.NodeResource {
 }
 
 export function presentInstance(record: InstanceRecord): Api.InstanceResource {
+  const crashes = crashesOf(record);
   return {
     id: record.instance,
     node_id: record.node,
@@ -129,6 +134,11 @@ export function presentInstance(record: InstanceRecord): Api.InstanceResource {
     version: record.version,
     created_at: formatTime(record.createdAt),
     started_at: optionalTime(record.startedAt),
+    // A blueprint's script may store anything under that name.
+    restarts:
+      Number.isFinite(crashes?.at) && crashes
+        ? { count: crashes.count, at: formatTime(crashes.at), cause: crashes.cause }
+        : null,
     draining: record.drain ? { since: formatTime(record.drain.since), execution_id: record.drain.execution } : null,
   };
 }

@@ -16,6 +16,8 @@ export type { List } from './resource-parts.js';
 
 export const warnings = z.array(problem);
 
+export const etag = z.string().describe('Its version, with the quotes, for If-Match');
+
 export const secretResource = resource('Secret', { key: z.string(), ...owned, is_hidden_value: z.boolean() });
 
 const group = {
@@ -34,6 +36,7 @@ const group = {
 
 export const groupResource = resource('Group', {
   name: z.string(),
+  etag,
   attached: z.boolean().describe('Whether it was attached alone, or came with the document'),
   ...group,
 });
@@ -41,6 +44,7 @@ export const groupResource = resource('Group', {
 export const deploymentResource = resource('Deployment', {
   id: z.string(),
   ...owned,
+  etag,
   auth_groups: texts,
   shadow: z.boolean().describe('Whether it only watches'),
   blueprint_id: textOrNull,
@@ -88,6 +92,7 @@ export const appliedResource = resource('AppliedDeployment', {
 export const diffResource = resource('Diff', {
   id: z.string(),
   outcome: outcome.describe('What applying it would answer'),
+  etag: etag.nullable().describe('The version that it was compared with, for If-Match. Null where there is none.'),
   shadow: z.boolean().describe('Whether it would be a shadow'),
   changes: z.array(
     z.object({
@@ -129,6 +134,7 @@ export const nodeResource = resource('Node', {
   id: z.string(),
   ...inDeployment,
   driver: z.custom<NodeSpec['driver']['type']>().meta({ type: 'string' }),
+  keeps_output: z.boolean().describe("Whether its instances' output can be read at /instances/{instance}/log"),
   elastic: z.boolean(),
   installed: z.boolean(),
   number_of_instances: z.int(),
@@ -176,6 +182,10 @@ const instanceResource = resource('Instance', {
   version: z.int(),
   created_at: time,
   started_at: time.nullable(),
+  restarts: z
+    .object({ count: z.int(), at: time, cause: z.string() })
+    .nullable()
+    .describe('Its crashes in a row, and the last one. They are forgotten once it has stayed up.'),
   draining: z
     .object({ since: time, execution_id: z.string() })
     .nullable()

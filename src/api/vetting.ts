@@ -11,6 +11,7 @@ import { mapInTurns } from '../util/slices.js';
 import { listNames } from '../util/text.js';
 import { pacer } from '../util/turns.js';
 import { signingFor } from './authoring.js';
+import { demandDocument } from './preconditions.js';
 import type { Call } from './route.js';
 import { conceal, nextVisibility, seesOwned, type VisibilityRequest } from './visibility.js';
 
@@ -46,6 +47,7 @@ export async function vettingFor(call: Call, asked: VisibilityRequest): Promise<
       (moved ? codeAmong(stored) : undefined) ??
       codeInSources(spec, created ? undefined : before.spec);
     if (code) call.demand('run_code', code);
+    demandDocument(call.http, before, created);
     const { nodes, groups, notifications } = spec;
     const parts = [...Object.values(nodes), ...Object.values(groups), notifications, declarationsOf(spec).outputs];
     const named = new Set((await mapInTurns(parts, secretKeysIn)).flat());

@@ -55,8 +55,9 @@ export async function uninstallAndForget(
   client: Client,
   name: string,
   force = false,
+  ifMatch?: string[],
 ): Promise<DeploymentResource> {
-  return dropBlueprint(client, await client.delete(name, { force, ...progressOf(command) }));
+  return dropBlueprint(client, await client.delete(name, { force, if_match: ifMatch, ...progressOf(command) }));
 }
 
 /** The install that is under way, or a new one, or none where all is installed. */

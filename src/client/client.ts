@@ -20,6 +20,7 @@ import type {
   Query,
   RequestOptions,
   SetInstancesOptions,
+  VersionOptions,
   WaitOptions,
 } from './options.js';
 import { DEFAULT_URL, exchange, path, serverUrl } from './transport.js';
@@ -96,12 +97,20 @@ export class Client {
   }
 
   /** Makes a shadow live. `force` goes on though something else may still scale a target. */
-  async takeOver(deployment: string, json: { force?: boolean } = {}): Promise<Api.TakenOverResource> {
-    return this.request('POST', path`/deployments/${deployment}/take-over`, { json });
+  async takeOver(
+    deployment: string,
+    { if_match, ...json }: { force?: boolean } & VersionOptions = {},
+  ): Promise<Api.TakenOverResource> {
+    return this.request('POST', path`/deployments/${deployment}/take-over`, { json, if_match });
   }
 
   /** Cancels what runs, uninstalls, and forgets the deployment. A drain is left to end, unless it is forced. */
-  async delete(deployment: string, { force = false, ...waiting }: DeleteOptions = {}): Promise<Api.DeploymentResource> {
+  async delete(
+    deployment: string,
+    { force = false, if_match, ...waiting }: DeleteOptions = {},
+  ): Promise<Api.DeploymentResource> {
+    // Checked first too, since the uninstall cannot be undone.
+    if (if_match !== undefined) await this.request('GET', path`/deployments/${deployment}`, { if_match });
     const uninstall = await this.startExecution(deployment, 'uninstall', {
       parameters: { ignore_failure: force },
       queue: true,
@@ -112,7 +121,11 @@ export class Client {
       if (workflow_id !== 'uninstall' && (force || !is_draining))
         await this.cancelExecution(id).catch(ignoring('illegal_action_error'));
     await this.waitForExecution(uninstall.id, waiting);
-    return this.request('DELETE', path`/deployments/${deployment}`);
+    return this.request('DELETE', path`/deployments/${deployment}`, { if_match });
+  }
+
+  async deployment(deployment: string): Promise<Api.DeploymentDetail> {
+    return this.request('GET', path`/deployments/${deployment}`);
   }
 
   deployments(query?: Query): Items<Api.DeploymentDetail> {
@@ -132,22 +145,22 @@ export class Client {
     return (await this.request<Api.List<Api.GroupResource>>('GET', path`/deployments/${deployment}/groups`)).items;
   }
 
-  /** All or none, replacing any of the same name. The input holds `groups` alone. */
+  /** All or none, replacing any of the same name. The input holds `groups` alone, and `if_match` the `etag` of each. */
   async attachGroups(
     deployment: string,
     groups: string | GroupsInput,
-    { file = 'groups' }: Pick<ApplyOptions, 'file'> = {},
+    { file = 'groups', if_match }: Pick<ApplyOptions, 'file' | 'if_match'> = {},
   ): Promise<{ groups: Api.GroupResource[]; warnings: Problem[] }> {
     const { items, warnings } = await this.request<{ items: Api.GroupResource[]; warnings: Problem[] }>(
       'POST',
       path`/deployments/${deployment}/groups`,
-      { yaml: asYaml(groups), query: { file } },
+      { yaml: asYaml(groups), query: { file }, if_match },
     );
     return { groups: items, warnings };
   }
 
-  async detachGroup(deployment: string, group: string): Promise<Api.GroupResource> {
-    return this.request('DELETE', path`/deployments/${deployment}/groups/${group}`);
+  async detachGroup(deployment: string, group: string, { if_match }: VersionOptions = {}): Promise<Api.GroupResource> {
+    return this.request('DELETE', path`/deployments/${deployment}/groups/${group}`, { if_match });
   }
 
   async setInstances(
@@ -246,7 +259,7 @@ export class Client {
     method: string,
     suffix: string,
     document: string | DocumentInput,
-    { file = 'document', auth_groups, ...options }: ApplyOptions,
+    { file = 'document', auth_groups, if_match, ...options }: ApplyOptions,
   ): Promise<Reply> {
     const yaml = asYaml(document);
     const name = await deploymentNameIn(yaml, file).catch((error: unknown) => {
@@ -255,6 +268,6 @@ export class Client {
     });
     // Joined, since an empty list must still be sent.
     const query = { ...options, file, auth_groups: auth_groups?.join(',') };
-    return this.request(method, path`/deployments/${name}` + suffix, { yaml, query });
+    return this.request(method, path`/deployments/${name}` + suffix, { yaml, query, if_match });
   }
 }

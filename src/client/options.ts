@@ -25,7 +25,15 @@ export interface ClientOptions {
 /** A list repeats its key. */
 export type Query = Record<string, string | number | boolean | readonly string[] | undefined>;
 
-export interface RequestOptions {
+export interface VersionOptions {
+  /**
+   * Go on only if it still has this `etag`, or one of these. Else the error is a `precondition_failed_error`.
+   * The quotes may be left out.
+   */
+  if_match?: string | readonly string[];
+}
+
+export interface RequestOptions extends VersionOptions {
   query?: Query;
   json?: unknown;
   yaml?: string;
@@ -38,7 +46,7 @@ export type Duration = number | string;
 export type DocumentInput = z.input<typeof documentSchema>;
 export type GroupsInput = z.input<typeof groupsFileSchema>;
 
-export interface ApplyOptions {
+export interface ApplyOptions extends VersionOptions {
   /** The name that errors carry. */
   file?: string;
   /** The folder on the server that the document's commands run in. */
@@ -56,7 +64,7 @@ export interface WaitOptions {
   signal?: AbortSignal;
 }
 
-export interface DeleteOptions extends WaitOptions {
+export interface DeleteOptions extends WaitOptions, VersionOptions {
   /** Go on when an instance cannot be removed. */
   force?: boolean;
 }

@@ -32,6 +32,15 @@ function headersOf({ token, username = 'admin', password, tenant }: ClientOption
   };
 }
 
+/** An empty text or list matches nothing, so that an unset variable cannot make a write unconditional. */
+function ifMatchHeader(tags: string | readonly string[]): string {
+  const quoted = [tags].flat().map((tag) => {
+    if (/[^ -~]/.test(tag)) throw new ApiError(`${quote(tag)} is not an ETag`, 'bad_parameters_error');
+    return tag === '*' || tag.includes('"') ? tag : `"${tag}"`;
+  });
+  return quoted.join(', ') || '""';
+}
+
 function contentOf(url: string, reply: Reply): unknown {
   const { status, headers, bytes } = reply;
   if (status === 204) return undefined;
@@ -54,7 +63,7 @@ export async function exchange(
   client: ClientOptions & { url: string },
   method: string,
   route: string,
-  { query = {}, json, yaml, archive, signal }: RequestOptions,
+  { query = {}, json, yaml, archive, signal, if_match }: RequestOptions,
 ): Promise<unknown> {
   const { url } = client;
   const pairs = Object.entries(query).flatMap(([key, value]) =>
@@ -67,6 +76,7 @@ export async function exchange(
     url: `${url}/api/v3.1${route}${route.includes('?') ? '&' : '?'}${new URLSearchParams(pairs)}`,
     headers: {
       ...headersOf(client),
+      ...(if_match !== undefined && { 'if-match': ifMatchHeader(if_match) }),
       'content-type': archive ? 'application/gzip' : yaml === undefined ? 'application/json' : 'application/yaml',
     },
     body: archive ? Buffer.from(archive.buffer, archive.byteOffset, archive.length) : (yaml ?? JSON.stringify(json)),

@@ -10,6 +10,7 @@ import { plural } from '../util/text.js';
 import { pacer } from '../util/turns.js';
 import { type Applied, type ApplyRequest, applyDocument } from './apply.js';
 import { byNode, expectedCount } from './door.js';
+import { documentTag } from './etags.js';
 import { diffKeys, type KeyChange } from './spec-diff.js';
 
 interface Effect {
@@ -22,6 +23,7 @@ interface Effect {
 
 interface Preview {
   outcome: Applied['outcome'];
+  etag: string | null;
   shadow: boolean;
   changes: KeyChange[];
   effects: Effect[];
@@ -154,5 +156,6 @@ export async function previewDocument(
   const changes = await diffKeys(before, after, written);
   await pace();
   const effects = [...nodeEffects(rehearsed, now), ...groupEffects(rehearsed)];
-  return { outcome, shadow: deployment.spec.shadow === true, changes, effects, warnings };
+  const etag = outcome === 'created' ? null : documentTag(rehearsed.before.deployment);
+  return { outcome, etag, shadow: deployment.spec.shadow === true, changes, effects, warnings };
 }

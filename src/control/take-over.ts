@@ -99,12 +99,14 @@ async function endShadow(change: DeploymentChange, found: Inspection, by: string
 /**
  * Makes a shadow live, with all of its nodes or none. Each goes on from the count that its target has now, and nothing is written.
  * @param force Whether to go on though something else may still scale a target, or `max` would cut one.
+ * @param vet Asked inside the transaction, before anything is changed.
  */
 export async function takeOver(
   { store, drivers, catalog }: { store: Store; drivers: DriverFactory; catalog: Pick<Catalog, 'all'> },
   { deployment, nodes }: Topology,
   by: string,
   force: boolean,
+  vet?: (current: DeploymentRecord) => void,
 ): Promise<TakenOver> {
   demandShadow(deployment, nodes);
   const signal = AbortSignal.timeout(READ_SECONDS * 1000);
@@ -124,6 +126,7 @@ export async function takeOver(
 
   return store.change(deployment, async (change) => {
     demandShadow(change.deployment, await change.nodes());
+    vet?.(change.deployment);
     await demandRest(change);
     if (!sameContent(change.deployment.spec, deployment.spec))
       refuse('the deployment was changed while its targets were read; take over again');

@@ -71,7 +71,9 @@ export class DeploymentChange {
   }
 
   async saveDeployment(changes: Pick<DeploymentRecord, 'spec' | 'attachedGroups' | 'baseDir'>): Promise<void> {
-    this.deployment = { ...this.deployment, ...changes, updatedAt: this.now };
+    // The document's ETag is made of this time, so it must differ even where the clock stands still or steps back.
+    const updatedAt = Math.max(this.now, this.deployment.updatedAt + 1e-6);
+    this.deployment = { ...this.deployment, ...changes, updatedAt };
     this.touched.everything = true;
     await updateDeployment(this.db, this.deployment);
     // A decision made under the old policies must not pass the door.

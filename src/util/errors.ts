@@ -24,6 +24,7 @@ export const ERROR_STATUS = {
   blueprint_in_use: 405,
   request_timeout_error: 408,
   conflict_error: 409,
+  precondition_failed_error: 412,
   payload_too_large_error: 413,
   unsupported_content_type_error: 415,
   too_many_requests_error: 429,

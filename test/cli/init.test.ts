@@ -73,6 +73,8 @@ test('a starter applies as it is, its sample arrives, and --diff then shows an e
 Effects:
   web goes from 2 to 3 instances, into its bounds
 
+To apply only if it is still as compared, add --if-match ${JSON.parse(JSON.parse(json.stdout).etag)}
+
 Deployment My_shop would be updated. Nothing was applied.
 `);
   expect(JSON.parse(json.stdout)).toMatchObject({ outcome: 'updated', effects: [{ type: 'scale', from: 2, to: 3 }] });

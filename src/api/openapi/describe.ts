@@ -53,6 +53,11 @@ const TENANT = {
   schema: { type: 'string' },
 };
 
+const ETAG = {
+  description: "The reply's etag. A count, a pin or a pause does not change it.",
+  schema: { type: 'string' },
+};
+
 const INTRODUCTION = `Cloudify's REST v3.1, extended in the same style. What is under ${API} is also served under /api/v3, /api/v2.1 and /api/v2, where only events differ. x-permission is what an operation needs. Replies may gain fields.`;
 
 function segmentsOf(path: string): string[] {
@@ -90,12 +95,16 @@ function responsesOf(route: Route, need: Need, components: Components): object {
   const { reply, statuses = [reply === null ? 204 : 200] } = route;
   const content =
     typeof reply === 'string' ? { [reply]: {} } : reply && { [JSON_TYPE]: { schema: components.convert(reply) } };
-  const refusals = need === 'open' ? ['default'] : ['401', '403', 'default'];
+  const refusals = need === 'open' ? ['default'] : ['401', '403', ...(route.conditional ? ['412'] : []), 'default'];
+  const headers = route.tagged && { headers: { ETag: ETAG } };
   return Object.fromEntries([
-    ...statuses.map((status) => [status, { description: STATUS_CODES[status], ...(content && { content }) }]),
+    ...statuses.map((status) => [
+      status,
+      { description: STATUS_CODES[status], ...headers, ...(content && { content }) },
+    ]),
     ...refusals.map((status) => [
       status,
-      { $ref: `#/components/responses/${status === 'default' ? 'Error' : STATUS_CODES[status]}` },
+      { $ref: `#/components/responses/${status === 'default' ? 'Error' : STATUS_CODES[status]?.replace(' ', '')}` },
     ]),
   ]);
 }
@@ -130,6 +139,7 @@ function errorResponses(components: Components): object {
   return {
     Unauthorized: { description: 'The credentials are missing, wrong or expired', content },
     Forbidden: { description: 'The caller lacks the permission, or does not belong to the tenant', content },
+    PreconditionFailed: { description: 'If-Match or If-None-Match does not hold, and nothing was changed', content },
     Error: {
       description: ['A refusal or a failure:', '', ...codes, '- 500 internal_server_error'].join('\n'),
       headers: { 'Retry-After': wait },

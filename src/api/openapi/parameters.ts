@@ -41,7 +41,12 @@ function listParameters({ fields, searches }: NonNullable<Route['list']>): objec
   ];
 }
 
-export function parametersOf({ path, query, list, include }: Route, components: Components): object[] {
+const PRECONDITIONS = Object.entries({
+  'If-Match': 'Go on only if it has one of these ETags, or with *, only if it exists. A weak ETag matches nothing.',
+  'If-None-Match': 'Go on only if it has none of these ETags, or with *, only if it does not exist',
+}).map(([name, description]) => ({ name, in: 'header', description, schema: TEXT }));
+
+export function parametersOf({ path, query, list, include, conditional }: Route, components: Components): object[] {
   const { properties = {}, required = [] } = query ? components.convert(query) : {};
   return [
     ...[...path.matchAll(/:(\w+)/g)].map(([, name]) => ({ name, in: 'path', required: true, schema: TEXT })),
@@ -49,6 +54,7 @@ export function parametersOf({ path, query, list, include }: Route, components: 
       inQuery(name, description, asParameter(schema), required.includes(name)),
     ),
     ...(list ? listParameters(list) : []),
+    ...(conditional ? PRECONDITIONS : []),
     ...(include
       ? [inQuery('_include', 'Fields to keep, with commas between. The others are left out, required ones too.', TEXT)]
       : []),

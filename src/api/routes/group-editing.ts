@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { groupTag } from '../../control/etags.js';
 import { groupNamed } from '../../control/groups.js';
 import { mapping, positiveDuration } from '../../model/schema-parts.js';
 import { TidemarkError } from '../../util/errors.js';
@@ -23,7 +24,9 @@ const trialQuery = mapping({
 async function text(call: Call): Promise<GroupTextResource> {
   const { deployment, param } = call;
   const topology = await topologyOf(call, deployment());
-  return { name: param('group'), yaml: groupText(groupNamed(topology.deployment, param('group'))) };
+  const name = param('group');
+  const group = groupNamed(topology.deployment, name);
+  return { name, etag: groupTag(name, group), yaml: groupText(group) };
 }
 
 /** Takes the body that a PUT of the group would, checks it the same way, and saves nothing. */
@@ -43,6 +46,7 @@ const GROUP = `${API}/deployments/:deployment/groups/:group`;
 export const groupEditingRoutes: Route[] = [
   route('GET', `${GROUP}/yaml`, 'Read a policy group as a person would write it', {
     reply: groupTextSchema,
+    tagged: true,
     handle: text,
   }),
   route('POST', `${GROUP}/trial`, 'Say what a policy group would have done on recent history, and save nothing', {

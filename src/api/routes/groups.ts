@@ -1,28 +1,41 @@
 import * as z from 'zod';
+import { groupsTag } from '../../control/etags.js';
 import { attachGroups, detachGroup, groupNamed } from '../../control/groups.js';
 import { groupSchema, groupsFileSchema } from '../../model/group-spec.js';
 import { refuse } from '../../readers/validate.js';
 import type { Problem } from '../../util/errors.js';
+import { mapInTurns } from '../../util/slices.js';
 import { fileQuery, readGroups } from '../body.js';
 import { route } from '../declare.js';
 import { type List, wholeList } from '../lists.js';
+import { demandGroup, demandGroups } from '../preconditions.js';
 import { presentGroup } from '../present.js';
 import { listResource } from '../resource-parts.js';
-import { type GroupResource, groupResource, warnings as warningList } from '../resources.js';
+import { etag, type GroupResource, groupResource, warnings as warningList } from '../resources.js';
 import { API, type Call, type Route } from '../route.js';
 import { topologyOf } from '../topology-view.js';
 
 async function attach(
   { http, services, by, deployment }: Call,
   only?: string,
-): Promise<List<GroupResource> & { warnings: Problem[] }> {
+): Promise<List<GroupResource> & { etag: string; warnings: Problem[] }> {
   const { groups, input } = await readGroups(http, only);
   return services.store.change(deployment(), async (change) => {
+    if (only === undefined) await demandGroups(http, change.deployment, Object.keys(groups));
+    else demandGroup(http, change.deployment, only);
     const warnings = await attachGroups(change, groups, by, (errors) => refuse(input, errors));
     const items = Object.entries(groups).map(([name, group]) => presentGroup(change.deployment, name, group));
-    return { ...wholeList(items), warnings: warnings.map(input.place) };
+    return {
+      ...wholeList(items),
+      etag: await groupsTag(change.deployment.spec.groups),
+      warnings: warnings.map(input.place),
+    };
   });
 }
+
+const groupList = listResource(groupResource).extend({
+  etag: etag.describe("The version of all of the deployment's groups together, for If-Match"),
+});
 
 const ALL = `${API}/deployments/:deployment/groups`;
 
@@ -35,22 +48,26 @@ function yamlOrJson(schema: z.ZodType): Route['takes'] {
 
 export const groupRoutes: Route[] = [
   route('GET', ALL, "List a deployment's policy groups", {
-    reply: listResource(groupResource),
+    reply: groupList,
+    tagged: true,
     async handle(call) {
       const { deployment } = await topologyOf(call, call.deployment());
-      return wholeList(
-        Object.entries(deployment.spec.groups).map(([name, group]) => presentGroup(deployment, name, group)),
-      );
+      const { groups } = deployment.spec;
+      const items = await mapInTurns(Object.entries(groups), ([name, group]) => presentGroup(deployment, name, group));
+      return { ...wholeList(items), etag: await groupsTag(groups) };
     },
   }),
   route('POST', ALL, 'Attach every group in a file, or none', {
     query: fileQuery,
     takes: yamlOrJson(groupsFileSchema),
-    reply: listResource(groupResource).extend({ warnings: warningList }),
+    reply: groupList.extend({ warnings: warningList }),
+    tagged: true,
+    conditional: true,
     handle: (call) => attach(call),
   }),
   route('GET', `${ALL}/:group`, 'Read a policy group', {
     reply: groupResource,
+    tagged: true,
     async handle(call) {
       const { deployment } = await topologyOf(call, call.deployment());
       return presentGroup(deployment, call.param('group'), groupNamed(deployment, call.param('group')));
@@ -60,6 +77,8 @@ export const groupRoutes: Route[] = [
     query: fileQuery,
     takes: GROUP_BODY,
     reply: groupResource.extend({ warnings: warningList }),
+    tagged: true,
+    conditional: true,
     async handle(call) {
       const { items, warnings } = await attach(call, call.param('group'));
       return { ...(items[0] as GroupResource), warnings };
@@ -67,9 +86,15 @@ export const groupRoutes: Route[] = [
   }),
   route('DELETE', `${ALL}/:group`, 'Detach a policy group', {
     reply: groupResource,
-    handle: ({ services, by, deployment, param }) =>
-      services.store.change(deployment(), async (change) =>
-        presentGroup(change.deployment, param('group'), await detachGroup(change, param('group'), by)),
-      ),
+    conditional: true,
+    handle: ({ http, services, by, deployment, param }) =>
+      services.store.change(deployment(), async (change) => {
+        const before = change.deployment;
+        // One that is not there is a 404, whatever the conditions.
+        groupNamed(before, param('group'));
+        demandGroup(http, before, param('group'));
+        const group = await detachGroup(change, param('group'), by);
+        return presentGroup(change.deployment, param('group'), group);
+      }),
   }),
 ];

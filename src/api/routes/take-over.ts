@@ -4,6 +4,7 @@ import type { Explanation } from '../../model/explanation.js';
 import { codeAmong } from '../../model/running-code.js';
 import { mapping } from '../../model/schema-parts.js';
 import { route } from '../declare.js';
+import { demandDocument } from '../preconditions.js';
 import { takenOverResource } from '../resources.js';
 import { API, type Route } from '../route.js';
 import { topologyOf } from '../topology-view.js';
@@ -29,6 +30,7 @@ export const takeOverRoute: Route = route(
         .describe('Go on though something else may still scale a target, or max would cut one'),
     }),
     reply: takenOverResource,
+    conditional: true,
     async handle(call, read) {
       const { force } = await read.body();
       const topology = await topologyOf(call, call.deployment());
@@ -36,7 +38,9 @@ export const takeOverRoute: Route = route(
       const code = topology.deployment.spec.shadow && codeAmong(topology.nodes);
       if (code) call.demand('run_code', code);
       const idle = (await call.services.explain(call.deployment())).flatMap(idlePolicies);
-      const { nodes, warnings } = await takeOver(call.services, topology, call.by, force);
+      const { nodes, warnings } = await takeOver(call.services, topology, call.by, force, (current) =>
+        demandDocument(call.http, current),
+      );
       return { id: topology.deployment.deployment, nodes, warnings: [...warnings, ...idle] };
     },
   },

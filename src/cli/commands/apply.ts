@@ -20,14 +20,19 @@ import { print, sections, wantsJson, warn } from '../output.js';
 import { awaitExecutions } from '../progress.js';
 import { shadowView } from '../shadow-view.js';
 import { examples } from '../usage.js';
+import { type IfMatchOptions, ifMatchOption } from '../versions.js';
 import { type VisibilityOptions, visibilityFields, withVisibilityOptions } from '../visibility.js';
 
+type ForceOptions = IfMatchOptions & { force?: boolean };
 type ApplyOptions = PackOptions &
+  IfMatchOptions &
   InputOptions &
   VisibilityOptions & { name?: string; diff?: boolean; shadow?: boolean };
 
 function refuseOptions(command: Command, kind: string, names: string[]): void {
-  const given = names.find((name) => command.opts()[name] !== undefined);
+  const given = names.find(
+    (name) => command.opts()[name.replace(/-(.)/, (_, letter) => letter.toUpperCase())] !== undefined,
+  );
   if (given) command.error(`error: --${given} does not go with a ${kind}`);
 }
 
@@ -70,11 +75,17 @@ async function apply(file: string, options: ApplyOptions, command: Command): Pro
     );
   const document = await documentIn(command, file, options);
   if (!document) {
-    refuseOptions(command, 'blueprint, which is not updated in place', ['diff']);
+    refuseOptions(command, 'blueprint, which is not updated in place', ['diff', 'if-match']);
     refuseOptions(command, 'blueprint, whose nodes have no target to watch', ['shadow']);
     return done(await installBlueprint(command, client, file, { ...options, onConflict: refuseUpdate }));
   }
-  const request = { file, base_dir: resolve(dirname(file)), shadow: options.shadow, ...visibilityFields(options) };
+  const request = {
+    file,
+    base_dir: resolve(dirname(file)),
+    shadow: options.shadow,
+    if_match: options.ifMatch,
+    ...visibilityFields(options),
+  };
   const reply = await (options.diff ? client.diff(document.yaml, request) : client.apply(document.yaml, request));
   // The server's would point into the converted text, which the user never saw.
   const warnings = document.warnings ?? reply.warnings;
@@ -83,15 +94,15 @@ async function apply(file: string, options: ApplyOptions, command: Command): Pro
   done({ ...reply, warnings, executions: await awaitExecutions(command, client, reply.executions) });
 }
 
-async function takeOver(name: string, { force }: { force?: boolean }, command: Command): Promise<void> {
-  const taken = await Client.fromEnvironment().takeOver(name, { force });
+async function takeOver(name: string, { force, ifMatch }: ForceOptions, command: Command): Promise<void> {
+  const taken = await Client.fromEnvironment().takeOver(name, { force, if_match: ifMatch });
   if (!wantsJson(command)) warn(taken.warnings);
   const counts = taken.nodes.map(({ id, count }) => `${id} from its count of ${count}`);
   print(command, taken, () => sections(shadowView(taken.nodes), `Tidemark now scales ${counts.join(', ')}.`));
 }
 
-async function remove(name: string, { force }: { force?: boolean }, command: Command): Promise<void> {
-  const deleted = await uninstallAndForget(command, Client.fromEnvironment(), name, force);
+async function remove(name: string, { force, ifMatch }: ForceOptions, command: Command): Promise<void> {
+  const deleted = await uninstallAndForget(command, Client.fromEnvironment(), name, force, ifMatch);
   print(command, deleted, () => `Deployment ${name} is deleted.`);
 }
 
@@ -102,6 +113,7 @@ export function addApplyCommands(program: Command): void {
     .option('--name <deployment>', "default: a blueprint's folder, or a recipe's service")
     .option('--diff', 'show what would change, and change nothing')
     .option('--shadow', 'watch beside the present scaler, and write nothing until "take-over"')
+    .addOption(ifMatchOption('apply --diff'))
     .option('--no-wait', 'do not wait for the executions that it starts')
     .addHelpText(
       'after',
@@ -120,6 +132,7 @@ export function addApplyCommands(program: Command): void {
     .description('let a shadow start to scale, from the real count')
     .argument('<deployment>')
     .option('--force', 'go on though something else may still scale it, or max would cut it')
+    .addOption(ifMatchOption('apply --diff'))
     .addHelpText('after', examples('take-over shop'))
     .action(takeOver);
 
@@ -128,6 +141,7 @@ export function addApplyCommands(program: Command): void {
     .description('uninstall a deployment and forget it')
     .argument('<deployment>')
     .option('--force', 'go on when an instance cannot be removed')
+    .addOption(ifMatchOption('apply --diff'))
     .addHelpText('after', examples('delete shop'))
     .action(remove);
 }
