@@ -33,8 +33,22 @@ const policy = resource('PolicyExplanation', {
       boot: seconds,
       boot_measured: z.boolean(),
       learned: seconds,
+      learned_from_history: seconds.describe('The part of learned that a new policy read from history'),
+      over_budget: z
+        .object({
+          budget: z.number(),
+          unserved: z.number(),
+          extra_instances: z.number().nullable(),
+          extra_cost: z.number().nullable(),
+        })
+        .nullable()
+        .describe('Set while more load goes unserved than max_unserved allows. Shares are fractions of 1.'),
     })
     .nullable(),
+  load: z
+    .object({ title: z.string(), value: z.number().nullable(), capacity: z.number() })
+    .nullable()
+    .describe("The node's whole load beside what its ready instances are meant to carry. The title says in what unit."),
   needed: z.number().nullable().describe('The count that a target or adaptive policy needs at this moment'),
   guard: z.object({ condition: z.string(), open: z.boolean() }).nullable(),
   instances: z.array(
@@ -81,13 +95,15 @@ export const explanationResource: z.ZodType<Explanation> = resource('Explanation
   min: z.int(),
   max: z.int(),
   to: z.int().describe('The count that the policies are moving to; equal to count while they hold'),
-  summary: z.string(),
+  headline: z.string().describe('One sentence: what it is doing, and the one thing that decides it'),
+  details: z.array(reason).describe('What else is so, each thing once'),
+  summary: z.string().describe('All of the reasons, as one paragraph'),
   reasons: z.array(reason),
   conditions: z.array(z.enum(NODE_CONDITIONS)),
   cooldown_until: time.nullable(),
   policies: z.array(policy),
   schedules: z.array(schedule),
-  dry_runs: z.array(z.object({ group: z.string(), to: z.int(), reasons: z.array(reason) })),
+  dry_runs: z.array(z.object({ group: z.string(), to: z.int(), headline: z.string(), reasons: z.array(reason) })),
   shadow: shadowResource
     .nullable()
     .describe("If set, count and to are the real count, and the reasons are the shadow's"),

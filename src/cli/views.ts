@@ -3,7 +3,7 @@ import type { SampleExample } from '../ingest/sample-ledger.js';
 import type { Explanation, PolicyExplanation, SideExplanation } from '../model/explanation.js';
 import { formatDuration } from '../util/duration.js';
 import { asText, type JsonObject } from '../util/json.js';
-import { formatNumber, sentences } from '../util/text.js';
+import { formatNumber } from '../util/text.js';
 import { type Cell, sections, shortTime, table } from './output.js';
 import { shadowView } from './shadow-view.js';
 
@@ -105,7 +105,7 @@ export function deploymentView(deployment: DeploymentStatusResource, server: Sta
     shadowView(nodes),
     instances.length > 0 && table(['INSTANCE', 'STATE', 'STARTED', 'PROPERTIES'], instances),
     protectionsOf(nodes),
-    nodes.flatMap(({ explanation }) => explanation?.summary ?? []).join('\n'),
+    nodes.flatMap(({ explanation }) => explanation?.headline ?? explanation?.summary ?? []).join('\n'),
     warningsOf([deployment]),
     serverView(server),
   );
@@ -126,19 +126,22 @@ function aimOf({ high, low, target, forecast, guard }: PolicyExplanation): Cell 
   if (target) return `target ${target.value} ± ${formatNumber(target.tolerance * 100)}%`;
   if (guard) return `${guard.condition}: ${guard.open ? 'open' : 'closed'}`;
   if (!forecast) return [sideCell(high), sideCell(low)].filter(Boolean).join('; ') || null;
-  const { load, headroom, boot, boot_measured, learned } = forecast;
+  const { load, headroom, boot, boot_measured, learned, learned_from_history: recalled } = forecast;
+  const source = recalled > 0 ? ` (${formatDuration(recalled)} of it from history)` : '';
   const [ahead, spare] = [load, headroom].map((figure) => Number(figure.toPrecision(4)));
-  return `forecast ${ahead} + headroom ${spare}; boot ${formatDuration(boot)} (${boot_measured ? 'measured' : 'assumed'}); learned from ${formatDuration(learned)}`;
+  return `forecast ${ahead} + headroom ${spare}; boot ${formatDuration(boot)} (${boot_measured ? 'measured' : 'assumed'}); learned from ${formatDuration(learned)}${source}`;
 }
 
-function policyRow(policy: PolicyExplanation): Cell[] {
-  const { name, dry_run, metric, statistic, window, value } = policy;
+function policyRow(policy: PolicyExplanation, count: number): Cell[] {
+  const { name, dry_run, metric, statistic, window, value, target } = policy;
+  // A target is for each instance, so a value that no instance shares must not pass for one instance's.
+  const isUnshared = target && count === 0 && value !== null;
   return [
     dry_run ? `${name} (dry run)` : name,
     metric,
     statistic,
     formatDuration(window),
-    valueCell(value),
+    isUnshared ? `${valueCell(value)} in total` : valueCell(value),
     aimOf(policy),
   ];
 }
@@ -146,10 +149,11 @@ function policyRow(policy: PolicyExplanation): Cell[] {
 export function explanationView({
   node_id,
   count,
-  to,
   min,
   max,
-  reasons,
+  summary,
+  headline = summary,
+  details = [],
   policies,
   schedules,
   dry_runs,
@@ -167,23 +171,20 @@ export function explanationView({
   const windows = schedules.flatMap(({ name, min, max, windows: coming }) =>
     coming.map(({ start, end }) => [name, shortTime(start), shortTime(end), min, max]),
   );
-  const course = to === count ? `stays at ${count}` : `is scaling from ${count} to ${to}`;
   return sections(
-    [
-      `${node_id} ${shadow ? `has ${count}, and its shadow ${shadow.count}` : course} (min ${min}, max ${max}):`,
-      ...reasons.map(({ message }) => `  - ${message}`),
-    ].join('\n'),
+    [headline, ...details.map(({ message }) => `  - ${message}`), `  - min ${min}, max ${max}`].join('\n'),
     shadowView([{ id: node_id, shadow }]),
     policies.length > 0 &&
-      table(['POLICY', 'METRIC', 'STATISTIC', 'WINDOW', 'VALUE', 'AGAINST'], policies.map(policyRow)),
+      table(
+        ['POLICY', 'METRIC', 'STATISTIC', 'WINDOW', 'VALUE', 'AGAINST'],
+        policies.map((policy) => policyRow(policy, shadow?.count ?? count)),
+      ),
     windows.length > 0 && table(['SCHEDULE', 'FROM', 'UNTIL', 'MIN', 'MAX'], windows),
     instances.length > 0 && table(['POLICY', 'INSTANCE', 'VALUE', 'STATUS'], instances),
-    dry_runs
-      .map(
-        (run) =>
-          `Dry run ${run.group} would ${run.to === (shadow?.count ?? count) ? 'hold' : `scale to ${run.to}`}: ${sentences(run.reasons)}`,
-      )
+    dry_runs.map((run) => `Dry run ${run.headline ?? `${run.group} would have ${run.to}`}`).join('\n'),
+    warnings
+      .filter((text) => !headline.includes(text))
+      .map((text) => `warning: ${text}`)
       .join('\n'),
-    warnings.map((text) => `warning: ${text}`).join('\n'),
   );
 }

@@ -1,6 +1,7 @@
 import type { NodeCondition } from '../model/explanation.js';
-import { describeReasons } from '../policy/describe.js';
+import { sentences } from '../util/text.js';
 import { conditionsOf } from './conditions.js';
+import { accountOf, accountOfIdleNode } from './explain-headline.js';
 import { describeCrashLoops } from './incidents.js';
 import type { Judgement, WatchedNode } from './watched-node.js';
 
@@ -12,36 +13,18 @@ export interface NodeBrief {
   reason: string;
 }
 
-/** The reasons that stand behind a condition, the gravest first. The rest can wait for the node's own page. */
-const PRESSING = [
-  'plugin_missing',
-  'count_uncertain',
-  'backoff',
-  'source_failing',
-  'status_failing',
-  'capacity_missing',
-  'stalled',
-  'blind',
-  'lost',
-  'guarded',
-  'fallback',
-  'flapping',
-  'at_max',
-  'paused',
-  'pinned',
-  'off_pin',
-  'scale_in_held',
-  'high_held',
-];
-
 export function briefOf(watched: WatchedNode, now: number): NodeBrief {
-  const { deployment, node } = watched.record;
+  const { deployment, node, state } = watched.record;
   const judgements = watched.judge(now);
-  const reasons = describeReasons((judgements[0] as Judgement).verdict.reasons, now);
+  const { verdict, rules } = judgements[0] as Judgement;
+  const { cause, wish, details } = (rules.dryRunGroup === undefined ? accountOf : accountOfIdleNode)(
+    verdict,
+    state,
+    [],
+    now,
+  );
+  // Where a change is held back, the first of the details says why it is wanted.
+  const reason = sentences([{ message: cause }, ...details.slice(0, wish === undefined ? 0 : 1)]);
   const conditions = conditionsOf(watched, judgements, now);
-  const pressing = PRESSING.flatMap((wanted) => reasons.filter(({ code }) => code === wanted));
-  const reason = (conditions.length > 0 && pressing.length > 0 ? pressing : reasons)
-    .map(({ message }) => message)
-    .join('. ');
   return { deployment, node, conditions, reason: describeCrashLoops(watched.looping)[0] ?? reason };
 }

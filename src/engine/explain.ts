@@ -6,16 +6,26 @@ import type { Assessment } from '../policy/assessment.js';
 import { describeReasons } from '../policy/describe.js';
 import { isOpen } from '../policy/guard.js';
 import { definitionOf, makerOf } from '../policy/list.js';
+import { byPrecedence } from '../policy/precedence.js';
 import { describeLimit } from '../policy/wording.js';
 import { formatDuration } from '../util/duration.js';
-import { formatTime } from '../util/text.js';
+import { formatTime, sentences } from '../util/text.js';
 import { isDrifting } from '../workflow/adoption.js';
+import { servingOf } from './chart-series.js';
 import { conditionsOf } from './conditions.js';
+import {
+  accountOf,
+  accountOfIdleNode,
+  describeWithPauses,
+  dryRunHeadline,
+  headlineOf,
+  inTransit,
+} from './explain-headline.js';
 import { instanceReasons, instanceWarnings } from './explain-instances.js';
 import { describeCrashLoops, describeKills, explainCrashLoops } from './incidents.js';
 import type { Judgement, WatchedNode } from './watched-node.js';
 
-function explainPolicy(assessment: Assessment, dryRun: boolean, now: number): PolicyExplanation {
+function explainPolicy(assessment: Assessment, dryRun: boolean, serving: number, now: number): PolicyExplanation {
   const { rule, observation, absences, value, tracking } = assessment;
   const { role } = rule;
   const statuses = new Map(absences.map(({ instance, status }) => [instance, status]));
@@ -32,6 +42,7 @@ function explainPolicy(assessment: Assessment, dryRun: boolean, now: number): Po
     low: null,
     target: null,
     forecast: null,
+    load: makerOf(rule)?.load?.(assessment, serving) ?? null,
     ...makerOf(rule)?.explain(assessment, now),
     needed: tracking?.load === undefined ? null : tracking.needed,
     guard:
@@ -80,31 +91,37 @@ export function explain(node: WatchedNode, others: ReasonText[], now: number): E
   const isHeld = verdict.reasons.some(({ code }) => code === 'scale_in_held');
   // What holds a scale-in back is then the whole story: that nothing else moves the node goes without saying.
   const needless = isHeld ? ['no_policies', 'off_pin'] : others.length > 0 ? ['no_policies'] : [];
-  const own = verdict.reasons.filter(({ code }) => !needless.includes(code));
-  const reasons = [...describeReasons(own, now), ...others, ...instanceReasons(node, now)];
-  if (state.shadow) reasons.push(SHADOW_REASON);
+  const own = { ...verdict, reasons: verdict.reasons.filter(({ code }) => !needless.includes(code)) };
+  const further = [...others, ...instanceReasons(node, now), ...(state.shadow ? [SHADOW_REASON] : [])];
+  const isLive = rules.dryRunGroup === undefined;
+  const account = (isLive ? accountOf : accountOfIdleNode)(own, state, further, now);
+  const instances = node.instances.counts();
   const cooldown = verdict.reasons.find((reason) => reason.code === 'cooldown');
-  const to = rules.dryRunGroup === undefined && !state.shadow ? verdict.to : state.count;
+  const to = isLive && !state.shadow ? verdict.to : state.count;
   const subject = state.shadow ? `${name} has ${state.count}, and its shadow` : name;
   const verb = state.shadow || to !== verdict.to ? 'would scale' : 'is scaling';
   const course =
     verdict.to === verdict.from ? `stays at ${verdict.to}` : `${verb} from ${verdict.from} to ${verdict.to}`;
+  let doing = isLive ? `${subject} ${course}` : `${name} stays at ${state.count}`;
+  if (node.record.heldBy !== undefined) doing = `${name} is being changed`;
   return {
     deployment_id: deployment,
     node_id: name,
     time: formatTime(now),
     count: state.count,
-    instances: node.instances.counts(),
+    instances,
     min: spec.instances.min,
     max: spec.instances.max,
     to,
-    summary: `${subject} ${course}: ${reasons.map(({ message }) => message).join('. ')}.`,
-    reasons,
+    headline: headlineOf(state.shadow ? doing : doing + inTransit(instances, verdict), account),
+    details: account.details,
+    summary: `${subject} ${course}: ${sentences([...describeWithPauses(byPrecedence(own), state, now), ...further])}.`,
+    reasons: [...describeReasons(own.reasons, now), ...further],
     conditions: conditionsOf(node, judgements, now),
     cooldown_until: cooldown ? formatTime(cooldown.until) : null,
     policies: judgements.flatMap((judgement) =>
       judgement.verdict.state.assessments.map((assessment) =>
-        explainPolicy(assessment, judgement.rules.dryRunGroup !== undefined, now),
+        explainPolicy(assessment, judgement.rules.dryRunGroup !== undefined, servingOf(instances), now),
       ),
     ),
     schedules: judgements.flatMap((judgement) =>
@@ -117,7 +134,12 @@ export function explain(node: WatchedNode, others: ReasonText[], now: number): E
     dry_runs: judgements.flatMap(({ rules: { dryRunGroup }, verdict: rehearsed }) =>
       dryRunGroup === undefined
         ? []
-        : { group: dryRunGroup, to: rehearsed.to, reasons: describeReasons(rehearsed.reasons, now) },
+        : {
+            group: dryRunGroup,
+            to: rehearsed.to,
+            headline: dryRunHeadline(dryRunGroup, rehearsed, now),
+            reasons: describeReasons(rehearsed.reasons, now),
+          },
     ),
     shadow: shadowFigures(state),
     crash_loops: explainCrashLoops(node.looping),

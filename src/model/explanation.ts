@@ -1,5 +1,5 @@
 import type { PolicySpec } from '../policy/list.js';
-import type { NoValueCause } from './observation.js';
+import type { NoValueCause, OverBudget } from './observation.js';
 import type { ReasonText } from './records.js';
 
 export const NODE_CONDITIONS = [
@@ -44,6 +44,17 @@ interface ForecastExplanation {
   boot: number;
   boot_measured: boolean;
   learned: number;
+  /** The part of `learned` that a new policy read from history. */
+  learned_from_history: number;
+  over_budget: OverBudget | null;
+}
+
+/** A node's whole load beside what its instances are meant to carry, in one unit. */
+export interface LoadExplanation {
+  /** Says what the two figures are. */
+  title: string;
+  value: number | null;
+  capacity: number;
 }
 
 export interface ScheduleExplanation {
@@ -70,6 +81,8 @@ export interface PolicyExplanation {
   low: SideExplanation | null;
   target: { value: number; tolerance: number } | null;
   forecast: ForecastExplanation | null;
+  /** Of a policy that sizes the node for a load. */
+  load: LoadExplanation | null;
   /** The count that a target or adaptive policy needs at this moment. */
   needed: number | null;
   guard: { condition: string; open: boolean } | null;
@@ -121,13 +134,18 @@ export interface Explanation {
   max: number;
   /** The count that the policies are moving to; equal to `count` while they hold. */
   to: number;
+  /** One sentence: what it is doing, and the one thing that decides it. */
+  headline: string;
+  /** What else is so, each thing once. */
+  details: ReasonText[];
+  /** All of the reasons, as one paragraph. */
   summary: string;
   reasons: ReasonText[];
   conditions: NodeCondition[];
   cooldown_until: string | null;
   policies: PolicyExplanation[];
   schedules: ScheduleExplanation[];
-  dry_runs: { group: string; to: number; reasons: ReasonText[] }[];
+  dry_runs: { group: string; to: number; headline: string; reasons: ReasonText[] }[];
   /** Under a shadow, `count` and `to` are the real count, and the reasons are those of the shadow's. */
   shadow: ShadowFigures | null;
   crash_loops: CrashLoopExplanation[];

@@ -18,6 +18,8 @@ export interface Tracking {
   /** Of a policy with several rates: the counts held within each one's period, and the period of the one that limits it. */
   held?: Record<Direction, Recent[]>;
   per?: number;
+  /** Of a target policy: set while the node has no instance to share the load. */
+  isEmpty?: true;
   /** Of a policy that may go to zero: since when there has been no load. */
   idleSince?: number;
 }

@@ -10,6 +10,7 @@ import { isFlapping, noteReversals, type Reversals } from './flapping.js';
 import { assessGuard, closedGuard } from './guard.js';
 import { makerOf } from './list.js';
 import { permit, stopShort } from './permit.js';
+import { moverOf } from './precedence.js';
 import type { Reason } from './reason.js';
 
 export { blockers } from './permit.js';
@@ -37,11 +38,13 @@ export interface Verdict {
   from: number;
   /** Equal to `from` where the node stays as it is. */
   to: number;
+  /** What the policies and bounds ask for, before a pin, a pause or a cooldown has its say. */
+  wanted: number;
   /** Whether a scale is to run. One to the same count settles what the target has. */
   acts: boolean;
   /** Lost instances, which a scale-in removes first. */
   removeFirst: string[];
-  /** What the policies see, and then what limits or blocks them. */
+  /** What the policies see, and then what limits or blocks them. A scale-out begins with its cause. */
   reasons: Reason[];
   state: PolicyState;
 }
@@ -154,7 +157,11 @@ export function decide(rules: RuleSet, observations: Observations, state: Policy
   if (mayCut && !node.statusFailing) reasons.push({ code: 'status_failing' });
   const { to, acts } = mayCut ? { to: count, acts: false } : permitted;
   if (acts && rules.dryRunGroup !== undefined) reasons.push({ code: 'dry_run', group: rules.dryRunGroup });
-  return { from: count, to, acts, removeFirst: to < count ? lostInstances(assessments) : [], reasons, state: next };
+  const removeFirst = to < count ? lostInstances(assessments) : [];
+  const verdict = { from: count, to, wanted, acts, removeFirst, reasons, state: next };
+  const mover = to > count && moverOf(verdict);
+  if (mover) reasons.unshift(...reasons.splice(reasons.indexOf(mover), 1));
+  return verdict;
 }
 
 function contextOf(rules: RuleSet, observations: Observations, state: PolicyState, now: number): AssessmentContext {

@@ -1,6 +1,6 @@
 import type * as z from 'zod';
 import type { NodeSpec } from '../model/deployment-spec.js';
-import type { PolicyExplanation, ScheduleExplanation } from '../model/explanation.js';
+import type { LoadExplanation, PolicyExplanation, ScheduleExplanation } from '../model/explanation.js';
 import type { Notes } from '../model/notes.js';
 import type { Outlook, RuleObservation } from '../model/observation.js';
 import type { GuardSpec } from '../model/policy-parts.js';
@@ -76,6 +76,10 @@ export interface MetricDefinition<Schema extends AnySchema = AnySchema, Own = Ro
   reasons(assessment: Assessment, count: number): RuleReasonCode[];
   /** The sentence for one of its `reasons`, other than `no_data`. */
   describe(code: RuleReasonCode, assessment: Assessment<Own>, now: number): string;
+  /** Splits a sentence that is too long for a headline. Undefined where it is not. */
+  gist?(code: RuleReasonCode, assessment: Assessment<Own>): [gist: string, rest: string] | undefined;
+  /** Where it sizes the node for a load: that load, and what `serving` instances are meant to carry. */
+  load?(assessment: Assessment<Own>, serving: number): LoadExplanation;
   explain(assessment: Assessment<Own>, now: number): Partial<PolicyExplanation>;
   /** What is charted beside its value, by name. */
   series(rule: Rule<Own>, outlook?: Outlook): Record<string, number | undefined>;

@@ -1,5 +1,5 @@
 import { describeMissing } from '../model/driver-spec.js';
-import type { Override } from '../model/node-state.js';
+import type { NodeState, Override } from '../model/node-state.js';
 import type { Flaw } from '../model/observation.js';
 import type { ReasonText } from '../model/records.js';
 import { describeKept } from '../model/removal.js';
@@ -153,6 +153,17 @@ function sentence(reason: Reason, now: number): string {
     case 'dry_run':
       return `group ${reason.group} is a dry run, so nothing changes`;
   }
+}
+
+/** Scale-out's first. One pause of both directions is one sentence. */
+export function describePauses(pauses: NonNullable<NodeState['pause']>, now: number): ReasonText[] {
+  const [out, inward] = [pauses.out, pauses.in].map((pause) => pause && describeOverride(pause, now));
+  if (out && out === inward) return [{ code: 'paused', message: `scaling is paused ${out}` }];
+  const reasons = (['out', 'in'] as const).flatMap((direction): Reason[] => {
+    const pause = pauses[direction];
+    return pause ? [{ code: 'paused', direction, pause }] : [];
+  });
+  return describeReasons(reasons, now);
 }
 
 export function describeReasons(reasons: readonly Reason[], now: number): ReasonText[] {

@@ -1,4 +1,4 @@
-import type { Limit } from '../model/rule.js';
+import type { Limit, Rule } from '../model/rule.js';
 import { formatDuration } from '../util/duration.js';
 import { formatNumber, plural } from '../util/text.js';
 import type { Assessment } from './assessment.js';
@@ -12,6 +12,11 @@ export function describeLimit(name: 'high' | 'low', side: Limit): string {
 
 export function measure({ rule }: Assessment, value: number): string {
   return `${rule.statisticName} of ${rule.metric} over ${formatDuration(rule.window)} is ${formatNumber(value)}`;
+}
+
+/** The load of the whole node, as a chart's title begins. */
+export function totalOf({ metric, statistic: { time } }: Pick<Rule, 'metric' | 'statistic'>): string {
+  return `Total ${metric}${time.kind === 'throughput' ? ' a second' : ''}`;
 }
 
 /** Follows a figure that is lower than the instances' own values, and says why. */

@@ -31,7 +31,7 @@ test("an operator's day, with no credentials on the server's own account", async
   );
   expect(await out('pause', 'shop', 'web', '--only', 'in')).toContain('Paused scale-in of web');
   expect(await out('explain', 'shop', 'web')).toMatch(
-    /pinned at 4 by admin .*: launch\n {2}- scale-in is paused[\s\S]*above 75: no data/,
+    /^web stays at 4: pinned at 4 by admin .* \(launch\)\.\n(.*\n)* {2}- scale-in is paused[\s\S]*above 75: no data/,
   );
   expect(await out('resume', 'shop')).toBe('Resumed web.\n');
   await out('groups', 'attach', 'shop', join(ROOT, 'policies/latency-dry-run.yaml'));

@@ -1,7 +1,7 @@
 import type { MetricDefinition } from '../definition.js';
 import { assess, type QueueAssessment } from './assess.js';
 import { check } from './checks.js';
-import { describe, reasonsOf } from './describe.js';
+import { describe, gistOf, loadOf, reasonsOf } from './describe.js';
 import { metricsOf } from './metrics.js';
 import { notes, type QueueRole, schema } from './schema.js';
 
@@ -50,6 +50,8 @@ export const queueDefinition: MetricDefinition<typeof schema, QueueRole> = {
   assess,
   reasons: (assessment, count) => reasonsOf(assessment as QueueAssessment, count),
   describe: (code, assessment) => describe(code, assessment as QueueAssessment),
+  gist: (code, assessment) => gistOf(code, assessment as QueueAssessment),
+  load: (assessment) => loadOf(assessment as QueueAssessment),
   explain: () => ({}),
   series: () => ({}),
   tunables: () => [],

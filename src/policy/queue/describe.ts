@@ -1,9 +1,12 @@
+import type { LoadExplanation } from '../../model/explanation.js';
 import { formatDuration } from '../../util/duration.js';
 import { plural } from '../../util/text.js';
 import type { RuleReasonCode } from '../reason.js';
 import { rounded } from '../wording.js';
 import type { Plan, QueueAssessment } from './assess.js';
 import type { Level, Stall } from './stall.js';
+
+const STALLED = 'more workers do not raise throughput';
 
 export function reasonsOf({ plan, tracking, memory, proposal = 0 }: QueueAssessment, count: number): RuleReasonCode[] {
   if (!plan) return ['no_data'];
@@ -46,14 +49,14 @@ function describeNeed(assessment: QueueAssessment, plan: Plan): string {
   return `${describeRates(assessment, arrivals, jobTime)}; the jobs in hand and those to come take ${plural(forArrivals, 'worker')} with headroom${forBacklog > 0 ? `,${backlog}` : ''}`;
 }
 
-function describeWorkload(assessment: QueueAssessment, plan: Plan): string {
+function workloadOf(assessment: QueueAssessment, plan: Plan): [queue: string, why: string, needs: string] {
   const { metric, role } = assessment.rule;
   const { waiting, active, oldest } = plan.snapshot;
   const age = waiting > 0 && oldest ? ` (the oldest for ${formatDuration(oldest)})` : '';
   const queue = `${metric} is ${rounded(waiting)}${age}${active === undefined ? '' : `, with ${rounded(active)} active`}`;
   const spare = role.spare > 0 ? ` (${role.spare} of them spare)` : '';
   const awake = plan.needed === role.minAwake && plan.needed > 1 ? ', which is its min_awake' : '';
-  return `${queue}; ${describeNeed(assessment, plan)}; so it needs ${plural(plan.needed, 'worker')}${spare}${awake}`;
+  return [queue, describeNeed(assessment, plan), `so it needs ${plural(plan.needed, 'worker')}${spare}${awake}`];
 }
 
 function describeStall(stall: Stall, { memory }: QueueAssessment): string {
@@ -70,7 +73,7 @@ function describeStall(stall: Stall, { memory }: QueueAssessment): string {
     probing === undefined
       ? `it keeps to ${ceiling}, and tries more in ${formatDuration(probeIn)}`
       : `it is trying more than ${ceiling}, as far as the maximum allows`;
-  return `more workers do not raise throughput: ${fact}; ${next}`;
+  return `${fact}; ${next}`;
 }
 
 export function describe(code: RuleReasonCode, assessment: QueueAssessment): string {
@@ -80,7 +83,7 @@ export function describe(code: RuleReasonCode, assessment: QueueAssessment): str
     case 'length_only':
       return `nothing says how many jobs are active, so workers go a quarter at a time and only while none waits, and the last ${plan.idleAfter === undefined ? 'stays unless "idle_after" is given' : `goes after ${formatDuration(plan.idleAfter)} without jobs`}`;
     case 'stalled':
-      return describeStall(memory.flow.progress.stall as Stall, assessment);
+      return `${STALLED}: ${describeStall(memory.flow.progress.stall as Stall, assessment)}`;
     case 'learning':
       return `it asks for no more than ${Math.max(plan.ceiling, proposal)} until it has seen what that many get done`;
     case 'stabilizing':
@@ -88,6 +91,25 @@ export function describe(code: RuleReasonCode, assessment: QueueAssessment): str
         ? `it keeps the ${plural(proposal, 'worker')} that the present jobs fill`
         : `within the last ${formatDuration(plan.hold)} it needed more, so it keeps ${proposal}`;
     default:
-      return describeWorkload(assessment, plan);
+      return workloadOf(assessment, plan).join('; ');
   }
+}
+
+export function gistOf(code: RuleReasonCode, assessment: QueueAssessment): [string, string] | undefined {
+  if (code === 'stalled') return [STALLED, describeStall(assessment.memory.flow.progress.stall as Stall, assessment)];
+  if (code !== 'workload') return undefined;
+  const [queue, why, needs] = workloadOf(assessment, assessment.plan as Plan);
+  return [`${queue}, ${needs}`, why];
+}
+
+/** With more jobs than this capacity, the last of them waits longer than `max_wait`. */
+export function loadOf({ rule: { role }, plan, memory }: QueueAssessment): LoadExplanation {
+  // Until a job has been timed, each is taken to need a worker.
+  const turns = 1 + role.maxWait / (plan?.need.jobTime ?? Number.POSITIVE_INFINITY);
+  const slots = memory.workers.serving * memory.flow.work.concurrency;
+  return {
+    title: `Jobs waiting or active, against those that the workers can start within ${formatDuration(role.maxWait)}`,
+    value: plan ? plan.snapshot.waiting + (plan.snapshot.active ?? 0) : null,
+    capacity: slots * turns,
+  };
 }

@@ -6,7 +6,7 @@ import { plural } from '../../util/text.js';
 import type { Assessment, AssessmentContext, Tracking } from '../assessment.js';
 import type { MetricDefinition } from '../definition.js';
 import { assessTracking, trackingReasons } from '../tracking.js';
-import { AFTER_RESIZE, rounded, withSettling } from '../wording.js';
+import { AFTER_RESIZE, rounded, totalOf, withSettling } from '../wording.js';
 import { averageTakenForTotal, check } from './checks.js';
 import { type Idle, withIdling } from './idle.js';
 import { type Rates, withRates } from './rates.js';
@@ -48,21 +48,30 @@ function assess(
   const tracker = { sizing: targetSizing(rule.role), pace, perInstance: true, least };
   const tracked = assessTracking(rule, tracker, observation, previous, context);
   const paced = rates ? withRates(tracked, rates, least, previous?.tracking, context) : tracked;
-  return idle ? withIdling(paced, idle, { spare, least: Math.max(1, minAwake) }, previous?.tracking, context) : paced;
+  const assessment = idle
+    ? withIdling(paced, idle, { spare, least: Math.max(1, minAwake) }, previous?.tracking, context)
+    : paced;
+  if (context.count > 0) return assessment;
+  return { ...assessment, tracking: { ...(assessment.tracking as Tracking), isEmpty: true } };
+}
+
+function describeLoad(assessment: Assessment, { load = 0, sizes, isEmpty }: Tracking): string {
+  const { observation, value = 0 } = assessment;
+  if (isEmpty) return sizes ? `${rounded(value)}` : `${rounded(load)} in total`;
+  // Said aloud, an average that is taken for a total is plain to see.
+  const total = observation.scope === 'node' && !sizes ? `${rounded(load)} in total, or ` : '';
+  return `${total}${rounded(value)} an instance${withSettling(assessment)}`;
 }
 
 function describeNeed(assessment: Assessment<TargetRole>, tracking: Tracking): string {
-  const { rule, observation, value = 0 } = assessment;
-  const { role, metric, window } = rule;
-  // Said aloud, an average that is taken for a total is plain to see.
-  const total = observation.scope === 'node' && !tracking.sizes ? `${rounded(tracking.load ?? 0)} in total, or ` : '';
+  const { role, metric, window } = assessment.rule;
   const spare = role.spare > 0 ? ` (${role.spare} of them spare)` : '';
   const awake = role.minAwake > 1 && tracking.needed === role.minAwake ? ', which is its min_awake' : '';
   const idle =
     role.idle && (tracking.idleSince !== undefined || tracking.needed === 0)
       ? `; the node is idle after ${formatDuration(role.idle.after)} at ${role.idle.load} or less`
       : '';
-  return `${metric} over ${formatDuration(window)} is ${total}${rounded(value)} an instance${withSettling(assessment)}; the target of ${role.target} ± ${rounded(role.tolerance * 100)}% needs ${plural(tracking.needed, 'instance')}${spare}${awake}${idle}`;
+  return `${metric} over ${formatDuration(window)} is ${describeLoad(assessment, tracking)}; the target of ${role.target} ± ${rounded(role.tolerance * 100)}% needs ${plural(tracking.needed, 'instance')}${spare}${awake}${idle}`;
 }
 
 function describePace({ rule: { role }, proposal = 0 }: Assessment<TargetRole>, tracking: Tracking): string {
@@ -118,6 +127,11 @@ export const targetDefinition: MetricDefinition<typeof schema, TargetRole> = {
     const isPaced = code === 'stabilizing' || code === 'rate_limited';
     return (isPaced ? describePace : describeNeed)(assessment, assessment.tracking as Tracking);
   },
+  load: ({ rule, tracking }, serving) => ({
+    title: `${totalOf(rule)}, against the target of ${rule.role.target} for each ready instance`,
+    value: tracking?.load ?? null,
+    capacity: serving * rule.role.target,
+  }),
   explain: ({ rule: { role } }) => ({ target: { value: role.target, tolerance: role.tolerance } }),
   series: ({ role }) => ({ target: role.target }),
   tunables: (policy) => [
