@@ -23,6 +23,7 @@ export type RuleReasonCode =
   | 'rate_limited'
   | 'forecast'
   | 'learning'
+  | 'over_budget'
   | 'guarded'
   | 'awaiting_capacity'
   | 'would_flap'

@@ -28,7 +28,7 @@ function troublesOf(node: SimulatedNode, spec: NodeSpec, now: number): [subject:
   const troubles: ReturnType<typeof troublesOf> = [];
   for (const { reasons, state } of node.latest.values()) {
     for (const reason of reasons)
-      if (['capacity_missing', 'stalled', 'flapping', 'scale_in_held'].includes(reason.code))
+      if (['capacity_missing', 'stalled', 'flapping', 'scale_in_held', 'over_budget'].includes(reason.code))
         troubles.push([reason.code, () => sentences(describeReasons([reason], now))]);
     for (const { rule, observation } of state.assessments)
       if (!rule.scope && observation.scope === 'node' && makerOf(rule)?.nodeMetricWarning)

@@ -24,6 +24,7 @@ const CAN_ARISE: Record<Reason['code'], boolean> = {
   rate_limited: true,
   forecast: true,
   learning: true,
+  over_budget: true,
   guarded: true,
   in_schedule: true,
   off_schedule: true,

@@ -1,5 +1,5 @@
 import { groupBy } from '../../util/collections.js';
-import { didYouMean, listNames, plural, quote } from '../../util/text.js';
+import { listNames, plural, quote, suggestion } from '../../util/text.js';
 import { chooseMetrics, countRequests, gapsOf, loadOf, medianOf, type Points, type Reading } from './curves.js';
 import { isMissing, readNumbers } from './numbers.js';
 import { columnsAsked, note, refuse, type Source } from './source.js';
@@ -31,7 +31,7 @@ function findColumn(table: Table, asked: string, source: Source): number {
   ];
   if (named !== undefined) return named;
   if (/^[1-9]\d*$/.test(asked) && Number(asked) <= table.kinds.length) return Number(asked) - 1;
-  const hint = didYouMean(asked, names.filter(Boolean)) || `; give a number from 1 to ${table.kinds.length}`;
+  const hint = suggestion(asked, names.filter(Boolean)) || `; give a number from 1 to ${table.kinds.length}`;
   return refuse(source, `there is no column ${quote(asked)}${hint}`, table.header?.line);
 }
 
