@@ -2,6 +2,7 @@ import * as z from 'zod';
 import type { ListedRow, ListedTable } from '../store/pages.js';
 import { readJson, readQuery } from './body.js';
 import { type Listing, list, listOf, project } from './lists.js';
+import { sendTag } from './preconditions.js';
 import { listResource } from './resource-parts.js';
 import type { Call, Route, Services } from './route.js';
 
@@ -46,6 +47,7 @@ export function route<
       const read = { body: () => readJson(call.http, body), query: () => readQuery(call.http, query) };
       if (declared.secret) call.http.set('cache-control', 'no-store');
       const answer = await declared.handle(call, read as Reader<Body, Query>);
+      if (declared.tagged) sendTag(call.http, answer as { etag: string });
       if (declared.statuses?.length === 1) call.http.status = declared.statuses[0] as number;
       return declared.include ? project(call, answer as object) : answer;
     },

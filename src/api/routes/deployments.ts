@@ -10,6 +10,7 @@ import { pacer } from '../../util/turns.js';
 import { fileQuery, readLocated } from '../body.js';
 import { type Reader, route, tableRoute } from '../declare.js';
 import { flag } from '../fields.js';
+import { demandDocument } from '../preconditions.js';
 import { presentDeployment, presentExecution, presentInstance, presentNode } from '../present.js';
 import {
   appliedResource,
@@ -83,6 +84,8 @@ export function applyRoute<Given extends Services, Body extends z.ZodType>(json:
     takes: { 'application/yaml': documentSchema },
     reply: appliedResource,
     statuses: [200, 201],
+    tagged: true,
+    conditional: true,
     async handle(call: Call<Given>, read) {
       const { outcome, executions, warnings, deployment } = await applyBody(call, read);
       call.http.status = outcome === 'created' ? 201 : 200;
@@ -97,11 +100,12 @@ export function applyRoute<Given extends Services, Body extends z.ZodType>(json:
 }
 
 async function remove(
-  { services, deployment }: Call,
+  { http, services, deployment }: Call,
   read: Reader<unknown, typeof removeQuery>,
 ): Promise<DeploymentResource> {
   const { force, ignore_live_nodes } = read.query();
   const record = await services.store.longChange(deployment(), async (change) => {
+    demandDocument(http, change.deployment);
     await deleteDeployment(change, force || ignore_live_nodes);
     return change.deployment;
   });
@@ -112,6 +116,7 @@ async function remove(
 async function setVisibility(call: Call, read: Reader<typeof visibilityBody>): Promise<DeploymentResource> {
   const asked = await read.body();
   return call.services.store.change(call.deployment(), async (change) => {
+    demandDocument(call.http, change.deployment);
     await change.saveVisibility(nextVisibility(call, change.deployment, asked, false));
     return presentDeployment(change.deployment);
   });
@@ -156,12 +161,14 @@ export const deploymentRoutes: Route[] = [
   route('GET', ONE, 'Read a deployment', {
     reply: deploymentDetail,
     include: true,
+    tagged: true,
     handle: async (call) => (await viewOf(call)).deployment(),
   }),
   route('POST', `${ONE}/diff`, 'Say what applying a document would change, and change nothing', {
     query: applyQuery,
     takes: { 'application/yaml': documentSchema, 'application/json': documentSchema },
     reply: diffResource,
+    conditional: true,
     async handle(call, read) {
       const { store, clock } = call.services;
       return {
@@ -173,11 +180,14 @@ export const deploymentRoutes: Route[] = [
   route('DELETE', ONE, 'Forget a deployment that is uninstalled', {
     query: removeQuery,
     reply: deploymentResource,
+    conditional: true,
     handle: remove,
   }),
   route('PATCH', `${ONE}/set-visibility`, 'Change who sees a deployment', {
     body: visibilityBody,
     reply: deploymentResource,
+    tagged: true,
+    conditional: true,
     handle: setVisibility,
   }),
   route('GET', `${ONE}/status`, "Read a deployment's nodes, with instances and explanations", {
