@@ -7,7 +7,7 @@ import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { freePort } from '../dist/net/listen.js';
 import { send } from '../dist/net/request.js';
-import { metricOf, until } from './support.mjs';
+import { endWithThisProcess, until } from './support.mjs';
 
 export class NotInstalled extends Error {}
 
@@ -24,8 +24,10 @@ async function start(program, prepare, isUp) {
   const port = await freePort();
   const url = `http://127.0.0.1:${port}`;
   const child = spawn(path, await prepare(folder, port), { cwd: folder, stdio: 'ignore' });
+  const exited = endWithThisProcess(child);
   const stop = async () => {
-    if (child.kill('SIGKILL')) await once(child, 'exit');
+    child.kill('SIGKILL');
+    await exited;
     rmSync(folder, { recursive: true, force: true });
   };
   await until(() => isUp(url, port).catch(() => false), `${program} to start`).catch((error) =>
@@ -48,14 +50,40 @@ export async function startVictoriaMetrics() {
     ],
     answers('/health'),
   );
-  const accepted = async () => {
-    const metrics = await text(`${server.url}/metrics`);
-    return (
-      metricOf(metrics, 'vm_rows_inserted_total{type="influx"}') +
-      metricOf(metrics, 'vm_rows_inserted_total{type="graphite"}')
-    );
+  const sumOf = async (pattern) =>
+    [...(await text(`${server.url}/metrics`)).matchAll(pattern)].reduce((sum, [, value]) => sum + Number(value), 0);
+  return {
+    ...server,
+    graphite_port: graphitePort,
+    request: (method, path, body, type, headers) =>
+      send({ method, url: server.url + path, body, headers: { 'content-type': type, ...headers }, timeout: 60 }),
+    accepted: () => sumOf(/^vm_rows_inserted_total\{.*\} (\d+)$/gm),
+    async stored() {
+      await text(`${server.url}/internal/force_flush`);
+      return sumOf(/^vm_rows\{type="storage\/.*\} (\d+)$/gm);
+    },
   };
-  return { ...server, graphitePort, accepted };
+}
+
+export function startInfluxDb() {
+  return start(
+    'influxd',
+    async (folder, port) => {
+      const lines = [
+        // Debian's build and InfluxData's spell this differently.
+        'reporting-enabled = false',
+        'reporting-disabled = true',
+        `bind-address = "127.0.0.1:${await freePort()}"`,
+        `[meta]\ndir = "${folder}/meta"`,
+        `[data]\ndir = "${folder}/data"\nwal-dir = "${folder}/wal"`,
+        '[ifql]\nenabled = false',
+        `[http]\nbind-address = "127.0.0.1:${port}"`,
+      ];
+      writeFileSync(join(folder, 'influxdb.conf'), `${lines.join('\n')}\n`);
+      return ['run', '-config', 'influxdb.conf'];
+    },
+    answers('/ping'),
+  );
 }
 
 export function startPrometheus(rules) {
