@@ -9,6 +9,7 @@ import {
   type ExecutionRecord,
   type InstanceRecord,
   isActive,
+  type Label,
   type NodeRecord,
   type Protection,
   workflowName,
@@ -38,12 +39,16 @@ export function presentSecret(record: SecretRecord): Api.SecretResource {
   return {
     key: record.key,
     tenant_name: record.tenant,
-    visibility: visibilityName(record),
+    visibility: record.every_tenant ? 'global' : visibilityName(record),
     is_hidden_value: record.hidden === 1,
     created_at: formatTime(record.created_at),
     updated_at: formatTime(record.updated_at),
     created_by: record.created_by,
   };
+}
+
+export function presentLabel({ key, value, createdAt, createdBy }: Label): Api.LabelResource {
+  return { key, value, created_at: formatTime(createdAt), created_by: createdBy };
 }
 
 /** Drivers' settings are never shown: their addresses, headers and variables often hold secrets. */
@@ -57,6 +62,7 @@ export function presentDeployment(record: DeploymentRecord): Api.DeploymentResou
     shadow: record.spec.shadow === true,
     blueprint_id: record.blueprint ?? null,
     description: record.spec.description ?? null,
+    labels: (record.labels ?? []).map(presentLabel),
     inputs: declarationsOf(record.spec).inputs,
     outputs: declarationsOf(record.spec).outputs,
     groups: record.spec.groups,
@@ -221,6 +227,7 @@ export function presentToken(row: Row<'tokens'>): Api.TokenResource {
     description,
     created_at: formatTime(row.created_at),
     expires_at: optionalTime(row.expires_at),
+    expiration_date: optionalTime(row.expires_at),
   };
 }
 

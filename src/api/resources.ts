@@ -18,7 +18,15 @@ export const warnings = z.array(problem);
 
 export const etag = z.string().describe('Its version, with the quotes, for If-Match');
 
-export const secretResource = resource('Secret', { key: z.string(), ...owned, is_hidden_value: z.boolean() });
+export const secretResource = resource('Secret', {
+  key: z.string(),
+  ...owned,
+  visibility: z.enum(['tenant', 'private', 'global']),
+  is_hidden_value: z.boolean(),
+});
+
+const label = resource('Label', { key: z.string(), value: z.string(), created_at: time, created_by: z.string() });
+export const labels = z.array(label);
 
 const group = {
   members: texts,
@@ -49,6 +57,7 @@ export const deploymentResource = resource('Deployment', {
   shadow: z.boolean().describe('Whether it only watches'),
   blueprint_id: textOrNull,
   description: textOrNull,
+  labels,
   inputs: jsonObject,
   outputs: z
     .record(z.string(), z.object({ description: z.string().optional(), value: anyJson }))
@@ -211,6 +220,7 @@ export const deploymentStatusResource = resource('DeploymentStatus', {
 });
 
 export type SecretResource = z.output<typeof secretResource>;
+export type LabelResource = z.output<typeof label>;
 export type GroupResource = z.output<typeof groupResource>;
 export type DeploymentResource = z.output<typeof deploymentResource>;
 export type ScalingGroupResource = z.output<typeof scalingGroup>;

@@ -70,7 +70,9 @@ export class DeploymentChange {
     return node.version === seen.version && node.state.installedAt === seen.state.installedAt ? node : undefined;
   }
 
-  async saveDeployment(changes: Pick<DeploymentRecord, 'spec' | 'attachedGroups' | 'baseDir'>): Promise<void> {
+  async saveDeployment(
+    changes: Pick<DeploymentRecord, 'spec' | 'attachedGroups' | 'baseDir' | 'labels'>,
+  ): Promise<void> {
     // The document's ETag is made of this time, so it must differ even where the clock stands still or steps back.
     const updatedAt = Math.max(this.now, this.deployment.updatedAt + 1e-6);
     this.deployment = { ...this.deployment, ...changes, updatedAt };
