@@ -1,9 +1,9 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { percentile, startTidemark } from './support.mjs';
+import { percentile, sized, startTidemark } from './support.mjs';
 
-const DEPLOYMENTS = 1000;
+const DEPLOYMENTS = sized(1000, 20);
 const INSTANCES = 4;
-const DAY = 86_400;
+const HOURS = sized(24, 1);
 const API = '/api/v3.1';
 
 const group = {
@@ -27,14 +27,16 @@ async function trial(server) {
   const now = Math.floor(Date.now() / 1000);
   for (let n = 1; n <= INSTANCES; n++) {
     const lines = [];
-    for (let time = now - DAY; time <= now; time += 10)
+    for (let time = now - 3600 * HOURS; time <= now; time += 10)
       lines.push(`tried.web.web_${n}.cpu ${60 + 50 * Math.sin(time / 3000)} ${time}`);
     await server.call('POST', '/graphite', lines.join('\n'));
   }
   let took;
-  const trying = milliseconds(() =>
-    server.call('POST', `${API}/deployments/tried/groups/scaling/trial?range=24h`, JSON.stringify(group)),
-  )
+  const trying = milliseconds(async () => {
+    const path = `${API}/deployments/tried/groups/scaling/trial?range=${HOURS}h`;
+    const { policies } = await server.call('POST', path, JSON.stringify(group));
+    if (policies[0].values.every((value) => value === null)) throw new Error('the trial saw no samples');
+  })
     .then((ms) => {
       took = ms;
     })
@@ -44,15 +46,17 @@ async function trial(server) {
   const waits = [];
   for (; took === undefined; await delay(5)) waits.push(await milliseconds(() => server.call('GET', '/healthz')));
   await trying;
-  return `trial on 24 h of ${INSTANCES} instances: ${took.toFixed(0)} ms; /healthz meanwhile took at most ${Math.max(...waits).toFixed(0)} ms`;
+  return `trial on ${HOURS} h of ${INSTANCES} instances: ${took.toFixed(0)} ms; /healthz meanwhile took at most ${Math.max(...waits).toFixed(0)} ms`;
 }
 
 async function overview(server) {
   for (let first = 0; first < DEPLOYMENTS; first += 20)
     await Promise.all(Array.from({ length: 20 }, (_, index) => server.apply(documentOf(`shop${first + index}`))));
   const times = [];
-  for (let round = 0; round < 40; round++) times.push(await milliseconds(() => server.call('GET', `${API}/overview`)));
+  for (let round = 0; round < sized(40, 3); round++)
+    times.push(await milliseconds(() => server.call('GET', `${API}/overview`)));
   const { totals } = await server.call('GET', `${API}/overview`);
+  if (totals.deployments !== DEPLOYMENTS) throw new Error(`the overview has ${totals.deployments} deployments`);
   return `overview of ${totals.deployments} deployments: p50 ${percentile(times, 50).toFixed(0)} ms, p95 ${percentile(times, 95).toFixed(0)} ms`;
 }
 

@@ -92,6 +92,11 @@ export const explanationResource: z.ZodType<Explanation> = resource('Explanation
   instances: z
     .object({ desired: z.int(), starting: z.int().nullable(), ready: z.int().nullable(), draining: z.int().nullable() })
     .describe("Draining instances are no part of desired. Null where a count driver's target does not say."),
+  missing: z.int().describe('Of those that were ordered, how many are overdue'),
+  listed: z
+    .object({ ready: texts, unready: texts, draining: texts })
+    .nullable()
+    .describe("The names that a count driver's target gives"),
   min: z.int(),
   max: z.int(),
   to: z.int().describe('The count that the policies are moving to; equal to count while they hold'),

@@ -3,11 +3,16 @@ import type { SampleExample } from '../ingest/sample-ledger.js';
 import type { Explanation, PolicyExplanation, SideExplanation } from '../model/explanation.js';
 import { formatDuration } from '../util/duration.js';
 import { asText, type JsonObject } from '../util/json.js';
+import { naturalOrder } from '../util/natural-order.js';
 import { formatNumber } from '../util/text.js';
 import { type Cell, sections, shortTime, table } from './output.js';
 import { shadowView } from './shadow-view.js';
 
 type NodeStatus = DeploymentStatusResource['nodes'][number];
+
+function byName<Item extends { id: string }>(items: Item[]): Item[] {
+  return items.toSorted((a, b) => naturalOrder(a.id, b.id));
+}
 
 function stateOf(node: NodeStatus): string {
   if (node.execution_id) return 'changing';
@@ -79,7 +84,7 @@ function serverView({ samples, services }: StatusResource): string {
 }
 
 export function overview(deployments: DeploymentStatusResource[], server: StatusResource): string {
-  const rows = deployments.flatMap(({ id, nodes }) => nodes.map((node) => [id, ...nodeRow(node)]));
+  const rows = byName(deployments).flatMap(({ id, nodes }) => byName(nodes).map((node) => [id, ...nodeRow(node)]));
   return sections(
     rows.length > 0
       ? table(['DEPLOYMENT', ...NODE_COLUMNS], rows)
@@ -101,7 +106,7 @@ export function deploymentView(deployment: DeploymentStatusResource, server: Sta
       propertiesCell(runtime_properties),
     ]);
   return sections(
-    table(NODE_COLUMNS, nodes.map(nodeRow)),
+    table(NODE_COLUMNS, byName(nodes).map(nodeRow)),
     shadowView(nodes),
     instances.length > 0 && table(['INSTANCE', 'STATE', 'STARTED', 'PROPERTIES'], instances),
     protectionsOf(nodes),
@@ -161,7 +166,7 @@ export function explanationView({
   warnings,
 }: Explanation): string {
   const instances = policies.flatMap(({ name, instances: each }) =>
-    each.map(({ id, status, value, cause }) => [
+    byName(each).map(({ id, status, value, cause }) => [
       name,
       id,
       valueCell(value),

@@ -110,6 +110,8 @@ export function explain(node: WatchedNode, others: ReasonText[], now: number): E
     time: formatTime(now),
     count: state.count,
     instances,
+    missing: verdict.reasons.find((reason) => reason.code === 'capacity_missing')?.missing ?? 0,
+    listed: state.ready ? { ready: state.ready, unready: state.unready ?? [], draining: state.draining ?? [] } : null,
     min: spec.instances.min,
     max: spec.instances.max,
     to,

@@ -130,6 +130,10 @@ export interface Explanation {
   time: string;
   count: number;
   instances: InstanceCounts;
+  /** Of those that were ordered, how many are overdue. */
+  missing: number;
+  /** The names that a count driver's target gives. Null where it gives none. */
+  listed: Record<'ready' | 'unready' | 'draining', string[]> | null;
   min: number;
   max: number;
   /** The count that the policies are moving to; equal to `count` while they hold. */

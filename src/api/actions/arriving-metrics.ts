@@ -6,6 +6,7 @@ import { OWN_METRIC_PREFIX } from '../../model/sample.js';
 import { decides } from '../../policy/list.js';
 import { usualInterval } from '../../simulate/trial/recorded-metric.js';
 import { TidemarkError } from '../../util/errors.js';
+import { naturalOrder } from '../../util/natural-order.js';
 import { inTurns, mapInTurns, sorted } from '../../util/slices.js';
 import { formatTime } from '../../util/text.js';
 import type { ArrivingItem, ArrivingResource } from '../console-resources.js';
@@ -44,7 +45,7 @@ async function describeMetrics(
 
   const readFirst = sorted(
     [...found],
-    ([a, first], [b, second]) => Number(!first.readers.length) - Number(!second.readers.length) || (a < b ? -1 : 1),
+    ([a, first], [b, second]) => Number(!first.readers.length) - Number(!second.readers.length) || naturalOrder(a, b),
   );
   return mapInTurns(await inTurns(readFirst), ([, { node, metric, series, readers }]) => {
     const last = series.flatMap(({ points }) => points.slice(-1));

@@ -3,6 +3,7 @@ import type { NodeCondition } from '../../model/explanation.js';
 import { scaledBy } from '../../model/group-spec.js';
 import type { Topology } from '../../model/records.js';
 import { maySee } from '../../model/visibility.js';
+import { naturalOrder } from '../../util/natural-order.js';
 import { mapInTurns } from '../../util/slices.js';
 import { formatTime } from '../../util/text.js';
 import type { OverviewItem, OverviewResource } from '../console-resources.js';
@@ -31,11 +32,29 @@ export async function visibleTopologies({ services, tenant, viewer }: Call): Pro
   await services.catchUp();
   return [...services.catalog.all()]
     .filter(({ deployment }) => deployment.tenant === tenant && maySee(viewer, deployment))
-    .sort((a, b) => (a.deployment.deployment < b.deployment.deployment ? -1 : 1));
+    .sort((a, b) => naturalOrder(a.deployment.deployment, b.deployment.deployment));
 }
 
 function gravity([gravest]: NodeCondition[]): number {
   return gravest ? GRAVEST_FIRST.indexOf(gravest) : GRAVEST_FIRST.length;
+}
+
+/** Each item's place in an order. A deployment goes by its first node, and `index` is its place by name. */
+const SORT_KEYS: Record<string, (item: OverviewItem, index: number) => number> = {
+  id: (_item, index) => index,
+  state: ({ conditions }) => gravity(conditions),
+  count: ({ nodes }) => nodes[0]?.count ?? 0,
+  last_change: ({ nodes }) => (nodes[0]?.last_change ? Date.parse(nodes[0].last_change.at) : 0),
+};
+export const OVERVIEW_SORTS = Object.keys(SORT_KEYS);
+
+function inOrder(items: OverviewItem[], sort: string): OverviewItem[] {
+  const keyOf = SORT_KEYS[sort.replace('-', '')] as (typeof SORT_KEYS)[string];
+  const sign = sort.startsWith('-') ? -1 : 1;
+  return items
+    .map((item, index) => ({ item, key: sign * keyOf(item, index) }))
+    .sort((a, b) => a.key - b.key)
+    .map(({ item }) => item);
 }
 
 /** The engine does not evaluate a node that is not installed, so a failed install is read from its execution. */
@@ -98,11 +117,14 @@ function overviewItem(
   return {
     id,
     conditions: GRAVEST_FIRST.filter((condition) => presented.some(({ conditions }) => conditions.includes(condition))),
-    nodes: presented.sort((a, b) => rank(a) - rank(b) || (a.id < b.id ? -1 : 1)),
+    nodes: presented.sort((a, b) => rank(a) - rank(b) || naturalOrder(a.id, b.id)),
   };
 }
 
-export async function overview(call: Call, query: Search & { condition?: NodeCondition }): Promise<OverviewResource> {
+export async function overview(
+  call: Call,
+  query: Search & { _sort: string; condition?: NodeCondition },
+): Promise<OverviewResource> {
   const { _size: size, _offset: offset, _search: text, condition } = query;
   const topologies = await visibleTopologies(call);
   const briefs = new Map(
@@ -114,11 +136,10 @@ export async function overview(call: Call, query: Search & { condition?: NodeCon
   const all = await mapInTurns(topologies, (topology) => overviewItem(topology, briefs));
   const matching = all
     .filter(({ conditions }) => !condition || conditions.includes(condition))
-    .filter((item) => [item, ...item.nodes].some(({ id }) => id.toLowerCase().includes(text)))
-    .sort((a, b) => gravity(a.conditions) - gravity(b.conditions));
+    .filter((item) => [item, ...item.nodes].some(({ id }) => id.toLowerCase().includes(text)));
   const counts = GRAVEST_FIRST.map((each) => [each, all.filter(({ conditions }) => conditions.includes(each)).length]);
   return {
-    items: matching.slice(offset, offset + size),
+    items: inOrder(matching, query._sort).slice(offset, offset + size),
     metadata: { pagination: { total: matching.length, size, offset } },
     totals: { deployments: all.length, conditions: Object.fromEntries(counts) },
   };

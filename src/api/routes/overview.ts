@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { NODE_CONDITIONS } from '../../model/explanation.js';
 import { mapping } from '../../model/schema-parts.js';
 import { arrivingMetrics } from '../actions/arriving-metrics.js';
-import { overview } from '../actions/overview.js';
+import { OVERVIEW_SORTS, overview } from '../actions/overview.js';
 import { arrivingSchema, overviewSchema } from '../console-resources.js';
 import { route } from '../declare.js';
 import { API, type Route } from '../route.js';
@@ -13,7 +13,16 @@ function pageFields(usual: number, most: number): Record<'_size' | '_offset', z.
 }
 
 const _search = z.string().toLowerCase().default('');
-const overviewQuery = mapping({ ...pageFields(50, 1000), _search, condition: z.enum(NODE_CONDITIONS).optional() });
+const _sort = z
+  .enum(OVERVIEW_SORTS.flatMap((field) => [field, `-${field}`]))
+  .default('state')
+  .describe('- is descending. By state, the gravest come first.');
+const overviewQuery = mapping({
+  ...pageFields(50, 1000),
+  _search,
+  _sort,
+  condition: z.enum(NODE_CONDITIONS).optional(),
+});
 const arrivingQuery = mapping({ ...pageFields(10, 50), _search, deployment_id: z.string().optional() });
 
 export const overviewRoutes: Route[] = [
