@@ -3,18 +3,48 @@ import { knownTypes } from '../model/driver-spec.js';
 import type { ExecutionRecord, ExecutionStatus } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
 import { chunked } from '../util/concurrency.js';
-import { toExecution } from './rows.js';
+import { type Row, toExecution } from './rows.js';
+import { type Statement, statement } from './statement.js';
 import { BATCH_ROWS, type Db, within } from './tables.js';
 
 const RUNNABLE = ['pending', 'started', 'cancelling'] as const;
 
 /** An execution on a node whose plug-in is not loaded is left as it is, for a worker that has the plug-in. */
-function hasItsDrivers(): RawBuilder<boolean> {
-  return sql`not exists (select 1 from nodes where nodes.tenant = executions.tenant
-    and nodes.deployment = executions.deployment and (nodes.held_by = executions.id
-      or executions.draining = 1 and exists (select 1 from instances where instances.tenant = nodes.tenant
-        and instances.deployment = nodes.deployment and instances.node = nodes.node and instances.drain is not null))
-    and nodes.driver not in (${sql.join(knownTypes())}))`;
+function hasItsDrivers(types: readonly string[]): RawBuilder<boolean> {
+  const stranded = sql`select 1 from nodes where nodes.tenant = executions.tenant
+    and nodes.deployment = executions.deployment and nodes.driver not in (${sql.join(types)})`;
+  return sql`not exists (${stranded} and nodes.held_by = executions.id)
+    and (executions.draining = 0 or not exists (${stranded} and exists (select 1 from instances
+      where instances.tenant = nodes.tenant and instances.deployment = nodes.deployment
+        and instances.node = nodes.node and instances.drain is not null)))`;
+}
+
+interface Taking {
+  id: string;
+  worker: string;
+  now: number;
+  until: number;
+  lapsedClaim: number;
+  lapsedUntil: number;
+}
+
+function takingWith(types: readonly string[]): Statement<Taking, Row<'executions'>> {
+  return statement((db, { id, worker, now, until, lapsedClaim, lapsedUntil }: Taking) =>
+    db
+      .updateTable('executions')
+      .set((columns) => ({
+        status: sql<ExecutionStatus>`case when status = 'pending' then 'started' else status end`,
+        started_at: sql<number>`coalesce(started_at, ${now})`,
+        claim: columns('claim', '+', 1),
+        worker,
+        claimed_until: until,
+      }))
+      .where('id', '=', id)
+      .where('status', 'in', RUNNABLE)
+      .where(hasItsDrivers(types))
+      .where((row) => row.or([row('claimed_until', '=', 0), row.and({ claim: lapsedClaim, claimed_until: lapsedUntil })]))
+      .returningAll(),
+  );
 }
 
 /** What a claim looks like. Taking it and renewing it each change that. */
@@ -32,6 +62,9 @@ export interface Runnable extends DeploymentRef, ClaimMark {
 
 /** Which worker runs which execution. A claim that is not renewed lapses, and another worker takes over. */
 export class Claims {
+  /** Its text names the types of driver that are loaded. */
+  private taking: { types: string; run: Statement<Taking, Row<'executions'>> } | undefined;
+
   constructor(private readonly db: Db) {}
 
   /**
@@ -45,26 +78,10 @@ export class Claims {
     until: number,
     lapsed?: ClaimMark,
   ): Promise<ExecutionRecord | undefined> {
-    const row = await this.db
-      .updateTable('executions')
-      .set((columns) => ({
-        status: sql<ExecutionStatus>`case when status = 'pending' then 'started' else status end`,
-        started_at: sql<number>`coalesce(started_at, ${now})`,
-        claim: columns('claim', '+', 1),
-        worker,
-        claimed_until: until,
-      }))
-      .where('id', '=', id)
-      .where('status', 'in', RUNNABLE)
-      .where(hasItsDrivers())
-      .where((row) =>
-        row.or([
-          row('claimed_until', '=', 0),
-          ...(lapsed ? [row.and({ claim: lapsed.claim, claimed_until: lapsed.until })] : []),
-        ]),
-      )
-      .returningAll()
-      .executeTakeFirst();
+    const types = knownTypes();
+    if (this.taking?.types !== types.join()) this.taking = { types: types.join(), run: takingWith(types) };
+    const values = { id, worker, now, until, lapsedClaim: lapsed?.claim ?? 0, lapsedUntil: lapsed?.until ?? 0 };
+    const [row] = (await this.taking.run(this.db, values)).rows;
     return row && toExecution(row);
   }
 

@@ -1,8 +1,10 @@
 import type { Expression, SqlBool } from 'kysely';
 import type { DeploymentSpec } from '../model/deployment-spec.js';
 import type { DeploymentRecord } from '../model/records.js';
+import type { DeploymentRef } from '../model/sample.js';
 import { wholeTurn } from '../util/slices.js';
 import { fromDeployment, type Row, toDeployment } from './rows.js';
+import { statement } from './statement.js';
 import { type Db, within } from './tables.js';
 
 /*
@@ -12,6 +14,14 @@ import { type Db, within } from './tables.js';
 
 const LARGE_SPEC = 8192;
 const KEPT = 8;
+
+const raiseRevision = statement((db, ref: DeploymentRef) =>
+  db
+    .updateTable('deployments')
+    .set((columns) => ({ revision: columns('revision', '+', 1) }))
+    .where(within(ref))
+    .returningAll(),
+);
 
 function rowsOf(record: DeploymentRecord): { row: Row<'deployments'>; large?: Row<'large_specs'> } {
   const row = fromDeployment(record);
@@ -48,8 +58,18 @@ export class DeploymentReader {
   async read(db: Db, condition: Expression<SqlBool>): Promise<DeploymentRecord[]> {
     const records: DeploymentRecord[] = [];
     for (const row of await db.selectFrom('deployments').selectAll().where(condition).execute())
-      records.push(toDeployment(row, row.spec === '' ? await this.largeSpec(db, row) : undefined));
+      records.push(await this.recordOf(db, row));
     return records;
+  }
+
+  /** Raises its revision, which keeps other transactions from it until this one ends. */
+  async lock(db: Db, { tenant, deployment }: DeploymentRef): Promise<DeploymentRecord | undefined> {
+    const [row] = (await raiseRevision(db, { tenant, deployment })).rows;
+    return row && this.recordOf(db, row);
+  }
+
+  private async recordOf(db: Db, row: Row<'deployments'>): Promise<DeploymentRecord> {
+    return toDeployment(row, row.spec === '' ? await this.largeSpec(db, row) : undefined);
   }
 
   private async largeSpec(db: Db, row: Row<'deployments'>): Promise<DeploymentSpec> {

@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import {
-  ACTIVE_STATUSES,
   type ExecutionRecord,
   type ExecutionStatus,
   type Work,
@@ -9,7 +8,8 @@ import {
 import type { DeploymentRef } from '../model/sample.js';
 import { TidemarkError } from '../util/errors.js';
 import type { Touched } from './change-log.js';
-import { storable, toExecution } from './rows.js';
+import { deleteSteps, endExecution, freeNodes, holding, holdNode, insertExecution, insertStep, lockClaim, locking, selectActive, selectOneQueued } from './execution-statements.js';
+import { type Row, storable, toExecution } from './rows.js';
 import { type Db, within } from './tables.js';
 
 type NewExecution = Work & Pick<ExecutionRecord, 'nodes' | 'timeout' | 'createdBy' | 'dryRun' | 'request'>;
@@ -26,14 +26,10 @@ export class ExecutionChanges {
   ) {}
 
   /** Oldest first. With `nodes`, those that are on any of them. */
-  async active(
-    nodes?: readonly string[],
-    statuses: readonly ExecutionStatus[] = ACTIVE_STATUSES,
-  ): Promise<ExecutionRecord[]> {
-    let query = this.db.selectFrom('executions').selectAll().where(within(this.ref)).where('status', 'in', statuses);
+  async active(nodes?: readonly string[]): Promise<ExecutionRecord[]> {
     // This only narrows the search, which matters when a thousand nodes of one deployment act at once.
-    if (nodes?.length === 1) query = query.where('nodes', 'like', `%"${nodes[0]?.replace(/[^\w.-]/gu, '%')}"%`);
-    const found = (await query.orderBy('sequence').execute()).map(toExecution);
+    const pattern = nodes?.length === 1 ? `%"${nodes[0]?.replace(/[^\w.-]/gu, '%')}"%` : '%';
+    const found = (await selectActive(this.db, { ...this.ref, pattern })).rows.map(toExecution);
     const wanted = new Set(nodes);
     return nodes ? found.filter((execution) => execution.nodes.some((node) => wanted.has(node))) : found;
   }
@@ -49,13 +45,13 @@ export class ExecutionChanges {
 
   /** Locks the row, so that no other worker can claim it before this transaction ends. */
   async lock(id: string): Promise<ExecutionRecord | undefined> {
-    const row = await this.locking(id).returningAll().executeTakeFirst();
+    const row = await locking(this.db, { ...this.ref, id }).returningAll().executeTakeFirst();
     return row && toExecution(row);
   }
 
   /** The same for each step, which should not read a list of 10,000 nodes again. */
-  lockClaim(id: string): Promise<Pick<ExecutionRecord, 'claim' | 'status'> | undefined> {
-    return this.locking(id).returning(['claim', 'status']).executeTakeFirst();
+  async lockClaim(id: string): Promise<Pick<ExecutionRecord, 'claim' | 'status'> | undefined> {
+    return (await lockClaim(this.db, { ...this.ref, id })).rows[0];
   }
 
   /** A pending execution takes hold of its nodes, and is refused if another has one of them. */
@@ -64,9 +60,7 @@ export class ExecutionChanges {
     status: 'pending' | 'queued' | 'terminated',
     now: number,
   ): Promise<ExecutionRecord> {
-    const row = await this.db
-      .insertInto('executions')
-      .values({
+    const { rows } = await insertExecution(this.db, {
         ...this.ref,
         id: randomUUID(),
         workflow: workflowName(execution),
@@ -82,9 +76,8 @@ export class ExecutionChanges {
         created_by: execution.createdBy,
         created_at: now,
         ended_at: status === 'terminated' ? now : null,
-      })
-      .returningAll()
-      .executeTakeFirstOrThrow();
+      });
+    const row = rows[0] as Row<'executions'>;
     if (status === 'pending') {
       await this.hold(row.id, execution.nodes);
       this.ready.push(row.id);
@@ -103,14 +96,14 @@ export class ExecutionChanges {
     now: number,
     warnings: readonly string[] = [],
   ): Promise<void> {
-    const ending = {
+    await endExecution(this.db, {
+      id,
       status,
       error: error === undefined ? null : storable(error),
       warnings: warnings.length > 0 ? JSON.stringify(warnings) : null,
       ended_at: now,
-    };
-    await this.db.updateTable('executions').set(ending).where('id', '=', id).execute();
-    await this.db.deleteFrom('steps').where(within(this.ref)).where('execution_id', '=', id).execute();
+    });
+    await deleteSteps(this.db, { ...this.ref, id });
     await this.release(id);
   }
 
@@ -141,16 +134,9 @@ export class ExecutionChanges {
 
   /** Frees its nodes, and lets the executions that waited for them go, in their order. */
   async release(id: string): Promise<void> {
-    const freed = await this.db
-      .updateTable('nodes')
-      .set((row) => ({ held_by: null, version: row('version', '+', 1) }))
-      .where(within(this.ref))
-      .where('held_by', '=', id)
-      .returning('node')
-      .execute();
-    for (const { node } of freed) this.touched.nodes.add(node);
+    for (const { node } of (await freeNodes(this.db, { ...this.ref, id })).rows) this.touched.nodes.add(node);
 
-    if ((await this.active(undefined, ['queued'])).length === 0) return;
+    if ((await selectOneQueued(this.db, this.ref)).rows.length === 0) return;
     const active = await this.inLine();
     const taken = new Set(active.filter((other) => other.status !== 'queued').flatMap((other) => other.nodes));
     for (const waiting of active.filter((other) => other.status === 'queued')) {
@@ -164,30 +150,17 @@ export class ExecutionChanges {
   }
 
   async recordStep(id: string, step: string, result: unknown): Promise<void> {
-    await this.db
-      .insertInto('steps')
-      .values({ ...this.ref, execution_id: id, step, result: JSON.stringify(result ?? null) })
-      .execute();
-  }
-
-  private locking(id: string) {
-    return this.db
-      .updateTable('executions')
-      .set((columns) => ({ claim: columns.ref('claim') }))
-      .where(within(this.ref))
-      .where('id', '=', id);
+    await insertStep(this.db, { ...this.ref, execution_id: id, step, result: JSON.stringify(result ?? null) });
   }
 
   private async hold(id: string, nodes: string[]): Promise<void> {
     for (const node of nodes) this.touched.nodes.add(node);
-    const { numUpdatedRows } = await this.db
-      .updateTable('nodes')
-      .set((row) => ({ held_by: id, version: row('version', '+', 1) }))
-      .where(within(this.ref))
-      .where('node', 'in', nodes)
-      .where('held_by', 'is', null)
-      .executeTakeFirstOrThrow();
-    if (Number(numUpdatedRows) < nodes.length) {
+    const ref = { ...this.ref, id };
+    const held =
+      nodes.length === 1
+        ? (await holdNode(this.db, { ...ref, node: nodes[0] as string })).numAffectedRows
+        : (await holding(this.db, ref, nodes).executeTakeFirstOrThrow()).numUpdatedRows;
+    if (Number(held) < nodes.length) {
       throw new TidemarkError('existing_running_execution_error', `another execution holds one of ${nodes.join(', ')}`);
     }
   }

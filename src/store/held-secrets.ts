@@ -4,6 +4,7 @@ import { type DeploymentRef, deploymentKey } from '../model/sample.js';
 import { pacer } from '../util/turns.js';
 import type { KeyRing } from './key-ring.js';
 import type { Row } from './rows.js';
+import { statement } from './statement.js';
 import { type Db, within } from './tables.js';
 
 type Sealed = Pick<Row<'secrets'>, 'key' | 'sealed'>;
@@ -17,6 +18,13 @@ const MOST_REMEMBERED = 2000;
 /** From this many values, or with one this long, a masker is got ready in turns, and not all at once by its first text. */
 const MANY = 20;
 const LONG = 64 * 1024;
+
+const summarize = statement((db, ref: DeploymentRef) =>
+  db
+    .selectFrom('held_secrets')
+    .where(within(ref))
+    .select(({ fn }) => [fn.countAll().as('count'), fn.max('id').as('last')]),
+);
 
 /**
  * Every value of a secret that a deployment has been given. A process, a log file or a runtime property may hold one
@@ -32,11 +40,8 @@ export class HeldSecrets {
 
   async masker(ref: DeploymentRef): Promise<Masker> {
     // Rows are only added, and ids are random, so this also tells a new deployment from a deleted namesake.
-    const { count, last } = await this.db
-      .selectFrom('held_secrets')
-      .where(within(ref))
-      .select(({ fn }) => [fn.countAll().as('count'), fn.max('id').as('last')])
-      .executeTakeFirstOrThrow();
+    const [summary] = (await summarize(this.db, { tenant: ref.tenant, deployment: ref.deployment })).rows;
+    const { count, last } = summary as NonNullable<typeof summary>;
     const [key, rows] = [deploymentKey(ref), `${count} ${last}`];
     if (last === null) {
       this.known.delete(key);

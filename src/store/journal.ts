@@ -2,16 +2,26 @@ import type { DecisionRecord, EventRecord } from '../model/records.js';
 import { type DeploymentRef, deploymentKey } from '../model/sample.js';
 import { chunked } from '../util/concurrency.js';
 import { withinBatches } from './batches.js';
-import { storable } from './rows.js';
+import { type Row, storable } from './rows.js';
+import { statement } from './statement.js';
 import { BATCH_ROWS, type Database, type Db } from './tables.js';
+
+type NewRow<Table extends 'events' | 'decisions'> = Omit<Row<Table>, 'sequence'>;
+
+const insertEvent = statement((db, row: NewRow<'events'>) => db.insertInto('events').values(row));
+const insertDecision = statement((db, row: NewRow<'decisions'>) => db.insertInto('decisions').values(row));
 
 export async function insertEvents(db: Db, events: readonly EventRecord[]): Promise<void> {
   for (const batch of chunked(events, BATCH_ROWS)) {
-    const rows = batch.map(({ executionId, message, ...event }) => ({
-      ...event,
+    const rows = batch.map((event) => ({
+      tenant: event.tenant,
+      deployment: event.deployment,
+      time: event.time,
+      type: event.type,
+      level: event.level,
       kind: event.type === 'output' ? ('cloudify_log' as const) : ('cloudify_event' as const),
-      message: storable(message),
-      execution_id: executionId ?? null,
+      message: storable(event.message),
+      execution_id: event.executionId ?? null,
       workflow: event.workflow ?? null,
       node: event.node ?? null,
       instance: event.instance ?? null,
@@ -19,7 +29,7 @@ export async function insertEvents(db: Db, events: readonly EventRecord[]): Prom
       source: event.source ?? null,
       target: event.target ?? null,
     }));
-    await db.insertInto('events').values(rows).execute();
+    await (rows[0] && !rows[1] ? insertEvent(db, rows[0]) : db.insertInto('events').values(rows).execute());
   }
 }
 
@@ -39,7 +49,7 @@ export async function insertDecisions(db: Db, decisions: readonly DecisionRecord
       statistics: JSON.stringify(decision.values ?? {}),
       execution_id: decision.executionId ?? null,
     }));
-    await db.insertInto('decisions').values(rows).execute();
+    await (rows[0] && !rows[1] ? insertDecision(db, rows[0]) : db.insertInto('decisions').values(rows).execute());
   }
 }
 

@@ -1,8 +1,11 @@
 import type { Row } from './rows.js';
+import { statement } from './statement.js';
 import type { Db } from './tables.js';
 
-export function maintenanceMode(db: Db): Promise<Row<'maintenance'> | undefined> {
-  return db.selectFrom('maintenance').selectAll().executeTakeFirst();
+const selectMode = statement((db) => db.selectFrom('maintenance').selectAll());
+
+export async function maintenanceMode(db: Db): Promise<Row<'maintenance'> | undefined> {
+  return (await selectMode(db, {})).rows[0];
 }
 
 /** Raising every revision waits for the actions under way, so none that began before this commits after it. */

@@ -23,6 +23,8 @@ const PATIENCE_MS = 5000;
 const RETRY_MS = 20;
 const CACHED_STATEMENTS = 500;
 const LONGEST_CACHED = 4000;
+/** While others wait, a group stays open for this long. A commit takes about 5 ms, however little it writes. */
+const GROUP_MS = 100;
 /** As many as libsql fetches together. */
 const ROWS_AT_ONCE = 100;
 
@@ -36,9 +38,11 @@ interface Group {
 
 interface Prepared {
   statement: Sqlite.Statement;
-  reads: boolean;
+  /** Undefined where it gives no rows. */
+  columns: string[] | undefined;
 }
 
+const CHANGES_SCHEMA = /^(?:alter|drop)/;
 const WRITES = /^(?:insert|update|delete)/;
 
 /**
@@ -79,7 +83,7 @@ class SqliteDriver implements Driver, DatabaseConnection {
 
   async releaseConnection(): Promise<void> {
     const { group } = this;
-    if (group && (this.waiting === 0 || performance.now() - group.openedAt > TURN_MS)) this.commitGroup(group);
+    if (group && (this.waiting === 0 || performance.now() - group.openedAt > GROUP_MS)) this.commitGroup(group);
     this.release();
     await group?.written;
   }
@@ -105,7 +109,7 @@ class SqliteDriver implements Driver, DatabaseConnection {
       let prepared: Prepared | undefined;
       try {
         prepared = this.prepared(sql);
-        if (prepared.reads) return { rows: await this.read<Row>(prepared.statement, parameters) };
+        if (prepared.columns) return { rows: await this.read<Row>(prepared.statement, prepared.columns, parameters) };
         return { rows: [], numAffectedRows: BigInt(prepared.statement.run(parameters).changes) };
       } catch (error) {
         if (prepared) endStatement(this.file, prepared.statement, parameters);
@@ -147,21 +151,26 @@ class SqliteDriver implements Driver, DatabaseConnection {
     this.yieldedAt = performance.now();
   }
 
-  private async read<Row>(statement: Sqlite.Statement, parameters: readonly unknown[]): Promise<Row[]> {
+  /** Rows come as lists, since libsql takes twice as long to name their columns. */
+  private async read<Row>(statement: Sqlite.Statement, columns: string[], parameters: readonly unknown[]): Promise<Row[]> {
     const rows: Row[] = [];
-    for (const row of statement.iterate(parameters))
+    for (const values of statement.iterate(parameters) as Iterable<unknown[]>) {
+      const row: Record<string, unknown> = {};
+      for (let index = 0; index < columns.length; index++) row[columns[index] as string] = values[index];
       if (rows.push(row as Row) % ROWS_AT_ONCE === 0 && this.isOverdue()) await this.giveWay();
+    }
     return rows;
   }
 
   private prepared(sql: string): Prepared {
     const known = this.statements.get(sql);
     if (known) return known;
-    if (this.statements.size >= CACHED_STATEMENTS) this.statements.clear();
+    if (this.statements.size >= CACHED_STATEMENTS || CHANGES_SCHEMA.test(sql)) this.statements.clear();
     const statement = this.file.prepare(sql);
-    const prepared = { statement, reads: statement.reader };
+    const columns = statement.reader ? statement.raw().columns().map(({ name }) => name) : undefined;
+    const prepared = { statement, columns };
     // A long one has a row for each of many values, holds much memory, and seldom comes again.
-    if (sql.length <= LONGEST_CACHED) this.statements.set(sql, prepared);
+    if (sql.length <= LONGEST_CACHED && !CHANGES_SCHEMA.test(sql)) this.statements.set(sql, prepared);
     return prepared;
   }
 

@@ -126,12 +126,7 @@ export class Store {
     const transaction = transact(async (db) => {
       await first?.(db);
       if (initial) await insertDeployment(db, initial);
-      const { numUpdatedRows } = await db
-        .updateTable('deployments')
-        .set((columns) => ({ revision: columns('revision', '+', 1) }))
-        .where(within(ref))
-        .executeTakeFirstOrThrow();
-      const [deployment] = numUpdatedRows > 0n ? await this.reader.read(db, within(ref)) : [];
+      const deployment = await this.reader.lock(db, ref);
       if (!deployment) throw noSuchDeployment(ref);
       const opened = new DeploymentChange({ ...this.database, db }, deployment, this.clock.now());
       const value = await body(opened);

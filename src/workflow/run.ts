@@ -225,12 +225,10 @@ export class Run {
   private limit(controller: AbortController, seconds: number): AbortSignal {
     const { signal } = this.shared.life;
     setMaxListeners(0, controller.signal, signal, this.untimed);
-    const timedOut = new WorkFailed(`it timed out after ${formatDuration(this.execution.timeout)}`);
-    if (seconds <= 0) controller.abort(timedOut);
-    this.services.clock.sleep(Math.max(0, seconds), signal).then(
-      () => controller.abort(timedOut),
-      (reason: unknown) => controller.abort(reason),
-    );
+    const timeOut = (): void =>
+      controller.abort(new WorkFailed(`it timed out after ${formatDuration(this.execution.timeout)}`));
+    if (seconds <= 0) timeOut();
+    this.services.clock.sleep(Math.max(0, seconds), signal).then(timeOut, (reason: unknown) => controller.abort(reason));
     return controller.signal;
   }
 }
