@@ -2,6 +2,8 @@
 export const PARTS = {
   influx: ['ingest.mjs', 'influx'],
   graphite: ['ingest.mjs', 'graphite'],
+  'remote-write': ['ingest.mjs', 'remoteWrite'],
+  'influx-history': ['ingest.mjs', 'influxHistory'],
   evaluation: ['evaluation.mjs', 'evaluation'],
   scale: ['scale.mjs', 'scale'],
   burst: ['burst.mjs', 'burst'],

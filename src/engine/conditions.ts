@@ -13,6 +13,7 @@ const LOGGED = {
   capacity_missing: 'no longer lacks capacity',
   flapping: 'has stopped flapping',
   stalled: 'is no longer stalled',
+  over_budget: 'is within its budget of unserved load again',
 } as const;
 type LoggedCondition = keyof typeof LOGGED;
 /** A condition must be gone this long to have ended, so that one that comes and goes is logged once. */
@@ -47,7 +48,7 @@ export function conditionsOf(
 ): NodeCondition[] {
   const reasons = judgements.flatMap(({ rules, verdict }) => (rules.dryRunGroup === undefined ? verdict.reasons : []));
   const has = (wanted: Reason['code']): boolean => reasons.some(({ code }) => code === wanted);
-  const holds: Record<NodeCondition, boolean> = {
+  const holds: Record<NodeCondition | 'over_budget', boolean> = {
     blind: reasons.some(isBlind),
     at_max: has('at_max'),
     failing:
@@ -61,6 +62,7 @@ export function conditionsOf(
     crash_loop: looping.length > 0,
     stalled: has('stalled'),
     scale_in_held: has('scale_in_held'),
+    over_budget: has('over_budget'),
   };
   return NODE_CONDITIONS.filter((condition) => holds[condition] && !(state.shadow && OF_THE_FLEET.has(condition)));
 }

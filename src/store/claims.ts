@@ -42,7 +42,9 @@ function takingWith(types: readonly string[]): Statement<Taking, Row<'executions
       .where('id', '=', id)
       .where('status', 'in', RUNNABLE)
       .where(hasItsDrivers(types))
-      .where((row) => row.or([row('claimed_until', '=', 0), row.and({ claim: lapsedClaim, claimed_until: lapsedUntil })]))
+      .where((row) =>
+        row.or([row('claimed_until', '=', 0), row.and({ claim: lapsedClaim, claimed_until: lapsedUntil })]),
+      )
       .returningAll(),
   );
 }

@@ -1,14 +1,21 @@
 import { randomUUID } from 'node:crypto';
-import {
-  type ExecutionRecord,
-  type ExecutionStatus,
-  type Work,
-  workflowName,
-} from '../model/records.js';
+import { type ExecutionRecord, type ExecutionStatus, type Work, workflowName } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
 import { TidemarkError } from '../util/errors.js';
 import type { Touched } from './change-log.js';
-import { deleteSteps, endExecution, freeNodes, holding, holdNode, insertExecution, insertStep, lockClaim, locking, selectActive, selectOneQueued } from './execution-statements.js';
+import {
+  deleteSteps,
+  endExecution,
+  freeNodes,
+  holding,
+  holdNode,
+  insertExecution,
+  insertStep,
+  lockClaim,
+  locking,
+  selectActive,
+  selectOneQueued,
+} from './execution-statements.js';
 import { type Row, storable, toExecution } from './rows.js';
 import { type Db, within } from './tables.js';
 
@@ -45,7 +52,9 @@ export class ExecutionChanges {
 
   /** Locks the row, so that no other worker can claim it before this transaction ends. */
   async lock(id: string): Promise<ExecutionRecord | undefined> {
-    const row = await locking(this.db, { ...this.ref, id }).returningAll().executeTakeFirst();
+    const row = await locking(this.db, { ...this.ref, id })
+      .returningAll()
+      .executeTakeFirst();
     return row && toExecution(row);
   }
 
@@ -61,22 +70,22 @@ export class ExecutionChanges {
     now: number,
   ): Promise<ExecutionRecord> {
     const { rows } = await insertExecution(this.db, {
-        ...this.ref,
-        id: randomUUID(),
-        workflow: workflowName(execution),
-        kind: execution.workflow,
-        request: execution.request ? JSON.stringify(execution.request.parameters) : null,
-        parameters: JSON.stringify(execution.parameters),
-        nodes: JSON.stringify(execution.nodes),
-        status,
-        dry_run: Number(execution.dryRun),
-        timeout: execution.timeout,
-        claim: 0,
-        claimed_until: 0,
-        created_by: execution.createdBy,
-        created_at: now,
-        ended_at: status === 'terminated' ? now : null,
-      });
+      ...this.ref,
+      id: randomUUID(),
+      workflow: workflowName(execution),
+      kind: execution.workflow,
+      request: execution.request ? JSON.stringify(execution.request.parameters) : null,
+      parameters: JSON.stringify(execution.parameters),
+      nodes: JSON.stringify(execution.nodes),
+      status,
+      dry_run: Number(execution.dryRun),
+      timeout: execution.timeout,
+      claim: 0,
+      claimed_until: 0,
+      created_by: execution.createdBy,
+      created_at: now,
+      ended_at: status === 'terminated' ? now : null,
+    });
     const row = rows[0] as Row<'executions'>;
     if (status === 'pending') {
       await this.hold(row.id, execution.nodes);

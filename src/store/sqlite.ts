@@ -152,7 +152,11 @@ class SqliteDriver implements Driver, DatabaseConnection {
   }
 
   /** Rows come as lists, since libsql takes twice as long to name their columns. */
-  private async read<Row>(statement: Sqlite.Statement, columns: string[], parameters: readonly unknown[]): Promise<Row[]> {
+  private async read<Row>(
+    statement: Sqlite.Statement,
+    columns: string[],
+    parameters: readonly unknown[],
+  ): Promise<Row[]> {
     const rows: Row[] = [];
     for (const values of statement.iterate(parameters) as Iterable<unknown[]>) {
       const row: Record<string, unknown> = {};
@@ -167,7 +171,12 @@ class SqliteDriver implements Driver, DatabaseConnection {
     if (known) return known;
     if (this.statements.size >= CACHED_STATEMENTS || CHANGES_SCHEMA.test(sql)) this.statements.clear();
     const statement = this.file.prepare(sql);
-    const columns = statement.reader ? statement.raw().columns().map(({ name }) => name) : undefined;
+    const columns = statement.reader
+      ? statement
+          .raw()
+          .columns()
+          .map(({ name }) => name)
+      : undefined;
     const prepared = { statement, columns };
     // A long one has a row for each of many values, holds much memory, and seldom comes again.
     if (sql.length <= LONGEST_CACHED && !CHANGES_SCHEMA.test(sql)) this.statements.set(sql, prepared);

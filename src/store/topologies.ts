@@ -7,7 +7,8 @@ import { stringPool, toInstance, toNode } from './rows.js';
 import { BATCH_ROWS, type Db, within } from './tables.js';
 
 async function nodesWhere(db: Db, condition: Expression<SqlBool>): Promise<NodeRecord[]> {
-  return mapInTurns(await db.selectFrom('nodes').selectAll().where(condition).execute(), toNode);
+  const rows = await db.selectFrom('nodes').selectAll().where(condition).orderBy('node').execute();
+  return mapInTurns(rows, toNode);
 }
 
 async function instancesWhere(db: Db, condition: Expression<SqlBool>): Promise<InstanceRecord[]> {

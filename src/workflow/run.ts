@@ -228,7 +228,9 @@ export class Run {
     const timeOut = (): void =>
       controller.abort(new WorkFailed(`it timed out after ${formatDuration(this.execution.timeout)}`));
     if (seconds <= 0) timeOut();
-    this.services.clock.sleep(Math.max(0, seconds), signal).then(timeOut, (reason: unknown) => controller.abort(reason));
+    this.services.clock
+      .sleep(Math.max(0, seconds), signal)
+      .then(timeOut, (reason: unknown) => controller.abort(reason));
     return controller.signal;
   }
 }
