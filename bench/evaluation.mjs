@@ -1,40 +1,12 @@
-import { compressSync } from 'snappy';
 import { send } from '../dist/net/request.js';
-import { documentsOf, expectJudged, influxLine, nextValue, seriesOf, WINDOW } from './fleet.mjs';
+import { documentsOf, expectJudged, influxLine, seriesOf, WINDOW } from './fleet.mjs';
 import { startPrometheus } from './peers.mjs';
+import { remoteWriter } from './remote-write.mjs';
 import { eachSecond, metricOf, sized, startTidemark } from './support.mjs';
 
 const NODES = sized(1000, 10);
 const FILL_SECONDS = sized(65, 3);
 const MEASURE_SECONDS = sized(20, 2);
-
-function varint(number) {
-  const bytes = [];
-  let rest = number;
-  for (; rest > 127; rest = Math.floor(rest / 128)) bytes.push((rest % 128) + 128);
-  return Buffer.from([...bytes, rest]);
-}
-
-function field(number, ...parts) {
-  const content = Buffer.concat(parts.map((part) => Buffer.from(part)));
-  return Buffer.concat([varint(number * 8 + 2), varint(content.length), content]);
-}
-
-/** Returns a function from a time to the body of a remote write with one sample of each series. */
-function remoteWriter(series) {
-  const names = series.map(({ deployment, node, instance }) =>
-    Buffer.concat(
-      Object.entries({ __name__: 'cpu', deployment, instance, node }).map(([name, value]) =>
-        field(1, field(1, name), field(2, value)),
-      ),
-    ),
-  );
-  return (milliseconds) => {
-    const time = Buffer.concat([Buffer.of(16), varint(milliseconds)]);
-    const value = () => Buffer.from(Float64Array.of(nextValue()).buffer);
-    return compressSync(Buffer.concat(names.map((name) => field(1, name, field(2, [9], value(), time)))));
-  };
-}
 
 /** Milliseconds for one pass over all rules, by the server's own timer, while every series gets a sample each second. */
 async function passOf(push, metrics, timer) {
