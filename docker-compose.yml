@@ -1,4 +1,4 @@
-# Two replicas and all that they use. docs/docker.md explains it; the passwords come from .env.
+# Two replicas and all that they use. docs/operations.md explains it; the passwords come from .env.
 name: tidemark
 
 x-replica: &replica
