@@ -2,6 +2,8 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { createProgram } from '../src/cli/program.js';
+import { NODE_CONDITIONS } from '../src/model/explanation.js';
+import { jsonSchemaFor } from '../src/schemas/files.js';
 import { ROOT } from './support/basics.js';
 
 const pagesIn = (folder) =>
@@ -64,8 +66,44 @@ test('every command line that a page shows has a real command, and only its opti
       const name = words.shift();
       command = command.commands.find((each) => each.name() === name);
     }
-    const flags = [...program.options, ...(command?.options ?? [])].flatMap(({ long, short }) => [long, short]);
+    const flags = [{ long: '--help' }, ...program.options, ...(command?.options ?? [])].flatMap(({ long, short }) => [
+      long,
+      short,
+    ]);
     return !command || words.some((word) => /^--?[a-z]/.test(word) && !flags.includes(word));
   });
   expect(wrong).toEqual([]);
+});
+
+const keysIn = (schema) =>
+  typeof schema === 'object' && schema !== null
+    ? [...Object.keys(schema.properties ?? {}), ...Object.values(schema).flatMap(keysIn)]
+    : [];
+
+/** The keys of a constant that its file does not export. */
+const keysOfConstant = (file, name) => {
+  const [, body] = new RegExp(`^const ${name}\\b.*?\\{$(.*?)^\\}`, 'ms').exec(read(file));
+  return [...body.matchAll(/^ {2}(\w+):/gm)].map(([, key]) => key);
+};
+
+const ownMetrics = () =>
+  ['metrics', 'node-gauges']
+    .flatMap((file) => [
+      ...read(`src/telemetry/${file}.ts`).matchAll(/(?:counter|gauge|histogram|heading)\(\s*'(\w+)'/g),
+    ])
+    .map(([, name]) => name);
+
+test.each([
+  ['key of a document or a test', '', () => [...keysIn(jsonSchemaFor('document')), ...keysIn(jsonSchemaFor('test'))]],
+  ['setting', '', () => keysOfConstant('src/server/config.ts', 'SETTINGS')],
+  ['reason code', 'decisions.md', () => keysOfConstant('src/simulate/policy-tests/schema.ts', 'CAN_ARISE')],
+  ['condition', 'decisions.md', () => NODE_CONDITIONS],
+  ['own metric', 'monitoring.md', ownMetrics],
+])('the manual names every %s', (_, page, list) => {
+  const pages = pagesIn('docs').filter((each) => each.endsWith(page));
+  const code = pages.flatMap((each) => read(each).match(/^```.*?^```|`[^`\n]+`/gms) ?? []);
+  const named = new Set(code.join(' ').match(/\w+/g));
+  const names = list();
+  expect(names.length).toBeGreaterThan(10);
+  expect(names.filter((name) => !named.has(name))).toEqual([]);
 });

@@ -1,4 +1,4 @@
-import { copyFileSync, symlinkSync } from 'node:fs';
+import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { Queue } from 'bullmq';
 import { expect, onTestFinished, test } from 'vitest';
@@ -18,8 +18,12 @@ test('the guide takes BullMQ workers from 0 and back, through bursts and crashes
     await redis.stop();
   });
   const guide = openGuide('queue-workers.md', { '6379': redis.port });
-  copyFileSync(join(ROOT, 'examples/bullmq/worker.mjs'), join(guide.dir, 'worker.mjs'));
-  symlinkSync(join(ROOT, 'node_modules'), join(guide.dir, 'node_modules'));
+  // The checkout and its packages stand in for what npm would install.
+  const packages = join(guide.dir, 'node_modules');
+  mkdirSync(packages);
+  symlinkSync(ROOT, join(packages, 'tidemark'));
+  guide.addCommand('npm', `shift; for name; do ln -s '${ROOT}/node_modules/'$name node_modules; done`);
+  await guide.follow('npm install', server);
   const fleet = async () => (await server.explain('mail', 'worker')).instances;
   const crash = () => server.kill().then(() => server.start());
 
