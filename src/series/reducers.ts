@@ -76,13 +76,13 @@ const sampleValue: Term = (series, index) => series.valueAt(index);
 const add: Combine = (a, b) => a + b;
 
 /** 1000 then 30 is a restart that has counted 30 since; 1000 then 990 is noise, and adds nothing. */
-const counterIncrease: Term = (series, index) => {
-  if (series.isBrokenBefore(index)) return 0;
-  const before = series.valueAt(index - 1);
-  const after = series.valueAt(index);
+export function increaseOf(before: number, after: number): number {
   if (after >= before) return after - before;
   return after < before / 2 ? Math.max(0, after) : 0;
-};
+}
+
+const counterIncrease: Term = (series, index) =>
+  series.isBrokenBefore(index) ? 0 : increaseOf(series.valueAt(index - 1), series.valueAt(index));
 
 /** The time that samples `from` up to `to` cover, less the steps across breaks. */
 export function countedSeconds(series: Series, from: number, to: number): number {
