@@ -141,7 +141,9 @@ export class Sum {
     const isDelta = member.kind === 'delta';
     const repeated = isDelta
       ? timed && member.deltas?.some((each) => each[0] === time && each[1] === value)
-      : time < member.time;
+      : time < member.time ||
+        // The last sample of a series that has ended since still has its share in the total of that time.
+        (time === member.time && !member.live && value === member.value && time < this.totals.newest.time);
     if (!repeated) return false;
     const own = { time, value, live: Number(!endsSeries(value)) };
     this.totals.repeat(time, !isDelta && this.passesThrough(member) ? own : undefined);
