@@ -1,20 +1,35 @@
-// `node bench/keda.mjs TRACE_OR_FOLDER...`, after `npm run build`. docs/backtests.md has the method.
+// `npm run bench -- keda:TRACE_OR_FOLDER`; without one it takes a synthetic trace. docs/backtests.md has the method.
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { table } from '../dist/cli/output.js';
 import { backtestQueue, readDocument, readTrace, workloadOf } from '../dist/index.js';
 import { formatShare } from '../dist/util/text.js';
+import { syntheticTrace } from './backtest.mjs';
+import { sized } from './support.mjs';
 
-const DAYS = 7;
+const DAYS = sized(7, 1 / 16);
 const TICK = 15;
 const BOOT = 60;
 const SKIP = 3600;
 const WORKERS = 20;
 const MAX_WAIT = 30;
-const JOB_TIMES = [1, 30, 300];
+const JOB_TIMES = sized([1, 30, 300], [30]);
 
-const { spec } = readDocument(`
+const HEADINGS = [
+  'TRACE',
+  'JOB',
+  'COST / KEDA',
+  'P95',
+  'IN TIME',
+  'HOURS',
+  'ACTIONS',
+  "KEDA'S TARGET",
+  'ACTIONS',
+  'BASIS',
+];
+
+const DOCUMENT = `
 deployment: measure
 nodes:
   worker:
@@ -23,12 +38,16 @@ nodes:
     queries: { jobs: { redis: 'redis://127.0.0.1', bullmq: jobs } }
 groups:
   scaling: { members: [worker], policies: { jobs: { type: queue, max_wait: ${MAX_WAIT} } } }
-`);
+`;
+
+function textOf(file) {
+  const bytes = readFileSync(file);
+  return String(file.endsWith('.gz') ? gunzipSync(bytes) : bytes);
+}
 
 /** The trace's last days, at a capacity with which their mean load keeps WORKERS busy. */
-function workloadIn(file) {
-  const bytes = readFileSync(file);
-  const trace = readTrace(String(file.endsWith('.gz') ? gunzipSync(bytes) : bytes), file);
+function workloadIn(file, text) {
+  const trace = readTrace(text, file);
   const whole = workloadOf(trace, { tick: TICK, capacity: 1, boot: BOOT });
   const load = whole.load.subarray((-DAYS * 86_400) / TICK);
   return { ...whole, load, capacity: load.reduce((sum, value) => sum + value) / load.length / WORKERS };
@@ -48,27 +67,20 @@ function summarize(name, cases) {
   ];
 }
 
-const files = process.argv
-  .slice(2)
-  .flatMap((path) => (statSync(path).isDirectory() ? readdirSync(path).map((name) => join(path, name)) : path))
-  .filter((file) => /\.(csv|json|log)(\.gz)?$/.test(file));
-if (files.length === 0) {
-  console.error('usage: node bench/keda.mjs TRACE_OR_FOLDER...');
-  process.exit(2);
-}
-
-const cases = files.flatMap((file) => {
-  const workload = workloadIn(file);
+function casesOf(file, text = textOf(file)) {
+  const workload = workloadIn(file, text);
   if (workload.capacity === 0) {
     console.error(`left out ${file}: it has no load`);
     return [];
   }
+  const { spec } = readDocument(DOCUMENT);
   return JOB_TIMES.map((jobTime) => {
-    const { policy, keda_at_same_wait: keda } = backtestQueue(spec, 'worker', workload, {
+    const { policy, keda_at_same_wait: match } = backtestQueue(spec, 'worker', workload, {
       jobTime,
       skip: SKIP,
     }).summary;
-    const [ratio, p95, within] = [keda.cost_ratio, policy.wait.p95, policy.within_max_wait];
+    if (policy.jobs === 0 || !(match.cost_ratio > 0)) throw new Error(`${file}: no job of ${jobTime} s was run`);
+    const [ratio, p95, within] = [match.cost_ratio, policy.wait.p95, policy.within_max_wait];
     const ours = [
       ratio.toFixed(3),
       p95.toFixed(1),
@@ -76,34 +88,32 @@ const cases = files.flatMap((file) => {
       Math.round(policy.worker_hours),
       policy.actions,
     ];
-    const theirs = [keda.run.target.toPrecision(3), keda.run.actions, keda.basis];
+    const theirs = [match.run.target.toPrecision(3), match.run.actions, match.basis];
     return { jobTime, ratio, p95, within, row: [basename(file), jobTime, ...ours, ...theirs] };
   });
-});
-const headings = [
-  'TRACE',
-  'JOB',
-  'COST / KEDA',
-  'P95',
-  'IN TIME',
-  'HOURS',
-  'ACTIONS',
-  "KEDA'S TARGET",
-  'ACTIONS',
-  'BASIS',
-];
-console.log(
-  table(
-    headings,
-    cases.map(({ row }) => row),
-  ),
-);
-const byTime = JOB_TIMES.map((time) =>
-  summarize(
-    `${time} s`,
-    cases.filter(({ jobTime }) => jobTime === time),
-  ),
-);
-console.log(
-  `\n${table(['JOBS', 'GEOMETRIC MEAN', 'BEST', 'WORST', 'P95 KEPT', 'JOBS IN TIME'], [...byTime, summarize('all', cases)])}`,
-);
+}
+
+export async function keda(...paths) {
+  const files = paths
+    .flatMap((path) => (statSync(path).isDirectory() ? readdirSync(path).map((name) => join(path, name)) : path))
+    .filter((file) => /\.(csv|json|log)(\.gz)?$/.test(file));
+  const cases = paths.length > 0 ? files.flatMap((file) => casesOf(file)) : casesOf('synthetic', syntheticTrace(DAYS));
+  if (cases.length === 0) throw new Error(`there is no trace with any load in ${paths.join(', ')}`);
+  const byTime = JOB_TIMES.map((time) =>
+    summarize(
+      `${time} s`,
+      cases.filter(({ jobTime }) => jobTime === time),
+    ),
+  );
+  return [
+    table(
+      HEADINGS,
+      cases.map(({ row }) => row),
+    ),
+    '',
+    table(
+      ['JOBS', 'GEOMETRIC MEAN', 'BEST', 'WORST', 'P95 KEPT', 'JOBS IN TIME'],
+      [...byTime, summarize('all', cases)],
+    ),
+  ];
+}

@@ -1,8 +1,13 @@
+import type { OnProgress } from '../simulate/progress.js';
 import { type Clock, systemClock } from '../util/clock.js';
 import { formatDuration } from '../util/duration.js';
 
 const WIDTH = 24;
 const CLEAR_LINE = '\r\x1b[K';
+/** A run that ends sooner shows no progress. */
+const QUIET_SECONDS = 2;
+
+type Stream = { isTTY?: boolean; write(text: string): unknown };
 
 /** One line that is redrawn on a terminal, and elsewhere a plain line at each fifth. */
 export class ProgressBar {
@@ -12,7 +17,7 @@ export class ProgressBar {
   constructor(
     private readonly total: number,
     private readonly noun: string,
-    private readonly stream: { isTTY?: boolean; write(text: string): unknown } = process.stderr,
+    private readonly stream: Stream = process.stderr,
     private readonly clock: Pick<Clock, 'monotonic'> = systemClock,
   ) {
     this.startedAt = clock.monotonic();
@@ -32,4 +37,20 @@ export class ProgressBar {
   clear(): void {
     if (this.stream.isTTY) this.stream.write(CLEAR_LINE);
   }
+}
+
+/** A bar for each stage of a run in turn, once the run has proved to be long. Clear it before writing anything else. */
+export function stagedProgress(
+  stream: Stream = process.stderr,
+  clock: Pick<Clock, 'monotonic'> = systemClock,
+): { onProgress: OnProgress; clear(): void } {
+  const startedAt = clock.monotonic();
+  let stage: { noun: string; bar: ProgressBar } | undefined;
+  return {
+    onProgress(noun, done, total) {
+      if (stage?.noun !== noun) stage = { noun, bar: new ProgressBar(total, noun, stream, clock) };
+      else if (clock.monotonic() - startedAt >= QUIET_SECONDS) stage.bar.update(done);
+    },
+    clear: () => stage?.bar.clear(),
+  };
 }

@@ -4,6 +4,7 @@ import type { DeploymentSpec } from '../model/deployment-spec.js';
 import type { GroupSpec } from '../model/group-spec.js';
 import { readTextFile } from '../readers/decode.js';
 import type { Workload } from '../simulate/closed-loop.js';
+import { isLoad, MEANING_FORMS, type Meanings, type MetricMapping, parseMeaning } from '../simulate/metrics/mapping.js';
 import type { Curve } from '../simulate/traces/curves.js';
 import type { Trace } from '../simulate/traces/read.js';
 import { DEFAULT_TICK, type TraceOptions } from '../simulate/traces/source.js';
@@ -24,6 +25,7 @@ const DEFAULT_SINCE = 14 * 86_400;
 export interface WorkloadOptions extends TraceOptions {
   node?: string;
   capacity?: number;
+  metric?: Meanings;
   /** With this, the load waits in a queue. */
   jobTime?: number;
   concurrency?: number;
@@ -49,6 +51,13 @@ function capacityArgument(text: string): number {
   return capacity;
 }
 
+function metricArgument(text: string, earlier: Meanings = new Map()): Meanings {
+  const [, name, kind = ''] = /^(.+)=([^=]*)$/.exec(text) ?? [];
+  const meaning = parseMeaning(kind);
+  if (!name || !meaning) throw new InvalidArgumentError(`It must be NAME=KIND, where KIND is ${MEANING_FORMS}.`);
+  return new Map([...earlier, [name, meaning]]);
+}
+
 export function durationOrZeroArgument(text: string): number {
   const seconds = parseDuration(text);
   if (seconds === undefined) throw new InvalidArgumentError(`It must be ${DURATION_FORMS}.`);
@@ -61,6 +70,7 @@ export function withTraceOptions(command: Command): Command {
   return command
     .option('--node <node>', 'the node (default: the only one with scaling policies)')
     .option('--capacity <load>', "the load that one instance serves (default: an adaptive policy's)", capacityArgument)
+    .option('--metric <name=kind>', `what a metric is: ${MEANING_FORMS}; may be repeated`, metricArgument)
     .addOption(
       timed('--boot <duration>', 'from ordering an instance until it serves', durationOrZeroArgument, DEFAULT_BOOT),
     )
@@ -76,11 +86,13 @@ export function withTraceOptions(command: Command): Command {
     .option('--deployment <name>', "for history:METRIC, whose history (default: the document's)");
 }
 
-async function statedCapacity(groups: [string, GroupSpec][]): Promise<number> {
+async function statedCapacity(groups: [string, GroupSpec][], metrics: MetricMapping[]): Promise<number> {
   const { decides, definitionOf } = await import('../policy/list.js');
   const policies = groups.flatMap(([, group]) => Object.values(group.policies));
+  const isInLoad = (name: string | undefined): boolean =>
+    metrics.some((each) => each.metric === name && isLoad(each) && each.factor === 1);
   const stated = policies.flatMap((policy) =>
-    decides(policy, 'count') ? (definitionOf(policy).capacity?.(policy) ?? []) : [],
+    decides(policy, 'count') && isInLoad(policy.metric) ? (definitionOf(policy).capacity?.(policy) ?? []) : [],
   );
   if (new Set(stated).size !== 1) wrongUsage('give --capacity, the load that one instance serves');
   return stated[0] as number;
@@ -122,7 +134,8 @@ export async function loadWorkload(
 ): Promise<{ spec: DeploymentSpec; node: string; workload: Workload }> {
   const { readAnyFile } = await import('../cloudify/any-file.js');
   const { readTrace } = await import('../simulate/traces/read.js');
-  const { scaledNodes, testedGroups, testedSpec } = await import('../simulate/backtest-spec.js');
+  const { liveRules, loopSpec, scaledNodes, testedGroups, testedSpec } = await import('../simulate/backtest-spec.js');
+  const { doubtsOf } = await import('../simulate/metrics/infer.js');
   const { workloadOf } = await import('../simulate/workload.js');
   const { jobTime, concurrency = 1 } = options;
   const isHistory = traceArgument.startsWith(HISTORY);
@@ -136,13 +149,14 @@ export async function loadWorkload(
   const scaled = scaledNodes(read.spec);
   if (options.node === undefined && scaled.length > 1) wrongUsage(`give --node, one of ${listNames(scaled)}`);
   const node = options.node ?? scaled[0] ?? refuse(documentFile, 'no node has a scaling policy to test');
-  const { spec, warnings } = testedSpec(read.spec, node, jobTime !== undefined);
+  const { spec, warnings } = testedSpec(read.spec, node);
+  const metrics = jobTime === undefined ? loopSpec(spec, node, options.metric).metrics : [];
   // A trace of a queue is in jobs a second, unless --capacity gives it another unit.
   const capacity =
     options.capacity ??
     (jobTime === undefined ? undefined : concurrency / jobTime) ??
-    (await statedCapacity(testedGroups(spec, node)));
-  warn([...read.warnings, ...warnings]);
+    (await statedCapacity(testedGroups(spec, node), metrics));
+  warn([...read.warnings, ...warnings, ...doubtsOf(metrics, liveRules(spec, node), capacity)]);
 
   const trace = isHistory
     ? await readHistory(traceArgument.slice(HISTORY.length), options.deployment ?? spec.deployment, node, options)

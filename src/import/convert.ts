@@ -1,15 +1,16 @@
 import { isGroupsFile, toDocument } from '../readers/document.js';
 import { unlocated } from '../readers/yaml.js';
+import type { HpaSettings } from '../simulate/hpa.js';
 import { groupBy } from '../util/collections.js';
 import { formatProblem, type Problem, refuseFile } from '../util/errors.js';
 import type { JsonObject } from '../util/json.js';
-import { quote } from '../util/text.js';
+import { listNames, quote } from '../util/text.js';
 import { convertGroup } from './aws/group.js';
 import { groupsIn } from './aws/replies.js';
 import type { Draft } from './draft.js';
 import { type Field, Ledger, leftOver } from './field.js';
 import { type InputFile, readFiles } from './files.js';
-import { convertHpa, type HpaSettings, hpaSettings } from './hpa/manifest.js';
+import { convertHpa, hpaSettings } from './hpa/manifest.js';
 import { kindOf, metadataOf, readReference } from './hpa/objects.js';
 import { convertScaledObject } from './keda/scaled-object.js';
 import { comment, commentList, toName, unusedName, yamlLines } from './writing.js';
@@ -128,9 +129,34 @@ export function importScalers(files: InputFile[], deployment?: string): Imported
   return { document, yaml, warnings: [...toCheck, ...advice, ...left], passed };
 }
 
+/** Of several, the one that bears one of `names`, or scales a workload that does. */
+function chooseHpa(hpas: Field[], names: string[]): Field | undefined {
+  const [first, second] = hpas;
+  if (!second) return first;
+  const namesOf = (hpa: Field): unknown[] => [readReference(hpa).name, metadataOf(hpa, 'name')];
+  for (const name of names) {
+    const [match, another] = hpas.filter((hpa) => namesOf(hpa).includes(name));
+    if (match && !another) return match;
+  }
+  const remedy = names.length > 0 ? `, or only one for ${listNames([...new Set(names)])}` : '';
+  return second.refuse(`this is a second ${HPA}; give one${remedy}`);
+}
+
+/** The same as `readHpa`, with what to check in it. `names` choose among several, the likeliest first. */
+export function readHpaFor(
+  text: string,
+  file: string,
+  names: string[],
+): { settings: HpaSettings; warnings: Problem[] } {
+  const ledger = new Ledger();
+  const hpas = ofKind(readFiles([{ file, text }], ledger).objects, HPA);
+  const hpa = chooseHpa(hpas, names) ?? refuseFile(file, `there is no ${HPA} in it`);
+  const settings = hpaSettings(hpa);
+  const unread = leftOver([hpa.at('spec')], ledger).map((field) => field.problem('not modelled'));
+  return { settings, warnings: distinct([...ledger.notes, ...unread]) };
+}
+
 /** The settings of the one HorizontalPodAutoscaler in a manifest. `file` is only a label. */
 export function readHpa(text: string, file = 'manifest'): HpaSettings {
-  const [hpa, another] = ofKind(readFiles([{ file, text }], new Ledger()).objects, HPA);
-  another?.refuse(`this is a second ${HPA}; give one`);
-  return hpaSettings(hpa ?? refuseFile(file, `there is no ${HPA} in it`));
+  return readHpaFor(text, file, []).settings;
 }

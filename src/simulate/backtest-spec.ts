@@ -1,12 +1,17 @@
-import type { DeploymentSpec } from '../model/deployment-spec.js';
-import { type GroupSpec, scaledBy, scalingPoliciesOf } from '../model/group-spec.js';
-import { rulesOf } from '../model/rule-set.js';
+import type { DeploymentSpec, NodeSpec } from '../model/deployment-spec.js';
+import { type GroupSpec, scaledBy } from '../model/group-spec.js';
+import type { Rule } from '../model/rule.js';
+import { ruleSetsOf, rulesOf } from '../model/rule-set.js';
 import { decides } from '../policy/list.js';
 import { badParameter } from '../util/errors.js';
 import { didYouMean, listNames, own, quote } from '../util/text.js';
-import { LOOP_METRICS } from './closed-loop.js';
+import { mapMetrics } from './metrics/infer.js';
+import type { Meanings, MetricMapping } from './metrics/mapping.js';
 
-const OFFERED = `a backtest supplies only ${LOOP_METRICS.join(', ')}`;
+interface Tested {
+  spec: DeploymentSpec;
+  warnings: string[];
+}
 
 export function scaledNodes({ groups }: DeploymentSpec): string[] {
   return [...new Set(Object.values(groups).flatMap(scaledBy))];
@@ -19,48 +24,30 @@ export function testedGroups({ groups }: DeploymentSpec, node: string): [string,
   return live.length > 0 ? live : attached;
 }
 
-function refuseWithoutData(name: string, group: GroupSpec, node: string): void {
-  const rules = scalingPoliciesOf(group).flatMap(([key, policy]) =>
-    decides(policy, 'bounds') ? [] : rulesOf(`${name}.${key}`, policy, [node]),
+export function liveRules({ nodes, groups }: DeploymentSpec, node: string): Rule[] {
+  return ruleSetsOf(node, nodes[node] as NodeSpec, groups)[0].rules;
+}
+
+function repairWarnings({ groups }: DeploymentSpec, node: string): string[] {
+  return Object.entries(groups).flatMap(([name, { members, policies }]) =>
+    Object.entries(members.includes(node) ? policies : {})
+      .filter(([, policy]) => decides(policy, 'repairs'))
+      .map(([key]) => `policy ${name}.${key} is left out, since instances never fail in a backtest`),
   );
-  for (const { name: policy, metric, scope, isAverage, inputs } of rules) {
-    if (inputs) badParameter(`policy ${policy} reads a queue, which only a backtest with --job-time has`);
-    if (metric === 'load' && isAverage)
-      badParameter(`policy ${policy} takes load for an average, and a backtest supplies the total; read cpu to try it`);
-    if (!LOOP_METRICS.includes(metric))
-      badParameter(`policy ${policy} reads the metric ${quote(metric)}, and would have no data: ${OFFERED}`);
-    if (scope !== undefined && scope !== (metric === 'load' ? 'node' : 'instance'))
-      badParameter(
-        `policy ${policy} reads ${metric} with scope ${scope}, and would have no data: ${OFFERED}, of which load is the node's and the others are each instance's`,
-      );
-  }
 }
 
-function refuseOtherMembers(name: string, group: GroupSpec, node: string): void {
-  if (group.scales !== undefined && group.members.some((member) => member !== node))
-    badParameter(
-      `group ${name} reads the metrics of ${listNames(group.members)}, and would have no data: ${OFFERED}, of ${node}`,
-    );
-}
-
-/**
- * The document as a backtest of the node runs it. Refuses policies that would see nothing and so never act.
- * @param queued Whether the load waits in a queue, which has metrics of its own.
- */
-export function testedSpec(
-  spec: DeploymentSpec,
-  node: string,
-  queued = false,
-): { spec: DeploymentSpec; warnings: string[] } {
+/** The document with the node's tested groups made live. */
+export function testedSpec(spec: DeploymentSpec, node: string): Tested {
   if (!own(spec.nodes, node))
     badParameter(`there is no node ${quote(node)}${didYouMean(node, Object.keys(spec.nodes))}`);
   const tested = testedGroups(spec, node);
   if (tested.length === 0) badParameter(`node ${node} has no scaling policy to test`);
-  for (const [name, group] of tested) {
-    if (!queued) refuseWithoutData(name, group, node);
-    refuseOtherMembers(name, group, node);
-  }
-  const warnings = Object.entries(spec.groups)
+  for (const [name, { scales, members }] of tested)
+    if (scales !== undefined && members.some((member) => member !== node))
+      badParameter(
+        `group ${name} reads the metrics of ${listNames(members)}, and would have no data: a backtest simulates only ${node}`,
+      );
+  const dryRuns = Object.entries(spec.groups)
     .filter(([, group]) => group.dry_run && scaledBy(group).includes(node))
     .map(([name]) =>
       tested.some(([each]) => each === name)
@@ -68,5 +55,42 @@ export function testedSpec(
         : `group ${name} is a dry run, and is left out, since ${node} has a live group`,
     );
   const live = Object.fromEntries(tested.map(([name, group]) => [name, { ...group, dry_run: false }]));
-  return { spec: { ...spec, groups: { ...spec.groups, ...live } }, warnings };
+  return {
+    spec: { ...spec, groups: { ...spec.groups, ...live } },
+    warnings: [...dryRuns, ...repairWarnings(spec, node)],
+  };
+}
+
+function withoutKey<Holder extends object>(holder: Holder, [key = '', ...inner]: string[]): Holder {
+  return { ...holder, [key]: inner.length > 0 ? withoutKey(Reflect.get(holder, key) as object, inner) : undefined };
+}
+
+function withoutReaders(group: GroupSpec, isIgnored: (rule: Rule) => boolean): GroupSpec {
+  const policies = Object.entries(group.policies).flatMap(([name, policy]): [string, typeof policy][] => {
+    if (!decides(policy, 'count')) return [[name, policy]];
+    // A guard's rule is named by its keys within the policy.
+    const [main, ...guards] = rulesOf('', policy, []) as [Rule, ...Rule[]];
+    const paths = guards.filter(isIgnored).map((guard) => guard.name.split('.').slice(1));
+    return isIgnored(main) ? [] : [[name, paths.reduce(withoutKey, policy)]];
+  });
+  return { ...group, policies: Object.fromEntries(policies) };
+}
+
+/** The document as the closed loop runs it, without what reads an ignored metric, and what its metrics are. */
+export function loopSpec(
+  document: DeploymentSpec,
+  node: string,
+  stated: Meanings = new Map(),
+): Tested & { metrics: MetricMapping[] } {
+  const { spec: whole, warnings } = testedSpec(document, node);
+  const rules = liveRules(whole, node);
+  const queue = rules.find(({ inputs }) => inputs);
+  if (queue) badParameter(`policy ${queue.name} reads a queue, which only a backtest with --job-time has`);
+  const isIgnored = ({ metric }: Rule): boolean => stated.get(metric)?.kind === 'ignore';
+  const kept = testedGroups(whole, node).map(([name, group]) => [name, withoutReaders(group, isIgnored)]);
+  const spec = { ...whole, groups: { ...whole.groups, ...Object.fromEntries(kept) } };
+  if (!kept.some(([name]) => scaledBy(spec.groups[name as string]).length > 0))
+    badParameter(`every policy of ${node} reads a metric that is ignored, so nothing is left to test`);
+  const read = [...liveRules(spec, node), ...rules.filter(isIgnored)];
+  return { spec, warnings, metrics: mapMetrics(read, spec.nodes[node] as NodeSpec, stated) };
 }

@@ -1,21 +1,33 @@
 import type { DeploymentSpec, NodeSpec } from '../model/deployment-spec.js';
+import type { Verdict } from '../policy/decide.js';
+import { BudgetWatch, type OverBudgetFinding } from '../policy/over-budget.js';
 import { formatDuration } from '../util/duration.js';
 import { badParameter } from '../util/errors.js';
-import { testedSpec } from './backtest-spec.js';
+import { loopSpec } from './backtest-spec.js';
 import { clairvoyant, fixedFleet, hpa } from './baselines.js';
-import { runPolicies, type Supply, type Workload } from './closed-loop.js';
+import { type LoopOptions, runPolicies, type Supply, type Workload } from './closed-loop.js';
+import type { HpaSettings } from './hpa.js';
 import { type HpaMatch, type HpaRun, hpaAt, sweepHpa } from './hpa-curve.js';
+import { modelHpa, percentOf } from './hpa-manifest.js';
+import { describeMapping, type Meanings, type MetricMapping } from './metrics/mapping.js';
+import type { OnProgress } from './progress.js';
 import { actionOf, type ReplayAction } from './replay.js';
 import { type Scores, score } from './scores.js';
 import { ticksIn } from './workload.js';
 
 export const MOST_ACTIONS_KEPT = 200;
+export const TICKS_A_REPORT = 1000;
 
 export interface BacktestOptions {
   /** Seconds at the start that run but are not scored. Default: 0. */
   skip?: number;
   /** In percent. Default: 70. */
   hpaTarget?: number;
+  /** The HPA to compare with, as `readHpa` gives it, in place of the default one. */
+  hpa?: HpaSettings;
+  /** What the metrics are, where that is not to be inferred. */
+  metrics?: Meanings;
+  onProgress?: OnProgress;
 }
 
 /** What the summary of either kind of backtest begins with. Times and lengths of time are in seconds. */
@@ -33,8 +45,15 @@ export interface BacktestRun {
 /** What `tidemark backtest --json` prints. */
 export interface BacktestSummary extends BacktestRun {
   capacity: number;
+  /** What the policies were given. */
+  metrics: MetricMapping[];
+  /** The same in words, and what was made of the HPA's manifest. */
+  assumptions: string[];
   policy: Scores;
-  baselines: { hpa: Scores & { target: number }; fixed: Scores; clairvoyant: Scores };
+  /** The policies that found their budget of unserved load too dear to keep. */
+  over_budget: OverBudgetFinding[];
+  /** The HPA's `target` is a percent of capacity: of a manifest's several, the lowest. */
+  baselines: { hpa: Scores & { target: number; manifest?: HpaSettings }; fixed: Scores; clairvoyant: Scores };
   /** `cost_ratio` is the policy's instance-hours over these; null where the node may have no instance. */
   hpa_at_same_unserved: HpaMatch & { cost_ratio: number | null };
   hpa_sweep: HpaRun[];
@@ -69,31 +88,43 @@ export function backtest(
   document: DeploymentSpec,
   node: string,
   workload: Workload,
-  { skip = 0, hpaTarget = 70 }: BacktestOptions = {},
+  { skip = 0, hpaTarget = 70, hpa: manifest, metrics: stated, onProgress }: BacktestOptions = {},
 ): Backtest {
-  const { spec } = testedSpec(document, node);
+  const { spec, metrics } = loopSpec(document, node, stated);
   const fromTick = firstScoredTick(workload, skip);
   const run = runOf(spec.deployment, node, workload, fromTick);
   const bounds = (spec.nodes[node] as NodeSpec).instances;
+  const model = manifest && modelHpa(manifest, bounds, workload.capacity, metrics, stated);
+  const hpaBounds = model?.bounds ?? bounds;
   const actions: ReplayAction[] = [];
+  const budgets = new BudgetWatch();
+  const onAction = (time: number, verdict: Verdict): void => {
+    if (time >= run.scored_from && actions.length < MOST_ACTIONS_KEPT) actions.push(actionOf(time, node, verdict));
+  };
+  const onTick: LoopOptions['onTick'] = (index, { latest }) => {
+    if (index >= fromTick) budgets.note(latest.get(undefined)?.state.assessments ?? []);
+    if ((index + 1) % TICKS_A_REPORT === 0) onProgress?.('ticks simulated', index + 1, workload.load.length);
+  };
   const supplies = {
-    policy: runPolicies(spec, node, workload, (time, verdict) => {
-      if (time >= run.scored_from && actions.length < MOST_ACTIONS_KEPT) actions.push(actionOf(time, node, verdict));
-    }),
-    hpa: hpa(workload, bounds, hpaTarget),
+    policy: runPolicies(spec, node, workload, onAction, { metrics, onTick }),
+    hpa: hpa(workload, hpaBounds, model?.aims ?? hpaTarget, manifest?.behavior),
     fixed: fixedFleet(workload, fromTick),
     clairvoyant: clairvoyant(workload, bounds),
   };
   const scoreOf = (name: keyof typeof supplies): Scores => score(workload, supplies[name], fromTick);
   const policy = scoreOf('policy');
-  const sweep = sweepHpa(workload, bounds, fromTick);
+  const sweep = sweepHpa(workload, hpaBounds, fromTick, manifest?.behavior, onProgress);
+  const target = model ? Math.min(...model.aims.map((aim) => percentOf(aim, workload.capacity))) : hpaTarget;
   const match = hpaAt(sweep, policy.unserved);
   const summary: BacktestSummary = {
     ...run,
     capacity: workload.capacity,
+    metrics,
+    assumptions: [...metrics.map(describeMapping), ...(model?.notes ?? [])],
     policy,
+    over_budget: budgets.findings(),
     baselines: {
-      hpa: { target: hpaTarget, ...scoreOf('hpa') },
+      hpa: { target, ...(manifest && { manifest }), ...scoreOf('hpa') },
       fixed: scoreOf('fixed'),
       clairvoyant: scoreOf('clairvoyant'),
     },

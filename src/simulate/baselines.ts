@@ -1,6 +1,6 @@
 import { clampCount } from '../model/rule-set.js';
 import type { Supply, Workload } from './closed-loop.js';
-import { type HpaMetric, limitRate, type Pods, propose, type RatePolicy, type Stamped, stabilize } from './hpa.js';
+import { DEFAULT_BEHAVIOR, type HpaMetric, limitRate, type Pods, propose, type Stamped, stabilize } from './hpa.js';
 import { demandOf, ticksIn } from './workload.js';
 
 export interface Bounds {
@@ -9,14 +9,18 @@ export interface Bounds {
   max: number;
 }
 
+/** One of an HPA's metrics, and how it follows from the load. */
+export interface HpaAim {
+  kind: HpaMetric['kind'];
+  target: number;
+  /** The load at which the metric, summed over the pods, is 1. For a utilization, that is 100% of one pod. */
+  unit: number;
+  /** Whether a `value` is that sum, and not the pods' mean. */
+  isTotal?: boolean;
+}
+
 export const HPA_PERIOD = 15;
 const HPA_AVERAGING = 60;
-const HPA_WINDOWS = { up: 0, down: 300 };
-const HPA_UP: RatePolicy[] = [
-  { type: 'pods', value: 4, period: 15 },
-  { type: 'percent', value: 100, period: 15 },
-];
-const HPA_DOWN: RatePolicy[] = [{ type: 'percent', value: 100, period: 15 }];
 
 /** Boots and removes instances as the closed loop does. `choose` gives each tick's count. */
 function supplyOf(
@@ -66,46 +70,77 @@ export function clairvoyant(workload: Workload, bounds: Bounds): Supply {
   return supplyOf(workload, needs[0] ?? 0, (index) => needs[index] as number);
 }
 
-/** The defaults of the HPA's `behavior` block, which make the next count of each period's proposal. */
-export function hpaBehavior({ initial, ...bounds }: Bounds): (count: number, proposal: number, now: number) => number {
-  const proposals: Stamped[] = [{ time: 0, replicas: initial }];
-  // Its rate limits look back no further than one of its own periods.
+/** Keeps those of the window's proposals that may yet be its highest (sign 1) or its lowest (-1). That one is first. */
+function remember(kept: Stamped[], proposal: Stamped, window: number, sign: 1 | -1): Stamped {
+  while (kept.length > 0 && sign * ((kept[kept.length - 1] as Stamped).replicas - proposal.replicas) <= 0) kept.pop();
+  kept.push(proposal);
+  while (kept.length > 1 && proposal.time - (kept[0] as Stamped).time >= window) kept.shift();
+  return kept[0] as Stamped;
+}
+
+/** The HPA's `behavior` block, which makes the next count of each period's proposal. */
+export function hpaBehavior(
+  { initial, ...bounds }: Bounds,
+  { up, down } = DEFAULT_BEHAVIOR,
+): (count: number, proposal: number, now: number) => number {
+  const first = { time: 0, replicas: initial };
+  const [lows, highs] = [[first], [first]];
+  const windows = { up: up.window, down: down.window };
+  const longestPeriod = Math.max(...[...up.policies, ...down.policies].map(({ period }) => period));
   const changes: Stamped[] = [];
   return (count, proposal, now) => {
-    const desired = stabilize(count, proposal, proposals, HPA_WINDOWS, now);
-    // With no window for going up, a proposal no higher than a later one never matters again.
-    while (proposals.length > 0 && (proposals[proposals.length - 1] as Stamped).replicas <= proposal) proposals.pop();
-    proposals.push({ time: now, replicas: proposal });
-    if (now - (proposals[0] as Stamped).time >= HPA_WINDOWS.down) proposals.shift();
+    const stamped = { time: now, replicas: proposal };
+    const extremes = [remember(lows, stamped, up.window, -1), remember(highs, stamped, down.window, 1)];
+    const desired = stabilize(count, proposal, extremes, windows, now);
     if (desired === count) return count;
-    const next = limitRate(count, desired, desired > count ? HPA_UP : HPA_DOWN, changes, bounds, now);
-    changes[0] = { time: now, replicas: next - count };
+    while (changes[0] && now - changes[0].time >= longestPeriod) changes.shift();
+    const { policies, select } = desired > count ? up : down;
+    const next = limitRate(count, desired, policies, changes, bounds, now, select);
+    changes.push({ time: now, replicas: next - count });
     return next;
   };
 }
 
-/** The HPA with its default behaviour. `target` is a percent of capacity, which the load that it sees may exceed. */
-export function hpa(workload: Workload, { initial, min, max }: Bounds, target: number): Supply {
+function metricOf({ kind, target, unit, isTotal }: HpaAim, load: number, count: number, ready: number): HpaMetric {
+  const sum = load / unit;
+  if (kind === 'totalPerPod') return { kind, target, value: sum };
+  if (kind === 'value') return { kind, target, value: isTotal ? sum : sum / Math.max(1, ready), readyPods: ready };
+  const unready = count - ready;
+  // In thousandths, as Kubernetes counts.
+  const pods: Pods = {
+    ready,
+    usage: Math.round(1000 * sum),
+    request: 1000 * ready,
+    missing: 0,
+    missingRequest: 0,
+    unready,
+    unreadyRequest: 1000 * unready,
+  };
+  return { kind, target: kind === 'podAverage' ? 1000 * target : target, pods };
+}
+
+/** @param target Its metrics, or a percent of capacity, which the load that it sees may exceed. */
+export function hpa(
+  workload: Workload,
+  { initial, min, max }: Bounds,
+  target: number | HpaAim[],
+  behavior = DEFAULT_BEHAVIOR,
+): Supply {
   const { load, tick, capacity } = workload;
+  const aims: HpaAim[] = typeof target === 'number' ? [{ kind: 'utilization', target, unit: capacity }] : target;
   // It does not scale to zero.
   const bounds = { min: Math.min(max, Math.max(1, min)), max };
   const [period, averaged] = [ticksIn(HPA_PERIOD, workload), ticksIn(HPA_AVERAGING, workload)];
-  const pods: Pods = { ready: 0, usage: 0, request: 0, missing: 0, missingRequest: 0, unready: 0, unreadyRequest: 0 };
-  const metric: HpaMetric = { kind: 'utilization', target, pods };
-  const behave = hpaBehavior({ initial, ...bounds });
+  const behave = hpaBehavior({ initial, ...bounds }, behavior);
   return supplyOf(workload, initial, (index, count, ready) => {
-    if (count < bounds.min) return bounds.min;
-    if (index === 0 || index % period !== 0) return count;
-    const now = index * tick;
+    if (count < bounds.min || count > max) return clampCount(count, bounds);
+    if (index === 0 || index % period !== 0 || ready === 0) return count;
     let total = 0;
     for (let seen = Math.max(0, index - averaged); seen < index; seen++) total += load[seen] as number;
-    // In thousandths of an instance, as Kubernetes counts.
-    pods.usage = Math.round((1000 * total) / Math.min(index, averaged) / capacity);
-    pods.ready = ready;
-    pods.request = 1000 * ready;
-    pods.unready = count - ready;
-    pods.unreadyRequest = 1000 * pods.unready;
-    const proposal = propose(count, metric);
-    return proposal === undefined ? count : behave(count, proposal, now);
+    const mean = total / Math.min(index, averaged);
+    let proposal = 0;
+    for (const aim of aims)
+      proposal = Math.max(proposal, propose(count, metricOf(aim, mean, count, ready), behavior) ?? count);
+    return behave(count, proposal, index * tick);
   });
 }

@@ -1,5 +1,7 @@
 import type { DeploymentSpec } from '../model/deployment-spec.js';
 import type { Verdict } from '../policy/decide.js';
+import { loopSpec } from './backtest-spec.js';
+import type { MetricMapping } from './metrics/mapping.js';
 import { SimulatedNode } from './simulated-node.js';
 
 export interface Workload {
@@ -19,36 +21,54 @@ export interface Supply {
   ready: Int32Array;
 }
 
-export const LOOP_METRICS: readonly string[] = ['load', 'requests', 'cpu'];
+export interface LoopOptions {
+  /** Default: what `loopSpec` infers. */
+  metrics?: readonly MetricMapping[];
+  /** Sees the node after each tick's decision. */
+  onTick?(index: number, node: SimulatedNode): void;
+}
+
+/** Gives one metric's samples for a tick. */
+function feedOf(
+  node: SimulatedNode,
+  { metric, scope, kind, factor, counter }: MetricMapping,
+  { tick, capacity }: Workload,
+): (now: number, load: number) => void {
+  // Only a counter's increase is read, so one counter serves for all instances.
+  let count = 0;
+  return (now, load) => {
+    const { windows, serving } = node;
+    const share = kind === 'total' ? load : load / Math.max(1, serving.length);
+    let value =
+      kind === 'fixed' ? factor : factor * (kind === 'percent' ? Math.min(100, (100 * share) / capacity) : share);
+    if (counter) {
+      count += counter * value * tick;
+      value = count;
+    }
+    if (scope === 'node') windows.add(undefined, metric, now, value, now + tick);
+    else for (const instance of serving) windows.add(instance, metric, now, value, now + tick);
+  };
+}
 
 /** Runs a node's policies against a load. What they see follows from what they did, and ends at the tick before. */
 export function runPolicies(
   spec: DeploymentSpec,
   nodeName: string,
-  { start, tick, load, capacity, boot }: Workload,
+  workload: Workload,
   onAction?: (time: number, verdict: Verdict) => void,
+  { metrics = loopSpec(spec, nodeName).metrics, onTick }: LoopOptions = {},
 ): Supply {
+  const { start, tick, load, boot } = workload;
   const node = new SimulatedNode(nodeName, spec, start, boot);
-  const { windows } = node;
-  const reads = (name: string): boolean => node.rules.some(({ metric }) => metric === name);
-  const [readsCpu, readsRequests] = [reads('cpu'), reads('requests')];
+  const feeds = metrics.filter(({ kind }) => kind !== 'ignore').map((mapping) => feedOf(node, mapping, workload));
   const supply = { instances: new Int32Array(load.length), ready: new Int32Array(load.length) };
-  // Only a counter's increase is read, so one counter serves for all instances.
-  let requests = 0;
   for (let index = 0; index < load.length; index++) {
     const now = start + index * tick;
     for (const { verdict, dryRun } of node.evaluate(now)) if (!dryRun) onAction?.(now, verdict);
-    const { serving } = node;
     supply.instances[index] = node.count;
-    supply.ready[index] = serving.length;
-
-    const total = load[index] as number;
-    const share = total / Math.max(1, serving.length);
-    const cpu = Math.min(100, (100 * share) / capacity);
-    requests += share * tick;
-    windows.add(undefined, 'load', now, total, now + tick);
-    if (readsCpu) for (const instance of serving) windows.add(instance, 'cpu', now, cpu, now + tick);
-    if (readsRequests) for (const instance of serving) windows.add(instance, 'requests', now, requests, now + tick);
+    supply.ready[index] = node.serving.length;
+    onTick?.(index, node);
+    for (const feed of feeds) feed(now, load[index] as number);
   }
   return supply;
 }

@@ -1,9 +1,12 @@
 import { type Bounds, hpa } from './baselines.js';
 import type { Workload } from './closed-loop.js';
+import type { HpaBehavior } from './hpa.js';
+import type { OnProgress } from './progress.js';
 import { score } from './scores.js';
 
 /** Stands for 0 on a log scale. */
 const LEAST_UNSERVED = 1e-7;
+const TARGETS = 20;
 
 export interface HpaRun {
   /** In percent. */
@@ -21,10 +24,17 @@ export interface HpaMatch {
 }
 
 /** The HPA at targets from 5% to 100%. */
-export function sweepHpa(workload: Workload, bounds: Bounds, fromTick: number): HpaRun[] {
-  return Array.from({ length: 20 }, (_, step) => {
+export function sweepHpa(
+  workload: Workload,
+  bounds: Bounds,
+  fromTick: number,
+  behavior?: HpaBehavior,
+  onProgress?: OnProgress,
+): HpaRun[] {
+  return Array.from({ length: TARGETS }, (_, step) => {
     const target = 5 * (step + 1);
-    const { instance_hours, unserved, actions } = score(workload, hpa(workload, bounds, target), fromTick);
+    const { instance_hours, unserved, actions } = score(workload, hpa(workload, bounds, target, behavior), fromTick);
+    onProgress?.('runs of the HPA', step + 1, TARGETS);
     return { target, instance_hours, unserved, actions };
   });
 }

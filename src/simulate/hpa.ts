@@ -1,7 +1,5 @@
 /* The rules of the Kubernetes Horizontal Pod Autoscaler, on sums over pods rather than on each. */
 
-const TOLERANCE = 0.1;
-
 export interface Pods {
   /** Those that are ready and have a sample, with their total usage and request. */
   ready: number;
@@ -27,22 +25,55 @@ export interface RatePolicy {
   period: number;
 }
 
+/** One direction of an HPA's `behavior`. Times are seconds. */
+export interface HpaRules {
+  window: number;
+  policies: RatePolicy[];
+  select: 'max' | 'min' | 'disabled';
+  /** A share, from 0. */
+  tolerance: number;
+}
+
+export type HpaBehavior = Record<'up' | 'down', HpaRules>;
+
+/** A HorizontalPodAutoscaler of any version, with its defaults filled in. */
+export interface HpaSettings {
+  workload: { apiVersion: string; kind: string; name: string; namespace: string | undefined };
+  min: number;
+  max: number;
+  /** A target is a percent for `utilization`, and else in the metric's own unit: cores for CPU, bytes for memory. */
+  metrics: { name: string; kind: HpaMetric['kind']; target: number }[];
+  behavior: HpaBehavior;
+}
+
+const WHOLE_COUNT: RatePolicy = { type: 'percent', value: 100, period: 15 };
+export const DEFAULT_BEHAVIOR: HpaBehavior = {
+  up: { window: 0, policies: [{ type: 'pods', value: 4, period: 15 }, WHOLE_COUNT], select: 'max', tolerance: 0.1 },
+  down: { window: 300, policies: [WHOLE_COUNT], select: 'max', tolerance: 0.1 },
+};
+
 /** A proposal, or a change of the count, at a time. */
 export interface Stamped {
   time: number;
   replicas: number;
 }
 
-function inBand(ratio: number): boolean {
-  return ratio >= 1 - TOLERANCE && ratio <= 1 + TOLERANCE;
+function inBand(ratio: number, { up, down }: HpaBehavior): boolean {
+  return ratio >= 1 - down.tolerance && ratio <= 1 + up.tolerance;
 }
 
-function replicasForPods(current: number, pods: Pods, target: number, percent: boolean): number | undefined {
+function replicasForPods(
+  current: number,
+  pods: Pods,
+  target: number,
+  percent: boolean,
+  behavior: HpaBehavior,
+): number | undefined {
   const { ready, usage, request, missing, unready } = pods;
   if (ready === 0) return undefined;
   const ratio = Math.trunc(percent ? (100 * usage) / request : usage / ready) / target;
   const growing = ratio > 1;
-  if (missing === 0 && !(growing && unready > 0)) return inBand(ratio) ? current : Math.ceil(ratio * ready);
+  if (missing === 0 && !(growing && unready > 0)) return inBand(ratio, behavior) ? current : Math.ceil(ratio * ready);
 
   // Pods without a figure are given the one that argues most against moving.
   const assumed = percent ? (pods.missingRequest * Math.max(100, target)) / 100 : missing * target;
@@ -50,22 +81,24 @@ function replicasForPods(current: number, pods: Pods, target: number, percent: b
   const allRequest = request + pods.missingRequest + (growing ? pods.unreadyRequest : 0);
   const counted = ready + missing + (growing ? unready : 0);
   const cautious = Math.trunc(percent ? (100 * allUsage) / allRequest : allUsage / counted) / target;
-  if (ratio === 1 || inBand(cautious) || cautious > 1 !== growing) return current;
+  if (ratio === 1 || inBand(cautious, behavior) || cautious > 1 !== growing) return current;
   const replicas = Math.ceil(cautious * counted);
   return growing ? Math.max(current, replicas) : Math.min(current, replicas);
 }
 
 /** What one metric proposes; undefined where it has no sample. */
-export function propose(current: number, metric: HpaMetric): number | undefined {
+export function propose(current: number, metric: HpaMetric, behavior = DEFAULT_BEHAVIOR): number | undefined {
   switch (metric.kind) {
     case 'value': {
       const ratio = metric.value / metric.target;
-      return inBand(ratio) ? current : Math.ceil(ratio * metric.readyPods);
+      return inBand(ratio, behavior) ? current : Math.ceil(ratio * metric.readyPods);
     }
     case 'totalPerPod':
-      return inBand(metric.value / (metric.target * current)) ? current : Math.ceil(metric.value / metric.target);
+      return inBand(metric.value / (metric.target * current), behavior)
+        ? current
+        : Math.ceil(metric.value / metric.target);
     default:
-      return replicasForPods(current, metric.pods, metric.target, metric.kind === 'utilization');
+      return replicasForPods(current, metric.pods, metric.target, metric.kind === 'utilization', behavior);
   }
 }
 
@@ -86,7 +119,7 @@ export function stabilize(
   return Math.min(highest, Math.max(lowest, current));
 }
 
-/** Applies the most permissive of the direction's policies, and then the bounds. `changes` are signed. */
+/** Applies the selected one of the direction's policies, and then the bounds. `changes` are signed. */
 export function limitRate(
   current: number,
   desired: number,
@@ -94,15 +127,16 @@ export function limitRate(
   changes: readonly Stamped[],
   { min, max }: { min: number; max: number },
   now: number,
+  select: HpaRules['select'] = 'max',
 ): number {
+  if (select === 'disabled') return current;
   const up = desired > current;
-  let limit = current;
-  for (const { type, value, period } of policies) {
+  const limits = policies.map(({ type, value, period }) => {
     let start = current;
     for (const { time, replicas } of changes) if (now - time < period) start -= replicas;
-    limit = up
-      ? Math.max(limit, type === 'pods' ? start + value : Math.ceil(start * (1 + value / 100)))
-      : Math.min(limit, type === 'pods' ? start - value : Math.trunc(start * (1 - value / 100)));
-  }
-  return up ? Math.min(desired, limit, max) : Math.max(desired, limit, min);
+    if (type === 'pods') return up ? start + value : start - value;
+    return up ? Math.ceil(start * (1 + value / 100)) : Math.trunc(start * (1 - value / 100));
+  });
+  const limit = up === (select === 'max') ? Math.max(...limits) : Math.min(...limits);
+  return up ? Math.min(desired, Math.max(current, limit), max) : Math.max(desired, Math.min(current, limit), min);
 }

@@ -98,14 +98,6 @@ test('policies and baselines boot alike: an instance is ready once it has been t
   );
 });
 
-test.each([
-  [{ ...CPU, metric: 'latency' }, /scaling.p reads the metric "latency".*load, requests, cpu/],
-  [{ ...CPU, low: { below: 20, when: { metric: 'queue', below: 1 } } }, /"queue".*load, requests, cpu/],
-  [{ ...CPU, scope: 'node' }, /scaling.p reads cpu with scope node, and would have no data/],
-])('a policy that would have no data is refused: %#', (policy, message) => {
-  expect(() => backtest(specWith(policy), 'web', workload([1, 2]))).toThrow(message);
-});
-
 test('the page keeps a spike of one tick, caps its actions, and keeps names as text', () => {
   const load = Array.from({ length: 20_000 }, (_, index) => (index === 7777 ? 5000 : 20 + 100 * (index % 40 < 20)));
   const result = backtest(specWith(POLICIES.threshold), 'web', workload(load));

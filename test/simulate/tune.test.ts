@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { load } from 'js-yaml';
 import { expect, test } from 'vitest';
-import { ProgressBar } from '../../src/cli/progress-bar.js';
+import { ProgressBar, stagedProgress } from '../../src/cli/progress-bar.js';
 import { readDocument } from '../../src/index.js';
 import { retireComments, rewrite } from '../../src/simulate/tune/rewrite.js';
 import { search } from '../../src/simulate/tune/search.js';
@@ -127,6 +127,23 @@ test('progress is one redrawn line on a terminal, and a few plain lines elsewher
   };
   expect(outputOf(true)[4]).toBe('\r\x1b[K[############------------] 5/10 runs, about 5s left');
   expect(outputOf(false).slice(3)).toEqual(['8/10 runs, about 2s left\n', '10/10 runs\n']);
+});
+
+test('a run shows its stages only once it has proved to be long', () => {
+  const linesOf = (secondsAStep) => {
+    const lines = [];
+    let now = 0;
+    const { onProgress } = stagedProgress({ write: (text) => lines.push(text) }, { monotonic: () => now });
+    for (const noun of ['pages', 'ticks'])
+      for (let done = 1; done <= 100; done++, now += secondsAStep) onProgress(noun, done, 100);
+    return lines.map((line) => line.split(/[,\n]/)[0]);
+  };
+  expect(linesOf(0.005)).toEqual([]);
+  expect(linesOf(0.021)).toEqual([
+    '97/100 pages',
+    '100/100 pages',
+    ...[20, 40, 60, 80, 100].map((done) => `${done}/100 ticks`),
+  ]);
 });
 
 function traceIn(cwd, shape) {

@@ -1,15 +1,23 @@
 import { accessSync, constants, existsSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { BacktestOptions } from '../../simulate/backtest.js';
+import { LIMITS } from '../../model/limits.js';
+import { readTextFile } from '../../readers/decode.js';
 import type { QueueBacktestOptions } from '../../simulate/backtest-jobs/backtest.js';
+import type { HpaSettings } from '../../simulate/hpa.js';
+import type { OnProgress } from '../../simulate/progress.js';
 import type { TextTable } from '../../simulate/report/text.js';
 import { messageOf, refuseFile } from '../../util/errors.js';
-import { print, sections, table } from '../output.js';
+import { member } from '../../util/json.js';
+import { print, sections, table, warn } from '../output.js';
+import { stagedProgress } from '../progress-bar.js';
 import { durationOrZeroArgument, loadWorkload, type WorkloadOptions, withTraceOptions } from '../trace-options.js';
 import { durationArgument, examples } from '../usage.js';
 
-interface Options extends WorkloadOptions, BacktestOptions {
+interface Options extends WorkloadOptions {
+  skip?: number;
+  hpaTarget?: number;
+  hpa?: string;
   timeline?: string;
   report?: string;
 }
@@ -60,19 +68,31 @@ function shown({ headings, rows }: TextTable, corner: string): string {
   return table([corner, ...headings.slice(1).map((heading) => heading.toUpperCase())], rows);
 }
 
-async function testLoad({ spec, node, workload }: Loaded, options: Options): Promise<Outcome> {
+async function readManifest(file: string, { spec, node }: Loaded): Promise<HpaSettings> {
+  const { readHpaFor } = await import('../../import/convert.js');
+  const target = member(spec.nodes[node]?.driver, 'name');
+  const names = [...(typeof target === 'string' ? [target] : []), node, spec.deployment];
+  const { settings, warnings } = readHpaFor(readTextFile(file, LIMITS.documentBytes), file, names);
+  warn(warnings);
+  return settings;
+}
+
+async function testLoad(loaded: Loaded, options: Options, onProgress: OnProgress): Promise<Outcome> {
   const { backtest } = await import('../../simulate/backtest.js');
   const text = await import('../../simulate/report/text.js');
-  const result = backtest(spec, node, workload, options);
+  const { spec, node, workload } = loaded;
+  const hpa = options.hpa === undefined ? undefined : await readManifest(options.hpa, loaded);
+  const result = backtest(spec, node, workload, { ...options, hpa, metrics: options.metric, onProgress });
   const { summary } = result;
   return {
     summary,
     text: () =>
       sections(
-        text.describeSetting(summary),
+        [text.describeSetting(summary), ...summary.assumptions.map((line) => `${line}.`)].join('\n'),
         shown(text.scoreTable(summary), `${spec.deployment}/${node}`),
         shown(text.elasticityTable(summary), 'ELASTICITY'),
         text.describeMatch(summary),
+        ...summary.over_budget.map(({ message }) => `${message}.`),
       ),
     csv: () => text.timelineCsv(result),
     page: async () => (await import('../../simulate/report/page.js')).reportPage(result),
@@ -101,9 +121,13 @@ async function runBacktest(documentFile: string, trace: string, options: Options
   const { timeline, report, jobTime } = options;
   if (jobTime === undefined && options.concurrency !== undefined)
     command.error('error: --concurrency goes with --job-time');
-  checkOutputs([timeline ?? [], report ?? []].flat(), [documentFile, trace]);
+  checkOutputs([timeline ?? [], report ?? []].flat(), [documentFile, trace, options.hpa ?? []].flat());
   const loaded = await loadWorkload(documentFile, trace, options);
-  const outcome = await (jobTime === undefined ? testLoad(loaded, options) : testJobs(loaded, { ...options, jobTime }));
+  const { onProgress, clear } = stagedProgress();
+  const outcome = await (jobTime === undefined
+    ? testLoad(loaded, options, onProgress)
+    : testJobs(loaded, { ...options, jobTime, onProgress })
+  ).finally(clear);
   if (timeline !== undefined) writeFileSync(timeline, outcome.csv());
   if (report !== undefined) writeFileSync(report, await outcome.page());
   print(command, outcome.summary, outcome.text);
@@ -116,10 +140,11 @@ export function addBacktestCommand(program: Command): void {
     .argument('<trace>', 'CSV, Prometheus JSON, a request log, or history:METRIC; - is standard input')
     .option('--skip <duration>', 'score only what follows this learning period', durationOrZeroArgument)
     .option('--hpa-target <percent>', "the Kubernetes HPA's target (default: 70%)", percentArgument)
+    .addOption(new Option('--hpa <manifest>', 'compare with this HorizontalPodAutoscaler').conflicts('hpaTarget'))
     .addOption(
       new Option('--job-time <duration>', 'the load is jobs that wait in a queue, and take this long on average')
         .argParser(durationArgument)
-        .conflicts('hpaTarget'),
+        .conflicts(['hpaTarget', 'hpa', 'metric']),
     )
     .option('--concurrency <jobs>', 'with --job-time, the jobs that a worker runs at once (default: 1)', jobsArgument)
     .option('--timeline <file>', 'write time,load,instances,ready for each tick, as CSV')

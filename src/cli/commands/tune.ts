@@ -85,6 +85,7 @@ async function tuneFile(file: string, trace: string, options: Options, command: 
   const tuned = tune(document, node, workload, {
     ...options,
     policies: options.policy,
+    metrics: options.metric,
     onNote: (note) => warn([note]),
     onRun: (done) => bar.update(done),
   });

@@ -1,21 +1,14 @@
-import type { HpaMetric } from '../../simulate/hpa.js';
+import type { HpaMetric, HpaSettings } from '../../simulate/hpa.js';
 import { Draft, type Metric, replicas } from '../draft.js';
 import type { Field } from '../field.js';
 import { type PodResource, resourceMetric } from '../metrics.js';
-import { type WorkloadReference, workloadTarget } from '../targets.js';
-import { type HpaBehavior, readBehavior } from './behavior.js';
+import { workloadTarget } from '../targets.js';
+import { readBehavior } from './behavior.js';
 import { objectName, passBookkeeping, positiveQuantity, readReference, Workload } from './objects.js';
 import { paceOf, policyOf } from './policy.js';
 
-/** A HorizontalPodAutoscaler of any version, with its defaults filled in, in the terms of the HPA model. */
-export interface HpaSettings {
-  workload: WorkloadReference;
-  min: number;
-  max: number;
-  /** A target is a percent for `utilization`, and else in the metric's own unit: cores for CPU, bytes for memory. */
-  metrics: { name: string; kind: HpaMetric['kind']; target: number }[];
-  behavior: HpaBehavior;
-}
+// The package's entry point takes it from here.
+export type { HpaSettings };
 
 interface Measure {
   origin: Field;

@@ -1,8 +1,7 @@
-import type { HpaMetric } from '../../simulate/hpa.js';
+import type { HpaBehavior, HpaMetric, HpaRules } from '../../simulate/hpa.js';
 import { durationText } from '../../util/duration.js';
 import { type Part, PUSH_INTERVAL, percentStep } from '../draft.js';
 import type { Field } from '../field.js';
-import type { HpaBehavior, HpaRules } from './behavior.js';
 
 /* The HPA's rules as a target policy. KEDA scales through an HPA, so it has the same. */
 

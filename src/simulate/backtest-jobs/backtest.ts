@@ -2,9 +2,10 @@ import type { DeploymentSpec, NodeSpec } from '../../model/deployment-spec.js';
 import { ruleSetsOf } from '../../model/rule-set.js';
 import { makerOf } from '../../policy/list.js';
 import { badParameter } from '../../util/errors.js';
-import { type BacktestRun, firstScoredTick, MOST_ACTIONS_KEPT, runOf } from '../backtest.js';
+import { type BacktestRun, firstScoredTick, MOST_ACTIONS_KEPT, runOf, TICKS_A_REPORT } from '../backtest.js';
 import { testedSpec } from '../backtest-spec.js';
 import type { Workload } from '../closed-loop.js';
+import type { OnProgress } from '../progress.js';
 import { actionOf, type ReplayAction } from '../replay.js';
 import { SimulatedNode } from '../simulated-node.js';
 import { type KedaMatch, type KedaRun, keda, kedaAt } from './keda.js';
@@ -24,6 +25,7 @@ export interface QueueBacktestOptions {
   concurrency?: number;
   /** Seconds at the start that run but are not scored. Default: 0. */
   skip?: number;
+  onProgress?: OnProgress;
 }
 
 /** What `tidemark backtest --job-time --json` prints. Lengths of time are in seconds. */
@@ -74,7 +76,10 @@ function policyScaler(
   };
 }
 
-function recorder({ load, tick }: Workload): [QueueBacktest['timeline'], (now: number, pool: Pool) => void] {
+function recorder(
+  { load, tick }: Workload,
+  onProgress?: OnProgress,
+): [QueueBacktest['timeline'], (now: number, pool: Pool) => void] {
   const columns = TIMELINE.map((name) => [name, new Float64Array(load.length)]);
   const timeline: QueueBacktest['timeline'] = Object.fromEntries(columns);
   let next = 0;
@@ -82,6 +87,7 @@ function recorder({ load, tick }: Workload): [QueueBacktest['timeline'], (now: n
     for (; next < load.length && next * tick <= now; next++) {
       const row = { ...pool.counts(), instances: pool.count, ready: pool.ready, draining: pool.draining };
       for (const name of TIMELINE) timeline[name][next] = row[name];
+      if ((next + 1) % TICKS_A_REPORT === 0) onProgress?.('ticks simulated', next + 1, load.length);
     }
   };
   return [timeline, record];
@@ -92,11 +98,11 @@ export function backtestQueue(
   document: DeploymentSpec,
   node: string,
   workload: Workload,
-  { jobTime, concurrency = 1, skip = 0 }: QueueBacktestOptions,
+  { jobTime, concurrency = 1, skip = 0, onProgress }: QueueBacktestOptions,
 ): QueueBacktest {
   if (!(jobTime > 0 && Number.isInteger(concurrency) && concurrency >= 1 && concurrency <= MOST_CONCURRENCY))
     badParameter(`the job time must be above 0, and the concurrency a whole number from 1 to ${MOST_CONCURRENCY}`);
-  const { spec } = testedSpec(document, node, true);
+  const { spec } = testedSpec(document, node);
   const { start, tick, boot } = workload;
   const nodeSpec = spec.nodes[node] as NodeSpec;
   const [{ rules }] = ruleSetsOf(node, nodeSpec, spec.groups);
@@ -113,11 +119,11 @@ export function backtestQueue(
     maxWait: waits.length > 0 ? Math.min(...waits) : undefined,
   };
   const actions: ReplayAction[] = [];
-  const [timeline, record] = recorder(workload);
+  const [timeline, record] = recorder(workload, onProgress);
   const scaler = policyScaler(new SimulatedNode(node, spec, start, boot), feeds, start, actions, setting.scoredFrom);
   const policy = runJobs(setting, scaler, record);
   const scoreKeda = (target: number): JobScores => runJobs(setting, keda(nodeSpec.instances, target));
-  const { sweep, ...match } = kedaAt(policy.wait.p95, scoreKeda, concurrency);
+  const { sweep, ...match } = kedaAt(policy.wait.p95, scoreKeda, concurrency, onProgress);
   const summary: QueueBacktestSummary = {
     ...runOf(spec.deployment, node, workload, fromTick),
     job_time: jobTime,

@@ -1,5 +1,6 @@
 import { type Bounds, HPA_PERIOD, hpaBehavior } from '../baselines.js';
 import { propose } from '../hpa.js';
+import type { OnProgress } from '../progress.js';
 import type { JobScores, Scaler } from './run.js';
 
 const POLLING_INTERVAL = 30;
@@ -58,8 +59,14 @@ export function kedaAt(
   p95: number,
   scoreOf: (target: number) => JobScores,
   concurrency = 1,
+  onProgress?: OnProgress,
 ): KedaMatch & { sweep: KedaRun[] } {
-  const runAt = (target: number): KedaRun => ({ target, ...scoreOf(target) });
+  let done = 0;
+  const runAt = (target: number): KedaRun => {
+    const scores = scoreOf(target);
+    onProgress?.('runs of KEDA', ++done, FIRST_TARGETS.length + HALVINGS);
+    return { target, ...scores };
+  };
   const sweep = FIRST_TARGETS.map((target) => runAt(target * concurrency));
   const best = (): KedaRun | undefined => cheapest(sweep.filter(({ wait }) => wait.p95 <= p95));
   const after = (run: KedaRun | undefined): KedaRun | undefined => run && sweep[sweep.indexOf(run) + 1];

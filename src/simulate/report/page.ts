@@ -23,10 +23,11 @@ const STYLE = `
 body { margin: 0 auto; padding: 32px 20px; max-width: 960px; background: var(--page); color: var(--ink);
   font: 15px/1.5 system-ui, sans-serif }
 h1 { margin: 0; font-size: 26px; overflow-wrap: anywhere } h2 { margin: 36px 0 2px; font-size: 18px }
-p { margin: 4px 0 } .note, .legend, th, dt { color: var(--soft); font-size: 13px }
+p { margin: 4px 0; overflow-wrap: anywhere } .note, .legend, th, dt { color: var(--soft); font-size: 13px }
 dl { display: grid; grid-template-columns: repeat(auto-fit, minmax(150px, 1fr)); gap: 12px; margin: 20px 0 14px }
 dl div { padding: 12px 16px; border-radius: 8px; background: var(--card) } dd { margin: 0; font-size: 26px; font-weight: 600 }
-.wide { overflow: auto; max-height: 480px } svg { display: block; min-width: 640px }
+.wide { overflow: auto; max-height: 480px } svg { display: block; overflow: visible }
+.warning { margin: 12px 0; padding: 8px 12px; border-left: 3px solid var(--hpa); background: var(--card) }
 table { width: 100%; margin-top: 10px; border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: 6px 10px; border-bottom: 1px solid var(--rule); text-align: right; white-space: nowrap; vertical-align: top }
 th { font-weight: 500 } tr > :first-child, .actions tr > * { text-align: left }
@@ -40,12 +41,28 @@ text { fill: var(--soft); font-size: 12px } .grid { stroke: var(--rule) } circle
 .line { fill: none; stroke: currentColor; stroke-width: 1.3; stroke-linejoin: round } .line.fixed, .gap { stroke-dasharray: 5 4 }
 .area { fill: currentColor; fill-opacity: .45 } .area.unserved { fill-opacity: 1 }
 .band { fill: currentColor; fill-opacity: .35; stroke: currentColor; stroke-linejoin: round }
-.skipped { fill: var(--page); fill-opacity: .6 }`;
+.skipped { fill: var(--page); fill-opacity: .6 }
+@media (max-width: 760px) {
+  .wide { max-height: none } thead { display: none } td { padding: 0; border: 0; text-align: left; white-space: normal }
+  tr { display: grid; grid-template-columns: repeat(auto-fill, minmax(96px, 1fr)); gap: 4px 8px; padding: 10px 0;
+    border-bottom: 1px solid var(--rule) }
+  .scores td:first-child, .actions td:last-child { grid-column: 1 / -1 } .scores td:first-child { font-weight: 600 }
+  .scores td::before { content: attr(data-heading); display: block; color: var(--soft); font-size: 12px; font-weight: 400 }
+  .actions tr { grid-template-columns: 1fr auto } .legend { justify-content: start }
+  svg { margin-left: 14px } text { font-size: 18px }
+}
+@media (max-width: 500px) {
+  svg { margin: 6px 6px 10px 18px } text { font-size: 30px } .across { transform: translateY(14px) } .across.odd { display: none }
+  .line { stroke-width: 2.4 } circle { stroke: currentColor; stroke-width: 6 }
+}`;
 
 export function table(style: string, { headings, rows }: TextTable): string {
-  const row = (tag: string, cells: string[]): string =>
-    `<tr>${cells.map((cell) => `<${tag}>${escapeHtml(cell)}</${tag}>`).join('')}</tr>`;
-  return `<div class="wide"><table class="${style}"><thead>${row('th', headings)}</thead><tbody>${rows.map((cells) => row('td', cells)).join('\n')}</tbody></table></div>`;
+  const head = headings.map((heading) => `<th>${escapeHtml(heading)}</th>`).join('');
+  // A narrow screen shows each row as a block, with each cell under its heading.
+  const cell = (text: string, column: number): string =>
+    `<td data-heading="${escapeHtml(headings[column] ?? '')}">${escapeHtml(text)}</td>`;
+  const body = rows.map((cells) => `<tr>${cells.map(cell).join('')}</tr>`).join('\n');
+  return `<div class="wide"><table class="${style}"><thead><tr>${head}</tr></thead><tbody>${body}</tbody></table></div>`;
 }
 
 export function section(heading: string, note: string, body: string): string {
@@ -95,6 +112,8 @@ export function reportPage(result: Backtest): string {
   return pageOf(summary, describeSetting(summary), figures, [
     `<p>${escapeHtml(describeMatch(summary))}</p>`,
     table('scores', scoreTable(summary)),
+    ...summary.over_budget.map(({ message }) => `<p class="warning">${escapeHtml(message)}.</p>`),
+    `<p class="note">${escapeHtml(summary.assumptions.map((text) => `${text}.`).join(' '))}</p>`,
     section(
       'Load and capacity',
       'Where ticks share a column, it shows their highest load and their range of capacity.',

@@ -36,11 +36,11 @@ export function frame(label: string, bottom: number, x: Axis, y: Axis, drawing: 
     const at = y.place(value);
     return `<path class="grid" d="M${LEFT} ${at}H${RIGHT}"/><text x="${LEFT - 8}" y="${at + 4}" text-anchor="end">${text}</text>`;
   });
-  const down = x.marks.map(([value, text]) => {
+  const down = x.marks.map(([value, text], index) => {
     const at = x.place(value);
-    return `<path class="grid" d="M${at} ${TOP}V${bottom + 4}"/><text x="${at}" y="${bottom + 19}" text-anchor="middle">${text}</text>`;
+    return `<path class="grid" d="M${at} ${TOP}V${bottom + 4}"/><text class="across${index % 2 ? ' odd' : ''}" x="${at}" y="${bottom + 19}" text-anchor="middle">${text}</text>`;
   });
-  return `<div class="wide"><svg viewBox="0 0 ${WIDTH} ${bottom + 26}" role="img" aria-label="${escapeHtml(label)}">${[...across, ...down, ...drawing].join('')}</svg></div>`;
+  return `<svg viewBox="0 0 ${WIDTH} ${bottom + 26}" role="img" aria-label="${escapeHtml(label)}">${[...across, ...down, ...drawing].join('')}</svg>`;
 }
 
 /** `entries` are a style's class and its name. */

@@ -22,7 +22,7 @@ export function formatMoment(time: number): string {
 export function namesOf({ baselines }: BacktestSummary): Record<keyof Backtest['supplies'], string> {
   return {
     policy: 'your policies',
-    hpa: `HPA at ${baselines.hpa.target}%`,
+    hpa: baselines.hpa.manifest ? 'your HPA' : `HPA at ${baselines.hpa.target}%`,
     fixed: 'fixed at the peak',
     clairvoyant: 'clairvoyant minimum',
   };
@@ -65,7 +65,12 @@ export function describeSetting({ start, scored_from, end, tick, boot, capacity 
   return `Scored from ${formatMoment(scored_from)} to ${formatMoment(end)} UTC${learning}. One instance serves ${formatNumber(capacity)} and boots in ${formatDuration(boot)}; a tick is ${formatDuration(tick)}.`;
 }
 
-export function describeMatch({ policy, hpa_sweep: sweep, hpa_at_same_unserved: match }: BacktestSummary): string {
+export function describeMatch({
+  policy,
+  baselines,
+  hpa_sweep: sweep,
+  hpa_at_same_unserved: match,
+}: BacktestSummary): string {
   const share = formatShare(policy.unserved);
   const lead = {
     interpolated: `To leave the same ${share} unserved, the HPA needs`,
@@ -75,7 +80,8 @@ export function describeMatch({ policy, hpa_sweep: sweep, hpa_at_same_unserved: 
   const worse = sweep.every(({ unserved }) => unserved < policy.unserved) ? ', but serve less' : '';
   const ratio =
     match.cost_ratio === null ? '' : ` Your policies cost ${match.cost_ratio.toFixed(2)} times that${worse}.`;
-  return `${lead} ${formatAmount(match.instance_hours)} instance-hours.${ratio}`;
+  const tried = baselines.hpa.manifest ? " That is with your manifest's bounds and behavior, at other targets." : '';
+  return `${lead} ${formatAmount(match.instance_hours)} instance-hours.${ratio}${tried}`;
 }
 
 export function timelineCsv({ workload: { start, tick, load }, supplies: { policy } }: Backtest): string {

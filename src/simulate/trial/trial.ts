@@ -4,6 +4,7 @@ import type { ReasonText } from '../../model/records.js';
 import type { Rule } from '../../model/rule.js';
 import type { Point } from '../../model/sample.js';
 import { describeReasons } from '../../policy/describe.js';
+import { makerOf } from '../../policy/list.js';
 import { TidemarkError } from '../../util/errors.js';
 import { type SimulatedHeal, SimulatedHeals } from '../simulated-heals.js';
 import { SimulatedNode } from '../simulated-node.js';
@@ -32,6 +33,8 @@ interface TrialOutcome {
   count: number[];
   /** Each rule's statistic, and null where it had none. */
   values: Map<string, (number | null)[]>;
+  /** Of each rule that sizes the node for a load: that load, and what the serving instances would carry. */
+  loads: Map<string, { title: string; values: (number | null)[]; capacities: number[] }>;
   actions: { time: number; from: number; to: number; reasons: ReasonText[] }[];
   actionCount: number;
   heals: Pick<SimulatedHeal, 'time' | 'instance' | 'reasons'>[];
@@ -94,7 +97,15 @@ export async function runTrial(trial: Trial, signal?: AbortSignal): Promise<Tria
   const heals = new SimulatedHeals(spec.groups, [node], start);
   const feeds = [...feedsOf(node, trial), ...signsOf(node, heals, trial)];
   const values: TrialOutcome['values'] = new Map(node.rules.map(({ name }) => [name, []]));
-  const outcome: TrialOutcome = { times: [], count: [], values, actions: [], actionCount: 0, heals: [] };
+  const outcome: TrialOutcome = {
+    times: [],
+    count: [],
+    values,
+    loads: new Map(),
+    actions: [],
+    actionCount: 0,
+    heals: [],
+  };
   const began = performance.now();
   let yieldedAt = began;
   for (let now = start; now <= end; now++) {
@@ -111,6 +122,14 @@ export async function runTrial(trial: Trial, signal?: AbortSignal): Promise<Tria
       outcome.count.push(node.count);
       const assessments = node.latest.get(undefined)?.state.assessments ?? [];
       for (const [name, list] of values) list.push(assessments.find(({ rule }) => rule.name === name)?.value ?? null);
+      for (const assessment of assessments) {
+        const load = makerOf(assessment.rule)?.load?.(assessment, node.serving.length);
+        if (!load) continue;
+        const series = outcome.loads.get(assessment.rule.name) ?? { title: load.title, values: [], capacities: [] };
+        series.values.push(load.value);
+        series.capacities.push(load.capacity);
+        outcome.loads.set(assessment.rule.name, series);
+      }
     }
     if (performance.now() - yieldedAt < SLICE_MS) continue;
     await nextTurn();

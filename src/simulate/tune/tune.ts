@@ -4,8 +4,9 @@ import { unlocated } from '../../readers/yaml.js';
 import { badParameter, InvalidInputError } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { formatTime } from '../../util/text.js';
-import { testedSpec } from '../backtest-spec.js';
-import { runPolicies, type Workload } from '../closed-loop.js';
+import { loopSpec } from '../backtest-spec.js';
+import { runPolicies, type Supply, type Workload } from '../closed-loop.js';
+import type { Meanings } from '../metrics/mapping.js';
 import { type Scores, score } from '../scores.js';
 import { demandOf, ticksIn } from '../workload.js';
 import { type Outcome, type Point, search } from './search.js';
@@ -24,6 +25,7 @@ interface TuneOptions {
   runs: number;
   seed: number;
   policies?: readonly string[];
+  metrics?: Meanings;
   onNote?(text: string): void;
   onRun?(done: number): void;
 }
@@ -44,10 +46,6 @@ export interface Tuned {
   held_out: TunedPart;
 }
 
-function specOf(document: JsonObject, node: string): DeploymentSpec {
-  return testedSpec(toDocument(unlocated(document, 'document')).spec, node).spec;
-}
-
 /** Searches on the first part of the workload alone, and then scores both parts. `document` is as parsed from YAML. */
 export function tune(document: JsonObject, node: string, workload: Workload, options: TuneOptions): Tuned {
   const { maxUnserved, runs, seed } = options;
@@ -60,7 +58,11 @@ export function tune(document: JsonObject, node: string, workload: Workload, opt
   if (!training.load.subarray(first).some((load) => load > 0))
     badParameter('the training part of the trace has no load');
 
-  const original = specOf(document, node);
+  const read = (each: JsonObject): ReturnType<typeof loopSpec> =>
+    loopSpec(toDocument(unlocated(each, 'document')).spec, node, options.metrics);
+  const { spec: original, metrics } = read(document);
+  // A metric means the same in every run, whatever the settings that are tried would suggest.
+  const run = (spec: DeploymentSpec, load: Workload): Supply => runPolicies(spec, node, load, undefined, { metrics });
   const { settings, notes } = tunablesOf(original, node, workload.tick, options.policies);
   const { initial = 0, max = 0 } = original.nodes[node]?.instances ?? {};
   const [opening, peak] = [training.load[0] as number, training.load.reduce((a, b) => Math.max(a, b))].map((load) =>
@@ -77,13 +79,13 @@ export function tune(document: JsonObject, node: string, workload: Workload, opt
   const measure = (point: Point): Outcome | undefined => {
     let spec: DeploymentSpec;
     try {
-      spec = specOf(withSettings(document, settings, point), node);
+      spec = read(withSettings(document, settings, point)).spec;
     } catch (error) {
       // Such as a low threshold that has passed the high one.
       if (error instanceof InvalidInputError) return undefined;
       throw error;
     }
-    const { instance_hours, actions, unserved } = score(training, runPolicies(spec, node, training), first, cut);
+    const { instance_hours, actions, unserved } = score(training, run(spec, training), first, cut);
     done++;
     options.onRun?.(done);
     return { cost: instance_hours + actions * HOURS_AN_ACTION, unserved };
@@ -92,8 +94,8 @@ export function tune(document: JsonObject, node: string, workload: Workload, opt
 
   const tuned = withSettings(document, settings, point);
   const supplies = {
-    before: runPolicies(original, node, workload),
-    after: runPolicies(specOf(tuned, node), node, workload),
+    before: run(original, workload),
+    after: run(read(tuned).spec, workload),
   };
   const part = (from: number, to: number): TunedPart => {
     const after = score(workload, supplies.after, from, to);
