@@ -73,6 +73,10 @@ export class Chain {
         return identity && this.accept(provider, identity);
       });
     }
+    if (token.offered_until !== null) {
+      if (this.runtime.clock.now() >= token.offered_until) return undefined;
+      await this.store.tokens.takeOffer(token.id);
+    }
     const expiresAt = token.expires_at ?? Number.POSITIVE_INFINITY;
     if (token.username === null) {
       const ref = { tenant: token.tenant as string, deployment: token.deployment as string };

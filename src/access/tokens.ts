@@ -30,6 +30,7 @@ export async function issueToken(
   description: string,
   now: number,
   lifetime?: number,
+  offeredFor?: number,
 ): Promise<IssuedToken> {
   const id = randomBytes(8).toString('hex');
   const value = `tmk_${id}_${randomBytes(24).toString('hex')}`;
@@ -47,7 +48,7 @@ export async function issueToken(
     description,
     created_at: now,
     expires_at: lifetime === undefined ? null : now + lifetime,
-    offered_until: null,
+    offered_until: offeredFor === undefined ? null : now + offeredFor,
   };
   await tokens.addToken(row);
   return { value, row };

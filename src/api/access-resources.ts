@@ -49,7 +49,7 @@ export const tokenResource = resource('Token', {
   description: z.string(),
   created_at: time,
   expires_at: time.nullable(),
-  expiration_date: time.nullable().optional().describe("The same, for Cloudify's clients"),
+  expiration_date: time.nullable().describe("The same, for Cloudify's clients"),
 });
 
 export const newTokenResource = resource('NewToken', {

@@ -36,7 +36,7 @@ const GUARDED_READS = [
 ].map((path) => API + path);
 
 /** They have a body, and change nothing. */
-const REHEARSAL = /\/(?:diff|trial)$/;
+const REHEARSAL = /\/(?:diff|trial|searches\/\w+)$/;
 
 function detailsOf({ query, state }: Context): JsonObject | undefined {
   const body = isJsonObject(state.body) ? state.body : {};

@@ -1,7 +1,8 @@
 import * as z from 'zod';
 import type { ListedRow, ListedTable } from '../store/pages.js';
 import { readJson, readQuery } from './body.js';
-import { type Listing, list, listOf, project } from './lists.js';
+import { noteUnread } from './ignored-parameters.js';
+import { type Listing, list, listOf, project, sortKeys } from './lists.js';
 import { sendTag } from './preconditions.js';
 import { listResource } from './resource-parts.js';
 import type { Call, Route, Services } from './route.js';
@@ -54,7 +55,7 @@ export function route<
   };
 }
 
-interface TableDeclaration<Table extends ListedTable, Item extends z.ZodObject, Query>
+export interface TableDeclaration<Table extends ListedTable, Item extends z.ZodObject, Query = typeof NOTHING>
   extends Omit<Listing<Table, NoInfer<z.output<Item>>>, 'present'> {
   item: Item;
   query?: Query;
@@ -84,7 +85,7 @@ export function tableRoute<
     },
     handle(call) {
       const asked = readQuery(call.http, query ?? NOTHING) as z.output<Query>;
-      return list(call, { ...listing, present: (rows) => listing.present(rows, call, asked) });
+      return list(call, { ...listing, present: (rows, there) => listing.present(rows, there, asked) });
     },
   };
 }
@@ -103,6 +104,10 @@ export function listRoute<Item extends z.ZodObject>(
     reply: listResource(item),
     include: true,
     list: { fields: Object.keys(item.shape), searches: [] },
-    handle: async (call) => listOf(call, await all(call)),
+    async handle(call) {
+      const keys = sortKeys(new URLSearchParams(call.http.querystring));
+      if (keys.some(({ field }) => !Object.hasOwn(item.shape, field))) noteUnread(call.http, { _sort: true });
+      return listOf(call, await all(call));
+    },
   };
 }

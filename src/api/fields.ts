@@ -18,7 +18,7 @@ export const shortText = z
 /** For a part of a JSON body. It is passed on as it is, with every key. */
 export const jsonObject = z.custom<JsonObject>(isJsonObject, 'must be a mapping').meta({ type: 'object' });
 
-/** Everything belongs to one tenant, so Cloudify's `global` is refused. */
+/** Only a secret can be `global`. */
 export const visibility = z.enum(['tenant', 'private']).nullish();
 
 /** Checks a part of a request. Errors name it as `part`. */

@@ -8,7 +8,7 @@ import { DEFAULT_TENANT } from '../model/sample.js';
 import { messageOf, TidemarkError } from '../util/errors.js';
 import { quote } from '../util/text.js';
 import { credentialsOf } from './credentials.js';
-import { type Need, PROTECTION } from './permissions.js';
+import { type Need, PROTECTION, spansTenants } from './permissions.js';
 import type { BaseServices, Caller } from './route.js';
 import { isFromConsole } from './session-cookie.js';
 
@@ -63,10 +63,10 @@ function endpointOf(http: RouterContext, routePath: string): Endpoint {
   };
 }
 
+type UserCaller = Caller & { principal: UserPrincipal; rights: Rights };
+
 async function authorize(
-  user: UserPrincipal,
-  rights: Rights,
-  tenant: string,
+  { principal: user, rights, tenant }: UserCaller,
   need: Permission,
   endpoint: Endpoint,
   services: BaseServices,
@@ -93,6 +93,37 @@ async function authorize(
 
 function lacking({ name }: UserPrincipal, permission: Permission, tenant: string): string {
   return `${name} lacks the permission "${permission}"${isSystemPermission(permission) ? '' : ` in tenant ${tenant}`}`;
+}
+
+function callerIn(tenant: string, principal: UserPrincipal, endpoint: Endpoint, services: BaseServices): UserCaller {
+  const rights = new Rights(principal.identity, tenant, services.fileRoles());
+  const may = (permission: Permission): boolean => rights.grants(permission, endpoint);
+  const demand = (permission: Permission, why?: string): void => {
+    if (!may(permission)) forbid(`${why ? `${why}, and ` : ''}${lacking(principal, permission, tenant)}`);
+  };
+  return { principal, by: principal.name, tenant, rights, viewer: rights.viewerNamed(principal.name), may, demand };
+}
+
+/** Each tenant judges the request as if it had been sent there alone. */
+async function callersEverywhere(
+  principal: UserPrincipal,
+  need: Permission,
+  endpoint: Endpoint,
+  services: BaseServices,
+): Promise<Caller[]> {
+  const { identity } = principal;
+  const tenants = isAdministrator(identity) ? await services.store.people.tenants() : Object.keys(identity.tenants);
+  const admitted: Caller[] = [];
+  for (const tenant of tenants) {
+    const caller = callerIn(tenant, principal, endpoint, services);
+    try {
+      await authorize(caller, need, endpoint, services);
+      admitted.push(caller);
+    } catch (error) {
+      if (!(error instanceof TidemarkError && error.code === 'forbidden_error')) throw error;
+    }
+  }
+  return admitted;
 }
 
 /** Throws unless the request may reach its route. `http.state.caller` says who it was either way. */
@@ -122,24 +153,15 @@ export async function admitCaller(
     return isOwn ? http.state.caller : forbid(`this token may protect only ${principal.instance}`);
   }
 
-  const tenant = tenantOf(http, principal);
-  const rights = new Rights(principal.identity, tenant, services.fileRoles());
   const endpoint = endpointOf(http, routePath);
-  const may = (permission: Permission): boolean => rights.grants(permission, endpoint);
-  const demand = (permission: Permission, why?: string): void => {
-    if (!may(permission)) forbid(`${why ? `${why}, and ` : ''}${lacking(principal, permission, tenant)}`);
-  };
-  const caller = {
-    principal,
-    by: principal.name,
-    tenant,
-    rights,
-    viewer: rights.viewerNamed(principal.name),
-    may,
-    demand,
-  };
+  const caller = callerIn(tenantOf(http, principal), principal, endpoint, services);
   http.state.caller = caller;
   if (need === undefined) forbid('this route declares no permission, so nobody may use it');
-  if (need !== 'login') await authorize(principal, rights, tenant, need, endpoint, services);
+  if (need === 'login') return caller;
+  if (/^true$/i.test(String(http.query._all_tenants)) && spansTenants({ method: http.method, path: routePath })) {
+    const everywhere = await callersEverywhere(principal, need, endpoint, services);
+    if (everywhere.length > 0) return { ...caller, everywhere };
+  }
+  await authorize(caller, need, endpoint, services);
   return caller;
 }

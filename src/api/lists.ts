@@ -1,8 +1,10 @@
 import type { Column, ListedRow, ListedTable, Selection } from '../store/pages.js';
+import { groupBy } from '../util/collections.js';
 import { badParameter, TidemarkError } from '../util/errors.js';
 import { inTurns, mapInTurns, sorted } from '../util/slices.js';
 import { didYouMean, own, quote } from '../util/text.js';
 import { parseTime } from '../util/time.js';
+import { noteRead } from './ignored-parameters.js';
 import type { List } from './resource-parts.js';
 import type { Call } from './route.js';
 
@@ -17,12 +19,15 @@ export interface Listing<Table extends ListedTable, Item extends object> {
   /** The column that `_search` looks in, and other names for `_search`. */
   search: Column<Table>;
   searchNames?: string[];
-  present(rows: ListedRow<Table>[]): Item[] | Promise<Item[]>;
+  /** A filter that the database cannot apply. */
+  keeps?(row: ListedRow<Table>): boolean;
+  /** The rows are one tenant's, and the call is the caller's in that tenant. */
+  present(rows: ListedRow<Table>[], call: Call): Item[] | Promise<Item[]>;
 }
 
 export const DEFAULT_SIZE = 1000;
 export const LARGEST_SIZE = 10_000;
-const EVERY_ROW = 2 ** 31 - 1;
+export const EVERY_ROW = 2 ** 31 - 1;
 const NUMERIC = /^(?:sequence|time|ordinal|dry_run|hidden|version)$|_at$|_count$/;
 
 function wholeNumber(search: URLSearchParams, name: string, fallback: number, most: number): number {
@@ -53,16 +58,18 @@ function columnOf<Table extends ListedTable, Item extends object>(
 
 /** The rows that the query's filters, ranges and searches ask for, as far as columns decide it. */
 export function selectionOf<Table extends ListedTable, Item extends object>(
-  { http, tenant, viewer }: Call,
+  { http, tenant, viewer, everywhere }: Call,
   listing: Omit<Listing<Table, Item>, 'present'>,
 ): Selection<Table> {
   const query = new URLSearchParams(http.querystring);
   const searchNames = ['_search', ...(listing.searchNames ?? [])];
   const apart = [...searchNames, ...(listing.derived ?? [])];
   const fields = [...new Set(query.keys())].filter((key) => !key.startsWith('_') && !apart.includes(key));
+  noteRead(http, [...fields, ...searchNames, '_range']);
   return {
     tenant,
     viewer,
+    everywhere,
     filters: fields.map((field) => {
       const column = columnOf(listing, field);
       return {
@@ -90,11 +97,11 @@ function compare(a: unknown, b: unknown): number {
   return Number(first > second) - Number(first < second);
 }
 
-function sortKeys(query: URLSearchParams): { field: string; descending: boolean }[] {
+export function sortKeys(query: URLSearchParams): { field: string; descending: boolean }[] {
   return query.getAll('_sort').map((key) => ({ field: key.replace(/^[-+ ]/, ''), descending: key.startsWith('-') }));
 }
 
-function pageOf(query: URLSearchParams): { size: number; offset: number } {
+export function pageOf(query: URLSearchParams): { size: number; offset: number } {
   const usual = /^true$/i.test(query.get('_get_all_results') ?? '') ? LARGEST_SIZE : DEFAULT_SIZE;
   return {
     size: wholeNumber(query, '_size', usual, LARGEST_SIZE),
@@ -133,6 +140,7 @@ export async function listOf<Item extends object>(
   const query = new URLSearchParams(call.http.querystring);
   const { size, offset } = pageOf(query);
   const filters = fields ?? [...query.keys()].filter((key) => !key.startsWith('_'));
+  noteRead(call.http, filters);
   const items = await inTurns(arranged(all, filters, query));
   return answer(call, items.slice(offset, offset + size), { total: items.length, size, offset });
 }
@@ -155,6 +163,22 @@ export function wholeList<Item>(items: Item[]): List<Item> {
   return { items, metadata: { pagination: { total: items.length, size: items.length, offset: 0 } } };
 }
 
+/** Presents each tenant's rows with the caller's rights there, and keeps their order. */
+async function presentAll<Table extends ListedTable, Item extends object>(
+  call: Call,
+  rows: ListedRow<Table>[],
+  { present }: Listing<Table, Item>,
+): Promise<Item[]> {
+  if (!call.everywhere) return present(rows, call);
+  const tenantOf = (row: unknown): string => (row as { tenant: string }).tenant;
+  const presented = new Map<string, Iterator<Item, undefined>>();
+  for (const [tenant, theirs] of groupBy(rows, tenantOf)) {
+    const there = call.everywhere.find((caller) => caller.tenant === tenant);
+    presented.set(tenant, (await present(theirs, { ...call, ...there })).values());
+  }
+  return rows.flatMap((row) => presented.get(tenantOf(row))?.next().value ?? []);
+}
+
 /** Answers a list route in Cloudify's style: `_size`, `_offset`, `_sort`, `_include`, `_range`, `_search` and field filters. */
 export async function list<Table extends ListedTable, Item extends object>(
   call: Call,
@@ -168,13 +192,13 @@ export async function list<Table extends ListedTable, Item extends object>(
     .filter(({ field }) => !derived.includes(field))
     .map(({ field, descending }) => ({ column: columnOf(listing, field), descending }));
   const filters = derived.filter((field) => query.has(field));
-  const inMemory = filters.length > 0 || sort.length < keys.length;
+  const inMemory = filters.length > 0 || sort.length < keys.length || listing.keeps !== undefined;
 
   const page = await call.services.store.page(listing.table, {
     ...selectionOf(call, listing),
     sort,
     ...(inMemory ? { size: EVERY_ROW, offset: 0 } : { size, offset }),
   });
-  const items = await listing.present(page.items);
+  const items = await presentAll(call, listing.keeps ? page.items.filter(listing.keeps) : page.items, listing);
   return inMemory ? listOf(call, items, filters) : answer(call, items, { total: page.total, size, offset });
 }

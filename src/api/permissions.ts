@@ -6,13 +6,22 @@ export type Need = Exclude<Permission, 'run_code'> | 'open' | 'login';
 
 /** Every route, under what it needs. Those that begin with `~` are under the API's prefix. `login` needs no role. */
 const ROUTES_BY_NEED: Record<Need, string[]> = {
-  open: ['GET /api/version', 'GET /healthz', 'GET /readyz', 'GET /', 'GET /console/:file'],
+  open: [
+    'GET /api/version',
+    'GET /version',
+    'GET ~/version',
+    'GET /healthz',
+    'GET /readyz',
+    'GET /',
+    'GET /console/:file',
+  ],
   login: ['GET ~/user', 'DELETE ~/session'],
   account: [
     'POST ~/session',
     'GET ~/tokens',
     'POST ~/tokens',
     'GET ~/tokens/list',
+    'GET ~/tokens/:id',
     'DELETE ~/tokens/:id',
     'POST ~/users/:username',
     'GET ~/maintenance',
@@ -43,6 +52,12 @@ const ROUTES_BY_NEED: Record<Need, string[]> = {
     'GET ~/deployments/:deployment/groups/:group',
     'GET ~/deployments/:deployment/nodes/:node/explain',
     'GET ~/deployments/:deployment/instances/:instance/log',
+    'POST ~/searches/deployments',
+    'POST ~/searches/blueprints',
+    'GET ~/labels/deployments',
+    'GET ~/labels/deployments/:key',
+    'GET ~/labels/blueprints',
+    'GET ~/labels/blueprints/:key',
     'GET ~/nodes',
     'GET ~/node-instances',
     'GET ~/node-instances/:instance',
@@ -67,9 +82,11 @@ const ROUTES_BY_NEED: Record<Need, string[]> = {
   ],
   deploy: [
     'PUT ~/blueprints/:id',
+    'PATCH ~/blueprints/:id',
     'DELETE ~/blueprints/:id',
     'PATCH ~/blueprints/:id/set-visibility',
     'PUT ~/deployments/:deployment',
+    'PATCH ~/deployments/:deployment',
     'POST ~/deployments/:deployment/diff',
     'POST ~/deployments/:deployment/take-over',
     'DELETE ~/deployments/:deployment',
@@ -86,6 +103,8 @@ const ROUTES_BY_NEED: Record<Need, string[]> = {
     'GET ~/secrets/:key',
     'PUT ~/secrets/:key',
     'PATCH ~/secrets/:key',
+    'PATCH ~/secrets/:key/set-visibility',
+    'PATCH ~/secrets/:key/set-global',
     'DELETE ~/secrets/:key',
     'GET ~/deployments/:deployment/webhook-secret',
   ],
@@ -134,6 +153,14 @@ export const NEEDS: Record<string, Need> = Object.fromEntries(
 
 /** The one route beside those of `push` that an instance's token may use, and only for that instance. */
 export const PROTECTION = `${API}/deployments/:deployment/instances/:instance/protection`;
+
+/** The lists that take `_all_tenants`. Their handlers read through the caller's `everywhere`, and snapshots have no tenant. */
+const ACROSS_TENANTS =
+  /^GET ~\/(?:blueprints|deployments|nodes|node-instances|executions|events|decisions|secrets|snapshots|labels\/.*)$|^POST ~\/searches\//;
+
+export function spansTenants({ method, path }: { method: string; path: string }): boolean {
+  return ACROSS_TENANTS.test(`${method} ${path.replace(API, '~')}`);
+}
 
 /** Undefined for a route that the table lacks, which is then refused to everyone. */
 export function needOf({ method, path }: { method: string; path: string }): Need | undefined {

@@ -73,6 +73,8 @@ export interface Caller {
   rights: Rights | undefined;
   /** Undefined where nothing is hidden from them. */
   viewer: Viewer | undefined;
+  /** Set for a list that is asked for with `_all_tenants`: the caller, in each tenant that lets them read it. */
+  everywhere?: Caller[];
   /** For what a request needs beyond its route's permission. */
   may(permission: Permission): boolean;
   demand(permission: Permission, why?: string): void;

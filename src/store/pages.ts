@@ -33,10 +33,15 @@ const LISTED: Partial<Record<ListedTable, RawBuilder<SqlBool>>> = {
     and nodes.deployment = instances.deployment and nodes.node = instances.node and nodes.driver = 'group')`,
 };
 
-export interface Selection<Table extends ListedTable> {
+interface Scope {
   tenant: string;
   /** Rows of what they may not see are left out. */
   viewer: Viewer | undefined;
+}
+
+export interface Selection<Table extends ListedTable> extends Scope {
+  /** Several tenants, in place of the one. */
+  everywhere?: Scope[];
   /** A row matches where each column holds one of its values. */
   filters: { column: Column<Table>; values: (string | number)[] }[];
   ranges?: { column: Column<Table>; from: number | undefined; to: number | undefined }[];
@@ -90,14 +95,25 @@ function visibleTo(
     and (private = 1 and created_by = ${username} or private = 0 and (${sql.join(shared, sql` or `)})))`;
 }
 
+function inScopes(table: ListedTable, scopes: Scope[]): RawBuilder<unknown> {
+  const whole = scopes.filter(({ viewer }) => !viewer).map(({ tenant }) => tenant);
+  const alternatives = [
+    ...(whole.length > 0 ? [sql`tenant in (${sql.join(whole)})`] : []),
+    ...scopes.flatMap(({ tenant, viewer }) =>
+      viewer ? [sql`tenant = ${tenant} and ${visibleTo(viewer, table, tenant)}`] : [],
+    ),
+    ...(table === 'secrets' ? [sql`every_tenant = 1`] : []),
+  ];
+  return sql`(${sql.join(alternatives, sql` or `)})`;
+}
+
 function matching<Table extends ListedTable>(
   table: Table,
-  { tenant, viewer, filters, ranges = [], searches = [] }: Selection<Table>,
+  { tenant, viewer, everywhere, filters, ranges = [], searches = [] }: Selection<Table>,
 ): RawBuilder<unknown> {
   const conditions = [
-    sql`tenant = ${tenant}`,
+    inScopes(table, everywhere ?? [{ tenant, viewer }]),
     ...[LISTED[table] ?? []].flat(),
-    ...(viewer ? [visibleTo(viewer, table, tenant)] : []),
     ...filters.map(({ column, values }) => sql`${columnOf(table, column)} in (${sql.join(values.map(operand))})`),
     ...ranges.flatMap(({ column, from, to }) => [
       ...(from === undefined ? [] : [sql`${sql.ref(column)} >= ${operand(from)}`]),
@@ -126,7 +142,8 @@ export async function readPage<Table extends ListedTable>(
   const from = matching(table, query);
   // Ties follow the last key's direction, so "newest first" holds within one millisecond too.
   const descending = query.sort.at(-1)?.descending ?? false;
-  const order = [...query.sort, ...NATURAL_ORDER[table].map((column) => ({ column, descending }))].map(
+  const ties = [...NATURAL_ORDER[table], ...(query.everywhere ? ['tenant'] : [])];
+  const order = [...query.sort, ...ties.map((column) => ({ column, descending }))].map(
     (key) => sql`${sql.ref(key.column)} ${sql.raw(key.descending ? 'desc' : 'asc')}`,
   );
   const columns = hasBlueprint(table) ? sql`*, ${columnOf(table, 'blueprint')} as blueprint` : sql`*`;

@@ -1,4 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import type { SelectQueryBuilder } from 'kysely';
 import { pollsPart, receiverPart, WHOLE } from '../model/authorship.js';
 import { Masker } from '../model/masking.js';
 import type { Destination } from '../model/notice.js';
@@ -12,7 +13,7 @@ import { quote } from '../util/text.js';
 import { HeldSecrets } from './held-secrets.js';
 import type { KeyRing } from './key-ring.js';
 import type { Row } from './rows.js';
-import type { Db } from './tables.js';
+import type { Db, Tables } from './tables.js';
 
 export type SecretRecord = Omit<Row<'secrets'>, 'sealed'>;
 
@@ -72,8 +73,16 @@ export class Secrets {
     return this.judging.judge;
   }
 
-  list(tenant: string): Promise<SecretRecord[]> {
-    return this.db.selectFrom('secrets').select(SHOWN).where('tenant', '=', tenant).orderBy('key').execute();
+  /** The tenant's own, and the global ones whose keys it does not have. */
+  async list(tenant: string): Promise<SecretRecord[]> {
+    const records = await this.reaching(tenant).select(SHOWN).orderBy('key').execute();
+    const own = new Set(records.filter((record) => record.tenant === tenant).map(({ key }) => key));
+    return records.filter((record) => record.tenant === tenant || !own.has(record.key));
+  }
+
+  async tenantsWith(key: string): Promise<string[]> {
+    const rows = await this.db.selectFrom('secrets').select('tenant').where('key', '=', key).execute();
+    return rows.map(({ tenant }) => tenant);
   }
 
   /** It needs no key, so a secret whose key is lost can still be replaced or deleted. */
@@ -84,7 +93,7 @@ export class Secrets {
 
   async get(tenant: string, key: string): Promise<SecretRecord & { value: string }> {
     const { sealed, ...record } = await this.row(tenant, key);
-    return { ...record, value: this.ring.open(sealed, `${tenant}/${key}`) };
+    return { ...record, value: this.ring.open(sealed, `${record.tenant}/${key}`) };
   }
 
   /**
@@ -148,7 +157,7 @@ export class Secrets {
   async assumeHeld(ref: DeploymentRef, keys: readonly string[]): Promise<void> {
     for (const key of keys) {
       const row = await this.find(ref.tenant, key);
-      if (row) await this.held.add(ref, row);
+      if (row?.tenant === ref.tenant) await this.held.add(ref, row);
     }
   }
 
@@ -157,8 +166,14 @@ export class Secrets {
    * @param seen What the caller was allowed to replace. False too where the secret has changed hands or visibility since.
    */
   async put(record: SecretRecord, value: string, replace: boolean, seen?: SecretRecord): Promise<boolean> {
-    const { tenant, key, hidden, created_at, updated_at, created_by } = record;
-    const content = { sealed: this.ring.seal(value, `${tenant}/${key}`), hidden, private: record.private, updated_at };
+    const { tenant, key, hidden, every_tenant, created_at, updated_at, created_by } = record;
+    const content = {
+      sealed: this.ring.seal(value, `${tenant}/${key}`),
+      hidden,
+      private: record.private,
+      every_tenant,
+      updated_at,
+    };
     const result = await this.db
       .insertInto('secrets')
       .values({ tenant, key, created_at, created_by, ...content })
@@ -226,20 +241,24 @@ export class Secrets {
   private async give(use: Use, key: string): Promise<string> {
     const row = await this.row(use.tenant, key, '; create it with "tidemark secrets create"');
     await this.judge.demandSecret(use, row);
-    const value = this.ring.open(row.sealed, `${use.tenant}/${key}`);
-    await this.held.hold(use, row, value);
+    const value = this.ring.open(row.sealed, `${row.tenant}/${key}`);
+    // A held value is sealed for its holder's tenant, which a global secret's need not be.
+    const sealed = row.tenant === use.tenant ? row.sealed : this.ring.seal(value, `${use.tenant}/${key}`);
+    await this.held.hold(use, { key, sealed }, value);
     return value;
+  }
+
+  private reaching(tenant: string): SelectQueryBuilder<Tables, 'secrets', object> {
+    return this.db
+      .selectFrom('secrets')
+      .where((row) => row.or([row('tenant', '=', tenant), row('every_tenant', '=', 1)]));
   }
 
   private async find(tenant: string, key: string): Promise<Row<'secrets'> | undefined> {
     // A computed name may be any text, and PostgreSQL takes no NUL.
     if (key.includes('\0')) return undefined;
-    return this.db
-      .selectFrom('secrets')
-      .selectAll()
-      .where('tenant', '=', tenant)
-      .where('key', '=', key)
-      .executeTakeFirst();
+    const rows = await this.reaching(tenant).selectAll().where('key', '=', key).execute();
+    return rows.find((row) => row.tenant === tenant) ?? rows[0];
   }
 
   private async row(tenant: string, key: string, remedy = ''): Promise<Row<'secrets'>> {

@@ -30,6 +30,11 @@ export class Tokens {
     await this.db.insertInto('tokens').values(token).execute();
   }
 
+  /** An offer becomes a token like any other. */
+  async takeOffer(id: string): Promise<void> {
+    await this.db.updateTable('tokens').set({ offered_until: null }).where('id', '=', id).execute();
+  }
+
   async deleteToken(id: string): Promise<void> {
     await this.db.deleteFrom('tokens').where('id', '=', id).execute();
   }
@@ -44,6 +49,9 @@ export class Tokens {
   }
 
   async deleteExpiredTokens(now: number): Promise<void> {
-    await this.db.deleteFrom('tokens').where('expires_at', '<', now).execute();
+    await this.db
+      .deleteFrom('tokens')
+      .where((row) => row.or([row('expires_at', '<', now), row('offered_until', '<', now)]))
+      .execute();
   }
 }

@@ -112,6 +112,11 @@ test("a real server's requests and replies conform, on every route", async () =>
   await server.ok('PATCH', '/node-instances/app_1', { version, runtime_properties: { a: [1] } });
   for (const what of ['deployments/planned', 'blueprints/plan'])
     await server.ok('PATCH', `/${what}/set-visibility`, { visibility: 'private' });
+  for (const [what, id] of Object.entries({ deployments: 'planned', blueprints: 'plan' })) {
+    await server.ok('PATCH', `/${what}/${id}`, { labels: [{ env: 'prod' }] });
+    await server.ok('POST', `/searches/${what}`, { filter_rules: [] });
+    await get(`/labels/${what} /labels/${what}/env`);
+  }
   await get(`/blueprints /blueprints/plan /blueprints/plan/archive /deployments/planned/outputs /deployments/planned/status
     /deployments/planned/groups /nodes?_evaluate_functions=true /node-instances /executions /events /deployments?_include=id`);
   const slow = await server.put(shop({ deployment: 'slow', node: { driver: { type: 'script', create: 'sleep 30' } } }));
@@ -130,6 +135,8 @@ test("a real server's requests and replies conform, on every route", async () =>
   for (const [request, body] of [
     ['PUT /secrets/key', { value: 'x' }],
     ['PATCH /secrets/key', { is_hidden_value: true }],
+    ['PATCH /secrets/key/set-visibility', { visibility: 'private' }],
+    ['PATCH /secrets/key/set-global'],
     ['POST /secret-keys/rotate'],
     ['PUT /users', { username: 'ann', password: 'long enough', role: 'user' }],
     ['POST /users/ann', { roles: ['viewer'] }],
@@ -146,7 +153,7 @@ test("a real server's requests and replies conform, on every route", async () =>
     ['PUT /snapshots/monday'],
   ])
     await server.ok(...request.split(' '), body);
-  await get(`/secrets /secrets/key /tokens /tokens/list /users /users/ann /user-groups /user-groups/ops /tenants /tenants/east
+  await get(`/secrets /secrets/key /tokens /tokens/list /tokens/${token.id} /version /users /users/ann /user-groups /user-groups/ops /tenants /tenants/east
     /maintenance /snapshots /snapshots/monday /snapshots/monday/archive /audit?_size=500`);
   await server.ok('DELETE', '/user-groups/users', { username: 'ann', group_name: 'ops' });
   const archive = await fetch(`${server.url}/api/v3.1/snapshots/monday/archive`, { headers: server.headers });
@@ -156,7 +163,8 @@ test("a real server's requests and replies conform, on every route", async () =>
   ))
     await server.ok('DELETE', `/${path}`);
 
-  for (const path of ['/api/version', '/healthz', '/readyz', '/metrics', '/ping']) await server.raw('GET', path);
+  for (const path of ['/api/version', '/version', '/healthz', '/readyz', '/metrics', '/ping'])
+    await server.raw('GET', path);
   for (const path of ['/write?precision=s', '/api/v2/write'])
     await server.raw('POST', path, 'cpu,deployment=shop,node=web value=1');
   await server.raw('POST', '/graphite', 'shop.web.web_1.cpu 5');

@@ -11,7 +11,7 @@ const MANAGERS = 'administrator user cloud_admin application_manager';
 const READERS = `${MANAGERS} operator viewer group_viewer`;
 const USERS = `${READERS} monitor default outsider`;
 const EXPECTED: [RegExp, string][] = [
-  [/^GET \/(api\/version|healthz|readyz)$/, `${USERS} agent anonymous`],
+  [/^GET (\/api\/version|~?\/version|\/healthz|\/readyz)$/, `${USERS} agent anonymous`],
   [/^GET \/(console\/:file)?$/, `${USERS} agent anonymous`],
   [/ ~\/session$/, USERS],
   [/^GET \/metrics$/, 'administrator monitor'],
@@ -23,7 +23,7 @@ const EXPECTED: [RegExp, string][] = [
     `${MANAGERS} operator agent`,
   ],
   [/secret/, MANAGERS],
-  [/^GET /, READERS],
+  [/^GET |^POST ~\/searches/, READERS],
   [/\/(pause|resume|protection|:node\/instances)$|^POST ~\/executions/, `${MANAGERS} operator`],
   [/ ~\/(blueprints|deployments|node-instances|events)/, MANAGERS],
 ];
@@ -72,6 +72,8 @@ test('every route, as nobody, each role, an agent, and a user of another tenant'
     '/nodes/:node/instances': { count: 3 },
     '/executions/:id': { action: 'cancel' },
     '/set-visibility': { visibility: 'private' },
+    '/deployments/:deployment': { labels: [] },
+    '/blueprints/:id': { labels: [] },
     '/groups': { groups: shop().groups },
     '/groups/:group': shop().groups.scaling,
   };
@@ -107,5 +109,6 @@ test('every route, as nobody, each role, an agent, and a user of another tenant'
       what,
       await callers.outsider.list(what),
       await callers.outsider.list(what, 'tenant_name=default_tenant'),
-    ]).toEqual([what, [], []]);
+      await callers.outsider.list(what, '_all_tenants=true'),
+    ]).toEqual([what, [], [], []]);
 });

@@ -7,9 +7,12 @@ import { parsePart } from '../fields.js';
 import { presentSecret } from '../present.js';
 import type { SecretResource } from '../resources.js';
 import type { Call } from '../route.js';
-import { conceal, demandOwnership, mayRead, seesOwned, type VisibilityRequest } from '../visibility.js';
+import { conceal, demandOwnership, mayRead, seesOwned } from '../visibility.js';
 
-type SecretVisibility = Pick<VisibilityRequest, 'visibility'> & { is_hidden_value: boolean | null };
+interface SecretVisibility {
+  visibility?: SecretResource['visibility'] | null;
+  is_hidden_value?: boolean | null;
+}
 
 async function visible(call: Call, key: string): Promise<SecretRecord> {
   const record = await call.services.secrets.describe(call.tenant, key);
@@ -18,6 +21,12 @@ async function visible(call: Call, key: string): Promise<SecretRecord> {
 
 async function changeable(call: Call, key: string): Promise<SecretRecord> {
   const record = await visible(call, key);
+  if (record.tenant !== call.tenant)
+    throw new TidemarkError(
+      'forbidden_error',
+      `secret ${quote(key)} is global, and can be changed only in its own tenant`,
+    );
+  if (record.every_tenant) call.demand('administer', `secret ${quote(key)} is global`);
   if (record.hidden) demandOwnership(call, record.created_by, 'change this hidden secret');
   return record;
 }
@@ -28,6 +37,18 @@ async function valueIn(call: Call, { key }: SecretRecord): Promise<string> {
   return seesOwned(call, { ...secret, private: secret.private || secret.hidden })
     ? secret.value
     : conceal(call, 'secret', key);
+}
+
+/** In every tenant, a key names one secret. */
+async function checkKeyIsFree(call: Call, key: string, isGlobal: boolean): Promise<void> {
+  const { secrets } = call.services;
+  const others = isGlobal
+    ? await secrets.tenantsWith(key)
+    : (await secrets.list(call.tenant)).filter((secret) => secret.key === key).map(({ tenant }) => tenant);
+  const other = others.find((tenant) => tenant !== call.tenant);
+  if (other === undefined) return;
+  const why = isGlobal ? `cannot be global, since tenant ${other} has one too` : 'already exists, as a global one';
+  throw new TidemarkError('conflict_error', `secret ${quote(key)} ${why}`);
 }
 
 async function save(
@@ -44,15 +65,18 @@ async function save(
   const isPrivate = asked.visibility ? Number(asked.visibility === 'private') : (before?.private ?? 0);
   if (before && (hidden !== before.hidden || isPrivate !== before.private))
     demandOwnership(call, before.created_by, 'change who sees it');
+  const isGlobal = asked.visibility ? asked.visibility === 'global' : before?.every_tenant === 1;
+  if (isGlobal) call.demand('administer', 'every tenant can use a global secret');
+  if (isGlobal || !before) await checkKeyIsFree(call, key, isGlobal);
   const record = {
     tenant,
     key,
     created_at: now,
     created_by: by,
-    every_tenant: null,
     ...before,
     hidden,
     private: isPrivate,
+    every_tenant: Number(isGlobal),
     updated_at: now,
   };
   if (!(await services.secrets.put(record, value, before !== undefined, before))) {

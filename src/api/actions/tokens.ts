@@ -1,6 +1,7 @@
 import { SESSION_SECONDS } from '../../access/chain.js';
 import { hashToken, issueToken, type TokenHolder, tokenIdOf } from '../../access/tokens.js';
 import { maySee } from '../../model/visibility.js';
+import type { Row } from '../../store/rows.js';
 import { formatTime } from '../../util/text.js';
 import { found } from '../people.js';
 import { presentToken } from '../present.js';
@@ -17,12 +18,20 @@ function termsFor(call: Call, now: number, wanted = SESSION_SECONDS): { holder: 
   };
 }
 
+interface TokenRequest {
+  deployment_id?: string;
+  expires_in?: number;
+  description: string;
+  /** Makes a user's token an offer, which lapses unless it is used within these seconds. */
+  offeredFor?: number;
+}
+
 export async function createToken(
   call: Call,
-  { deployment_id, expires_in, description }: { deployment_id?: string; expires_in?: number; description: string },
+  { deployment_id, expires_in, description, offeredFor }: TokenRequest,
+  now: number,
 ): Promise<NewTokenResource> {
-  const { store, clock, tokenGenerator } = call.services;
-  const now = clock.now();
+  const { store, tokenGenerator } = call.services;
   if (deployment_id !== undefined) {
     call.demand('deploy', 'a push token outlasts its maker');
     const { deployment } = await store.topology(await visibleDeployment(call, deployment_id));
@@ -41,16 +50,17 @@ export async function createToken(
       description,
       created_at: formatTime(now),
       expires_at: formatTime(now + lifetime),
+      expiration_date: formatTime(now + lifetime),
       value,
       role,
     };
   }
-  const { value, row } = await issueToken(store.tokens, holder, description, now, lifetime);
+  const { value, row } = await issueToken(store.tokens, holder, description, now, lifetime, offeredFor);
   return { ...presentToken(row), value, role };
 }
 
 /** The caller's own, and the push tokens that they could have made. An administrator's are everyone's. */
-export async function tokensOf(call: Call): Promise<TokenResource[]> {
+async function rowsOf(call: Call): Promise<Row<'tokens'>[]> {
   const { store } = call.services;
   const { identity, provider } = userOf(call);
   const tokens = await store.tokens.tokensOf(
@@ -60,11 +70,19 @@ export async function tokensOf(call: Call): Promise<TokenResource[]> {
     const visibility = await store.visibility({ tenant: call.tenant, deployment: token.deployment as string });
     if (visibility && maySee(call.viewer, visibility)) tokens.push(token);
   }
-  return tokens.sort((a, b) => a.created_at - b.created_at).map(presentToken);
+  return tokens.sort((a, b) => a.created_at - b.created_at);
+}
+
+export async function tokensOf(call: Call): Promise<TokenResource[]> {
+  return (await rowsOf(call)).filter(({ offered_until }) => offered_until === null).map(presentToken);
+}
+
+export async function findToken(call: Call, id: string): Promise<TokenResource> {
+  return presentToken(found(await rowsOf(call), 'id', id, 'token'));
 }
 
 export async function revokeToken(call: Call, id: string): Promise<TokenResource> {
-  const token = found(await tokensOf(call), 'id', id, 'token');
+  const token = await findToken(call, id);
   await call.services.store.tokens.deleteToken(token.id);
   call.services.authenticator.recheckAll();
   return token;

@@ -8,8 +8,9 @@ import { groupBy } from '../../util/collections.js';
 import { badParameter, TidemarkError } from '../../util/errors.js';
 import { pacer } from '../../util/turns.js';
 import { fileQuery, readLocated } from '../body.js';
-import { type Reader, route, tableRoute } from '../declare.js';
+import { type Reader, route, type TableDeclaration, tableRoute } from '../declare.js';
 import { flag } from '../fields.js';
+import { noteUnread } from '../ignored-parameters.js';
 import { demandDocument } from '../preconditions.js';
 import { presentDeployment, presentExecution, presentInstance, presentNode } from '../present.js';
 import {
@@ -43,7 +44,7 @@ const removeQuery = z.object({
 });
 const visibilityBody = z.object(visibilityFields);
 
-async function viewOf(call: Call): Promise<TopologyView> {
+export async function viewOf(call: Call): Promise<TopologyView> {
   return TopologyView.of(call, await topologyOf(call, call.deployment()));
 }
 
@@ -72,7 +73,11 @@ export function applyRoute<Given extends Services, Body extends z.ZodType>(json:
     if (/yaml$/i.test(http.request.type))
       return applyDocument(services.store, deployment(), await documentIn(call, read.query()), services.clock.now());
     if (read.query().shadow) badParameter('only a document can be a shadow; send it as application/yaml');
-    if (/json$/i.test(http.request.type)) return json.create(call, await read.body());
+    if (/json$/i.test(http.request.type)) {
+      // What the query says is about a document. A JSON body has keys of its own.
+      noteUnread(http, http.query);
+      return json.create(call, await read.body());
+    }
     throw new TidemarkError(
       'unsupported_content_type_error',
       `send a document with Content-Type: application/yaml, or ${json.hint}`,
@@ -142,22 +147,24 @@ async function status(call: Call): Promise<DeploymentStatusResource> {
 
 const ONE = `${API}/deployments/:deployment`;
 
+export const DEPLOYMENTS: TableDeclaration<'deployments', typeof deploymentDetail> = {
+  item: deploymentDetail,
+  table: 'deployments',
+  columns: {
+    id: 'deployment',
+    deployment_id: 'deployment',
+    blueprint_id: 'blueprint',
+    created_at: 'created_at',
+    updated_at: 'updated_at',
+    created_by: 'created_by',
+  },
+  derived: ['description', 'visibility'],
+  search: 'deployment',
+  present: (rows, call) => TopologyView.each(call, rows, (view) => view.deployment()),
+};
+
 export const deploymentRoutes: Route[] = [
-  tableRoute(`${API}/deployments`, 'List deployments', {
-    item: deploymentDetail,
-    table: 'deployments',
-    columns: {
-      id: 'deployment',
-      deployment_id: 'deployment',
-      blueprint_id: 'blueprint',
-      created_at: 'created_at',
-      updated_at: 'updated_at',
-      created_by: 'created_by',
-    },
-    derived: ['description', 'visibility'],
-    search: 'deployment',
-    present: (rows, call) => TopologyView.each(call, rows, (view) => view.deployment()),
-  }),
+  tableRoute(`${API}/deployments`, 'List deployments', DEPLOYMENTS),
   route('GET', ONE, 'Read a deployment', {
     reply: deploymentDetail,
     include: true,

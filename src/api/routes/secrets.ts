@@ -2,11 +2,13 @@ import * as z from 'zod';
 import { scalarText } from '../../model/schema-parts.js';
 import { createSecret, deleteSecret, revealSecret, updateSecret } from '../actions/secrets.js';
 import { route, tableRoute } from '../declare.js';
-import { flag, visibility } from '../fields.js';
+import { flag } from '../fields.js';
 import { presentSecret } from '../present.js';
 import { secretResource } from '../resources.js';
 import { API, type Route } from '../route.js';
 
+const whoSees = secretResource.shape.visibility;
+const visibility = whoSees.nullish();
 const createBody = z.object({ value: scalarText, update_if_exists: flag, is_hidden_value: flag, visibility });
 const updateBody = z.object({
   value: scalarText.nullish(),
@@ -46,6 +48,15 @@ export const secretRoutes: Route[] = [
     body: updateBody,
     reply: secretResource,
     handle: async (call, read) => updateSecret(call, call.param('key'), await read.body()),
+  }),
+  route('PATCH', `${ONE}/set-visibility`, 'Change who sees a secret', {
+    body: z.object({ visibility: whoSees }),
+    reply: secretResource,
+    handle: async (call, read) => updateSecret(call, call.param('key'), await read.body()),
+  }),
+  route('PATCH', `${ONE}/set-global`, 'Let every tenant use a secret', {
+    reply: secretResource,
+    handle: (call) => updateSecret(call, call.param('key'), { visibility: 'global' }),
   }),
   route('DELETE', ONE, 'Delete a secret', {
     reply: secretResource,

@@ -34,12 +34,16 @@ async function prometheusMetrics({ http, services }: Call<BaseServices>): Promis
   return text;
 }
 
-/** Those that a worker serves too. */
-export const processRoutes: Route<BaseServices>[] = [
-  route('GET', '/api/version', "Read the server's version", {
+function versionRoute(path: string): Route<BaseServices> {
+  return route('GET', path, "Read the server's version", {
     reply: z.object({ version: z.string(), edition: z.string(), distribution: z.string(), distro_release: z.null() }),
     handle: () => ({ version: VERSION, edition: 'tidemark', distribution: process.platform, distro_release: null }),
-  }),
+  });
+}
+
+/** Those that a worker serves too. */
+export const processRoutes: Route<BaseServices>[] = [
+  versionRoute('/api/version'),
   route('GET', '/healthz', 'Say that the process is alive', {
     reply: z.object({ status: z.string() }),
     handle: () => ({ status: 'ok' }),
@@ -57,6 +61,8 @@ export const processRoutes: Route<BaseServices>[] = [
 
 export const systemRoutes: Route[] = [
   ...processRoutes,
+  // Where Cloudify 3 had it.
+  ...['/version', `${API}/version`].map(versionRoute),
   route('GET', `${API}/status`, 'Read the back ends, and what became of samples', {
     reply: statusResource,
     handle: status,

@@ -1,7 +1,8 @@
-import { visibilityName } from '../../api/present.js';
+import { presentLabel, visibilityName } from '../../api/present.js';
 import type { Call, Services } from '../../api/route.js';
 import { conceal, seesOwned } from '../../api/visibility.js';
 import { formatTime } from '../../util/text.js';
+import { storedLabels } from '../labels.js';
 import type { BlueprintLibrary } from '../library/blueprint-library.js';
 import type { BlueprintRow } from '../library/stored.js';
 import type { BlueprintResource } from './resources.js';
@@ -24,6 +25,7 @@ export function presentBlueprint(row: BlueprintRow): BlueprintResource {
     main_file_name: row.main_file,
     digest: row.digest,
     state: 'uploaded',
+    labels: storedLabels(row).map(presentLabel),
     plan: JSON.parse(row.plan),
     created_at: formatTime(row.created_at),
     updated_at: formatTime(row.created_at),

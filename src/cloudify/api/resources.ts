@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { jsonObject } from '../../api/fields.js';
 import { owned, resource, textOrNull, texts } from '../../api/resource-parts.js';
-import { hosted, nodeResource, warnings } from '../../api/resources.js';
+import { hosted, labels, nodeResource, warnings } from '../../api/resources.js';
 
 /* The replies of the routes that Cloudify adds. */
 
@@ -12,6 +12,7 @@ export const blueprintResource = resource('Blueprint', {
   main_file_name: z.string(),
   digest: z.string().describe('The same for the same files, however they were packed'),
   state: z.literal('uploaded'),
+  labels,
   plan: z.object({
     description: z.string().optional(),
     inputs: jsonObject,

@@ -1,12 +1,14 @@
 import * as z from 'zod';
-import { route, tableRoute } from '../../api/declare.js';
+import { route, type TableDeclaration, tableRoute } from '../../api/declare.js';
 import { flag, jsonObject, newName, visibility } from '../../api/fields.js';
+import { noteUnread } from '../../api/ignored-parameters.js';
 import { API, type Call, type Route } from '../../api/route.js';
 import type { Creation } from '../../api/routes/deployments.js';
 import { vettingFor } from '../../api/vetting.js';
 import { demandOwnership, visibilityFields } from '../../api/visibility.js';
 import { LIMITS } from '../../model/limits.js';
 import { plainText } from '../../model/schema-parts.js';
+import { requestedLabels } from '../labels.js';
 import { createDeployment } from '../library/create-deployment.js';
 import { type CloudifyServices, presentBlueprint, visibleBlueprint } from './blueprint-view.js';
 import { outputsOf } from './evaluate.js';
@@ -23,6 +25,7 @@ import { readUpload, uploadParameters } from './upload.js';
 const createBody = z.object({
   blueprint_id: z.string({ error: 'must name an uploaded blueprint' }).pipe(plainText),
   inputs: jsonObject.nullish(),
+  labels: z.unknown().optional().describe('Such as [{"env": "prod"}]'),
   exist_ok: flag,
   ...visibilityFields,
 });
@@ -36,8 +39,11 @@ export const fromBlueprint: Creation<CloudifyServices, typeof createBody> = {
   async create(call, body) {
     const { id } = await visibleBlueprint(call, body.blueprint_id);
     const vet = await vettingFor(call, body);
-    const request = { vet, blueprint: id, inputs: body.inputs ?? {}, existOk: body.exist_ok, by: call.by };
-    return createDeployment(call.services, call.deployment(), request, call.services.clock.now());
+    const { labels, warnings } = requestedLabels(body.labels);
+    const request = { vet, blueprint: id, inputs: body.inputs ?? {}, labels, existOk: body.exist_ok, by: call.by };
+    const applied = await createDeployment(call.services, call.deployment(), request, call.services.clock.now());
+    if (applied.outcome === 'unchanged' && labels.length > 0) noteUnread(call.http, { labels });
+    return { ...applied, warnings: [...applied.warnings, ...warnings] };
   },
 };
 
@@ -53,11 +59,13 @@ async function upload(call: Call<CloudifyServices>): Promise<UploadedResource> {
   const { http, services, tenant, by, param } = call;
   const id = newName(param('id'));
   const vetCode = call.may('run_code') ? undefined : (code: string) => call.demand('run_code', code);
+  const given = await readUpload(http, services.outbound);
+  const asked = requestedLabels(given.labels);
   const { row, warnings } = await services.blueprints.upload(
-    { tenant, id, by, vetCode, ...(await readUpload(http, services.outbound)) },
+    { tenant, id, by, vetCode, ...given, labels: asked.labels },
     services.clock.now(),
   );
-  return { ...presentBlueprint(row), warnings };
+  return { ...presentBlueprint(row), warnings: [...warnings, ...asked.warnings] };
 }
 
 async function download(call: Call<CloudifyServices>): Promise<Buffer> {
@@ -72,23 +80,25 @@ const uploadForm = z.object({ params: uploadParameters.optional(), blueprint_arc
 
 const ONE = `${API}/blueprints/:id`;
 
+export const BLUEPRINTS: TableDeclaration<'blueprints', typeof blueprintResource> = {
+  item: blueprintResource,
+  table: 'blueprints',
+  columns: {
+    id: 'id',
+    main_file_name: 'main_file',
+    description: 'description',
+    digest: 'digest',
+    created_at: 'created_at',
+    updated_at: 'created_at',
+    created_by: 'created_by',
+  },
+  derived: ['state', 'visibility'],
+  search: 'id',
+  present: (rows) => rows.map(presentBlueprint),
+};
+
 export const cloudifyRoutes: Route<CloudifyServices>[] = [
-  tableRoute(`${API}/blueprints`, 'List blueprints', {
-    item: blueprintResource,
-    table: 'blueprints',
-    columns: {
-      id: 'id',
-      main_file_name: 'main_file',
-      description: 'description',
-      digest: 'digest',
-      created_at: 'created_at',
-      updated_at: 'created_at',
-      created_by: 'created_by',
-    },
-    derived: ['state', 'visibility'],
-    search: 'id',
-    present: (rows) => rows.map(presentBlueprint),
-  }),
+  tableRoute(`${API}/blueprints`, 'List blueprints', BLUEPRINTS),
   route('GET', ONE, 'Read a blueprint', {
     reply: blueprintResource,
     include: true,

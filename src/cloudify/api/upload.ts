@@ -2,6 +2,7 @@ import type { Context } from 'koa';
 import * as z from 'zod';
 import { readBody, tenantOf } from '../../api/body.js';
 import { parsePart, shortText, visibility } from '../../api/fields.js';
+import { noteUnread } from '../../api/ignored-parameters.js';
 import { LIMITS } from '../../model/limits.js';
 import { httpUrl, isHttpUrl } from '../../model/schema-parts.js';
 import type { OutboundPolicy } from '../../net/outbound.js';
@@ -17,6 +18,7 @@ export const uploadParameters = z.object({
   application_file_name: shortText.nullish(),
   blueprint_archive_url: httpUrl.nullish(),
   label: shortText.optional(),
+  labels: z.unknown().optional().describe('Each as key=value'),
   visibility,
 });
 
@@ -37,15 +39,16 @@ async function fetchArchive(url: string, outbound: OutboundPolicy, redirects = 0
 export async function readUpload(
   http: Context,
   outbound: OutboundPolicy,
-): Promise<Pick<Upload, 'archive' | 'mainFile' | 'label' | 'private'>> {
+): Promise<Pick<Upload, 'archive' | 'mainFile' | 'label' | 'private'> & { labels: unknown }> {
   const body = await readBody(http, LIMITS.archiveBytes);
-  const { params, archive } = /^multipart\/form-data$/i.test(http.request.type)
+  const { params, unwanted, archive } = /^multipart\/form-data$/i.test(http.request.type)
     ? await onReaderThread(tenantOf(http), 'form', {
         body,
         contentType: http.get('content-type'),
         wanted: Object.keys(uploadParameters.shape),
       })
-    : { params: '{}', archive: body };
+    : { params: '{}', unwanted: {}, archive: body };
+  noteUnread(http, unwanted);
   const given = parsePart(uploadParameters, { ...http.query, ...JSON.parse(params) }, 'query');
   const url = given.blueprint_archive_url;
   if (Boolean(url) === archive.length > 0)
@@ -54,6 +57,7 @@ export async function readUpload(
     archive: url ? await fetchArchive(url, outbound) : archive,
     mainFile: given.application_file_name || 'blueprint.yaml',
     label: given.label,
+    labels: given.labels,
     private: given.visibility === 'private',
   };
 }

@@ -1,7 +1,7 @@
 import { LIMITS } from '../../model/limits.js';
 import type { KeyPath } from '../../util/errors.js';
 import type { Json, JsonObject } from '../../util/json.js';
-import { didYouMean, own, quote } from '../../util/text.js';
+import { own, quote, suggestion } from '../../util/text.js';
 import { CHARACTERS_PER_VALUE, concatText, step } from '../intrinsics.js';
 import { awaitsInput, callIn, callsIn, UNSUPPORTED_FUNCTIONS } from './calls.js';
 import type { Gaps } from './gaps.js';
@@ -116,7 +116,7 @@ export class Resolver {
     const wanted = [key, ...rest].join('.');
     // The absent plugin's type may have had a default for it.
     if (template.type.open) return this.gaps.note('property', `${node}.${wanted}`, path);
-    const hint = placed ? '' : didYouMean(key, template.properties.keys());
+    const hint = placed ? '' : suggestion(key, template.properties.keys());
     return this.report.error(path, `node "${node}" has no property ${quote(wanted)}${hint}`);
   }
 

@@ -4,7 +4,7 @@ import type { Implementation, ModuleRef, OperationSpec, Operations } from '../..
 import { isHttpUrl } from '../../model/schema-parts.js';
 import type { KeyPath } from '../../util/errors.js';
 import type { Json, JsonObject } from '../../util/json.js';
-import { didYouMean, own, quote } from '../../util/text.js';
+import { own, quote, suggestion } from '../../util/text.js';
 import { bound, type OperationBinding } from './bindings.js';
 import { awaitsInput } from './calls.js';
 import type { Scope } from './functions.js';
@@ -70,7 +70,7 @@ export function findModule(source: Source, mapping: string): ModuleRef | undefin
 /** A mapping that is neither a file nor a plugin's is a mistake, unless a skipped import may have declared the plugin. */
 export function checkPlugin({ source, report }: Stage, mapping: string, path: KeyPath): void {
   if (source.skipped.size > 0 || pluginOf(source, mapping) !== undefined || FILE_NAME.test(mapping)) return;
-  const hint = didYouMean(mapping.split('.')[0] as string, Object.keys(source.sections.plugins));
+  const hint = suggestion(mapping.split('.')[0] as string, Object.keys(source.sections.plugins));
   report.error(
     path,
     `${quote(mapping)} is not a file in the blueprint's folder, and does not start with a plugin's name${hint}`,

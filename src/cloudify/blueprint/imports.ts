@@ -4,6 +4,7 @@ import { LIMITS } from '../../model/limits.js';
 import { refuse, validate } from '../../readers/validate.js';
 import { countValues, type Located, readYaml } from '../../readers/yaml.js';
 import type { Finding, Problem } from '../../util/errors.js';
+import { isJsonObject, type JsonObject } from '../../util/json.js';
 import { didYouMean, own, quote } from '../../util/text.js';
 import { type Bindings, bound } from './bindings.js';
 import { type DslFile, fileSchema, SECTIONS, type Sections } from './dsl.js';
@@ -21,6 +22,8 @@ interface LoadedFile extends FileRef {
 export interface Source extends Located {
   sections: Sections;
   description: string | undefined;
+  /** By section and key, as written. */
+  labels: Record<'labels' | 'blueprint_labels', JsonObject>;
   main: FileRef;
   bindings: Bindings;
   /** The imports that were not read, since that would take the network. */
@@ -122,6 +125,19 @@ function merge(files: LoadedFile[], sections: Sections): Map<string, LoadedFile>
   return origins;
 }
 
+function labelsIn(files: LoadedFile[], section: keyof Source['labels']): JsonObject {
+  const given = files.toReversed().map(({ content }) => content[section]);
+  return Object.fromEntries(given.filter(isJsonObject).flatMap((labels) => Object.entries(labels)));
+}
+
+function unusedSections({ input, content }: LoadedFile): Problem[] {
+  const unused = [
+    ...(['resource_tags', 'deployment_settings', 'upload_resources'] as const).filter((key) => content[key]),
+    ...(['labels', 'blueprint_labels'] as const).filter((key) => content[key] && !isJsonObject(content[key])),
+  ];
+  return unused.map((key) => input.place({ path: [key], message: 'is ignored' }));
+}
+
 export function loadSource(main: FileRef, bindings: Bindings): Source {
   const loader = new Loader(main, bindings);
   const { input, content } = loader.load(main);
@@ -135,10 +151,11 @@ export function loadSource(main: FileRef, bindings: Bindings): Source {
     value: sections,
     sections,
     description: content.description,
+    labels: { labels: labelsIn(loader.files, 'labels'), blueprint_labels: labelsIn(loader.files, 'blueprint_labels') },
     main,
     bindings,
     skipped: loader.skipped,
-    warnings: loader.files.flatMap((file) => file.input.warnings ?? []),
+    warnings: loader.files.flatMap((file) => [...(file.input.warnings ?? []), ...unusedSections(file)]),
     fileOf,
     place: (finding) => (fileOf(finding.path[0], finding.path[1])?.input ?? input).place(finding),
   };

@@ -7,6 +7,7 @@ import type { DeploymentRecord } from '../../model/records.js';
 import type { Store } from '../../store/store.js';
 import type { Problem } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
+import { type LabelPair, stampLabels } from '../labels.js';
 import { onReaderThread } from './jobs.js';
 import { type BlueprintRow, Blueprints } from './stored.js';
 
@@ -17,6 +18,7 @@ export interface Upload {
   mainFile: string;
   /** Goes before the names of files in problems. */
   label: string | undefined;
+  labels: LabelPair[];
   by: string;
   private: boolean;
   /** Called with the first part that runs code, and throws. Absent where the uploader has `run_code`. */
@@ -41,7 +43,7 @@ export class BlueprintLibrary {
   }
 
   async upload(
-    { tenant, id, archive, mainFile, label, by, vetCode, private: isPrivate }: Upload,
+    { tenant, id, archive, mainFile, label, labels, by, vetCode, private: isPrivate }: Upload,
     now: number,
   ): Promise<{ row: BlueprintRow; warnings: Problem[] }> {
     const { bindingsFile } = this;
@@ -57,7 +59,7 @@ export class BlueprintLibrary {
       digest: found.digest,
       description: found.description?.replaceAll('\0', '') ?? null,
       plan: found.plan,
-      labels: null,
+      labels: JSON.stringify(stampLabels([...found.labels, ...labels], by, now)),
       created_at: now,
       created_by: by,
     };
@@ -70,7 +72,7 @@ export class BlueprintLibrary {
     row: BlueprintRow,
     deployment: string,
     inputs: JsonObject,
-  ): Promise<{ spec: DeploymentSpec; warnings: Problem[] }> {
+  ): Promise<{ spec: DeploymentSpec; labels: LabelPair[]; warnings: Problem[] }> {
     const source = { folder: await this.unpacked(row), mainFile: row.main_file, bindingsFile: this.bindingsFile };
     const given = { ...source, deployment, inputs: JSON.stringify(inputs) };
     return JSON.parse(await onReaderThread(row.tenant, 'instantiate', given));

@@ -10,6 +10,7 @@ import { TidemarkError } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { listNames, own, quote } from '../../util/text.js';
 import { pacer } from '../../util/turns.js';
+import { type LabelPair, stampLabels } from '../labels.js';
 import type { BlueprintLibrary } from './blueprint-library.js';
 import { holdBlueprint } from './stored.js';
 
@@ -17,6 +18,8 @@ interface CreateRequest {
   blueprint: string;
   vet: Vetting;
   inputs: JsonObject;
+  /** Beside those that the blueprint declares. */
+  labels: LabelPair[];
   /** Whether a deployment that has this very blueprint and these inputs is no conflict. */
   existOk: boolean;
   by: string;
@@ -81,7 +84,7 @@ export async function createDeployment(
   now: number,
 ): Promise<Applied> {
   const source = await blueprints.stored.get(ref.tenant, request.blueprint);
-  const { spec, warnings } = await blueprints.instantiate(source, ref.deployment, request.inputs);
+  const { spec, labels, warnings } = await blueprints.instantiate(source, ref.deployment, request.inputs);
 
   const create = async (change: DeploymentChange): Promise<Applied> => {
     await request.vet(change, { spec, baseDir: undefined });
@@ -91,6 +94,10 @@ export async function createDeployment(
     checkSame(deployment, spec, request);
     return { outcome: 'unchanged', deployment, executions: [], warnings };
   };
-  const initial = { ...newDeployment(ref, spec, request.by, now), blueprint: source.id };
+  const initial = {
+    ...newDeployment(ref, spec, request.by, now),
+    blueprint: source.id,
+    labels: stampLabels([...labels, ...request.labels], request.by, now),
+  };
   return store.change(ref, create, initial, (db) => holdBlueprint(db, source));
 }

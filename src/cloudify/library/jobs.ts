@@ -4,10 +4,13 @@ import { codeIn } from '../../model/running-code.js';
 import { onThread } from '../../readers/thread/thread.js';
 import { badParameter, messageOf, type Problem, TidemarkError } from '../../util/errors.js';
 import { didYouMean, quote } from '../../util/text.js';
+import type { LabelPair } from '../labels.js';
 import { digestOf, readArchive, writeArchive } from './archive.js';
 import { type Files, withoutTopFolder, writeFiles } from './file-tree.js';
 
 /* The reader thread's work on blueprints. The blueprint reader itself loads on first use. */
+
+const MOST_UNWANTED = 50;
 
 interface BlueprintFolder {
   folder: string;
@@ -34,6 +37,7 @@ interface Inspection {
   digest: string;
   description: string | undefined;
   plan: string;
+  labels: LabelPair[];
   warnings: Problem[];
   /** The first part that runs code, where that was asked for. */
   code: string | undefined;
@@ -52,16 +56,24 @@ function findMainFile(files: Files, given: string): string {
 }
 
 export const BLUEPRINT_JOBS = {
-  /** As Cloudify's client 7 sends an upload: `params` in JSON, of which only the wanted go back, and `blueprint_archive`. */
-  async form({ body, contentType, wanted }: Form): Promise<{ params: string; archive: Uint8Array }> {
+  /** As Cloudify's client 7 sends an upload: `params` in JSON, and `blueprint_archive`. Only a little of the unwanted goes back. */
+  async form({
+    body,
+    contentType,
+    wanted,
+  }: Form): Promise<{ params: string; unwanted: Record<string, string>; archive: Uint8Array }> {
     try {
       const form = await new Response(new Uint8Array(body), { headers: { 'content-type': contentType } }).formData();
       const [params, file] = [form.get('params') ?? '{}', form.get('blueprint_archive')];
       if (typeof file === 'string') throw new Error('blueprint_archive must be a file');
       const given = { ...JSON.parse(typeof params === 'string' ? params : await params.text()) };
       const kept = wanted.filter((key) => key in given).map((key) => [key, given[key]]);
+      const others = Object.keys(given)
+        .filter((key) => !wanted.includes(key) && given[key] !== null)
+        .slice(0, MOST_UNWANTED);
       return {
         params: JSON.stringify(Object.fromEntries(kept)),
+        unwanted: Object.fromEntries(others.map((key) => [key, JSON.stringify(given[key]).slice(0, 100)])),
         archive: new Uint8Array(file ? await file.arrayBuffer() : new ArrayBuffer(0)),
       };
     } catch (error) {
@@ -76,6 +88,7 @@ export const BLUEPRINT_JOBS = {
   /** Repacks an uploaded archive, unpacks it into `folder`, and reads the blueprint there. */
   async inspect({ archive, id, folder, label, bindingsFile, findCode, ...given }: Upload): Promise<Inspection> {
     const { instantiate, readBlueprint } = await import('../blueprint/read.js');
+    const { declaredLabels } = await import('../blueprint/declared-labels.js');
     const packed = await writeArchive(await filesIn(archive), id);
     // What is stored is read back as a worker will read it, since the top folder counts toward the limits too.
     const files = await filesIn(packed);
@@ -89,15 +102,20 @@ export const BLUEPRINT_JOBS = {
       // A blueprint that cannot be checked without its inputs passes here. It is checked again when a deployment is created.
       if (!(error instanceof TidemarkError)) throw error;
     }
-    const { description, inputs, nodes, warnings } = blueprint;
+    const { description, inputs, nodes } = blueprint;
+    const { labels, warnings } = declaredLabels(blueprint, 'blueprint_labels');
+    warnings.unshift(...blueprint.warnings);
     const plan = JSON.stringify({ description, inputs, nodes: nodes.map((name) => ({ id: name, name })) });
-    return { packed, mainFile, digest: digestOf(files, mainFile), description, plan, warnings, code };
+    return { packed, mainFile, digest: digestOf(files, mainFile), description, plan, labels, warnings, code };
   },
 
   async instantiate(given: BlueprintFolder & { deployment: string; inputs: string }): Promise<string> {
     const { instantiate, readBlueprint } = await import('../blueprint/read.js');
+    const { declaredLabels } = await import('../blueprint/declared-labels.js');
     const blueprint = readBlueprint(given.folder, given.mainFile, { bindingsFile: given.bindingsFile });
-    return JSON.stringify(instantiate(blueprint, given.deployment, JSON.parse(given.inputs)));
+    const { spec, warnings } = instantiate(blueprint, given.deployment, JSON.parse(given.inputs));
+    const declared = declaredLabels(blueprint, 'labels', spec.blueprint?.inputs);
+    return JSON.stringify({ spec, labels: declared.labels, warnings: [...warnings, ...declared.warnings] });
   },
 };
 

@@ -61,6 +61,10 @@ export class Blueprints {
       .execute();
   }
 
+  async setLabels({ upload }: BlueprintRow, labels: string): Promise<void> {
+    await this.db.updateTable('blueprints').set({ labels }).where('upload', '=', upload).execute();
+  }
+
   async uploads(): Promise<Set<string>> {
     return new Set((await this.db.selectFrom('blueprints').select('upload').execute()).map(({ upload }) => upload));
   }

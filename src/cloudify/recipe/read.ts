@@ -3,7 +3,7 @@ import { PLACEHOLDER } from '../../drivers/list.js';
 import { toName, unusedName } from '../../import/writing.js';
 import type { Problem } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
-import { didYouMean, quote } from '../../util/text.js';
+import { quote, suggestion } from '../../util/text.js';
 import { type Converted, cooldownText, finishConversion } from '../convert/converted.js';
 import { filesEndingIn, RecipeFiles, SERVICE_SUFFIX, serviceFileAt } from './files.js';
 import { readJmx } from './jmx.js';
@@ -55,7 +55,7 @@ function skippedIn(block: Block, warn: Warn): Problem[] {
   const skipped = block.code.map((at) => problemAt(at, 'code is skipped'));
   for (const setting of block.settings.filter(({ key, isDoubt }) => !isDoubt && !READ_KEYS.includes(key))) {
     if (OTHER_KEYS.includes(setting.key)) skipped.push(problemAt(setting, 'skipped'));
-    else warn(setting, `is not a setting of a service, and is skipped${didYouMean(setting.key, known)}`);
+    else warn(setting, `is not a setting of a service, and is skipped${suggestion(setting.key, known)}`);
   }
   return skipped.sort((a, b) => (a.line ?? 0) - (b.line ?? 0));
 }

@@ -1,7 +1,7 @@
 import type { InstanceState } from '../../model/records.js';
 import type { Json, JsonObject } from '../../util/json.js';
 
-/* What a custom workflow is written against. docs/workflows.md describes it. */
+/* What a custom workflow is written against. docs/cloudify/workflows.md describes it. */
 
 export interface WorkflowNode {
   id: string;
