@@ -20,6 +20,7 @@ import { ExecutionChanges } from './execution-changes.js';
 import { insertDecisions, insertEvents } from './journal.js';
 import { countMembers, type Fence, holdsLease } from './leases.js';
 import { maintenanceMode } from './maintenance.js';
+import { readInstance, readInstancesOf, readNode, writeInstance, writeNode } from './node-rows.js';
 import { fromInstance, fromVisibility, toInstance, toNode } from './rows.js';
 import { BATCH_ROWS, type Database, type Db, within } from './tables.js';
 
@@ -94,8 +95,9 @@ export class DeploymentChange {
 
   /** All, or the one that is named if it is there. */
   async nodes(only?: string): Promise<NodeRecord[]> {
+    if (only !== undefined) return readNode(this.db, this.ref, only);
     const all = this.db.selectFrom('nodes').selectAll().where(within(this.ref)).orderBy('node');
-    return mapInTurns(await (only === undefined ? all : all.where('node', '=', only)).execute(), toNode);
+    return mapInTurns(await all.execute(), toNode);
   }
 
   async node(name: string): Promise<NodeRecord> {
@@ -104,18 +106,9 @@ export class DeploymentChange {
     return node;
   }
 
-  async saveNode({ node, spec, state }: Pick<NodeRecord, 'node' | 'spec' | 'state'>): Promise<void> {
-    this.touched.nodes.add(node);
-    const content = { driver: spec.driver.type, spec: JSON.stringify(spec), state: JSON.stringify(state) };
-    await this.db
-      .insertInto('nodes')
-      .values({ ...this.ref, node, ...content, version: 1 })
-      .onConflict((conflict) =>
-        conflict
-          .columns(['tenant', 'deployment', 'node'])
-          .doUpdateSet((row) => ({ ...content, version: row('nodes.version', '+', 1) })),
-      )
-      .execute();
+  saveNode(record: Pick<NodeRecord, 'node' | 'spec' | 'state'>): Promise<void> {
+    this.touched.nodes.add(record.node);
+    return writeNode(this.db, this.ref, record);
   }
 
   async saveProtections(node: string, protections: readonly Protection[]): Promise<void> {
@@ -135,8 +128,9 @@ export class DeploymentChange {
 
   /** One node's, or all. */
   async instances(node?: string): Promise<InstanceRecord[]> {
+    if (node !== undefined) return readInstancesOf(this.db, this.ref, node);
     const all = this.db.selectFrom('instances').selectAll().where(within(this.ref)).orderBy('ordinal');
-    return mapInTurns(await (node === undefined ? all : all.where('node', '=', node)).execute(), toInstance);
+    return mapInTurns(await all.execute(), toInstance);
   }
 
   async instanceCount(): Promise<number> {
@@ -152,14 +146,8 @@ export class DeploymentChange {
     return InstanceGraph.inTurns({ nodes: await this.nodes(), instances: await this.instances() });
   }
 
-  async instance(name: string): Promise<InstanceRecord | undefined> {
-    const row = await this.db
-      .selectFrom('instances')
-      .selectAll()
-      .where(within(this.ref))
-      .where('instance', '=', name)
-      .executeTakeFirst();
-    return row && toInstance(row);
+  instance(name: string): Promise<InstanceRecord | undefined> {
+    return readInstance(this.db, this.ref, name);
   }
 
   async addInstances(instances: readonly InstanceRecord[]): Promise<void> {
@@ -171,12 +159,7 @@ export class DeploymentChange {
   async saveInstance(instance: InstanceRecord): Promise<InstanceRecord> {
     this.touched.instances.add(instance.instance);
     const saved = { ...instance, version: instance.version + 1 };
-    await this.db
-      .updateTable('instances')
-      .set(fromInstance(saved))
-      .where(within(this.ref))
-      .where('instance', '=', instance.instance)
-      .execute();
+    await writeInstance(this.db, saved);
     return saved;
   }
 
