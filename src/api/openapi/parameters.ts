@@ -1,5 +1,6 @@
 import type { JsonSchema } from '../../schemas/convert.js';
 import { DEFAULT_SIZE, LARGEST_SIZE } from '../lists.js';
+import { spansTenants } from '../permissions.js';
 import type { Route } from '../route.js';
 import type { Components } from './components.js';
 
@@ -46,7 +47,10 @@ const PRECONDITIONS = Object.entries({
   'If-None-Match': 'Go on only if it has none of these ETags, or with *, only if it does not exist',
 }).map(([name, description]) => ({ name, in: 'header', description, schema: TEXT }));
 
-export function parametersOf({ path, query, list, include, conditional }: Route, components: Components): object[] {
+export function parametersOf(
+  { method, path, query, list, include, conditional }: Route,
+  components: Components,
+): object[] {
   const { properties = {}, required = [] } = query ? components.convert(query) : {};
   return [
     ...[...path.matchAll(/:(\w+)/g)].map(([, name]) => ({ name, in: 'path', required: true, schema: TEXT })),
@@ -54,6 +58,9 @@ export function parametersOf({ path, query, list, include, conditional }: Route,
       inQuery(name, description, asParameter(schema), required.includes(name)),
     ),
     ...(list ? listParameters(list) : []),
+    ...(spansTenants({ method, path })
+      ? [inQuery('_all_tenants', 'List what you may see in every tenant', { type: 'boolean' })]
+      : []),
     ...(conditional ? PRECONDITIONS : []),
     ...(include
       ? [inQuery('_include', 'Fields to keep, with commas between. The others are left out, required ones too.', TEXT)]
