@@ -73,6 +73,10 @@ export const trialSchema = z.object({
       target: z.number().nullable(),
       values: figures,
       recorded_values: figures,
+      load: z
+        .object({ title: z.string(), values: figures, capacities: figures })
+        .nullable()
+        .describe('Of a policy that sizes the node for a load: that load, and what its instances would carry'),
     }),
   ),
   actions: z

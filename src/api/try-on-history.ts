@@ -185,7 +185,7 @@ async function simulate(services: Services, request: TrialRequest): Promise<Outc
     step,
     boot: boot ?? 0,
   };
-  const { times, count, values, actions, actionCount, heals } = await runTrial(trial, signal);
+  const { times, count, values, loads, actions, actionCount, heals } = await runTrial(trial, signal);
 
   const deciding = Object.keys(cooldowns);
   const treated = metrics.map((name) => ({ name, treated: treatmentOf(name, series, rules, unshared) }));
@@ -204,6 +204,7 @@ async function simulate(services: Services, request: TrialRequest): Promise<Outc
       target: makerOf(rule)?.series(rule).target ?? null,
       values: values.get(rule.name) ?? [],
       recorded_values: resampled(recorded(valueSeries(rule)), times),
+      load: loads.get(rule.name) ?? null,
     })),
     actions,
     action_count: actionCount,

@@ -20,7 +20,7 @@ interface Sending {
   signal?: AbortSignal;
 }
 
-/** Fires `ended` when the server no longer knows the session, and `changed` after each change that was made. */
+/** Fires `ended` when the server no longer knows the session, and `changed` after each change that was made, or that was found. */
 export const apiEvents = new EventTarget();
 
 const TIMEOUT_MS = 60_000;
@@ -57,6 +57,7 @@ export async function request<Reply>(method: string, path: string, sending: Send
   });
   const body = await reply.json().catch(() => undefined);
   if (reply.status === 401 && !sending.headers?.authorization) apiEvents.dispatchEvent(new Event('ended'));
+  if (reply.status === 412) apiEvents.dispatchEvent(new Event('changed'));
   if (!reply.ok || body === undefined)
     throw new ApiError(
       reply.status,

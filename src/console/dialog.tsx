@@ -1,7 +1,8 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useId, useLayoutEffect, useRef } from 'preact/hooks';
-import { useAction } from './api.js';
+import { type ApiError, useAction } from './api.js';
 import { useAnnounce } from './context.js';
+import { plainProblem } from './format.js';
 import { Fault } from './widgets.js';
 
 export type Fields = Record<string, string | undefined>;
@@ -17,6 +18,14 @@ interface DialogProps {
 
 export function fieldsOf(form: HTMLFormElement): Fields {
   return Object.fromEntries([...new FormData(form)].map(([name, value]) => [name, String(value) || undefined]));
+}
+
+/** Calls each field by its label, and not by its key in the request. */
+function inPlainWords(error: ApiError | undefined, form: HTMLFormElement | null | undefined): Error | undefined {
+  if (!error?.problems.length) return error;
+  const labelOf = (key = ''): string | undefined =>
+    (form?.elements.namedItem(key) as HTMLInputElement | null)?.labels?.[0]?.firstChild?.textContent ?? undefined;
+  return new Error(error.problems.map((problem) => plainProblem(problem, labelOf(problem.key))).join('\n'));
 }
 
 /** A modal form. A refusal shows in it, and what was typed stays. */
@@ -41,7 +50,7 @@ export function Dialog({ title, verb, onSubmit, onClose, children }: DialogProps
       >
         <h2 id={id}>{title}</h2>
         {children}
-        <Fault error={error} />
+        <Fault error={inPlainWords(error, dialog.current?.querySelector('form'))} />
         <div class="buttons">
           <button type="button" onClick={() => dialog.current?.close()}>
             Cancel

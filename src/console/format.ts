@@ -1,4 +1,5 @@
 import { formatDuration } from '../util/duration.js';
+import type { Problem } from '../util/errors.js';
 
 const plain = new Intl.NumberFormat('en', { maximumSignificantDigits: 4 });
 const compact = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 4 });
@@ -36,7 +37,28 @@ export function ago(time: string): string {
   return `${/^\d+\D+/.exec(formatDuration(Math.max(1, Date.now() / 1000 - secondsOf(time))))} ago`;
 }
 
+/** Spells control characters out. Dropping them could join the halves of a secret that was not masked for being in two. */
+export function visible(text: string): string {
+  return text
+    .replaceAll('\r\n', '\n')
+    .replace(/[^\P{Cc}\n\t]/gu, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`);
+}
+
+function fieldOf(key: string): string {
+  const [last = '', list] = key.split('.').reverse();
+  return list && /^\d+$/.test(last) ? `Item ${Number(last) + 1} of "${list}"` : `"${last}"`;
+}
+
+/**
+ * A problem that names its field: `"target" is required`. A missing key is marked at the line of its parent, where the
+ * message alone would seem to be about that.
+ */
+export function plainProblem({ key, message }: Problem, field = key && fieldOf(key)): string {
+  if (!field || message.startsWith('unknown key')) return message;
+  return `${field}${/^(?:is|must|has|needs|cannot|may)\b/.test(message) ? '' : ':'} ${message}`;
+}
+
 /** The server's messages begin in lower case, to follow "error:" on a command line. */
 export function sentence(message: string): string {
-  return `${message.replace(/^(?:the|there|this|a|history|too|maintenance|node|without)\b/, (word) => word.charAt(0).toUpperCase() + word.slice(1))}${/[.?]$/.test(message) ? '' : '.'}`;
+  return `${message.replace(/^(?:the|there|this|a|group|someone|history|too|maintenance|node|without)\b/, (word) => word.charAt(0).toUpperCase() + word.slice(1))}${/[.?]$/.test(message) ? '' : '.'}`;
 }

@@ -26,13 +26,19 @@ export function linkTo(path: string[], query: Place['query'] = {}, tenant = curr
   const search = String(
     new URLSearchParams(Object.entries(query).filter((pair): pair is [string, string] => Boolean(pair[1]))),
   );
-  return `#/${[tenant, ...path].map(encodeURIComponent).join('/')}${search && `?${search}`}`;
+  // A time is easier to read with its colons, which a fragment may hold.
+  return `#/${[tenant, ...path].map(encodeURIComponent).join('/')}${search && `?${search.replaceAll('%3A', ':')}`}`;
 }
 
-/** A filter or a range, which is not worth a step of the Back button. */
-export function changeQuery(changes: Place['query']): void {
+/** This page, with some of its query changed. */
+export function linkWith(changes: Place['query']): string {
   const { path, query } = currentPlace();
-  history.replaceState(null, '', linkTo(path, { ...query, ...changes }));
+  return linkTo(path, { ...query, ...changes });
+}
+
+/** A filter or an order, which is not worth a step of the Back button. */
+export function changeQuery(changes: Place['query']): void {
+  history.replaceState(null, '', linkWith(changes));
   dispatchEvent(new Event('hashchange'));
 }
 

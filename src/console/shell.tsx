@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import type { WhoResource } from '../api/resources.js';
+import { naturalOrder } from '../util/natural-order.js';
 import { useAction, usePoll } from './api.js';
 import { ShellContext } from './context.js';
 import { DeploymentPage } from './deployment/page.js';
@@ -48,10 +49,10 @@ function Content({ who, place }: { who: WhoResource; place: Place }): VNode {
 /** The bar, and beneath it the page that the address names. */
 export function Shell({ onLogOut }: { onLogOut(): Promise<void> }): VNode {
   const place = usePlace();
-  // The query is there to read the permissions again whenever the tenant changes.
-  const user = usePoll<WhoResource>(`/user?tenant=${encodeURIComponent(place.tenant)}`, 60);
+  // The permissions are read again whenever the tenant changes.
+  const user = usePoll<WhoResource>('/user', 60, place.tenant);
   const who = user.data;
-  const tenants = Object.keys(who?.tenants ?? {}).sort();
+  const tenants = Object.keys(who?.tenants ?? {}).sort(naturalOrder);
   const leaving = useAction();
   const [announcement, setAnnouncement] = useState({ text: '' });
 

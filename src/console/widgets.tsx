@@ -25,6 +25,7 @@ export const CONDITIONS: Record<NodeCondition, { label: string; tone: Tone; mean
   blind: { label: 'Blind', tone: 'warn', meaning: 'Metrics are missing' },
   flapping: { label: 'Flapping', tone: 'warn', meaning: 'Scale-ins are undone' },
   at_max: { label: 'At max', tone: 'warn', meaning: 'It wants to grow' },
+  over_budget: { label: 'Over budget', tone: 'warn', meaning: 'Its spikes cost too much' },
   paused: { label: 'Paused', tone: 'held', meaning: 'Policies may not act' },
   pinned: { label: 'Pinned', tone: 'held', meaning: 'Count set by hand' },
   scale_in_held: { label: 'Scale-in held', tone: 'held', meaning: 'Busy or protected' },
@@ -69,12 +70,20 @@ export function Title({ text }: { text: string }): VNode {
   );
 }
 
-export function Panel({ title, tools, children }: Parent & { title: string; tools?: ComponentChildren }): VNode {
+interface PanelProps extends Parent {
+  title: string;
+  /** Beside the title. */
+  note?: ComponentChildren;
+  tools?: ComponentChildren;
+}
+
+export function Panel({ title, note, tools, children }: PanelProps): VNode {
   const id = useId();
   return (
     <section class="panel" aria-labelledby={id}>
       <header>
         <h2 id={id}>{title}</h2>
+        {note && <small class="note">{note}</small>}
         {tools}
       </header>
       {children}
@@ -123,6 +132,20 @@ export function Change({ from, to }: { from: number; to: number }): VNode {
     <span class="change">
       {to > from ? '▲' : '▼'} {from} → {to}
     </span>
+  );
+}
+
+/** The first, and beneath it the rest. */
+export function Reasons({ of: [first, ...rest] }: { of: { message: string }[] }): VNode {
+  return (
+    <>
+      {first?.message}
+      {rest.map(({ message }, index) => (
+        <small key={index} class="further">
+          {message}
+        </small>
+      ))}
+    </>
   );
 }
 
@@ -195,23 +218,5 @@ export function Search({ label, value, onChange }: FieldProps): VNode {
       value={value}
       onInput={(event) => onChange(event.currentTarget.value)}
     />
-  );
-}
-
-/** On a phone, a `stacked` table's rows become blocks. */
-export function Table({ columns, kind = '', children }: Parent & { columns: string[]; kind?: string }): VNode {
-  return (
-    <table class={kind}>
-      <thead>
-        <tr>
-          {columns.map((column) => (
-            <th key={column} scope="col">
-              {column}
-            </th>
-          ))}
-        </tr>
-      </thead>
-      <tbody>{children}</tbody>
-    </table>
   );
 }

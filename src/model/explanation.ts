@@ -15,6 +15,7 @@ export const NODE_CONDITIONS = [
   'crash_loop',
   'scale_in_held',
   'stalled',
+  'over_budget',
 ] as const;
 /** What may need an operator's attention. */
 export type NodeCondition = (typeof NODE_CONDITIONS)[number];

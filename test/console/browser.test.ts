@@ -31,7 +31,7 @@ test('log in, watch a scale-out appear, override the count, pin, pause and log o
   await see('web_3', panel('Instances'));
   await see(/cooling down/, panel('Now on web'));
   await panel('Executions').getByText('scale web to 3').click();
-  await see('web_3 is started');
+  await see('web_3 is started', panel('Executions'));
   const chart = page.getByRole('slider', { name: 'Time in the chart of Instances' });
   await chart.press('End');
   await until(async () => /count 3, max 5, 2 → 3: .*above 80/.test(await chart.getAttribute('aria-valuetext')));
@@ -52,7 +52,7 @@ test('log in, watch a scale-out appear, override the count, pin, pause and log o
   await page.getByRole('spinbutton').fill('4');
   await page.getByLabel('Pin for').fill('soon');
   await button('Pin', dialog).click();
-  await see('is not a duration', dialog);
+  await see('Pin for: "soon" is not a duration', dialog);
   await page.getByLabel('Pin for').fill('2h');
   await button('Pin', dialog).click();
   await see(/pinned at 4 by admin/);
@@ -185,7 +185,7 @@ test("controls follow the user's role in the chosen tenant, and an outage is tol
   const { page, logIn, see, follow, panel, provoke } = await openConsole(context, server.url + SHOP);
   const controls = async () => {
     await see('threshold', panel('Policy groups'));
-    return page.locator('main button, main a.button').allTextContents();
+    return page.locator('main button:not(.sort), main a.button').allTextContents();
   };
   await logIn('vera', USER_PASSWORD);
   expect(await controls()).toEqual(['View']);
@@ -224,6 +224,9 @@ test('the overview searches, filters and pages', async (context) => {
   await page.getByRole('button', { name: /^Paused/ }).click();
   await page.reload();
   await shows('shop61');
+  await page.getByRole('button', { name: /^All/ }).click();
+  await button('Deployment').click();
+  await shows('shop60', 'shop61');
 });
 
 test('what the demo prints is enough to get in', async (context) => {

@@ -37,6 +37,7 @@ test('the overview puts what needs attention first, and filters, searches and pa
       crash_loop: 0,
       scale_in_held: 0,
       stalled: 0,
+      over_budget: 0,
       flapping: 0,
     },
   });

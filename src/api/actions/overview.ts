@@ -19,6 +19,7 @@ const GRAVEST_FIRST: NodeCondition[] = [
   'blind',
   'flapping',
   'at_max',
+  'over_budget',
   'paused',
   'pinned',
   'scale_in_held',

@@ -1,3 +1,5 @@
+import type { Span } from './span.js';
+
 /** Epoch seconds, and a value or null for no data. */
 export type Reading = [time: number, value: number | null];
 
@@ -5,6 +7,7 @@ export type Reading = [time: number, value: number | null];
 export const STROKES = {
   value: { colour: '--line', width: 1.75, dash: [] },
   count: { colour: '--count', width: 1.75, dash: [] },
+  capacity: { colour: '--good', width: 1.75, dash: [6, 2] },
   shadow: { colour: '--line', width: 2, dash: [5, 3] },
   recorded: { colour: '--muted', width: 1.25, dash: [2, 2] },
   high: { colour: '--high', width: 1.25, dash: [7, 4] },
@@ -20,17 +23,6 @@ export interface Line {
   readings: Reading[];
   stepped?: boolean;
   filled?: boolean;
-}
-
-export interface Mark {
-  time: number;
-  direction: 'out' | 'in';
-  text: string;
-}
-
-export interface Span {
-  from: number;
-  to: number;
 }
 
 /** Breaks the line wherever two readings are more than `longest` seconds apart. */
@@ -63,12 +55,4 @@ export function valueAt({ readings }: Line, time: number): number | null {
   const index = readings.findLastIndex(([at]) => at <= time);
   const reading = readings[index];
   return reading && (index < readings.length - 1 || reading[0] >= time) ? reading[1] : null;
-}
-
-export function markOf(time: number, from: number, to: number, reasons: { message: string }[]): Mark {
-  return {
-    time,
-    direction: to > from ? 'out' : 'in',
-    text: `${from} → ${to}: ${reasons.map(({ message }) => message).join('. ')}`,
-  };
 }

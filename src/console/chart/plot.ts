@@ -1,15 +1,22 @@
 import uPlot from 'uplot';
 import { clockOf, dayOf, figure } from '../format.js';
-import { type Line, type Mark, type Span, STROKES } from './lines.js';
+import { type Line, STROKES } from './lines.js';
+import type { Cluster } from './marks.js';
+import type { Span } from './span.js';
 
 export interface Drawing {
   span: Span;
   lines: Line[];
-  marks: Mark[];
+  clusters: Cluster[];
   cooldowns: Span[];
   /** A chart of instances has whole numbers, and carries the actions' arrows. */
   counts?: boolean;
 }
+
+/** The pixels that a cluster's sign and number take. */
+export const CLUSTER_WIDTH = 34;
+/** Those beside the lines, for the axis and the padding. */
+export const MARGINS = 68;
 
 const FONT = '11px system-ui, sans-serif';
 const WHOLE_STEPS = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000];
@@ -41,26 +48,30 @@ function drawCooldowns(plot: uPlot, { cooldowns, span }: Drawing): void {
   ctx.restore();
 }
 
-function drawMarks(plot: uPlot, { marks, span, counts }: Drawing): void {
+const SIGNS = {
+  out: { colour: '--high', path: 'M0 -4L4 4H-4z' },
+  in: { colour: '--low', path: 'M0 4L4 -4H-4z' },
+  both: { colour: '--count', path: 'M0 -5L4.5 0L0 5L-4.5 0z' },
+};
+
+function drawMarks(plot: uPlot, { clusters, counts }: Drawing): void {
   const { ctx, bbox } = plot;
-  const size = 4 * devicePixelRatio;
-  ctx.save();
-  ctx.setLineDash([]);
-  for (const { time, direction } of marks) {
-    if (time < span.from || time > span.to) continue;
+  for (const { time, direction, size } of clusters) {
     const x = Math.round(plot.valToPos(time, 'x', true));
+    ctx.save();
     ctx.fillStyle = colour('--mark');
     ctx.fillRect(x, bbox.top, devicePixelRatio, bbox.height);
-    if (!counts) continue;
-    const [tip, base] = direction === 'out' ? [2.5 * size, 0.5 * size] : [0.5 * size, 2.5 * size];
-    ctx.fillStyle = colour(direction === 'out' ? '--high' : '--low');
-    ctx.beginPath();
-    ctx.moveTo(x, bbox.top - tip);
-    ctx.lineTo(x - size, bbox.top - base);
-    ctx.lineTo(x + size, bbox.top - base);
-    ctx.fill();
+    if (counts) {
+      ctx.translate(x, bbox.top);
+      ctx.scale(devicePixelRatio, devicePixelRatio);
+      ctx.translate(0, -7);
+      ctx.fillStyle = colour(SIGNS[direction].colour);
+      ctx.fill(new Path2D(SIGNS[direction].path));
+      Object.assign(ctx, { font: FONT, textAlign: 'left', textBaseline: 'middle' });
+      if (size > 1) ctx.fillText(String(size), 6, 0.5);
+    }
+    ctx.restore();
   }
-  ctx.restore();
 }
 
 /** A reading between two gaps has no line to show it, so it gets a dot. */
@@ -104,9 +115,16 @@ export function createPlot(
   const options: uPlot.Options = {
     width: element.clientWidth,
     height: element.clientHeight,
-    padding: [12, 20, 0, 0],
+    padding: [counts ? 16 : 12, 20, 0, 0],
     legend: { show: false },
-    cursor: { y: false, points: { show: false }, drag: { x: false, y: false }, sync: { key: 'time' } },
+    // Dragging is drag.ts's, and uPlot must not undo it.
+    cursor: {
+      y: false,
+      points: { show: false },
+      drag: { x: false, y: false },
+      bind: { mousedown: () => null, dblclick: () => null },
+      sync: { key: 'time' },
+    },
     scales: {
       x: { range: () => [current().span.from, current().span.to] },
       y: { range: (_plot, least, most) => [Math.min(0, 1.1 * (least ?? 0)), Math.max(0, most ?? 0) * 1.1 || 1] },

@@ -1,11 +1,14 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { List } from '../../api/lists.js';
-import type { DecisionResource, EventResource, ExecutionResource } from '../../api/resources.js';
+import type { DecisionResource, ExecutionResource } from '../../api/resources.js';
 import { formatDuration } from '../../util/duration.js';
 import { usePoll, withQuery } from '../api.js';
+import type { Span } from '../chart/span.js';
 import { secondsOf } from '../format.js';
-import { Badge, Change, Empty, Moment, Pager, Panel, Progress, Table, type Tone } from '../widgets.js';
+import { type Order, Table } from '../table.js';
+import { Badge, Change, Empty, Moment, Pager, Panel, Progress, Reasons, type Tone } from '../widgets.js';
+import { during, EventList } from './events.js';
 
 const PAGE = 8;
 const EVENTS_PAGE = 100;
@@ -17,14 +20,20 @@ interface ActivityProps {
   version: string;
 }
 
-export function Decisions({ deployment, node, version }: ActivityProps & { node: string }): VNode {
+export function Decisions({ deployment, node, span, version }: ActivityProps & { node: string; span?: Span }): VNode {
   const [offset, setOffset] = useState(0);
   const [holds, setHolds] = useState(false);
+  const [order, setOrder] = useState<Order>({ column: 'Time', descending: true });
+  const reorder = (next: Order): void => {
+    setOrder(next);
+    setOffset(0);
+  };
   const query = {
     deployment_id: deployment,
     node_id: node,
     action: holds ? undefined : ['scale_out', 'scale_in'],
-    _sort: '-id',
+    _range: during('time', span),
+    _sort: order.descending ? '-id' : 'id',
     _size: PAGE,
     _offset: offset,
   };
@@ -44,15 +53,19 @@ export function Decisions({ deployment, node, version }: ActivityProps & { node:
     </label>
   );
   return (
-    <Panel title="Decisions" tools={toggle}>
+    <Panel title="Decisions" note={span && 'in the chosen range'} tools={toggle}>
       {!data && <Progress of={decisions} />}
       {data?.items.length === 0 && (
-        <Empty title="No action yet">
+        <Empty title={span ? 'No action in this range' : 'No action yet'}>
           Each one appears here with its reasons. Include holds to see why none was taken.
         </Empty>
       )}
       {data && data.items.length > 0 && (
-        <Table kind="stacked decisions" columns={['Time', 'Count', 'Why']}>
+        <Table
+          kind="stacked decisions"
+          columns={['Time', 'Count', 'Why']}
+          sorting={{ columns: ['Time'], order, onChange: reorder }}
+        >
           {data.items.map(({ id, time, from, to, dry_run, by, reasons }) => (
             <tr key={id}>
               <td class="quiet">
@@ -61,7 +74,7 @@ export function Decisions({ deployment, node, version }: ActivityProps & { node:
               <td class="tight">{from === to ? `stay at ${from}` : <Change from={from} to={to} />}</td>
               <td>
                 {dry_run && <Badge tone="plain">{by === 'shadow' ? 'Shadow' : 'Dry run'}</Badge>}{' '}
-                {reasons.map(({ message }) => message).join('. ')}
+                <Reasons of={reasons} />
               </td>
             </tr>
           ))}
@@ -69,40 +82,6 @@ export function Decisions({ deployment, node, version }: ActivityProps & { node:
       )}
       {data && <Pager of="decisions" page={data.metadata.pagination} onMove={setOffset} />}
     </Panel>
-  );
-}
-
-function Events({ execution: { id, status, ended_at } }: { execution: ExecutionResource }): VNode {
-  const [offset, setOffset] = useState(0);
-  const events = usePoll<List<EventResource>>(
-    withQuery('/events', { execution_id: id, _size: EVENTS_PAGE, _offset: offset }),
-    ended_at ? 3600 : 2,
-    status,
-  );
-  const { data } = events;
-  return (
-    <div class="events">
-      <small>
-        Execution <code>{id}</code>
-      </small>
-      <Progress of={events} />
-      {data?.items.length === 0 && <p class="quiet">It has no events.</p>}
-      <ol>
-        {data?.items.map(({ id: key, timestamp, level, message, node_instance_id: instance }) => (
-          <li key={key}>
-            <Moment time={timestamp} />
-            <span>
-              {(level === 'error' || level === 'warning') && (
-                <Badge tone={level === 'error' ? 'bad' : 'warn'}>{level}</Badge>
-              )}{' '}
-              {instance && !message.includes(instance) && `${instance}: `}
-              {message}
-            </span>
-          </li>
-        ))}
-      </ol>
-      {data && <Pager of="events" page={data.metadata.pagination} onMove={setOffset} />}
-    </div>
   );
 }
 
@@ -141,7 +120,19 @@ function Execution({ execution }: { execution: ExecutionResource }): VNode {
           {is_draining && status === 'started' ? 'draining' : status_display.replace('_', ' ')}
         </Badge>
       </summary>
-      {open && <Events execution={execution} />}
+      {open && (
+        <div class="log">
+          <small>
+            Execution <code>{execution.id}</code>
+          </small>
+          <EventList
+            query={{ execution_id: execution.id }}
+            size={EVENTS_PAGE}
+            every={ended_at ? 3600 : 2}
+            version={status}
+          />
+        </div>
+      )}
     </details>
   );
 }

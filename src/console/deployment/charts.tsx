@@ -3,17 +3,19 @@ import { useRef } from 'preact/hooks';
 import type { List } from '../../api/lists.js';
 import type { DecisionResource, GroupResource, SeriesResource } from '../../api/resources.js';
 import type { Explanation, PolicyExplanation } from '../../model/explanation.js';
-import { formatDuration, parseDuration } from '../../util/duration.js';
+import { formatDuration } from '../../util/duration.js';
 import { usePoll, withQuery } from '../api.js';
 import { Chart, ChartKey } from '../chart/chart.js';
-import { type Line, levelLine, markOf, type Reading, type Span, withGaps } from '../chart/lines.js';
+import { type Line, levelLine, type Reading, withGaps } from '../chart/lines.js';
+import { fitted, fixedSpanIn, liveRangeIn, queryOf, RANGES, type Span } from '../chart/span.js';
+import { titleOf } from '../chart/titles.js';
+import { ZoomTools } from '../chart/zoom-tools.js';
 import { secondsOf } from '../format.js';
 import { pushCommand } from '../pages/metrics.js';
-import { changeQuery, linkTo } from '../place.js';
+import { linkTo, linkWith, type Place } from '../place.js';
 import { policyType } from '../policy-types.js';
 import { Badge, Choice, Panel, Progress } from '../widgets.js';
 
-const RANGES = ['5m', '15m', '1h', '6h', '24h', '7d'];
 /** The engine writes its figures to history this often. */
 const RECORD_SECONDS = 10;
 const MOST_POINTS = 720;
@@ -26,12 +28,11 @@ function figuresOf({ count, policies, shadow }: Explanation): Map<string, number
     ['instances', count],
     ['shadow_instances', shadow?.count ?? null],
   ]);
-  for (const { name, type, value, high, low, target, forecast } of policies) {
+  for (const { name, type, value, high, low, load, forecast } of policies) {
     const own = {
-      value,
+      ...(load ? { load: load.value, capacity: load.capacity } : { value }),
       ...(high && { high: high.threshold }),
       ...(low && { low: low.threshold }),
-      ...(target && { target: target.value }),
       ...(policyType(type)?.forecasts && { forecast: forecast?.load ?? null, headroom: forecast?.headroom ?? null }),
     };
     for (const [part, level] of Object.entries(own)) figures.set(`policy.${name}.${part}`, level);
@@ -55,7 +56,7 @@ function useLive(explanation: Explanation): [time: number, figures: Map<string, 
 }
 
 function linesOf(
-  { name, type, high, low, target, guard }: PolicyExplanation,
+  { name, type, high, low, load, guard }: PolicyExplanation,
   read: (name: string) => Reading[],
   span: Span,
 ): Line[] {
@@ -64,17 +65,18 @@ function linesOf(
     shown ? [{ label, stroke, readings: part(label), stepped: true }] : [];
   const headroom = new Map(part('headroom'));
   const covered = part('forecast').map(
-    ([time, load]): Reading => [time, load === null ? null : load + (headroom.get(time) ?? 0)],
+    ([time, ahead]): Reading => [time, ahead === null ? null : ahead + (headroom.get(time) ?? 0)],
   );
   const outlook: Line[] = [
     { label: 'forecast', stroke: 'forecast', readings: part('forecast') },
     { label: 'with headroom', stroke: 'high', readings: covered },
   ];
+  const measured = load ? 'load' : 'value';
   return [
-    { label: 'value', stroke: 'value', readings: part('value'), filled: true },
+    { label: measured, stroke: 'value', readings: part(measured), filled: true },
+    ...level('capacity', 'capacity', load),
     ...level('high', 'high', high),
     ...level('low', 'low', low),
-    ...level('target', 'high', target),
     ...levelLine('limit', 'high', guard && Number(guard.condition.split(' ').at(-1)), span),
     ...(policyType(type)?.forecasts ? outlook : []),
   ];
@@ -133,13 +135,14 @@ function cooldownsOf(
   changes: SeriesResource['points'],
   groups: GroupResource[],
   { cooldown_until, time }: Explanation,
+  reachesNow: boolean,
 ): Span[] {
   const spans = changes.map(([from, by], index) => {
     const length = Math.max(0, ...groups.map(({ cooldown }) => cooldown[by > 0 ? 'after_out' : 'after_in']));
     return { from, to: Math.min(from + length, changes[index + 1]?.[0] ?? secondsOf(time)) };
   });
   const last = spans.at(-1);
-  if (last && cooldown_until) last.to = secondsOf(cooldown_until);
+  if (last && cooldown_until && reachesNow) last.to = secondsOf(cooldown_until);
   return spans;
 }
 
@@ -147,31 +150,37 @@ function cooldownsOf(
 export function Charts({
   explanation,
   groups,
-  range: asked = '',
+  query,
 }: {
   explanation: Explanation;
   groups: GroupResource[];
-  range?: string;
+  query: Place['query'];
 }): VNode {
   const { deployment_id, node_id, policies, count, min, max, shadow } = explanation;
-  const range = RANGES.includes(asked) ? asked : '15m';
-  const seconds = parseDuration(range) as number;
-  const step = seconds > MOST_POINTS * RECORD_SECONDS ? seconds / MOST_POINTS : undefined;
-  const span = { from: secondsOf(explanation.time) - seconds, to: secondsOf(explanation.time) };
-  const every = Math.min(60, step ?? RECORD_SECONDS);
+  const now = secondsOf(explanation.time);
+  const fixed = fixedSpanIn(query);
+  const { range, seconds: recent } = liveRangeIn(query);
+  const span = fixed ?? { from: now - recent, to: now };
+  const seconds = span.to - span.from;
+  const step = seconds > MOST_POINTS * RECORD_SECONDS ? Math.ceil(seconds / MOST_POINTS) : undefined;
+  const reachesNow = span.to >= now;
+  const every = reachesNow ? Math.min(60, step ?? RECORD_SECONDS) : 60;
+  // Each zoom is a step for the Back button.
+  const onZoom = (next: Span | undefined): void =>
+    location.assign(linkWith(queryOf(next && fitted(next, { from: 0, to: now }))));
 
   const scope = { deployment_id, node_id };
   const metric = [...figuresOf(explanation).keys()].map((name) => `tidemark.${name}`);
-  const history = usePoll<List<SeriesResource>>(
-    withQuery('/metrics', { ...scope, metric, from: `-${seconds + 2 * (step ?? RECORD_SECONDS)}s`, step }),
-    every,
-  );
+  // A little more than is shown, so that the lines reach the edges.
+  const margin = 2 * (step ?? RECORD_SECONDS);
+  const times = fixed ? { from: fixed.from - margin, to: fixed.to + margin } : { from: `-${seconds + margin}s` };
+  const history = usePoll<List<SeriesResource>>(withQuery('/metrics', { ...scope, metric, ...times, step }), every);
   const changes = usePoll<List<SeriesResource>>(
-    withQuery('/metrics', { ...scope, metric: 'tidemark.change', from: `-${range}` }),
+    withQuery('/metrics', { ...scope, metric: 'tidemark.change', ...times }),
     every,
     count,
   );
-  const since = `time,${Math.floor(span.from / 600) * 600},`;
+  const since = `time,${Math.floor(span.from / 600) * 600},${fixed?.to ?? ''}`;
   const actionQuery = {
     ...scope,
     action: ['scale_out', 'scale_in'],
@@ -182,20 +191,23 @@ export function Charts({
   };
   const actions = usePoll<List<DecisionResource>>(withQuery('/decisions', actionQuery), every, shadow?.count ?? count);
 
-  const live = useLive(explanation).slice(step ? -1 : 0);
+  const live = useLive(explanation)
+    .slice(step ? -1 : 0)
+    .filter(([time]) => time <= span.to + margin);
   const read = (name: string): Reading[] => {
     const recorded = history.data?.items.find((series) => series.metric === `tidemark.${name}`)?.points ?? [];
     const seen = live.flatMap(([time, figures]): Reading[] =>
       figures.has(name) ? [[time, figures.get(name) ?? null]] : [],
     );
-    const readings = [...recorded.filter(([time]) => time < (seen[0]?.[0] ?? span.to)), ...seen];
+    const readings = [...recorded.filter(([time]) => time < (seen[0]?.[0] ?? now)), ...seen];
     return withGaps(readings, 1.5 * (step ?? RECORD_SECONDS) + (step ? RECORD_SECONDS : 0));
   };
   const shared = {
     span,
-    marks: (actions.data?.items ?? []).map(({ time, from, to, reasons }) => markOf(secondsOf(time), from, to, reasons)),
+    onZoom,
+    marks: (actions.data?.items ?? []).map((action) => ({ ...action, time: secondsOf(action.time) })).reverse(),
     // The real changes are another scaler's, and say nothing of a shadow's cooldowns.
-    cooldowns: shadow ? [] : cooldownsOf(changes.data?.items[0]?.points ?? [], groups, explanation),
+    cooldowns: shadow ? [] : cooldownsOf(changes.data?.items[0]?.points ?? [], groups, explanation, reachesNow),
   };
   const shadowed: Line = { label: 'shadow', stroke: 'shadow', readings: read('shadow_instances'), stepped: true };
   const counts: Line[] = [
@@ -209,16 +221,26 @@ export function Charts({
     <Panel
       title="Policies and instances"
       tools={
-        <Choice label="Time range" options={RANGES} value={range} onChange={(next) => changeQuery({ range: next })} />
+        <Choice
+          label="Time range"
+          options={RANGES}
+          value={fixed ? '' : range}
+          onChange={(next) => location.assign(linkWith({ ...queryOf(undefined), range: next }))}
+        />
       }
     >
+      <ZoomTools span={fixed ?? undefined} onZoom={onZoom} />
+      {fixed === null && (
+        <p class="notice warn" role="alert">
+          The address must have a "from" before its "to", at most a year apart, each such as 2030-01-31T09:00:00Z. This
+          is the last {range}.
+        </p>
+      )}
       {history.error && <Progress of={history} />}
       {policies.map((policy) => (
         <div key={policy.name}>
           <Chart title={policy.name} lines={linesOf(policy, read, span)} {...shared}>
-            <small>
-              {policy.statistic} of <code>{policy.metric}</code> over {formatDuration(policy.window)}
-            </small>
+            <small>{policy.load?.title ?? titleOf(policy)}</small>
             <Standing policy={policy} />
           </Chart>
           <Silence explanation={explanation} policy={policy} />

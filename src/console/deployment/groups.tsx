@@ -3,7 +3,8 @@ import { useState } from 'preact/hooks';
 import type { GroupResource } from '../../api/resources.js';
 import type { ScheduleExplanation } from '../../model/explanation.js';
 import { formatDuration } from '../../util/duration.js';
-import { pathOf, request } from '../api.js';
+import { naturalOrder } from '../../util/natural-order.js';
+import { ApiError, pathOf, request } from '../api.js';
 import { useMay } from '../context.js';
 import { Dialog } from '../dialog.js';
 import { linkTo } from '../place.js';
@@ -61,8 +62,11 @@ export function Groups({ deployment, node, groups, schedules }: GroupsProps): VN
   const mayDeploy = useMay('deploy');
   const [leaving, setLeaving] = useState<GroupResource | undefined>(undefined);
   const base = ['deployments', deployment, 'groups'];
-  const detach = async (name: string): Promise<string> => {
-    await request('DELETE', pathOf(...base, name));
+  const detach = async ({ name, etag }: GroupResource): Promise<string> => {
+    await request('DELETE', pathOf(...base, name), { headers: { 'if-match': etag } }).catch((error: ApiError) => {
+      if (error.status !== 412) throw error;
+      throw new ApiError(412, `someone has just changed ${name}, so it stays. Cancel, and look at it first`);
+    });
     return `Detached ${name}`;
   };
   return (
@@ -83,46 +87,48 @@ export function Groups({ deployment, node, groups, schedules }: GroupsProps): VN
             : 'Someone who may deploy can attach a group.'}
         </Empty>
       )}
-      {groups.map((group) => {
-        const { name, members, cooldown, dry_run } = group;
-        // Cloudify's own policy types live in the blueprint, and a group's YAML cannot hold them.
-        const inBlueprint = Object.keys(group.event_policies ?? {}).length > 0;
-        return (
-          <div key={name} class="group">
-            <div>
-              <h3>
-                {name} {dry_run && <Badge tone="plain">Dry run</Badge>}
-              </h3>
-              <small>
-                {members.join(', ')} · cooldown {formatDuration(cooldown.after_out)} after out,{' '}
-                {formatDuration(cooldown.after_in)} after in
-              </small>
-              <Policies group={group} schedules={schedules} />
+      {groups
+        .toSorted((a, b) => naturalOrder(a.name, b.name))
+        .map((group) => {
+          const { name, members, cooldown, dry_run } = group;
+          // Cloudify's own policy types live in the blueprint, and a group's YAML cannot hold them.
+          const inBlueprint = Object.keys(group.event_policies ?? {}).length > 0;
+          return (
+            <div key={name} class="group">
+              <div>
+                <h3>
+                  {name} {dry_run && <Badge tone="plain">Dry run</Badge>}
+                </h3>
+                <small>
+                  {members.join(', ')} · cooldown {formatDuration(cooldown.after_out)} after out,{' '}
+                  {formatDuration(cooldown.after_in)} after in
+                </small>
+                <Policies group={group} schedules={schedules} />
+              </div>
+              <div class="buttons">
+                {!inBlueprint && (
+                  <a
+                    class="button"
+                    href={linkTo([...base, name], { node })}
+                    aria-label={`${mayDeploy ? 'Edit' : 'View'} ${name}`}
+                  >
+                    {mayDeploy ? 'Edit' : 'View'}
+                  </a>
+                )}
+                {mayDeploy && (
+                  <button type="button" aria-label={`Detach ${name}`} onClick={() => setLeaving(group)}>
+                    Detach
+                  </button>
+                )}
+              </div>
             </div>
-            <div class="buttons">
-              {!inBlueprint && (
-                <a
-                  class="button"
-                  href={linkTo([...base, name], { node })}
-                  aria-label={`${mayDeploy ? 'Edit' : 'View'} ${name}`}
-                >
-                  {mayDeploy ? 'Edit' : 'View'}
-                </a>
-              )}
-              {mayDeploy && (
-                <button type="button" aria-label={`Detach ${name}`} onClick={() => setLeaving(group)}>
-                  Detach
-                </button>
-              )}
-            </div>
-          </div>
-        );
-      })}
+          );
+        })}
       {leaving && (
         <Dialog
           title={`Detach ${leaving.name}`}
           verb="Detach"
-          onSubmit={() => detach(leaving.name)}
+          onSubmit={() => detach(leaving)}
           onClose={() => setLeaving(undefined)}
         >
           <p>

@@ -1,15 +1,28 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { DeploymentStatusResource, InstanceResource } from '../../api/resources.js';
-import type { InstanceCounts, InstanceExplanation } from '../../model/explanation.js';
-import { ago, figure } from '../format.js';
-import { tidemarkCommand } from '../place.js';
-import { Badge, Empty, Pager, Panel, Table, type Tone } from '../widgets.js';
-
-export type NodeStatus = DeploymentStatusResource['nodes'][number];
+import type { InstanceResource } from '../../api/resources.js';
+import type { Explanation, InstanceExplanation } from '../../model/explanation.js';
+import { naturalOrder } from '../../util/natural-order.js';
+import { ago, figure, secondsOf } from '../format.js';
+import { linkWith, tidemarkCommand } from '../place.js';
+import { type SortKeys, sortRows, Table, useSorting } from '../table.js';
+import { Badge, Empty, Pager, Panel, type Tone } from '../widgets.js';
+import { gravityOf, type InstanceRow, isPlace, type NodeStatus, needsAttention, rowsOf } from './instance-rows.js';
 
 const PAGE = 10;
-const TONES: Record<string, Tone> = { started: 'good', failed: 'bad', restarting: 'warn', blind: 'warn', lost: 'bad' };
+const TONES: Record<string, Tone> = {
+  started: 'good',
+  ready: 'good',
+  reporting: 'good',
+  draining: 'held',
+  restarting: 'warn',
+  'not ready': 'warn',
+  'not reporting': 'warn',
+  blind: 'warn',
+  failed: 'bad',
+  missing: 'bad',
+  lost: 'bad',
+};
 
 function Reading({ of }: { of: InstanceExplanation | undefined }): VNode | null {
   if (!of) return null;
@@ -24,52 +37,90 @@ function addressOf({ runtime_properties: { ip, port } }: InstanceResource): stri
   return `${typeof ip === 'string' ? ip : ''}${port ? `:${port}` : ''}`;
 }
 
-function countsOf(counts: InstanceCounts): string {
-  return Object.entries(counts)
-    .flatMap(([phase, number]) => (number === null ? [] : `${number} ${phase}`))
-    .join(', ');
+/** Those that are overdue are missing, and no longer said to be starting. */
+function countsOf({ instances, missing }: Explanation): string {
+  const { desired, ready, starting, draining } = instances;
+  const passing = { starting: Math.max(0, (starting ?? 0) - missing), missing, draining };
+  return [
+    ready === null ? `${desired} desired` : `${ready} of ${desired} ready`,
+    ...Object.entries(passing).flatMap(([phase, number]) => (number ? `${number} ${phase}` : [])),
+  ].join(', ');
 }
 
-/** Under a driver that only sets a count, the instances are those that report. */
-export function Instances({ node }: { node: NodeStatus }): VNode {
-  const { instances, explanation, protections, installed, deployment_id } = node;
-  const [asked, setOffset] = useState(0);
-  const policies = (explanation?.policies ?? []).filter(({ scope, type }) => scope === 'instance' && type !== 'guard');
-  const readings = policies.map((policy) => new Map(policy.instances.map((each) => [each.id, each])));
-  const records = new Map(instances.map((each) => [each.id, each]));
-  const names = [...new Set([...records.keys(), ...readings.flatMap((each) => [...each.keys()])])];
-  const offset = asked < names.length ? asked : 0;
+function Row({ row, isProtected, restarts }: { row: InstanceRow; isProtected: boolean; restarts: boolean }): VNode {
+  const { name, record, state, readings } = row;
   return (
-    <Panel title="Instances" tools={explanation && <small>{countsOf(explanation.instances)}</small>}>
-      {names.length > 0 ? (
+    <tr>
+      <th scope="row">
+        {isPlace(row) ? name : <a href={linkWith({ instance: name })}>{name}</a>}
+        {record && <small>{addressOf(record)}</small>}
+      </th>
+      <td>
+        <Badge tone={TONES[state] ?? 'plain'}>{state}</Badge>{' '}
+        {record?.draining && <small>since {ago(record.draining.since)}</small>}
+        {isProtected && <Badge tone="held">protected</Badge>}
+      </td>
+      {readings.map((reading, index) => (
+        <td key={index}>
+          <Reading of={reading} />
+        </td>
+      ))}
+      {restarts && <td title={record?.restarts?.cause}>{record?.restarts?.count}</td>}
+      {record && <td class="quiet">{record.started_at && ago(record.started_at)}</td>}
+    </tr>
+  );
+}
+
+export function Instances({ node }: { node: NodeStatus }): VNode {
+  const { explanation, protections, installed, deployment_id } = node;
+  const [asked, setOffset] = useState(0);
+  const [narrowed, setNarrowed] = useState(false);
+  const policies = (explanation?.policies ?? []).filter(({ scope, type }) => scope === 'instance' && type !== 'guard');
+  const all = rowsOf(node, policies).sort((a, b) => naturalOrder(a.name, b.name));
+  const troubled = all.filter(needsAttention);
+  const restarts = all.some(({ record }) => record?.restarts);
+
+  const keys: SortKeys<InstanceRow> = { Name: ({ name }) => name, State: gravityOf };
+  const shortNames = policies.map(({ name }) => name.slice(name.indexOf('.') + 1));
+  for (const [index, short] of shortNames.entries()) {
+    const isPlain = /^[a-z]/.test(short) && shortNames.filter((other) => other === short).length === 1;
+    keys[isPlain ? short : (policies[index]?.name as string)] = ({ readings }) => readings[index]?.value;
+  }
+  if (restarts) keys.Restarts = ({ record }) => record?.restarts?.count ?? 0;
+  if (node.instances.length > 0)
+    keys.Started = ({ record }) => (record?.started_at ? secondsOf(record.started_at) : null);
+  const sorting = useSorting(Object.keys(keys), { column: 'Name', descending: false });
+  const rows = sortRows(narrowed && troubled.length > 0 ? troubled : all, keys, sorting.order);
+  const offset = asked < rows.length ? asked : 0;
+
+  const filter = troubled.length > 0 && (
+    <label class="check">
+      <input type="checkbox" checked={narrowed} onChange={() => setNarrowed(!narrowed)} />
+      Only the {troubled.length} to watch
+    </label>
+  );
+  return (
+    <Panel title="Instances" note={explanation && countsOf(explanation)} tools={filter}>
+      {rows.length > 0 ? (
         <div class="scrolling">
           <Table
-            columns={['Name', 'State', ...policies.map(({ name }) => name.slice(name.indexOf('.') + 1)), 'Started']}
+            columns={Object.keys(keys)}
+            sorting={{
+              ...sorting,
+              onChange(order) {
+                sorting.onChange(order);
+                setOffset(0);
+              },
+            }}
           >
-            {names.slice(offset, offset + PAGE).map((name) => {
-              const record = records.get(name);
-              const state = record?.draining ? 'draining' : (record?.state ?? '');
-              return (
-                <tr key={name}>
-                  <th scope="row">
-                    {name}
-                    {record && <small>{addressOf(record)}</small>}
-                  </th>
-                  <td>
-                    {record ? <Badge tone={TONES[state] ?? 'plain'}>{state}</Badge> : <small>not managed</small>}{' '}
-                    {protections.some(({ instance_id }) => instance_id === name) && (
-                      <Badge tone="held">protected</Badge>
-                    )}
-                  </td>
-                  {readings.map((each, index) => (
-                    <td key={index}>
-                      <Reading of={each.get(name)} />
-                    </td>
-                  ))}
-                  <td class="quiet">{record?.started_at && ago(record.started_at)}</td>
-                </tr>
-              );
-            })}
+            {rows.slice(offset, offset + PAGE).map((row) => (
+              <Row
+                key={row.name}
+                row={row}
+                restarts={restarts}
+                isProtected={protections.some(({ instance_id }) => instance_id === row.name)}
+              />
+            ))}
           </Table>
         </div>
       ) : installed ? (
@@ -81,7 +132,7 @@ export function Instances({ node }: { node: NodeStatus }): VNode {
           If an install has failed, its execution says why. To install it:
         </Empty>
       )}
-      <Pager of="instances" page={{ total: names.length, size: PAGE, offset }} onMove={setOffset} />
+      <Pager of="instances" page={{ total: rows.length, size: PAGE, offset }} onMove={setOffset} />
     </Panel>
   );
 }

@@ -1,44 +1,52 @@
 import { Fragment, type VNode } from 'preact';
 import type { List } from '../../api/lists.js';
 import type { DeploymentStatusResource, GroupResource } from '../../api/resources.js';
+import { naturalOrder } from '../../util/natural-order.js';
 import { pathOf, usePoll } from '../api.js';
+import { fixedSpanIn } from '../chart/span.js';
 import { useMay } from '../context.js';
 import { linkTo, type Place } from '../place.js';
 import { Badge, Conditions, Progress, Title } from '../widgets.js';
 import { Decisions, Executions } from './activity.js';
 import { Charts } from './charts.js';
 import { Controls } from './controls.js';
+import { Events } from './events.js';
 import { Groups } from './groups.js';
-import { Instances, type NodeStatus } from './instances.js';
+import { InstanceDialog } from './instance-dialog.js';
+import type { NodeStatus } from './instance-rows.js';
+import { Instances } from './instances.js';
 import { ShadowPanel } from './shadow.js';
 
 function Summary({ node }: { node: NodeStatus }): VNode {
   const { explanation, number_of_instances: count, min_number_of_instances: min, max_number_of_instances: max } = node;
   const mayOperate = useMay('operate');
+  const warnings = explanation?.warnings.filter((warning) => !explanation.headline.includes(warning));
   return (
     <section class="panel summary" aria-label={`Now on ${node.id}`}>
       <p class="now">
         <span>
           <strong>{count}</strong> {count === 1 ? 'instance' : 'instances'}
-          {explanation?.instances.draining ? `, ${explanation.instances.draining} draining` : ''}
         </span>
         <small>
           {node.elastic ? `min ${min}, max ${max}` : 'fixed'} · driver: {node.driver}
         </small>
       </p>
       <div class="explanation">
-        <p>
-          {explanation?.summary ??
+        <p class="headline">
+          {explanation?.headline ??
             `No replica is evaluating ${node.id} at the moment. This passes within seconds, unless a back end is away.`}
         </p>
-        {explanation?.dry_runs.map(({ group, to, reasons }) => (
+        <ul>
+          {explanation?.details.map(({ message }) => (
+            <li key={message}>{message}</li>
+          ))}
+        </ul>
+        {explanation?.dry_runs.map(({ group, headline }) => (
           <p key={group} class="aside">
-            <Badge tone="plain">Dry run</Badge> {group} would{' '}
-            {to === (node.shadow?.count ?? count) ? 'stay at' : 'scale to'} {to}:{' '}
-            {reasons.map(({ message }) => message).join('. ')}.
+            <Badge tone="plain">Dry run</Badge> {headline}
           </p>
         ))}
-        {explanation?.warnings.map((warning) => (
+        {warnings?.map((warning) => (
           <p key={warning} class="aside">
             <Badge tone="warn">Warning</Badge> {warning}
           </p>
@@ -52,10 +60,11 @@ function Summary({ node }: { node: NodeStatus }): VNode {
 export function DeploymentPage({ id, query }: { id: string; query: Place['query'] }): VNode {
   const status = usePoll<DeploymentStatusResource>(pathOf('deployments', id, 'status'), 2);
   const groups = usePoll<List<GroupResource>>(status.data && pathOf('deployments', id, 'groups'), 10).data?.items;
-  const nodes = status.data?.nodes.toSorted((a, b) => a.id.localeCompare(b.id)) ?? [];
+  const nodes = status.data?.nodes.toSorted((a, b) => naturalOrder(a.id, b.id)) ?? [];
   const node =
     nodes.find((each) => each.id === query.node) ?? nodes.find((each) => each.explanation?.policies.length) ?? nodes[0];
   const version = nodes.map((each) => `${each.number_of_instances} ${each.shadow?.count} ${each.execution_id}`).join();
+  const span = fixedSpanIn(query) ?? undefined;
   const scaling = (groups ?? []).filter(
     ({ dry_run, scales, members }) => !dry_run && (scales ? [scales] : members).some((name) => name === node?.id),
   );
@@ -75,7 +84,7 @@ export function DeploymentPage({ id, query }: { id: string; query: Place['query'
           {nodes.map((each) => (
             <a
               key={each.id}
-              href={linkTo(['deployments', id], { ...query, node: each.id })}
+              href={linkTo(['deployments', id], { ...query, node: each.id, instance: undefined })}
               aria-current={each === node ? 'true' : undefined}
             >
               {each.id} <small>{each.number_of_instances}</small>
@@ -88,7 +97,7 @@ export function DeploymentPage({ id, query }: { id: string; query: Place['query'
         <Fragment key={node.id}>
           <Summary node={node} />
           {node.shadow && <ShadowPanel deployment={id} shadow={node.shadow} />}
-          {node.explanation && <Charts explanation={node.explanation} groups={scaling} range={query.range} />}
+          {node.explanation && <Charts explanation={node.explanation} groups={scaling} query={query} />}
           <div class="columns">
             <Instances node={node} />
             {groups && (
@@ -99,9 +108,11 @@ export function DeploymentPage({ id, query }: { id: string; query: Place['query'
                 schedules={nodes.flatMap((each) => each.explanation?.schedules ?? [])}
               />
             )}
-            <Decisions deployment={id} node={node.id} version={version} />
+            <Decisions key={JSON.stringify(span)} deployment={id} node={node.id} span={span} version={version} />
             <Executions deployment={id} version={version} />
           </div>
+          <Events deployment={id} span={span} version={version} />
+          {query.instance && <InstanceDialog key={query.instance} node={node} instance={query.instance} />}
         </Fragment>
       )}
     </>

@@ -6,7 +6,8 @@ import { formatDuration } from '../../util/duration.js';
 import { pathOf, request } from '../api.js';
 import { useMay } from '../context.js';
 import { Dialog, type Fields } from '../dialog.js';
-import { Panel, Table } from '../widgets.js';
+import { Table } from '../table.js';
+import { Panel } from '../widgets.js';
 
 function hours(value: number): string {
   return value.toLocaleString('en', { minimumFractionDigits: 2, maximumFractionDigits: 2 });

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { useId, useRef } from 'preact/hooks';
 import type { Problem } from '../../util/errors.js';
+import { plainProblem } from '../format.js';
 import { Badge } from '../widgets.js';
 
 interface CodeProps {
@@ -44,7 +45,7 @@ export function Code({ text, errors, warnings, onChange }: CodeProps): VNode {
               return (
                 <li key={index} class={problem?.tone}>
                   <span>{line}</span>
-                  {problem && <em>{problem.message}</em>}
+                  {problem && <em>{plainProblem(problem)}</em>}
                 </li>
               );
             })}
@@ -66,7 +67,7 @@ export function Code({ text, errors, warnings, onChange }: CodeProps): VNode {
         </div>
       </div>
       <div id={listId} class="problems" role="alert">
-        {problems.map(({ line, key, message, tone }, index) => (
+        {problems.map(({ file, line, key, message, tone }, index) => (
           <p key={index}>
             <Badge tone={tone}>{tone === 'bad' ? 'Error' : 'Warning'}</Badge>{' '}
             {line !== undefined && (
@@ -74,8 +75,12 @@ export function Code({ text, errors, warnings, onChange }: CodeProps): VNode {
                 Line {line}
               </button>
             )}{' '}
-            {key && <code>{key}: </code>}
-            {message}
+            {plainProblem({ file, key, message })}{' '}
+            {key?.includes('.') && (
+              <small>
+                at <code>{key}</code>
+              </small>
+            )}
           </p>
         ))}
       </div>

@@ -1,12 +1,15 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { TrialResource } from '../../api/console-resources.js';
-import { formatDuration } from '../../util/duration.js';
 import { formatTime } from '../../util/text.js';
 import { Chart, ChartKey } from '../chart/chart.js';
-import { type Line, levelLine, markOf, type Reading } from '../chart/lines.js';
+import { type Line, levelLine, type Reading } from '../chart/lines.js';
+import { fitted, type Span } from '../chart/span.js';
+import { titleOf } from '../chart/titles.js';
+import { ZoomTools } from '../chart/zoom-tools.js';
 import { figure } from '../format.js';
-import { Change, Moment, Pager, Table } from '../widgets.js';
+import { sortRows, Table, useSorting } from '../table.js';
+import { Change, Moment, Pager, Reasons } from '../widgets.js';
 
 const PAGE = 8;
 
@@ -47,39 +50,43 @@ function Totals({ trial }: { trial: TrialResource }): VNode {
 export function Outcome({ trial }: { trial: TrialResource }): VNode {
   const [asked, setOffset] = useState(0);
   const { times, actions, heals } = trial;
-  const rows = [...actions, ...heals].sort((a, b) => a.time - b.time);
+  const [zoom, setZoom] = useState<Span | undefined>(undefined);
+  const sorting = useSorting(['Time'], { column: 'Time', descending: false });
+  const rows = sortRows([...actions, ...heals], { Time: ({ time }) => time }, sorting.order);
   const offset = asked < rows.length ? asked : 0;
   const to = times.at(-1) as number;
-  const span = { from: Math.min(times[0] as number, to - 10), to };
+  const whole = { from: Math.min(times[0] as number, to - 10), to };
+  const span = zoom ? fitted(zoom, whole) : whole;
   const shared = {
     span,
     cooldowns: [],
-    marks: actions.map((action) => markOf(action.time, action.from, action.to, action.reasons)),
+    marks: actions,
+    onZoom: setZoom,
   };
   const readings = (values: Figure[]): Reading[] => times.map((time, index) => [time, values[index] ?? null]);
   const recorded = (values: Figure[], stepped: boolean): Line[] =>
     values.some((value) => value !== null)
       ? [{ label: 'recorded', stroke: 'recorded', readings: readings(values), stepped }]
       : [];
+  const linesOf = ({ load, high, low, values, recorded_values }: TrialResource['policies'][number]): Line[] =>
+    load
+      ? [
+          { label: 'load', stroke: 'value', readings: readings(load.values), filled: true },
+          { label: 'capacity', stroke: 'capacity', readings: readings(load.capacities), stepped: true },
+        ]
+      : [
+          { label: 'would be', stroke: 'value', readings: readings(values), filled: true },
+          ...recorded(recorded_values, false),
+          ...levelLine('high', 'high', high, span),
+          ...levelLine('low', 'low', low, span),
+        ];
   return (
     <>
       <Totals trial={trial} />
-      {trial.policies.map(({ name, metric, statistic, window, high, low, target, values, recorded_values }) => (
-        <Chart
-          key={name}
-          title={name}
-          {...shared}
-          lines={[
-            { label: 'would be', stroke: 'value', readings: readings(values), filled: true },
-            ...recorded(recorded_values, false),
-            ...levelLine('high', 'high', high, span),
-            ...levelLine('low', 'low', low, span),
-            ...levelLine('target', 'high', target, span),
-          ]}
-        >
-          <small>
-            {statistic} of <code>{metric}</code> over {formatDuration(window)}
-          </small>
+      <ZoomTools span={zoom && span} onZoom={setZoom} />
+      {trial.policies.map((policy) => (
+        <Chart key={policy.name} title={policy.name} {...shared} lines={linesOf(policy)}>
+          <small>{policy.load?.title ?? titleOf(policy)}</small>
         </Chart>
       ))}
       <Chart
@@ -101,7 +108,7 @@ export function Outcome({ trial }: { trial: TrialResource }): VNode {
         </ul>
       </div>
       {rows.length > 0 && (
-        <Table kind="stacked decisions" columns={['Time', 'Would do', 'Why']}>
+        <Table kind="stacked decisions" columns={['Time', 'Would do', 'Why']} sorting={sorting}>
           {rows.slice(offset, offset + PAGE).map((row) => (
             <tr key={`${row.time} ${'instance' in row ? row.instance : ''}`}>
               <td class="quiet">
@@ -110,7 +117,9 @@ export function Outcome({ trial }: { trial: TrialResource }): VNode {
               <td class="tight">
                 {'instance' in row ? `heal ${row.instance}` : <Change from={row.from} to={row.to} />}
               </td>
-              <td>{row.reasons.map(({ message }) => message).join('. ')}</td>
+              <td>
+                <Reasons of={row.reasons} />
+              </td>
             </tr>
           ))}
         </Table>

@@ -6,12 +6,15 @@ import type { GroupResource } from '../../api/resources.js';
 import type { Problem } from '../../util/errors.js';
 import { ApiError, pathOf, request, useAction, usePoll, withQuery } from '../api.js';
 import { useAnnounce, useMay } from '../context.js';
-import { currentPlace, linkTo } from '../place.js';
+import { linkTo } from '../place.js';
 import { POLICY_TYPES } from '../policy-types.js';
 import { Choice, Empty, Fault, Panel, Progress, Title } from '../widgets.js';
 import { Code } from './code.js';
+import { Conflict } from './conflict.js';
+import { type DraftState, useDraft } from './drafts.js';
 import { Outcome } from './outcome.js';
 import { templateText } from './templates.js';
+import { type Settings, TrialSettings } from './trial-settings.js';
 
 interface EditorProps {
   deployment: string;
@@ -20,63 +23,24 @@ interface EditorProps {
   node: string | undefined;
 }
 
-interface Settings {
-  range: string;
-  node_id: string | undefined;
-  unshared: string[];
-}
-
 const RANGES = ['15m', '1h', '6h', '24h', '7d'];
 
-/** Unsaved text by tenant, deployment and group. It outlasts a look at another page, and a session's end. */
-const drafts = new Map<string, string>();
-addEventListener('beforeunload', (event) => drafts.size > 0 && event.preventDefault());
-
-interface TrialSettingsProps {
-  trial: TrialResource;
-  settings: Settings;
-  onChange(changes: Partial<Settings>): void;
+interface LoadedProps extends EditorProps {
+  groups: GroupResource[];
+  /** As it is now. Undefined for a new group, and for one that has been detached. */
+  saved: GroupTextResource | undefined;
+  draftState: DraftState;
+  metric: string;
 }
 
-function TrialSettings({ trial, settings, onChange }: TrialSettingsProps): VNode {
-  const { unshared } = settings;
-  const toggle = (name: string): void =>
-    onChange({ unshared: unshared.includes(name) ? unshared.filter((each) => each !== name) : [...unshared, name] });
-  return (
-    <div class="settings">
-      {trial.nodes.length > 1 && (
-        <Choice
-          label="Node"
-          options={trial.nodes}
-          value={trial.node_id}
-          onChange={(node_id) => onChange({ node_id })}
-        />
-      )}
-      {trial.metrics
-        .filter(({ treated }) => treated.endsWith('shared'))
-        .map(({ name }) => (
-          <label key={name} class="check">
-            <input type="checkbox" checked={!unshared.includes(name)} onChange={() => toggle(name)} />
-            <span>
-              <code>{name}</code> falls as instances are added
-            </span>
-          </label>
-        ))}
-    </div>
-  );
-}
-
-type LoadedProps = EditorProps & { groups: GroupResource[]; saved: string | undefined; metric: string };
-
-function Editor({ deployment, group, node, groups, saved, metric }: LoadedProps): VNode {
+function Editor({ deployment, group, node, groups, saved, draftState: [draft, keep], metric }: LoadedProps): VNode {
   const mayDeploy = useMay('deploy');
   const announce = useAnnounce();
-  const draftKey = `${currentPlace().tenant}/${deployment}/${group ?? ''}`;
   const taken = groups.map(({ name }) => name);
   const [template, setTemplate] = useState(POLICY_TYPES[0].type);
-  const start = saved ?? templateText(template, node ?? 'web', metric);
-  const [draft, setDraft] = useState(drafts.get(draftKey));
-  const text = draft ?? start;
+  const base = draft ? draft.base : saved;
+  const start = base?.yaml ?? templateText(template, node ?? 'web', metric);
+  const text = draft?.text ?? start;
   const [name, setName] = useState(group ?? (taken.includes('scaling') ? `scaling_${taken.length + 1}` : 'scaling'));
   const [settings, setSettings] = useState<Settings>({ range: '1h', node_id: undefined, unshared: [] });
   const [tried, setTried] = useState<{ trial: TrialResource; text: string; settings: Settings } | undefined>(undefined);
@@ -88,11 +52,7 @@ function Editor({ deployment, group, node, groups, saved, metric }: LoadedProps)
   const leaving = useRef(new AbortController());
   useEffect(() => () => leaving.current.abort(), []);
 
-  const edit = (next: string | undefined): void => {
-    if (next === undefined || next === start) drafts.delete(draftKey);
-    else drafts.set(draftKey, next);
-    setDraft(drafts.get(draftKey));
-  };
+  const edit = (next: string): void => keep(next === start ? undefined : { text: next, base });
   const path = pathOf('deployments', deployment, 'groups', name);
   const back = linkTo(['deployments', deployment], { node });
   const send = (kind: typeof doing, work: () => Promise<void>): void => {
@@ -117,19 +77,28 @@ function Editor({ deployment, group, node, groups, saved, metric }: LoadedProps)
     setSettings({ ...settings, ...changes });
     if (tried) tryOut({ ...settings, ...changes });
   };
-  const save = (): void =>
+  /** Only over the version that the user has seen. */
+  const saveOver = (seen: GroupTextResource | undefined): void =>
     send('save', async () => {
-      const { warnings } = await request<{ warnings: Problem[] }>('PUT', path, { yaml: text });
-      drafts.delete(draftKey);
+      // Kept even where nothing was typed, or a refusal would swap the text for the newer one unseen.
+      keep({ text, base });
+      const headers: Record<string, string> = seen ? { 'if-match': seen.etag } : { 'if-none-match': '*' };
+      const { warnings } = await request<{ warnings: Problem[] }>('PUT', path, { yaml: text, headers });
+      keep(undefined);
       announce(
         [`${group ? 'Saved' : 'Attached'} ${name}`, ...warnings.map(({ message }) => message)].join('. Warning: '),
       );
       location.assign(back);
     });
+  const takeTheirs = (): void => {
+    keep(undefined);
+    if (!saved) location.assign(back);
+  };
 
   const sameLines = judged.split('\n').length === text.split('\n').length;
   const errors = (error?.problems ?? []).map((problem) => ({ ...problem, line: sameLines ? problem.line : undefined }));
-  const fault = errors.length === 0 ? error : undefined;
+  // A saved group's 412 is told as a conflict, once the newer version has been read.
+  const fault = errors.length > 0 || (group && error?.status === 412) ? undefined : error;
   const outdated = tried && (tried.text !== text || JSON.stringify(tried.settings) !== JSON.stringify(settings));
   const trying = busy && doing === 'try';
   return (
@@ -168,7 +137,7 @@ function Editor({ deployment, group, node, groups, saved, metric }: LoadedProps)
                 value={name}
                 required
                 maxLength={128}
-                pattern="[A-Za-z0-9][\w.\-]*"
+                pattern="\w[\w.\-]*"
                 title="Letters, digits, _, - and ."
                 autocomplete="off"
                 onInput={(event) => setName(event.currentTarget.value)}
@@ -182,6 +151,15 @@ function Editor({ deployment, group, node, groups, saved, metric }: LoadedProps)
             onChange={mayDeploy ? edit : undefined}
           />
           {doing === 'save' && <Fault error={fault} />}
+          {base && base.etag !== saved?.etag && (
+            <Conflict
+              base={base.yaml}
+              theirs={saved?.yaml}
+              mine={text}
+              onTakeTheirs={takeTheirs}
+              onOverwrite={() => saveOver(saved)}
+            />
+          )}
           {mayDeploy && groups.some((each) => each.name === group && !each.attached) && (
             <p class="hint">
               This group came with the deployment. Applying its document again replaces what you save here.
@@ -192,10 +170,10 @@ function Editor({ deployment, group, node, groups, saved, metric }: LoadedProps)
               <button type="submit" aria-disabled={busy} aria-keyshortcuts="Control+Enter">
                 {trying ? 'Trying…' : 'Try on history'}
               </button>
-              <a class="button" href={back} onClick={() => drafts.delete(draftKey)}>
+              <a class="button" href={back} onClick={() => keep(undefined)}>
                 Cancel
               </a>
-              <button type="button" class="primary" aria-disabled={busy} onClick={save}>
+              <button type="button" class="primary" aria-disabled={busy} onClick={() => saveOver(base)}>
                 {group ? 'Save' : 'Attach'}
               </button>
             </div>
@@ -239,7 +217,10 @@ export function EditorPage(props: EditorProps): VNode {
   const { deployment, group, node } = props;
   const base = pathOf('deployments', deployment, 'groups');
   const groups = usePoll<List<GroupResource>>(base, 30);
-  const text = usePoll<GroupTextResource>(group && `${base}${pathOf(group, 'yaml')}`, 3600);
+  const text = usePoll<GroupTextResource>(group && `${base}${pathOf(group, 'yaml')}`, 10);
+  const draftState = useDraft(deployment, group);
+  // The user's text stays in sight though its group has been detached.
+  const isOrphan = text.error?.status === 404 && draftState[0] !== undefined;
   // A new group starts with a metric that really arrives.
   const arriving = usePoll<ArrivingResource>(
     group ? undefined : withQuery('/arriving-metrics', { deployment_id: deployment }),
@@ -259,9 +240,9 @@ export function EditorPage(props: EditorProps): VNode {
           <Title text={group ?? 'Attach a group'} />
         </div>
       </div>
-      <Progress of={groups.data ? needed : groups} />
-      {groups.data && needed.data && (
-        <Editor {...props} groups={groups.data.items} saved={text.data?.yaml} metric={metric} />
+      {!(groups.data && isOrphan) && <Progress of={groups.data ? needed : groups} />}
+      {groups.data && (needed.data || isOrphan) && (
+        <Editor {...props} groups={groups.data.items} saved={text.data} draftState={draftState} metric={metric} />
       )}
     </>
   );

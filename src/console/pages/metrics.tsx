@@ -7,12 +7,28 @@ import { plural } from '../../util/text.js';
 import { usePoll, withQuery } from '../api.js';
 import { ago, figure, sentence, whole } from '../format.js';
 import { changeQuery, linkTo, type Place, tidemarkCommand } from '../place.js';
-import { Badge, Empty, Pager, Panel, Progress, Search, Table, Title } from '../widgets.js';
+import { type Order, type SortKeys, sortRows, Table, useSorting } from '../table.js';
+import { Badge, Empty, Pager, Panel, Progress, Search, Title } from '../widgets.js';
 import { NoDeployments } from './overview.js';
 
 type Example = StatusResource['samples']['unmatched_examples'][number];
 
+type Metric = ArrivingItem['metrics'][number];
+
 const FIRST_SHOWN = 12;
+const EXAMPLE_KEYS: SortKeys<Example> = {
+  'Sent as': ({ name }) => name,
+  Cause: ({ cause }) => cause,
+  'Last seen': ({ time }) => time,
+};
+/** These sort the rows of each deployment. */
+const METRIC_KEYS: SortKeys<Metric> = {
+  Metric: ({ metric }) => metric,
+  Latest: ({ latest }) => latest?.highest,
+  From: ({ reporters }) => reporters,
+  'Last seen': ({ latest }) => latest?.time,
+  'Read by': ({ read_by }) => read_by[0],
+};
 
 export function pushCommand(deployment: string, series: string): string {
   const address = new URL('graphite', location.href).href;
@@ -21,6 +37,7 @@ export function pushCommand(deployment: string, series: string): string {
 }
 
 function Examples({ title, count, examples }: { title: string; count: number; examples: Example[] }): VNode | null {
+  const sorting = useSorting(Object.keys(EXAMPLE_KEYS));
   if (count === 0) return null;
   // One agent's wrong clock is a new cause with each sample.
   const latest = examples.filter(
@@ -33,8 +50,8 @@ function Examples({ title, count, examples }: { title: string; count: number; ex
           They could name a deployment that you may not see. An administrator can read them.
         </Empty>
       ) : (
-        <Table kind="stacked examples" columns={['Sent as', 'Cause', 'Last seen']}>
-          {latest.map(({ name, cause, time }, index) => (
+        <Table kind="stacked examples" columns={sorting.columns} sorting={sorting}>
+          {sortRows(latest, EXAMPLE_KEYS, sorting.order).map(({ name, cause, time }, index) => (
             <tr key={index}>
               <th scope="row">{name ? <code>{name}</code> : <small>An unreadable line</small>}</th>
               <td>{cause}</td>
@@ -47,7 +64,7 @@ function Examples({ title, count, examples }: { title: string; count: number; ex
   );
 }
 
-function MetricCells({ of }: { of: ArrivingItem['metrics'][number] }): VNode {
+function MetricCells({ of }: { of: Metric }): VNode {
   const { node_id, metric, scope, reporters, interval, latest, read_by } = of;
   return (
     <>
@@ -74,9 +91,9 @@ function MetricCells({ of }: { of: ArrivingItem['metrics'][number] }): VNode {
 }
 
 /** A deployment's rows, under its name. */
-function Arriving({ item: { id, fault, metrics } }: { item: ArrivingItem }): VNode {
+function Arriving({ item: { id, fault, metrics }, order }: { item: ArrivingItem; order: Order | undefined }): VNode {
   const [all, setAll] = useState(false);
-  const rows = metrics
+  const rows = sortRows(metrics, METRIC_KEYS, order)
     .slice(0, all ? undefined : FIRST_SHOWN)
     .map((each) => <MetricCells key={`${each.node_id} ${each.metric}`} of={each} />);
   const note = (content: ComponentChildren): number =>
@@ -120,6 +137,7 @@ export function MetricsPage({ query: { search = '', offset } }: Pick<Place, 'que
     withQuery('/arriving-metrics', { _search: search.trim(), _offset: offset }),
     10,
   );
+  const sorting = useSorting(Object.keys(METRIC_KEYS));
   const samples = status.data?.samples;
   const { data } = arriving;
   const first = data?.items[0];
@@ -183,9 +201,9 @@ export function MetricsPage({ query: { search = '', offset } }: Pick<Place, 'que
             <NoDeployments />
           ))}
         {first && (
-          <Table kind="stacked arriving" columns={['Deployment', 'Metric', 'Latest', 'From', 'Last seen', 'Read by']}>
+          <Table kind="stacked arriving" columns={['Deployment', ...sorting.columns]} sorting={sorting}>
             {data.items.map((item) => (
-              <Arriving key={item.id} item={item} />
+              <Arriving key={item.id} item={item} order={sorting.order} />
             ))}
           </Table>
         )}

@@ -6,9 +6,30 @@ import { usePoll, withQuery } from '../api.js';
 import { useMay } from '../context.js';
 import { ago, whole } from '../format.js';
 import { changeQuery, linkTo, type Place, tidemarkCommand } from '../place.js';
-import { Badge, CONDITIONS, Conditions, Empty, Pager, Progress, Search, Table, Title } from '../widgets.js';
+import { type Sorting, Table } from '../table.js';
+import { Badge, CONDITIONS, Conditions, Empty, Pager, Progress, Search, Title } from '../widgets.js';
 
 type Node = OverviewItem['nodes'][number];
+
+/** The server's name for each column that it sorts by. */
+const SORTS: Record<string, string> = {
+  Deployment: 'id',
+  State: 'state',
+  Instances: 'count',
+  'Last change': 'last_change',
+};
+
+/** @param sort As the address and the server have it, such as `-count`. */
+function sortingOf(sort: string): Sorting {
+  const columns = Object.keys(SORTS);
+  const column = columns.find((each) => SORTS[each] === sort.replace(/^-/, ''));
+  return {
+    columns,
+    order: column === undefined ? undefined : { column, descending: sort.startsWith('-') },
+    onChange: (order) =>
+      changeQuery({ sort: `${order.descending ? '-' : ''}${SORTS[order.column]}`, offset: undefined }),
+  };
+}
 
 function Filters({ totals, chosen }: { totals: OverviewResource['totals']; chosen: string | undefined }): VNode {
   const choose = (condition?: string): void =>
@@ -108,9 +129,12 @@ export function NoDeployments(): VNode {
   );
 }
 
-export function OverviewPage({ query: { search = '', condition, offset } }: Pick<Place, 'query'>): VNode {
+export function OverviewPage({
+  query: { search = '', condition, sort = 'state', offset },
+}: Pick<Place, 'query'>): VNode {
+  const sorting = sortingOf(sort);
   const overview = usePoll<OverviewResource>(
-    withQuery('/overview', { _search: search.trim(), condition, _offset: offset }),
+    withQuery('/overview', { _search: search.trim(), condition, _sort: sorting.order && sort, _offset: offset }),
     5,
   );
   const { data } = overview;
@@ -139,7 +163,11 @@ export function OverviewPage({ query: { search = '', condition, offset } }: Pick
                 <a href={linkTo([])}>Show all deployments</a>
               </Empty>
             ) : (
-              <Table kind="stacked overview" columns={['Deployment', 'State', 'Instances', 'Why', 'Last change']}>
+              <Table
+                kind="stacked overview"
+                columns={['Deployment', 'State', 'Instances', 'Why', 'Last change']}
+                sorting={sorting}
+              >
                 {data.items.map((item) => (
                   <Row key={item.id} item={item} />
                 ))}
