@@ -9,7 +9,8 @@ import { Api, PASSWORD } from './api.js';
 import { ROOT, tempDir, until } from './basics.js';
 import { asEnvironment, IN_PRODUCTION, productionSettings } from './production.js';
 
-export const MAIN = join(ROOT, 'dist/cli/main.js');
+/** The variable can name the command of an installed package, to follow the guides with that. */
+export const MAIN = process.env.TIDEMARK_TEST_COMMAND ?? join(ROOT, 'dist/cli/main.js');
 
 export function run(program: string, args: string[], { input = '', ...options } = {}) {
   return new Promise<{ code: number; stdout: string; stderr: string }>((resolve) => {
