@@ -32,7 +32,6 @@ export {
   type PluginInstance,
 } from './drivers/plugin.js';
 export { readHpa } from './import/convert.js';
-export type { HpaSettings } from './import/hpa/manifest.js';
 export type { DeploymentSpec } from './model/deployment-spec.js';
 export type { Explanation } from './model/explanation.js';
 export type { Setting, Settings, ValuesOf } from './model/settings.js';
@@ -42,6 +41,8 @@ export { defineSource, type SourceContext, type SourcePlugin } from './plugins/s
 export { type Document, readDocument } from './readers/document.js';
 export { type Backtest, backtest } from './simulate/backtest.js';
 export { backtestQueue, type QueueBacktest } from './simulate/backtest-jobs/backtest.js';
+export type { HpaSettings } from './simulate/hpa.js';
+export type { Meaning, MetricMapping } from './simulate/metrics/mapping.js';
 export type { TestFile } from './simulate/policy-tests/read.js';
 export { runTestFile, type TestFailure, type TestResult } from './simulate/policy-tests/run.js';
 export { type Recording, readRecording } from './simulate/recording.js';
