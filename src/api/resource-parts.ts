@@ -35,6 +35,7 @@ export const reason = resource('Reason', { code: z.string(), message: z.string()
 
 const listMetadata = resource('ListMetadata', {
   pagination: z.object({ total: z.int(), size: z.int(), offset: z.int() }),
+  ignored_parameters: texts.optional().describe('Those of the request that had no effect'),
 });
 
 export interface List<Item> {

@@ -1,5 +1,4 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import type { SelectQueryBuilder } from 'kysely';
 import { pollsPart, receiverPart, WHOLE } from '../model/authorship.js';
 import { Masker } from '../model/masking.js';
 import type { Destination } from '../model/notice.js';
@@ -13,7 +12,7 @@ import { quote } from '../util/text.js';
 import { HeldSecrets } from './held-secrets.js';
 import type { KeyRing } from './key-ring.js';
 import type { Row } from './rows.js';
-import type { Db, Tables } from './tables.js';
+import type { Db } from './tables.js';
 
 export type SecretRecord = Omit<Row<'secrets'>, 'sealed'>;
 
@@ -75,7 +74,12 @@ export class Secrets {
 
   /** The tenant's own, and the global ones whose keys it does not have. */
   async list(tenant: string): Promise<SecretRecord[]> {
-    const records = await this.reaching(tenant).select(SHOWN).orderBy('key').execute();
+    const records = await this.db
+      .selectFrom('secrets')
+      .select(SHOWN)
+      .where((row) => row.or([row('tenant', '=', tenant), row('every_tenant', '=', 1)]))
+      .orderBy('key')
+      .execute();
     const own = new Set(records.filter((record) => record.tenant === tenant).map(({ key }) => key));
     return records.filter((record) => record.tenant === tenant || !own.has(record.key));
   }
@@ -248,17 +252,12 @@ export class Secrets {
     return value;
   }
 
-  private reaching(tenant: string): SelectQueryBuilder<Tables, 'secrets', object> {
-    return this.db
-      .selectFrom('secrets')
-      .where((row) => row.or([row('tenant', '=', tenant), row('every_tenant', '=', 1)]));
-  }
-
   private async find(tenant: string, key: string): Promise<Row<'secrets'> | undefined> {
     // A computed name may be any text, and PostgreSQL takes no NUL.
     if (key.includes('\0')) return undefined;
-    const rows = await this.reaching(tenant).selectAll().where('key', '=', key).execute();
-    return rows.find((row) => row.tenant === tenant) ?? rows[0];
+    const named = this.db.selectFrom('secrets').selectAll().where('key', '=', key);
+    const own = await named.where('tenant', '=', tenant).executeTakeFirst();
+    return own ?? named.where('every_tenant', '=', 1).executeTakeFirst();
   }
 
   private async row(tenant: string, key: string, remedy = ''): Promise<Row<'secrets'>> {

@@ -80,6 +80,7 @@ describe('against slapd', () => {
     expect(await nameBy(active, { ldap_url, domain_name: 'welcome.com' }, STEVE)).toBe(STEVE);
     await expect(nameBy(plain, { ldap_url: 'ldap' }, STEVE)).rejects.toThrow('authentication_providers');
     await expect(nameBy('token:TokenAuthenticator', {}, STEVE)).rejects.toThrow('remove this entry');
+    expect(() => readProviders([{ implementation: plain }])).toThrow('under authentication_providers');
     await expect(nameBy('own:Mine', {}, STEVE)).rejects.toThrow('providers: [{ type: module');
   });
 

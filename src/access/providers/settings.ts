@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { mapping, name, plainText, positiveDuration } from '../../model/schema-parts.js';
+import { isJsonObject } from '../../util/json.js';
 import { quote } from '../../util/text.js';
 import { grantShape, label, labels, tenantsSchema } from './grants.js';
 import { parseDn } from './ldap/dn.js';
@@ -73,19 +74,28 @@ const moduleShape = { module: path, properties: z.record(z.string(), z.unknown()
 
 export const moduleSchema = mapping(moduleShape);
 
+function refuseImplementation(entry: unknown, context: z.RefinementCtx): unknown {
+  if (isJsonObject(entry) && 'implementation' in entry && !('type' in entry))
+    context.addIssue('this is written as in Cloudify; put it, as it is, under authentication_providers');
+  return entry;
+}
+
 export const providersSchema = z
   .array(
-    z.discriminatedUnion('type', [
-      mapping({ type: z.literal('database'), name: name.default('database') }),
-      mapping({
-        type: z.literal('userstore'),
-        name: name.default('userstore'),
-        file: path,
-        plaintext: z.boolean().default(false),
-      }),
-      ldapSchema,
-      mapping({ type: z.literal('module'), name: name.default('module'), ...moduleShape }),
-    ]),
+    z.preprocess(
+      refuseImplementation,
+      z.discriminatedUnion('type', [
+        mapping({ type: z.literal('database'), name: name.default('database') }),
+        mapping({
+          type: z.literal('userstore'),
+          name: name.default('userstore'),
+          file: path,
+          plaintext: z.boolean().default(false),
+        }),
+        ldapSchema,
+        mapping({ type: z.literal('module'), name: name.default('module'), ...moduleShape }),
+      ]),
+    ),
   )
   .min(1)
   .superRefine((providers, context) => {
