@@ -1,8 +1,8 @@
 import * as z from 'zod';
 import type { ListedRow, ListedTable } from '../store/pages.js';
 import { readJson, readQuery } from './body.js';
-import { noteUnread } from './ignored-parameters.js';
 import { type Listing, list, listOf, project, sortKeys } from './lists.js';
+import { noteUnread } from './parameter-notes.js';
 import { sendTag } from './preconditions.js';
 import { listResource } from './resource-parts.js';
 import type { Call, Route, Services } from './route.js';

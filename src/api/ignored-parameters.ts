@@ -3,6 +3,7 @@ import * as z from 'zod';
 import { distinct } from '../util/collections.js';
 import { isJsonObject } from '../util/json.js';
 import { readJson } from './body.js';
+import { noteUnread } from './parameter-notes.js';
 import { API, type BaseServices, type Call, type Route } from './route.js';
 
 /*
@@ -16,16 +17,6 @@ export type IsHarmless = (name: string, value: unknown) => boolean;
 const PAGING = ['_size', '_offset', '_sort', '_get_all_results'];
 const MOST_NAMED = 20;
 const MOST_LOGGED = 100;
-
-/** For keys of the query that no declaration can list, such as a list's filters. */
-export function noteRead(http: Context, names: string[]): void {
-  http.state.read = [...(http.state.read ?? []), ...names];
-}
-
-/** For what a route declares and this request had no use for, or what came in another part than query and body. */
-export function noteUnread(http: Context, parameters: Record<string, unknown>): void {
-  http.state.unread = { ...http.state.unread, ...parameters };
-}
 
 /** Reads the body of a route that takes none, only to name what is in it. */
 async function readStrayBody(http: Context): Promise<void> {

@@ -4,7 +4,7 @@ import { badParameter, TidemarkError } from '../util/errors.js';
 import { inTurns, mapInTurns, sorted } from '../util/slices.js';
 import { didYouMean, own, quote } from '../util/text.js';
 import { parseTime } from '../util/time.js';
-import { noteRead } from './ignored-parameters.js';
+import { noteRead } from './parameter-notes.js';
 import type { List } from './resource-parts.js';
 import type { Call } from './route.js';
 

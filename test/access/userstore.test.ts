@@ -125,7 +125,7 @@ test.each([
   ['password: *MARKED', true, /invalid YAML/],
   ['password: !MARKED', true, /invalid YAML/],
   ['password: [MARKED]', true, /must be text/],
-  ['MARKED: x\n    password: y', true, /unknown key; did you mean/],
+  ['MARKED: x\n    password: y', true, /unknown key; the .*password/],
   ['active: MARKED\n    password: y', true, /must be true or false$/],
 ])('%j is an error at its line that quotes nothing', async (line, plaintext, expected) => {
   const { message } = await open(`users:\n  - username: a\n    ${line}\n`, plaintext).catch((error) => error);

@@ -19,7 +19,15 @@ async function statusByRoute(server, headers) {
 test('only the health routes and the console are open, and a push token adds only the push routes', async () => {
   const server = await startTestServer();
   await server.apply(shop());
-  const open = ['GET /', 'GET /api/version', 'GET /console/:file', 'GET /healthz', 'GET /readyz'];
+  const open = [
+    'GET /',
+    'GET /api/v3.1/version',
+    'GET /api/version',
+    'GET /console/:file',
+    'GET /healthz',
+    'GET /readyz',
+    'GET /version',
+  ];
   const pushing = [
     'GET /ping',
     'POST /api/v2/write',

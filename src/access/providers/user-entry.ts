@@ -68,7 +68,11 @@ export function withoutValues(error: unknown): unknown {
       if (message.startsWith('invalid YAML'))
         return { ...problem, message: 'invalid YAML; check the indentation, and put passwords in quotes' };
       if (!message.startsWith('unknown key')) return { ...problem, message: message.replace(/, not .*/s, '') };
-      return { ...problem, key: undefined, message: `unknown key${/; did you mean "\w+"\?$/.exec(message) ?? ''}` };
+      return {
+        ...problem,
+        key: undefined,
+        message: `unknown key${/; (?:did you mean "\w+"\?|the [\w ,]+)$/.exec(message) ?? ''}`,
+      };
     }),
   );
 }

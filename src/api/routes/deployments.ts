@@ -10,7 +10,7 @@ import { pacer } from '../../util/turns.js';
 import { fileQuery, readLocated } from '../body.js';
 import { type Reader, route, type TableDeclaration, tableRoute } from '../declare.js';
 import { flag } from '../fields.js';
-import { noteUnread } from '../ignored-parameters.js';
+import { noteUnread } from '../parameter-notes.js';
 import { demandDocument } from '../preconditions.js';
 import { presentDeployment, presentExecution, presentInstance, presentNode } from '../present.js';
 import {

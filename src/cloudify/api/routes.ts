@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { route, type TableDeclaration, tableRoute } from '../../api/declare.js';
 import { flag, jsonObject, newName, visibility } from '../../api/fields.js';
-import { noteUnread } from '../../api/ignored-parameters.js';
+import { noteUnread } from '../../api/parameter-notes.js';
 import { API, type Call, type Route } from '../../api/route.js';
 import type { Creation } from '../../api/routes/deployments.js';
 import { vettingFor } from '../../api/vetting.js';

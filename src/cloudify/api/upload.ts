@@ -2,7 +2,7 @@ import type { Context } from 'koa';
 import * as z from 'zod';
 import { readBody, tenantOf } from '../../api/body.js';
 import { parsePart, shortText, visibility } from '../../api/fields.js';
-import { noteUnread } from '../../api/ignored-parameters.js';
+import { noteUnread } from '../../api/parameter-notes.js';
 import { LIMITS } from '../../model/limits.js';
 import { httpUrl, isHttpUrl } from '../../model/schema-parts.js';
 import type { OutboundPolicy } from '../../net/outbound.js';

@@ -72,7 +72,7 @@ policy_types:
     'trigger type "mail" is written in Clojure, so this trigger will not run',
     'policy type "threshold" is written in Clojure, so this policy will not run',
   ]);
-  expect(warnings).toHaveLength(2);
+  expect(warnings).toHaveLength(3);
 });
 
 test("Tidemark's own policies mean what they do in a document", () => {
