@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { Lease } from '../engine/ownership.js';
 import { type DeploymentRef, deploymentKey } from '../model/sample.js';
 import {
@@ -20,6 +21,13 @@ const ROUND_SECONDS = 0.5;
 /** After the database has been away every lease has lapsed, and the first replica back must not take them all. */
 const REJOIN_PATIENCE = 2;
 
+/** Ends the id of a member that reads streams in binary form. One of 0.1.0 does not. */
+const READS_PACKED = '.packed';
+
+export function newMemberId(): string {
+  return randomUUID() + READS_PACKED;
+}
+
 /** FNV-1a. Every replica of every version must agree on it. */
 export function partitionOf(ref: DeploymentRef): number {
   const key = deploymentKey(ref);
@@ -33,6 +41,10 @@ export class Membership {
   readonly leases = new Map<number, PartitionLease>();
   /** Why this process is shut out, where it is. */
   refusal: string | undefined;
+  /** How many times the leases have been renewed. */
+  rounds = 0;
+  /** Whether a replica of 0.1.0 is running too. */
+  hasOlderReplica = false;
   private view: LeaseView = { held: new Map(), owners: new Map(), replicas: [] };
   private takeFrom = Number.NEGATIVE_INFINITY;
   private failing = false;
@@ -94,10 +106,12 @@ export class Membership {
     this.refusal = undefined;
     this.adopt(await this.table.balance(systemClock.monotonic() >= this.takeFrom));
     this.failing = false;
+    this.rounds++;
   }
 
   private adopt(view: LeaseView): void {
     this.view = view;
+    this.hasOlderReplica = view.replicas.some((id) => !id.endsWith(READS_PACKED));
     const lost = [...this.leases.values()].filter(({ fence }) => view.held.get(fence.partition) !== fence.token);
     for (const { fence } of lost) this.leases.delete(fence.partition);
     const gained = [...view.held].filter(([partition]) => !this.leases.has(partition));

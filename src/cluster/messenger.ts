@@ -5,6 +5,7 @@ import type { SampleReport } from '../ingest/sample-ledger.js';
 import type { Explanation } from '../model/explanation.js';
 import type { DeploymentRef } from '../model/sample.js';
 import type { RedisConnections } from '../net/redis.js';
+import type { Heartbeat } from './heartbeats.js';
 
 /** What only one replica knows, and the others may ask it. */
 export interface Answers {
@@ -15,9 +16,16 @@ export interface Answers {
 
 type Message =
   | { kind: 'changed'; from: string; ref: DeploymentRef }
-  | { kind: 'news'; from: string; news: IntakeNews }
+  | { kind: 'news'; from: string; news: IntakeNews[] }
+  | ({ kind: 'heartbeat' } & Heartbeat)
   | { kind: 'question'; from: string; id: number; topic: keyof Answers; about: unknown }
   | { kind: 'answer'; id: number; answer: unknown };
+
+interface Listeners {
+  onChange(ref: DeploymentRef): void;
+  onNews(news: IntakeNews): void;
+  onHeartbeat(beat: Heartbeat): void;
+}
 
 const ANSWER_MS = 2000;
 const RESUBSCRIBE_MS = 1000;
@@ -27,6 +35,7 @@ export class Messenger {
   private readonly publisher: Redis;
   private readonly waiting = new Map<number, (answer: unknown) => void>();
   private asked = 0;
+  private readonly news: IntakeNews[] = [];
 
   constructor(
     private readonly redis: RedisConnections,
@@ -40,20 +49,23 @@ export class Messenger {
     void this.send('all', { kind: 'changed', from: this.me, ref });
   }
 
+  /** All that one turn has to tell goes in one message. */
   tell(news: IntakeNews): void {
-    void this.send('all', { kind: 'news', from: this.me, news });
+    if (this.news.push(news) === 1)
+      setImmediate(() => void this.send('all', { kind: 'news', from: this.me, news: this.news.splice(0) }));
   }
 
-  async listen(
-    answers: Answers,
-    onChange: (ref: DeploymentRef) => void,
-    onNews: (news: IntakeNews) => void,
-  ): Promise<void> {
+  async beat(failing: boolean): Promise<void> {
+    await this.send('all', { kind: 'heartbeat', from: this.me, failing });
+  }
+
+  async listen(answers: Answers, { onChange, onNews, onHeartbeat }: Listeners): Promise<void> {
     const subscriber = this.redis.patient();
     const receive = async (text: string): Promise<void> => {
       const message = JSON.parse(text) as Message;
       if (message.kind === 'changed' && message.from !== this.me) onChange(message.ref);
-      if (message.kind === 'news' && message.from !== this.me) onNews(message.news);
+      if (message.kind === 'news' && message.from !== this.me) for (const news of message.news) onNews(news);
+      if (message.kind === 'heartbeat' && message.from !== this.me) onHeartbeat(message);
       if (message.kind === 'answer') this.waiting.get(message.id)?.(message.answer);
       if (message.kind === 'question')
         await this.send(message.from, {

@@ -1,5 +1,5 @@
 import type { PollOutcome } from '../model/poll-outcome.js';
-import type { NodeRef, Sample } from '../model/sample.js';
+import { endsSeries, type NodeRef, type Sample } from '../model/sample.js';
 import { SampleBatch, SeriesNumbers } from '../model/sample-batch.js';
 import type { Viewer } from '../model/visibility.js';
 import type { Catalog } from '../store/catalog.js';
@@ -9,7 +9,6 @@ import { Turns } from '../util/turns.js';
 import { NEWLINE } from './formats/cursor.js';
 import { parseLines } from './formats/lines.js';
 import { type LineFormat, QuickReader } from './formats/quick-lines.js';
-import type { Parser } from './formats/reported.js';
 import type { Steps } from './formats/steps.js';
 import type { IntakeNews, Refusal, Surroundings } from './intake-news.js';
 import { TenantNames } from './matching/tenant-names.js';
@@ -18,6 +17,7 @@ import { PushLoad } from './push-load.js';
 import { RefusedSeries } from './refused-series.js';
 import { type SampleCounts, SampleLedger } from './sample-ledger.js';
 import { SeriesTable, SWEEP_SECONDS } from './series-table.js';
+import type { OpenSums, Part } from './sums/series-sums.js';
 
 /** Takes matched samples to the windows and to history. */
 export type Delivery = (samples: SampleBatch, arrival: number) => Promise<void> | void;
@@ -44,7 +44,7 @@ export class Intake {
   private readonly tenants = new Map<string, TenantNames>();
   /** By tenant, the change of names that is still being followed. */
   private readonly following = new Map<string, Promise<void>>();
-  private readonly numbers = new SeriesNumbers();
+  readonly numbers = new SeriesNumbers();
   private readonly accepted = new SampleBatch(this.numbers);
   private sweptAt: number;
   /** Polls run where their deployment is evaluated, so their outcomes need not cross replicas. */
@@ -92,7 +92,7 @@ export class Intake {
     }
   }
 
-  push<Input>(sender: Sender, parse: Parser<Input>, input: Input): Promise<Receipt> {
+  push<Input>(sender: Sender, parse: (input: Input, sink: Push) => Steps, input: Input): Promise<Receipt> {
     return this.receive(sender, (push) => parse(input, push));
   }
 
@@ -117,6 +117,27 @@ export class Intake {
     return errors[0]?.message;
   }
 
+  /** Adds parts that another replica has accepted, at once, and passes their totals on. @param now Monotonic. */
+  addRelayed(tenant: string, parts: Part[], arrival: number, now: number): void {
+    const names = this.namesOf(tenant);
+    const open: OpenSums = new Map();
+    names.sums.add(parts, now, open, ({ match, value }, cause) => {
+      if (endsSeries(value)) return;
+      if (names.isRead(match)) names.refused.note(match, () => cause);
+      const name = [match.deployment, match.node, match.instance ?? '_', match.metric].join('.');
+      this.ledger.addExample(tenant, 'rejected', name, cause, arrival);
+      this.count(tenant, 'rejected', 1);
+    });
+    this.accepted.length = 0;
+    for (const [sum, match] of open) {
+      const totals = names.sums.settle(sum, now);
+      const series = names.series.numberOf(match);
+      if (series !== undefined) for (const [time, value] of totals) this.accepted.add(series, time, value);
+    }
+    // They go to this replica's own windows. If it has just lost them, their next owner adds the parts again.
+    this.pass(tenant, 0, arrival).catch(() => undefined);
+  }
+
   /** A small change is followed at once. A large one takes turns, and the tenant's next change waits for it. */
   private follow(owner: Owner, steps: Steps): Promise<void> | undefined {
     const { tenant } = owner;
@@ -135,16 +156,22 @@ export class Intake {
     const { tenant } = sender;
     const arrival = this.runtime.clock.now();
     this.sweepIfDue();
-    const push = new Push(sender, this.accepted, this.namesOf(tenant), this.ledger, arrival);
+    const relay = sender.polled ? undefined : this.surroundings.relay?.(tenant, arrival);
+    const push = new Push(sender, this.accepted, this.namesOf(tenant), this.ledger, arrival, relay);
     const steps = readToEnd(push, read);
     let done: boolean | undefined;
+    // No piece waits for the delivery of the one before, so that they can cross Redis together.
+    const deliveries: Promise<unknown>[] = [];
+    const failures: unknown[] = [];
     try {
-      while (!done)
-        await this.turns.run(() => {
+      while (!done && failures.length === 0)
+        await this.turns.run(async () => {
           push.beginPiece();
           done = steps.next().done;
-          return this.pass(tenant, push.endPiece(), arrival);
+          deliveries.push(this.pass(tenant, push.endPiece(), arrival).catch((error) => failures.push(error)));
         }, ownerOf(sender));
+      await Promise.all([relay?.end(), ...deliveries]);
+      if (failures.length > 0) throw failures[0];
     } finally {
       this.count(tenant, 'rejected', push.receipt.rejected);
       this.count(tenant, 'unmatched', push.receipt.unmatched);
@@ -190,7 +217,7 @@ export class Intake {
     this.runtime.metrics.samples.inc({ outcome }, samples);
   }
 
-  private namesOf(tenant: string): TenantNames {
+  namesOf(tenant: string): TenantNames {
     const known = this.tenants.get(tenant);
     if (known) return known;
     const series = new SeriesTable(tenant, this.limits.seriesPerTenant, this.numbers);

@@ -12,12 +12,19 @@ const CLOCK_HINT = "check the agent's clock and the timestamp's unit";
 /** A lead near the limit would cross it back and forth, so one that is known holds this far below it. */
 const MARGIN = LIMITS.clockLead / 2;
 const WARN_EVERY = 5;
+/** Times that stay wrong are told for as long as they come. */
+const MOST_TOLD_A_SECOND = 5000;
+
+function keyOf(match: Match): string {
+  return [match.deployment, seriesKey(match)].join('\n');
+}
 
 /** Checks the times of one tenant's samples, and corrects those whose agent's clock is steadily wrong. */
 export class SampleTimes {
   private readonly leads: ClockLeads;
   /** By node, and monotonic. */
   private readonly warnedAt = new Map<string, number>();
+  private told = { second: 0, count: 0 };
 
   /** @param retention Seconds for which history keeps a sample. */
   constructor(
@@ -38,10 +45,11 @@ export class SampleTimes {
   /** The time by the server's clock, or why there is none. */
   correct(match: Match, time: number, arrival: number): number | string {
     if (this.isPlain(time, arrival)) return time;
-    const key = [match.deployment, seriesKey(match)].join('\n');
+    const key = keyOf(match);
     const ahead = time - arrival;
     const inBounds = ahead <= LIMITS.clockLead && ahead >= -this.retention;
     if (inBounds && this.leads.leadOf(key, ahead, MARGIN) === undefined) return time;
+    if (this.leads.leadOf(key, ahead) === undefined) this.tell(match, time, ahead);
     const lead = this.leads.follow(key, time, ahead, this.clock.monotonic());
     if (lead === undefined)
       return ahead > 0
@@ -51,9 +59,22 @@ export class SampleTimes {
     return time - lead;
   }
 
+  /** For a sample that came to another replica, so that all learn a lead as soon, and alike. */
+  hearOf(match: Match, time: number, ahead: number): void {
+    this.leads.follow(keyOf(match), time, ahead, this.clock.monotonic());
+  }
+
   sweep(): void {
     this.leads.sweep(this.clock.monotonic());
     this.warnedAt.clear();
+  }
+
+  private tell({ deployment, node, instance, metric }: Match, time: number, ahead: number): void {
+    const second = Math.floor(this.clock.monotonic());
+    if (this.told.second !== second) this.told = { second, count: 0 };
+    if (++this.told.count > MOST_TOLD_A_SECOND) return;
+    const { tenant } = this.owner;
+    this.surroundings.tell?.({ kind: 'wrong_time', tenant, deployment, node, instance, metric, time, ahead });
   }
 
   private warn({ deployment, node, instance }: Match, lead: number, interval: number): void {

@@ -1,8 +1,7 @@
-import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import type { ServiceStatus } from '../api/route.js';
 import { BlueprintLibrary } from '../cloudify/library/blueprint-library.js';
-import { Membership } from '../cluster/membership.js';
+import { Membership, newMemberId } from '../cluster/membership.js';
 import { OutboundPolicy } from '../net/outbound.js';
 import type { RedisConnections } from '../net/redis.js';
 import { RedisPermissions, RedisRefusal } from '../net/redis-permissions.js';
@@ -180,7 +179,7 @@ export async function openBackends(
 ): Promise<Backends> {
   const shared = config.database_url !== undefined && config.redis_url !== undefined;
   const { ownDir, folder } = claimFolder(config, shared, shutdown);
-  const me: Member = { id: randomUUID(), folder, role, shared };
+  const me: Member = { id: newMemberId(), folder, role, shared };
   const { store, membership, ping } = await openState(config, me, runtime, shutdown);
   const bull =
     config.redis_url === undefined

@@ -1,12 +1,14 @@
 import { eventPolicy } from '../cloudify/policies/event-policy.js';
 import { partitionOf } from '../cluster/membership.js';
 import { type Answers, Messenger } from '../cluster/messenger.js';
-import { SampleStreams } from '../cluster/sample-streams.js';
+import { SampleExchange } from '../cluster/sample-exchange.js';
+import type { PushFlushed } from '../cluster/shared-statsd.js';
 import type { DriverFactory } from '../drivers/drivers.js';
 import { startPolling } from '../engine/deployment-polls.js';
 import { Engine } from '../engine/engine.js';
 import type { Lease, LeaseOf } from '../engine/ownership.js';
 import type { History } from '../history/history.js';
+import { parseListed } from '../ingest/formats/reported.js';
 import { type Delivery, Intake } from '../ingest/intake.js';
 import { mergeReports } from '../ingest/sample-ledger.js';
 import type { Topology } from '../model/records.js';
@@ -14,6 +16,7 @@ import { Notifier } from '../notifications/notifier.js';
 import { Catalog } from '../store/catalog.js';
 import type { Runtime } from '../telemetry/runtime.js';
 import { repeat, systemClock } from '../util/clock.js';
+import { messageOf } from '../util/errors.js';
 import { mapInTurns } from '../util/slices.js';
 import type { Backends } from './backends.js';
 import type { Config } from './config.js';
@@ -48,13 +51,29 @@ export async function startEvaluation(
   const catalog = new Catalog(store);
   const engine = new Engine(store, catalog, history, leaseOf, eventPolicy, runtime);
   shutdown.add(() => engine.stop());
-  const streams = redis && membership && new SampleStreams(redis, membership, engine, catalog, runtime.clock);
   const deliver: Delivery = (samples, arrival) => {
     history.append(samples);
-    return streams ? streams.publish(samples, arrival) : engine.ingestBatch(samples, arrival);
+    return exchange ? exchange.samples.publish(samples, arrival) : engine.ingestBatch(samples, arrival);
   };
   const limits = { retention: config.history_retention, seriesPerTenant: config.max_series };
   const intake = new Intake(catalog, deliver, limits, runtime);
+  /** Samples keep coming in while the database is slow or away. */
+  const catchUp = (): Promise<void> =>
+    new Promise((resolve) => {
+      const timer = setTimeout(resolve, CATCH_UP_MS);
+      catalog
+        .refresh()
+        .catch(() => undefined)
+        .finally(() => resolve(clearTimeout(timer)));
+    });
+  const pushFlushed: PushFlushed = async (tenant, flushed) => {
+    await catchUp();
+    await intake
+      .push({ tenant }, parseListed, flushed)
+      .catch((error: unknown) => runtime.log.debug({ cause: messageOf(error) }, 'StatsD samples were lost'));
+  };
+  const exchange =
+    redis && membership && new SampleExchange(redis, { membership, catalog, engine, intake, pushFlushed }, runtime);
 
   intake.onPoll = (outcome) => engine.notePoll(outcome);
   intake.surroundings.instancesReported = async ({ tenant, deployment, node }, metric, from) => {
@@ -63,15 +82,15 @@ export async function startEvaluation(
   };
 
   await catalog.reconcile();
-  await streams?.connected();
+  await exchange?.connected();
   let onMoved = (): void => undefined;
   await membership?.start(() => {
-    if (!streams) for (const lease of membership.leases.values()) lease.ready = true;
+    if (!exchange) for (const lease of membership.leases.values()) lease.ready = true;
     engine.followLeases();
     onMoved();
   });
-  await streams?.start();
-  shutdown.add(() => streams?.stop());
+  await exchange?.start();
+  shutdown.add(() => exchange?.stop());
 
   // The health check reports a store that is down, so these two need not.
   const loops = [repeat(systemClock, REFRESH_SECONDS, () => catalog.refreshRested())];
@@ -96,15 +115,6 @@ export async function startEvaluation(
   );
   shutdown.add(() => notifier.stop());
 
-  /** Samples keep coming in while the database is slow or away. */
-  const catchUp = (): Promise<void> =>
-    new Promise((resolve) => {
-      const timer = setTimeout(resolve, CATCH_UP_MS);
-      catalog
-        .refresh()
-        .catch(() => undefined)
-        .finally(() => resolve(clearTimeout(timer)));
-    });
   const local: Answers = {
     async explain(ref) {
       if (membership) catalog.markOutdated(ref);
@@ -125,16 +135,17 @@ export async function startEvaluation(
   };
   engine.start();
   const evaluation = { engine, intake, owned, catalog, catchUp, ...local };
-  if (!redis || !membership) return evaluation;
+  if (!redis || !membership || !exchange) return evaluation;
 
   const messenger = new Messenger(redis, me.id);
   store.onChange((ref) => messenger.announceChange(ref));
   intake.surroundings.tell = (news) => messenger.tell(news);
-  await messenger.listen(
-    local,
-    (ref) => catalog.markOutdated(ref),
-    (news) => intake.hear(news),
-  );
+  await messenger.listen(local, {
+    onChange: (ref) => catalog.markOutdated(ref),
+    onNews: (news) => intake.hear(news),
+    onHeartbeat: (beat) => exchange.heartbeats.hear(beat),
+  });
+  shutdown.add(repeat(systemClock, 1, () => messenger.beat(exchange.isFailing)).stop);
   return {
     ...evaluation,
     async explain(ref) {

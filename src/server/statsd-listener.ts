@@ -34,8 +34,11 @@ export async function listenStatsd(
   const loop = repeat(clock, interval, flush, onError);
   shutdown.add(() => loop.stop().then(flush).catch(onError));
 
-  const take = (bytes: Buffer): Promise<void> =>
-    intake.inTurns({ tenant }, buckets.take(bytes.toString(), clock.monotonic()));
+  const take = (bytes: Buffer): Promise<void> => {
+    const text = bytes.toString();
+    const forwarded = intake.surroundings.forwardStatsd?.(tenant, interval, text);
+    return forwarded ?? intake.inTurns({ tenant }, buckets.take(text, clock.monotonic()));
+  };
   let waitingBytes = 0;
   // Nothing slows a UDP sender, so what cannot be read in time is dropped.
   const takePacket = (packet: Buffer): void => {

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { until } from '../support/basics.js';
 import { cloudifyPolicy, deployShop, tiered } from '../support/policy-blueprints.js';
-import { startTwoReplicas } from './two-replicas.js';
+import { ownerFirst, startTwoReplicas } from './two-replicas.js';
 
 test("an event policy's samples reach the owner, and a new owner does not fire on those that it reads again", async (context) => {
   const hot = cloudifyPolicy(
@@ -13,9 +13,7 @@ test("an event policy's samples reach the owner, and a new owner does not fire o
   const dead = cloudifyPolicy('host_failure', { service: ['cpu'] }, 'heal', {});
   const { replicas } = await startTwoReplicas(context);
   await deployShop(replicas[0], tiered({ policies: { hot, dead } }));
-  await replicas[0].explain();
-  const firstOwns = (await replicas[0].raw('GET', '/metrics')).text.includes('tidemark_node_instances{');
-  const [owner, other] = firstOwns ? replicas : replicas.reverse();
+  const [owner, other] = await ownerFirst(replicas);
   const sees = (text) => until(async () => (await other.explain()).summary.includes(text), text);
 
   await other.tickUntil(async () => (await other.push({ web_1: 50 })).accepted);

@@ -1,35 +1,23 @@
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { until } from '../support/basics.js';
-import { ManualClock } from '../support/clock.js';
-import { createDatabase } from '../support/daemons.js';
+import { query } from '../support/daemons.js';
 import { shop } from '../support/documents.js';
-import { sharedServer } from '../support/production.js';
 import { startReceiver } from '../support/receiver.js';
-import { TestServer } from '../support/server.js';
+import { startTwoReplicas } from './two-replicas.js';
 
 test('two replicas send each thing once, whichever ran it, and the one that stays repeats nothing', async (context) => {
-  const database_url = await createDatabase(sharedServer(context, 'postgres'));
   const receiver = await startReceiver();
   const notifications = [{ url: receiver.hook, after: 5 }];
-  const settings = { database_url, redis_url: sharedServer(context, 'redis'), drain_timeout: 0, notifications };
-  const clock = new ManualClock();
-  const replicas = [0, 500].map((concurrency) =>
-    Object.assign(new TestServer({ ...settings, concurrency }), { clock }),
-  );
-  for (const replica of replicas) {
-    await replica.start();
-    onTestFinished(() => replica.server.stop());
-  }
+  const { replicas, database_url } = await startTwoReplicas(context, { notifications }, [0, 500]);
   const [leaving, staying] = replicas;
-  const owns = (replica, partitions) =>
-    until(async () => (await replica.metric('tidemark_partitions_owned')) === partitions);
-  for (const replica of replicas) await owns(replica, 32);
   const names = ['api', 'blog', 'cart', 'docs', 'mail', 'shop'];
   const scaleAll = async (count) => {
     for (const name of names)
       await staying.ended(await staying.ok('PUT', `/deployments/${name}/nodes/web/instances`, { count }));
   };
   for (const deployment of names) await staying.apply(shop({ deployment }));
+  // The first look at a deployment goes back only a few seconds, which this clock would outrun.
+  await staying.tickUntil(async () => (await query(database_url, 'select from notified')).length === names.length);
   await scaleAll(3);
   await staying.tickUntil(() => receiver.notices().length >= 12);
   const evaluates = async (replica) => (await replica.raw('GET', '/metrics')).text.includes('tidemark_node_instances{');
@@ -37,7 +25,7 @@ test('two replicas send each thing once, whichever ran it, and the one that stay
 
   await leaving.server.stop();
   await scaleAll(2);
-  await owns(staying, 64);
+  await until(async () => (await staying.metric('tidemark_partitions_owned')) === 64);
   await staying.tickUntil(() => receiver.notices().length >= 18);
   await staying.run(20);
   expect(

@@ -10,7 +10,8 @@ import { createDatabase, findProgram, query, startRedis } from '../support/daemo
 import { fromAll, shop } from '../support/documents.js';
 import { findInflux, influxQuery, startInflux } from '../support/influx.js';
 import { sharedServer } from '../support/production.js';
-import { startTestServer, TestServer } from '../support/server.js';
+import { startTestServer } from '../support/server.js';
+import { ownerFirst, startTwoReplicas } from './two-replicas.js';
 
 const MANUAL = readFileSync(join(ROOT, 'docs/operations.md'), 'utf8');
 const LEAST_RULES = /^ACL SETUSER tidemark on >password (.*?)\n```/ms.exec(MANUAL)[1].split(/\s+/);
@@ -30,17 +31,9 @@ const partOf = async (server, name) => (await server.ok('GET', '/status')).servi
 
 test('two replicas scale with no more of Redis than the manual lists, which leaves out INFO', async (context) => {
   const { redis, settings } = await redisWith(context, ...LEAST_RULES);
-  const clock = new ManualClock();
-  const replicas = [0, 5].map((concurrency) => Object.assign(new TestServer({ ...settings, concurrency }), { clock }));
-  for (const replica of replicas) {
-    await replica.start();
-    onTestFinished(() => replica.server.stop());
-  }
-  for (const replica of replicas) await until(async () => (await replica.metric('tidemark_partitions_owned')) === 32);
+  const { replicas } = await startTwoReplicas(context, settings, [0, 5]);
   await replicas[0].apply(shop());
-  const owned = (replica) => replica.raw('GET', '/metrics').then(({ text }) => text.includes('node_instances{'));
-  await until(async () => (await owned(replicas[0])) || owned(replicas[1]));
-  const other = replicas[Number(await owned(replicas[0]))];
+  const [, other] = await ownerFirst(replicas);
   await other.tickUntil(async () => (await other.push(fromAll(200))) && (await other.count()) > 2);
   expect(await other.explain()).toMatchObject({ node_id: 'web' });
   const [events] = redis.command('-n', '1', 'keys', '*:executions:events').split('\n');

@@ -1,4 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest';
+import { startLiveServer } from '../support/agents.js';
+import { PASSWORD } from '../support/api.js';
 import { fileIn, needs, startTarget, until } from '../support/basics.js';
 import { ServerProcess, startServerProcess, tidemark } from '../support/cli.js';
 import { createDatabase, findPostgres, findProgram, query, startPostgres, startRedis } from '../support/daemons.js';
@@ -6,17 +8,21 @@ import { CPU, fromAll, shop } from '../support/documents.js';
 import { loggedScripts, webProcesses } from '../support/drivers.js';
 import { asEnvironment, sharedServer } from '../support/production.js';
 import { startTestServer } from '../support/server.js';
+import { sendStatsd } from './two-replicas.js';
 
 /** No InfluxDB, so whatever a new owner knows has come from the streams. */
-async function clusterEnvironment(context, changes = {}) {
+async function clusterSettings(context, changes = {}) {
   const database_url = await createDatabase(sharedServer(context, 'postgres'));
-  return asEnvironment({ database_url, redis_url: sharedServer(context, 'redis'), ...changes });
+  return { database_url, redis_url: sharedServer(context, 'redis'), ...changes };
 }
 
 const owned = (replica) => replica.metric('tidemark_partitions_owned');
 
-test('any replica takes any sample or request, and after a kill -9 the other goes on with full windows', async (context) => {
-  const env = await clusterEnvironment(context);
+test('any replica takes any sample or request, and after a kill -9 the other goes on with full windows and totals', async (context) => {
+  // With the password, both make their first start at once.
+  const env = asEnvironment(
+    await clusterSettings(context, { admin_password: PASSWORD, statsd_port: 0, statsd_flush: 1 }),
+  );
   const [a, b] = await Promise.all([startServerProcess({ env }), startServerProcess({ env })]);
   await until(async () => (await owned(a)) === 32 && (await owned(b)) === 32);
   const names = Array.from({ length: 8 }, (_, index) => `shop${index}`);
@@ -44,10 +50,26 @@ test('any replica takes any sample or request, and after a kill -9 the other goe
     expect.stringContaining('--influx-url'),
   ]);
 
+  const count = (replica) =>
+    sendStatsd(
+      Number(/"statsd_port":(\d+)/.exec(replica.stdout)[1]),
+      names.map((name) => `${name}.web.jobs:2|c\n${name}.web.depth:+3|g`).join('\n'),
+    );
+  const totalsAt = async (replica, name) =>
+    (await replica.list('metrics', `deployment_id=${name}`))
+      .filter(({ metric }) => metric === 'jobs' || metric === 'depth')
+      .map(({ metric, points }) => `${metric} ${points.at(-1)[1]}`)
+      .sort()
+      .join();
+  for (const replica of [a, b]) await count(replica);
+  await until(async () => (await totalsAt(a, names[0])) || totalsAt(b, names[0]));
+
   await a.kill();
+  await count(b);
   for (const name of names)
     expect((await b.explain(name)).reasons.map(({ code }) => code)).toEqual(['high_held', 'cooldown']);
   expect(await b.list('executions', 'workflow_id=scale')).toHaveLength(8);
+  for (const name of names) await until(async () => (await totalsAt(b, name)) === 'depth 9,jobs 6');
 
   await a.start();
   await until(async () => (await owned(a)) === 32);
@@ -63,8 +85,9 @@ test("workers run apart from the API: a flush of Redis loses no execution, and a
   needs(context, 'redis-server', findProgram('redis-server'));
   const redis = await startRedis();
   onTestFinished(() => redis.dispose());
-  const env = await clusterEnvironment(context, { redis_url: redis.url });
-  const api = await startServerProcess({ env, args: ['--concurrency', '0'] });
+  const settings = await clusterSettings(context, { redis_url: redis.url });
+  const env = asEnvironment(settings);
+  const api = await startLiveServer({ ...settings, concurrency: 0 });
   const scripts = loggedScripts({ configure: 'until test -e go; do sleep 0.05; done' });
   const [execution] = (await api.put(shop({ node: { instances: {}, driver: scripts.driver }, policies: null }))).body
     .executions;
@@ -93,11 +116,11 @@ test("workers run apart from the API: a flush of Redis loses no execution, and a
 });
 
 test('the process driver and a second member exclude each other, whichever comes first', async (context) => {
-  const env = await clusterEnvironment(context);
-  const [a, b] = await Promise.all([startServerProcess({ env }), startServerProcess({ env })]);
+  const settings = await clusterSettings(context);
+  const [a, b] = [await startLiveServer(settings), await startLiveServer(settings)];
   const document = shop({ node: { driver: webProcesses().driver } });
   expect((await a.put(document)).body.message).toContain('the process driver needs one server');
-  await b.kill('SIGTERM');
+  await b.server.stop();
   await a.apply(document);
   await expect(b.start()).rejects.toThrow('shop/web uses the process driver');
   await a.workflow('uninstall');

@@ -1,4 +1,5 @@
 import { LIMITS } from '../../model/limits.js';
+import type { Point } from '../../model/sample.js';
 import { percentileIndex } from '../../model/statistic.js';
 import { quote } from '../../util/text.js';
 import { parseDecimal } from '../../util/time.js';
@@ -27,7 +28,12 @@ interface Bucket extends Pick<Line, 'metric' | 'kind' | 'labels'> {
   max: number;
   kept: number[];
   members: Set<string> | undefined;
+  /** Of a gauge whose lines may come out of order: when it was last set, and its latest changes with their times. */
+  order?: { setAt: number; changes: Point[] };
 }
+
+/** All that is gathered. Clone it before more lines are taken. */
+export type SavedBuckets = [buckets: Map<string, Bucket>, faults: string[], held: number];
 
 const KINDS = new Map<string, Kind>([
   ['c', 'counter'],
@@ -44,6 +50,9 @@ const KEPT_TIMINGS = 1000;
 const GAUGE_SECONDS = 300;
 const LONGEST_NAME = 2048;
 const MOST_FAULTS = 1000;
+/** Lines that came to different replicas may be so many seconds out of order. More than that is a step of the clock. */
+const DISORDER_SECONDS = 2;
+const REMEMBERED_CHANGES = 64;
 
 function parseLine(line: string): Line | string {
   const [head = '', type = '', ...extras] = line.split('|');
@@ -71,6 +80,24 @@ function parseLine(line: string): Line | string {
   return { metric, kind, values: kind === 'set' ? [values.join(':')] : values, rate, labels };
 }
 
+/** A gauge is the value that was set last, plus the changes since. @param arrival Given where lines may be out of order. */
+function moveGauge(bucket: Bucket, text: string, arrival: number | undefined): void {
+  const value = Number(text);
+  const isChange = /^[+-]/.test(text);
+  let later: Point[] = [];
+  if (arrival !== undefined) {
+    const isLater = (time: number): boolean => time > arrival && time <= arrival + DISORDER_SECONDS;
+    bucket.order ??= { setAt: Number.NEGATIVE_INFINITY, changes: [] };
+    const { setAt, changes } = bucket.order;
+    if (isLater(setAt)) return;
+    if (!isChange) {
+      later = changes.filter(([time]) => isLater(time));
+      bucket.order = { setAt: arrival, changes: later };
+    } else if (changes.push([arrival, value]) > REMEMBERED_CHANGES) changes.shift();
+  }
+  bucket.sum = later.reduce((sum, [, change]) => sum + change, value + (isChange ? bucket.sum : 0));
+}
+
 function summaries({ kind, sum, count, min, max, kept, members }: Bucket): [string, number, Addend['kind']?][] {
   if (kind === 'counter') return [['', sum, 'delta']];
   if (kind !== 'timer') return [['', members?.size ?? sum, 'gauge']];
@@ -88,14 +115,14 @@ function summaries({ kind, sum, count, min, max, kept, members }: Bucket): [stri
   ];
 }
 
-function* samplesOf(buckets: [string, Bucket][], faults: string[]): Iterable<Reported | string> {
+function* samplesOf(buckets: [string, Bucket][], faults: string[], time?: number): Iterable<Reported | string> {
   yield* faults;
   for (const [key, bucket] of buckets) {
     const { metric, labels } = bucket;
     for (const [suffix, value, kind] of summaries(bucket)) {
-      const addend = kind && { key, kind, complete: kind === 'gauge' };
+      const addend = kind && { key, kind, complete: kind === 'gauge', sparse: true };
       const name = { kind: 'labels', metric: metric + suffix, labels, addend, orPath: true } as const;
-      yield Number.isFinite(value) ? { name, value, time: undefined } : `${quote(name.metric)} has overflowed`;
+      yield Number.isFinite(value) ? { name, value, time } : `${quote(name.metric)} has overflowed`;
     }
   }
 }
@@ -109,15 +136,15 @@ export class StatsdBuckets {
 
   constructor(private readonly limits: Record<'statsdSeries' | 'statsdValues', number> = LIMITS) {}
 
-  /** @param now Monotonic, as in `flush`. */
-  *take(text: string, now: number): Steps {
+  /** @param now Monotonic, as in `flush`. @param arrival By the wall clock, for lines that come through other replicas. */
+  *take(text: string, now: number, arrival?: number): Steps {
     for (const [index, untrimmed] of text.split('\n').entries()) {
       if (index > 0 && index % PIECE_ITEMS === 0) yield;
       const content = untrimmed.trim();
       // DogStatsD's events and service checks are not samples, nor errors.
       if (content === '' || content.startsWith('_e{') || content.startsWith('_sc|')) continue;
       const line = content.length > LIMITS.lineBytes ? LINE_TOO_LONG : parseLine(content);
-      const fault = typeof line === 'string' ? line : this.add(line, now);
+      const fault = typeof line === 'string' ? line : this.add(line, now, arrival);
       if (fault) this.noteFault(fault);
     }
   }
@@ -130,19 +157,34 @@ export class StatsdBuckets {
     return this.buckets.size + this.faults.length === 0;
   }
 
-  /** Ends an interval. Its samples, and why each bad line was bad, are worked out as they are asked for. */
-  flush(now: number): Iterable<Reported | string> {
+  get saved(): SavedBuckets {
+    return [this.buckets, this.faults, this.held];
+  }
+
+  /** Goes on from another process. @param shift From its monotonic clock to ours. */
+  restore([buckets, faults, held]: SavedBuckets, shift: number): void {
+    for (const [key, bucket] of buckets) this.buckets.set(key, { ...bucket, updatedAt: bucket.updatedAt + shift });
+    this.faults.push(...faults);
+    this.held = held;
+  }
+
+  /**
+   * Ends an interval. Its samples, and why each bad line was bad, are worked out as they are asked for.
+   * @param time Of the samples. Default: that of their push.
+   */
+  flush(now: number, time?: number): Iterable<Reported | string> {
     const ended: [string, Bucket][] = [];
     for (const [key, bucket] of this.buckets) {
       const expired = bucket.kind === 'gauge' && now - bucket.updatedAt > GAUGE_SECONDS;
       if (bucket.kind !== 'gauge' || expired) this.buckets.delete(key);
-      if (!expired) ended.push([key, bucket]);
+      // A gauge goes on changing while its sample waits.
+      if (!expired) ended.push([key, bucket.kind === 'gauge' ? { ...bucket } : bucket]);
     }
     this.held = 0;
-    return samplesOf(ended, this.faults.splice(0));
+    return samplesOf(ended, this.faults.splice(0), time);
   }
 
-  private add({ metric, kind, values, rate, labels }: Line, now: number): string | undefined {
+  private add({ metric, kind, values, rate, labels }: Line, now: number, arrival?: number): string | undefined {
     const key = labelsKey(labels, `${kind} ${metric}`);
     let bucket = this.buckets.get(key);
     if (kind === 'set' && this.held >= this.limits.statsdValues)
@@ -172,7 +214,7 @@ export class StatsdBuckets {
         bucket.members ??= new Set();
         this.held -= bucket.members.size;
         this.held += bucket.members.add(labelsKey([], text)).size;
-      } else if (kind === 'gauge') bucket.sum = Number(text) + (/^[+-]/.test(text) ? bucket.sum : 0);
+      } else if (kind === 'gauge') moveGauge(bucket, text, arrival);
       else bucket.sum += Number(text) / rate;
       if (kind === 'timer') this.time(bucket, Number(text), rate);
     }

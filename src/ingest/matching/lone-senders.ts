@@ -34,7 +34,7 @@ export class LoneSenders {
   /** For a sample of this replica's. Hear all of a batch before any is judged. */
   hear(about: NodeMetric, host: string): void {
     const { deployment, node, metric } = about;
-    if (this.strangersOf(about)?.hear(host, this.clock.monotonic()) && this.owner.isRead(about)) {
+    if (this.strangersOf(about)?.hear(host, this.clock.monotonic())) {
       this.surroundings.tell?.({ kind: 'stranger', tenant: this.owner.tenant, deployment, node, metric, host });
       this.warn(about, host);
     }
@@ -88,7 +88,7 @@ export class LoneSenders {
 
   private warn(about: NodeMetric, host: string): void {
     const strangers = this.metrics.get(nodeMetric(about));
-    if (!strangers || host === THE_NODE) return;
+    if (!strangers || host === THE_NODE || !this.owner.isRead(about)) return;
     const objection = this.objection(about, host);
     const topic = `strangers of ${about.metric}`;
     const until = this.clock.monotonic() + strangers.expectedWithin(host);

@@ -98,6 +98,7 @@ export class TenantNames {
   hear(news: Exclude<IntakeNews, Refusal>): void {
     if (news.kind === 'stranger') this.senders.hearOf(news, news.host);
     else if (news.kind === 'instances_report') this.senders.noteInstances(news);
+    else if (news.kind === 'wrong_time') this.times.hearOf(news, news.time, news.ahead);
     else this.warnings.set(news, 'clock', news.warning, this.clock.monotonic() + news.seconds);
   }
 

@@ -13,7 +13,7 @@ function exportInterval({ deltas = [] }: Member): number {
  */
 export function followsGap(term: Term, member: Member, newest: number, silence: number): boolean {
   const { time, timed, addend, gaps } = term;
-  if (addend.kind !== 'delta' || !timed || !gaps || !Number.isFinite(newest)) return false;
+  if (addend.kind !== 'delta' || !timed || addend.sparse || !gaps || !Number.isFinite(newest)) return false;
   const step = time - newest;
   if (addend.start === undefined ? step <= 0 : addend.start <= newest) return false;
   const covered = addend.start !== undefined && addend.start < time ? time - addend.start : exportInterval(member);

@@ -52,7 +52,7 @@ export async function poll(
       reject: noteLine,
       isFull: () => sink.isFull?.() ?? false,
     });
-  await intake.push({ tenant, within: deployment, onRejected: noteLine }, parseQuietly, bytes);
+  await intake.push({ tenant, within: deployment, polled: true, onRejected: noteLine }, parseQuietly, bytes);
   const absent = (spec.metrics ?? []).filter((_, position) => !found.has(position)).map(nameOf);
   return absent.length > 0 ? `${displayUrl(url)} has no series for ${listNames(absent)}` : undefined;
 }
