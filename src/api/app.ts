@@ -83,11 +83,14 @@ function answerError(http: Context, thrown: unknown, { log }: BaseServices): voi
 }
 
 export function createApp<Given extends BaseServices>(routes: readonly Route<Given>[], services: Given): Koa {
-  const router = new Router({ sensitive: true });
+  // A router tries each of its hundreds of routes, so the few that agents call all the time have one of their own.
+  const [pushes, others] = [new Router({ sensitive: true }), new Router({ sensitive: true })];
   for (const route of routes)
     for (const version of [LATEST_VERSION, ...(route.path.startsWith(`${API}/`) ? EARLIER_VERSIONS : [])])
-      router.register(route.path.replace(API, `/api/v${version}`), [route.method], (http) =>
-        serve(route, http, services, version),
+      (needOf(route) === 'push' ? pushes : others).register(
+        route.path.replace(API, `/api/v${version}`),
+        [route.method],
+        (http) => serve(route, http, services, version),
       );
 
   const app = new Koa({ proxy: services.behindProxy, maxIpsCount: 1 });
@@ -102,10 +105,13 @@ export function createApp<Given extends BaseServices>(routes: readonly Route<Giv
     recordRequest(services.audit, http, failure);
     stopTimer({ method: http.method, route: http.state.route ?? 'unknown', status: http.status });
   });
-  app.use(router.routes());
+  app.use(pushes.routes());
+  app.use(others.routes());
   app.use(async (http) => {
     await identify(http, 'push', services);
-    const allowed = router.match(http.path, http.method).path.flatMap((layer) => layer.methods);
+    const allowed = [pushes, others].flatMap((router) =>
+      router.match(http.path, http.method).path.flatMap((layer) => layer.methods),
+    );
     if (allowed.length === 0) throw new TidemarkError('not_found_error', `there is no route ${quote(http.path)}`);
     http.set('allow', allowed.join(', '));
     throw new TidemarkError(

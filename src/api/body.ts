@@ -15,6 +15,7 @@ import { badParameter, messageOf, TidemarkError } from '../util/errors.js';
 import { joinJson } from '../util/json-pieces.js';
 import { inTurns, wholeTurn } from '../util/slices.js';
 import { own, quote } from '../util/text.js';
+import { joinChunks } from './body-buffers.js';
 import { parsePart } from './fields.js';
 
 const DECODERS = new Map<string, (options: { chunkSize: number }) => Transform>([
@@ -23,7 +24,6 @@ const DECODERS = new Map<string, (options: { chunkSize: number }) => Transform>(
   ['deflate', createInflate],
 ]);
 const DECODED_CHUNK_BYTES = 64 * 1024;
-const JOINED_AT_ONCE = 32 * 1024 * 1024;
 const SILENCE_SECONDS = 30;
 const QUICK_BYTES = 16 * 1024;
 const QUICK_JSON_BYTES = 1024 * 1024;
@@ -39,23 +39,13 @@ export function refuseContent(message: string): never {
   throw new TidemarkError('unsupported_content_type_error', message);
 }
 
-function* joined(chunks: readonly Buffer[], size: number): Generator<void, Buffer> {
-  const whole = Buffer.allocUnsafe(size);
-  let at = 0;
-  for (const chunk of chunks) {
-    at += chunk.copy(whole, at);
-    yield;
-  }
-  return whole;
-}
-
 /** After a refusal the rest flows by unkept, so that a sender gets to see the answer. */
 function gather(
   stream: Readable,
   mostBytes: number,
   hold: Hold | undefined,
   explain: (error: unknown) => string,
-): Promise<Buffer> {
+): Promise<Buffer[]> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let size = 0;
@@ -83,25 +73,34 @@ function gather(
     const late = `no more of the body came within the limit of ${SILENCE_SECONDS} s`;
     const silence = setTimeout(() => fail(new TidemarkError('request_timeout_error', late)), SILENCE_SECONDS * 1000);
     stream.on('data', take);
-    stream.on('end', () => resolve(size > JOINED_AT_ONCE ? inTurns(joined(stop(), size)) : Buffer.concat(stop())));
+    stream.on('end', () => resolve(stop()));
     stream.on('error', broke);
     if (stream.destroyed) broke(undefined);
   });
 }
 
-/** The body as it was sent. */
-export async function receive(http: Context, mostBytes: number, hold?: Hold): Promise<Buffer> {
+async function receiveChunks(http: Context, mostBytes: number, hold?: Hold): Promise<Buffer[]> {
   if (http.request.length > mostBytes) throw tooLarge(mostBytes);
   return gather(http.req, mostBytes, hold, () => 'the connection closed before the body ended');
 }
 
-export async function readBody(http: Context, mostBytes: number, hold?: Hold): Promise<Buffer> {
+/** The body as it was sent. */
+export function receive(http: Context, mostBytes: number, hold?: Hold): Promise<Buffer> {
+  return receiveChunks(http, mostBytes, hold).then(joinChunks);
+}
+
+export function readBody(http: Context, mostBytes: number, hold?: Hold): Promise<Buffer> {
+  return readChunks(http, mostBytes, hold).then(joinChunks);
+}
+
+/** The body, decompressed and not yet joined. */
+export async function readChunks(http: Context, mostBytes: number, hold?: Hold): Promise<Buffer[]> {
   const encoding = http.get('content-encoding').toLowerCase() || 'identity';
   const decode = DECODERS.get(encoding);
   if (!decode && encoding !== 'identity')
     refuseContent(`Content-Encoding ${quote(encoding)} is not supported; use gzip`);
+  if (!decode) return receiveChunks(http, mostBytes, hold);
   const bytes = await receive(http, mostBytes, hold);
-  if (!decode) return bytes;
   const decoder = decode({ chunkSize: DECODED_CHUNK_BYTES }).end(bytes);
   const explain = (error: unknown): string => `the body is not valid ${encoding}: ${messageOf(error)}`;
   return gather(decoder, mostBytes, hold, explain).finally(() => decoder.destroy());

@@ -4,7 +4,7 @@ import { GRAPHITE } from '../../ingest/formats/graphite.js';
 import { influxFormat, PRECISIONS } from '../../ingest/formats/influx.js';
 import { parseJson } from '../../ingest/formats/json.js';
 import { PIECE_BYTES, type Steps } from '../../ingest/formats/steps.js';
-import { ownerOf } from '../../ingest/push.js';
+import { ownerOf, type Receipt } from '../../ingest/push.js';
 import { LIMITS } from '../../model/limits.js';
 import { OWN_METRIC_PREFIX } from '../../model/sample.js';
 import { duration, mapping } from '../../model/schema-parts.js';
@@ -13,7 +13,8 @@ import { parseDuration } from '../../util/duration.js';
 import { badParameter } from '../../util/errors.js';
 import { plural, quote } from '../../util/text.js';
 import { parseTime } from '../../util/time.js';
-import { readBody } from '../body.js';
+import { readBody, readChunks } from '../body.js';
+import { BodyBuffers } from '../body-buffers.js';
 import { type Reader, route } from '../declare.js';
 import { type List, wholeList } from '../lists.js';
 import { admitPush, senderOf } from '../pushing.js';
@@ -42,19 +43,22 @@ function* asUtf8(bytes: Buffer): Steps<Buffer> {
   return Buffer.concat(pieces);
 }
 
+const buffers = new BodyBuffers();
+
 /** With no format given, the text's first lines tell it. */
-async function push(call: Call, given: TextFormat | undefined): Promise<object> {
-  const { http, services } = call;
-  const { outOfScope, ...receipt } = await admitPush(call, async (hold) => {
-    const body = await readBody(http, LIMITS.pushBytes, hold);
-    const sender = await senderOf(call);
-    const bytes =
-      encodingOf(body) === 'utf-8' ? withoutMark(body) : await services.intake.inTurns(ownerOf(sender), asUtf8(body));
-    const format = given ?? formatOf(bytes);
-    return format === 'json'
-      ? services.intake.push(sender, parseJson, bytes)
-      : services.intake.pushLines(sender, format, bytes);
-  });
+async function pushBody(call: Call, given: TextFormat | undefined, body: Buffer): Promise<Receipt> {
+  const { intake } = call.services;
+  const sender = await senderOf(call);
+  const bytes = encodingOf(body) === 'utf-8' ? withoutMark(body) : await intake.inTurns(ownerOf(sender), asUtf8(body));
+  const format = given ?? formatOf(bytes);
+  return format === 'json' ? intake.push(sender, parseJson, bytes) : intake.pushLines(sender, format, bytes);
+}
+
+async function push(call: Call, format: TextFormat | undefined): Promise<object> {
+  const { http } = call;
+  const { outOfScope, ...receipt } = await admitPush(call, async (hold) =>
+    buffers.lend(await readChunks(http, LIMITS.pushBytes, hold), (body) => pushBody(call, format, body)),
+  );
   if (receipt.rejected === 0) return receipt;
   // A 4xx tells agents not to send the batch again, and "partial write" is the phrase that Telegraf looks for.
   const lines = receipt.errors.slice(0, NAMED_IN_MESSAGE).map(({ line, message }) => `line ${line}: ${message}`);
