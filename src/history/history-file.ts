@@ -28,6 +28,8 @@ export class HistoryFile {
   /** For chunks on their way to the file. New buffers would bring on full collections of the heap. */
   private readonly scratch = Buffer.allocUnsafeSlow(2 * 2 ** 20);
   private readonly selectChunks: Sqlite.Statement;
+  /** The last one, since nearly all of a seal's statements are alike, and preparing one costs half as much as running it. */
+  private insertChunks: { rows: number; statement: Sqlite.Statement } | undefined;
 
   constructor(path: string) {
     this.db = new Sqlite(path);
@@ -89,8 +91,12 @@ export class HistoryFile {
       }
       return [series, first, last, chunk];
     });
-    const values = ids.map(() => '(?, ?, ?, ?)').join();
-    this.write(`insert into chunks (series, first_time, last_time, points) values ${values}`, rows);
+    const insert =
+      this.insertChunks?.rows === ids.length ? this.insertChunks.statement : this.prepareInsert(ids.length);
+    // One that fails is not used again.
+    this.insertChunks = undefined;
+    this.atomically(() => insert.run(rows));
+    this.insertChunks = { rows: ids.length, statement: insert };
   }
 
   /** In order of writing. A chunk that straddles an end comes whole. */
@@ -123,6 +129,11 @@ export class HistoryFile {
 
   close(): void {
     this.db.close();
+  }
+
+  private prepareInsert(rows: number): Sqlite.Statement {
+    const values = new Array(rows).fill('(?, ?, ?, ?)').join();
+    return this.db.prepare(`insert into chunks (series, first_time, last_time, points) values ${values}`);
   }
 
   private write(sql: string, values: unknown[]): number {

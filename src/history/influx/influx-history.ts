@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { LIMITS } from '../../model/limits.js';
 import { endsSeries, type Sample } from '../../model/sample.js';
+import { SampleBatch, SeriesMemo } from '../../model/sample-batch.js';
 import type { Runtime } from '../../telemetry/runtime.js';
 import { systemClock } from '../../util/clock.js';
 import { messageOf, TidemarkError } from '../../util/errors.js';
@@ -8,7 +9,7 @@ import { pacer } from '../../util/turns.js';
 import { type History, type HistoryQuery, type HistorySeries, tooManyPoints } from '../history.js';
 import { InfluxAccess } from './access.js';
 import { type InfluxAddress, InfluxConnection, type ResultSeries } from './connection.js';
-import { decodeName, lineOf, parseTime, selectStatement } from './schema.js';
+import { decodeName, lineStart, nanoseconds, parseTime, selectStatement } from './schema.js';
 import { InfluxWriter } from './writer.js';
 
 interface InfluxOptions extends InfluxAddress {
@@ -48,6 +49,9 @@ export class InfluxHistory implements History {
   private readonly connection: InfluxConnection;
   private readonly writer: InfluxWriter;
   private readonly stopping = new AbortController();
+  private readonly lineStarts = new SeriesMemo<string>();
+  /** Most samples have the time of the one before. */
+  private lineEnd = { time: Number.NaN, text: '' };
   private silence: { until: number; error: TidemarkError } | undefined;
   private access: InfluxAccess | undefined;
   private closing: Promise<void> | undefined;
@@ -73,12 +77,8 @@ export class InfluxHistory implements History {
   }
 
   append(samples: Iterable<Sample>): void {
-    for (const sample of samples) {
-      if (endsSeries(sample.value)) continue;
-      // InfluxDB has no infinity, and 2.x would refuse the whole batch for one.
-      if (Number.isFinite(sample.value + sample.time)) this.writer.add(lineOf(sample));
-      else this.runtime.metrics.dropped.inc({ cause: 'history' });
-    }
+    if (samples instanceof SampleBatch) this.appendBatch(samples);
+    else for (const sample of samples) this.add(lineStart(sample), sample.time, sample.value);
   }
 
   async query(query: HistoryQuery): Promise<HistorySeries[]> {
@@ -92,6 +92,24 @@ export class InfluxHistory implements History {
     this.stopping.abort(new Error('Tidemark is stopping'));
     this.closing ??= Promise.all([this.access?.stop(), this.writer.close()]).then(() => undefined);
     return this.closing;
+  }
+
+  private appendBatch({ series, times, values, length, numbers }: SampleBatch): void {
+    const { lineStarts } = this;
+    lineStarts.follow(numbers);
+    for (let index = 0; index < length; index++) {
+      const number = series[index] as number;
+      if (lineStarts.get(number) === undefined) lineStarts.set(number, lineStart(numbers.get(number)));
+      this.add(lineStarts.get(number) as string, times[index] as number, values[index] as number);
+    }
+  }
+
+  private add(start: string, time: number, value: number): void {
+    if (endsSeries(value)) return;
+    if (time !== this.lineEnd.time) this.lineEnd = { time, text: ` ${nanoseconds(time)}` };
+    // InfluxDB has no infinity, and 2.x would refuse the whole batch for one.
+    if (Number.isFinite(value + time)) this.writer.add(start + value + this.lineEnd.text);
+    else this.runtime.metrics.dropped.inc({ cause: 'history' });
   }
 
   private async select(statement: string): Promise<ResultSeries[]> {

@@ -1,5 +1,5 @@
 import { LIMITS } from '../../model/limits.js';
-import type { Sample } from '../../model/sample.js';
+import type { SeriesRef } from '../../model/sample.js';
 import type { HistoryQuery } from '../history.js';
 import { splitBucket } from './bucket.js';
 
@@ -35,7 +35,7 @@ function literal(name: string): string {
 }
 
 /** As text, since `time * 1e9` would round. A time must come back exactly, or a refill would double its sample. */
-function nanoseconds(time: number): string {
+export function nanoseconds(time: number): string {
   const bounded = Math.min(Math.max(time, 0), MOST_SECONDS);
   const whole = Math.floor(bounded);
   return `${whole}${String(Math.min(999_999_999, Math.round((bounded - whole) * 1e9))).padStart(9, '0')}`;
@@ -46,11 +46,13 @@ export function parseTime(text: string): number {
   return Date.parse(`${text.slice(0, 19)}Z`) / 1000 + Number(text.slice(19, -1));
 }
 
-/** The tags are in InfluxDB's own order, which saves it a sort. */
-export function lineOf({ tenant, deployment, node, instance, metric, time, value }: Sample): string {
-  const instanceTag = instance ? `,instance=${tagValue(instance)}` : '';
-  const tags = `deployment=${tagValue(deployment)}${instanceTag},metric=${tagValue(metric)},node=${tagValue(node)}`;
-  return `${MEASUREMENT},${tags},tenant=${tagValue(tenant)} value=${value} ${nanoseconds(time)}`;
+/** A line up to its value. The tags are in InfluxDB's own order, which saves it a sort. */
+export function lineStart({ tenant, deployment, node, instance, metric }: SeriesRef): string {
+  const tags = Object.entries({ deployment, instance, metric, node, tenant }).flatMap(([tag, name]) =>
+    name ? `${tag}=${tagValue(name)}` : [],
+  );
+  // Joining makes one flat string, which is quick to copy.
+  return [[MEASUREMENT, ...tags].join(), 'value='].join(' ');
 }
 
 export function selectStatement({ tenant, deployment, node, instance, metrics, from, to, step }: HistoryQuery): string {
