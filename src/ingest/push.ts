@@ -4,7 +4,9 @@ import type { SampleBatch } from '../model/sample-batch.js';
 import { CONTROL_CHARACTER } from '../model/schema-parts.js';
 import type { Viewer } from '../model/visibility.js';
 import type { Owner } from '../util/fair-share.js';
-import type { LineSink, Placement } from './formats/quick-lines.js';
+import type { KnownLines, Summed } from './formats/known-lines.js';
+import type { Placement } from './formats/quick-lines.js';
+import type { SeriesSink } from './formats/remote-write.js';
 import type { Reported, ReportedName } from './formats/reported.js';
 import { PIECE_ITEMS, type Steps } from './formats/steps.js';
 import { type Match, type Mismatch, OUT_OF_SCOPE } from './matching/directory.js';
@@ -59,8 +61,13 @@ function badName({ metric, instance = '', stranger = '' }: Match): string | unde
     : undefined;
 }
 
+/** Stands in for a name that was not read again. */
+function pathOf({ deployment, node, instance = '_', metric }: Match): ReportedName {
+  return { kind: 'path', path: `${deployment}.${node}.${instance}.${metric}` };
+}
+
 /** One push: each of its samples is matched to its series and checked, or else noted in the receipt. */
-export class Push implements LineSink {
+export class Push implements SeriesSink {
   readonly receipt: Receipt = {
     accepted: 0,
     rejected: 0,
@@ -73,7 +80,7 @@ export class Push implements LineSink {
   /** Samples of hosts that are no instances. They are judged together, at the end of the piece. */
   private readonly strays: { match: Match; host: string; reported: Reported; line: number }[] = [];
   /** Samples that are added to others, at the end of the piece. */
-  private readonly parts: (Part & { name: ReportedName; line: number })[] = [];
+  private readonly parts: (Part & { name: ReportedName | undefined; line: number })[] = [];
   /** Sums that wait for the end of the push, where it is known which of their series have ended. */
   private readonly unsettled: OpenSums = new Map();
   /** Of this piece: the samples passed on that are no values of the sender's, and all that were handled. */
@@ -125,9 +132,18 @@ export class Push implements LineSink {
     if (match.stranger !== undefined) return void this.strays.push({ match, host: match.stranger, reported, line });
     const contested = match.instance === undefined && !endsSeries(value) && this.names.senders.hearNode(match);
     const series = this.take(match, reported, line);
-    return series === undefined || contested || match.addend
-      ? undefined
-      : { series, validity: this.names.validityOf(name, match) };
+    if (series === undefined || contested) return undefined;
+    return { series, validity: this.names.validityOf(name, match), summed: match.addend && (match as Summed) };
+  }
+
+  /** They are shared by the tenant, and say nothing of who may see what. */
+  knownSeries(): KnownLines | undefined {
+    return this.limitedViewer ? undefined : this.names.series.linesOf('remote write');
+  }
+
+  addSummed(match: Summed, time: number, value: number, line: number): void {
+    const { addend, gaps } = match;
+    this.parts.push({ match, addend, time, value, timed: true, sender: undefined, gaps, name: undefined, line });
   }
 
   /** For samples whose place is settled, and whose time is the server's. */
@@ -149,7 +165,8 @@ export class Push implements LineSink {
     for (const [sum, match] of this.unsettled) {
       if (this.isFull()) yield;
       this.handled++;
-      this.settle(sum, match);
+      // The number that it had before the pause may have been given up.
+      this.settle(sum, this.names.series.numberOf(match));
     }
   }
 
@@ -182,6 +199,7 @@ export class Push implements LineSink {
     if (typeof time === 'string') return this.refuse(match, time, line, name);
     const series = this.seriesOf(match, line, name);
     if (series === undefined) return undefined;
+    match.series = series;
     let { addend } = match;
     if (addend?.start !== undefined && given !== undefined && given !== time)
       addend = { ...addend, start: addend.start - (given - time) };
@@ -215,17 +233,16 @@ export class Push implements LineSink {
     this.names.sums.add(own, this.names.clock.monotonic(), open, ({ match, value, name, line }, cause) => {
       if (endsSeries(value)) return;
       this.uncounted++;
-      this.refuse(match, cause, line, name);
+      this.refuse(match, cause, line, name ?? pathOf(match));
     });
     for (const [sum, match] of open) {
       if (sum.complete) this.unsettled.set(sum, match);
-      else this.settle(sum, match);
+      else this.settle(sum, match.series);
     }
   }
 
-  private settle(sum: Sum, match: Match): void {
+  private settle(sum: Sum, series: number | undefined): void {
     const totals = this.names.sums.settle(sum, this.names.clock.monotonic());
-    const series = this.names.series.numberOf(match);
     if (series === undefined) return;
     for (const [time, value] of totals) this.accepted.add(series, time, value);
     this.uncounted += totals.length;

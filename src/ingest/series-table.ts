@@ -4,6 +4,8 @@ import { LargeMap } from '../util/large-map.js';
 import { KnownLines } from './formats/known-lines.js';
 import type { LineFormat } from './formats/quick-lines.js';
 
+type KnownFormat = LineFormat['name'] | 'remote write';
+
 interface ActiveSeries extends SeriesRef {
   number: number;
   /** The sweeps that have passed since it was last looked up. */
@@ -30,7 +32,7 @@ export class SeriesTable {
   private readonly deployments = new Map<string, LargeMap<string, ActiveSeries>>();
   /** By `nodeMetric`, how many of the active series are instances'. */
   private readonly reporters = new LargeMap<string, number>();
-  private readonly lines = new Map<LineFormat['name'], KnownLines>();
+  private readonly lines = new Map<KnownFormat, KnownLines>();
 
   constructor(
     private readonly tenant: string,
@@ -58,7 +60,7 @@ export class SeriesTable {
     return this.reporters.get(nodeMetric(ref)) !== undefined;
   }
 
-  linesOf(format: LineFormat['name']): KnownLines {
+  linesOf(format: KnownFormat): KnownLines {
     const lines = this.lines.get(format) ?? new KnownLines();
     this.lines.set(format, lines);
     return lines;

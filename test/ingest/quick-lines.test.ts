@@ -4,10 +4,14 @@ import { expect, test } from 'vitest';
 import { GRAPHITE } from '../../src/ingest/formats/graphite.js';
 import { influxFormat, PRECISIONS } from '../../src/ingest/formats/influx.js';
 import { parseLines } from '../../src/ingest/formats/lines.js';
+import { decodeMessage } from '../../src/ingest/formats/protobuf.js';
+import { parseRemoteWrite } from '../../src/ingest/formats/remote-write.js';
+import { UsualSeries } from '../../src/ingest/formats/usual-series.js';
 import { Intake } from '../../src/ingest/intake.js';
 import { runtimeWith } from '../support/basics.js';
 import { ManualClock } from '../support/clock.js';
 import { shop, specOf } from '../support/documents.js';
+import { writeRequest } from '../support/remote-write.js';
 
 const NOW = Math.floor(new ManualClock().now());
 const RUNS = Number(process.env.FUZZ_RUNS ?? 300);
@@ -40,6 +44,20 @@ function open({ seriesPerTenant = 100_000 } = {}) {
     clock,
     deploy,
     follow,
+    /** `byName` counts the samples that were matched by their names. */
+    async remote(bytes, { within = undefined, plain = false } = {}) {
+      let byName = 0;
+      const parse = (input, sink) => {
+        const sample = sink.sample.bind(sink);
+        sink.sample = (...args) => ++byName && sample(...args);
+        // A pause comes with the time, and changes when totals are given.
+        sink.isFull = () => false;
+        if (plain) sink.knownSeries = undefined;
+        return parseRemoteWrite(input, sink);
+      };
+      const pushing = intake.push({ tenant: 't', within }, parse, bytes).catch(({ message }) => message);
+      return { result: await taken(pushing), byName };
+    },
     quick: (format, text, within?) => taken(intake.pushLines({ tenant: 't', within }, format, Buffer.from(text))),
     plain: (format, text, within?) =>
       taken(intake.push({ tenant: 't', within }, (input, sink) => parseLines(input, sink, format), Buffer.from(text))),
@@ -157,6 +175,85 @@ test.each(FORMATS)('%s: lines, damaged lines and changes of deployment', async (
     { seed: 8, numRuns: RUNS / 3 },
   );
   expect(accepted).toBeGreaterThan(5 * RUNS);
+});
+
+const labels = fc
+  .record(
+    {
+      __name__: of('cpu', 'cpu', 'hits_total', 'x'.repeat(130)),
+      deployment: of('shop', 'shop', 'shop', 'other'),
+      instance: of('web_1', 'web_1', 'web_3', ''),
+      node: of('web'),
+      // Eight bytes that spell 0 and -0 as doubles.
+      path: of('a', 'b', '\0'.repeat(16), `${'\0'.repeat(14)}\u0080`),
+      quantile: fc.option(of('0.5'), { nil: '', freq: 2 }),
+    },
+    { requiredKeys: ['__name__', 'deployment', 'instance', 'node'] },
+  )
+  .map((drawn) => Object.fromEntries(Object.entries(drawn).filter(([, text]) => text)));
+
+test('remote write: known series give what decoded ones do, through damage and changes of deployment', async () => {
+  const point = fc.tuple(of(0, 0, 0, 0, -1, -90_000, 100), of(1, 2.5, 40, 0, -3, 'stale', Number.NaN, Infinity));
+  const step = fc.record({
+    series: fc.array(fc.tuple(fc.nat(5), fc.oneof({ weight: 9, arbitrary: fc.tuple(point) }, fc.array(point))), {
+      minLength: 6,
+    }),
+    edits: fc.option(damage, { freq: 2 }),
+    within: of(undefined, undefined, undefined, 'shop'),
+    before: fc.oneof({ weight: 5, arbitrary: of(undefined) }, change),
+  });
+  let spared = 0;
+  await fc.assert(
+    fc.asyncProperty(
+      fc.array(labels, { minLength: 6, maxLength: 6 }),
+      fc.array(step, { minLength: 6 }),
+      async (names, steps) => {
+        // Sums remember, so each way has an intake of its own.
+        const both = [open(), open()];
+        both[1].clock.time = both[0].clock.time;
+        for (const { series, edits, within, before } of steps) {
+          for (const { deploy, clock } of both) {
+            if (before) deploy(...before);
+            clock.time++;
+          }
+          const now = both[0].clock.now();
+          const whole = writeRequest(
+            ...series.map(([name, points]) => [names[name], ...points.map(([ahead, value]) => [now + ahead, value])]),
+          );
+          for (const bytes of edits ? [whole, damaged(whole, edits).subarray(0, -1)] : [whole]) {
+            const quick = await both[0].remote(bytes, { within });
+            const plain = await both[1].remote(bytes, { within, plain: true });
+            expect(JSON.stringify(quick.result)).toBe(JSON.stringify(plain.result));
+            spared += plain.byName - quick.byName;
+          }
+        }
+      },
+    ),
+    { seed: 8, numRuns: RUNS / 12, endOnFailure: true },
+  );
+  expect(spared).toBeGreaterThan(RUNS / 3);
+});
+
+test('remote write: a series that passes for usual is whole, and has the sample that decoding gives', () => {
+  const label = { 1: ['name', 'string'], 2: ['value', 'string'] };
+  const sample = { 1: ['value', 'double'], 2: ['time', 'int64'] };
+  const type = { 1: ['series', [{ 1: ['labels', [label]], 2: ['samples', [sample]] }]] };
+  const edit = fc.tuple(fc.nat(), of(0, 1), fc.oneof(of(9, 10, 16, 18), fc.nat(255)));
+  let usuals = 0;
+  fc.assert(
+    fc.property(labels, fc.double(), fc.array(edit, { maxLength: 2 }), (named, value, edits) => {
+      const bytes = damaged(writeRequest([named, [NOW, value]]), edits).subarray(0, -1);
+      const usual = new UsualSeries(bytes);
+      if (!usual.read(0)) return void expect(edits).not.toEqual([]);
+      usuals++;
+      const { series } = decodeMessage(bytes, type, 0, usual.position);
+      expect(series.map(({ samples }) => samples.map(({ value = 0, time }) => [value, time / 1000]))).toEqual([
+        [[usual.value, usual.time]],
+      ]);
+    }),
+    { seed: 8, numRuns: 3 * RUNS },
+  );
+  expect(usuals).toBeGreaterThan(RUNS);
 });
 
 test('known lines need no parser, in any order, and a long push keeps its line numbers', async () => {

@@ -214,3 +214,11 @@ test('a series that seldom counts makes no gap in a sum that goes on', () => {
   );
   expect(given).toEqual([6, 11, 16, 22]);
 });
+
+test("a gauge's last sample that is sent again after it has ended is not added again", () => {
+  const { send, totals } = summing('gauge', { complete: true });
+  send(0, ['a', 1, 5], ['b', 1, 7]);
+  send(1, ['a', 2, 5]);
+  send(2, ['b', 1, 7]);
+  expect(totals).toEqual({ 1: 12, 2: 5 });
+});

@@ -19,6 +19,22 @@ export function viewOf(bytes: Buffer): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
+/** The bytes that `areSame` compares at a time, and the fewest that it takes. */
+export const WORD = 8;
+
+/**
+ * Compares bytes as doubles, which takes half as many steps as integers would. The last word may overlap the one before.
+ * It says no of the rare bytes that spell NaN or 0, since NaN equals nothing, and 0 equals -0.
+ */
+export function areSame(one: DataView, start: number, other: DataView, otherStart: number, length: number): boolean {
+  for (let offset = 0; ; offset += WORD) {
+    const at = Math.min(offset, length - WORD);
+    const word = one.getFloat64(start + at, true);
+    if (word !== other.getFloat64(otherStart + at, true) || word === 0) return false;
+    if (at === length - WORD) return true;
+  }
+}
+
 /** Reads a line's parts where they lie. Where it gives NaN, the line is left to the plain parser. */
 export class Cursor {
   position = 0;
@@ -42,13 +58,11 @@ export class Cursor {
     return true;
   }
 
-  /** Takes the same bytes as an earlier stretch of four or more. */
+  /** Takes the same bytes as an earlier stretch of eight or more. */
   takeAgain(start: number, length: number): boolean {
     const { view, position } = this;
-    if (length < 4 || position + length > this.bytes.length) return false;
-    for (let offset = length - 4; offset > 0; offset -= 4)
-      if (view.getInt32(position + offset, true) !== view.getInt32(start + offset, true)) return false;
-    if (view.getInt32(position, true) !== view.getInt32(start, true)) return false;
+    if (length < WORD || position + length > this.bytes.length || !areSame(view, position, view, start, length))
+      return false;
     this.position += length;
     return true;
   }
@@ -92,8 +106,11 @@ export class Cursor {
     return number;
   }
 
-  /** A number up to the next space, comma or end of line. Any but a short, plain one goes to `parse`. */
-  number(parse: (text: string) => number | undefined = parseDecimal): number {
+  /**
+   * A number up to the next space, comma or end of line. Any but a short, plain one goes to `parse`.
+   * @param integerMark A byte that may follow a whole number.
+   */
+  number(parse: (text: string) => number | undefined = parseDecimal, integerMark = -1): number {
     const start = this.position;
     const sign = this.take(MINUS) ? -1 : 1;
     const first = this.position;
@@ -103,7 +120,7 @@ export class Cursor {
     if (whole > 0 && this.take(POINT)) {
       digits = this.digits(digits, EXACT_DIGITS - whole);
       places = this.position - first - whole - 1;
-    }
+    } else this.take(integerMark);
     if (whole > 0 && this.atSeparator()) return (sign * digits) / (POWERS_OF_TEN[places] as number);
     while (!this.atSeparator()) if (++this.position - start > LONGEST_NUMBER) return Number.NaN;
     return parse(this.bytes.toString('latin1', start, this.position)) ?? Number.NaN;

@@ -141,14 +141,6 @@ function skipKey(cursor: Cursor): boolean {
   return cursor.take(SPACE) && cursor.skipPast(EQUALS);
 }
 
-function readValue(cursor: Cursor): number {
-  const start = cursor.position;
-  const whole = cursor.digits(0, 15);
-  if (cursor.position > start && cursor.take(INTEGER_MARK) && cursor.atSeparator()) return whole;
-  cursor.position = start;
-  return cursor.number(fieldValue);
-}
-
 function readTime(cursor: Cursor, precision: Precision): number {
   const start = cursor.position;
   cursor.skipWord();
@@ -169,7 +161,7 @@ export function influxFormat(precision: Precision): LineFormat {
     parseLine: (line) => parseLine(line, precision),
     endOfLine,
     skipKey,
-    readValue,
+    readValue: (cursor) => cursor.number(fieldValue, INTEGER_MARK),
     readTime: (cursor) => readTime(cursor, precision),
   };
 }

@@ -1,6 +1,11 @@
 import { randomInt } from 'node:crypto';
 import { LIMITS } from '../../model/limits.js';
-import { type Cursor, viewOf } from './cursor.js';
+import type { Match } from '../matching/match.js';
+import { areSame, type Cursor, viewOf, WORD } from './cursor.js';
+import type { Addend } from './reported.js';
+
+/** Where a series belongs, and how it is added to the others there. */
+export type Summed = Match & { addend: Addend };
 
 /** What else a known line needs, beyond its key, to mean what it did. Lines of one deployment mostly share one. */
 export interface Terms {
@@ -10,12 +15,15 @@ export interface Terms {
   within: string | undefined;
   /** Ends when the names that it was matched against change. */
   validity: { valid: boolean };
+  /** Given for a series that is added to others. */
+  summed?: Summed;
 }
 
 export const UNKNOWN = -1;
-const SHORTEST_KEY = 4;
-/** Past this many bytes of keys, new lines are read the slow way until the table is next emptied. */
+/** Past this many bytes, new lines are read the slow way until the table is next emptied. */
 const MOST_BYTES = 64 * 2 ** 20;
+/** About what the terms of a summed series take. */
+const SUMMED_BYTES = 256;
 /** A longer run of taken buckets is bad luck or malice, and such a line goes unremembered. */
 const MOST_PROBES = 32;
 
@@ -38,13 +46,14 @@ export class KnownLines {
   private buckets = new Int32Array(this.lines.length).fill(UNKNOWN);
   private readonly terms: Terms[] = [];
   private last = 0;
+  private size = 0;
 
   /** Agents send their lines in the same order each time, so most are found by one comparison. It moves past the key. */
   takeExpected(cursor: Cursor): number {
     const line = this.lines[this.last * FIELDS + NEXT] as number;
     const length = this.lines[line * FIELDS + LENGTH] as number;
     const { position, bytes, view } = cursor;
-    if (length === 0 || position + length > bytes.length || !this.holds(line, view, position, position + length))
+    if (length === 0 || position + length > bytes.length || !this.isKeyOf(line, view, position, position + length))
       return UNKNOWN;
     cursor.position += length;
     this.last = line;
@@ -52,6 +61,11 @@ export class KnownLines {
   }
 
   find(input: DataView, start: number, end: number): number {
+    const expected = this.lines[this.last * FIELDS + NEXT] as number;
+    if (end - start >= WORD && this.isKeyOf(expected, input, start, end)) {
+      this.last = expected;
+      return expected;
+    }
     const line = this.buckets[this.bucketOf(input, start, end)] ?? UNKNOWN;
     if (line !== UNKNOWN) this.follow(line);
     return line;
@@ -65,12 +79,21 @@ export class KnownLines {
     return this.terms[line] as Terms;
   }
 
-  remember({ bytes, view }: Cursor, start: number, end: number, series: number, terms: Terms): void {
+  remember(
+    { bytes, view }: Pick<Cursor, 'bytes' | 'view'>,
+    start: number,
+    end: number,
+    series: number,
+    terms: Terms,
+  ): void {
     if (this.terms.length * FIELDS === this.lines.length) this.grow();
     const bucket = this.bucketOf(view, start, end);
     let line = this.buckets[bucket];
-    if (line === undefined || (line === UNKNOWN && this.keysLength + end - start > MOST_BYTES)) return;
+    if (line === undefined) return;
     if (line === UNKNOWN) {
+      const size = end - start + (terms.summed ? SUMMED_BYTES : 0);
+      if (this.size + size > MOST_BYTES) return;
+      this.size += size;
       line = this.buckets[bucket] = this.terms.length;
       this.storeKey(line, bytes, start, end);
     }
@@ -78,7 +101,8 @@ export class KnownLines {
     const same =
       before?.validity === terms.validity &&
       before.within === terms.within &&
-      before.more.length + terms.more.length === 0;
+      before.more.length + terms.more.length === 0 &&
+      before.summed === terms.summed;
     this.terms[line] = same ? before : terms;
     this.lines[line * FIELDS + SERIES] = series;
     this.follow(line);
@@ -101,21 +125,17 @@ export class KnownLines {
 
   /** The key's bucket, or the free one that it would take, or -1. */
   private bucketOf(input: DataView, start: number, end: number): number {
-    if (end - start < SHORTEST_KEY || end - start > LIMITS.lineBytes) return -1;
+    if (end - start < WORD || end - start > LIMITS.lineBytes) return -1;
     const hash = this.hashOf(input, start, end);
     for (let probe = 0; probe < MOST_PROBES; probe++) {
       const bucket = (hash + probe) & (this.buckets.length - 1);
       const line = this.buckets[bucket] as number;
-      if (
-        line === UNKNOWN ||
-        (this.lines[line * FIELDS + LENGTH] === end - start && this.holds(line, input, start, end))
-      )
-        return bucket;
+      if (line === UNKNOWN || this.isKeyOf(line, input, start, end)) return bucket;
     }
     return -1;
   }
 
-  /** Four bytes at a time, here and in `holds`. The last four may overlap those before. */
+  /** Four bytes at a time. The last four may overlap those before. */
   private hashOf(input: DataView, start: number, end: number): number {
     let hash = this.seed ^ input.getInt32(end - 4, true);
     for (let at = start; at < end - 4; at += 4) {
@@ -126,12 +146,12 @@ export class KnownLines {
     return hash ^ (hash >>> 15);
   }
 
-  private holds(line: number, input: DataView, start: number, end: number): boolean {
-    const { keysView } = this;
-    const shift = (this.lines[line * FIELDS + OFFSET] as number) - start;
-    for (let at = start; at < end - 4; at += 4)
-      if (input.getInt32(at, true) !== keysView.getInt32(at + shift, true)) return false;
-    return input.getInt32(end - 4, true) === keysView.getInt32(end - 4 + shift, true);
+  private isKeyOf(line: number, input: DataView, start: number, end: number): boolean {
+    const { lines } = this;
+    return (
+      lines[line * FIELDS + LENGTH] === end - start &&
+      areSame(input, start, this.keysView, lines[line * FIELDS + OFFSET] as number, end - start)
+    );
   }
 
   private grow(): void {

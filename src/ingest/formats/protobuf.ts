@@ -155,21 +155,15 @@ export function decodeInSteps(bytes: Buffer, type: MessageType): Steps<unknown> 
   return new WireReader(bytes, 0).longMessage(type, bytes.length);
 }
 
-/** Cuts a message between its fields, into pieces of about `size` bytes that are messages of the same type. */
-export function* splitMessage(bytes: Buffer, size: number): Iterable<[start: number, end: number]> {
-  const reader = new WireReader(bytes, 0);
-  for (let start = 0, end = 0; start < bytes.length; start = end) {
-    while (end < bytes.length && end - start < size) {
-      const fieldStart = end;
-      end = reader.skipField(bytes.length);
-      if (end - fieldStart > LIMITS.itemBytes)
-        throw new TidemarkError(
-          'payload_too_large_error',
-          `the item at byte ${fieldStart} is larger than the limit of ${LIMITS.itemBytes / 2 ** 20} MiB`,
-        );
-    }
-    yield [start, end];
-  }
+/** Where the field that begins at `start` ends. The field alone is a message of the same type as the whole. */
+export function endOfField(bytes: Buffer, start: number): number {
+  const end = new WireReader(bytes, start).skipField(bytes.length);
+  if (end - start > LIMITS.itemBytes)
+    throw new TidemarkError(
+      'payload_too_large_error',
+      `the item at byte ${start} is larger than the limit of ${LIMITS.itemBytes / 2 ** 20} MiB`,
+    );
+  return end;
 }
 
 function encodeVarint(value: number): number[] {

@@ -25,6 +25,7 @@ export interface LineFormat extends LineSyntax {
 export interface Placement {
   series: number;
   validity: Terms['validity'];
+  summed: Terms['summed'];
 }
 
 export interface LineSink {
@@ -144,7 +145,7 @@ export class QuickReader {
       placements.push(this.sink.sample(reported, number));
     }
     const validity = placements[0]?.validity;
-    if (usual && validity && placements.every((each) => each?.validity === validity))
+    if (usual && validity && placements.every((each) => each?.validity === validity && !each.summed))
       this.learn(this.cursor.position, placements as [Placement]);
   }
 

@@ -1,5 +1,6 @@
 import type { Addend, LabelledName } from '../formats/reported.js';
 import { labelsKey } from '../formats/series-names.js';
+import type { Sum } from '../sums/sum.js';
 import type { Term } from '../sums/sum-member.js';
 import type { DeploymentNames, Place } from './deployment-names.js';
 import type { MetricUse } from './metrics-read.js';
@@ -14,6 +15,9 @@ export interface Match extends Place {
   /** For an addend: whether a policy reads the sum as a rate. */
   isRate?: boolean;
   gaps?: Term['gaps'];
+  /** Its series' number and its sum, once they have been looked up. Remote write gives the same match again and again. */
+  series?: number;
+  sum?: Sum;
   /** The same under the other spellings of its bound, where the document reads several. */
   twins?: Match[];
 }

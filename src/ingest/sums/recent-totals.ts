@@ -3,6 +3,8 @@ export interface Total {
   value: number;
   /** How many series it is the sum of. With none there is no sum, rather than a sum of 0. */
   live: number;
+  /** Whether it is among those that wait to be taken. */
+  changed: boolean;
 }
 
 const REMEMBERED = 16;
@@ -12,11 +14,11 @@ export class RecentTotals {
   /** False once a total has been dropped. */
   holdsAll = true;
   /** In order of time. The first stands for all earlier times, until it is dropped. */
-  private totals: Total[] = [{ time: Number.NEGATIVE_INFINITY, value: 0, live: 0 }];
-  private readonly changed = new Set<Total>();
+  private totals: Total[] = [{ time: Number.NEGATIVE_INFINITY, value: 0, live: 0, changed: false }];
+  private changed: Total[] = [];
 
   get newest(): Total {
-    return this.totals.at(-1) as Total;
+    return this.totals[this.totals.length - 1] as Total;
   }
 
   get oldest(): Total {
@@ -30,21 +32,35 @@ export class RecentTotals {
 
   /** Makes a total for this time, from the one before it, unless there is one or the time is no longer remembered. */
   open(time: number): void {
-    const index = this.totals.findLastIndex((total) => total.time <= time);
-    const before = this.totals[index];
+    const { totals } = this;
+    let index = totals.length - 1;
+    while (index >= 0 && (totals[index] as Total).time > time) index--;
+    const before = totals[index];
     if (!before || before.time === time) return;
-    this.totals.splice(index + 1, 0, { ...before, time });
-    if (this.totals.length > REMEMBERED && Number.isFinite(this.totals.shift()?.time)) this.holdsAll = false;
+    const { value, live } = before;
+    const dropped = totals.length === REMEMBERED ? totals.shift() : undefined;
+    if (dropped && Number.isFinite(dropped.time)) this.holdsAll = false;
+    // A total lasts long enough to reach the old heap, where making one for each sample costs more than all else here.
+    const total = dropped && !dropped.changed ? dropped : { time, value, live, changed: false };
+    total.time = time;
+    total.value = value;
+    total.live = live;
+    const place = dropped ? index : index + 1;
+    if (place === totals.length) totals.push(total);
+    else totals.splice(place, 0, total);
   }
 
-  /** Adds to each total whose time `applies`. */
-  add(applies: (time: number) => boolean, value: number, live: number): void {
-    for (const total of this.totals) {
-      if (!applies(total.time)) continue;
-      total.value += value;
-      total.live += live;
-      this.changed.add(total);
+  /** Adds to each total from this time on. */
+  addFrom(time: number, value: number, live: number): void {
+    for (let index = this.totals.length - 1; index >= 0; index--) {
+      const total = this.totals[index] as Total;
+      if (total.time >= time) this.addTo(total, value, live);
+      if (total.time <= time) return;
     }
+  }
+
+  addAfter(time: number, value: number, live: number): void {
+    for (const total of this.totals) if (total.time > time) this.addTo(total, value, live);
   }
 
   /** Adds an increase as if it had come evenly from `since` to `time`. Returns the part that falls within the totals. */
@@ -53,8 +69,7 @@ export class RecentTotals {
     const partUntil = (end: number): number => (increase * Math.max(0, Math.min(end, time) - from)) / (time - since);
     for (const total of this.totals) {
       if (total.time <= from) continue;
-      total.value += partUntil(total.time);
-      this.changed.add(total);
+      this.addTo(total, partUntil(total.time), 0);
     }
     return partUntil(time);
   }
@@ -62,19 +77,32 @@ export class RecentTotals {
   /** Has the total of this time given again. Where there is none, `otherwise` is given, and not remembered. */
   repeat(time: number, otherwise?: Total): void {
     const total = this.totals.find((each) => each.time === time) ?? otherwise;
-    if (total) this.changed.add(total);
+    if (total) this.mark(total);
   }
 
   /** Goes on from the newest total at any time, as is needed once a clock has been set back. */
   rewind(): void {
-    this.totals = [{ ...this.newest, time: Number.NEGATIVE_INFINITY }];
+    this.totals = [{ ...this.newest, time: Number.NEGATIVE_INFINITY, changed: false }];
     this.holdsAll = false;
   }
 
-  /** Those that have changed since the last call, in order of time. */
+  /** Those that have changed since the last call, in order of time. Read them before anything more is added. */
   takeChanged(): Total[] {
-    const changed = [...this.changed].filter(({ time }) => Number.isFinite(time)).sort((a, b) => a.time - b.time);
-    this.changed.clear();
-    return changed;
+    const { changed } = this;
+    this.changed = [];
+    for (const total of changed) total.changed = false;
+    return changed.length > 1 ? changed.sort((a, b) => a.time - b.time) : changed;
+  }
+
+  private addTo(total: Total, value: number, live: number): void {
+    total.value += value;
+    total.live += live;
+    this.mark(total);
+  }
+
+  private mark(total: Total): void {
+    if (total.changed || !Number.isFinite(total.time)) return;
+    total.changed = true;
+    this.changed.push(total);
   }
 }

@@ -51,8 +51,11 @@ export class Sum {
   /** Says why the sample is not counted, if it is not. @param now Monotonic. */
   add(term: Term, now: number): string | undefined {
     const { key, kind, start, complete = false } = term.addend;
-    const member = this.members.get(key) ?? newMember(kind, now);
-    this.members.set(key, member);
+    let member = this.members.get(key);
+    if (!member) {
+      member = newMember(kind, now);
+      this.members.set(key, member);
+    }
     const silence = now - this.arrival;
     this.arrival = now;
     this.complete = complete;
@@ -77,7 +80,13 @@ export class Sum {
     if (time < member.time) return fault;
     if (time > member.time) member.interval = member.live && member.time > NEVER ? time - member.time : 0;
     this.interval = Math.max(member.interval, Math.min(this.interval, 2 * (member.interval || this.interval)));
-    Object.assign(member, { time, live, arrival: now }, live && { value: term.value, start });
+    member.time = time;
+    member.live = live;
+    member.arrival = now;
+    if (live) {
+      member.value = term.value;
+      member.start = start;
+    }
     return fault;
   }
 
@@ -93,12 +102,10 @@ export class Sum {
   private handOver(sender: string | undefined, time: number): void {
     this.sender = sender;
     this.totals.open(time);
-    for (const member of this.members.values()) if (member.live) this.end(member, (at) => at >= time);
-  }
-
-  private end(member: Member, applies: (time: number) => boolean): void {
-    this.totals.add(applies, -shareOf(member), -1);
-    member.live = false;
+    for (const member of this.members.values()) {
+      if (member.live) this.totals.addFrom(time, -shareOf(member), -1);
+      member.live = false;
+    }
   }
 
   /** The sample's place among the totals. Where a clock has been set back, they go on from there. */
@@ -145,7 +152,7 @@ export class Sum {
         // The last sample of a series that has ended since still has its share in the total of that time.
         (time === member.time && !member.live && value === member.value && time < this.totals.newest.time);
     if (!repeated) return false;
-    const own = { time, value, live: Number(!endsSeries(value)) };
+    const own = { time, value, live: Number(!endsSeries(value)), changed: false };
     this.totals.repeat(time, !isDelta && this.passesThrough(member) ? own : undefined);
     return true;
   }
@@ -167,7 +174,7 @@ export class Sum {
 
   private setGauge(member: Member, time: number, value: number, liveChange: number): void {
     this.totals.open(time);
-    this.totals.add((at) => at >= time, value - shareOf(member), liveChange);
+    this.totals.addFrom(time, value - shareOf(member), liveChange);
     if (this.passesThrough(member)) this.totals.newest.value = value;
   }
 
@@ -179,7 +186,7 @@ export class Sum {
     if (isNew && this.isAtBeginning(time)) {
       // It was there from the first, and came in a later request. Raising every total alike makes no rate.
       this.count(time, 0, liveChange);
-      totals.add(() => true, value, 0);
+      totals.addFrom(NEVER, value, 0);
       this.counted += value;
     } else if (!isNew && this.passesThrough(member) && !restarted) {
       // Windows read the resets of one series themselves.
@@ -207,7 +214,7 @@ export class Sum {
 
   private count(time: number, increase: number, liveChange: number): void {
     this.totals.open(time);
-    this.totals.add((at) => at >= time, increase, liveChange);
+    this.totals.addFrom(time, increase, liveChange);
     this.counted += increase;
   }
 
@@ -219,7 +226,10 @@ export class Sum {
     for (const [key, member] of this.members) {
       const silence = now - member.arrival;
       const hasEnded = this.complete ? member.time < newest.time : silence > patienceFor(member.interval);
-      if (member.live && hasEnded) this.end(member, (at) => at > member.time);
+      if (member.live && hasEnded) {
+        this.totals.addAfter(member.time, -shareOf(member), -1);
+        member.live = false;
+      }
       if (!member.live && silence > FORGET_AFTER) this.members.delete(key);
       gauges += shareOf(member);
     }
