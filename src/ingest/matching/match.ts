@@ -18,6 +18,8 @@ export interface Match extends Place {
   /** Its series' number and its sum, once they have been looked up. Remote write gives the same match again and again. */
   series?: number;
   sum?: Sum;
+  /** For the relay, to keep the name in the form that it sends to another replica. */
+  relayed?: unknown;
   /** The same under the other spellings of its bound, where the document reads several. */
   twins?: Match[];
 }
