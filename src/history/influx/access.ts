@@ -37,7 +37,7 @@ export class InfluxAccess {
       );
     const [read, write] = await Promise.all([
       denial(connection.run(EMPTY_QUERY, signal)),
-      denial(connection.writeNothing(signal)),
+      denial(connection.write(Buffer.alloc(0), signal)),
     ]);
     signal.throwIfAborted();
     const rights = [read && 'read', write && 'write'].filter(Boolean).join(' or ');

@@ -1,6 +1,8 @@
 import { unescape as percentDecode, stringify } from 'node:querystring';
-import { HttpError, InfluxDB } from '@influxdata/influxdb-client';
-import { basicAuthorization, displayUrl, send } from '../../net/request.js';
+import { promisify } from 'node:util';
+import { constants, gzip } from 'node:zlib';
+import { basicAuthorization, displayUrl, retryAfter, send } from '../../net/request.js';
+import { systemClock } from '../../util/clock.js';
 import { messageOf } from '../../util/errors.js';
 import { jsonIn } from '../../util/json.js';
 import { truncate } from '../../util/text.js';
@@ -42,6 +44,11 @@ export class Refusal extends Error {
 
 /** Room for the most points that a query may return, at up to 60 bytes each and their series' names. */
 const MOST_ANSWER_BYTES = 128 * 2 ** 20;
+const LEAST_TO_COMPRESS = 1000;
+/** Not 200, which a proxy's login page has too. */
+const WRITTEN = [201, 204];
+
+const compress = promisify(gzip);
 
 /** 1.x says `error`, 2.x says `message`, and a proxy says what it likes. */
 function detailOf(body: string): string {
@@ -80,45 +87,24 @@ export class InfluxConnection {
     return this.address.org === undefined && error instanceof Refusal && error.detail.startsWith('database not found');
   }
 
-  /** One attempt. The client's own retries are off, since they reorder writes and cannot say what was lost. */
-  async write(lines: string, signal: AbortSignal): Promise<void> {
-    signal.throwIfAborted();
-    const { org, database } = this.address;
-    // The client's timeout leaves the socket open, and it takes a signal only when it is made; making one is cheap.
-    const attempt = new AbortController();
-    const timer = setTimeout(() => attempt.abort(new Error(`no answer within ${this.timeout} s`)), this.timeout * 1000);
-    const onAbort = (): void => attempt.abort(signal.reason);
-    signal.addEventListener('abort', onAbort);
-    try {
-      const api = new InfluxDB({
-        url: this.base,
-        headers: this.headers,
-        timeout: 0,
-        transportOptions: { signal: attempt.signal },
-      }).getWriteApi(org ?? '', database, 'ns', {
-        flushInterval: 0,
-        maxRetries: 0,
-        writeFailed: (error) => Promise.reject(error),
-      });
-      if (org === undefined) api.path = this.writePath;
-      api.writeRecord(lines);
-      await api.close();
-    } catch (error) {
-      attempt.signal.throwIfAborted();
-      throw error instanceof HttpError
-        ? new Refusal(error.statusCode, detailOf(error.body ?? ''), error.retryAfter())
-        : error;
-    } finally {
-      clearTimeout(timer);
-      signal.removeEventListener('abort', onAbort);
-    }
-  }
-
-  /** Is judged as a write is. The client sends nothing where there are no lines. */
-  async writeNothing(signal: AbortSignal): Promise<void> {
-    const { base, writePath, headers, timeout } = this;
-    const { status, text } = await send({ method: 'POST', url: base + writePath, headers, body: '', timeout, signal });
-    if (status >= 300) throw new Refusal(status, detailOf(text));
+  /** One attempt. With no lines, it only shows whether writing is allowed. */
+  async write(lines: Buffer, signal: AbortSignal): Promise<void> {
+    const isLarge = lines.length > LEAST_TO_COMPRESS;
+    const reply = await send({
+      method: 'POST',
+      url: this.base + this.writePath,
+      headers: {
+        ...this.headers,
+        'content-type': 'text/plain; charset=utf-8',
+        ...(isLarge && { 'content-encoding': 'gzip' }),
+      },
+      // Lines repeat so much that the quickest level does nearly as well as the default.
+      body: isLarge ? await compress(lines, { level: constants.Z_BEST_SPEED }) : lines,
+      timeout: this.timeout,
+      signal,
+    });
+    if (!WRITTEN.includes(reply.status))
+      throw new Refusal(reply.status, detailOf(reply.text), retryAfter(reply, systemClock.now()));
   }
 
   private get databaseParameters(): string {
@@ -129,10 +115,10 @@ export class InfluxConnection {
     const { org, database } = this.address;
     return org === undefined
       ? `/write?${this.databaseParameters}`
-      : `/api/v2/write?org=${encodeURIComponent(org)}&bucket=${encodeURIComponent(database)}`;
+      : `/api/v2/write?org=${encodeURIComponent(org)}&bucket=${encodeURIComponent(database)}&precision=ns`;
   }
 
-  /** The client speaks only Flux, which 1.x lacks or has off; /query is on both. A long series comes in parts. */
+  /** /query is on both 1.x and 2.x, as Flux is not. A long series comes in parts. */
   async run(statement: string, signal: AbortSignal): Promise<ResultSeries[]> {
     const { status, text } = await send({
       method: 'POST',

@@ -91,7 +91,7 @@ export class InfluxWriter {
 
   private async send(batch: Batch): Promise<void> {
     try {
-      await this.writeCreatingDatabase(batch.body.toString());
+      await this.writeCreatingDatabase(batch.body);
       this.report(undefined);
     } catch (error) {
       const refusal = error instanceof Refusal ? error : undefined;
@@ -114,7 +114,7 @@ export class InfluxWriter {
   }
 
   /** Creating only on a miss needs no right where the database exists, and mends one that was dropped. */
-  private async writeCreatingDatabase(lines: string): Promise<void> {
+  private async writeCreatingDatabase(lines: Buffer): Promise<void> {
     const { connection, retention } = this;
     const { signal } = this.abandoned;
     try {
