@@ -6,6 +6,8 @@ const WIDTH = 24;
 const CLEAR_LINE = '\r\x1b[K';
 /** A run that ends sooner shows no progress. */
 const QUIET_SECONDS = 2;
+/** Off a terminal, where each update is a line of a log. */
+const SECONDS_BETWEEN_LINES = 5;
 
 type Stream = { isTTY?: boolean; write(text: string): unknown };
 
@@ -44,12 +46,15 @@ export function stagedProgress(
   stream: Stream = process.stderr,
   clock: Pick<Clock, 'monotonic'> = systemClock,
 ): { onProgress: OnProgress; clear(): void } {
-  const startedAt = clock.monotonic();
+  let due = clock.monotonic() + QUIET_SECONDS;
   let stage: { noun: string; bar: ProgressBar } | undefined;
   return {
     onProgress(noun, done, total) {
       if (stage?.noun !== noun) stage = { noun, bar: new ProgressBar(total, noun, stream, clock) };
-      else if (clock.monotonic() - startedAt >= QUIET_SECONDS) stage.bar.update(done);
+      else if (clock.monotonic() >= due) {
+        stage.bar.update(done);
+        if (!stream.isTTY) due = clock.monotonic() + SECONDS_BETWEEN_LINES;
+      }
     },
     clear: () => stage?.bar.clear(),
   };

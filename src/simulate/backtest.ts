@@ -9,7 +9,7 @@ import { type LoopOptions, runPolicies, type Supply, type Workload } from './clo
 import type { HpaSettings } from './hpa.js';
 import { type HpaMatch, type HpaRun, hpaAt, sweepHpa } from './hpa-curve.js';
 import { modelHpa, percentOf } from './hpa-manifest.js';
-import { describeMapping, type Meanings, type MetricMapping } from './metrics/mapping.js';
+import { describeMapping, type Meanings, type MetricMapping, refuseUnread } from './metrics/mapping.js';
 import type { OnProgress } from './progress.js';
 import { actionOf, type ReplayAction } from './replay.js';
 import { type Scores, score } from './scores.js';
@@ -91,6 +91,7 @@ export function backtest(
   { skip = 0, hpaTarget = 70, hpa: manifest, metrics: stated, onProgress }: BacktestOptions = {},
 ): Backtest {
   const { spec, metrics } = loopSpec(document, node, stated);
+  refuseUnread(stated, [...metrics.map(({ metric }) => metric), ...(manifest?.metrics ?? []).map(({ name }) => name)]);
   const fromTick = firstScoredTick(workload, skip);
   const run = runOf(spec.deployment, node, workload, fromTick);
   const bounds = (spec.nodes[node] as NodeSpec).instances;

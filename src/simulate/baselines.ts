@@ -109,7 +109,7 @@ function metricOf({ kind, target, unit, isTotal }: HpaAim, load: number, count: 
   // In thousandths, as Kubernetes counts.
   const pods: Pods = {
     ready,
-    usage: Math.round(1000 * sum),
+    usage: Math.round((1000 * load) / unit),
     request: 1000 * ready,
     missing: 0,
     missingRequest: 0,

@@ -6,6 +6,7 @@ import { OWN_METRIC_PREFIX } from '../model/sample.js';
 import { CONTROL_CHARACTER, duration, isHttpUrl, metricName, plainText, scalarText } from '../model/schema-parts.js';
 import { orSecret, type Revealed } from '../model/secret-text.js';
 import type { FleetPoll, FleetReading } from './fleet-reading.js';
+import type { PastReader } from './past.js';
 import type { InstancePoll, QueryPoll, QueryReading } from './polling.js';
 
 /** A key may hold a secret where its schema is made with `orSecret`. */
@@ -66,6 +67,8 @@ export interface QuerySource<Shape extends z.ZodRawShape = z.ZodRawShape, Spec =
   queue?(spec: Spec): readonly QueueFigure[];
   /** @internal `read` throws where it has failed. */
   load(): Promise<{ read(spec: Revealed<Spec>, poll: QueryPoll): Promise<QueryReading> }>;
+  /** @internal Only where its server keeps the past. */
+  past?(): Promise<PastReader<Revealed<Spec>>>;
 }
 
 export type SourceDefinition = InstanceSource | FleetSource | QuerySource;

@@ -64,7 +64,7 @@ export function urlOf(base: string, path?: string): URL {
 export async function getJson(
   url: URL,
   spec: HttpAccess,
-  { outbound, signal, inTurns }: QueryPoll,
+  { outbound, signal, inTurns, timeout = pollTimeout(spec.interval) }: QueryPoll,
   scheme?: string,
 ): Promise<{ status: number; answer: unknown; answeredAt: number | undefined }> {
   const { status, headers, bytes } = await outbound.send({
@@ -72,7 +72,7 @@ export async function getJson(
     url: url.href,
     headers: requestHeaders(spec, { accept: 'application/json' }, scheme),
     trust: spec.ca,
-    timeout: pollTimeout(spec.interval),
+    timeout,
     mostBytes: MOST_BYTES,
     signal,
   });

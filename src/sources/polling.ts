@@ -33,6 +33,8 @@ export interface InstancePoll extends PollContext {
 export interface QueryPoll extends PollContext {
   /** The same object at each poll of one query, until that is edited. A WeakMap can keep state by it. */
   identity: object;
+  /** The seconds to wait for an answer, where the query's interval is no guide. */
+  timeout?: number;
 }
 
 export interface QueryReading {

@@ -33,6 +33,7 @@ const counts = (...args) => [...run(...args).supplies.policy.instances];
 test.each([
   [target('load'), target('rps')],
   [target('load'), target('m'), querying('sum(rate(requests_total[5m]))')],
+  [threshold('cpu'), threshold('cpu'), { queries: { cpu: querying('avg(x)').queries.m } }],
   [threshold('cpu'), threshold('CPUUtilization')],
   [target('cpu', { target: 50 }), target('system.cpu.utilization', { target: 0.5 })],
   [target('requests', { time_statistic: 'throughput' }), target('Total Count', { time_statistic: 'throughput' })],
@@ -74,6 +75,7 @@ test.each([
   [[guarded], /the guard scaling.0.high.when reads "db_cpu".*--metric db_cpu=KIND/],
   [[target('rps'), target('sockets')], /"rps".*"sockets", and the trace can be only one/],
   [[target('rps', { scope: 'instance' })], /so it is not the node's total/, { rps: 'total' }],
+  [[target('rps')], /names "rsp", which nothing/, { rsp: 'total' }],
   [[target('rps')], /nothing is left to test/, { rps: 'ignore' }],
 ])('what cannot be known is refused: %#', (policies, message, stated = {}) => {
   expect(() => run(policies, { stated })).toThrow(message);

@@ -139,11 +139,7 @@ test('a run shows its stages only once it has proved to be long', () => {
     return lines.map((line) => line.split(/[,\n]/)[0]);
   };
   expect(linesOf(0.005)).toEqual([]);
-  expect(linesOf(0.021)).toEqual([
-    '97/100 pages',
-    '100/100 pages',
-    ...[20, 40, 60, 80, 100].map((done) => `${done}/100 ticks`),
-  ]);
+  expect(linesOf(0.0625)).toEqual(['33/100 pages', '93/100 ticks']);
 });
 
 function traceIn(cwd, shape) {

@@ -1,5 +1,4 @@
-import { accessSync, constants, existsSync, statSync, writeFileSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
+import { writeFileSync } from 'node:fs';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { LIMITS } from '../../model/limits.js';
 import { readTextFile } from '../../readers/decode.js';
@@ -7,11 +6,12 @@ import type { QueueBacktestOptions } from '../../simulate/backtest-jobs/backtest
 import type { HpaSettings } from '../../simulate/hpa.js';
 import type { OnProgress } from '../../simulate/progress.js';
 import type { TextTable } from '../../simulate/report/text.js';
-import { messageOf, refuseFile } from '../../util/errors.js';
 import { member } from '../../util/json.js';
+import { loadWorkload } from '../load-workload.js';
 import { print, sections, table, warn } from '../output.js';
+import { checkOutputs } from '../output-files.js';
 import { stagedProgress } from '../progress-bar.js';
-import { durationOrZeroArgument, loadWorkload, type WorkloadOptions, withTraceOptions } from '../trace-options.js';
+import { durationOrZeroArgument, type WorkloadOptions, withTraceOptions } from '../trace-options.js';
 import { durationArgument, examples } from '../usage.js';
 
 interface Options extends WorkloadOptions {
@@ -31,27 +31,6 @@ function jobsArgument(text: string): number {
   if (!/^(?:1000|[1-9]\d{0,2})$/.test(text))
     throw new InvalidArgumentError('It must be a whole number from 1 to 1000.');
   return Number(text);
-}
-
-/** Before the run, so that a slip costs neither the wait nor the trace. */
-function checkOutputs(outputs: string[], inputs: string[]): void {
-  const identity = (file: string): string => {
-    const stats = existsSync(file) ? statSync(file) : undefined;
-    return stats ? `${stats.dev}:${stats.ino}` : resolve(file);
-  };
-  const used = inputs.map(identity);
-  for (const file of outputs) {
-    const refuse = (cause: string): never => refuseFile(file, `cannot write here: ${cause}`, 'bad_parameters_error');
-    if (used.includes(identity(file))) refuse('the backtest already reads or writes this file');
-    used.push(identity(file));
-    if (!existsSync(dirname(file))) refuse('there is no such folder');
-    if (existsSync(file) && statSync(file).isDirectory()) refuse('this is a folder');
-    try {
-      accessSync(existsSync(file) ? file : dirname(file), constants.W_OK);
-    } catch (error) {
-      refuse(messageOf(error));
-    }
-  }
 }
 
 type Loaded = Awaited<ReturnType<typeof loadWorkload>>;
@@ -117,11 +96,16 @@ async function testJobs({ spec, node, workload }: Loaded, options: QueueBacktest
   };
 }
 
-async function runBacktest(documentFile: string, trace: string, options: Options, command: Command): Promise<void> {
+async function runBacktest(
+  documentFile: string,
+  trace: string | undefined,
+  options: Options,
+  command: Command,
+): Promise<void> {
   const { timeline, report, jobTime } = options;
   if (jobTime === undefined && options.concurrency !== undefined)
     command.error('error: --concurrency goes with --job-time');
-  checkOutputs([timeline ?? [], report ?? []].flat(), [documentFile, trace, options.hpa ?? []].flat());
+  checkOutputs([timeline, report, options.saveTrace], [documentFile, trace, options.hpa, options.secrets]);
   const loaded = await loadWorkload(documentFile, trace, options);
   const { onProgress, clear } = stagedProgress();
   const outcome = await (jobTime === undefined
@@ -137,7 +121,10 @@ export function addBacktestCommand(program: Command): void {
   withTraceOptions(program.command('backtest'))
     .description("show what a node's policies would cost and fail to serve under a recorded load")
     .argument('<document>', 'a document or a recipe')
-    .argument('<trace>', 'CSV, Prometheus JSON, a request log, or history:METRIC; - is standard input')
+    .argument(
+      '[trace]',
+      "CSV, Prometheus JSON, a request log, - for standard input, history:METRIC or query:NAME (default: the past of the node's own query)",
+    )
     .option('--skip <duration>', 'score only what follows this learning period', durationOrZeroArgument)
     .option('--hpa-target <percent>', "the Kubernetes HPA's target (default: 70%)", percentArgument)
     .addOption(new Option('--hpa <manifest>', 'compare with this HorizontalPodAutoscaler').conflicts('hpaTarget'))
@@ -153,6 +140,7 @@ export function addBacktestCommand(program: Command): void {
       'after',
       examples(
         'backtest shop.yaml load.csv --capacity 100 --boot 3m --report report.html',
+        'backtest shop.yaml --since 7d --capacity 100 --hpa hpa.yaml --save-trace load.csv',
         'backtest shop.yaml access.log --node web --capacity 40 --boot 90s',
         'backtest shop.yaml history:requests --counter --since 7d --capacity 100 --skip 2d',
         'backtest workers.yaml jobs.csv --job-time 30s --boot 1m',

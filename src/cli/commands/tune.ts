@@ -2,14 +2,17 @@ import { existsSync, statSync } from 'node:fs';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { LIMITS } from '../../model/limits.js';
 import { readTextFile } from '../../readers/decode.js';
+import { describeMapping } from '../../simulate/metrics/mapping.js';
 import type { Tuned, TunedPart } from '../../simulate/tune/tune.js';
 import { refuseFile } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { formatNumber, formatShare, plural } from '../../util/text.js';
 import { parseDecimal } from '../../util/time.js';
+import { loadWorkload } from '../load-workload.js';
 import { type Cell, printable, sections, shortTime, table, wantsJson, warn } from '../output.js';
+import { checkOutputs } from '../output-files.js';
 import { ProgressBar } from '../progress-bar.js';
-import { durationOrZeroArgument, loadWorkload, type WorkloadOptions, withTraceOptions } from '../trace-options.js';
+import { durationOrZeroArgument, type WorkloadOptions, withTraceOptions } from '../trace-options.js';
 import { examples, repeated, wholeNumberArgument } from '../usage.js';
 
 const DEFAULT_RUNS = 100;
@@ -69,14 +72,16 @@ function report(tuned: Tuned, budget: number): string {
   );
 }
 
-async function tuneFile(file: string, trace: string, options: Options, command: Command): Promise<void> {
+async function tuneFile(file: string, trace: string | undefined, options: Options, command: Command): Promise<void> {
   const { readAnyFile } = await import('../../cloudify/any-file.js');
   const { readYaml } = await import('../../readers/yaml.js');
   const { tune } = await import('../../simulate/tune/tune.js');
   const { retireComments, rewrite } = await import('../../simulate/tune/rewrite.js');
   if (file === '-' || (existsSync(file) && statSync(file).isFIFO()))
     refuseFile(file, 'tune reads the document from a file, so give its path');
-  const { node, workload } = await loadWorkload(file, trace, options);
+  checkOutputs([options.saveTrace], [file, trace, options.secrets]);
+  const { node, workload, metrics } = await loadWorkload(file, trace, options);
+  for (const mapping of metrics) console.error(printable(describeMapping(mapping)));
   const read = readAnyFile(file);
   const text = read.kind === 'recipe' ? read.converted.yaml : readTextFile(file, LIMITS.documentBytes);
   const document = readYaml(text, file).value as JsonObject;
@@ -110,7 +115,7 @@ export function addTuneCommand(program: Command): void {
   withTraceOptions(program.command('tune'))
     .description("search a node's policy settings on a trace, and print the tuned document")
     .argument('<document>', 'a document or a recipe')
-    .argument('<trace>', 'load over time, as for backtest')
+    .argument('[trace]', 'load over time, as for backtest')
     .option('--skip <duration>', 'run this much of the start without scoring it', durationOrZeroArgument, 0)
     .addOption(share('--max-unserved <share>', 'the budget of unserved load', 0.001))
     .addOption(share('--train <share>', 'the first part, which the search sees; the rest is held out', 0.7))

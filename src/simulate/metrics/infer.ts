@@ -10,11 +10,7 @@ import * as names from './names.js';
 type Scope = MetricMapping['scope'];
 
 /** These follow the load wherever they are read, even by a guard or beside each other. */
-const STANDARD = new Map<string, Scope>([
-  ['load', 'node'],
-  ['requests', 'instance'],
-  ['cpu', 'instance'],
-]);
+const STANDARD = new Set(['load', 'requests', 'cpu']);
 /** The increase a second of a counter that gives 1. CPU time is counted in milliseconds, so 10 a second is 1%. */
 const COUNTERS: Partial<Record<Rule['statistic']['time']['kind'], number>> = { throughput: 1, cpuPercentage: 10 };
 /** A policy that aims further below capacity than this probably counts in another unit. */
@@ -28,6 +24,10 @@ function hasThresholds({ high, low }: Rule): boolean {
   return (high ?? low) !== undefined;
 }
 
+function statesAggregate({ role }: Rule): boolean {
+  return 'aggregate' in role && role.aggregate !== undefined;
+}
+
 /** The value of its metric at which the rule acts, or which it keeps. */
 function levelOf({ role, high, low }: Rule): number | undefined {
   if ('target' in role) return role.target;
@@ -38,14 +38,15 @@ function levelOf({ role, high, low }: Rule): number | undefined {
 function scopeOf(rule: Rule, node: NodeSpec, stated: Meaning | undefined): Scope {
   const { metric } = rule;
   if (rule.scope) return rule.scope;
-  if (queriedMetrics(node).has(metric) || stated?.kind === 'total') return 'node';
-  const standard = STANDARD.get(metric);
-  if (standard) return standard;
+  if (rule.isAverage || stated?.kind === 'total') return 'node';
+  if (metric === 'cpu' || (metric === 'requests' && COUNTERS[rule.statistic.time.kind])) return 'instance';
+  if (metric === 'load' || queriedMetrics(node).has(metric)) return 'node';
+  if (metric === 'requests') return 'instance';
   const isPolled =
     fleetSourcesOf(node).some(({ source, spec }) => source.metrics(spec).includes(metric)) ||
     instanceSourcesOf(node).some(({ source, spec }) => source.metrics(spec, [metric])?.includes(metric) ?? true);
   if (isPolled) return 'instance';
-  if ('aggregate' in rule.role && rule.role.aggregate) return 'node';
+  if (statesAggregate(rule)) return 'node';
   if (stated || COUNTERS[rule.statistic.time.kind] || names.namesPercent(metric) || names.namesEach(metric))
     return 'instance';
   // A threshold on a total would never be answered by scaling.
@@ -54,7 +55,7 @@ function scopeOf(rule: Rule, node: NodeSpec, stated: Meaning | undefined): Scope
 
 /** Of a node-level metric. What the policy says comes first, then the query, and then the name. */
 function isAverage(rule: Rule, query: string): boolean {
-  if ('aggregate' in rule.role && rule.role.aggregate) return rule.isAverage;
+  if (statesAggregate(rule) || rule.metric === 'load') return rule.isAverage;
   if (/^[\s\d.*(]*avg\b|\/\s*(scalar\s*\(\s*)?count\b/i.test(query)) return true;
   if (/\bsum\b/i.test(query) && !/\)\s*\/\s*sum\b/i.test(query)) return false;
   if (names.namesBacklog(rule.metric)) return names.namesEach(rule.metric);

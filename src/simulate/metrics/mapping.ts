@@ -1,4 +1,5 @@
-import { formatNumber } from '../../util/text.js';
+import { badParameter } from '../../util/errors.js';
+import { didYouMean, formatNumber, quote } from '../../util/text.js';
 import { parseDecimal } from '../../util/time.js';
 
 /**
@@ -33,6 +34,15 @@ export function parseMeaning(text: string): Meaning | undefined {
   if (factor === undefined) return undefined;
   if (!kind) return { kind: 'fixed', factor };
   return factor > 0 ? { kind: kind as Meaning['kind'], factor } : undefined;
+}
+
+/** A misspelt name must not pass for a statement that was heard. */
+export function refuseUnread(stated: Meanings | undefined, read: string[]): void {
+  const unread = [...(stated?.keys() ?? [])].find((name) => !read.includes(name));
+  if (unread !== undefined)
+    badParameter(
+      `--metric names ${quote(unread)}, which nothing that is tested reads${didYouMean(unread, new Set(read))}`,
+    );
 }
 
 /** Whether its values are in the trace's own unit. */

@@ -52,7 +52,7 @@ text { fill: var(--soft); font-size: 12px } .grid { stroke: var(--rule) } circle
   svg { margin-left: 14px } text { font-size: 18px }
 }
 @media (max-width: 500px) {
-  svg { margin: 6px 6px 10px 18px } text { font-size: 30px } .across { transform: translateY(14px) } .across.odd { display: none }
+  svg { margin: 6px 6px 10px 18px } text { font-size: 30px } .across { transform: translateY(14px) } text:not(.even) { display: none }
   .line { stroke-width: 2.4 } circle { stroke: currentColor; stroke-width: 6 }
 }`;
 

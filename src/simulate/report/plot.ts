@@ -31,14 +31,19 @@ export function amountAxis(highest: number, bottom: number, least = 0): Axis {
   };
 }
 
+/** A phone has room for only every other label. */
+function parity(index: number): string {
+  return index % 2 === 0 ? 'even' : 'odd';
+}
+
 export function frame(label: string, bottom: number, x: Axis, y: Axis, drawing: string[]): string {
-  const across = y.marks.map(([value, text]) => {
+  const across = y.marks.map(([value, text], index) => {
     const at = y.place(value);
-    return `<path class="grid" d="M${LEFT} ${at}H${RIGHT}"/><text x="${LEFT - 8}" y="${at + 4}" text-anchor="end">${text}</text>`;
+    return `<path class="grid" d="M${LEFT} ${at}H${RIGHT}"/><text class="${parity(index)}" x="${LEFT - 8}" y="${at + 4}" text-anchor="end">${text}</text>`;
   });
   const down = x.marks.map(([value, text], index) => {
     const at = x.place(value);
-    return `<path class="grid" d="M${at} ${TOP}V${bottom + 4}"/><text class="across${index % 2 ? ' odd' : ''}" x="${at}" y="${bottom + 19}" text-anchor="middle">${text}</text>`;
+    return `<path class="grid" d="M${at} ${TOP}V${bottom + 4}"/><text class="across ${parity(index)}" x="${at}" y="${bottom + 19}" text-anchor="middle">${text}</text>`;
   });
   return `<svg viewBox="0 0 ${WIDTH} ${bottom + 26}" role="img" aria-label="${escapeHtml(label)}">${[...across, ...down, ...drawing].join('')}</svg>`;
 }

@@ -6,7 +6,7 @@ import type { JsonObject } from '../../util/json.js';
 import { formatTime } from '../../util/text.js';
 import { loopSpec } from '../backtest-spec.js';
 import { runPolicies, type Supply, type Workload } from '../closed-loop.js';
-import type { Meanings } from '../metrics/mapping.js';
+import { type Meanings, refuseUnread } from '../metrics/mapping.js';
 import { type Scores, score } from '../scores.js';
 import { demandOf, ticksIn } from '../workload.js';
 import { type Outcome, type Point, search } from './search.js';
@@ -61,6 +61,10 @@ export function tune(document: JsonObject, node: string, workload: Workload, opt
   const read = (each: JsonObject): ReturnType<typeof loopSpec> =>
     loopSpec(toDocument(unlocated(each, 'document')).spec, node, options.metrics);
   const { spec: original, metrics } = read(document);
+  refuseUnread(
+    options.metrics,
+    metrics.map(({ metric }) => metric),
+  );
   // A metric means the same in every run, whatever the settings that are tried would suggest.
   const run = (spec: DeploymentSpec, load: Workload): Supply => runPolicies(spec, node, load, undefined, { metrics });
   const { settings, notes } = tunablesOf(original, node, workload.tick, options.policies);

@@ -17,4 +17,5 @@ export const influxdb: QuerySource<typeof shape> = {
   addresses: (spec) => [spec.influxdb],
   power: () => undefined,
   load: () => import('./read.js'),
+  past: () => import('./past.js'),
 };

@@ -17,4 +17,5 @@ export const prometheus: QuerySource<typeof shape> = {
   addresses: (spec) => [spec.prometheus],
   power: () => undefined,
   load: () => import('./read.js'),
+  past: () => import('./past.js'),
 };

@@ -7,9 +7,10 @@ import type { PrometheusSpec } from './definition.js';
 
 /** Prometheus lists these among its `warnings` too, in the versions before it had `infos`. */
 const MERE_INFO = 'PromQL info:';
+export const ONE_SERIES = 'wrap it in sum() or max()';
 
 /** Prometheus, Thanos and Mimir warn of a store that did not answer. VictoriaMetrics sets a flag. */
-function partialIn(answer: unknown): string | undefined {
+export function partialIn(answer: unknown): string | undefined {
   const warning = listOf(member(answer, 'warnings')).find(
     (each) => !(typeof each === 'string' && each.startsWith(MERE_INFO)),
   );
@@ -24,8 +25,7 @@ function valueIn(answer: unknown): number | undefined {
   if (type !== 'vector' && type !== 'scalar')
     throw new Error(`it gives a ${preview(type ?? 'result of no type')}, and must give an instant vector or a scalar`);
   if (!Array.isArray(result) && result !== null) throw new Error('its answer has no result');
-  const series =
-    type === 'scalar' ? { value: result } : onlySeries(listOf(result), 'metric', 'wrap it in sum() or max()');
+  const series = type === 'scalar' ? { value: result } : onlySeries(listOf(result), 'metric', ONE_SERIES);
   if (series === undefined) return undefined;
   const [, text] = listOf(member(series, 'value'));
   if (typeof text !== 'string') throw new Error('it gives no plain number; read a histogram with histogram_count()');
