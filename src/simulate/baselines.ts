@@ -72,9 +72,10 @@ export function clairvoyant(workload: Workload, bounds: Bounds): Supply {
 
 /** Keeps those of the window's proposals that may yet be its highest (sign 1) or its lowest (-1). That one is first. */
 function remember(kept: Stamped[], proposal: Stamped, window: number, sign: 1 | -1): Stamped {
+  if (window === 0) return proposal;
   while (kept.length > 0 && sign * ((kept[kept.length - 1] as Stamped).replicas - proposal.replicas) <= 0) kept.pop();
   kept.push(proposal);
-  while (kept.length > 1 && proposal.time - (kept[0] as Stamped).time >= window) kept.shift();
+  while (proposal.time - (kept[0] as Stamped).time >= window) kept.shift();
   return kept[0] as Stamped;
 }
 
@@ -101,22 +102,22 @@ export function hpaBehavior(
   };
 }
 
-function metricOf({ kind, target, unit, isTotal }: HpaAim, load: number, count: number, ready: number): HpaMetric {
-  const sum = load / unit;
-  if (kind === 'totalPerPod') return { kind, target, value: sum };
-  if (kind === 'value') return { kind, target, value: isTotal ? sum : sum / Math.max(1, ready), readyPods: ready };
-  const unready = count - ready;
+/** Gives the metric at a load. It fills one object again each time, since a sweep asks millions of times. */
+function meterOf({ kind, target, unit, isTotal }: HpaAim): (load: number, count: number, ready: number) => HpaMetric {
+  if (kind === 'totalPerPod') return (load) => ({ kind, target, value: load / unit });
+  if (kind === 'value')
+    return (load, _count, ready) => ({ kind, target, value: load / unit / (isTotal ? 1 : ready), readyPods: ready });
+  const pods: Pods = { ready: 0, usage: 0, request: 0, missing: 0, missingRequest: 0, unready: 0, unreadyRequest: 0 };
   // In thousandths, as Kubernetes counts.
-  const pods: Pods = {
-    ready,
-    usage: Math.round((1000 * load) / unit),
-    request: 1000 * ready,
-    missing: 0,
-    missingRequest: 0,
-    unready,
-    unreadyRequest: 1000 * unready,
+  const metric = { kind, target: kind === 'podAverage' ? 1000 * target : target, pods };
+  return (load, count, ready) => {
+    pods.usage = Math.round((1000 * load) / unit);
+    pods.ready = ready;
+    pods.request = 1000 * ready;
+    pods.unready = count - ready;
+    pods.unreadyRequest = 1000 * pods.unready;
+    return metric;
   };
-  return { kind, target: kind === 'podAverage' ? 1000 * target : target, pods };
 }
 
 /** @param target Its metrics, or a percent of capacity, which the load that it sees may exceed. */
@@ -128,6 +129,7 @@ export function hpa(
 ): Supply {
   const { load, tick, capacity } = workload;
   const aims: HpaAim[] = typeof target === 'number' ? [{ kind: 'utilization', target, unit: capacity }] : target;
+  const meters = aims.map(meterOf);
   // It does not scale to zero.
   const bounds = { min: Math.min(max, Math.max(1, min)), max };
   const [period, averaged] = [ticksIn(HPA_PERIOD, workload), ticksIn(HPA_AVERAGING, workload)];
@@ -139,8 +141,8 @@ export function hpa(
     for (let seen = Math.max(0, index - averaged); seen < index; seen++) total += load[seen] as number;
     const mean = total / Math.min(index, averaged);
     let proposal = 0;
-    for (const aim of aims)
-      proposal = Math.max(proposal, propose(count, metricOf(aim, mean, count, ready), behavior) ?? count);
+    for (const meter of meters)
+      proposal = Math.max(proposal, propose(count, meter(mean, count, ready), behavior) ?? count);
     return behave(count, proposal, index * tick);
   });
 }

@@ -99,11 +99,11 @@ test('a target in another unit, and a heal policy, are warned of', () => {
 });
 
 test('tune takes the same metrics, and leaves an ignored policy as it is', () => {
-  const options = { maxUnserved: 0.2, train: 0.7, skip: 0, runs: 8, seed: 1, metrics: meanings({ memory: 'ignore' }) };
-  const changes = (policies) => tune(documentOf(policies), 'web', WORKLOAD, options).changes;
+  const options = { maxUnserved: 0.2, train: 0.7, skip: 0, runs: 8, seed: 1 };
+  const changes = (policies, metrics?) => tune(documentOf(policies), 'web', WORKLOAD, { ...options, metrics }).changes;
   const expected = changes([target('load')]);
   expect(expected).not.toEqual([]);
-  expect(changes([target('rps'), target('memory')])).toEqual(expected);
+  expect(changes([target('rps'), target('memory')], meanings({ memory: 'ignore' }))).toEqual(expected);
 });
 
 const resource = (name, averageUtilization) => ({

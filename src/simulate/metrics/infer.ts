@@ -1,6 +1,7 @@
 import type { NodeSpec } from '../../model/deployment-spec.js';
 import type { Rule } from '../../model/rule.js';
 import { fleetSourcesOf, instanceSourcesOf, queriedMetrics } from '../../model/source-spec.js';
+import { makerOf } from '../../policy/list.js';
 import { groupBy } from '../../util/collections.js';
 import { badParameter } from '../../util/errors.js';
 import { formatNumber, listNames, quote } from '../../util/text.js';
@@ -29,10 +30,11 @@ function statesAggregate({ role }: Rule): boolean {
 }
 
 /** The value of its metric at which the rule acts, or which it keeps. */
-function levelOf({ role, high, low }: Rule): number | undefined {
-  if ('target' in role) return role.target;
+function levelOf(rule: Rule): number | undefined {
+  const { role, high, low } = rule;
+  if (role.kind === 'guard') return role.limit.threshold;
   if ('capacity' in role) return role.capacity;
-  return role.kind === 'guard' ? role.limit.threshold : (high ?? low)?.threshold;
+  return (high ?? low)?.threshold ?? makerOf(rule)?.series(rule).target;
 }
 
 function scopeOf(rule: Rule, node: NodeSpec, stated: Meaning | undefined): Scope {
