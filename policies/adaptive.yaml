@@ -16,3 +16,4 @@ groups:
         scope: node
         capacity: 100 # what one instance serves, from a load test
         max_unserved: 0.1%
+        timezone: UTC # your users', so that the patterns follow their summer time

@@ -43,7 +43,8 @@ export function isTimeZone(name: string): boolean {
   }
 }
 
-function offsetAt(time: number, zone: string): number {
+/** The seconds by which the zone's clocks are ahead of UTC. */
+export function offsetAt(time: number, zone: string): number {
   const [, sign, hours = 0, minutes = 0] = /GMT([+-])(\d\d):(\d\d)/.exec(formatOf(zone).format(time * 1000)) ?? [];
   return (sign === '-' ? -1 : 1) * (Number(hours) * 3600 + Number(minutes) * 60);
 }

@@ -12,6 +12,7 @@ const NOTICE_KINDS = [
   'flapping',
   'crash_loop',
   'stalled',
+  'over_budget',
 ] as const;
 const MOST_RECEIVERS = 10;
 

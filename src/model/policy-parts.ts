@@ -1,5 +1,6 @@
 import * as z from 'zod';
-import { didYouMean, quote } from '../util/text.js';
+import { didYouMean, quote, suggestion } from '../util/text.js';
+import { isTimeZone } from './calendar.js';
 import { LIMITS } from './limits.js';
 import { instanceCount, mapping, metricName, positiveDuration } from './schema-parts.js';
 import { parseStatistic, parseTimeStatistic, STATISTIC_NAMES, TIME_STATISTIC_NAMES } from './statistic.js';
@@ -24,6 +25,10 @@ export function statisticName(parse: (text: string) => unknown, names: string[])
 
 export const share = z.string({ error: SHARE_FORMS }).regex(/^(100|\d{1,2}(\.\d+)?)%$/, SHARE_FORMS);
 export const timeStatistic = statisticName(parseTimeStatistic, TIME_STATISTIC_NAMES).optional();
+export const timezone = z.string().refine(isTimeZone, {
+  error: ({ input }) =>
+    `${quote(String(input))} is not an IANA time zone${suggestion(String(input), Intl.supportedValuesOf('timeZone'))}`,
+});
 export const upper = { above: z.number().optional(), at_least: z.number().optional() };
 export const lower = { below: z.number().optional(), at_most: z.number().optional() };
 

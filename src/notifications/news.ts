@@ -17,6 +17,7 @@ const WORDS = {
   count_uncertain: ['has an uncertain count', 'has a known count again'],
   flapping: ['is flapping', 'is no longer flapping'],
   stalled: ['gains nothing from more workers', 'is no longer stalled'],
+  over_budget: ['is over its budget of unserved load', 'is within its budget of unserved load again'],
   crash_loop: ['has a crash loop', 'no longer has a crash loop'],
 } as const;
 
@@ -109,6 +110,7 @@ export function holds(
     count_uncertain: () => false,
     flapping: () => false,
     stalled: () => says('no_data'),
+    over_budget: () => says('no_data') || (says('forecast') && !live.some(({ forecast }) => forecast)),
     crash_loop: () => false,
   };
   return unsure[condition]() ? undefined : false;

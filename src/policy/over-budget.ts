@@ -1,4 +1,5 @@
 import type { OverBudget } from '../model/observation.js';
+import { addTo } from '../util/collections.js';
 import { formatShare } from '../util/text.js';
 import type { Assessment } from './assessment.js';
 import { rounded } from './wording.js';
@@ -8,40 +9,50 @@ import { rounded } from './wording.js';
 export function describeOverBudget({ budget, unserved, extra_instances, extra_cost }: OverBudget): string {
   const price =
     extra_instances === null || extra_cost === null
-      ? 'no headroom that it would hold keeps the budget'
-      : `the budget would take about ${rounded(extra_instances)} more instances on average, or ${formatShare(extra_cost)} more cost, which a higher "max_price" allows`;
-  return `if the load goes on as in recent days, ${formatShare(unserved)} of it goes unserved, over the budget of ${formatShare(budget)}; ${price}`;
+      ? 'no headroom would have kept it'
+      : `keeping it would take about ${rounded(extra_instances)} more instances on average, or ${formatShare(extra_cost)} more cost, which is past "max_price"`;
+  return `under load like that of recent days, expect ${formatShare(unserved)} unserved, over the budget of ${formatShare(budget)}; ${price}`;
 }
 
-/** The figures are those of the tick at which the policy expected the most to go unserved. */
+/** The figures are means over the ticks at which the policy was over its budget. */
 export interface OverBudgetFinding extends OverBudget {
   policy: string;
-  /** The share of the ticks at which it was over its budget. */
+  /** The share of all ticks that those were. */
   share_of_time: number;
   message: string;
 }
 
+function meanOf(said: readonly OverBudget[], key: keyof OverBudget): number | null {
+  const figures = said.flatMap((each) => each[key] ?? []);
+  return figures.length > 0 ? figures.reduce((sum, figure) => sum + figure) / figures.length : null;
+}
+
 /** Gathers what the policies say of their budgets over a simulation. */
 export class BudgetWatch {
-  private readonly found = new Map<string, { ticks: number; worst: OverBudget }>();
+  private readonly said = new Map<string, OverBudget[]>();
   private ticks = 0;
 
   /** Once for each tick. */
   note(assessments: readonly Assessment[]): void {
     this.ticks++;
-    for (const { rule, observation } of assessments) {
-      const over = observation.outlook?.overBudget;
-      if (!over) continue;
-      const { ticks, worst } = this.found.get(rule.name) ?? { ticks: 0, worst: over };
-      this.found.set(rule.name, { ticks: ticks + 1, worst: over.unserved > worst.unserved ? over : worst });
-    }
+    for (const { rule, observation } of assessments)
+      if (observation.outlook?.overBudget) addTo(this.said, rule.name, observation.outlook.overBudget);
   }
 
-  findings(): OverBudgetFinding[] {
-    return [...this.found].map(([policy, { ticks, worst }]) => {
-      const share = ticks / this.ticks;
-      const message = `${policy} found its budget too dear for ${formatShare(share)} of the time. At the worst it said: ${describeOverBudget(worst)}`;
-      return { policy, share_of_time: share, ...worst, message };
+  /** @param unserved The share that the run left unserved. A budget that it kept was not too dear. */
+  findings(unserved = 1): OverBudgetFinding[] {
+    return [...this.said].flatMap(([policy, said]) => {
+      const { budget } = said[0] as OverBudget;
+      if (unserved <= budget) return [];
+      const figures = {
+        budget,
+        unserved: meanOf(said, 'unserved') as number,
+        extra_instances: meanOf(said, 'extra_instances'),
+        extra_cost: meanOf(said, 'extra_cost'),
+      };
+      const share = said.length / this.ticks;
+      const message = `${policy} found its budget too dear for ${formatShare(share)} of the time: ${describeOverBudget(figures)}`;
+      return { policy, share_of_time: share, ...figures, message };
     });
   }
 }

@@ -87,3 +87,32 @@ test('an adaptive policy keeps what it learned across an edit and a restart, and
   await apply({ metric: 'other' });
   expect((await outlookAfter(30, 'other')).learned).toBeLessThan(first.learned);
 });
+
+test('a new adaptive policy learns from history once, and tells of a budget that is too dear', async () => {
+  const server = await startTestServer();
+  await server.apply(shop({ node, policies: null }));
+  const now = server.clock.now();
+  // Two days of two instances, with ten minutes of twenty times the load.
+  const samples = Array.from({ length: 2 * 576 }, (_, index) => {
+    const ago = 1 + (index >> 1);
+    const sample = { deployment: 'shop', node: 'web', instance: `web_${1 + (index % 2)}`, metric: 'load' };
+    return { ...sample, time: now - 300 * ago, value: ago === 200 || ago === 201 ? 100 : 5 };
+  });
+  expect(await server.ok('POST', '/metrics', samples)).toMatchObject({ accepted: samples.length });
+  const explainWith = async (keys) => {
+    await server.apply(shop({ node, policies: { p: { ...ADAPTIVE, ...keys } } }));
+    for (let second = 0; second < 17; second++) await server.run(1, { web_1: { load: 5 }, web_2: { load: 5 } });
+    return server.explain();
+  };
+  const first = await explainWith({});
+  const { learned_from_history, over_budget } = first.policies[0].forecast;
+  expect(Math.abs(learned_from_history - 2 * 86_400)).toBeLessThan(60);
+  expect(over_budget).toMatchObject({ budget: 0.001, unserved: expect.closeTo(0.02, 2) });
+  expect(first.summary).toMatch(/keeping it would take about [\d.]+ more instances/);
+  expect(await server.eventTypes()).toContain('over_budget');
+
+  await server.restart();
+  const { forecast } = (await explainWith({ timezone: 'Asia/Tokyo' })).policies[0];
+  expect(forecast.learned_from_history).toBe(learned_from_history);
+  expect(forecast.learned - learned_from_history).toBeLessThan(120);
+});

@@ -6,17 +6,9 @@ import { newModel } from '../../src/policy/adaptive/model.js';
 import { runPolicies } from '../../src/simulate/closed-loop.js';
 import { score } from '../../src/simulate/scores.js';
 import { SimulatedNode } from '../../src/simulate/simulated-node.js';
-import { shop, specOf } from '../support/documents.js';
+import { adaptive, DAY, dailyJump, ruleOf, wavy } from './loads.js';
 
-const DAY = 5760;
-const ROLE = { kind: 'adaptive', capacity: 1, budget: 0.001, boot: 180 };
-const adaptive = (keys = {}) =>
-  specOf(
-    shop({
-      node: { instances: { initial: 20, min: 1, max: 1000 } },
-      policies: { p: { type: 'adaptive', metric: 'load', capacity: 1, ...keys } },
-    }),
-  );
+const ROLE = ruleOf().role;
 
 function run(days, loadAt, keys = {}) {
   const workload = {
@@ -30,9 +22,6 @@ function run(days, loadAt, keys = {}) {
   return { supply, scoredFrom: (day) => score(workload, supply, day * DAY) };
 }
 
-const noise = fc.sample(fc.noBias(fc.nat(1000)), { seed: 6, numRuns: 4 * DAY }).map((value) => value / 1000);
-const wavy = (step) => (20 + 10 * Math.sin((2 * Math.PI * step) / DAY)) * (0.8 + 0.4 * noise[step >> 2] ** 4);
-
 test('it keeps to its budget from the first day, and a looser budget costs less', () => {
   const [tight, loose] = ['0.1%', '2%'].map((max_unserved) => run(4, wavy, { max_unserved }).scoredFrom(0));
   expect(tight.unserved).toBeLessThan(0.001);
@@ -42,7 +31,7 @@ test('it keeps to its budget from the first day, and a looser budget costs less'
 });
 
 test('it learns a daily jump, and has the instances ready before it', () => {
-  const { supply } = run(6, (step) => (step % DAY >= 2160 && step % DAY < 2640 ? 60 : 15));
+  const { supply } = run(6, dailyJump);
   expect(supply.ready[2160]).toBeLessThan(30);
   expect(supply.ready[5 * DAY + 2160]).toBeGreaterThanOrEqual(55);
   expect(supply.instances[5 * DAY + 1500]).toBeLessThan(30);

@@ -1,13 +1,15 @@
 import * as z from 'zod';
+import type { OverBudget } from '../../model/observation.js';
 import { NOTES } from '../../model/policy-notes.js';
-import { fallback, guard, lostAfter, positive, reading, share } from '../../model/policy-parts.js';
+import { fallback, guard, lostAfter, positive, reading, share, timezone } from '../../model/policy-parts.js';
 import { duration, mapping } from '../../model/schema-parts.js';
 import { formatDuration } from '../../util/duration.js';
 import { plural } from '../../util/text.js';
 import type { Assessment, Tracking } from '../assessment.js';
 import type { MetricDefinition } from '../definition.js';
+import { describeOverBudget } from '../over-budget.js';
 import { assessTracking, type Tracker, trackingReasons } from '../tracking.js';
-import { AFTER_RESIZE, rounded } from '../wording.js';
+import { AFTER_RESIZE, rounded, totalOf } from '../wording.js';
 import { Forecasts } from './forecasts.js';
 import { LEARNING_STEP } from './patterns.js';
 import { type AdaptiveRole, adaptiveSizing, idleDemand } from './sizing.js';
@@ -18,17 +20,32 @@ declare module '../../model/rule.js' {
   }
 }
 
+/** Beyond any price that a ledger can show, and still safe to multiply by. */
+const ANY_PRICE = 1e12;
+const PRICE_FORMS = 'must be a number from 1, or "any"';
+
 const schema = mapping({
   type: z.literal('adaptive'),
   ...reading,
   capacity: positive,
   max_unserved: share.refine((text) => Number.parseFloat(text) > 0, 'must be more than 0%').default('0.1%'),
+  max_price: z
+    .union([z.number().min(1, PRICE_FORMS), z.string().regex(/^any$/, PRICE_FORMS)], { error: PRICE_FORMS })
+    .optional(),
+  timezone: timezone.optional(),
   time_statistic: z.enum(['throughput', 'cpuPercentage']).optional(),
   boot: duration.default(180),
   lost_after: lostAfter,
   fallback,
   when: guard,
 });
+
+function roleOf({ capacity, max_unserved, max_price, boot, timezone = 'UTC' }: z.output<typeof schema>): AdaptiveRole {
+  const budget = Number.parseFloat(max_unserved) / 100;
+  // By default, serving one more budget's worth of the load may cost as much as the whole load does.
+  const price = typeof max_price === 'string' ? ANY_PRICE : Math.min(ANY_PRICE, max_price ?? 1 / budget);
+  return { kind: 'adaptive', capacity, budget, price, boot, timezone };
+}
 
 function describeForecast({ rule, observation: { outlook }, value = 0, tracking }: Assessment<AdaptiveRole>): string {
   const present = `${rule.metric} is ${rounded(value)}`;
@@ -51,6 +68,9 @@ export const adaptiveDefinition: MetricDefinition<typeof schema, AdaptiveRole> =
         ...NOTES.reading,
         capacity: 'The load that one instance serves.',
         max_unserved: 'The share of the load that may go unserved.',
+        max_price:
+          'The most instance-hours that it holds to serve one more instance-hour of load, or "any". Default: 1 divided by max_unserved, so 1000 at 0.1%.',
+        timezone: 'The IANA time zone whose clocks the daily and weekly patterns follow. Default: UTC.',
         time_statistic: 'For a counter. Default: the metric is the load itself.',
         boot: 'Stands for the boot time until one has been measured.',
         lost_after: NOTES.lostAfter,
@@ -70,11 +90,11 @@ export const adaptiveDefinition: MetricDefinition<typeof schema, AdaptiveRole> =
   },
   template: { name: 'load', lines: ['metric: $METRIC', 'capacity: 100 # what one instance serves'] },
   moves: () => true,
-  rule: ({ capacity, max_unserved, boot, time_statistic: over }) => ({
-    statistic: { instances: { kind: 'sum' }, time: { kind: over ?? 'current' } },
-    statisticName: over ? `sum of ${over}` : 'sum',
+  rule: (policy) => ({
+    statistic: { instances: { kind: 'sum' }, time: { kind: policy.time_statistic ?? 'current' } },
+    statisticName: policy.time_statistic ? `sum of ${policy.time_statistic}` : 'sum',
     window: LEARNING_STEP,
-    role: { kind: 'adaptive', capacity, budget: Number.parseFloat(max_unserved) / 100, boot },
+    role: roleOf(policy),
   }),
   assess(rule, observation, previous, context) {
     const tracker: Tracker = {
@@ -83,9 +103,13 @@ export const adaptiveDefinition: MetricDefinition<typeof schema, AdaptiveRole> =
     };
     return assessTracking(rule, tracker, observation, previous, context);
   },
-  reasons: ({ tracking }, count) => trackingReasons(tracking as Tracking, count, 'forecast'),
+  reasons({ tracking, observation }, count) {
+    const codes = trackingReasons(tracking as Tracking, count, 'forecast');
+    return observation.outlook?.overBudget ? [...codes, 'over_budget'] : codes;
+  },
   describe(code, assessment) {
     if (code === 'forecast') return describeForecast(assessment);
+    if (code === 'over_budget') return describeOverBudget(assessment.observation.outlook?.overBudget as OverBudget);
     return code === 'resized' ? AFTER_RESIZE : 'scale-in waits until it has seen a few minutes of load';
   },
   explain({ rule: { role }, observation: { outlook } }) {
@@ -95,6 +119,11 @@ export const adaptiveDefinition: MetricDefinition<typeof schema, AdaptiveRole> =
     const forecast = { ...sizing, boot, boot_measured: bootMeasured, learned, learned_from_history: fromHistory };
     return { forecast };
   },
+  load: ({ rule, tracking }, serving) => ({
+    title: `${totalOf(rule)}, against the ${rule.role.capacity} that each ready instance serves`,
+    value: tracking?.load ?? null,
+    capacity: serving * rule.role.capacity,
+  }),
   series: (_rule, outlook) => ({ forecast: outlook?.forecast, headroom: outlook?.headroom }),
   tunables: () => [],
   // A capacity in percent of CPU says nothing of the load.

@@ -2,9 +2,11 @@ import type { NodeState } from '../../model/node-state.js';
 import type { FleetSize, RuleObservation } from '../../model/observation.js';
 import type { Rule } from '../../model/rule.js';
 import { isPending } from '../absence.js';
+import type { Study } from '../learner.js';
 import { BootTimer } from './boot-timer.js';
 import { Forecaster } from './forecaster.js';
-import { type Model, newModel } from './model.js';
+import { type Model, newModel, type StoredModel, upgraded } from './model.js';
+import type { AdaptiveRole } from './sizing.js';
 
 /** Beyond this the regression's sums would overflow, and it is no load anyway. */
 const LARGEST_LOAD = 1e30;
@@ -12,6 +14,12 @@ const LARGEST_LOAD = 1e30;
 const BOOT_WEIGHT = 0.3;
 /** For this long at most, a fleet that is changing is taken to have the load that it had before. */
 const LONGEST_CHANGE = 120;
+const STEPS_AT_ONCE = 100;
+
+/** NaN is none. */
+function isLoad(value: number): boolean {
+  return Math.abs(value) <= LARGEST_LOAD;
+}
 
 function sourceOf({ metric, statisticName, members }: Rule): string {
   return JSON.stringify([metric, statisticName, members]);
@@ -60,12 +68,38 @@ export class Forecasts {
     return [...this.byPolicy].map(([name, { forecaster }]) => [name, forecaster.model]);
   }
 
-  /** Takes up a stored model, if it was learned from the same source and knows more. */
-  restore(policy: string, model: Model): void {
+  restore(policy: string, model: StoredModel): boolean {
+    return this.takeUp(policy, new Forecaster(upgraded(model)));
+  }
+
+  study(policy: string): Study | undefined {
+    const rule = this.byPolicy.get(policy)?.rule;
+    return rule && { rule, learn: (start, loads) => this.learnPast(rule, start, loads) };
+  }
+
+  private *learnPast(rule: Rule, start: number, loads: Float64Array): Generator<void, boolean> {
+    const forecaster = new Forecaster(newModel(sourceOf(rule)));
+    const { model } = forecaster;
+    for (let index = 0; index < loads.length; index++) {
+      const load = loads[index] as number;
+      if (isLoad(load)) forecaster.learn(Math.max(0, load), rule.role as AdaptiveRole, start + index * rule.window);
+      if (index % STEPS_AT_ONCE === 0) yield;
+    }
+    model.recalled = model.steps;
+    forecaster.forgetPresent();
+    return this.takeUp(rule.name, forecaster);
+  }
+
+  /** False where it has learned from another source. It replaces the policy's own only if it knows more. */
+  private takeUp(policy: string, forecaster: Forecaster): boolean {
     const entry = this.byPolicy.get(policy);
-    const present = entry?.forecaster.model;
-    if (entry && present?.source === model.source && model.steps > present.steps)
-      entry.forecaster = new Forecaster(model);
+    const { model } = forecaster;
+    if (entry?.forecaster.model.source !== model.source) return false;
+    const { steps, boot } = entry.forecaster.model;
+    if (model.steps <= steps) return true;
+    model.boot ??= boot;
+    entry.forecaster = forecaster;
+    return true;
   }
 
   /** @param fleet Undefined where the driver does not say which instances serve. */
@@ -79,7 +113,7 @@ export class Forecasts {
       const observation = observe(rule);
       const { scope, instances, flaws } = observation;
       const { load, withSilent } = loadOf(observation);
-      if (load === undefined || Math.abs(load) > LARGEST_LOAD) continue;
+      if (load === undefined || !isLoad(load)) continue;
       // While instances come or go, their windows describe fleets of different sizes, and the sum may be far off.
       const resized = now < (state.lastChange?.at ?? Number.NEGATIVE_INFINITY) + 2 * rule.window;
       const changing =

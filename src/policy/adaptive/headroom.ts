@@ -1,70 +1,96 @@
-import { DAY, zeros } from './patterns.js';
+import type { OverBudget } from '../../model/observation.js';
+import { type Ledger, MULTIPLES, type Way } from './ledger.js';
+import type { AdaptiveRole } from './sizing.js';
 
 /*
- * Headroom is a multiple of a spread, and there are several ways to measure the spread. For each way and each multiple,
- * a ledger keeps the load that it would have left unserved. The ways that meet the budget most cheaply are blended.
+ * Each way of measuring the spread offers the least multiple that would have kept the budget, unless the last part of
+ * that costs more than the price allows. The best offers are blended.
  */
 
-const MULTIPLES = Array.from({ length: 44 }, (_, index) => 0.125 * 1.19 ** index);
-/** The ledger's past fades over this many steps. */
-const MEMORY = 5 * DAY;
+/** The worst stretch may never come again, so it counts for this much. A spike that recurs is counted in the others. */
+const ONE_OFF_WEIGHT = 0.1;
 /** A way that costs 5% more than the best counts for 1/e as much. */
 const TEMPERATURE = 0.05;
 
-export interface Ledger {
-  load: number;
-  forecast: number;
-  ways: { spread: number; unserved: number[] }[];
+/** What one multiple of a spread would have come to, over the ledger's past. */
+interface Offer {
+  multiple: number;
+  capacity: number;
+  unserved: number;
+  /** The part of `unserved` that is likely to come again. */
+  recurring: number;
 }
 
-export function newLedger(ways: number): Ledger {
-  return {
-    load: 0,
-    forecast: 0,
-    ways: Array.from({ length: ways }, () => ({ spread: 0, unserved: zeros(MULTIPLES.length) })),
-  };
+export interface Plan {
+  /** What to multiply each spread by, for their sum to be the headroom. */
+  multiples: number[];
+  /** Set where the price stops it short of the budget. What really went unserved may still be within that. */
+  overBudget: OverBudget | undefined;
 }
 
-/** Enters the load that came, against the forecast and the spreads that there were for it. */
-export function enter(ledger: Ledger, load: number, forecast: number, spreads: readonly number[]): void {
-  ledger.load += load;
-  ledger.forecast += forecast;
-  for (let index = 0; index < spreads.length; index++) {
-    const way = ledger.ways[index] as Ledger['ways'][number];
-    const spread = spreads[index] as number;
-    way.spread += spread;
-    for (let place = 0; place < MULTIPLES.length; place++) {
-      const unserved = load - forecast - (MULTIPLES[place] as number) * spread;
-      if (unserved <= 0) break;
-      way.unserved[place] = (way.unserved[place] as number) + unserved;
-    }
-  }
+/** @param place Among the multiples. It may lie between two. */
+function offerAt({ forecast }: Ledger, way: Way, place: number): Offer {
+  const [below, above] = [Math.floor(place), Math.ceil(place)];
+  const read = (values: readonly number[]): number =>
+    (values[below] as number) + ((values[above] as number) - (values[below] as number)) * (place - below);
+  const multiple = read(MULTIPLES);
+  const unserved = read(way.unserved);
+  const recurring = unserved - (1 - ONE_OFF_WEIGHT) * read(way.worstStretch);
+  return { multiple, capacity: forecast + multiple * way.spread, unserved, recurring };
 }
 
-export function fade(ledger: Ledger, steps: number): void {
-  const kept = Math.exp(-steps / MEMORY);
-  ledger.load *= kept;
-  ledger.forecast *= kept;
-  for (const way of ledger.ways) {
-    way.spread *= kept;
-    for (let place = 0; place < MULTIPLES.length; place++) way.unserved[place] = (way.unserved[place] as number) * kept;
-  }
-}
-
-function leastMultiple(unserved: readonly number[], allowed: number): number {
+/** The least place that would have kept the budget, if any would. */
+function placeWithin({ unserved }: Way, allowed: number): number | undefined {
   const place = unserved.findIndex((amount) => amount <= allowed);
-  if (place <= 0) return MULTIPLES.at(place) as number;
-  const [from, to] = [MULTIPLES[place - 1] as number, MULTIPLES[place] as number];
+  if (place <= 0) return place === 0 ? 0 : undefined;
   const [over, under] = [unserved[place - 1] as number, unserved[place] as number];
-  return from + ((to - from) * (over - allowed)) / (over - under);
+  return place - (allowed - under) / (over - under);
 }
 
-/** What to multiply each spread by, for their sum to be the headroom. */
-export function blend({ load, forecast, ways }: Ledger, budget: number): number[] {
-  const multiples = ways.map(({ unserved }) => leastMultiple(unserved, budget * load));
-  const costs = ways.map(({ spread }, index) => forecast + (multiples[index] as number) * spread);
+/** The place up to `most` where more capacity stops being worth its price in the load that it serves. */
+function placeWorth({ spread, unserved, worstStretch }: Way, price: number, most: number): number {
+  let best = 0;
+  let least = Number.POSITIVE_INFINITY;
+  for (let place = 0; place <= Math.ceil(most); place++) {
+    const recurring = (unserved[place] as number) - (1 - ONE_OFF_WEIGHT) * (worstStretch[place] as number);
+    const loss = ((MULTIPLES[place] as number) * spread) / price + recurring;
+    if (loss < least) [best, least] = [place, loss];
+  }
+  return Math.min(best, most);
+}
+
+function votesFor(costs: readonly number[]): number[] {
   const least = Math.min(...costs);
   const votes = costs.map((cost) => (least > 0 ? (least / cost) ** (1 / TEMPERATURE) : 1));
   const total = votes.reduce((sum, vote) => sum + vote);
-  return votes.map((vote, index) => (vote / total) * (multiples[index] as number));
+  return votes.map((vote) => vote / total);
+}
+
+export function planHeadroom(ledger: Ledger, { budget, price, capacity: each }: AdaptiveRole): Plan {
+  const allowed = budget * ledger.load;
+  let toKeepBudget = Number.POSITIVE_INFINITY;
+  const costs: number[] = [];
+  const offers = ledger.ways.map((way) => {
+    const within = placeWithin(way, allowed);
+    if (within !== undefined) toKeepBudget = Math.min(toKeepBudget, offerAt(ledger, way, within).capacity);
+    const place = placeWorth(way, price, within ?? MULTIPLES.length - 1);
+    const offer = offerAt(ledger, way, place);
+    // However high the price, offers that keep the budget must still be told apart by their capacity.
+    costs.push(offer.capacity + offer.recurring * (place === within ? Math.min(price, 1 / budget) : price));
+    return offer;
+  });
+  const votes = votesFor(costs);
+  const blended = (key: keyof Offer): number =>
+    offers.reduce((sum, offer, index) => sum + offer[key] * (votes[index] as number), 0);
+  const multiples = offers.map(({ multiple }, index) => multiple * (votes[index] as number));
+  const [capacity, unserved] = [blended('capacity'), blended('unserved')];
+  if (unserved <= allowed || toKeepBudget <= capacity || capacity <= 0) return { multiples, overBudget: undefined };
+  const extra = Number.isFinite(toKeepBudget) ? toKeepBudget - capacity : null;
+  const overBudget = {
+    budget,
+    unserved: ledger.missed / ledger.load,
+    extra_instances: extra && extra / ledger.steps / each,
+    extra_cost: extra && extra / capacity,
+  };
+  return { multiples, overBudget };
 }

@@ -3,7 +3,15 @@ import type { AssessmentContext } from '../assessment.js';
 import { instancesFor, type Sizing } from '../demand.js';
 import type { Demand } from '../tracking.js';
 
-export type AdaptiveRole = { kind: 'adaptive'; capacity: number; budget: number; boot: number };
+export type AdaptiveRole = {
+  kind: 'adaptive';
+  capacity: number;
+  budget: number;
+  /** The most capacity that it holds for each unit of load which that capacity serves. */
+  price: number;
+  boot: number;
+  timezone: string;
+};
 
 /** The share of the headroom within which an adaptive policy leaves the count alone. */
 const DEAD_BAND = 0.25;

@@ -4,15 +4,15 @@ import {
   cronFault,
   formatWallTime,
   isSkipped,
-  isTimeZone,
   looksLikeDate,
   periodsAround,
   wallTimeOf,
 } from '../../model/calendar.js';
 import { oneKeyOf, someKeyOf } from '../../model/notes.js';
+import { timezone } from '../../model/policy-parts.js';
 import { instanceCount, mapping, positiveDuration } from '../../model/schema-parts.js';
 import { formatDuration } from '../../util/duration.js';
-import { formatTime, quote, suggestion } from '../../util/text.js';
+import { formatTime, quote } from '../../util/text.js';
 import type { BoundsDefinition, CheckedNode } from '../definition.js';
 
 const WINDOWS_SHOWN = 3;
@@ -43,10 +43,7 @@ function checkLength(window: { start: string; duration?: number; end?: string },
 
 const schema = mapping({
   type: z.literal('schedule'),
-  timezone: z.string().refine(isTimeZone, {
-    error: ({ input }) =>
-      `${quote(String(input))} is not an IANA time zone${suggestion(String(input), Intl.supportedValuesOf('timeZone'))}`,
-  }),
+  timezone,
   start: checkedText((text) => (looksLikeDate(text) ? dateFault(text) : cronFault(text))),
   duration: positiveDuration.optional(),
   end: checkedText(dateFault).optional(),
