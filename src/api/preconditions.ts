@@ -74,8 +74,12 @@ export async function demandGroups(http: Context, record: DeploymentRecord, name
   else demand(http, `the list of groups of "${record.deployment}"`, whole);
 }
 
-/** A reply also holds counts, which the tag does not cover, so no cache may go by it. */
-export function sendTag(http: Context, { etag }: { etag: string }): void {
+/**
+ * A reply may also hold counts, which the tag does not cover, so no cache may go by it.
+ * Where a reply has no `etag` field, its handler calls this itself.
+ */
+export function sendTag(http: Context, { etag }: { etag?: string }): void {
+  if (etag === undefined) return;
   if (http.method === 'GET') demandMatch(http, quote(http.path), etag);
   http.set({ etag, 'cache-control': 'no-store' });
 }

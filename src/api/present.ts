@@ -1,4 +1,4 @@
-import { documentTag, groupTag } from '../control/etags.js';
+import { documentTag } from '../control/etags.js';
 import { declarationsOf } from '../model/blueprint-spec.js';
 import { isSupervised } from '../model/driver-spec.js';
 import type { GroupSpec } from '../model/group-spec.js';
@@ -79,7 +79,7 @@ export function presentDeployment(record: DeploymentRecord): Api.DeploymentResou
 }
 
 export function presentGroup({ attachedGroups }: DeploymentRecord, name: string, group: GroupSpec): Api.GroupResource {
-  return { name, etag: groupTag(name, group), attached: attachedGroups.includes(name), ...group };
+  return { name, attached: attachedGroups.includes(name), ...group };
 }
 
 function presentOverride({ by, until, reason }: Override): Api.OverrideResource {

@@ -5,7 +5,18 @@ import { policySchema } from '../model/policy-spec.js';
 import { jsonObject } from './fields.js';
 import { explanationResource, shadowResource } from './metric-resources.js';
 import { executionResource } from './record-resources.js';
-import { anyJson, inDeployment, owned, problem, resource, seconds, textOrNull, texts, time } from './resource-parts.js';
+import {
+  anyJson,
+  inDeployment,
+  listResource,
+  owned,
+  problem,
+  resource,
+  seconds,
+  textOrNull,
+  texts,
+  time,
+} from './resource-parts.js';
 
 /* The API's replies. Times are ISO 8601, and null stands for "none". */
 
@@ -42,11 +53,16 @@ const group = {
     .describe("Only a blueprint's groups have these"),
 };
 
+/** It has no `etag` field, since programs send its other fields back as they are. */
 export const groupResource = resource('Group', {
   name: z.string(),
-  etag,
   attached: z.boolean().describe('Whether it was attached alone, or came with the document'),
   ...group,
+});
+
+export const groupListResource = listResource(groupResource).extend({
+  etag: etag.describe("The version of all of the deployment's groups together, for If-Match"),
+  etags: z.record(z.string(), etag).describe('Of each item, by its name'),
 });
 
 export const deploymentResource = resource('Deployment', {
@@ -222,6 +238,7 @@ export const deploymentStatusResource = resource('DeploymentStatus', {
 export type SecretResource = z.output<typeof secretResource>;
 export type LabelResource = z.output<typeof label>;
 export type GroupResource = z.output<typeof groupResource>;
+export type GroupListResource = z.output<typeof groupListResource>;
 export type DeploymentResource = z.output<typeof deploymentResource>;
 export type ScalingGroupResource = z.output<typeof scalingGroup>;
 export type DeploymentDetail = z.output<typeof deploymentDetail>;

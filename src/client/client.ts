@@ -142,10 +142,15 @@ export class Client {
   }
 
   async groups(deployment: string): Promise<Api.GroupResource[]> {
-    return (await this.request<Api.List<Api.GroupResource>>('GET', path`/deployments/${deployment}/groups`)).items;
+    return (await this.groupList(deployment)).items;
   }
 
-  /** All or none, replacing any of the same name. The input holds `groups` alone, and `if_match` the `etag` of each. */
+  /** The groups, with their versions. */
+  async groupList(deployment: string): Promise<Api.GroupListResource> {
+    return this.request('GET', path`/deployments/${deployment}/groups`);
+  }
+
+  /** All or none, replacing any of the same name. The input holds `groups` alone, and `if_match` their `etags`, or the list's `etag`. */
   async attachGroups(
     deployment: string,
     groups: string | GroupsInput,

@@ -7,6 +7,7 @@ import { tempDir } from '../support/basics.js';
 import { tidemark } from '../support/cli.js';
 import { shop } from '../support/documents.js';
 import { startTestServer } from '../support/server.js';
+import { shopOn, startFleet, webhookOn } from '../support/webhook-fleet.js';
 
 const SHOP = '/deployments/shop';
 const GROUP = `${SHOP}/groups/scaling`;
@@ -19,8 +20,8 @@ async function start() {
   const tagOf = async (path) => {
     const { headers, body } = await server.call('GET', path);
     expect(headers.get('etag')).toMatch(/^"\w+"$/);
-    expect(body.etag).toBe(headers.get('etag'));
-    return body.etag;
+    expect(body.etag).toBe(path === GROUP ? undefined : headers.get('etag'));
+    return headers.get('etag');
   };
   return { server, tagOf, tags: () => Promise.all([SHOP, `${SHOP}/groups`, GROUP].map(tagOf)) };
 }
@@ -106,13 +107,22 @@ test('the conditions are read as RFC 9110 has them, and of racing saves one wins
   expect(await race((n) => server.call('PUT', SHOP, shop({ description: `v${n}` }), headers))).toEqual([200, 412, 412]);
 });
 
+test('a take-over is refused for a stale tag, and gives a new one', async () => {
+  const [server, fleet] = [await startTestServer(), await startFleet(2)];
+  const { etag } = await server.apply(shopOn(webhookOn(fleet, 1)), 'shadow=true');
+  expect((await server.call('POST', `${SHOP}/take-over`, {}, { 'if-match': '"stale"' })).status).toBe(412);
+  expect(await server.ok('GET', SHOP)).toMatchObject({ shadow: true, etag });
+  await server.ok('POST', `${SHOP}/take-over`, {}, { 'if-match': etag });
+  expect((await server.ok('GET', SHOP)).etag).not.toBe(etag);
+});
+
 test('the client and the command send the tag that a diff gave, and a stale delete uninstalls nothing', async () => {
   const { server } = await start();
   const client = new Client({ url: server.url, password: PASSWORD });
   const next = shop({ description: 'new' });
   const { etag } = await client.diff(next);
   expect((await client.deployment('shop')).etag).toBe(etag);
-  const [{ etag: ofGroup }] = await client.groups('shop');
+  const ofGroup = (await client.groupList('shop')).etags.scaling;
   await client.attachGroups('shop', { groups: { scaling: group(9) } }, { if_match: ofGroup.slice(1, -1) });
   for (const stale of [
     () => client.apply(next, { if_match: etag }),

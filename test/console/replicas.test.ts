@@ -25,7 +25,7 @@ test('a session, the overview and versions work on every replica, and a logout e
   // Of saves that race from one version, through both replicas, one wins.
   const path = '/deployments/shop0/groups/scaling';
   const group = (cooldown) => shop({ group: { cooldown } }).groups.scaling;
-  const { etag } = await first.ok('PUT', path, group(0));
+  const etag = (await first.call('PUT', path, group(0))).headers.get('etag');
   const saves = [first, second, first, second].map((browser, index) =>
     browser.call('PUT', path, group(index + 1), { 'if-match': etag }),
   );

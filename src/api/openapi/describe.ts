@@ -54,7 +54,7 @@ const TENANT = {
 };
 
 const ETAG = {
-  description: "The reply's etag. A count, a pin or a pause does not change it.",
+  description: 'Its version, for If-Match. A count, a pin or a pause does not change it.',
   schema: { type: 'string' },
 };
 

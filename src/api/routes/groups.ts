@@ -1,41 +1,47 @@
 import * as z from 'zod';
-import { groupsTag } from '../../control/etags.js';
+import { groupsTag, groupTag } from '../../control/etags.js';
 import { attachGroups, detachGroup, groupNamed } from '../../control/groups.js';
-import { groupSchema, groupsFileSchema } from '../../model/group-spec.js';
+import { type Groups, groupSchema, groupsFileSchema } from '../../model/group-spec.js';
+import type { DeploymentRecord } from '../../model/records.js';
 import { refuse } from '../../readers/validate.js';
 import type { Problem } from '../../util/errors.js';
 import { mapInTurns } from '../../util/slices.js';
 import { fileQuery, readGroups } from '../body.js';
 import { route } from '../declare.js';
-import { type List, wholeList } from '../lists.js';
-import { demandGroup, demandGroups } from '../preconditions.js';
+import { wholeList } from '../lists.js';
+import { demandGroup, demandGroups, sendTag } from '../preconditions.js';
 import { presentGroup } from '../present.js';
-import { listResource } from '../resource-parts.js';
-import { etag, type GroupResource, groupResource, warnings as warningList } from '../resources.js';
+import {
+  type GroupListResource,
+  type GroupResource,
+  groupListResource,
+  groupResource,
+  warnings as warningList,
+} from '../resources.js';
 import { API, type Call, type Route } from '../route.js';
 import { topologyOf } from '../topology-view.js';
+
+async function listOf(deployment: DeploymentRecord, groups: Groups): Promise<GroupListResource> {
+  const entries = Object.entries(groups);
+  return {
+    ...wholeList(entries.map(([name, group]) => presentGroup(deployment, name, group))),
+    etag: await groupsTag(deployment.spec.groups),
+    etags: Object.fromEntries(await mapInTurns(entries, ([name, group]) => [name, groupTag(name, group)])),
+  };
+}
 
 async function attach(
   { http, services, by, deployment }: Call,
   only?: string,
-): Promise<List<GroupResource> & { etag: string; warnings: Problem[] }> {
+): Promise<GroupListResource & { warnings: Problem[] }> {
   const { groups, input } = await readGroups(http, only);
   return services.store.change(deployment(), async (change) => {
     if (only === undefined) await demandGroups(http, change.deployment, Object.keys(groups));
     else demandGroup(http, change.deployment, only);
     const warnings = await attachGroups(change, groups, by, (errors) => refuse(input, errors));
-    const items = Object.entries(groups).map(([name, group]) => presentGroup(change.deployment, name, group));
-    return {
-      ...wholeList(items),
-      etag: await groupsTag(change.deployment.spec.groups),
-      warnings: warnings.map(input.place),
-    };
+    return { ...(await listOf(change.deployment, groups)), warnings: warnings.map(input.place) };
   });
 }
-
-const groupList = listResource(groupResource).extend({
-  etag: etag.describe("The version of all of the deployment's groups together, for If-Match"),
-});
 
 const ALL = `${API}/deployments/:deployment/groups`;
 
@@ -48,19 +54,17 @@ function yamlOrJson(schema: z.ZodType): Route['takes'] {
 
 export const groupRoutes: Route[] = [
   route('GET', ALL, "List a deployment's policy groups", {
-    reply: groupList,
+    reply: groupListResource,
     tagged: true,
     async handle(call) {
       const { deployment } = await topologyOf(call, call.deployment());
-      const { groups } = deployment.spec;
-      const items = await mapInTurns(Object.entries(groups), ([name, group]) => presentGroup(deployment, name, group));
-      return { ...wholeList(items), etag: await groupsTag(groups) };
+      return listOf(deployment, deployment.spec.groups);
     },
   }),
   route('POST', ALL, 'Attach every group in a file, or none', {
     query: fileQuery,
     takes: yamlOrJson(groupsFileSchema),
-    reply: groupList.extend({ warnings: warningList }),
+    reply: groupListResource.extend({ warnings: warningList }),
     tagged: true,
     conditional: true,
     handle: (call) => attach(call),
@@ -70,7 +74,10 @@ export const groupRoutes: Route[] = [
     tagged: true,
     async handle(call) {
       const { deployment } = await topologyOf(call, call.deployment());
-      return presentGroup(deployment, call.param('group'), groupNamed(deployment, call.param('group')));
+      const name = call.param('group');
+      const group = groupNamed(deployment, name);
+      sendTag(call.http, { etag: groupTag(name, group) });
+      return presentGroup(deployment, name, group);
     },
   }),
   route('PUT', `${ALL}/:group`, 'Attach or replace a policy group', {
@@ -80,7 +87,8 @@ export const groupRoutes: Route[] = [
     tagged: true,
     conditional: true,
     async handle(call) {
-      const { items, warnings } = await attach(call, call.param('group'));
+      const { items, etags, warnings } = await attach(call, call.param('group'));
+      sendTag(call.http, { etag: etags[call.param('group')] });
       return { ...(items[0] as GroupResource), warnings };
     },
   }),

@@ -23,15 +23,15 @@ async function detach(deployment: string, name: string, options: IfMatchOptions,
 }
 
 async function list(deployment: string, _options: unknown, command: Command): Promise<void> {
-  const reply = wholeList(await Client.fromEnvironment().groups(deployment));
-  const rows = reply.items.map(({ name, members, policies, event_policies, cooldown, dry_run, attached, etag }) => [
+  const reply = await Client.fromEnvironment().groupList(deployment);
+  const rows = reply.items.map(({ name, members, policies, event_policies, cooldown, dry_run, attached }) => [
     name,
     members.join(', '),
     Object.keys({ ...policies, ...event_policies }).join(', '),
     `${formatDuration(cooldown.after_out)} out, ${formatDuration(cooldown.after_in)} in`,
     dry_run ? 'dry run' : 'live',
     attached ? 'attached' : 'document',
-    bareTag(etag),
+    bareTag(reply.etags?.[name]),
   ]);
   print(command, reply, () =>
     rows.length > 0

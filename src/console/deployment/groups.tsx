@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { GroupResource } from '../../api/resources.js';
+import type { GroupListResource, GroupResource } from '../../api/resources.js';
 import type { ScheduleExplanation } from '../../model/explanation.js';
 import { formatDuration } from '../../util/duration.js';
 import { naturalOrder } from '../../util/natural-order.js';
@@ -13,9 +13,12 @@ import { Badge, Empty, Moment, Panel } from '../widgets.js';
 interface GroupsProps {
   deployment: string;
   node: string;
-  groups: GroupResource[];
+  list: GroupListResource;
   schedules: ScheduleExplanation[];
 }
+
+/** A group, at the version that the user has seen. */
+type Seen = GroupResource & { etag: string };
 
 function Schedule({ of }: { of: ScheduleExplanation }): VNode {
   const { min, max, open } = of;
@@ -58,11 +61,11 @@ function Policies({ group, schedules }: { group: GroupResource; schedules: Sched
   );
 }
 
-export function Groups({ deployment, node, groups, schedules }: GroupsProps): VNode {
+export function Groups({ deployment, node, list: { items: groups, etags }, schedules }: GroupsProps): VNode {
   const mayDeploy = useMay('deploy');
-  const [leaving, setLeaving] = useState<GroupResource | undefined>(undefined);
+  const [leaving, setLeaving] = useState<Seen | undefined>(undefined);
   const base = ['deployments', deployment, 'groups'];
-  const detach = async ({ name, etag }: GroupResource): Promise<string> => {
+  const detach = async ({ name, etag }: Seen): Promise<string> => {
     await request('DELETE', pathOf(...base, name), { headers: { 'if-match': etag } }).catch((error: ApiError) => {
       if (error.status !== 412) throw error;
       throw new ApiError(412, `someone has just changed ${name}, so it stays. Cancel, and look at it first`);
@@ -116,7 +119,11 @@ export function Groups({ deployment, node, groups, schedules }: GroupsProps): VN
                   </a>
                 )}
                 {mayDeploy && (
-                  <button type="button" aria-label={`Detach ${name}`} onClick={() => setLeaving(group)}>
+                  <button
+                    type="button"
+                    aria-label={`Detach ${name}`}
+                    onClick={() => setLeaving({ ...group, etag: etags[name] as string })}
+                  >
                     Detach
                   </button>
                 )}

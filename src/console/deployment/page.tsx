@@ -1,6 +1,5 @@
 import { Fragment, type VNode } from 'preact';
-import type { List } from '../../api/lists.js';
-import type { DeploymentStatusResource, GroupResource } from '../../api/resources.js';
+import type { DeploymentStatusResource, GroupListResource } from '../../api/resources.js';
 import { naturalOrder } from '../../util/natural-order.js';
 import { pathOf, usePoll } from '../api.js';
 import { fixedSpanIn } from '../chart/span.js';
@@ -59,13 +58,13 @@ function Summary({ node }: { node: NodeStatus }): VNode {
 
 export function DeploymentPage({ id, query }: { id: string; query: Place['query'] }): VNode {
   const status = usePoll<DeploymentStatusResource>(pathOf('deployments', id, 'status'), 2);
-  const groups = usePoll<List<GroupResource>>(status.data && pathOf('deployments', id, 'groups'), 10).data?.items;
+  const groups = usePoll<GroupListResource>(status.data && pathOf('deployments', id, 'groups'), 10).data;
   const nodes = status.data?.nodes.toSorted((a, b) => naturalOrder(a.id, b.id)) ?? [];
   const node =
     nodes.find((each) => each.id === query.node) ?? nodes.find((each) => each.explanation?.policies.length) ?? nodes[0];
   const version = nodes.map((each) => `${each.number_of_instances} ${each.shadow?.count} ${each.execution_id}`).join();
   const span = fixedSpanIn(query) ?? undefined;
-  const scaling = (groups ?? []).filter(
+  const scaling = (groups?.items ?? []).filter(
     ({ dry_run, scales, members }) => !dry_run && (scales ? [scales] : members).some((name) => name === node?.id),
   );
   return (
@@ -104,14 +103,16 @@ export function DeploymentPage({ id, query }: { id: string; query: Place['query'
               <Groups
                 deployment={id}
                 node={node.id}
-                groups={groups}
+                list={groups}
                 schedules={nodes.flatMap((each) => each.explanation?.schedules ?? [])}
               />
             )}
+          </div>
+          <Events deployment={id} span={span} version={version} />
+          <div class="columns">
             <Decisions key={JSON.stringify(span)} deployment={id} node={node.id} span={span} version={version} />
             <Executions deployment={id} version={version} />
           </div>
-          <Events deployment={id} span={span} version={version} />
           {query.instance && <InstanceDialog key={query.instance} node={node} instance={query.instance} />}
         </Fragment>
       )}
