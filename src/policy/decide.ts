@@ -44,7 +44,7 @@ export interface Verdict {
   acts: boolean;
   /** Lost instances, which a scale-in removes first. */
   removeFirst: string[];
-  /** What the policies see, and then what limits or blocks them. A scale-out begins with its cause. */
+  /** What the policies see, and then what limits or blocks them. A change begins with its cause. */
   reasons: Reason[];
   state: PolicyState;
 }
@@ -159,7 +159,7 @@ export function decide(rules: RuleSet, observations: Observations, state: Policy
   if (acts && rules.dryRunGroup !== undefined) reasons.push({ code: 'dry_run', group: rules.dryRunGroup });
   const removeFirst = to < count ? lostInstances(assessments) : [];
   const verdict = { from: count, to, wanted, acts, removeFirst, reasons, state: next };
-  const mover = to > count && moverOf(verdict);
+  const mover = to !== count && moverOf(verdict);
   if (mover) reasons.unshift(...reasons.splice(reasons.indexOf(mover), 1));
   return verdict;
 }

@@ -23,11 +23,13 @@ const CAUSES: Record<Absence['cause'], string> = {
 
 /** A node-level metric has no instance, and goes by its own name. */
 function namesOf(absences: readonly Absence[], { rule, observation }: Assessment): string {
-  const names = absences.map(({ instance, cause, standing }) => {
-    const name = observation.scope === 'node' ? rule.metric : instance;
-    return `${name} (${standing === 'missing' ? 'has not come' : CAUSES[cause]})`;
-  });
-  return listNames(names, 3);
+  const names = absences.map(({ instance }) => (observation.scope === 'node' ? rule.metric : instance));
+  const causes = absences.map(({ cause, standing }) => (standing === 'missing' ? 'has not come' : CAUSES[cause]));
+  if (new Set(causes).size === 1) return `${listNames(names, 3)} (${causes[0]})`;
+  return listNames(
+    names.map((name, index) => `${name} (${causes[index]})`),
+    3,
+  );
 }
 
 function effectOf(matching: readonly Absence[], { rule, absences, high, value }: Assessment, now: number): string {

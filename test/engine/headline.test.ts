@@ -93,7 +93,9 @@ test.each([
 test('policies that lack the same samples say so once, and a fallback leads where it moves the count', () => {
   const policies = { a: CPU, b: { ...CPU, high: { above: 70 } } };
   expect(tell(run({ policies }, READY, {}, 100))).toEqual([
-    expect.stringMatching(/^2 to 2: unreported #1 .* are blind; scale-in waits \(scaling.a, scaling.b\)\.$/),
+    expect.stringMatching(
+      /^2 to 2: unreported #1, unreported #2 \(no samples\) are blind; scale-in waits \(scaling.a, scaling.b\)\.$/,
+    ),
   ]);
   const [headline] = tell(run({ policy: { fallback: { count: 4, after: 30 } } }, READY, {}, 200));
   expect(headline).toMatch(/^2 to 4: it has had no data for .*, so it falls back to at least 4 \(scaling.cpu\)\.$/);

@@ -5,6 +5,7 @@ import type { RuleReasonCode } from '../reason.js';
 import { rounded } from '../wording.js';
 import type { Plan, QueueAssessment } from './assess.js';
 import type { Level, Stall } from './stall.js';
+import { jobTimeOf } from './work.js';
 
 const STALLED = 'more workers do not raise throughput';
 
@@ -105,7 +106,7 @@ export function gistOf(code: RuleReasonCode, assessment: QueueAssessment): [stri
 /** With more jobs than this capacity, the last of them waits longer than `max_wait`. */
 export function loadOf({ rule: { role }, plan, memory }: QueueAssessment): LoadExplanation {
   // Until a job has been timed, each is taken to need a worker.
-  const turns = 1 + role.maxWait / (plan?.need.jobTime ?? Number.POSITIVE_INFINITY);
+  const turns = 1 + role.maxWait / (jobTimeOf(memory.flow.work) ?? Number.POSITIVE_INFINITY);
   const slots = memory.workers.serving * memory.flow.work.concurrency;
   return {
     title: `Jobs waiting or active, against those that the workers can start within ${formatDuration(role.maxWait)}`,
