@@ -135,16 +135,24 @@ export function Change({ from, to }: { from: number; to: number }): VNode {
   );
 }
 
-/** The first, and beneath it the rest. */
-export function Reasons({ of: [first, ...rest] }: { of: { message: string }[] }): VNode {
+/** An action's first reason is its cause, so the rest are `folded` away. */
+export function Reasons({ of: [first, ...rest], folded }: { of: { message: string }[]; folded: boolean }): VNode {
+  const further = rest.map(({ message }, index) => (
+    <small key={index} class="further">
+      {message}
+    </small>
+  ));
   return (
     <>
       {first?.message}
-      {rest.map(({ message }, index) => (
-        <small key={index} class="further">
-          {message}
-        </small>
-      ))}
+      {folded && rest.length > 0 ? (
+        <details class="further">
+          <summary>{rest.length} more</summary>
+          {further}
+        </details>
+      ) : (
+        further
+      )}
     </>
   );
 }

@@ -7,7 +7,7 @@ export type Reading = [time: number, value: number | null];
 export const STROKES = {
   value: { colour: '--line', width: 1.75, dash: [] },
   count: { colour: '--count', width: 1.75, dash: [] },
-  capacity: { colour: '--good', width: 1.75, dash: [6, 2] },
+  capacity: { colour: '--count', width: 1.5, dash: [6, 2] },
   shadow: { colour: '--line', width: 2, dash: [5, 3] },
   recorded: { colour: '--muted', width: 1.25, dash: [2, 2] },
   high: { colour: '--high', width: 1.25, dash: [7, 4] },

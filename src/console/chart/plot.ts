@@ -14,7 +14,7 @@ export interface Drawing {
 }
 
 /** The pixels that a cluster's sign and number take. */
-export const CLUSTER_WIDTH = 34;
+export const CLUSTER_WIDTH = 30;
 /** Those beside the lines, for the axis and the padding. */
 export const MARGINS = 68;
 

@@ -74,7 +74,7 @@ export function Decisions({ deployment, node, span, version }: ActivityProps & {
               <td class="tight">{from === to ? `stay at ${from}` : <Change from={from} to={to} />}</td>
               <td>
                 {dry_run && <Badge tone="plain">{by === 'shadow' ? 'Shadow' : 'Dry run'}</Badge>}{' '}
-                <Reasons of={reasons} />
+                <Reasons of={reasons} folded={from !== to} />
               </td>
             </tr>
           ))}

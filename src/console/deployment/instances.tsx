@@ -65,7 +65,11 @@ function Row({ row, isProtected, restarts }: { row: InstanceRow; isProtected: bo
           <Reading of={reading} />
         </td>
       ))}
-      {restarts && <td title={record?.restarts?.cause}>{record?.restarts?.count}</td>}
+      {restarts && (
+        <td title={record?.restarts?.cause}>
+          {record?.restarts && <Badge tone="warn">{record.restarts.count}</Badge>}
+        </td>
+      )}
       {record && <td class="quiet">{record.started_at && ago(record.started_at)}</td>}
     </tr>
   );
@@ -93,10 +97,10 @@ export function Instances({ node }: { node: NodeStatus }): VNode {
   const rows = sortRows(narrowed && troubled.length > 0 ? troubled : all, keys, sorting.order);
   const offset = asked < rows.length ? asked : 0;
 
-  const filter = troubled.length > 0 && (
+  const filter = troubled.length > 0 && troubled.length < all.length && (
     <label class="check">
       <input type="checkbox" checked={narrowed} onChange={() => setNarrowed(!narrowed)} />
-      Only the {troubled.length} to watch
+      Only those that need attention ({troubled.length})
     </label>
   );
   return (

@@ -118,7 +118,7 @@ export function Outcome({ trial }: { trial: TrialResource }): VNode {
                 {'instance' in row ? `heal ${row.instance}` : <Change from={row.from} to={row.to} />}
               </td>
               <td>
-                <Reasons of={row.reasons} />
+                <Reasons of={row.reasons} folded />
               </td>
             </tr>
           ))}
