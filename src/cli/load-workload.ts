@@ -22,6 +22,12 @@ const HISTORY = 'history:';
 const QUERY = 'query:';
 const DEFAULT_SINCE = 14 * 86_400;
 
+export interface TestedNode {
+  spec: DeploymentSpec;
+  node: string;
+  metrics: MetricMapping[];
+}
+
 /** Where the trace comes from. A query's `name` is absent where it is to be inferred. */
 type Origin = { kind: 'file' | 'history'; name: string } | { kind: 'query'; name: string | undefined };
 
@@ -103,20 +109,10 @@ function traceCsv({ times, values }: Trace): string {
   return `time,load\n${Array.from(times, (time, index) => `${time},${values[index]}\n`).join('')}`;
 }
 
-/** Says on standard error what it took as the load. In the `spec` returned, the node's tested groups are live. */
-export async function loadWorkload(
-  documentFile: string,
-  traceArgument: string | undefined,
-  options: WorkloadOptions,
-): Promise<{ spec: DeploymentSpec; node: string; workload: Workload; metrics: MetricMapping[] }> {
+/** In the `spec` returned, the node's tested groups are live. */
+export async function loadDocument(documentFile: string, options: WorkloadOptions): Promise<TestedNode> {
   const { readAnyFile } = await import('../cloudify/any-file.js');
-  const { readTrace } = await import('../simulate/traces/read.js');
-  const { liveRules, loopSpec, scaledNodes, testedGroups, testedSpec } = await import('../simulate/backtest-spec.js');
-  const { doubtsOf } = await import('../simulate/metrics/infer.js');
-  const { workloadOf } = await import('../simulate/workload.js');
-  const { chooseQuery, fetchTrace } = await import('./query-trace.js');
-  const { jobTime, concurrency = 1, since = DEFAULT_SINCE, until = systemClock.now() } = options;
-  const origin = originOf(traceArgument, options);
+  const { loopSpec, scaledNodes, testedSpec } = await import('../simulate/backtest-spec.js');
   const read = readAnyFile(documentFile);
   if (read.kind === 'blueprint') refuse(documentFile, 'this is a blueprint; "tidemark convert" makes a document of it');
   if (read.kind === 'groups') refuse(documentFile, 'a document or a recipe is needed, and this file has no nodes');
@@ -124,7 +120,24 @@ export async function loadWorkload(
   if (options.node === undefined && scaled.length > 1) wrongUsage(`give --node, one of ${listNames(scaled)}`);
   const node = options.node ?? scaled[0] ?? refuse(documentFile, 'no node has a scaling policy to test');
   const { spec, warnings } = testedSpec(read.spec, node);
-  const metrics = jobTime === undefined ? loopSpec(spec, node, options.metric).metrics : [];
+  const metrics = options.jobTime === undefined ? loopSpec(spec, node, options.metric).metrics : [];
+  warn([...read.warnings, ...warnings]);
+  return { spec, node, metrics };
+}
+
+/** Says on standard error what it took as the load. */
+export async function loadWorkload(
+  { spec, node, metrics }: TestedNode,
+  traceArgument: string | undefined,
+  options: WorkloadOptions,
+): Promise<Workload> {
+  const { readTrace } = await import('../simulate/traces/read.js');
+  const { liveRules, testedGroups } = await import('../simulate/backtest-spec.js');
+  const { doubtsOf } = await import('../simulate/metrics/infer.js');
+  const { workloadOf } = await import('../simulate/workload.js');
+  const { chooseQuery, fetchTrace } = await import('./query-trace.js');
+  const { jobTime, concurrency = 1, since = DEFAULT_SINCE, until = systemClock.now() } = options;
+  const origin = originOf(traceArgument, options);
   if (jobTime !== undefined && traceArgument === undefined && options.query === undefined)
     wrongUsage('with --job-time the load is jobs a second, so give a trace, or query:NAME for a query of that');
   const source =
@@ -137,7 +150,7 @@ export async function loadWorkload(
     (jobTime === undefined ? undefined : concurrency / jobTime) ??
     (source.kind === 'query' ? source.query.capacity : undefined) ??
     (await statedCapacity(testedGroups(spec, node), metrics));
-  warn([...read.warnings, ...warnings, ...doubtsOf(metrics, liveRules(spec, node), capacity)]);
+  warn(doubtsOf(metrics, liveRules(spec, node), capacity));
 
   const { onProgress, clear } = stagedProgress();
   const getTrace = async (): Promise<Trace> => {
@@ -156,5 +169,5 @@ export async function loadWorkload(
     refuse(traceArgument ?? 'the trace', `it is shorter than one tick of ${formatDuration(options.tick)}`);
   if (origin.kind !== 'history' && trace.times.length > 2 * workload.load.length)
     warn(['most points fall between ticks and are not seen; a shorter --tick sees them']);
-  return { spec, node, workload, metrics };
+  return workload;
 }

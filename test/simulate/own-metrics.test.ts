@@ -81,6 +81,16 @@ test.each([
   expect(() => run(policies, { stated })).toThrow(message);
 });
 
+test("a guard on its policy's metric reads what the policy does", () => {
+  const policy = threshold('sockets', {
+    high: { above: 8, when: { metric: 'sockets', below: 99 } },
+    low: { below: 2 },
+  });
+  const { summary } = run([policy]);
+  expect(summary.metrics).toMatchObject([{ scope: 'instance', kind: 'each' }]);
+  expect(summary.policy.peak_instances).toBeGreaterThan(10);
+});
+
 test('a metric can be held, scaled or ignored', () => {
   const unguarded = counts([threshold('cpu')]);
   expect(counts([guarded], { stated: { db_cpu: 'ignore' } })).toEqual(unguarded);

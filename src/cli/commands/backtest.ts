@@ -3,11 +3,12 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { LIMITS } from '../../model/limits.js';
 import { readTextFile } from '../../readers/decode.js';
 import type { QueueBacktestOptions } from '../../simulate/backtest-jobs/backtest.js';
+import type { Workload } from '../../simulate/closed-loop.js';
 import type { HpaSettings } from '../../simulate/hpa.js';
 import type { OnProgress } from '../../simulate/progress.js';
 import type { TextTable } from '../../simulate/report/text.js';
 import { member } from '../../util/json.js';
-import { loadWorkload } from '../load-workload.js';
+import { loadDocument, loadWorkload, type TestedNode } from '../load-workload.js';
 import { print, sections, table, warn } from '../output.js';
 import { checkOutputs } from '../output-files.js';
 import { stagedProgress } from '../progress-bar.js';
@@ -33,7 +34,7 @@ function jobsArgument(text: string): number {
   return Number(text);
 }
 
-type Loaded = Awaited<ReturnType<typeof loadWorkload>>;
+type Loaded = TestedNode & { workload: Workload; hpa: HpaSettings | undefined };
 
 /** A backtest's result, in each of its forms. */
 interface Outcome {
@@ -47,7 +48,7 @@ function shown({ headings, rows }: TextTable, corner: string): string {
   return table([corner, ...headings.slice(1).map((heading) => heading.toUpperCase())], rows);
 }
 
-async function readManifest(file: string, { spec, node }: Loaded): Promise<HpaSettings> {
+async function readManifest(file: string, { spec, node }: TestedNode): Promise<HpaSettings> {
   const { readHpaFor } = await import('../../import/convert.js');
   const target = member(spec.nodes[node]?.driver, 'name');
   const names = [...(typeof target === 'string' ? [target] : []), node, spec.deployment];
@@ -56,11 +57,13 @@ async function readManifest(file: string, { spec, node }: Loaded): Promise<HpaSe
   return settings;
 }
 
-async function testLoad(loaded: Loaded, options: Options, onProgress: OnProgress): Promise<Outcome> {
+async function testLoad(
+  { spec, node, workload, hpa }: Loaded,
+  options: Options,
+  onProgress: OnProgress,
+): Promise<Outcome> {
   const { backtest } = await import('../../simulate/backtest.js');
   const text = await import('../../simulate/report/text.js');
-  const { spec, node, workload } = loaded;
-  const hpa = options.hpa === undefined ? undefined : await readManifest(options.hpa, loaded);
   const result = backtest(spec, node, workload, { ...options, hpa, metrics: options.metric, onProgress });
   const { summary } = result;
   return {
@@ -106,7 +109,10 @@ async function runBacktest(
   if (jobTime === undefined && options.concurrency !== undefined)
     command.error('error: --concurrency goes with --job-time');
   checkOutputs([timeline, report, options.saveTrace], [documentFile, trace, options.hpa, options.secrets]);
-  const loaded = await loadWorkload(documentFile, trace, options);
+  const tested = await loadDocument(documentFile, options);
+  // Before the trace, which may take long to fetch.
+  const hpa = options.hpa === undefined ? undefined : await readManifest(options.hpa, tested);
+  const loaded = { ...tested, hpa, workload: await loadWorkload(tested, trace, options) };
   const { onProgress, clear } = stagedProgress();
   const outcome = await (jobTime === undefined
     ? testLoad(loaded, options, onProgress)

@@ -8,7 +8,7 @@ import { refuseFile } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { formatNumber, formatShare, plural } from '../../util/text.js';
 import { parseDecimal } from '../../util/time.js';
-import { loadWorkload } from '../load-workload.js';
+import { loadDocument, loadWorkload } from '../load-workload.js';
 import { type Cell, printable, sections, shortTime, table, wantsJson, warn } from '../output.js';
 import { checkOutputs } from '../output-files.js';
 import { ProgressBar } from '../progress-bar.js';
@@ -80,7 +80,9 @@ async function tuneFile(file: string, trace: string | undefined, options: Option
   if (file === '-' || (existsSync(file) && statSync(file).isFIFO()))
     refuseFile(file, 'tune reads the document from a file, so give its path');
   checkOutputs([options.saveTrace], [file, trace, options.secrets]);
-  const { node, workload, metrics } = await loadWorkload(file, trace, options);
+  const tested = await loadDocument(file, options);
+  const { node, metrics } = tested;
+  const workload = await loadWorkload(tested, trace, options);
   for (const mapping of metrics) console.error(printable(describeMapping(mapping)));
   const read = readAnyFile(file);
   const text = read.kind === 'recipe' ? read.converted.yaml : readTextFile(file, LIMITS.documentBytes);

@@ -7,9 +7,6 @@ import { readBehavior } from './behavior.js';
 import { objectName, passBookkeeping, positiveQuantity, readReference, Workload } from './objects.js';
 import { paceOf, policyOf } from './policy.js';
 
-// The package's entry point takes it from here.
-export type { HpaSettings };
-
 interface Measure {
   origin: Field;
   kind: HpaMetric['kind'];

@@ -70,9 +70,7 @@ function refuse(problem: string, metric: string): never {
   badParameter(`${problem}. Say what it is with --metric ${metric}=KIND, where KIND is ${MEANING_FORMS}`);
 }
 
-/** @param readers The rules that read one metric in one scope. */
-function infer(readers: Rule[], scope: Scope, node: NodeSpec): Meaning {
-  const rule = readers.find((each) => !isGuard(each)) ?? (readers[0] as Rule);
+function infer(rule: Rule, scope: Scope, node: NodeSpec): Meaning {
   const { metric, name } = rule;
   const isCpuTime = rule.statistic.time.kind === 'cpuPercentage';
   if (isGuard(rule) && !STANDARD.has(metric) && !names.namesOwnCpu(metric))
@@ -101,14 +99,23 @@ function refuseRivals(mappings: MetricMapping[]): void {
 
 /** How each metric that the rules read follows from the load. Refuses one for which that cannot be known. */
 export function mapMetrics(rules: readonly Rule[], node: NodeSpec, stated: Meanings = new Map()): MetricMapping[] {
-  const scopeFor = (rule: Rule): Scope => scopeOf(rule, node, stated.get(rule.metric));
+  // A metric is sent in one way, which its first policy shows best.
+  const leadOf = (rule: Rule): Rule => rules.find((each) => each.metric === rule.metric && !isGuard(each)) ?? rule;
+  const scopeFor = (rule: Rule): Scope =>
+    rule.scope ?? scopeOf(STANDARD.has(rule.metric) ? rule : leadOf(rule), node, stated.get(rule.metric));
   const mappings = [...groupBy(rules, (rule) => `${scopeFor(rule)} ${rule.metric}`).values()].map((readers) => {
     const [rule] = readers as [Rule];
     const [{ metric }, scope, given] = [rule, scopeFor(rule), stated.get(rule.metric)];
     if (given?.kind === 'total' && scope === 'instance')
       refuse(`policy ${rule.name} reads ${quote(metric)} of each instance, so it is not the node's total`, metric);
     const counter = readers.map(({ statistic }) => COUNTERS[statistic.time.kind]).find(Boolean) ?? null;
-    return { metric, scope, ...(given ?? infer(readers, scope, node)), counter, assumed: !given };
+    return {
+      metric,
+      scope,
+      ...(given ?? infer(readers.find((each) => !isGuard(each)) ?? leadOf(rule), scope, node)),
+      counter,
+      assumed: !given,
+    };
   });
   refuseRivals(mappings);
   return mappings;
