@@ -123,7 +123,7 @@ export function backtest(
     metrics,
     assumptions: [...metrics.map(describeMapping), ...(model?.notes ?? [])],
     policy,
-    over_budget: budgets.findings(),
+    over_budget: budgets.findings(policy.unserved),
     baselines: {
       hpa: { target, ...(manifest && { manifest }), ...scoreOf('hpa') },
       fixed: scoreOf('fixed'),
