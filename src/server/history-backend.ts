@@ -4,7 +4,6 @@ import type { Runtime } from '../telemetry/runtime.js';
 import type { Config } from './config.js';
 import { privateFile } from './data-dir.js';
 
-/** InfluxDB's client loads only where it is asked for. */
 export async function openHistory(config: Config, runtime: Runtime): Promise<History> {
   const { influx_url: url, influx_database: database, influx_org: org, influx_token: token } = config;
   const retention = config.history_retention;
