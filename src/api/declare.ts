@@ -5,6 +5,7 @@ import { type Listing, list, listOf, project, sortKeys } from './lists.js';
 import { noteUnread } from './parameter-notes.js';
 import { sendTag } from './preconditions.js';
 import { listResource } from './resource-parts.js';
+import { refuseRiskySlips } from './risky-slips.js';
 import type { Call, Route, Services } from './route.js';
 
 /* A route states its schemas once. Its handler reads through them, and the compiler holds it to its reply. */
@@ -39,13 +40,23 @@ export function route<
   declared: Declaration<Given, Body, Query, Reply>,
 ): Route<Given> {
   const { body = NOTHING, query = NOTHING } = declared;
+  const keys = { body: body instanceof z.ZodObject ? body.shape : {}, query: query.shape };
   return {
     method,
     path,
     summary,
     ...declared,
     async handle(call) {
-      const read = { body: () => readJson(call.http, body), query: () => readQuery(call.http, query) };
+      const { http } = call;
+      if (method !== 'GET') refuseRiskySlips('query', { ...http.query }, keys);
+      const read = {
+        async body() {
+          const value = await readJson(http, body);
+          if (body instanceof z.ZodObject) refuseRiskySlips('body', http.state.body, keys);
+          return value;
+        },
+        query: () => readQuery(http, query),
+      };
       if (declared.secret) call.http.set('cache-control', 'no-store');
       const answer = await declared.handle(call, read as Reader<Body, Query>);
       if (declared.tagged) sendTag(call.http, answer as { etag: string });

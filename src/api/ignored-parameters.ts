@@ -8,7 +8,8 @@ import { API, type BaseServices, type Call, type Route } from './route.js';
 
 /*
  * A parameter that its route does not use is named in the reply, in a Warning header and in the log. It is not
- * refused, since clients send more than they need. What a route uses is known from its declaration.
+ * refused, since clients send more than they need, unless risky-slips.ts finds it unsafe to go on.
+ * What a route uses is known from its declaration.
  */
 
 /** Whether a value only asks for what happens anyway. */

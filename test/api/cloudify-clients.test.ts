@@ -142,15 +142,35 @@ blueprint_labels: { kind: { values: [web] } }`;
       queue: false,
       tempdir_path: null,
     }),
-    await ignored('PUT', '/deployments/d?visibility=private', { blueprint_id: 'app' }),
+    await ignored('PUT', '/deployments/d?base_dir=/srv', { blueprint_id: 'app' }),
     await ignored('DELETE', '/events?deployment_id=a&type=cloudify_log&_store_before=true'),
     await ignored('DELETE', '/deployments/c?force=False&delete_logs=False'),
   ]).toEqual([
     ['_filter_id'],
     ['_search', '_all_tenants', '_sort'],
     ['include_logs'],
-    ['visibility'],
+    ['base_dir'],
     ['_store_before'],
     undefined,
   ]);
+});
+
+test('a write that misnames or misplaces a safeguard is refused, and changes nothing', async () => {
+  const server = await startTestServer();
+  await server.apply(shop());
+  await server.ok('PUT', '/secrets/kept', { value: 'x', dry_run: false });
+  const scale = { deployment_id: 'shop', workflow_id: 'scale', parameters: { scalable_entity_name: 'web' } };
+  for (const [method, path, body, hint] of [
+    ['POST', '/executions', { ...scale, dryrun: true }, 'did you mean "dry_run"?'],
+    ['POST', '/executions?dry_run=true', scale, 'did you mean "dry_run" in the body?'],
+    ['DELETE', '/secrets/kept?dry_run=true', undefined, 'this route has no dry run'],
+    ['PUT', '/secrets/new', { value: 'x', hidden_value: true }, 'did you mean "is_hidden_value"?'],
+    ['PUT', '/secrets/new', { value: 'x', visiblity: 'private' }, 'did you mean "visibility"?'],
+    ['PUT', '/deployments/d?visibility=private', { blueprint_id: 'app' }, 'did you mean "visibility" in the body?'],
+  ])
+    expect(await server.call(method, path, body), path).toMatchObject({
+      status: 400,
+      body: { message: expect.stringContaining(hint) },
+    });
+  expect([await server.count(), (await server.list('secrets')).map(({ key }) => key)]).toEqual([2, ['kept']]);
 });

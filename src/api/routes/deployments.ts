@@ -22,6 +22,7 @@ import {
   deploymentStatusResource,
   diffResource,
 } from '../resources.js';
+import { refuseRiskySlips } from '../risky-slips.js';
 import { API, type Call, type Route, type Services } from '../route.js';
 import { TopologyView, topologyOf } from '../topology-view.js';
 import { vettingFor } from '../vetting.js';
@@ -75,6 +76,7 @@ export function applyRoute<Given extends Services, Body extends z.ZodType>(json:
     if (read.query().shadow) badParameter('only a document can be a shadow; send it as application/yaml');
     if (/json$/i.test(http.request.type)) {
       // What the query says is about a document. A JSON body has keys of its own.
+      refuseRiskySlips('query', { ...http.query }, { query: {}, body: visibilityFields });
       noteUnread(http, http.query);
       return json.create(call, await read.body());
     }
