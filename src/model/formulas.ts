@@ -5,10 +5,10 @@ import type { DeploymentSpec, NodeSpec } from './deployment-spec.js';
 import { queriedMetrics } from './source-spec.js';
 
 const SIGNS_OF_A_FORMULA = [
-  /^\s*\w+ ?(?:(?:by|without) ?\(.*\) ?)?\(.*\)/, // rate(requests[5m])
+  /^\s*\w+(?: (?:by|without) ?\(.*\) ?)?\(.*\)|^(?:sum|avg|min|max|rate) \(/, // rate(requests[5m])
   /\{.*[=~].*\}|\[\d+[smhdw]\]/, // requests{code="500"}
-  /\s[-+*/%<>]=?\s|[\w)][+*][\w(]/, // errors + timeouts
-  /^[\w.]+\/(?!(?:s|sec|second|m|min|minute|h|hour|op)$)[\w.]+$/i, // backlog/workers, but not requests/sec
+  /\s[-+/%<>]=?\s|[\w)]\+[\w(]|\*|^\d+-[a-z]/i, // errors + timeouts, cpu.*, 100-idle
+  /^[\w.]+(?<!\.(?:io|com|org))\/(?!(?:s|sec|second|m|min|minute|h|hour|op)$)[\w.]+$/i, // a/b, not a/sec or k8s.io/a
 ];
 /** The keys of a policy, or of a guard in it, that name a metric. */
 const METRIC_KEYS = new Set(['metric', 'active', 'oldest', 'added', 'finished']);
@@ -25,10 +25,11 @@ export function* warnOfFormulas({ nodes, groups }: DeploymentSpec, warnings: Fin
   const check = (path: KeyPath, metric: string, readers: (NodeSpec | undefined)[]): void => {
     if (warnings.length >= MOST_PROBLEMS || !SIGNS_OF_A_FORMULA.some((sign) => sign.test(metric))) return;
     if (readers.some((node) => node && queriedMetrics(node).has(metric))) return;
-    warnings.push({
-      path,
-      message: `${quote(metric)} looks like a formula, but is taken as the exact name of a metric; to compute a value, give the node an entry in "queries"`,
-    });
+    const advice = /^[\w:.]+\{/.test(metric)
+      ? 'to pick by a label, use "metric_tags", or "where" in a scrape'
+      : 'to compute a value, give the node an entry in "queries"';
+    const message = `${quote(metric)} looks like a formula, but is taken as the exact name of a metric; ${advice}`;
+    warnings.push({ path, message });
   };
   for (const [name, node] of Object.entries(nodes))
     if (node.scale_in) yield check(['nodes', name, 'scale_in', 'busy'], node.scale_in.busy, []);

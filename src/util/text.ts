@@ -70,7 +70,7 @@ function distanceOf(typed: string, known: string, edits: number): number {
   );
   if (edits <= Math.min(MOST_EDITS, allowed)) return edits;
   // As "timestamp" for "time", "instances_max" for "max", or "Berlin" for "Europe/Berlin".
-  const overlaps = (known.length > 3 && typed.startsWith(known)) || hasPart(typed, known) || hasPart(known, typed);
+  const overlaps = (known.length > 2 && typed.startsWith(known)) || hasPart(typed, known) || hasPart(known, typed);
   return overlaps ? MOST_EDITS + edits : Number.POSITIVE_INFINITY;
 }
 
@@ -102,7 +102,7 @@ export function didYouMean(word: string, candidates: Iterable<string>, mostListe
   const names = [...candidates];
   if (names.length === 0) return '';
   const listed = names.map((name, index) => (index < mostListed ? truncate(name, 80) : name));
-  const lead = names.length === 1 ? 'the only one is' : 'the choices are';
+  const lead = names.length === 1 ? 'the only choice is' : 'the choices are';
   return suggestion(word, names) || `; ${lead} ${listNames(listed, mostListed)}`;
 }
 

@@ -20,6 +20,7 @@ test.each([
   ['widnow', 'window'],
   ['Type', 'type'],
   ['maks', 'max'],
+  ['maximum', 'max'],
   ['cool_down', 'cooldown'],
   ['cooldown_seconds', 'cooldown'],
   ['stability', 'stability_time'],
@@ -43,7 +44,7 @@ test('a word with no letter in common is never suggested, and one with a letter 
 });
 
 test('where nothing is close, the names are listed, up to a dozen', () => {
-  expect(didYouMean('zzzzzzzz', ['web'])).toBe('; the only one is web');
+  expect(didYouMean('zzzzzzzz', ['web'])).toBe('; the only choice is web');
   expect(didYouMean('zzzzzzzz', [])).toBe('');
   const names = Array.from({ length: 10_000 }, (_, index) => `n${index}`);
   expect(didYouMean('zzzzzzzz', names)).toMatch(/^; the choices are n0, .*, n11 and 9988 more$/);
@@ -92,7 +93,11 @@ test.each([
   ['requests{code="500"}', true],
   ['cpu*100', true],
   ['100 - cpu.idle', true],
+  ['100-cpu.idle', true],
+  ['cpu.*', true],
   ['requests/sec', false],
+  ['kubernetes.io/cpu', false],
+  ['Memory (MB)', false],
   ['disk.used_percent./var/lib', false],
   ['cpu-0.percent-user', false],
   ['latency_bucket.+Inf', false],

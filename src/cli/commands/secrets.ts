@@ -55,6 +55,16 @@ export function addSecretCommands(program: Command): void {
     undefined,
     bareValue,
   ]);
+  secrets.request(
+    'set-visibility <key> <who>',
+    'set who sees a secret: private, tenant, or global for every tenant',
+    (key: string, visibility: string) => [
+      'PATCH',
+      path`/secrets/${key}/set-visibility`,
+      { visibility },
+      `The visibility of secret ${key} is ${visibility}.`,
+    ],
+  );
   secrets.list<SecretResource>(
     ['KEY', 'UPDATED', 'CREATED BY'],
     (item) => [item.key, shortTime(item.updated_at), item.created_by],

@@ -1,5 +1,6 @@
-import { badParameter, messageOf } from '../../util/errors.js';
+import { badParameter } from '../../util/errors.js';
 import { isJsonObject } from '../../util/json.js';
+import { jsonFault, lineAndColumn } from '../../util/json-fault.js';
 import { type SplitJson, splitJson } from '../../util/json-pieces.js';
 import { decodeText } from '../decode.js';
 import { documentIn, groupPlacer, toGroups } from '../document.js';
@@ -19,8 +20,10 @@ export function parseJsonBody(text: string): unknown {
   let value: unknown;
   try {
     value = text.trim() === '' ? {} : JSON.parse(text);
-  } catch (error) {
-    badParameter(`the body is not valid JSON: ${messageOf(error)}`);
+  } catch {
+    const { offset, cause } = jsonFault(text);
+    const { line, column } = lineAndColumn(text, offset);
+    badParameter(`the body is not valid JSON: line ${line}, column ${column}: ${cause}`);
   }
   countValues(value, 'body');
   return value;

@@ -66,6 +66,8 @@ export class LdapProvider implements Provider {
     this.searchPassword();
     if (!start_tls && ldap_url.some((url) => url.startsWith('ldap:')))
       log.warn({ provider: name }, 'passwords go to the directory unencrypted; use ldaps:// or start_tls: true');
+    if (!settings.default_roles?.length && !settings.role_attribute && Object.keys(settings.group_mapping).length === 0)
+      log.warn({ provider: name }, 'it gives its users no roles; add default_roles or group_mapping to its settings');
   }
 
   async verifyPassword(username: string, password: string): Promise<Identity | undefined> {
