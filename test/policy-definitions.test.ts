@@ -39,7 +39,6 @@ const EXCEPTIONS = [
   ['', /(source|target_id|Poll)\W+'target'|'(query|events)', 'target'/, "A driver's target, or a relationship's."],
   ['server/backends.ts', /check\('queue'/, 'The queue of executions.'],
   ['sources/rabbitmq/definition.ts', /shown: /, "The key that names RabbitMQ's queue."],
-  ['console/', /level(Line)?\('target'/, 'The field of a reply, as the label of its line.'],
 ] as const;
 
 test('each type of policy is a folder, and only the list names it from outside', () => {

@@ -4,6 +4,7 @@ import { LIMITS } from '../../model/limits.js';
 import { checkSpec } from '../../model/spec-checks.js';
 import { readTextFile } from '../../readers/decode.js';
 import { type Document, toDocument, toGroups } from '../../readers/document.js';
+import { lenient } from '../../readers/lenient.js';
 import { refuse, validate } from '../../readers/validate.js';
 import { type Located, readYaml } from '../../readers/yaml.js';
 import { type Finding, InvalidInputError, type Problem } from '../../util/errors.js';
@@ -86,7 +87,7 @@ export function readTests(file: string, readFile: FileReader): TestFile {
   const input = readYaml(readTextFile(file, LIMITS.documentBytes), file);
   if (!hasTestKeys(input.value))
     refuse(input, [{ path: [], message: 'this is not a test file, which has "document" and "tests"' }]);
-  const given = validate(testFileSchema, input);
+  const given = validate(lenient(testFileSchema), input);
   const document = documentOf(input, file, given.document, readFile);
   const spec = given.groups === undefined ? document.spec : attach(input, file, given.groups, document.spec);
 

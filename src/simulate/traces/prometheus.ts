@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { messageOf } from '../../util/errors.js';
+import { jsonFault, lineAndColumn } from '../../util/json-fault.js';
 import { quote } from '../../util/text.js';
 import { parseDecimal } from '../../util/time.js';
 import { chooseMetrics, loadOf, type Reading } from './curves.js';
@@ -30,8 +30,10 @@ export function readPrometheus(text: string, source: Source): Reading {
   let answer: Answer;
   try {
     answer = JSON.parse(text);
-  } catch (error) {
-    refuse(source, `this is not valid JSON: ${messageOf(error)}`);
+  } catch {
+    const { offset, cause } = jsonFault(text);
+    const { line, column } = lineAndColumn(text, offset);
+    refuse(source, `this is not valid JSON at column ${column}: ${cause}`, line);
   }
   if (answer.error) refuse(source, `it holds an error from Prometheus: ${quote(String(answer.error))}`);
   const { resultType = 'matrix', result = answer } = answer.data ?? answer;
