@@ -65,7 +65,15 @@ test('every variable, annotation, panel and alert gets data from a real Tidemark
 
   // This is no Jolokia, so its polls fail, which one panel needs.
   const jmx = { url: (await startTarget(() => 500)).url, interval: 1, metrics: { heap: ['a:b=c', 'Used'] } };
-  await server.apply(shop({ node: { jmx } }));
+  const document = shop({ node: { jmx } });
+  const policies = {
+    steady: { type: 'target', metric: 'cpu', target: 50, window: 4 },
+    ahead: { type: 'adaptive', metric: 'cpu', capacity: 70 },
+  };
+  await server.apply({
+    ...document,
+    groups: { ...document.groups, trial: { members: ['web'], dry_run: true, policies } },
+  });
   await server.run(12, { web_1: 90, web_2: 90 });
   // A rate needs a scrape before the change and one after it.
   await until(async () => (await prometheus.values('tidemark_actions_total > 0')).length, 'a first scrape');
@@ -86,6 +94,7 @@ test('every variable, annotation, panel and alert gets data from a real Tidemark
     deployment: ['shop'],
     node: ['web'],
     policy: ['scaling.cpu'],
+    sizing: ['trial.ahead', 'trial.steady'],
     metric: ['cpu'],
   });
 
@@ -114,6 +123,18 @@ test('every variable, annotation, panel and alert gets data from a real Tidemark
     'Policy $policy C': [20],
     'Partitions evaluated A': [64],
   });
+  const { targets } = panels.find(({ repeat }) => repeat === 'sizing');
+  const lastOf = async (policy, { query }) => {
+    chosen.sizing = [policy];
+    return (await rowsOf(query)).map((row) => Object.values(row)[1]).findLast((value) => value !== null);
+  };
+  // One instance is left, and it reports 5.
+  expect([await lastOf('trial.steady', targets[0]), await lastOf('trial.steady', targets[1])]).toEqual([5, 50]);
+  expect(await lastOf('trial.ahead', targets[1])).toBe(70);
+
+  // Else the first of them to fail would be no increase.
+  for (const series of ['executions_total{workflow="heal",status="failed"}', 'poll_failures_total{source="query"}'])
+    expect(await prometheus.values(`tidemark_${series}`)).toContain(0);
 
   // promtool's series are made up, so a renamed metric or label would pass there.
   for (const { alert, expr } of alerts) {
