@@ -6,6 +6,7 @@ import { quote } from '../util/text.js';
 import { recordRequest } from './audit-trail.js';
 import { admitCaller, identify } from './gate.js';
 import { reply } from './json-reply.js';
+import { nearRoute } from './near-route.js';
 import { answerAsOtlpStatus } from './otlp-status.js';
 import { type Need, needOf, PROTECTION } from './permissions.js';
 import { API, type BaseServices, type Call, LATEST_VERSION, type Route } from './route.js';
@@ -112,7 +113,16 @@ export function createApp<Given extends BaseServices>(routes: readonly Route<Giv
     const allowed = [pushes, others].flatMap((router) =>
       router.match(http.path, http.method).path.flatMap((layer) => layer.methods),
     );
-    if (allowed.length === 0) throw new TidemarkError('not_found_error', `there is no route ${quote(http.path)}`);
+    if (allowed.length === 0) {
+      const meant = nearRoute(
+        http.path,
+        routes.map(({ path }) => path),
+      );
+      throw new TidemarkError(
+        'not_found_error',
+        `there is no route ${quote(http.path)}${meant ? `; did you mean ${quote(meant)}?` : ''}`,
+      );
+    }
     http.set('allow', allowed.join(', '));
     throw new TidemarkError(
       'method_not_allowed_error',

@@ -52,7 +52,8 @@ test('remote write: what cannot succeed is a 4xx, which Prometheus does not send
   expect(await post(compressSync(encodeMessage(Buffer.alloc(1_000_002, '\n\0'))))).toMatch(
     /^413 .*500000 protobuf messages/,
   );
-  expect(await post('plain text')).toMatch(/^400 .*snappy/);
+  expect(await post('plain text')).toMatch(/^400 .*snappy's block format: it is damaged, or not compressed$/);
+  expect(await post(Buffer.from('\xff\x06\0\0sNaPpY', 'latin1'))).toMatch(/^400 .*framed format$/);
   expect(await post(compressSync(Buffer.concat([good, good.subarray(0, 9)])))).toMatch(/^400 .*runs past the end/);
   expect(await post(compressSync(''))).toMatch(/^204/);
   expect(await historyOf(server)).toEqual({});
@@ -120,6 +121,7 @@ test('OTLP refuses what it cannot read, in the encoding that it was asked in', a
       headers: { ...server.headers, 'content-type': type, ...headers },
     });
   expect((await post('text/plain', 'x')).status).toBe(415);
+  expect((await (await post('text/plain', '', {}, '/v1/metrcs')).json()).message).toMatch(/mean "\/v1\/metrics"/);
   for (const [body, cause] of [
     ['{', 'expected a key in double quotes, but it ends there, at byte 1'],
     ['[]', 'expected an object'],
