@@ -141,6 +141,10 @@ function skipKey(cursor: Cursor): boolean {
   return cursor.take(SPACE) && cursor.skipPast(EQUALS);
 }
 
+function readValue(cursor: Cursor): number {
+  return cursor.number(fieldValue, INTEGER_MARK);
+}
+
 function readTime(cursor: Cursor, precision: Precision): number {
   const start = cursor.position;
   cursor.skipWord();
@@ -161,7 +165,7 @@ export function influxFormat(precision: Precision): LineFormat {
     parseLine: (line) => parseLine(line, precision),
     endOfLine,
     skipKey,
-    readValue: (cursor) => cursor.number(fieldValue, INTEGER_MARK),
+    readValue,
     readTime: (cursor) => readTime(cursor, precision),
   };
 }

@@ -1,6 +1,6 @@
 import { LIMITS } from '../../model/limits.js';
 import { END_OF_SERIES } from '../../model/sample.js';
-import { messageOf, TidemarkError } from '../../util/errors.js';
+import { TidemarkError } from '../../util/errors.js';
 import { type KnownLines, type Summed, UNKNOWN } from './known-lines.js';
 import { decodeMessage, endOfField, type MessageType } from './protobuf.js';
 import type { LineSink, Placement } from './quick-lines.js';
@@ -36,8 +36,10 @@ export async function unsnappy(bytes: Buffer, hold: (bytes: number) => void): Pr
   const { uncompress } = await import('snappy');
   try {
     return (await uncompress(bytes, { asBuffer: true })) as Buffer;
-  } catch (error) {
-    throw new TidemarkError('bad_parameters_error', `the body is not in snappy's block format: ${messageOf(error)}`);
+  } catch {
+    const isFramed = bytes.toString('latin1', 4, 10) === 'sNaPpY';
+    const cause = isFramed ? 'it is in the framed format' : 'it is damaged, or not compressed';
+    throw new TidemarkError('bad_parameters_error', `the body is not in snappy's block format: ${cause}`);
   }
 }
 
