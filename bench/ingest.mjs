@@ -84,6 +84,7 @@ export function remoteWrite() {
     'remote write',
     (time) => writers.map((write) => write(time)),
     poster('/api/v1/write', 'application/x-protobuf', REMOTE_WRITE_HEADERS),
+    { 'a new server': sized(100, 20), 'steady state': sized(200, 20) },
   );
 }
 
