@@ -45,6 +45,8 @@ test('a fault in a text that is read in pieces is placed in the whole', () => {
   const fault = `${VALUE}, not "oops", at byte ${bytes.indexOf('oops')}`;
   expect(faultsOf(parseJson, bytes)).toEqual([expect.stringContaining(fault)]);
   expect(() => atOnce(readJson(bytes, 1e6))).toThrow(fault);
+  const long = Buffer.from(`["${'a'.repeat(2 ** 21)}`);
+  expect(() => atOnce(readJson(long, 1e6))).toThrow('a long value cannot be read, at byte 1');
 });
 
 test('a fault is found in just those texts that JSON.parse refuses, however deep they nest', () => {

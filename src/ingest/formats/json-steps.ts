@@ -1,3 +1,4 @@
+import { LIMITS } from '../../model/limits.js';
 import { TidemarkError } from '../../util/errors.js';
 import { jsonIn } from '../../util/json.js';
 import { jsonFault } from '../../util/json-fault.js';
@@ -53,6 +54,8 @@ export function runOfItems(bytes: Buffer, start: number, enough: number, limit: 
 
 /** What is wrong with a piece of JSON, and where. @param start The piece's place in the whole, in bytes. */
 export function faultAtByte(piece: string, start: number): string {
+  // Only one text or number can be this long, and searching it would hold the event loop.
+  if (piece.length > 2 * LIMITS.itemBytes) return `a long value cannot be read, at byte ${start}`;
   const { offset, cause } = jsonFault(piece);
   return `${cause}, at byte ${start + Buffer.byteLength(piece.slice(0, offset))}`;
 }
