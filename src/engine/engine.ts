@@ -272,19 +272,23 @@ export class Engine {
     metrics.tickDuration.observe(busy / 1000);
   }
 
-  /** Yields after each node and policy. The deployment may change meanwhile, so each is looked up when its turn comes. */
+  /** Yields after each policy, and each node that is awake. The deployment may change meanwhile, so each is looked up when its turn comes. */
   private *evaluate(now: number, charting: boolean, output: TickOutput): Generator<void> {
     for (const key of [...this.deployments.keys()]) {
       const current = (): WatchedDeployment | undefined => {
         const watched = this.deployments.get(key);
         return watched?.lease.ready && !this.clockKeeper.holds(key) ? watched : undefined;
       };
-      for (const name of current()?.nodes.keys() ?? []) {
-        const node = current()?.nodes.get(name);
-        if (node) yield this.faults.contain(node.record, () => this.evaluateNode(node, now, charting, output));
+      let watched = current();
+      const nodes = watched?.nodes;
+      for (const planned of nodes?.values() ?? []) {
+        const node = watched?.nodes === nodes ? planned : watched?.nodes.get(planned.record.node);
+        if (!node || (!charting && node.sleepsThrough(now))) continue;
+        yield this.faults.contain(node.record, () => this.evaluateNode(node, now, charting, output));
+        watched = current();
       }
       for (const name of current()?.policies.keys() ?? []) {
-        const watched = current();
+        watched = current();
         const policy = watched?.policies.get(name);
         if (!watched || !policy) continue;
         const firing = this.faults.contain(policy.ref, () => policy.tick(now, output.events));

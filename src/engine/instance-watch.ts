@@ -65,6 +65,12 @@ export class InstanceWatch {
     return this.view.graph.instancesOf(this.record.node);
   }
 
+  /** Whether `findings` may come to have something to say. */
+  get isWatching(): boolean {
+    const { survey } = this.record.state;
+    return this.doubts !== undefined || (survey !== undefined && !survey.busy);
+  }
+
   recalled(): void {
     this.recallUntil = 0;
   }

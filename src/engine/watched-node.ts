@@ -11,7 +11,7 @@ import { asRecorded, stateToJudge } from '../model/shadow.js';
 import { queriedMetrics } from '../model/source-spec.js';
 import { suppliersOf } from '../model/trigger-rules.js';
 import type { Assessment } from '../policy/assessment.js';
-import { isAtRest, restsUntil } from '../policy/at-rest.js';
+import { isAtRest, restedUntil, restsUntil } from '../policy/at-rest.js';
 import { lostInstances, type Verdict } from '../policy/decide.js';
 import { describeReasons } from '../policy/describe.js';
 import { Evaluation, type Situation } from '../policy/evaluation.js';
@@ -63,9 +63,9 @@ export class WatchedNode {
   looping: readonly InstanceRecord[] = [];
   /** Set while an action is on its way through the door. */
   acting = false;
-  /** Since the last tick. */
-  private changed = true;
   private sleepsUntil = 0;
+  /** The last tick that it slept through, or 0 where its memories are up to date. */
+  private sleptAt = 0;
   /** The last tick that found `changes` set. */
   private stirredAt = 0;
   private lost = new Set<string>();
@@ -91,10 +91,11 @@ export class WatchedNode {
 
   /** Keeps every window and timer that still applies. Returns the windows that are worth refilling. */
   update(record: NodeRecord, view: View, polls: ReadonlyMap<string, PollLedger>, now: number): Refill[] {
+    this.catchUp();
     // What was needed at a shadow's count must not move the real one, nor the reverse.
     if (record.state.shadow?.since !== this.record.state.shadow?.since) this.evaluation.latest.clear();
     this.record = record;
-    this.changed = this.changes.any = true;
+    this.changes.any = true;
     this.view = view;
     const { graph, records, deployment } = view;
     this.looping = crashLooping(record, graph.instancesOf(record.node));
@@ -117,6 +118,7 @@ export class WatchedNode {
   /** Decides without remembering, so `explain` can ask at any moment. */
   judge(now: number): Judgement[] {
     const { evaluation } = this;
+    this.catchUp();
     const situation = this.situationAt(now);
     return evaluation.sets.map((rules) => ({ rules, verdict: evaluation.judge(rules, situation, now) }));
   }
@@ -127,15 +129,32 @@ export class WatchedNode {
     return { node: stateToJudge(state), heldBy, holderChangedAt: this.holderChangedAt, kept };
   }
 
+  /** True where this tick has nothing to do for it. The tick is then over for this node. */
+  sleepsThrough(now: number): boolean {
+    if (this.changes.any || now >= this.sleepsUntil) return false;
+    this.sleptAt = now;
+    return true;
+  }
+
+  /** Does at once what each tick that it slept through would have done: note that it was still so. */
+  private catchUp(): void {
+    const { sleptAt, evaluation } = this;
+    if (sleptAt === 0) return;
+    this.sleptAt = 0;
+    this.windows.stoodUntil(sleptAt);
+    for (const [group, verdict] of evaluation.latest) evaluation.latest.set(group, restedUntil(verdict, sleptAt));
+  }
+
   tick(now: number, output: TickOutput): void {
+    if (this.sleepsThrough(now)) return;
+    this.catchUp();
     const stirred = this.changes.any;
-    if (!stirred && now < this.sleepsUntil) return;
     this.sleepsUntil = now;
     this.changes.any = false;
     if (this.evaluation.learners.length > 0)
       this.evaluation.learn(this.record.state, this.windows.fleet(this.record.node), now);
     const observe = (rule: Rule): RuleObservation => this.windows.observe(rule, now);
-    const quiet = !this.changed && this.conditionLog.isEmpty;
+    const quiet = !stirred && this.conditionLog.isEmpty;
     if (!quiet || !this.judgements.every(({ verdict }) => isAtRest(verdict, observe))) this.decide(now, output);
     // One that gets samples each second would be woken at once.
     if (!stirred || this.stirredAt < now - 1) this.sleepsUntil = this.wakeTime(now);
@@ -144,14 +163,14 @@ export class WatchedNode {
 
   /** Until when the verdicts stand, unless something arrives. A shadow's readings have timers of their own. */
   private wakeTime(now: number): number {
-    if (this.record.state.shadow || !this.conditionLog.isEmpty) return now;
+    const isBusy = this.evaluation.learners.length > 0 || this.instances.isWatching || !this.conditionLog.isEmpty;
+    if (isBusy || this.record.state.shadow) return now;
     let until = Number.POSITIVE_INFINITY;
     for (const { rules, verdict } of this.judgements) until = Math.min(until, restsUntil(verdict, rules.warmup, now));
     return until > now ? Math.min(until, this.windows.steadyUntil(now)) : now;
   }
 
   private decide(now: number, output: TickOutput): void {
-    this.changed = false;
     const judgements = this.evaluation.advance(this.situationAt(now), now, (rules, verdict, before) => {
       const dryRun = rules.dryRunGroup !== undefined;
       const news =

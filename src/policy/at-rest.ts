@@ -1,13 +1,15 @@
 import type { RuleObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
 import { beforeNext } from '../util/time.js';
-import type { Assessment } from './assessment.js';
+import type { Assessment, Tracking } from './assessment.js';
 import type { Verdict } from './decide.js';
+import type { Extremes } from './pace.js';
 import type { Reason } from './reason.js';
 
 /** With only these, no side is breaching and nothing blocks the node. */
 const CALM = new Set<Reason['code']>([
   'in_range',
+  'on_target',
   'no_policies',
   'no_data',
   'awaiting_poll',
@@ -28,20 +30,44 @@ function deadlinesOf({ rule, observation, absences }: Assessment, warmup: number
   return deadlines;
 }
 
+/** Whether all that it remembers is the present count, so that another second would change nothing but the time. */
+function remembersOneCount({ needed, memory: { needs, counts }, sizes, held, idleSince }: Tracking): boolean {
+  const memories = [needs.out, needs.in, counts.out, counts.in];
+  return (
+    (sizes ?? held ?? idleSince) === undefined && memories.every(([only, more]) => only?.count === needed && !more)
+  );
+}
+
+function rests({ rule, observation, absences, tracking, noDataSince }: Assessment): boolean {
+  if (noDataSince !== undefined) return false;
+  if (!tracking) return (rule.high ?? rule.low) !== undefined;
+  return absences.length === 0 && !rule.inputs && !observation.outlook && remembersOneCount(tracking);
+}
+
 /**
- * Until when `decide` would give this verdict again, for the same rules, node and observations. Only thresholds can rest,
- * since the other types remember each second's load.
+ * Until when `decide` would give this verdict again, for the same rules, node and observations.
  * @param now A time at which it does.
  */
 export function restsUntil({ reasons, state }: Verdict, warmup: number, now: number): number {
   const { assessments, shortage, outage } = state;
-  const rests = ({ rule, noDataSince }: Assessment): boolean =>
-    (rule.high ?? rule.low) !== undefined && noDataSince === undefined;
   if (shortage || outage || !reasons.every(({ code }) => CALM.has(code)) || !assessments.every(rests)) return now;
   return beforeNext(
     assessments.flatMap((assessment) => deadlinesOf(assessment, warmup)),
     now,
   );
+}
+
+/** The verdict as it would be had it been made again at `time`, until which it has rested. */
+export function restedUntil(verdict: Verdict, time: number): Verdict {
+  if (!verdict.state.assessments.some(({ tracking }) => tracking)) return verdict;
+  const assessments = verdict.state.assessments.map((assessment) => {
+    const { tracking } = assessment;
+    if (!tracking) return assessment;
+    const recent = [{ count: tracking.needed, at: time }];
+    const both: Extremes = { out: recent, in: recent };
+    return { ...assessment, tracking: { ...tracking, memory: { needs: both, counts: both } } };
+  });
+  return { ...verdict, state: { ...verdict.state, assessments } };
 }
 
 /**

@@ -1,20 +1,21 @@
 const REMEMBERED_ARRIVALS = 10;
-const SHORTEST_STALE_LIMIT = 10;
+export const SHORTEST_STALE_LIMIT = 10;
 /** Silences of 30 s and 40 s stretch the limit to 40 s; one of 20 s and an hour's outage, only to 30 s. */
 const ONE_OFF_RATIO = 1.5;
+const UNHEARD = -1;
 
 /** Learns how often an agent delivers, to tell a slow one from a dead one. */
 export class Arrivals {
   /** The last arrival, as two small integers: a fraction in a field would lie elsewhere in memory. */
   private second = 0;
-  private microsecond = 0;
+  private microsecond = UNHEARD;
   private readonly recent: number[] = [];
   private longestSilence = 0;
   private secondSilence = 0;
   private cadenceLimit = SHORTEST_STALE_LIMIT;
 
   get lastArrival(): number {
-    return this.recent.length === 0 ? Number.NEGATIVE_INFINITY : this.second + this.microsecond / 1e6;
+    return this.microsecond === UNHEARD ? Number.NEGATIVE_INFINITY : this.second + this.microsecond / 1e6;
   }
 
   noteArrival(arrival: number): void {

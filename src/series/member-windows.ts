@@ -15,6 +15,8 @@ export interface Refill {
 /** The windows that one node's policies read: its own, or those of the nodes that it holds. */
 export class MemberWindows {
   readonly byNode = new Map<string, NodeWindows>();
+  /** Set where there is just one, as there mostly is. */
+  private only: NodeWindows | undefined;
   private suppliers = new Map<string, string[]>();
   /** As `node metric`. A node that has once sent a metric is missed when it falls silent. */
   private readonly senders = new Set<string>();
@@ -35,10 +37,12 @@ export class MemberWindows {
     this.suppliers = new Map(rules.flatMap(({ members }) => members.map((member) => [member, suppliersOf(member)])));
     const needed = new Set([...this.suppliers.values()].flat());
     for (const node of this.byNode.keys()) if (!needed.has(node)) this.byNode.delete(node);
+    this.only = undefined;
     return [...needed].flatMap((node) => {
       const shape = shapeOf(node);
       const windows = this.byNode.get(node) ?? new NodeWindows(shape, this.changes);
       this.byNode.set(node, windows);
+      if (needed.size === 1) this.only = windows;
       const reading = rules.filter(({ members }) =>
         members.some((member) => this.suppliers.get(member)?.includes(node)),
       );
@@ -53,6 +57,7 @@ export class MemberWindows {
 
   /** The instances of all of the rule's members, as one pool. */
   observe(rule: Rule, now: number): RuleObservation {
+    if (this.only && rule.members.length === 1) return this.only.observe(rule, now);
     const parts = this.sourcesOf(rule).map((node) => (this.byNode.get(node) as NodeWindows).observe(rule, now));
     if (parts.length === 1) return parts[0] as RuleObservation;
     const flaws = parts.flatMap((part) => part.flaws ?? []);
@@ -68,6 +73,10 @@ export class MemberWindows {
     let until = Number.POSITIVE_INFINITY;
     for (const windows of this.byNode.values()) until = Math.min(until, windows.steadyUntil(now));
     return until;
+  }
+
+  stoodUntil(time: number): void {
+    for (const windows of this.byNode.values()) windows.stoodUntil(time);
   }
 
   ignoredBy(rule: Rule, now: number): string[] {

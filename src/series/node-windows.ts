@@ -3,6 +3,7 @@ import type { NodeState } from '../model/node-state.js';
 import type { Flaw, FleetSize, InstanceLife, InstanceObservation, RuleObservation } from '../model/observation.js';
 import type { InstanceState } from '../model/records.js';
 import type { Rule } from '../model/rule.js';
+import { beforeNext } from '../util/time.js';
 import type { PollLedger } from './poll-ledger.js';
 import { leftListFlaws, Roster, type Seating } from './roster.js';
 import type { Changes, Series } from './series.js';
@@ -43,7 +44,7 @@ export class NodeWindows {
   private listeningSince = new Map<string, number>();
   /** The metrics of which an instance has sent a sample, and whether that has proved to be more than a stray one. */
   private readonly ofInstances = new Map<string, boolean>();
-  private rosters = new WeakMap<Rule, Roster>();
+  private rosters: WeakMap<Rule, Roster> | undefined;
   private rules: readonly Rule[] = [];
 
   /** @param changes Is set by whatever may alter an observation, other than time. */
@@ -81,7 +82,7 @@ export class NodeWindows {
     this.changes.any = true;
     if (changedKind) {
       this.sources.clear();
-      this.rosters = new WeakMap();
+      this.rosters = undefined;
     }
     this.whole.relive(this.wholeSource().life);
     if (!shape.instances) return;
@@ -162,19 +163,29 @@ export class NodeWindows {
       const flaws = this.flawsOf(rule, instances, false, now, own);
       return { scope: 'instance', listeningSince, instances, flaws, reporters };
     }
-    const instances: InstanceObservation[] = [];
-    for (const source of this.sources.values()) instances.push(observeSource(source, rule, now));
+    const instances = new Array<InstanceObservation>(this.sources.size);
+    let index = 0;
+    for (const source of this.sources.values()) instances[index++] = observeSource(source, rule, now);
     return { scope: 'instance', listeningSince, instances, flaws: this.flawsOf(rule, instances, true, now) };
   }
 
-  /** Until when time alone alters no observation. Under a count driver, rosters keep timers of their own. */
+  /** Until when time alone alters no observation. */
   steadyUntil(now: number): number {
     const { instances, polls } = this.shape;
-    if (!instances) return now;
     let until = polls ? now + polls.steadyFor(this.changes) : NEVER;
-    for (const source of [this.whole, ...this.sources.values()])
-      for (const rule of this.rules) until = Math.min(until, source.steadyUntil(rule, now));
+    for (const rule of this.rules) {
+      if (!instances && !this.nodeSource(rule, now) && !this.rosterOf(rule).isSettled) return now;
+      until = Math.min(until, this.whole.steadyUntil(rule, now));
+      for (const source of this.sources.values()) until = Math.min(until, source.steadyUntil(rule, now));
+    }
+    if (!instances)
+      for (const source of this.sources.values()) until = Math.min(until, beforeNext([this.forgetAt(source)], now));
     return until;
+  }
+
+  /** Says that the last observations stood until `time`, though nobody asked for them. */
+  stoodUntil(time: number): void {
+    for (const rule of this.rules) this.rosters?.get(rule)?.stoodUntil(this.sources.values(), time);
   }
 
   /** What a rule leaves out of the samples that arrive for it, in words. */
@@ -182,7 +193,7 @@ export class NodeWindows {
     if (this.nodeSource(rule, now)) return undefined;
     if (!rule.scope && this.whole.windowOf(rule)?.isFresh(now))
       return `node-level samples of ${rule.metric} are ignored, because instances send it too; "scope: node" reads them instead`;
-    return this.rosters.get(rule)?.leftOut([...this.sources.values()], now);
+    return this.rosters?.get(rule)?.leftOut([...this.sources.values()], now);
   }
 
   /** Undefined where the driver does not say which instances serve. */
@@ -259,9 +270,8 @@ export class NodeWindows {
   }
 
   private rosterOf(rule: Rule): Roster {
-    const roster = this.rosters.get(rule) ?? new Roster(rule);
-    this.rosters.set(rule, roster);
-    return roster;
+    this.rosters ??= new WeakMap();
+    return this.rosters.get(rule) ?? (this.rosters.set(rule, new Roster(rule)).get(rule) as Roster);
   }
 
   /** By default, node-level samples never outrank the instances' own, even while those are silent, unless there are none. */
@@ -282,10 +292,13 @@ export class NodeWindows {
     return true;
   }
 
+  private forgetAt({ lastArrival }: Source): number {
+    return lastArrival + FORGET_REPORTER_AFTER + 2 * this.longestSpan;
+  }
+
   private observeReporters(rule: Rule, now: number): Seating {
-    const forgetBefore = now - FORGET_REPORTER_AFTER - 2 * this.longestSpan;
-    for (const [name, source] of this.sources)
-      if (source.lastArrival < forgetBefore && this.sources.delete(name)) source.abandon();
+    for (const source of this.sources.values())
+      if (now > this.forgetAt(source) && this.sources.delete(source.life.instance)) source.abandon();
     return this.rosterOf(rule).observe(this.sources.values(), this.shape.state, now);
   }
 }

@@ -28,6 +28,10 @@ export class Outliers {
   /** @param longest Seconds for which an ordered instance may be on its way. */
   constructor(private readonly longest: number) {}
 
+  get isWatching(): boolean {
+    return this.order !== undefined;
+  }
+
   /** @param warming How many more report, and have no value yet. */
   among(valued: readonly Reporter[], warming: number, { count, lastChange }: NodeState, now: number): Reporter[] {
     if (count > this.count && this.surplus > 0) this.order ??= { at: lastChange?.at ?? now, surplus: this.surplus };

@@ -4,6 +4,8 @@ import type { Series } from './series.js';
 
 /** Reduces samples `from` up to `to`, carrying on from the last time. */
 export interface Reducer {
+  /** Up to this many samples are quicker to go through again than to remember. */
+  readonly few: number;
   reduce(series: Series, from: number, to: number): number;
   /** Follows a change to the series. Edits come in their order, before the next `reduce`. */
   amend(edit: Edit): void;
@@ -13,23 +15,24 @@ export interface Reducer {
 type Term = (series: Series, index: number) => number;
 type Combine = (a: number, b: number) => number;
 
-/** So few are quicker to fold again than to keep suffixes for. */
-export const FEW_TERMS = 10;
+const FEW_TERMS = 64;
+const FEW_TO_SORT = 10;
 
 /**
  * A sliding fold in amortised constant time. It never subtracts: a running sum that had held 1e18
  * would carry an error of about 100 for ever after, and one of 0.1s would not come back to exactly 0.
  * Older terms are kept as suffix folds, and newer ones as prefix folds, which a late sample need only cut back.
  */
-class SlidingFold {
+abstract class SlidingFold {
+  readonly few = FEW_TERMS;
   private suffixes: number[] | undefined;
   private prefixes: number[] | undefined;
   private split = 0;
 
   constructor(
     private readonly term: Term,
-    private readonly combine: Combine,
-    private readonly identity: number,
+    protected readonly combine: Combine,
+    protected readonly identity: number,
   ) {}
 
   fold(series: Series, from: number, to: number): number {
@@ -53,11 +56,8 @@ class SlidingFold {
     this.split = 0;
   }
 
-  private foldAfresh(series: Series, from: number, to: number): number {
-    let folded = this.identity;
-    for (let index = from; index < to; index++) folded = this.combine(folded, this.term(series, index));
-    return folded;
-  }
+  /** Each has its own loop, since two calls for each term would take most of the time. */
+  protected abstract foldAfresh(series: Series, from: number, to: number): number;
 
   private restart(series: Series, from: number, to: number): void {
     let folded = this.identity;
@@ -98,6 +98,12 @@ export function countedSeconds(series: Series, from: number, to: number): number
 }
 
 class Extreme extends SlidingFold implements Reducer {
+  protected foldAfresh(series: Series, from: number, to: number): number {
+    let extreme = this.identity;
+    for (let index = from; index < to; index++) extreme = this.combine(extreme, series.valueAt(index));
+    return extreme;
+  }
+
   reduce(series: Series, from: number, to: number): number {
     return this.fold(series, from, to);
   }
@@ -106,6 +112,12 @@ class Extreme extends SlidingFold implements Reducer {
 class Average extends SlidingFold implements Reducer {
   constructor() {
     super(sampleValue, add, 0);
+  }
+
+  protected foldAfresh(series: Series, from: number, to: number): number {
+    let sum = 0;
+    for (let index = from; index < to; index++) sum += series.valueAt(index);
+    return sum;
   }
 
   reduce(series: Series, from: number, to: number): number {
@@ -122,6 +134,12 @@ class Current extends Average {
 class Throughput extends SlidingFold implements Reducer {
   constructor(private readonly divisor: number) {
     super(counterIncrease, add, 0);
+  }
+
+  protected foldAfresh(series: Series, from: number, to: number): number {
+    let sum = 0;
+    for (let index = from; index < to; index++) sum += counterIncrease(series, index);
+    return sum;
   }
 
   reduce(series: Series, from: number, to: number): number {
@@ -142,6 +160,7 @@ function rankOf(value: number, sorted: readonly number[]): number {
 }
 
 class Percentile implements Reducer {
+  readonly few = FEW_TO_SORT;
   private sorted: number[] = [];
   private start = 0;
   private end = 0;
@@ -196,7 +215,12 @@ export function reducerFor(statistic: TimeStatistic): Reducer {
     case 'current':
       return new Current();
     case 'latest':
-      return { reduce: (series, _from, to) => series.valueAt(to - 1), amend() {}, reset() {} };
+      return {
+        few: Number.POSITIVE_INFINITY,
+        reduce: (series, _from, to) => series.valueAt(to - 1),
+        amend() {},
+        reset() {},
+      };
     case 'minimum':
       return new Extreme(sampleValue, Math.min, Number.POSITIVE_INFINITY);
     case 'maximum':

@@ -33,6 +33,8 @@ export function leftListFlaws(rule: Rule, { leftListAt }: NodeState, now: number
  * highest values get the places, so that neither a stranger nor a replaced pod adds to the load or lowers it.
  */
 export class Roster {
+  /** Whether, at the last look, each place had a reporter with a value and no timer ran. */
+  isSettled = false;
   private count = 0;
   /** The places for which no reporter has come yet. */
   private awaited = 0;
@@ -117,6 +119,11 @@ export class Roster {
     // A guard must heed the one busy worker among idle newcomers.
     const mayStray = !listed && this.rule.role.kind !== 'guard';
     const outliers = mayStray ? this.outliers.among(valued, warming.length, state, now) : [];
+    this.isSettled =
+      valued.length === count &&
+      warming.length + dropped.length === 0 &&
+      !this.outliers.isWatching &&
+      !valued.some(({ source }) => this.spare.has(source));
     const flaws = this.seat(valued, warming, outliers, now).concat(leftListFlaws(this.rule, state, now));
     if (lastListed)
       flaws.push({ code: 'source_failing', quality: 'partial', cause: 'the target fails to list its instances' });
@@ -141,6 +148,12 @@ export class Roster {
       }
     }
     return { instances, flaws: flaws.length > 0 ? flaws : undefined, reporters };
+  }
+
+  stoodUntil(sources: Iterable<Source>, time: number): void {
+    for (const source of sources)
+      if (this.listed?.has(source.life.instance) && (this.listedAt.get(source) ?? time) < time)
+        this.listedAt.set(source, time);
   }
 
   /** Says whose samples have long been left out, and still are. */

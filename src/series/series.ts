@@ -13,17 +13,19 @@ const LEAST_JUMP = 5;
 const NO_BREAKS: readonly number[] = [];
 const MOST_BREAKS = 16;
 
-/** A plain list, which at this size takes half the memory of a typed array. */
-const FIRST_POINTS = Array.from({ length: 2 * FIRST_CAPACITY }, () => 0.5);
+/** Up to here the points are in a plain list, which is smaller than a typed array and quicker to make. */
 const LARGE_CAPACITY = 256;
+const BLANK_POINTS = Array.from({ length: 2 * LARGE_CAPACITY }, () => 0.5);
 let largeBytes = 0;
 const largeArrays = new FinalizationRegistry<number>((bytes) => {
   largeBytes -= bytes;
 });
 
+type Points = Float64Array | number[];
+
 /** Undefined where the large windows together have all the memory that they may. */
-function allocate(capacity: number): Float64Array<ArrayBuffer> | undefined {
-  if (capacity <= LARGE_CAPACITY) return new Float64Array(2 * capacity);
+function allocate(capacity: number): Points | undefined {
+  if (capacity <= LARGE_CAPACITY) return BLANK_POINTS.slice(0, 2 * capacity);
   if (largeBytes >= LIMITS.largeWindowBytes) return undefined;
   const points = new Float64Array(2 * capacity);
   largeBytes += points.byteLength;
@@ -39,7 +41,7 @@ export interface Changes {
 /** The recent samples of one metric of one instance, ordered by their own time. */
 export class Series extends Arrivals {
   /** Times and values by turns, so that adding a sample touches one line of the cache. */
-  private points: Float64Array | number[] = FIRST_POINTS.slice();
+  private points = allocate(FIRST_CAPACITY) as Points;
   length = 0;
   /** Rises when samples move or change. Appending and recorded edits leave it, so windows carry on from where they were. */
   layout = 0;
@@ -78,6 +80,11 @@ export class Series extends Arrivals {
   indexAt(time: number): number {
     let low = 0;
     let high = this.length;
+    // Memory is read faster in order than by halves.
+    if (high <= SHORT_SERIES || this.timeAt(high - SHORT_SERIES) < time) {
+      while (high > 0 && this.timeAt(high - 1) >= time) high--;
+      return high;
+    }
     while (low < high) {
       const middle = (low + high) >>> 1;
       if (this.timeAt(middle) < time) low = middle + 1;
@@ -232,11 +239,10 @@ export class Series extends Arrivals {
     const points = misfit
       ? allocate(Math.max(FIRST_CAPACITY, Math.min(wanted, expired === 0 ? LIMITS.samplesPerWindow : wanted)))
       : undefined;
-    if (points) {
-      points.set(Array.isArray(this.points) ? this.points.slice(2 * expired) : this.points.subarray(2 * expired));
-      this.points = points;
-    } else if (expired > 0) this.points.copyWithin(0, 2 * expired);
-    else return false;
+    if (!points && expired === 0) return false;
+    const [from, to] = [this.points, points ?? this.points];
+    for (let index = 0; index < 2 * kept; index++) to[index] = from[index + 2 * expired] as number;
+    this.points = to;
     this.length = kept;
     this.layout++;
     return true;

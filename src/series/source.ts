@@ -1,6 +1,5 @@
-import type { InstanceLife, InstanceObservation } from '../model/observation.js';
+import type { InstanceLife, InstanceObservation, Reading } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
-import { beforeNext } from '../util/time.js';
 import { LaggingRun } from './lagging-run.js';
 import { type Changes, Series } from './series.js';
 import { NO_VALUE, Window } from './window.js';
@@ -9,12 +8,29 @@ const NONE: readonly never[] = [];
 /** A steady stream that is older than its instance by more than this has a slow clock, and is not an earlier instance's. */
 const LONGEST_DELIVERY = 300;
 
+/** A class, whose fields share the boxes of their numbers. A literal would make two new ones for each instance and tick. */
+class Observed implements InstanceObservation {
+  readonly instance: string;
+  readonly createdAt: number;
+  readonly startedAt: number | undefined;
+
+  constructor(
+    { instance, createdAt, startedAt }: InstanceLife,
+    readonly reading: Reading,
+  ) {
+    this.instance = instance;
+    this.createdAt = createdAt;
+    this.startedAt = startedAt;
+  }
+}
+
 /** Whatever reports samples, for as long as one start lasts: an instance, or the node as a whole. */
 export class Source {
   private lastAdded = Number.NEGATIVE_INFINITY;
   /** A source has few of each, and there may be 100,000 sources, so these are short lists rather than maps. */
   private series: readonly Series[] = NONE;
-  private windows: readonly Window[] = NONE;
+  private firstWindow: Window | undefined;
+  private otherWindows: readonly Window[] = NONE;
   /** Given again for as long as the reading is the same. */
   private observed: InstanceObservation | undefined;
   /** By metric, an end marker that came before any sample. History may yet fill in what lies before it. */
@@ -85,30 +101,30 @@ export class Source {
       if (span > series.span) series.firstTime = series.timeAt(0);
       series.span = span;
     }
-    this.windows = NONE;
+    this.firstWindow = undefined;
+    this.otherWindows = NONE;
   }
 
   windowOf(rule: Rule): Window | undefined {
-    for (const window of this.windows) if (window.rule === rule) return window;
+    if (this.firstWindow?.rule === rule) return this.firstWindow;
+    for (const window of this.otherWindows) if (window.rule === rule) return window;
     const series = this.seriesOf(rule.metric);
-    if (series) this.windows = this.windows.concat(new Window(series, rule));
-    return series && this.windows.at(-1);
+    if (!series) return undefined;
+    const window = new Window(series, rule);
+    if (this.firstWindow) this.otherWindows = this.otherWindows.concat(window);
+    else this.firstWindow = window;
+    return window;
   }
 
   observe(rule: Rule, now: number): InstanceObservation {
     const reading = this.windowOf(rule)?.read(now) ?? NO_VALUE.no_samples;
-    if (this.observed?.reading !== reading) {
-      const { instance, createdAt, startedAt } = this.life;
-      this.observed = { instance, createdAt, startedAt, reading };
-    }
+    if (this.observed?.reading !== reading) this.observed = new Observed(this.observed ?? this.life, reading);
     return this.observed;
   }
 
   /** Until when silence changes nothing in what a rule makes of it. */
   steadyUntil(rule: Rule, now: number): number {
-    const window = this.windowOf(rule);
-    const heard = this.seriesOf(rule.metric)?.lastArrival as number;
-    return beforeNext(window ? [heard + window.staleLimit(), heard + rule.window] : [], now);
+    return this.windowOf(rule)?.steadyUntil(now) ?? Number.POSITIVE_INFINITY;
   }
 
   /** Takes a newer record, and keeps its series. */

@@ -1,6 +1,8 @@
 import type { NoValueCause, Reading } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
-import { countedSeconds, FEW_TERMS, type Reducer, reducerFor } from './reducers.js';
+import { beforeNext } from '../util/time.js';
+import { SHORTEST_STALE_LIMIT } from './arrivals.js';
+import { countedSeconds, type Reducer, reducerFor } from './reducers.js';
 import type { Series } from './series.js';
 
 type WindowRule = Pick<Rule, 'window' | 'staleAfter' | 'statistic' | 'missing'>;
@@ -31,7 +33,15 @@ export class Window {
   }
 
   isFresh(now: number): boolean {
-    return this.series.endedAt === undefined && now - this.series.lastArrival <= this.staleLimit();
+    if (this.series.endedAt !== undefined) return false;
+    const silence = now - this.series.lastArrival;
+    return silence <= (this.rule.staleAfter ?? SHORTEST_STALE_LIMIT) || silence <= this.staleLimit();
+  }
+
+  /** Until when silence neither makes it stale nor outlasts the window. */
+  steadyUntil(now: number): number {
+    const heard = this.series.lastArrival;
+    return beforeNext([heard + this.staleLimit(), heard + this.rule.window], now);
   }
 
   read(now: number): Reading {
@@ -73,9 +83,9 @@ export class Window {
     const newest = series.timeAt(length - 1);
     if (this.rule.statistic.time.kind === 'latest')
       return { kind: 'value', value: series.valueAt(length - 1), time: newest };
-    if (series.firstTime > newest - window) return NO_VALUE.filling;
 
     let from = series.indexAt(newest - window);
+    if (from === 0 && series.firstTime > newest - window) return NO_VALUE.filling;
     if (from === length - 1 && from > 0 && newest - series.timeAt(from - 1) <= this.reach()) from--;
     if (series.timeAt(from) > newest - window / 2) return NO_VALUE.gap;
     if (series.breaks.length > 0 && this.isRate() && countedSeconds(series, from, length) < window / 2)
@@ -83,7 +93,7 @@ export class Window {
 
     const reducer = this.reducer ?? reducerFor(this.rule.statistic.time);
     // What a reducer remembers is not worth its memory for a few samples.
-    this.reducer = length - from > FEW_TERMS ? reducer : undefined;
+    this.reducer = length - from > reducer.few ? reducer : undefined;
     const value = reducer.reduce(series, from, length);
     return Number.isFinite(value) ? { kind: 'value', value } : NO_VALUE.overflow;
   }

@@ -171,7 +171,7 @@ test('incremental statistics equal a recount, whatever the order of samples', ()
   fc.assert(
     fc.property(
       fc.constantFrom(...Object.keys(recount)),
-      fc.integer({ min: 5, max: 30 }),
+      fc.oneof(fc.integer({ min: 5, max: 30 }), fc.integer({ min: 130, max: 160 })),
       steps,
       (statistic, length, moves) => {
         const { series, window } = windowOf(statistic, length);
