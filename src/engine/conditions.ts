@@ -48,7 +48,7 @@ export function conditionsOf(
 ): NodeCondition[] {
   const reasons = judgements.flatMap(({ rules, verdict }) => (rules.dryRunGroup === undefined ? verdict.reasons : []));
   const has = (wanted: Reason['code']): boolean => reasons.some(({ code }) => code === wanted);
-  const holds: Record<NodeCondition | 'over_budget', boolean> = {
+  const holds: Record<NodeCondition, boolean> = {
     blind: reasons.some(isBlind),
     at_max: has('at_max'),
     failing:

@@ -76,14 +76,20 @@ export class Series extends Arrivals {
     return this.points[2 * index + 1] as number;
   }
 
-  /** The first index whose time is at least `time`. */
-  indexAt(time: number): number {
+  /**
+   * The first index whose time is at least `time`.
+   * @param guess Where it is right, it saves a search, whose every step waits for memory.
+   */
+  indexAt(time: number, guess = 0): number {
     let low = 0;
     let high = this.length;
-    // Memory is read faster in order than by halves.
-    if (high <= SHORT_SERIES || this.timeAt(high - SHORT_SERIES) < time) {
-      while (high > 0 && this.timeAt(high - 1) >= time) high--;
-      return high;
+    if (guess > 0 && guess < high) {
+      if (this.timeAt(guess) < time) low = guess + 1;
+      else if (this.timeAt(guess - 1) < time) return guess;
+      else high = guess - 1;
+      // The number of samples in a window wavers by one.
+      if (low > 0 && low < high && this.timeAt(low) >= time) return low;
+      if (low === 0 && high > 0 && this.timeAt(high - 1) < time) return high;
     }
     while (low < high) {
       const middle = (low + high) >>> 1;

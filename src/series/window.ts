@@ -20,6 +20,8 @@ export class Window {
   private reducer: Reducer | undefined;
   private layout = -1;
   private length = 0;
+  /** How many samples it last held. */
+  private terms = 0;
   private editCount = 0;
   private reading = NO_VALUE.no_samples;
 
@@ -84,7 +86,8 @@ export class Window {
     if (this.rule.statistic.time.kind === 'latest')
       return { kind: 'value', value: series.valueAt(length - 1), time: newest };
 
-    let from = series.indexAt(newest - window);
+    let from = series.indexAt(newest - window, length - this.terms);
+    this.terms = length - from;
     if (from === 0 && series.firstTime > newest - window) return NO_VALUE.filling;
     if (from === length - 1 && from > 0 && newest - series.timeAt(from - 1) <= this.reach()) from--;
     if (series.timeAt(from) > newest - window / 2) return NO_VALUE.gap;
