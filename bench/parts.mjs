@@ -11,6 +11,8 @@ export const PARTS = {
   reaction: ['reaction.mjs', 'reaction'],
   topology: ['topology.mjs', 'topology'],
   backtest: ['backtest.mjs', 'backtest'],
+  adaptive: ['adaptive.mjs', 'adaptive'],
+  keda: ['keda.mjs', 'keda'],
   console: ['console.mjs', 'webConsole'],
   polls: ['polls.mjs', 'polls'],
   stalls: ['stalls.mjs', 'stalls'],

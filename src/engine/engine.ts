@@ -85,6 +85,7 @@ export class Engine {
   }
 
   async stop(): Promise<void> {
+    this.keeper.stop();
     await this.loop?.stop();
     await this.settled();
     for (const node of this.nodes()) this.keeper.save(node, this.runtime.clock.now());
