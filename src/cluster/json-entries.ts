@@ -25,7 +25,11 @@ export function toJsonEntry(samples: readonly Sample[], taker: number, arrival: 
   return ['taken_by', String(taker || ''), 'arrival', String(arrival), 'samples', JSON.stringify(samples.map(rowOf))];
 }
 
-export function fromJsonEntry(fields: readonly Buffer[]): { taker: number; arrival: number; samples: Sample[] } {
+export function fromJsonEntry(fields: readonly (Buffer | string)[]): {
+  taker: number;
+  arrival: number;
+  samples: Sample[];
+} {
   const [, taker, , arrival, , json = ''] = fields.map(String);
   return { taker: Number(taker), arrival: Number(arrival), samples: (JSON.parse(json) as Row[]).map(sampleOf) };
 }

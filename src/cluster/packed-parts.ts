@@ -7,7 +7,7 @@ import { Unpacker } from './streams/unpacker.js';
 
 /* How the parts of sums are named in a stream's entries. */
 
-export interface PartName {
+interface PartName {
   partition: number;
   group: Group;
   member: string;
@@ -22,17 +22,20 @@ type Shared = [
   rest: Pick<Addend, 'complete' | 'sparse'> & Pick<Match, 'stranger' | 'isRate' | 'gaps'>,
 ];
 
-export interface PartSeries {
+interface PartSeries {
   tenant: string;
   match: Match & { addend: Addend };
 }
 
 export function nameOf(tenant: string, { match, addend }: Part): PartName {
+  if (match.relayed) return match.relayed as PartName;
   const { deployment, node, instance = '', metric, stranger, isRate, gaps } = match;
   const { key, kind, complete, sparse } = addend;
   const shared: Shared = [tenant, deployment, node, metric, kind, { complete, sparse, stranger, isRate, gaps }];
   const group = new Group(JSON.stringify(shared));
-  return { partition: partitionOf({ tenant, deployment }), group, member: [instance, key].join('\n') };
+  const name = { partition: partitionOf({ tenant, deployment }), group, member: [instance, key].join('\n') };
+  match.relayed = name;
+  return name;
 }
 
 export function partUnpacker(): Unpacker<Shared, PartSeries> {

@@ -1,6 +1,7 @@
 import type { Redis } from 'ioredis';
 import type { Engine } from '../engine/engine.js';
 import type { Intake } from '../ingest/intake.js';
+import type { SampleBatch } from '../model/sample-batch.js';
 import type { RedisConnections } from '../net/redis.js';
 import type { Catalog } from '../store/catalog.js';
 import type { Runtime } from '../telemetry/runtime.js';
@@ -25,8 +26,8 @@ interface Local {
 
 /** All that crosses Redis's streams: samples, the parts of sums, and StatsD's lines, each to the replica that needs it. */
 export class SampleExchange {
-  readonly samples: SampleStreams;
   readonly heartbeats = new Heartbeats();
+  private readonly samples: SampleStreams;
   private readonly sums: SharedSums;
   private readonly statsd: SharedStatsd;
   private readonly connections: Redis[];
@@ -59,12 +60,22 @@ export class SampleExchange {
     intake.surroundings.forwardStatsd = (tenant, interval, text) => this.statsd.forward(tenant, interval, text);
     // A replica of 0.1.0 adds up what comes to it and nothing else, so the others do the same until it has gone.
     intake.surroundings.relay = (tenant, arrival) =>
-      membership.hasOlderReplica ? undefined : this.sums.relay(tenant, arrival);
+      membership.hasOlderReplica ? undefined : this.sums.relay(tenant, arrival, this.isAlone);
   }
 
   /** Whether Redis has lately refused this replica a write. */
   get isFailing(): boolean {
     return systemClock.monotonic() < this.outbox.failedAt + DOUBT_SECONDS;
+  }
+
+  /** Whether nothing can come from other replicas. Then there is no order to keep, and this one takes its own at once. */
+  private get isAlone(): boolean {
+    return this.membership.replicas.length === 1 || this.reader.isFailing;
+  }
+
+  /** Throws where some samples could not reach their owner. @param isLocal Whether no other replica gets their series. */
+  publish(samples: SampleBatch, arrival: number, isLocal: boolean): Promise<void> {
+    return this.samples.publish(samples, arrival, isLocal || this.isAlone);
   }
 
   /** Resolves once both connections are up. */

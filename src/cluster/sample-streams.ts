@@ -8,7 +8,7 @@ import { addTo } from '../util/collections.js';
 import { type Interest, type Interests, isWanted } from './interests.js';
 import { fromJsonEntry, toJsonEntry } from './json-entries.js';
 import type { Membership, PartitionLease } from './membership.js';
-import { type Outbox, OutgoingStream, undelivered } from './streams/outbox.js';
+import { type Field, type Outbox, OutgoingStream, undelivered } from './streams/outbox.js';
 import { Group, type Packer } from './streams/packer.js';
 import { type IncomingStream, START } from './streams/reader.js';
 import { Unpacker } from './streams/unpacker.js';
@@ -25,6 +25,7 @@ export class SampleStreams {
   private readonly outgoing: OutgoingStream[];
   private readonly incoming = new WeakMap<PartitionLease, IncomingStream>();
   private readonly routes = new SeriesMemo<Route>();
+  private readonly instances = new SeriesMemo<string>();
   private readonly sharedRoutes = new WeakMap<Interest, Map<string, Route>>();
   /** The samples that are on their way to this replica's windows. */
   private readonly batch: SampleBatch;
@@ -39,10 +40,14 @@ export class SampleStreams {
     numbers: SeriesNumbers,
     private readonly clock: Clock,
   ) {
-    this.outgoing = Array.from(
-      { length: PARTITIONS },
-      (_, partition) => new OutgoingStream(`${prefix}:samples:${partition}`, () => interests.keepFor(partition)),
-    );
+    this.outgoing = Array.from({ length: PARTITIONS }, (_, partition) => {
+      // While Redis is away, the owner goes on with what comes to it.
+      const onUnsent = (fields: Field[]): void => {
+        const lease = this.ownLease(partition);
+        if (lease) this.take(lease, fields);
+      };
+      return new OutgoingStream(`${prefix}:samples:${partition}`, () => interests.keepFor(partition), onUnsent);
+    });
     this.batch = new SampleBatch(numbers);
     this.unpacker = new Unpacker({
       groupOf: (text) => text.split('\n'),
@@ -67,72 +72,82 @@ export class SampleStreams {
     return stream;
   }
 
-  /** Throws where some samples could not reach their owner, so that the agent sends them again. */
-  async publish(samples: SampleBatch, arrival: number): Promise<void> {
+  /**
+   * Throws where some samples could not reach their owner, so that the agent sends them again.
+   * @param atOnce Whether the owner takes its own share now, and writes it only for whoever owns the partition next.
+   * Else that could overtake what other replicas accepted before.
+   */
+  async publish(samples: SampleBatch, arrival: number, atOnce: boolean): Promise<void> {
     this.routes.follow(samples.numbers);
+    this.instances.follow(samples.numbers);
     this.batch.length = 0;
-    const wanted = this.membership.hasOlderReplica ? this.writeJson(samples, arrival) : this.write(samples, arrival);
-    if (wanted === 0) return;
-    const allOwn = wanted === this.batch.length;
+    const partitions = this.membership.hasOlderReplica
+      ? this.writeJson(samples, arrival, atOnce)
+      : this.write(samples, arrival, atOnce);
+    if (partitions.length === 0) return;
     const flushed = this.outbox.flush();
-    // The owner takes its own share at once, and writes it only for whoever owns the partition next.
-    this.engine.ingestBatch(this.batch, arrival);
+    if (this.batch.length > 0) this.engine.ingestBatch(this.batch, arrival);
     const failure = await flushed;
-    if (failure && !allOwn) throw undelivered(failure);
+    if (failure && !partitions.every((partition) => this.ownLease(partition))) throw undelivered(failure);
   }
 
-  /** Puts this replica's own share in `batch` too. Returns how many samples were written. */
-  private write(samples: SampleBatch, arrival: number): number {
+  /** Puts those that are taken at once in `batch` too. Returns the partitions that it has written to. */
+  private write(samples: SampleBatch, arrival: number, atOnce: boolean): number[] {
     const { series, times, values, length, numbers } = samples;
     const packers = new Array<Packer | undefined>(PARTITIONS);
-    let wanted = 0;
+    const partitions: number[] = [];
     for (let index = 0; index < length; index++) {
       const number = series[index] as number;
       const route = this.routeOf(number, numbers);
       if (!route?.group) continue;
       const { partition } = route.interest;
-      packers[partition] ??= this.outbox.packerOf(
-        this.outgoing[partition] as OutgoingStream,
-        this.takerOf(partition),
-        arrival,
-      );
-      const packer = packers[partition];
+      let packer = packers[partition];
+      if (!packer) {
+        const stream = this.outgoing[partition] as OutgoingStream;
+        packer = packers[partition] = this.outbox.packerOf(stream, this.takerOf(partition, atOnce), arrival);
+        partitions.push(partition);
+      }
       const time = times[index] as number;
       const value = values[index] as number;
-      packer.add(route.group, numbers.get(number).instance ?? '', time, value);
+      packer.add(route.group, this.instances.get(number) as string, time, value);
       if (packer.taker !== 0) this.batch.add(number, time, value);
-      wanted++;
     }
-    return wanted;
+    return partitions;
   }
 
   /** As `write`, for replicas of 0.1.0 to read. */
-  private writeJson(samples: SampleBatch, arrival: number): number {
+  private writeJson(samples: SampleBatch, arrival: number, atOnce: boolean): number[] {
     const entries = new Map<number, Sample[]>();
-    let wanted = 0;
     for (const [index, number] of samples.series.subarray(0, samples.length).entries()) {
       const route = this.routeOf(number, samples.numbers);
       if (!route?.group) continue;
       const sample = samples.at(index);
       addTo(entries, route.interest.partition, sample);
-      if (this.takerOf(route.interest.partition) !== 0) this.batch.add(number, sample.time, sample.value);
-      wanted++;
+      if (this.takerOf(route.interest.partition, atOnce) !== 0) this.batch.add(number, sample.time, sample.value);
     }
-    for (const [partition, entry] of entries)
-      this.outbox.add(this.outgoing[partition] as OutgoingStream, toJsonEntry(entry, this.takerOf(partition), arrival));
-    return wanted;
+    for (const [partition, entry] of entries) {
+      const fields = toJsonEntry(entry, this.takerOf(partition, atOnce), arrival);
+      this.outbox.add(this.outgoing[partition] as OutgoingStream, fields);
+    }
+    return [...entries.keys()];
   }
 
-  /** The lease's token where this replica owns the partition and has read what came before, and else 0. */
-  private takerOf(partition: number): number {
+  /** Undefined unless this replica owns the partition, and has read what came before. */
+  private ownLease(partition: number): PartitionLease | undefined {
     const lease = this.membership.leases.get(partition);
-    return lease && this.incoming.get(lease)?.isRead ? lease.fence.token : 0;
+    return lease && this.incoming.get(lease)?.isRead ? lease : undefined;
+  }
+
+  private takerOf(partition: number, atOnce: boolean): number {
+    return atOnce ? (this.ownLease(partition)?.fence.token ?? 0) : 0;
   }
 
   private routeOf(number: number, numbers: SeriesNumbers): Route | undefined {
     const known = this.routes.get(number);
     if (known?.interest.valid) return known;
-    const route = this.findRoute(numbers.get(number));
+    const series = numbers.get(number);
+    const route = this.findRoute(series);
+    this.instances.set(number, series.instance ?? '');
     this.routes.set(number, route);
     return route;
   }
@@ -148,7 +163,7 @@ export class SampleStreams {
     return route;
   }
 
-  private take(lease: PartitionLease, fields: Buffer[]): void {
+  private take(lease: PartitionLease, fields: Field[]): void {
     const { unpacker, batch } = this;
     if (fields.length > 2) {
       const entry = fromJsonEntry(fields);

@@ -1,11 +1,10 @@
 import type { Redis } from 'ioredis';
 import type { Relay } from '../ingest/intake-news.js';
-import type { Match } from '../ingest/matching/directory.js';
 import type { Part } from '../ingest/sums/series-sums.js';
 import { PARTITIONS } from '../store/leases.js';
 import { groupBy } from '../util/collections.js';
 import type { Membership } from './membership.js';
-import { nameOf, type PartName, partUnpacker } from './packed-parts.js';
+import { nameOf, partUnpacker } from './packed-parts.js';
 import { PartitionSums, type SumServices } from './partition-sums.js';
 import { LOG_SECONDS } from './shared-log.js';
 import { SharedLogs } from './shared-logs.js';
@@ -18,13 +17,12 @@ import { type Outbox, OutgoingStream, undelivered } from './streams/outbox.js';
 export class SharedSums {
   readonly logs: SharedLogs<PartitionSums>;
   private readonly outgoing: OutgoingStream[];
-  private readonly names = new WeakMap<Match, PartName>();
 
   constructor(
     prefix: string,
     connection: Redis,
     private readonly outbox: Outbox,
-    private readonly membership: Pick<Membership, 'leases' | 'rounds' | 'replicas'>,
+    membership: Pick<Membership, 'leases' | 'rounds' | 'replicas'>,
     given: Pick<SumServices, 'intake' | 'interests' | 'clock'>,
   ) {
     const keyOf = (partition: number): string => `${prefix}:samples:${partition}:parts`;
@@ -33,26 +31,25 @@ export class SharedSums {
     this.outgoing = Array.from({ length: PARTITIONS }, (_, each) => new OutgoingStream(keyOf(each), () => LOG_SECONDS));
   }
 
-  relay(tenant: string, arrival: number): Relay {
+  /** @param atOnce Whether the caller adds this replica's own parts. It can then say in its reply which were refused. */
+  relay(tenant: string, arrival: number, atOnce: boolean): Relay {
     /** A series that is left out of these has ended, so they wait to go in one entry. */
     const complete: Part[] = [];
     const sent: Promise<unknown>[] = [];
     const send = (parts: Part[], added: Part[] | undefined): void => {
-      for (const [partition, some] of groupBy(parts, (part) => this.nameOf(tenant, part).partition))
+      for (const [partition, some] of groupBy(parts, (part) => nameOf(tenant, part).partition))
         sent.push(this.send(tenant, partition, some, arrival, added));
     };
-    // A lone replica has no order to keep, so it adds its parts at once, and can say in its reply which were refused.
-    const isAlone = this.membership.replicas.length === 1;
     return {
       take<Given extends Part>(parts: Given[]): Given[] {
         const added: Given[] = [];
         // A part's time must hold wherever and however often it is added.
         for (const part of parts) part.timed = true;
-        const waits = ({ addend }: Part): boolean => !isAlone && addend.complete === true;
+        const waits = ({ addend }: Part): boolean => !atOnce && addend.complete === true;
         for (const part of parts) if (waits(part)) complete.push(part);
         send(
           parts.filter((part) => !waits(part)),
-          isAlone ? added : undefined,
+          atOnce ? added : undefined,
         );
         return added;
       },
@@ -75,7 +72,7 @@ export class SharedSums {
     const own = added && this.logs.current(partition);
     const packer = this.outbox.packerOf(this.outgoing[partition] as OutgoingStream, own?.taker ?? 0, arrival);
     for (const part of parts) {
-      const { group, member } = this.nameOf(tenant, part);
+      const { group, member } = nameOf(tenant, part);
       packer.add(group, member, part.time, part.value, part.addend.start);
       own?.tally.hear(tenant, part.match);
       if (own) added.push(part);
@@ -86,13 +83,5 @@ export class SharedSums {
     const log = this.logs.current(partition);
     log?.tally.add(tenant, parts, arrival);
     return log ? undefined : failure;
-  }
-
-  private nameOf(tenant: string, part: Part): PartName {
-    const known = this.names.get(part.match);
-    if (known) return known;
-    const name = nameOf(tenant, part);
-    this.names.set(part.match, name);
-    return name;
   }
 }

@@ -11,6 +11,7 @@ import { parseLines } from './formats/lines.js';
 import { type LineFormat, QuickReader } from './formats/quick-lines.js';
 import type { Steps } from './formats/steps.js';
 import type { IntakeNews, Refusal, Surroundings } from './intake-news.js';
+import type { Match } from './matching/match.js';
 import { TenantNames } from './matching/tenant-names.js';
 import { ownerOf, Push, type Receipt, type Sender } from './push.js';
 import { PushLoad } from './push-load.js';
@@ -19,8 +20,8 @@ import { type SampleCounts, SampleLedger } from './sample-ledger.js';
 import { SeriesTable, SWEEP_SECONDS } from './series-table.js';
 import type { OpenSums, Part } from './sums/series-sums.js';
 
-/** Takes matched samples to the windows and to history. */
-export type Delivery = (samples: SampleBatch, arrival: number) => Promise<void> | void;
+/** Takes matched samples to the windows and to history. @param isLocal Whether no other replica gets samples of their series. */
+export type Delivery = (samples: SampleBatch, arrival: number, isLocal: boolean) => Promise<void> | void;
 
 interface IntakeLimits {
   /** Seconds for which history keeps a sample. An older one is refused. */
@@ -47,6 +48,8 @@ export class Intake {
   readonly numbers = new SeriesNumbers();
   private readonly accepted = new SampleBatch(this.numbers);
   private sweptAt: number;
+  /** It is emptied at each sweep, so that a series which still reports is looked up between two. */
+  private relayedSeries = new WeakMap<Match, number>();
   /** Polls run where their deployment is evaluated, so their outcomes need not cross replicas. */
   onPoll: ((outcome: PollOutcome) => void) | undefined;
 
@@ -111,7 +114,7 @@ export class Intake {
   async accept(samples: readonly Sample[]): Promise<string | undefined> {
     const [first] = samples;
     if (!first) return undefined;
-    const { errors } = await this.receive({ tenant: first.tenant, within: first.deployment }, (push) =>
+    const { errors } = await this.receive({ tenant: first.tenant, within: first.deployment, polled: true }, (push) =>
       push.place(samples),
     );
     return errors[0]?.message;
@@ -119,6 +122,7 @@ export class Intake {
 
   /** Adds parts that another replica has accepted, at once, and passes their totals on. @param now Monotonic. */
   addRelayed(tenant: string, parts: Part[], arrival: number, now: number): void {
+    this.sweepIfDue();
     const names = this.namesOf(tenant);
     const open: OpenSums = new Map();
     names.sums.add(parts, now, open, ({ match, value }, cause) => {
@@ -131,11 +135,14 @@ export class Intake {
     this.accepted.length = 0;
     for (const [sum, match] of open) {
       const totals = names.sums.settle(sum, now);
-      const series = names.series.numberOf(match);
-      if (series !== undefined) for (const [time, value] of totals) this.accepted.add(series, time, value);
+      const known = this.relayedSeries.get(match);
+      const series = known ?? names.series.numberOf(match);
+      if (series === undefined) continue;
+      if (known === undefined) this.relayedSeries.set(match, series);
+      for (const [time, value] of totals) this.accepted.add(series, time, value);
     }
     // They go to this replica's own windows. If it has just lost them, their next owner adds the parts again.
-    this.pass(tenant, 0, arrival).catch(() => undefined);
+    this.pass({ tenant, polled: true }, 0, arrival).catch(() => undefined);
   }
 
   /** A small change is followed at once. A large one takes turns, and the tenant's next change waits for it. */
@@ -168,7 +175,7 @@ export class Intake {
         await this.turns.run(async () => {
           push.beginPiece();
           done = steps.next().done;
-          deliveries.push(this.pass(tenant, push.endPiece(), arrival).catch((error) => failures.push(error)));
+          deliveries.push(this.pass(sender, push.endPiece(), arrival).catch((error) => failures.push(error)));
         }, ownerOf(sender));
       await Promise.all([relay?.end(), ...deliveries]);
       if (failures.length > 0) throw failures[0];
@@ -197,13 +204,14 @@ export class Intake {
     const now = this.runtime.clock.monotonic();
     if (now < this.sweptAt + SWEEP_SECONDS) return;
     this.sweptAt = now;
+    this.relayedSeries = new WeakMap();
     for (const names of this.tenants.values()) names.sweep();
   }
 
-  private async pass(tenant: string, values: number, arrival: number): Promise<void> {
+  private async pass({ tenant, polled = false }: Sender, values: number, arrival: number): Promise<void> {
     if (this.accepted.length === 0) return this.count(tenant, 'accepted', values);
     try {
-      await this.deliver(this.accepted, arrival);
+      await this.deliver(this.accepted, arrival, polled);
     } catch (error) {
       this.runtime.metrics.dropped.inc({ cause: 'undelivered' }, values);
       throw error;

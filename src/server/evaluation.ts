@@ -51,9 +51,9 @@ export async function startEvaluation(
   const catalog = new Catalog(store);
   const engine = new Engine(store, catalog, history, leaseOf, eventPolicy, runtime);
   shutdown.add(() => engine.stop());
-  const deliver: Delivery = (samples, arrival) => {
+  const deliver: Delivery = (samples, arrival, isLocal) => {
     history.append(samples);
-    return exchange ? exchange.samples.publish(samples, arrival) : engine.ingestBatch(samples, arrival);
+    return exchange ? exchange.publish(samples, arrival, isLocal) : engine.ingestBatch(samples, arrival);
   };
   const limits = { retention: config.history_retention, seriesPerTenant: config.max_series };
   const intake = new Intake(catalog, deliver, limits, runtime);

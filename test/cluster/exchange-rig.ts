@@ -59,9 +59,9 @@ export function openExchanges(context, url = sharedServer(context, 'redis')) {
     const own = { now: () => clock.now(), monotonic: () => clock.monotonic() + offset };
     const ingest = (samples) => keep(replica.windows, samples);
     const engine = { ingest, ingestBatch: ingest, markSamplesMissed: () => replica.missed++ };
-    const deliver = (batch, arrival) => {
+    const deliver = (batch, arrival, isLocal) => {
       keep(history, batch);
-      return replica.exchange.samples.publish(batch, arrival);
+      return replica.exchange.publish(batch, arrival, isLocal);
     };
     const pushFlushed = (tenant, flushed) => {
       replica.pushes.push(replica.intake.push({ tenant }, parseListed, flushed));

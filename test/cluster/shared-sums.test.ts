@@ -177,6 +177,11 @@ test('policies are told of sums that may lack parts, for each cause, and only th
   expect(await told(() => rig.read(owner))).toMatch(/Redis cannot be read/);
   await expect(count(other, 1)).rejects.toThrow('cannot reach their replica');
   expect([await count(owner, 5), other.exchange.isFailing]).toEqual([7, true]);
+  // So it does when a write fails before any read has.
+  owner.exchange.reader.isFailing = false;
+  const now = rig.clock.now();
+  await lines(`cpu,deployment=shop,node=web value=9 ${now}`)(owner.intake);
+  expect([await count(owner, 1), owner.windows[`_ cpu ${now}`]]).toEqual([8, 9]);
 });
 
 test("a gauge's lines count in the order in which they came, whatever their order in Redis", () => {

@@ -1,10 +1,12 @@
 import { randomInt } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Redis, RedisValue } from 'ioredis';
+import type { Redis } from 'ioredis';
 import { systemClock } from '../../util/clock.js';
 import { messageOf, TidemarkError } from '../../util/errors.js';
 import { StreamMarks } from './marks.js';
 import { Packer } from './packer.js';
+
+export type Field = Buffer | string;
 
 /** The one field of an entry in binary form. */
 export const PACKED = 'packed';
@@ -32,10 +34,11 @@ export class OutgoingStream {
   readonly marks = new StreamMarks();
   trimmedAt = Number.NEGATIVE_INFINITY;
 
-  /** @param keep Gives the seconds for which an entry is kept. */
+  /** @param keep Gives the seconds for which an entry is kept. @param onUnsent Gets each that may not have been written. */
   constructor(
     readonly key: string,
     readonly keep: () => number,
+    readonly onUnsent?: (fields: Field[]) => void,
   ) {}
 }
 
@@ -44,7 +47,7 @@ export class Outbox {
   /** When a write last failed. Monotonic. */
   failedAt = Number.NEGATIVE_INFINITY;
   private readonly open = new Set<OutgoingStream>();
-  private entries: [OutgoingStream, RedisValue[]][] = [];
+  private entries: [OutgoingStream, Field[]][] = [];
   private underWay: Promise<unknown> | undefined;
   private next: Promise<unknown> | undefined;
 
@@ -60,7 +63,7 @@ export class Outbox {
     return packer;
   }
 
-  add(stream: OutgoingStream, fields: RedisValue[]): void {
+  add(stream: OutgoingStream, fields: Field[]): void {
     this.closeEntry(stream);
     this.entries.push([stream, fields]);
   }
@@ -86,7 +89,8 @@ export class Outbox {
     this.open.clear();
     const now = systemClock.monotonic();
     const pipeline = this.connection.pipeline();
-    for (const [stream, fields] of this.entries.splice(0)) {
+    const entries = this.entries.splice(0);
+    for (const [stream, fields] of entries) {
       const { key, marks } = stream;
       if (now < stream.trimmedAt + TRIM_SECONDS) {
         pipeline.xadd(key, '*', ...fields);
@@ -103,7 +107,9 @@ export class Outbox {
       (results) => results?.find(([error]) => error)?.[0] ?? undefined,
       (error: unknown) => error,
     );
-    if (failure) this.failedAt = systemClock.monotonic();
+    if (!failure) return undefined;
+    this.failedAt = systemClock.monotonic();
+    for (const [stream, fields] of entries) stream.onUnsent?.(fields);
     return failure;
   }
 }

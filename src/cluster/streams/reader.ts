@@ -28,6 +28,8 @@ const CURSOR_CHECK_SECONDS = 2;
 export class StreamReader {
   /** Whether the last read left entries of a stream that had been read to its end. */
   isBehind = false;
+  /** Whether the last read failed. */
+  isFailing = false;
   private isBusy = false;
   private cursorsCheckedAt = systemClock.monotonic();
   private warnedOf: string | undefined;
@@ -85,9 +87,11 @@ export class StreamReader {
         }
       }
       if (systemClock.monotonic() >= this.cursorsCheckedAt + CURSOR_CHECK_SECONDS) await this.checkCursors(all);
+      this.isFailing = false;
       this.isBusy = isNew || behind.size > 0;
     } catch (error) {
       if (signal?.aborted) return;
+      this.isFailing = true;
       // With Redis away, policies go on with the samples that come here, and know that others may be missing.
       this.onMissed(`Redis cannot be read: ${messageOf(error)}`);
       if (signal) await systemClock.sleep(BLOCK_MS / 1000, signal);

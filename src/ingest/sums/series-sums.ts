@@ -27,10 +27,8 @@ const SERIES_PER_SLICE = 500;
 export class SeriesSums {
   /** By deployment and `seriesKey`. */
   private readonly sums = new Map<string, Map<string, Sum>>();
-  /** Some formats give the same match again and again. */
-  private readonly found = new WeakMap<Match, Sum>();
   /** The running totals that a policy reads, and that have given nothing yet. */
-  private readonly unannounced = new WeakSet<Sum>();
+  private readonly unannounced = new Set<Sum>();
   private size = 0;
   private sweptAt = Number.NEGATIVE_INFINITY;
 
@@ -59,6 +57,7 @@ export class SeriesSums {
     this.size -= sum.members.size;
     const totals = sum.settle(now);
     this.size += sum.members.size;
+    if (sum.gaps.length + this.unannounced.size === 0) return totals;
     // A rate leaves out the step across a marker.
     const breaks = sum.gaps.splice(0);
     // A window may hold the totals of an earlier process, which counted from elsewhere.
@@ -109,7 +108,7 @@ export class SeriesSums {
 
   /** Undefined where the part would begin a series past the limit. */
   private sumFor({ match, addend }: Part): Sum | undefined {
-    const found = this.found.get(match);
+    const { sum: found } = match;
     // One that was dropped has no members.
     if (found?.members.get(addend.key)?.kind === addend.kind) return found;
     const sums = this.sumsOf(match.deployment);
@@ -117,7 +116,7 @@ export class SeriesSums {
     let sum = sums.get(key);
     const kind = sum?.members.get(addend.key)?.kind;
     if (sum && kind === addend.kind) {
-      this.found.set(match, sum);
+      match.sum = sum;
       return sum;
     }
     // What was added up as gauges is of no use as a count, nor the reverse.
@@ -134,6 +133,7 @@ export class SeriesSums {
   private drop(sums: Map<string, Sum>, key: string, sum: Sum): undefined {
     this.size -= sum.members.size;
     sum.members.clear();
+    this.unannounced.delete(sum);
     sums.delete(key);
   }
 
