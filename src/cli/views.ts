@@ -1,6 +1,7 @@
 import type { DeploymentStatusResource, NodeResource, StatusResource } from '../api/resources.js';
 import type { SampleExample } from '../ingest/sample-ledger.js';
 import type { Explanation, PolicyExplanation, SideExplanation } from '../model/explanation.js';
+import { rounded } from '../policy/wording.js';
 import { formatDuration } from '../util/duration.js';
 import { asText, type JsonObject } from '../util/json.js';
 import { naturalOrder } from '../util/natural-order.js';
@@ -127,9 +128,10 @@ function valueCell(value: number | null): Cell {
   return value === null ? null : formatNumber(value);
 }
 
-function aimOf({ high, low, target, forecast, guard }: PolicyExplanation): Cell {
+function aimOf({ high, low, target, forecast, guard, load: carried }: PolicyExplanation): Cell {
   if (target) return `target ${target.value} ± ${formatNumber(target.tolerance * 100)}%`;
   if (guard) return `${guard.condition}: ${guard.open ? 'open' : 'closed'}`;
+  if (!forecast && carried) return `capacity ${rounded(carried.capacity)}`;
   if (!forecast) return [sideCell(high), sideCell(low)].filter(Boolean).join('; ') || null;
   const { load, headroom, boot, boot_measured, learned, learned_from_history: recalled } = forecast;
   const source = recalled > 0 ? ` (${formatDuration(recalled)} of it from history)` : '';

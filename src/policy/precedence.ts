@@ -86,6 +86,9 @@ export function assessmentOf(reason: Reason): Assessment | undefined {
 function isContent(assessment: Assessment, { from, reasons }: Outcome): boolean {
   if (assessment.value === undefined) return false;
   if (assessment.mayLower || assessment.tracking?.needed === from) return true;
+  // With no `low` of its own, only what it lacks can make it hold back another policy's scale-in.
+  const { name, low } = assessment.rule;
+  if (!low && reasons.some((reason) => reason.code === 'low_outvoted' && reason.by.includes(name))) return false;
   return reasons.some((reason) => reason.code === 'in_range' && reason.assessment === assessment);
 }
 

@@ -101,6 +101,12 @@ test('policies that lack the same samples say so once, and a fallback leads wher
   expect(headline).toMatch(/^2 to 4: it has had no data for .*, so it falls back to at least 4 \(scaling.cpu\)\.$/);
 });
 
+test("a silent instance leads where it is all that holds back another policy's scale-in", () => {
+  const policies = { jobs: { ...BACKLOG, in: { stability: 0 } }, cpu: { ...CPU, low: undefined } };
+  const [headline] = tell(run({ policies }, READY, { 'pod-0': 50, _: { jobs: 10 } }, 100));
+  expect(headline).toMatch(/^2 to 2: unreported #1 \(no samples\) is blind; scale-in waits \(scaling.cpu\)\.$/);
+});
+
 test('capacity that has not come leads, though the node is at its max too', () => {
   const [headline, ...details] = tell(run(bounds(4, 1, 4), READY, HOT, 1000));
   expect(headline).toBe('4 to 4: capacity is missing (2 of the 4 ordered have not come).');

@@ -75,10 +75,13 @@ function drawMarks(plot: uPlot, { clusters, counts }: Drawing): void {
 }
 
 /** A reading between two gaps has no line to show it, so it gets a dot. */
-function isolated({ data }: uPlot, series: number): number[] {
+function isolated({ data, scales }: uPlot, series: number): number[] {
+  const isShown = (time = 0): boolean => time >= (scales.x?.min ?? time) && time <= (scales.x?.max ?? time);
   const known = [...(data[series] ?? [])].flatMap((value, index) => (value === undefined ? [] : { value, index }));
   const lacks = (at: number): boolean => (known[at]?.value ?? null) === null;
-  return known.filter((_, at) => !lacks(at) && lacks(at - 1) && lacks(at + 1)).map(({ index }) => index);
+  return known
+    .filter((_, at) => !lacks(at) && lacks(at - 1) && lacks(at + 1))
+    .flatMap(({ index }) => (isShown(data[0][index]) ? index : []));
 }
 
 function seriesOf({ stroke, stepped, filled }: Line): uPlot.Series {

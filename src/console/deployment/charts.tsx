@@ -241,7 +241,7 @@ export function Charts({
         <div key={policy.name}>
           <Chart title={policy.name} lines={linesOf(policy, read, span)} {...shared}>
             <small>{policy.load?.title ?? titleOf(policy)}</small>
-            <Standing policy={policy} />
+            {reachesNow && <Standing policy={policy} />}
           </Chart>
           <Silence explanation={explanation} policy={policy} />
         </div>
