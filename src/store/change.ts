@@ -182,14 +182,17 @@ export class DeploymentChange {
   }
 
   addEvents(...events: NewEvent[]): Promise<void> {
+    // In Node 20 an object that begins with a spread is slow to add keys to.
+    const { tenant, deployment } = this.ref;
     return insertEvents(
       this.db,
-      events.map((event) => ({ ...this.ref, time: this.now, ...event, level: event.level ?? 'info' })),
+      events.map((event) => ({ tenant, deployment, time: this.now, ...event, level: event.level ?? 'info' })),
     );
   }
 
   addDecision(decision: Omit<DecisionRecord, keyof DeploymentRef>): Promise<void> {
-    return insertDecisions(this.db, [{ ...decision, ...this.ref }]);
+    const { tenant, deployment } = this.ref;
+    return insertDecisions(this.db, [{ tenant, deployment, ...decision }]);
   }
 }
 
