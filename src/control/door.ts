@@ -94,12 +94,12 @@ export async function admit(
     );
   const names = nodes.map(({ node }) => node);
   const execution = {
-    ...work,
     nodes: names,
     timeout: admission.timeout ?? timeoutOf(work, nodes, admission.from),
     request: admission.request,
     createdBy: admission.by,
     dryRun: admission.dryRun ?? false,
+    ...work,
   };
   if (execution.dryRun) {
     const ended = await change.executions.add(execution, 'terminated', change.now);

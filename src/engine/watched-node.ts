@@ -41,6 +41,8 @@ export interface TickOutput {
   events: EventRecord[];
 }
 
+const NONE_LOST: ReadonlySet<string> = new Set();
+
 function shapeOf({ node, spec, state }: NodeRecord, graph: InstanceGraph, polls: PollLedger | undefined): NodeShape {
   const present = graph
     .instancesOf(node)
@@ -68,7 +70,7 @@ export class WatchedNode {
   private sleptAt = 0;
   /** The last tick that found `changes` set. */
   private stirredAt = 0;
-  private lost = new Set<string>();
+  private lost = NONE_LOST;
   private readonly conditionLog = new ConditionLog();
 
   private holderChangedAt: number | undefined;
@@ -94,6 +96,7 @@ export class WatchedNode {
     this.catchUp();
     // What was needed at a shadow's count must not move the real one, nor the reverse.
     if (record.state.shadow?.since !== this.record.state.shadow?.since) this.evaluation.latest.clear();
+    const sameSpecs = record.spec === this.record.spec && view.deployment.spec === this.view.deployment.spec;
     this.record = record;
     this.changes.any = true;
     this.view = view;
@@ -106,6 +109,9 @@ export class WatchedNode {
     this.holderChangedAt = changes.length > 0 ? Math.max(...changes) : undefined;
     const shape = (node: string): NodeShape => shapeOf(records.get(node) as NodeRecord, graph, polls.get(node));
     this.windows.reshape(shape);
+    // Nobody alters a spec. In a large deployment, each change comes here for every node.
+    const [live, dryRun] = this.evaluation.sets;
+    if (sameSpecs && live && live.dryRunGroup === undefined && !dryRun) return [];
     const sets = ruleSetsOf(record.node, record.spec, deployment.spec.groups);
     // A pin is the operator's own, so it is restored under a dry run too.
     const offPin = (inForce(record.state.pin, now)?.count ?? record.state.count) !== record.state.count;

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Queue, Worker } from 'bullmq';
 import type { Redis } from 'ioredis';
 import type { DeploymentRef } from '../model/sample.js';
@@ -26,6 +27,7 @@ export class BullQueue implements JobQueue {
   private readonly queue: Queue<DeploymentRef>;
   private readonly here: InProcessQueue;
   private taking: { worker: Worker; loop: Loop } | undefined;
+  private gathering: { gathered: Job[]; added: Promise<void> } | undefined;
   private closing: Promise<void> | undefined;
 
   constructor(
@@ -50,8 +52,22 @@ export class BullQueue implements JobQueue {
     return this.queue.waitUntilReady();
   }
 
+  /** Those of one turn of the event loop, such as all that one commit has made ready, go to Redis together. */
   async enqueue(jobs: readonly Job[]): Promise<void> {
     if (jobs.length === 0) return;
+    if (!this.gathering) {
+      const gathered: Job[] = [];
+      const added = nextTurn().then(() => {
+        this.gathering = undefined;
+        return this.add(gathered);
+      });
+      this.gathering = { gathered, added };
+    }
+    for (const job of jobs) this.gathering.gathered.push(job);
+    return this.gathering.added;
+  }
+
+  private async add(jobs: readonly Job[]): Promise<void> {
     try {
       if (this.connection.status !== 'ready') throw new Error('Redis is not connected');
       await this.queue.addBulk(

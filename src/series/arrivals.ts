@@ -9,7 +9,7 @@ export class Arrivals {
   /** The last arrival, as two small integers: a fraction in a field would lie elsewhere in memory. */
   private second = 0;
   private microsecond = UNHEARD;
-  private readonly recent: number[] = [];
+  private recent: number[] = [];
   private longestSilence = 0;
   private secondSilence = 0;
   private cadenceLimit = SHORTEST_STALE_LIMIT;
@@ -29,7 +29,7 @@ export class Arrivals {
     if (arrival <= last) return;
     if (second !== Math.floor(last)) {
       if (this.recent.length > 0) this.noteSilence(arrival - last);
-      if (this.recent.push(arrival) > REMEMBERED_ARRIVALS) this.recent.shift();
+      this.remember(arrival);
       this.cadenceLimit = Math.max(SHORTEST_STALE_LIMIT, 3 * (this.meanGap() ?? 0));
     }
     this.second = second;
@@ -51,6 +51,17 @@ export class Arrivals {
   staleLimit(window: number): number {
     const usualSilence = Math.min(this.longestSilence, this.secondSilence * ONE_OFF_RATIO);
     return Math.max(this.cadenceLimit, Math.min(window, usualSilence));
+  }
+
+  /** `push` would leave room for seven more, in each of 100,000 series. */
+  private remember(arrival: number): void {
+    const { recent } = this;
+    if (recent.length < REMEMBERED_ARRIVALS) {
+      this.recent = recent.concat([arrival]);
+      return;
+    }
+    for (let index = 1; index < REMEMBERED_ARRIVALS; index++) recent[index - 1] = recent[index] as number;
+    recent[REMEMBERED_ARRIVALS - 1] = arrival;
   }
 
   private noteSilence(length: number): void {

@@ -19,7 +19,7 @@ export class MemberWindows {
   private only: NodeWindows | undefined;
   private suppliers = new Map<string, string[]>();
   /** As `node metric`. A node that has once sent a metric is missed when it falls silent. */
-  private readonly senders = new Set<string>();
+  private senders: Set<string> | undefined;
 
   constructor(private readonly changes?: Changes) {}
 
@@ -99,6 +99,7 @@ export class MemberWindows {
     if (this.byNode.size === 1) return rule.members;
     const sends = (node: string): boolean => {
       const key = `${node} ${rule.metric}`;
+      this.senders ??= new Set();
       if (!this.senders.has(key) && this.byNode.get(node)?.hasSeries(rule)) this.senders.add(key);
       return this.senders.has(key);
     };

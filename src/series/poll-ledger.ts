@@ -70,33 +70,37 @@ function flawIn(record: PollRecord, interval: number, window: number, now: numbe
   return { code: 'awaiting_poll', quality: 'absent', cause: 'it has not been polled for a whole window' };
 }
 
-/** How one node's polls have been ending, and so how far their values can be trusted. */
+/** How one node's polls have been ending, and so how far their values can be trusted. Most nodes need none of its maps. */
 export class PollLedger {
   /** By instance, with the node's own polls under undefined. */
   private readonly records = new Map<string | undefined, PollRecord[]>();
   /** By metric and instance, samples that were lately refused. Their senders are not silent. */
-  private readonly refusals = new Map<string, Map<string | undefined, Lapsing>>();
+  private refusals: Map<string, Map<string | undefined, Lapsing>> | undefined;
   /** By metric, why its values may lately have been too low. */
-  private readonly shortfalls = new Map<string, Lapsing>();
+  private shortfalls: Map<string, Lapsing> | undefined;
   private queries = new Map<string, number>();
   /** How many polls each instance has. */
   private instancePolls = 0;
   private slowestInterval = 0;
   private endedPolls = 0;
-  private readonly watchers: Changes[] = [];
-  private readonly judged = new Map<string, Judged>();
+  private watchers: Changes[] = [];
+  private judged: Map<string, Judged> | undefined;
 
   constructor(private readonly monotonic: () => number) {}
 
   get isEmpty(): boolean {
-    return this.queries.size + this.instancePolls + this.refusals.size + this.shortfalls.size === 0;
+    return this.queries.size + this.instancePolls === 0 && !this.hasLapsing;
+  }
+
+  private get hasLapsing(): boolean {
+    return Boolean(this.refusals?.size || this.shortfalls?.size);
   }
 
   /** Forgets the polls that no longer run. */
   follow(node: NodeSpec, started: readonly string[]): void {
     const intervals = instanceSourcesOf(node).map(({ spec }) => spec.interval);
     const kept = new Set(intervals.length < this.instancePolls ? [] : started);
-    this.judged.clear();
+    this.judged = undefined;
     this.wakeWatchers();
     this.instancePolls = intervals.length;
     this.slowestInterval = Math.max(0, ...intervals);
@@ -132,12 +136,12 @@ export class PollLedger {
     until: number,
   ): void {
     if (quality === 'partial') {
-      if (until > (this.shortfalls.get(metric)?.until ?? Number.NEGATIVE_INFINITY))
-        this.shortfalls.set(metric, { cause, until });
+      if (until > (this.shortfalls?.get(metric)?.until ?? Number.NEGATIVE_INFINITY))
+        this.shortfalls = (this.shortfalls ?? new Map()).set(metric, { cause, until });
       return;
     }
-    const senders = this.refusals.get(metric) ?? new Map();
-    this.refusals.set(metric, senders);
+    const senders = this.refusals?.get(metric) ?? new Map();
+    this.refusals = (this.refusals ?? new Map()).set(metric, senders);
     if (senders.size < LIMITS.reportersPerNode || senders.has(instance)) senders.set(instance, { cause, until });
   }
 
@@ -171,7 +175,7 @@ export class PollLedger {
   flawsOf(instances: readonly InstanceLife[], metric: string, window: number): readonly Flaw[] {
     const now = this.monotonic();
     const polled = this.instancePolls > 0 ? instances : [];
-    const last = this.judged.get(metric);
+    const last = this.judged?.get(metric);
     const stands = last?.polls === this.endedPolls && last.window === window && now < last.until;
     if (stands && areNamed(polled, last.instances)) return last.flaws;
     const names = polled.map(({ instance }) => instance);
@@ -185,14 +189,20 @@ export class PollLedger {
       for (const { endedAt } of this.records.get(instance) ?? [])
         until = Math.min(until, endedAt + overdueAfter(interval));
     }
-    this.judged.set(metric, { window, instances: names, flaws, polls: this.endedPolls, until });
+    this.judged = (this.judged ?? new Map()).set(metric, {
+      window,
+      instances: names,
+      flaws,
+      polls: this.endedPolls,
+      until,
+    });
     return flaws;
   }
 
   /** Seconds for which all flaws are sure to stay as they are, unless `changes` is set, as it is at the next outcome. */
   steadyFor(changes: Changes): number {
-    if (this.refusals.size + this.shortfalls.size > 0) return 0;
-    if (!this.watchers.includes(changes)) this.watchers.push(changes);
+    if (this.hasLapsing) return 0;
+    if (!this.watchers.includes(changes)) this.watchers = this.watchers.concat(changes);
     let dueAt = Number.POSITIVE_INFINITY;
     for (const [instance, records] of this.records) {
       const interval = instance === undefined ? Math.min(...this.queries.values()) : this.slowestInterval;
@@ -208,7 +218,7 @@ export class PollLedger {
 
   /** The senders of a metric whose samples have been refused within the window. */
   refusalsOf(metric: string, window: number): Flaw[] {
-    const senders = this.refusals.get(metric);
+    const senders = this.refusals?.get(metric);
     if (!senders) return [];
     const now = this.monotonic();
     const flaws: Flaw[] = [];
@@ -216,23 +226,23 @@ export class PollLedger {
       if (now < until + window) flaws.push({ code: 'source_failing', quality: 'failed', cause, instance });
       else if (now >= until + FORGET_REFUSAL) senders.delete(instance);
     }
-    if (senders.size === 0) this.refusals.delete(metric);
+    if (senders.size === 0) this.refusals?.delete(metric);
     return flaws;
   }
 
   /** A flaw while the window may hold values that lack a part. */
   shortfallOf(metric: string, window: number): Flaw[] {
-    const shortfall = this.shortfalls.get(metric);
+    const shortfall = this.shortfalls?.get(metric);
     if (!shortfall) return [];
     const lapsedFor = this.monotonic() - shortfall.until;
     if (lapsedFor < window) return [{ code: 'source_failing', quality: 'partial', cause: shortfall.cause }];
-    if (lapsedFor >= FORGET_REFUSAL) this.shortfalls.delete(metric);
+    if (lapsedFor >= FORGET_REFUSAL) this.shortfalls?.delete(metric);
     return [];
   }
 
   /** Why an instance's silence on a metric may say nothing of its health. */
   excuseOf(instance: string, metric: string): string | undefined {
-    for (const lapsing of [this.refusals.get(metric)?.get(instance), this.shortfalls.get(metric)])
+    for (const lapsing of [this.refusals?.get(metric)?.get(instance), this.shortfalls?.get(metric)])
       if (lapsing && this.monotonic() < lapsing.until) return lapsing.cause;
     if (this.instancePolls === 0) return undefined;
     const records = this.records.get(instance) ?? [];

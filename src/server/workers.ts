@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { issueToken } from '../access/tokens.js';
 import type { OperationHost } from '../cloudify/operations/attempt.js';
@@ -52,7 +53,11 @@ export function runExecutions(
     // Alone, the next start finds the running commands again. Another machine could only run them anew.
     drain: me.shared ? config.drain_timeout : 0,
     admitted: () => membership?.refusal === undefined,
-    tidy: (id) => rm(runFolder(config.data_dir, id), { recursive: true, force: true }),
+    async tidy(id) {
+      const folder = runFolder(config.data_dir, id);
+      // Most have none, and `rm` takes a trip to another thread and an exception to find that out.
+      if (existsSync(folder)) await rm(folder, { recursive: true, force: true });
+    },
   };
   const worker = new Worker(services, options, runtime);
   shutdown.add(() => worker.stop());

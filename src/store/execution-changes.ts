@@ -36,7 +36,7 @@ export class ExecutionChanges {
   async active(nodes?: readonly string[]): Promise<ExecutionRecord[]> {
     // This only narrows the search, which matters when a thousand nodes of one deployment act at once.
     const pattern = nodes?.length === 1 ? `%"${nodes[0]?.replace(/[^\w.-]/gu, '%')}"%` : '%';
-    const found = (await selectActive(this.db, { ...this.ref, pattern })).rows.map(toExecution);
+    const found = (await selectActive(this.db, { pattern, ...this.ref })).rows.map(toExecution);
     const wanted = new Set(nodes);
     return nodes ? found.filter((execution) => execution.nodes.some((node) => wanted.has(node))) : found;
   }
@@ -52,7 +52,7 @@ export class ExecutionChanges {
 
   /** Locks the row, so that no other worker can claim it before this transaction ends. */
   async lock(id: string): Promise<ExecutionRecord | undefined> {
-    const row = await locking(this.db, { ...this.ref, id })
+    const row = await locking(this.db, { id, ...this.ref })
       .returningAll()
       .executeTakeFirst();
     return row && toExecution(row);
@@ -60,7 +60,7 @@ export class ExecutionChanges {
 
   /** The same for each step, which should not read a list of 10,000 nodes again. */
   async lockClaim(id: string): Promise<Pick<ExecutionRecord, 'claim' | 'status'> | undefined> {
-    return (await lockClaim(this.db, { ...this.ref, id })).rows[0];
+    return (await lockClaim(this.db, { id, ...this.ref })).rows[0];
   }
 
   /** A pending execution takes hold of its nodes, and is refused if another has one of them. */
@@ -70,8 +70,8 @@ export class ExecutionChanges {
     now: number,
   ): Promise<ExecutionRecord> {
     const { rows } = await insertExecution(this.db, {
-      ...this.ref,
       id: randomUUID(),
+      ...this.ref,
       workflow: workflowName(execution),
       kind: execution.workflow,
       request: execution.request ? JSON.stringify(execution.request.parameters) : null,
@@ -112,7 +112,7 @@ export class ExecutionChanges {
       warnings: warnings.length > 0 ? JSON.stringify(warnings) : null,
       ended_at: now,
     });
-    await deleteSteps(this.db, { ...this.ref, id });
+    await deleteSteps(this.db, { id, ...this.ref });
     await this.release(id);
   }
 
@@ -143,7 +143,7 @@ export class ExecutionChanges {
 
   /** Frees its nodes, and lets the executions that waited for them go, in their order. */
   async release(id: string): Promise<void> {
-    for (const { node } of (await freeNodes(this.db, { ...this.ref, id })).rows) this.touched.nodes.add(node);
+    for (const { node } of (await freeNodes(this.db, { id, ...this.ref })).rows) this.touched.nodes.add(node);
 
     if ((await selectOneQueued(this.db, this.ref)).rows.length === 0) return;
     const active = await this.inLine();
@@ -159,15 +159,15 @@ export class ExecutionChanges {
   }
 
   async recordStep(id: string, step: string, result: unknown): Promise<void> {
-    await insertStep(this.db, { ...this.ref, execution_id: id, step, result: JSON.stringify(result ?? null) });
+    await insertStep(this.db, { execution_id: id, step, result: JSON.stringify(result ?? null), ...this.ref });
   }
 
   private async hold(id: string, nodes: string[]): Promise<void> {
     for (const node of nodes) this.touched.nodes.add(node);
-    const ref = { ...this.ref, id };
+    const ref = { id, ...this.ref };
     const held =
       nodes.length === 1
-        ? (await holdNode(this.db, { ...ref, node: nodes[0] as string })).numAffectedRows
+        ? (await holdNode(this.db, { node: nodes[0] as string, ...ref })).numAffectedRows
         : (await holding(this.db, ref, nodes).executeTakeFirstOrThrow()).numUpdatedRows;
     if (Number(held) < nodes.length) {
       throw new TidemarkError('existing_running_execution_error', `another execution holds one of ${nodes.join(', ')}`);
