@@ -19,6 +19,8 @@ const ROUND_SECONDS = 0.2;
 const SEAL_AFTER_SECONDS = 1800;
 const QUICK_FILL_SECONDS = 20;
 const SEAL_AFTER_SAMPLES = 1_000_000;
+/** V8 collects the whole heap after each 64 MB of new buffers, even of untouched ones, so a head begins well below that. */
+const HEAD_CAPACITY = 1_500_000;
 /** About 100 MB. The head grows this far only while the disk refuses writes. */
 const MOST_HEAD_SAMPLES = 4_000_000;
 /** A series is read a day at a time, so that a month of it is never in memory for the sake of a few averages. */
@@ -41,7 +43,7 @@ export class EmbeddedHistory implements History {
   private readonly loop: Loop;
   private readonly ids = new SeriesMemo<number>();
   private head: Head;
-  private spare = new Head(MOST_HEAD_SAMPLES);
+  private spare = new Head(HEAD_CAPACITY);
   /** The head before this one, until all of it is in chunks. */
   private sealing: { head: Head; left: number[][]; filledIn: number; deleteLog(): void } | undefined;
   private unloggedSeries: StoredSeries[] = [];
@@ -62,7 +64,7 @@ export class EmbeddedHistory implements History {
     this.index = new SeriesIndex(series);
     this.log = new LogFiles(path);
     const logs = this.log.read();
-    this.head = new Head(Math.max(MOST_HEAD_SAMPLES, Head.samplesIn(logs)));
+    this.head = new Head(Math.max(HEAD_CAPACITY, Head.samplesIn(logs)));
     const stored = new Set(series.map(({ id }) => id));
     for (const records of logs) this.head.addLogged(records, stored);
     this.loggedCount = this.head.count;
@@ -213,7 +215,7 @@ export class EmbeddedHistory implements History {
     this.sealing = undefined;
     head.clear();
     // Fresh memory costs CPU, which matters only where heads fill quickly. Elsewhere it is better given back.
-    if (filledIn > QUICK_FILL_SECONDS) this.spare = new Head(MOST_HEAD_SAMPLES);
+    if (filledIn > QUICK_FILL_SECONDS) this.spare = new Head(HEAD_CAPACITY);
     if (this.expiredSome) await inTurns(this.forgetEmptySeries());
     this.expiredSome = false;
   }

@@ -7,13 +7,13 @@ export class Head {
   /** Those that have a sample here. */
   seriesIds: number[] = [];
   /** Series id (uint32), time and value (doubles), little-endian: also the log's format on disk. */
-  private readonly records: DataView;
-  private readonly previous: Int32Array;
+  private records: DataView;
+  private previous: Int32Array;
   /** By series id. */
   private latest = new Int32Array(0);
   private scratch = new Float64Array(256);
 
-  /** The system gives memory only to the part that is used. */
+  /** @param capacity It grows past this. The system gives memory only to the part that is used. */
   constructor(capacity: number) {
     this.records = new DataView(new ArrayBuffer(capacity * RECORD_BYTES));
     this.previous = new Int32Array(capacity);
@@ -25,6 +25,7 @@ export class Head {
 
   add(series: number, time: number, value: number): void {
     if (series >= this.latest.length) this.growFor(series);
+    if (this.count === this.previous.length) this.grow();
     const offset = this.count * RECORD_BYTES;
     this.records.setUint32(offset, series, true);
     this.records.setFloat64(offset + 4, time, true);
@@ -75,6 +76,14 @@ export class Head {
     this.count = 0;
     this.seriesIds = [];
     this.latest.fill(NONE);
+  }
+
+  private grow(): void {
+    const larger = new Head(2 * this.count + 1);
+    new Uint8Array(larger.records.buffer).set(this.logFrom(0));
+    larger.previous.set(this.previous);
+    this.records = larger.records;
+    this.previous = larger.previous;
   }
 
   private growFor(series: number): void {
