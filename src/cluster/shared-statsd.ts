@@ -1,11 +1,10 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { deserialize, serialize } from 'node:v8';
 import type { Redis } from 'ioredis';
 import type { Reported } from '../ingest/formats/reported.js';
 import { type SavedBuckets, StatsdBuckets } from '../ingest/formats/statsd.js';
 import { atOnce } from '../ingest/formats/steps.js';
 import type { Runtime } from '../telemetry/runtime.js';
-import type { Clock } from '../util/clock.js';
+import { type Clock, systemClock } from '../util/clock.js';
 import type { Membership } from './membership.js';
 import { LOG_SECONDS, type SharedLog, type Tally } from './shared-log.js';
 import { SharedLogs } from './shared-logs.js';
@@ -15,6 +14,8 @@ import { ENTRY_BYTES, type Outbox, OutgoingStream } from './streams/outbox.js';
 export const STATSD_PARTITION = 0;
 /** An older flush, which a new owner comes upon, would pass for news. */
 const OLDEST_FLUSH = 60;
+/** Many clients send a packet for each line, and an entry for each would cost more than the line. */
+const GATHER_SECONDS = 0.01;
 
 /** Lines as they came, with their times of arrival. */
 type Packets = [arrival: number, text: string][];
@@ -134,7 +135,7 @@ export class SharedStatsd {
     if (this.membership.hasOlderReplica) return undefined;
     if (!this.waiting || this.waiting.length > ENTRY_BYTES) {
       const packets: Packets = [];
-      const sent = nextTurn().then(() => {
+      const sent = systemClock.sleep(GATHER_SECONDS).then(() => {
         if (this.waiting?.packets === packets) this.waiting = undefined;
         return this.send({ tenant, interval, packets });
       });

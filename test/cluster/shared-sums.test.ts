@@ -172,13 +172,25 @@ test('policies are told of sums that may lack parts, for each cause, and only th
   expect(await told(() => beat(false))).toBeUndefined();
   expect(await told(() => (heartbeats.heard.get(other).at -= 5))).toMatch(/a replica is not heard/);
 
+  const { reader } = owner.exchange;
+  heartbeats.heard.clear();
+  const lag = async (seconds) => {
+    const key = `${rig.prefix}:samples:${PARTITION}`;
+    const fields = ['taken_by', '', 'arrival', 0, 'samples', '[]'];
+    await Promise.all(Array.from({ length: 201 }, () => rig.client.xadd(key, '*', ...fields)));
+    await rig.read(owner);
+    reader.behindSince -= seconds;
+  };
+  expect(await told(() => lag(3))).toMatch(/faster than their owner reads/);
+  expect(await told(() => rig.read(owner))).toBeUndefined();
+
   // With Redis away, the owner goes on with what comes to it, and the other refuses.
   for (const { redis } of rig.replicas) redis.close();
   expect(await told(() => rig.read(owner))).toMatch(/Redis cannot be read/);
   await expect(count(other, 1)).rejects.toThrow('cannot reach their replica');
   expect([await count(owner, 5), other.exchange.isFailing]).toEqual([7, true]);
   // So it does when a write fails before any read has.
-  owner.exchange.reader.isFailing = false;
+  reader.isFailing = false;
   const now = rig.clock.now();
   await lines(`cpu,deployment=shop,node=web value=9 ${now}`)(owner.intake);
   expect([await count(owner, 1), owner.windows[`_ cpu ${now}`]]).toEqual([8, 9]);

@@ -72,9 +72,11 @@ export class Outbox {
   flush(): Promise<unknown> {
     this.next ??= (this.underWay ?? nextTurn()).then(() => {
       this.next = undefined;
-      this.underWay = this.write().finally(() => {
-        this.underWay = undefined;
-      });
+      this.underWay = this.write()
+        .catch((error: unknown) => error)
+        .finally(() => {
+          this.underWay = undefined;
+        });
       return this.underWay;
     });
     return this.next;

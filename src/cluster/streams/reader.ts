@@ -22,14 +22,15 @@ const ENTRIES_PER_READ = 200;
 const BLOCK_MS = 200;
 /** A read costs as much as a thousand samples, so entries gather for this many seconds between two. */
 const GATHER_SECONDS = 0.05;
+const BEHIND_SECONDS = 2;
 const CURSOR_CHECK_SECONDS = 2;
 
 /** Reads the streams of this replica's partitions, all with one command. */
 export class StreamReader {
-  /** Whether the last read left entries of a stream that had been read to its end. */
-  isBehind = false;
   /** Whether the last read failed. */
   isFailing = false;
+  /** Since when every read has left entries of a stream that was once read to its end. Monotonic. */
+  private behindSince: number | undefined;
   private isBusy = false;
   private cursorsCheckedAt = systemClock.monotonic();
   private warnedOf: string | undefined;
@@ -42,6 +43,11 @@ export class StreamReader {
     private readonly onMissed: (cause: string) => void,
     private readonly log: Log,
   ) {}
+
+  /** Whether entries come faster than they are read. */
+  get isBehind(): boolean {
+    return systemClock.monotonic() > (this.behindSince ?? Number.POSITIVE_INFINITY) + BEHIND_SECONDS;
+  }
 
   /** @param first How many reads to wait for, since some streams are begun only when others have been read. */
   async start(first: number): Promise<void> {
@@ -96,7 +102,8 @@ export class StreamReader {
       this.onMissed(`Redis cannot be read: ${messageOf(error)}`);
       if (signal) await systemClock.sleep(BLOCK_MS / 1000, signal);
     }
-    this.isBehind = [...behind].some(({ isRead }) => isRead);
+    const isLeft = [...behind].some(({ isRead }) => isRead);
+    this.behindSince = isLeft ? (this.behindSince ?? systemClock.monotonic()) : undefined;
     for (const stream of all) if (!stream.isRead && !behind.has(stream)) stream.markRead();
   }
 
