@@ -4,6 +4,7 @@ export const PARTS = {
   graphite: ['ingest.mjs', 'graphite'],
   'remote-write': ['ingest.mjs', 'remoteWrite'],
   'influx-history': ['ingest.mjs', 'influxHistory'],
+  replicas: ['replicas.mjs', 'replicas'],
   evaluation: ['evaluation.mjs', 'evaluation'],
   scale: ['scale.mjs', 'scale'],
   burst: ['burst.mjs', 'burst'],
