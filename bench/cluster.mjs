@@ -65,13 +65,15 @@ function familyCpuSeconds(pid) {
 async function copyDeployment(pool, from, to) {
   const renamed = `to_jsonb(original) || jsonb_build_object('deployment', 'd' || number)
     || jsonb_strip_nulls(jsonb_build_object('spec', replace(to_jsonb(original) ->> 'spec', '"d0"', '"d' || number || '"')))`;
+  // A replica reads a deployment once, so it must find all of it. The pool has one connection.
+  await pool.query('begin');
   for (const table of ['deployments', 'nodes', 'instances'])
     await pool.query(
       `insert into ${table} select copy.* from ${table} original, generate_series($1::int, $2::int - 1) number,
         jsonb_populate_record(null::${table}, ${renamed}) copy where original.deployment = 'd0'`,
       [from, to],
     );
-  await pool.query('analyze');
+  await pool.query('commit; analyze');
 }
 
 /** Whether each replica has its share of the partitions, and every node is being evaluated. */

@@ -29,23 +29,23 @@ const writers = chunked(SERIES, 2000).map(remoteWriter);
 
 /** Each gives one round's bodies, and how many rounds are measured. */
 const LOADS = {
-  batches: { round: linesOf(SERIES, plainLine), rounds: sized(300, 4) },
+  batches: { round: linesOf(SERIES, plainLine), rounds: sized(200, 4) },
   // As a relay would send them: in no order, each with a time of its own, and with all of a double's digits.
   'mixed batches': {
     round: linesOf(
       SERIES.map((_, index) => SERIES[(index * 7919) % SERIES.length]),
       (one, time, index) => influxLine(one, time + (index % 10), nextValue() + 1 / 3),
     ),
-    rounds: sized(50, 2),
+    rounds: sized(40, 2),
   },
   'one sample a request': {
     round: (time) => SERIES.slice(0, AGENTS).map((one) => influxLine(one, time)),
     samples: AGENTS,
-    rounds: sized(10, 2),
+    rounds: sized(6, 2),
   },
   'remote write': {
     round: (time) => writers.map((write) => write(time)),
-    rounds: sized(40, 2),
+    rounds: sized(30, 2),
     to: ['/api/v1/write', 'application/x-protobuf', REMOTE_WRITE_HEADERS],
   },
 };
@@ -185,7 +185,7 @@ export async function replicas(only) {
     if (only) return lines;
 
     const influx = await startInfluxDb();
-    const intoInflux = (servers) => costOf(servers, backends, { ...LOADS.batches, rounds: sized(32, 2) }, influx);
+    const intoInflux = (servers) => costOf(servers, backends, { ...LOADS.batches, rounds: sized(24, 2) }, influx);
     const withInflux = await backends
       .withReplicas(sized(2, 1), NODES, intoInflux, '--influx-url', influx.url)
       .finally(influx.stop);
