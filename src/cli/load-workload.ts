@@ -150,7 +150,8 @@ export async function loadWorkload(
     (jobTime === undefined ? undefined : concurrency / jobTime) ??
     (source.kind === 'query' ? source.query.capacity : undefined) ??
     (await statedCapacity(testedGroups(spec, node), metrics));
-  warn(doubtsOf(metrics, liveRules(spec, node), capacity));
+  const doubts = doubtsOf(metrics, liveRules(spec, node), capacity);
+  warn(doubts);
 
   const { onProgress, clear } = stagedProgress();
   const getTrace = async (): Promise<Trace> => {
@@ -169,5 +170,5 @@ export async function loadWorkload(
     refuse(traceArgument ?? 'the trace', `it is shorter than one tick of ${formatDuration(options.tick)}`);
   if (origin.kind !== 'history' && trace.times.length > 2 * workload.load.length)
     warn(['most points fall between ticks and are not seen; a shorter --tick sees them']);
-  return workload;
+  return { ...workload, warnings: [...doubts, ...trace.warnings] };
 }

@@ -4,6 +4,7 @@ import { type SecretReader, withSecrets } from '../model/secret-text.js';
 import { isLoad, type MetricMapping } from '../simulate/metrics/mapping.js';
 import type { OnProgress } from '../simulate/progress.js';
 import { fetchPast } from '../simulate/traces/fetch.js';
+import { withoutRepeats, zeroWarnings } from '../simulate/traces/fetched-values.js';
 import { type Trace, traceOf } from '../simulate/traces/read.js';
 import type { PastReader } from '../sources/past.js';
 import { formatDuration } from '../util/duration.js';
@@ -100,7 +101,11 @@ export async function fetchTrace(
   if (options.step !== undefined && step !== asked) warnings.push('--step is not used, since the query sets its own');
   const changes = `${isChanged ? `, asked as ${spec.query}` : ''}${factor === 1 ? '' : `, divided by ${factor}`}`;
   const points = { times, values: values.map((value) => value / factor) };
-  const trace = traceOf([points], `the query ${name}`, label, { counter: options.counter || isCounter });
+  warnings.push(...zeroWarnings(points, spec.query ?? ''));
+  const counter = options.counter || isCounter;
+  const trace = traceOf([counter ? withoutRepeats(points) : points], `the query ${name}`, label, { counter });
+  // The fetch has told of the gaps.
+  const others = trace.warnings.filter((warning) => !warning.includes('is held across'));
   const taken = `${trace.taken}${changes}, in steps of ${formatDuration(step)}`;
-  return { ...trace, taken, warnings: [...warnings.map((warning) => `${label}: ${warning}`), ...trace.warnings] };
+  return { ...trace, taken, warnings: [...warnings.map((warning) => `${label}: ${warning}`), ...others] };
 }

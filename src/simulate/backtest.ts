@@ -40,6 +40,8 @@ export interface BacktestRun {
   end: number;
   tick: number;
   boot: number;
+  /** What is doubtful about the load, such as gaps. */
+  warnings: string[];
 }
 
 /** What `tidemark backtest --json` prints. */
@@ -78,9 +80,9 @@ export function firstScoredTick(workload: Workload, skip: number): number {
 }
 
 export function runOf(deployment: string, node: string, workload: Workload, fromTick: number): BacktestRun {
-  const { start, tick, boot, load } = workload;
+  const { start, tick, boot, load, warnings = [] } = workload;
   const end = start + (load.length - 1) * tick;
-  return { deployment, node, start, scored_from: start + fromTick * tick, end, tick, boot };
+  return { deployment, node, start, scored_from: start + fromTick * tick, end, tick, boot, warnings };
 }
 
 /** Runs the node's policies and the baselines against a workload. */

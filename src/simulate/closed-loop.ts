@@ -12,6 +12,8 @@ export interface Workload {
   /** The load that one instance serves. */
   capacity: number;
   boot: number;
+  /** What is doubtful about the load, for the report to repeat. */
+  warnings?: string[];
 }
 
 /** For each tick, after its decision. */

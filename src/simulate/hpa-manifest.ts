@@ -3,7 +3,7 @@ import { formatNumber, listNames } from '../util/text.js';
 import type { Bounds, HpaAim } from './baselines.js';
 import type { HpaSettings } from './hpa.js';
 import { isLoad, type Meaning, type Meanings, type MetricMapping } from './metrics/mapping.js';
-import { namesCores, namesOtherThanLoad, namesPercent } from './metrics/names.js';
+import { namesAverage, namesCores, namesEach, namesOtherThanLoad, namesPercent } from './metrics/names.js';
 
 type Metric = HpaSettings['metrics'][number];
 
@@ -29,7 +29,9 @@ function meaningOf(metric: Metric, all: Metric[], mappings: MetricMapping[], sta
   const rivals = all.filter(
     (other) => isCounted(other) && (known(other) === undefined || isLoad(known(other) as Meaning)),
   );
-  return isCounted(metric) && rivals.length === 1 ? { kind: 'each', factor: 1 } : undefined;
+  // The HPA does not divide a plain value among the pods.
+  const isTotal = kind === 'value' && !namesEach(name) && !namesAverage(name);
+  return isCounted(metric) && rivals.length === 1 ? { kind: isTotal ? 'total' : 'each', factor: 1 } : undefined;
 }
 
 /** The percent of capacity at which an aim keeps each instance. */
@@ -60,7 +62,7 @@ export function modelHpa(
     const unit = kind === 'utilization' ? 100 * loadOfOne : loadOfOne;
     const aim = { kind, target, unit, isTotal: kind === 'value' && meaning.kind === 'total' };
     const each = `${formatNumber(percentOf(aim, capacity))}% of an instance's capacity`;
-    const taken = aim.isTotal ? `a whole load of ${formatNumber(target * unit)}` : each;
+    const taken = aim.isTotal ? `a whole load of ${formatNumber(target * unit)}, which more pods do not lower` : each;
     notes.push(`The HPA's target of ${formatNumber(target)} for ${name} is taken for ${taken}`);
     aims.push(aim);
   }

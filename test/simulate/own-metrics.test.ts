@@ -4,6 +4,7 @@ import { backtest } from '../../src/simulate/backtest.js';
 import { liveRules, loopSpec } from '../../src/simulate/backtest-spec.js';
 import { doubtsOf } from '../../src/simulate/metrics/infer.js';
 import { parseMeaning } from '../../src/simulate/metrics/mapping.js';
+import { reportPage } from '../../src/simulate/report/page.js';
 import { tune } from '../../src/simulate/tune/tune.js';
 import { CPU, shop, specOf } from '../support/documents.js';
 
@@ -72,6 +73,9 @@ const guarded = threshold('cpu', { high: { above: 80, when: { metric: 'db_cpu', 
 
 test.each([
   [[threshold('latency_ms')], /scaling.0 reads "latency_ms".*--metric latency_ms=KIND/],
+  [[threshold('http_5xx_rate', { scope: 'node' }), target('cpu')], /--metric http_5xx_rate=KIND/],
+  [[target('cpu_millicores')], /how many cores/],
+  [[target('container_cpu_usage_seconds_total', { time_statistic: 'throughput' })], /how many cores/],
   [[guarded], /the guard scaling.0.high.when reads "db_cpu".*--metric db_cpu=KIND/],
   [[target('rps'), target('sockets')], /"rps".*"sockets", and the trace can be only one/],
   [[target('rps', { scope: 'instance' })], /so it is not the node's total/, { rps: 'total' }],
@@ -114,6 +118,21 @@ test('tune takes the same metrics, and leaves an ignored policy as it is', () =>
   const expected = changes([target('load')]);
   expect(expected).not.toEqual([]);
   expect(changes([target('rps'), target('memory')], meanings({ memory: 'ignore' }))).toEqual(expected);
+});
+
+test('tune keeps a target of CPU within reach, though on a flat trace never to scale out is cheapest', () => {
+  const flat = { ...WORKLOAD, load: WORKLOAD.load.map(() => 39) };
+  const options = { maxUnserved: 0.001, train: 0.7, skip: 0, runs: 20, seed: 1 };
+  const { document } = tune(documentOf([target('cpu', { target: 60 })]), 'web', flat, options);
+  const { target: level, tolerance = '10%' } = document.groups.scaling.policies[0];
+  expect(level).toBeGreaterThan(60);
+  expect(level * (1 + Number.parseFloat(tolerance) / 100)).toBeLessThan(100);
+});
+
+test('doubts about the load reach the summary and the page, as text', () => {
+  const result = backtest(specOf(documentOf([target('load')])), 'web', { ...WORKLOAD, warnings: ['<b> is down'] });
+  expect(result.summary.warnings).toEqual(['<b> is down']);
+  expect(reportPage(result)).toMatch(/class="warning">&\S+b&\S+ is down/);
 });
 
 const resource = (name, averageUtilization) => ({

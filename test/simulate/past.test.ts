@@ -6,6 +6,8 @@ import { compressSync } from 'snappy';
 import { expect, onTestFinished, test } from 'vitest';
 import { chooseQuery, fetchTrace } from '../../src/cli/query-trace.js';
 import { loopSpec } from '../../src/simulate/backtest-spec.js';
+import { fetchPast } from '../../src/simulate/traces/fetch.js';
+import { withoutRepeats } from '../../src/simulate/traces/fetched-values.js';
 import { rangeQuery } from '../../src/sources/influxdb/range-query.js';
 import { totalOf } from '../../src/sources/prometheus/past.js';
 import { fileIn, needs, tempDir } from '../support/basics.js';
@@ -67,6 +69,10 @@ test("a real Prometheus gives a query's past in pages", async (context) => {
   await expect(ask('sum(rps) / 2', 60, average)).rejects.toThrow('depends on how many instances');
   expect((await ask('x', 60, { ...average, query: 'max(rps)' })).values).toEqual([0, 1, 2, 3]);
   expect((await ask('sum(15 * rps)', 60, { policy: { time_statistic: 'throughput' } })).values).toEqual([2, 2, 2]);
+  const finer = await ask('sum(15 * rps)', 60, { step: 5, policy: { time_statistic: 'throughput' } });
+  expect(finer.values).toEqual([2, 2, 2]);
+  const padded = await ask('sum(moved) or vector(0)', 7200);
+  expect(padded.warnings).toEqual([expect.stringMatching(/is 0 for 1h29m.*vector\(0\)/)]);
 
   const dir = tempDir();
   const document = JSON.stringify(documentOf({ prometheus: { get_secret: 'address' }, query: 'sum(rps)' }));
@@ -76,7 +82,9 @@ test("a real Prometheus gives a query's past in pages", async (context) => {
   const first = await run('--since', '10m', '--until', String(T + 600), '--secrets', secrets, '--save-trace', saved);
   expect(first.stderr).toContain('The load is the query m, in steps of 15s: 40 points');
   expect(readFileSync(saved, 'utf8')).toContain(`time,load\n${T},0\n${T + 15},2\n`);
-  expect(JSON.parse((await run(saved)).stdout)).toEqual(JSON.parse(first.stdout));
+  const { warnings, ...scores } = JSON.parse(first.stdout);
+  expect(warnings).toEqual([expect.stringContaining('never falls')]);
+  expect(JSON.parse((await run(saved)).stdout)).toMatchObject(scores);
 });
 
 test('a real InfluxDB gives it past its limit of rows, in the unit of the query', async (context) => {
@@ -125,6 +133,22 @@ test("it is asked with the query's own credentials, and a partial answer is warn
   const { warnings } = await fetched(query, 60, { secrets: fileIn(tempDir(), 'secrets.yaml', 'key: open-sesame') });
   expect(seen).toEqual([['Bearer open-sesame', 'shop']]);
   expect(warnings).toEqual([expect.stringMatching(/may be too low in 1 page.*a store refused (?!open-sesame)/)]);
+});
+
+test("a counter's rest is kept, and its repeats between scrapes are not", () => {
+  const values = [0, 0, 6, 6, 12, 12, 18, 18, 24, 24, 24, 24, 24, 24, 30, 30];
+  const { times } = withoutRepeats({ times: values.map((_, index) => 30 * index), values });
+  expect(times).toEqual([0, 60, 120, 180, 240, 270, 300, 330, 360, 420]);
+});
+
+test('a page that fails for a moment is asked for again, and a lasting fault names its page', async () => {
+  const failingAt = (call, message) => {
+    let calls = 0;
+    const read = async (from) => (++calls === call ? Promise.reject(new Error(message)) : { points: [[from, 1]] });
+    return fetchPast({ step: 1, read }, { from: 0, to: 6000 });
+  };
+  expect((await failingAt(2, 'it answered 503')).times).toEqual([0, 2000, 4000]);
+  await expect(failingAt(2, 'it answered 400')).rejects.toThrow('for the page from 1970-01-01T00:33:20');
 });
 
 test.each([

@@ -82,7 +82,8 @@ export const schema = mapping({
   if (!policy.high || !policy.low) return;
   const [top, bottom] = [thresholdOf(policy.high), thresholdOf(policy.low)];
   const bothInclusive = policy.high.above === undefined && policy.low.below === undefined;
-  if (bottom > top || (bottom === top && bothInclusive)) {
+  // A side without a threshold has its own error.
+  if (bottom > top || (bottom === top && top !== undefined && bothInclusive)) {
     fail(['low'], `the low threshold (${bottom}) overlaps the high one (${top}), so one value could breach both`);
   }
 });

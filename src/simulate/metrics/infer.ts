@@ -77,6 +77,8 @@ function infer(rule: Rule, scope: Scope, node: NodeSpec): Meaning {
     refuse(`the guard ${name} reads ${quote(metric)}, which the trace does not give`, metric);
   if (names.namesOtherThanLoad(metric))
     refuse(`policy ${name} reads ${quote(metric)}, which does not seem to follow the load in proportion`, metric);
+  if (names.namesCores(metric) && !isCpuTime)
+    refuse(`policy ${name} reads ${quote(metric)}, and it is not known how many cores the load takes`, metric);
   if (scope === 'node' && !isAverage(rule, queriedMetrics(node).get(metric)?.query ?? ''))
     return { kind: 'total', factor: 1 };
   if (!isCpuTime && !names.namesPercent(metric)) return { kind: 'each', factor: 1 };
@@ -121,6 +123,16 @@ export function mapMetrics(rules: readonly Rule[], node: NodeSpec, stated: Meani
   return mappings;
 }
 
+/** The rules that could never scale out, since they wait for a percent to pass its top. */
+export function outOfReach(mappings: MetricMapping[], rules: readonly Rule[]): Rule[] {
+  return rules.filter((rule) => {
+    const mapping = mappings.find(({ metric, kind }) => metric === rule.metric && kind === 'percent');
+    if (!mapping || isGuard(rule) || (rule.statistic.instances.kind === 'sum' && hasThresholds(rule))) return false;
+    const tolerance = 'tolerance' in rule.role ? rule.role.tolerance : 0;
+    return (levelOf(rule) ?? 0) * (1 + tolerance) >= 100 * mapping.factor;
+  });
+}
+
 /** Warnings of assumptions that look wrong. */
 export function doubtsOf(mappings: MetricMapping[], rules: readonly Rule[], capacity: number): string[] {
   return mappings.flatMap((mapping) => {
@@ -129,6 +141,8 @@ export function doubtsOf(mappings: MetricMapping[], rules: readonly Rule[], capa
     if (!rule || !assumed || !isLoad(mapping)) return [];
     if (names.namesBacklog(metric))
       return `${metric} looks like a backlog, which more instances do not drain here; --job-time simulates a queue`;
+    if (kind === 'total' && hasThresholds(rule) && !STANDARD.has(metric))
+      return `${metric} is taken for the whole load, which no scale-out brings under the threshold of ${rule.name}; if it is something else, give --metric ${metric}=KIND`;
     const level = levelOf(rule);
     const isOfOne = !hasThresholds(rule) || (kind === 'each' && rule.high && rule.statistic.instances.kind !== 'sum');
     if (!isOfOne || level === undefined || (level <= capacity && level >= capacity * LEAST_USE)) return [];

@@ -16,7 +16,7 @@ const CPU_WORDS = /^((cpu|util|utili[sz]ation|usage|used|user|busy|percent|perce
 
 /** Such a metric does not rise and fall in proportion to the load. */
 export const namesOtherThanLoad = having(
-  'latency|duration|delay|age|wait|rtt|(response|resp|request) time|errors?|failures?|mem|memory|heap|rss|swap|disk|idle|free|available|temperature',
+  'latency|duration|delay|age|wait|rtt|(response|resp|request) time|errors?|failures?|failed|xx|timeouts?|dropped|rejected|restarts?|mem|memory|heap|rss|swap|disk|idle|free|available|temperature',
 );
 export const namesCores = having('cores?|millicores?|cpu( [a-z]+)? seconds');
 export const namesAverage = having('avg|average|mean');

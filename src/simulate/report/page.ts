@@ -1,5 +1,5 @@
 import { formatShare } from '../../util/text.js';
-import type { Backtest } from '../backtest.js';
+import type { Backtest, BacktestRun } from '../backtest.js';
 import { costChart } from './cost-chart.js';
 import { escapeHtml } from './plot.js';
 import {
@@ -82,7 +82,7 @@ export function actionsSection(actions: Backtest['actions'], all: number): strin
 
 /** One page, which runs no script and asks for nothing from elsewhere. */
 export function pageOf(
-  { deployment, node }: { deployment: string; node: string },
+  { deployment, node, warnings }: BacktestRun,
   setting: string,
   figures: Record<string, string | number>,
   parts: string[],
@@ -95,7 +95,7 @@ export function pageOf(
 <title>${title}</title><style>${STYLE}</style></head><body>
 <h1>${title}</h1><p class="note">${escapeHtml(setting)}</p>
 <dl>${cards.join('')}</dl>
-${parts.join('\n')}
+${[...warnings.map((text) => `<p class="warning">${escapeHtml(text)}</p>`), ...parts].join('\n')}
 </body></html>
 `;
 }

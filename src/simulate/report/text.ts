@@ -78,8 +78,9 @@ export function describeMatch({
     cheapest: `At no target does the HPA leave more than ${share} unserved; its cheapest run takes`,
   }[match.basis];
   const worse = sweep.every(({ unserved }) => unserved < policy.unserved) ? ', but serve less' : '';
+  const better = sweep.every(({ unserved }) => unserved > policy.unserved) ? ', and serve more' : '';
   const ratio =
-    match.cost_ratio === null ? '' : ` Your policies cost ${match.cost_ratio.toFixed(2)} times that${worse}.`;
+    match.cost_ratio === null ? '' : ` Your policies cost ${match.cost_ratio.toFixed(2)} times that${worse}${better}.`;
   const tried = baselines.hpa.manifest ? " That is with your manifest's bounds and behavior, at other targets." : '';
   return `${lead} ${formatAmount(match.instance_hours)} instance-hours.${ratio}${tried}`;
 }

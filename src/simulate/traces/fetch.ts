@@ -18,6 +18,10 @@ const PAGE_TIMEOUT = 130;
 const TOO_MUCH =
   /too many samples|maximum resolution|max-select-\w+ limit|is larger than|timed out|timeout|no answer within/i;
 
+/** A long fetch should outlast a server's restart or a moment's overload. */
+const PASSING = /answered (?:429|50[234])|ECONNRESET|socket hang up/;
+const RETRY_SECONDS = [0.2, 1, 4];
+
 export interface Fetched extends Curve {
   warnings: string[];
 }
@@ -60,12 +64,21 @@ export async function fetchPast(
   };
   const curve: Curve = { times: [], values: [] };
   const partials: string[] = [];
+  const readPage = async (at: number, steps: number, attempt = 0): Promise<PastPage> => {
+    try {
+      return await read(at * step, (at + steps) * step, poll);
+    } catch (error) {
+      const [message, pause] = [messageOf(error), RETRY_SECONDS[attempt]];
+      if (steps > 1 && TOO_MUCH.test(message)) return { points: [], isCut: true };
+      if (pause === undefined || !PASSING.test(message))
+        throw at === first ? error : new Error(`${message} (for the page from ${formatTime(at * step)})`);
+      await systemClock.sleep(pause);
+      return readPage(at, steps, attempt + 1);
+    }
+  };
   for (let at = first, size = STEPS_A_PAGE; at < end; ) {
     const steps = Math.min(size, end - at);
-    const page: PastPage = await read(at * step, (at + steps) * step, poll).catch((error: unknown) => {
-      if (steps > 1 && TOO_MUCH.test(messageOf(error))) return { points: [], isCut: true };
-      throw error;
-    });
+    const page = await readPage(at, steps);
     if (page.isCut && steps > 1) {
       size = steps >> 1;
       continue;

@@ -4,8 +4,9 @@ import { unlocated } from '../../readers/yaml.js';
 import { badParameter, InvalidInputError } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import { formatTime } from '../../util/text.js';
-import { loopSpec } from '../backtest-spec.js';
+import { liveRules, loopSpec } from '../backtest-spec.js';
 import { runPolicies, type Supply, type Workload } from '../closed-loop.js';
+import { outOfReach } from '../metrics/infer.js';
 import { type Meanings, refuseUnread } from '../metrics/mapping.js';
 import { type Scores, score } from '../scores.js';
 import { demandOf, ticksIn } from '../workload.js';
@@ -79,6 +80,7 @@ export function tune(document: JsonObject, node: string, workload: Workload, opt
     );
   for (const note of notes) options.onNote?.(note);
 
+  const stuckIn = (spec: DeploymentSpec): number => outOfReach(metrics, liveRules(spec, node)).length;
   let done = 0;
   const measure = (point: Point): Outcome | undefined => {
     let spec: DeploymentSpec;
@@ -89,6 +91,8 @@ export function tune(document: JsonObject, node: string, workload: Workload, opt
       if (error instanceof InvalidInputError) return undefined;
       throw error;
     }
+    // On a flat trace, never to scale out would look cheapest.
+    if (stuckIn(spec) > stuckIn(original)) return undefined;
     const { instance_hours, actions, unserved } = score(training, run(spec, training), first, cut);
     done++;
     options.onRun?.(done);
