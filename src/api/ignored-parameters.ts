@@ -4,6 +4,7 @@ import { distinct } from '../util/collections.js';
 import { isJsonObject } from '../util/json.js';
 import { readJson } from './body.js';
 import { noteUnread } from './parameter-notes.js';
+import { needOf } from './permissions.js';
 import { API, type BaseServices, type Call, type Route } from './route.js';
 
 /*
@@ -16,6 +17,8 @@ import { API, type BaseServices, type Call, type Route } from './route.js';
 export type IsHarmless = (name: string, value: unknown) => boolean;
 
 const PAGING = ['_size', '_offset', '_sort', '_get_all_results'];
+/** What InfluxDB's clients and Telegraf send. None changes what a sample means. */
+const OF_AGENTS = 'db rp u p consistency org orgID bucket q epoch chunked verbose wait_for_leader'.split(' ');
 const MOST_NAMED = 20;
 const MOST_LOGGED = 100;
 
@@ -31,6 +34,7 @@ function unusedIn(route: Omit<Route, 'handle'>, { http, everywhere }: Call<unkno
     ...(route.list ? PAGING : []),
     ...(route.include ? ['_include'] : []),
     ...(everywhere ? ['_all_tenants'] : []),
+    ...(needOf(route) === 'push' ? OF_AGENTS : []),
     ...(http.state.read ?? []),
   ]);
   const inBody = route.body instanceof z.ZodObject ? route.body.shape : {};
@@ -52,12 +56,12 @@ function withNames(answer: unknown, ignored_parameters: string[]): unknown {
     : { ...answer, ignored_parameters };
 }
 
-/** The routes outside the API's prefix speak other programs' protocols, which say for themselves what may be left unused. */
+/** Of the routes outside the API's prefix, only pushes are watched: a misspelt `precision` would misread every time. */
 export function reportingIgnored<Given extends BaseServices>(
   route: Route<Given>,
   isHarmless: IsHarmless,
 ): Route<Given> {
-  if (!route.path.startsWith(API)) return route;
+  if (!route.path.startsWith(API) && needOf(route) !== 'push') return route;
   const logged = new Set<string>();
   return {
     ...route,

@@ -172,5 +172,10 @@ test('a write that misnames or misplaces a safeguard is refused, and changes not
       status: 400,
       body: { message: expect.stringContaining(hint) },
     });
+  const warningFor = async (query) => (await server.raw('POST', `/write?${query}`, '')).headers.get('warning');
+  expect([await warningFor('db=x&precision=s'), await warningFor('db=x&precison=s')]).toEqual([
+    null,
+    '299 - "ignored parameters: precison"',
+  ]);
   expect([await server.count(), (await server.list('secrets')).map(({ key }) => key)]).toEqual([2, ['kept']]);
 });
