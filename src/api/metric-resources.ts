@@ -40,6 +40,8 @@ const policy = resource('PolicyExplanation', {
           unserved: z.number(),
           extra_instances: z.number().nullable(),
           extra_cost: z.number().nullable(),
+          max_price: z.number(),
+          price_needed: z.number().nullable(),
         })
         .nullable()
         .describe('Set while more load goes unserved than max_unserved allows. Shares are fractions of 1.'),

@@ -52,7 +52,7 @@ export interface BacktestSummary extends BacktestRun {
   /** The same in words, and what was made of the HPA's manifest. */
   assumptions: string[];
   policy: Scores;
-  /** The policies that found their budget of unserved load too dear to keep. */
+  /** The policies whose budget of unserved load was missed. */
   over_budget: OverBudgetFinding[];
   /** The HPA's `target` is a percent of capacity: of a manifest's several, the lowest. */
   baselines: { hpa: Scores & { target: number; manifest?: HpaSettings }; fixed: Scores; clairvoyant: Scores };
