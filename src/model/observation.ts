@@ -52,6 +52,9 @@ export interface OverBudget {
   extra_instances: number | null;
   /** The same, as a share of what is held. */
   extra_cost: number | null;
+  max_price: number;
+  /** About what `max_price` would have to be. Null where only `any` will do. */
+  price_needed: number | null;
 }
 
 /** What an adaptive policy has learned to expect, in the units of its metric. */
@@ -68,6 +71,8 @@ export interface Outlook {
   learned: number;
   /** The part of them that it read from history when it was new. */
   fromHistory: number;
+  /** The share of the load that may go unserved. */
+  budget: number;
   overBudget?: OverBudget;
   /** False just after a start or a gap, while it has seen too little of the present to scale in. */
   settled: boolean;

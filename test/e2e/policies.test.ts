@@ -88,7 +88,7 @@ test('an adaptive policy keeps what it learned across an edit and a restart, and
   expect((await outlookAfter(30, 'other')).learned).toBeLessThan(first.learned);
 });
 
-test('a new adaptive policy learns from history once, and tells of a budget that is too dear', async () => {
+test('a new adaptive policy learns from history once, and tells of a budget that costs too much', async () => {
   const server = await startTestServer();
   await server.apply(shop({ node, policies: null }));
   const now = server.clock.now();
@@ -108,7 +108,7 @@ test('a new adaptive policy learns from history once, and tells of a budget that
   const { learned_from_history, over_budget } = first.policies[0].forecast;
   expect(Math.abs(learned_from_history - 2 * 86_400)).toBeLessThan(60);
   expect(over_budget).toMatchObject({ budget: 0.001, unserved: expect.closeTo(0.02, 2) });
-  expect(first.summary).toMatch(/keeping it would take about [\d.]+ more instances/);
+  expect(first.summary).toMatch(/keeping it would take [\d.]+ more instances/);
   expect(await server.eventTypes()).toContain('over_budget');
 
   await server.restart();

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { describeOverBudget } from '../../src/policy/over-budget.js';
+import { BudgetWatch, describeOverBudget } from '../../src/policy/over-budget.js';
 import { backtest } from '../../src/simulate/backtest.js';
 import { adaptive, DAY, Learning, wavy, withSpikes } from './loads.js';
 
@@ -21,6 +21,8 @@ test('a one-off spike buys no lasting headroom, and the price that it names is w
   expect(sane.overBudget.unserved).toBeCloseTo((13 * 100) / (5 * DAY * 18), 3);
   expect(sane.overBudget.extra_instances / (any.held - sane.held)).toBeCloseTo(1, 0);
   expect(sane.overBudget.extra_cost / (any.held / sane.held - 1)).toBeCloseTo(1, 0);
+  const paid = fifthDay(spike, { max_price: sane.overBudget.price_needed });
+  expect(paid.held / any.held).toBeGreaterThan(0.8);
 });
 
 test('spikes that recur at no set time are paid for, unless the price is set lower', () => {
@@ -39,15 +41,23 @@ test('spikes that recur each day are met at their time alone', () => {
   expect(learning.held).toBeGreaterThan(spikes(4.5 * DAY));
 });
 
-test('a backtest names the price of a budget that it missed', () => {
+test('a backtest says that the budget was missed, and its price where that was the cause', () => {
   const spike = withSpikes(200, [1.1]);
   const load = Float64Array.from({ length: 1.5 * DAY }, (_, step) => spike(step));
-  const { summary } = backtest(adaptive(), 'web', { start: 0, tick: 15, capacity: 1, boot: 180, load });
-  expect(summary.over_budget).toMatchObject([{ policy: 'scaling.p', budget: 0.001 }]);
+  const workload = { start: 0, tick: 15, capacity: 1, boot: 180, load };
+  const { summary } = backtest(adaptive(), 'web', workload);
+  expect(summary.over_budget).toMatchObject([{ policy: 'scaling.p', budget: 0.001, max_price: 1000 }]);
   const [{ share_of_time, unserved, message }] = summary.over_budget;
   expect(share_of_time).toBeCloseTo(0.4 / 1.5, 1);
   expect(unserved / summary.policy.unserved).toBeCloseTo(1, 0);
-  expect(message).toMatch(/over the budget of 0.1%; keeping it would take about [\d.]+ more instances.* more cost/);
+  expect(message).toMatch(/--skip 2d.*would take [\d.]+ more instances.* "max_price" of about \d+ in place of 1000/);
+});
+
+test('a run that misses its budget at any price says so, and one that keeps it says nothing', () => {
+  const watch = new BudgetWatch();
+  watch.note([{ rule: { name: 'p' }, observation: { outlook: { budget: 0.001, learned: 200_000 } } }]);
+  expect(watch.findings(0.001)).toEqual([]);
+  expect(watch.findings(0.003)[0].message).toMatch(/^p left 0.3% unserved, .* of 0.1%. The price was not the limit/);
 });
 
 test('a budget that no headroom keeps has no price', () => {

@@ -140,17 +140,19 @@ export class Forecaster {
       bootMeasured: model.boot !== undefined,
       learned: model.steps * LEARNING_STEP,
       fromHistory: model.recalled * LEARNING_STEP,
+      budget: role.budget,
       overBudget: this.overBudget,
       settled: predictions.length > HOLD,
     };
   }
 
   private plan(role: AdaptiveRole): void {
-    const { multiples, overBudget } = planHeadroom(this.model.ledger, role);
+    const { ledger, steps } = this.model;
+    const { multiples, overBudget } = planHeadroom(ledger, role);
     const limit = role.budget * (this.overBudget ? 1 : CLEARLY_OVER);
+    const misses = [ledger, ledger.lately].every(({ load, missed }) => missed > limit * load);
     // Within a first day, any one rise would pass the budget.
-    const isOver = overBudget && overBudget.unserved > limit && this.model.steps >= DAY;
-    this.overBudget = isOver ? overBudget : undefined;
+    this.overBudget = misses && steps >= DAY ? overBudget : undefined;
     this.multiples = multiples;
     this.plannedFor = role;
   }

@@ -11,6 +11,10 @@ import type { AdaptiveRole } from './sizing.js';
 const ONE_OFF_WEIGHT = 0.1;
 /** A way that costs 5% more than the best counts for 1/e as much. */
 const TEMPERATURE = 0.05;
+/** Where the budget takes under this share more, the blend is what falls short, and not the price. */
+const LEAST_EXTRA = 0.05;
+/** At exactly the price that it takes, an offer is only as good as the ones that miss the budget. */
+const PRICE_MARGIN = 1.25;
 
 /** What one multiple of a spread would have come to, over the ledger's past. */
 interface Offer {
@@ -66,13 +70,45 @@ function votesFor(costs: readonly number[]): number[] {
   return votes.map((vote) => vote / total);
 }
 
-export function planHeadroom(ledger: Ledger, { budget, price, capacity: each }: AdaptiveRole): Plan {
+/** The price at which no smaller multiple is a better buy than the one at `place`. */
+function priceOf(ledger: Ledger, way: Way, place: number): number {
+  const wanted = offerAt(ledger, way, Math.ceil(place));
+  let price = 0;
+  for (let lower = 0; lower < place; lower++) {
+    const { capacity, recurring } = offerAt(ledger, way, lower);
+    if (capacity < wanted.capacity)
+      price = Math.max(price, (wanted.capacity - capacity) / Math.max(0, recurring - wanted.recurring));
+  }
+  return price;
+}
+
+/** What the cheapest way to keep the budget would take beyond `held`. Undefined where that is next to nothing. */
+function overBudgetOf(ledger: Ledger, held: number, { budget, price, capacity }: AdaptiveRole): OverBudget | undefined {
+  const [cheapest] = ledger.ways
+    .flatMap((way) => {
+      const place = placeWithin(way, budget * ledger.load);
+      return place === undefined ? [] : { way, place, extra: offerAt(ledger, way, place).capacity - held };
+    })
+    .sort((a, b) => a.extra - b.extra);
+  const facts = { budget, unserved: ledger.missed / ledger.load, max_price: price };
+  if (!cheapest) return { ...facts, extra_instances: null, extra_cost: null, price_needed: null };
+  const { way, place, extra } = cheapest;
+  if (extra < LEAST_EXTRA * held) return undefined;
+  const needed = priceOf(ledger, way, place) * PRICE_MARGIN;
+  return {
+    ...facts,
+    extra_instances: extra / ledger.steps / capacity,
+    extra_cost: extra / held,
+    price_needed: needed > price && Number.isFinite(needed) ? needed : null,
+  };
+}
+
+export function planHeadroom(ledger: Ledger, role: AdaptiveRole): Plan {
+  const { budget, price } = role;
   const allowed = budget * ledger.load;
-  let toKeepBudget = Number.POSITIVE_INFINITY;
   const costs: number[] = [];
   const offers = ledger.ways.map((way) => {
     const within = placeWithin(way, allowed);
-    if (within !== undefined) toKeepBudget = Math.min(toKeepBudget, offerAt(ledger, way, within).capacity);
     const place = placeWorth(way, price, within ?? MULTIPLES.length - 1);
     const offer = offerAt(ledger, way, place);
     // However high the price, offers that keep the budget must still be told apart by their capacity.
@@ -82,15 +118,9 @@ export function planHeadroom(ledger: Ledger, { budget, price, capacity: each }: 
   const votes = votesFor(costs);
   const blended = (key: keyof Offer): number =>
     offers.reduce((sum, offer, index) => sum + offer[key] * (votes[index] as number), 0);
-  const multiples = offers.map(({ multiple }, index) => multiple * (votes[index] as number));
-  const [capacity, unserved] = [blended('capacity'), blended('unserved')];
-  if (unserved <= allowed || toKeepBudget <= capacity || capacity <= 0) return { multiples, overBudget: undefined };
-  const extra = Number.isFinite(toKeepBudget) ? toKeepBudget - capacity : null;
-  const overBudget = {
-    budget,
-    unserved: ledger.missed / ledger.load,
-    extra_instances: extra && extra / ledger.steps / each,
-    extra_cost: extra && extra / capacity,
+  const held = blended('capacity');
+  return {
+    multiples: offers.map(({ multiple }, index) => multiple * (votes[index] as number)),
+    overBudget: blended('unserved') > allowed && held > 0 ? overBudgetOf(ledger, held, role) : undefined,
   };
-  return { multiples, overBudget };
 }

@@ -8,6 +8,7 @@ import { DAY, HOUR, zeros } from './patterns.js';
 export const MULTIPLES = Array.from({ length: 44 }, (_, index) => 0.125 * 1.19 ** index);
 /** The ledger's past fades over this many steps. */
 const MEMORY = 10 * DAY;
+const LATELY = 1.5 * DAY;
 /** Load that goes unserved within about this many steps is one stretch, so a spike and its aftershocks count once. */
 const STRETCH = 6 * HOUR;
 
@@ -26,6 +27,8 @@ export interface Ledger {
   forecast: number;
   /** The load that passed all that was to be held for it. */
   missed: number;
+  /** Over a shorter past, which shows whether it still misses. */
+  lately: { load: number; missed: number };
   ways: Way[];
 }
 
@@ -35,7 +38,14 @@ export function newWay(): Way {
 }
 
 export function newLedger(ways: number): Ledger {
-  return { steps: 0, load: 0, forecast: 0, missed: 0, ways: Array.from({ length: ways }, newWay) };
+  return {
+    steps: 0,
+    load: 0,
+    forecast: 0,
+    missed: 0,
+    lately: { load: 0, missed: 0 },
+    ways: Array.from({ length: ways }, newWay),
+  };
 }
 
 /** What there was for a load, a boot time before it came. */
@@ -54,7 +64,10 @@ export function enter(ledger: Ledger, load: number, provision: Provision): void 
   ledger.steps++;
   ledger.load += load;
   ledger.forecast += forecast;
-  ledger.missed += Math.max(0, load - capacity);
+  const missed = Math.max(0, load - capacity);
+  ledger.missed += missed;
+  ledger.lately.load += load;
+  ledger.lately.missed += missed;
   for (let index = 0; index < spreads.length; index++) {
     const way = ledger.ways[index] as Way;
     const spread = spreads[index] as number;
@@ -70,11 +83,14 @@ export function enter(ledger: Ledger, load: number, provision: Provision): void 
 
 export function fade(ledger: Ledger, steps: number): void {
   const kept = Math.exp(-steps / MEMORY);
+  const keptLately = Math.exp(-steps / LATELY);
   const keptOfStretch = Math.exp(-steps / STRETCH);
   ledger.steps *= kept;
   ledger.load *= kept;
   ledger.forecast *= kept;
   ledger.missed *= kept;
+  ledger.lately.load *= keptLately;
+  ledger.lately.missed *= keptLately;
   for (const way of ledger.ways) {
     const { unserved, latestStretch, worstStretch } = way;
     way.spread *= kept;

@@ -67,6 +67,6 @@ export function upgraded(stored: StoredModel): Model {
     ...stored,
     format: 2,
     errors: { ...blank.errors, seen, lately, hourly, daily, byTimeOfDay },
-    ledger: { ...stored.ledger, missed: 0, steps: FIRST_MEMORY * (1 - Math.exp(-seen / FIRST_MEMORY)), ways },
+    ledger: { ...blank.ledger, ...stored.ledger, steps: FIRST_MEMORY * (1 - Math.exp(-seen / FIRST_MEMORY)), ways },
   };
 }
