@@ -77,8 +77,8 @@ export class ModelKeeper {
         this.failures.delete(node);
       } catch (error) {
         const failures = (this.failures.get(node) ?? 0) + 1;
-        this.failures.set(node, failures);
-        if (failures >= MOST_FAILURES) node.unrestored.delete(policy);
+        this.failures.set(node, failures % MOST_FAILURES);
+        if (failures === MOST_FAILURES) node.unrestored.delete(policy);
         throw error;
       }
     }
