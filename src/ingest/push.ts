@@ -9,6 +9,7 @@ import type { Placement } from './formats/quick-lines.js';
 import type { SeriesSink } from './formats/remote-write.js';
 import type { Reported, ReportedName } from './formats/reported.js';
 import { PIECE_ITEMS, type Steps } from './formats/steps.js';
+import type { Relay } from './intake-news.js';
 import { type Match, type Mismatch, OUT_OF_SCOPE } from './matching/directory.js';
 import type { TenantNames } from './matching/tenant-names.js';
 import { displayName, type SampleCounts, type SampleLedger } from './sample-ledger.js';
@@ -96,8 +97,7 @@ export class Push implements SeriesSink {
     private readonly names: TenantNames,
     private readonly ledger: SampleLedger,
     readonly arrival: number,
-    /** Takes the parts of sums that another replica adds up, and returns the rest. */
-    private readonly relay?: { take<Given extends Part>(parts: Given[]): Given[] },
+    private readonly relay?: Relay,
   ) {
     this.within = sender.within;
     this.limitedViewer = names.seesAll(sender.viewer) ? undefined : sender.viewer;
