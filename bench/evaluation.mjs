@@ -6,11 +6,11 @@ import { eachSecond, metricOf, sized, startTidemark } from './support.mjs';
 
 const NODES = sized(1000, 10);
 const FILL_SECONDS = sized(65, 3);
+const SETTLE_SECONDS = sized(3, 1);
 const MEASURE_SECONDS = sized(20, 2);
 
 /** Milliseconds for one pass over all rules, by the server's own timer, while every series gets a sample each second. */
 async function passOf(push, metrics, timer) {
-  await eachSecond(FILL_SECONDS, push);
   const before = await metrics();
   await eachSecond(MEASURE_SECONDS, push);
   const after = await metrics();
@@ -30,19 +30,26 @@ async function prometheusPass(series) {
     }));
   const { url, stop } = await startPrometheus(rules);
   const bodyAt = remoteWriter(series);
-  const push = async () => {
+  const push = async (milliseconds) => {
     const headers = { 'content-type': 'application/x-protobuf', 'content-encoding': 'snappy' };
     const { status, text } = await send({
       method: 'POST',
       url: `${url}/api/v1/write`,
       headers,
-      body: bodyAt(Date.now()),
+      body: bodyAt(milliseconds),
       timeout: 60,
     });
     if (status !== 204) throw new Error(`Prometheus answered ${status}: ${text}`);
   };
   const metrics = async () => (await send({ method: 'GET', url: `${url}/metrics`, timeout: 60 })).text;
-  return passOf(push, metrics, 'prometheus_rule_group_duration_seconds').finally(stop);
+  try {
+    // Prometheus takes samples of the past, so its windows need not fill in real time.
+    for (let time = Date.now() - FILL_SECONDS * 1000; time < Date.now() - 500; time += 1000) await push(time);
+    await eachSecond(SETTLE_SECONDS, () => push(Date.now()));
+    return await passOf(() => push(Date.now()), metrics, 'prometheus_rule_group_duration_seconds');
+  } finally {
+    await stop();
+  }
 }
 
 async function tidemarkPass(series) {
@@ -53,6 +60,7 @@ async function tidemarkPass(series) {
       const now = Date.now();
       return server.call('POST', '/write', series.map((one) => influxLine(one, now)).join(''));
     };
+    await eachSecond(FILL_SECONDS, push);
     const pass = await passOf(push, () => server.call('GET', '/metrics'), 'tidemark_tick_duration_seconds');
     if ((await server.accepted()) !== series.length * (FILL_SECONDS + MEASURE_SECONDS))
       throw new Error('not all samples were accepted');

@@ -57,14 +57,15 @@ async function run(nodes) {
       throw new Error('not all samples were accepted');
     await expectJudged(server, nodes);
     const ticks = (await missed()) - missedBefore;
-    const line = `${nodes} nodes: ${ticks} missed ticks, peak ${memoryMegabytes(server.pid).peak} MB, ${cores.toFixed(3)} cores, API p99 ${p99.toFixed(0)} ms`;
-    return { cores, line };
+    return `${nodes} nodes: ${ticks} missed ticks, peak ${memoryMegabytes(server.pid).peak} MB, ${cores.toFixed(3)} cores, API p99 ${p99.toFixed(0)} ms`;
   } finally {
     await server.stop();
   }
 }
 
-export async function scale() {
-  const [small, large] = [await run(NODES / 10), await run(NODES)];
-  return [small.line, large.line, `ten times the nodes take ${(large.cores / small.cores).toFixed(1)} times the CPU`];
+/** `scale:1000:10000` runs each of those numbers of nodes, to show how the cost grows. */
+export async function scale(...sizes) {
+  const lines = [];
+  for (const nodes of sizes.length > 0 ? sizes.map(Number) : [NODES]) lines.push(await run(nodes));
+  return lines;
 }
