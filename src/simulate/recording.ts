@@ -77,7 +77,7 @@ function parse(directory: Directory, text: string, file: string): { recording: R
       recording.end = Math.max(recording.end, time);
       const match = directory.match(name);
       if (typeof match === 'function') mismatch(match, line);
-      else matched.push({ match, time, value, line });
+      else for (const each of [match, ...(match.twins ?? [])]) matched.push({ match: each, time, value, line });
     },
   });
   atOnce(steps);

@@ -117,7 +117,6 @@ export function fromInstance(record: InstanceRecord): Row<'instances'> {
 
 export function toExecution(row: Row<'executions'>): ExecutionRecord {
   return {
-    ...({ workflow: row.kind ?? row.workflow, parameters: JSON.parse(row.parameters) } as Work),
     request: row.request === null ? undefined : { workflow: row.workflow, parameters: JSON.parse(row.request) },
     id: row.id,
     sequence: row.sequence,
@@ -135,6 +134,8 @@ export function toExecution(row: Row<'executions'>): ExecutionRecord {
     createdAt: row.created_at,
     startedAt: row.started_at ?? undefined,
     endedAt: row.ended_at ?? undefined,
+    // Last, since Node 20 is slow to add keys after a leading spread.
+    ...({ workflow: row.kind ?? row.workflow, parameters: JSON.parse(row.parameters) } as Work),
   };
 }
 
