@@ -33,11 +33,14 @@ async function startPostgres() {
     ['-D', 'data', '-U', 'tidemark', '-A', 'trust', '-E', 'UTF8', '--no-sync'],
     options,
   );
-  const child = spawn(join(bin, 'postgres'), ['-D', 'data', '-F', '-h', '127.0.0.1', '-p', port, '-k', ''], options);
+  // Its other statistics come up to ten seconds late.
+  const flags = ['-F', '-h', '127.0.0.1', '-p', port, '-k', '', '-c', 'shared_preload_libraries=pg_stat_statements'];
+  const child = spawn(join(bin, 'postgres'), ['-D', 'data', ...flags], options);
   const exited = endWithThisProcess(child);
   const url = `postgres://tidemark@127.0.0.1:${port}/postgres`;
   const pool = new pg.Pool({ connectionString: url, max: 1, idleTimeoutMillis: 0 });
   await until(() => pool.query('select').catch(() => false), 'PostgreSQL to start');
+  await pool.query('create schema measured; create extension pg_stat_statements schema measured');
   const stop = async () => {
     await pool.end();
     child.kill('SIGQUIT');
@@ -108,19 +111,19 @@ export async function startBackends() {
       }
     },
 
-    /** Totals so far: seconds of CPU, bytes, transactions and rows. */
+    /** Totals so far: seconds of CPU, bytes, statements and rows. */
     async usage() {
       const streams = (await client.keys('*:samples:*')).filter((key) => /:\d+$/.test(key));
       const { rows } = await postgres.pool.query(
-        'select sum(xact_commit) as commits, sum(tup_returned) as read from pg_stat_database',
+        'select sum(calls) as calls, sum(rows) as rows from measured.pg_stat_statements',
       );
       return {
         redis: cpuSeconds(redis.pid),
         sent: Number(/total_net_input_bytes:(\d+)/.exec(await client.info('stats'))[1]),
         held: sum(await Promise.all(streams.map((key) => client.memory('USAGE', key, 'SAMPLES', 0)))),
         postgres: familyCpuSeconds(postgres.pid),
-        transactions: Number(rows[0].commits),
-        rows: Number(rows[0].read),
+        statements: Number(rows[0].calls),
+        rows: Number(rows[0].rows),
       };
     },
 

@@ -148,8 +148,8 @@ function describeCost(name, cost, alone) {
   return `${name}: ${micro(ours)} µs of CPU a sample${ratio} (replicas ${micro(cost.servers)}, Redis ${micro(cost.redis)}; besides, PostgreSQL ${micro(cost.postgres)}${influx}); ${cost.sent.toFixed(1)} bytes sent to Redis, ${cost.held.toFixed(1)} held`;
 }
 
-function describeSteady({ replicas, instances, cores, ticks, megabytes, transactions, rows, postgres }) {
-  return `${instances} instances on ${replicas}, each replica: ${cores.toFixed(3)} cores, ${(ticks * 1000).toFixed(1)} ms a tick, ${Math.round(megabytes)} MB; ${Math.round(transactions)} transactions and ${Math.round(rows)} rows a second, for ${postgres.toFixed(3)} cores of PostgreSQL`;
+function describeSteady({ replicas, instances, cores, ticks, megabytes, statements, rows, postgres }) {
+  return `${instances} instances on ${replicas}, each replica: ${cores.toFixed(3)} cores, ${(ticks * 1000).toFixed(1)} ms a tick, ${Math.round(megabytes)} MB; ${Math.round(statements)} statements and ${Math.round(rows)} rows a second, for ${postgres.toFixed(3)} cores of PostgreSQL`;
 }
 
 async function costsAlone(loads) {

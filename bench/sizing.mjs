@@ -15,8 +15,9 @@ const BUSIEST = 0.5;
 function costBy(steady, key) {
   const line = (replicas) => {
     const [small, large] = steady.filter((run) => run.replicas === replicas);
-    const slope = Math.max(0, (large[key] - small[key]) / (large.instances - small.instances));
-    return large[key] + slope * (FLEET - large.instances);
+    const slope = (large[key] - small[key]) / (large.instances - small.instances);
+    // Where noise hides the growth, all of the cost is taken to grow.
+    return large[key] + (slope > 0 ? slope : large[key] / large.instances) * (FLEET - large.instances);
   };
   const most = Math.max(...steady.map(({ replicas }) => replicas));
   const divided = Math.max(0, line(1) - line(most)) / (1 - 1 / most);
