@@ -1,4 +1,4 @@
-import Router, { type RouterContext } from '@koa/router';
+import type { RouterContext } from '@koa/router';
 import Koa, { type Context } from 'koa';
 import { isDiskFull, isUnavailable } from '../store/faults.js';
 import { ERROR_STATUS, InvalidInputError, messageOf, TidemarkError } from '../util/errors.js';
@@ -10,6 +10,7 @@ import { nearRoute } from './near-route.js';
 import { answerAsOtlpStatus } from './otlp-status.js';
 import { type Need, needOf, PROTECTION } from './permissions.js';
 import { API, type BaseServices, type Call, LATEST_VERSION, type Route } from './route.js';
+import { Routers } from './routers.js';
 import { visibleDeployment } from './visibility.js';
 
 const EARLIER_VERSIONS = [3, 2.1, 2];
@@ -84,15 +85,14 @@ function answerError(http: Context, thrown: unknown, { log }: BaseServices): voi
 }
 
 export function createApp<Given extends BaseServices>(routes: readonly Route<Given>[], services: Given): Koa {
-  // A router tries each of its hundreds of routes, so the few that agents call all the time have one of their own.
-  const [pushes, others] = [new Router({ sensitive: true }), new Router({ sensitive: true })];
+  const routers = new Routers();
   for (const route of routes)
     for (const version of [LATEST_VERSION, ...(route.path.startsWith(`${API}/`) ? EARLIER_VERSIONS : [])])
-      (needOf(route) === 'push' ? pushes : others).register(
-        route.path.replace(API, `/api/v${version}`),
-        [route.method],
-        (http) => serve(route, http, services, version),
-      );
+      routers.add({
+        method: route.method,
+        path: route.path.replace(API, `/api/v${version}`),
+        serve: (http) => serve(route, http, services, version),
+      });
 
   const app = new Koa({ proxy: services.behindProxy, maxIpsCount: 1 });
   app.on('error', (error) => services.log.debug({ cause: messageOf(error) }, 'a connection failed'));
@@ -106,13 +106,10 @@ export function createApp<Given extends BaseServices>(routes: readonly Route<Giv
     recordRequest(services.audit, http, failure);
     stopTimer({ method: http.method, route: http.state.route ?? 'unknown', status: http.status });
   });
-  app.use(pushes.routes());
-  app.use(others.routes());
+  app.use(routers.dispatch);
   app.use(async (http) => {
     await identify(http, 'push', services);
-    const allowed = [pushes, others].flatMap((router) =>
-      router.match(http.path, http.method).path.flatMap((layer) => layer.methods),
-    );
+    const allowed = routers.methodsAt(http.path);
     if (allowed.length === 0) {
       const meant = nearRoute(
         http.path,

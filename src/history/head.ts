@@ -1,5 +1,7 @@
 const RECORD_BYTES = 20;
 const NONE = -1;
+/** To reserve megabytes sets off a full collection, so that waits until there are samples to fill them. */
+const FIRST_CAPACITY = 4096;
 
 /** The newest samples of all series, in order of arrival. Each links to its series' previous one. */
 export class Head {
@@ -7,17 +9,14 @@ export class Head {
   /** Those that have a sample here. */
   seriesIds: number[] = [];
   /** Series id (uint32), time and value (doubles), little-endian: also the log's format on disk. */
-  private records: DataView;
-  private previous: Int32Array;
+  private records = new DataView(new ArrayBuffer(FIRST_CAPACITY * RECORD_BYTES));
+  private previous = new Int32Array(FIRST_CAPACITY);
   /** By series id. */
   private latest = new Int32Array(0);
   private scratch = new Float64Array(256);
 
   /** @param capacity It grows past this. The system gives memory only to the part that is used. */
-  constructor(capacity: number) {
-    this.records = new DataView(new ArrayBuffer(capacity * RECORD_BYTES));
-    this.previous = new Int32Array(capacity);
-  }
+  constructor(private readonly capacity: number) {}
 
   static samplesIn(logs: readonly Buffer[]): number {
     return logs.reduce((sum, { byteLength }) => sum + Math.floor(byteLength / RECORD_BYTES), 0);
@@ -79,11 +78,12 @@ export class Head {
   }
 
   private grow(): void {
-    const larger = new Head(2 * this.count + 1);
-    new Uint8Array(larger.records.buffer).set(this.logFrom(0));
-    larger.previous.set(this.previous);
-    this.records = larger.records;
-    this.previous = larger.previous;
+    const capacity = Math.max(this.capacity, 2 * this.count);
+    const [records, previous] = [new Uint8Array(capacity * RECORD_BYTES), new Int32Array(capacity)];
+    records.set(this.logFrom(0));
+    previous.set(this.previous);
+    this.records = new DataView(records.buffer);
+    this.previous = previous;
   }
 
   private growFor(series: number): void {

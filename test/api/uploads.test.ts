@@ -25,7 +25,7 @@ test('an archive comes as a form, or from an address; a refused one leaves nothi
     [await put(`a?${from}/absent`), 'bad_parameters_error', 'answered 404'],
     [await put(`a?${from}/loop`), 'bad_parameters_error', 'too many times'],
     [await put('a?blueprint_archive_url=file:///shop.zip'), 'bad_parameters_error', 'http://'],
-    [await put('a', archive), 'bad_parameters_error', 'the only one is main.yaml'],
+    [await put('a', archive), 'bad_parameters_error', 'the only choice is main.yaml'],
     [
       await put('a'.repeat(128), await archiveOf({ ...SHOP, [`${'d/'.repeat(350)}f`]: '' })),
       'bad_parameters_error',
