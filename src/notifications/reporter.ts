@@ -22,6 +22,8 @@ const STALE_SECONDS = 3600;
 const FAILURE_KEPT = 7 * 86_400;
 /** How far back the first look goes, for what ended while the deployment was being taken up. */
 const FIRST_LOOK_BACK = 10;
+/** Saves of one instant are given times a little apart, which lie after that instant's events. */
+const SAVE_LEAD = 0.001;
 
 interface Draft extends Progress {
   posts: [Receiver, Notice][];
@@ -65,7 +67,7 @@ export class Reporter {
       this.progress?.event ??
       (await notices.lastEventBefore(
         ref,
-        Math.max(Math.min(deployment.updatedAt, now), now - FIRST_LOOK_BACK),
+        Math.max(Math.min(deployment.updatedAt - SAVE_LEAD, now), now - FIRST_LOOK_BACK),
         now + FIRST_LOOK_BACK,
       ));
     const draft: Draft = {

@@ -20,7 +20,7 @@ export const MUTATIONS = [
   {
     name: 'prometheus_warnings',
     rule: "An answer with Prometheus's `warnings` is partial",
-    edits: [['partial: inPart(partialIn(answer))', 'partial: undefined']],
+    edits: [['[valueIn(answer)], partial: inPart(partialIn(answer))', '[valueIn(answer)]']],
   },
   {
     name: 'influx_partial',
