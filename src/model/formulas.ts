@@ -26,7 +26,7 @@ export function* warnOfFormulas({ nodes, groups }: DeploymentSpec, warnings: Fin
     if (warnings.length >= MOST_PROBLEMS || !SIGNS_OF_A_FORMULA.some((sign) => sign.test(metric))) return;
     if (readers.some((node) => node && queriedMetrics(node).has(metric))) return;
     const advice = /^[\w:.]+\{/.test(metric)
-      ? 'to pick by a label, use "metric_tags", or "where" in a scrape'
+      ? 'to keep the values of a label apart, list it in "metric_tags"'
       : 'to compute a value, give the node an entry in "queries"';
     const message = `${quote(metric)} looks like a formula, but is taken as the exact name of a metric; ${advice}`;
     warnings.push({ path, message });

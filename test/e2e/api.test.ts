@@ -43,7 +43,7 @@ test("each refusal has Cloudify's status and code, and says why", async () => {
     ['GET', '/deployments/%00', undefined, 400, 'bad_parameters_error', 'NUL'],
     ['GET', '/deployments/shop/nodes/wbe/explain', undefined, 404, 'not_found_error', 'did you mean "web"'],
     ['GET', '/nothing', undefined, 404, 'not_found_error', 'no route'],
-    ['PATCH', '/deployments/shop', {}, 405, 'method_not_allowed_error', 'not PATCH'],
+    ['POST', '/deployments/shop', {}, 405, 'method_not_allowed_error', 'not POST'],
     ['GET', '/nodes?_include=nope', undefined, 400, 'no_such_include_field_error', 'no field "nope"'],
     ['GET', '/nodes?deployment=shop', undefined, 400, 'bad_parameters_error', 'did you mean "deployment_id"'],
     ['GET', '/events?_size=-1', undefined, 400, 'bad_parameters_error', '_size'],
