@@ -146,7 +146,7 @@ function policyRow(policy: PolicyExplanation, count: number): Cell[] {
   return [
     dry_run ? `${name} (dry run)` : name,
     metric,
-    statistic,
+    target ? (count === 0 ? 'whole load' : 'load per instance') : statistic,
     formatDuration(window),
     isUnshared ? `${valueCell(value)} in total` : valueCell(value),
     aimOf(policy),
@@ -167,10 +167,10 @@ export function explanationView({
   shadow,
   warnings,
 }: Explanation): string {
-  const instances = policies.flatMap(({ name, instances: each }) =>
+  const instances = policies.flatMap(({ name, scope, instances: each }) =>
     byName(each).map(({ id, status, value, cause }) => [
       name,
-      id,
+      scope === 'node' ? `${id} (whole node)` : id,
       valueCell(value),
       cause ? `${status} (${cause.replace('_', ' ')})` : status,
     ]),

@@ -5,6 +5,9 @@ const plain = new Intl.NumberFormat('en', { maximumSignificantDigits: 4 });
 const compact = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 4 });
 const clock = new Intl.DateTimeFormat('en', { timeStyle: 'medium', hourCycle: 'h23' });
 const day = new Intl.DateTimeFormat('en', { month: 'short', day: 'numeric' });
+const zone = new Intl.DateTimeFormat('en', { timeZoneName: 'short' });
+// biome-ignore lint/suspicious/noControlCharactersInRegex: colours begin with one
+const COLOUR = /\x1b\[[\d;]{0,32}m/g;
 
 export function figure(value: number | null | undefined): string {
   if (value === null || value === undefined) return 'no data';
@@ -29,7 +32,15 @@ export function clockOf(seconds: number): string {
 
 /** In the browser's zone, with the day unless it is today. */
 export function momentOf(seconds: number): string {
-  return dayOf(seconds) === dayOf(Date.now() / 1000) ? clockOf(seconds) : `${dayOf(seconds)}, ${clockOf(seconds)}`;
+  const [then, now] = [new Date(seconds * 1000), new Date()];
+  if (then.toDateString() === now.toDateString()) return clockOf(seconds);
+  const year = then.getFullYear() === now.getFullYear() ? '' : ` ${then.getFullYear()}`;
+  return `${dayOf(seconds)}${year}, ${clockOf(seconds)}`;
+}
+
+/** The browser's zone at that time, such as UTC or GMT+1. */
+export function zoneOf(seconds: number): string {
+  return zone.formatToParts(seconds * 1000).find(({ type }) => type === 'timeZoneName')?.value ?? '';
 }
 
 /** Its largest unit alone. */
@@ -37,9 +48,10 @@ export function ago(time: string): string {
   return `${/^\d+\D+/.exec(formatDuration(Math.max(1, Date.now() / 1000 - secondsOf(time))))} ago`;
 }
 
-/** Spells control characters out. Dropping them could join the halves of a secret that was not masked for being in two. */
+/** Drops colours, which masking sees through, and spells other control characters out. Dropping those could join the halves of a secret that was not masked for being in two. */
 export function visible(text: string): string {
   return text
+    .replace(COLOUR, '')
     .replaceAll('\r\n', '\n')
     .replace(/[^\P{Cc}\n\t]/gu, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }

@@ -1,4 +1,4 @@
-import type { InstanceCounts } from '../model/explanation.js';
+import type { CrashLoopExplanation, InstanceCounts } from '../model/explanation.js';
 import { inForce, type NodeState } from '../model/node-state.js';
 import type { ReasonText } from '../model/records.js';
 import type { Verdict } from '../policy/decide.js';
@@ -6,6 +6,7 @@ import { describePauses, describeReasons } from '../policy/describe.js';
 import { makerOf } from '../policy/list.js';
 import { assessmentOf, byPrecedence, LACKS, wishBehind } from '../policy/precedence.js';
 import type { Reason, RuleReasonCode } from '../policy/reason.js';
+import { listNames } from '../util/text.js';
 
 /* An explanation for people: one sentence, and beneath it each other thing once. */
 
@@ -15,6 +16,8 @@ export interface Account {
   /** The count that it would go to but for that. */
   wish: number | undefined;
   details: ReasonText[];
+  /** The deciding reason in full, where it is only that values are lacking. */
+  lack?: ReasonText;
 }
 
 /** A policy's reason begins with its name. */
@@ -70,11 +73,31 @@ function toAccount(texts: ReasonText[], first: Reason | undefined, wish: number 
     WITH_ASIDE.includes(lead.code) ? text.replace(/: (.*)/s, ' ($1)') : text,
   ];
   if (rest) details.unshift({ code: lead.code, message: `${name}: ${rest}` });
-  return { cause: name ? `${gist} (${name})` : gist, wish, details };
+  const isValueless = assessment !== undefined && assessment.value === undefined;
+  const said = isValueless ? gist.replace(/scale-in waits$/, 'the policy can scale neither in nor out') : gist;
+  const isLack = first && (LACKS.includes(first.code) || first.code === 'no_data');
+  return { cause: name ? `${said} (${name})` : said, wish, details, lack: isLack ? lead : undefined };
+}
+
+/** An instance that keeps crashing sends no samples, so the crash is the cause of that lack. */
+export function withCrashes(account: Account, loops: readonly CrashLoopExplanation[]): Account {
+  const [first] = loops;
+  if (!first) return account;
+  const names = listNames(loops.map(({ instance }) => instance));
+  const message = `${names} ${loops.length === 1 ? 'keeps' : 'keep'} crashing; ${first.cause}`;
+  const { lack, details } = account;
+  return lack
+    ? { ...account, cause: message, details: [lack, ...details] }
+    : { ...account, details: [{ code: 'crash_loop', message }, ...details] };
 }
 
 function spoken(verdict: Verdict): Reason[] {
-  return byPrecedence(verdict).filter((reason) => !isImplied(reason, verdict.reasons));
+  // The size of a step is beside the point while something else allows none.
+  const isIdleLimit = ({ code }: Reason, rank: number): boolean =>
+    code === 'rate_limited' && rank > 0 && verdict.to === verdict.from;
+  return byPrecedence(verdict).filter(
+    (reason, rank) => !isImplied(reason, verdict.reasons) && !isIdleLimit(reason, rank),
+  );
 }
 
 /** @param others Reasons from outside the verdict. They lead only where it has none. */
@@ -110,6 +133,6 @@ export function inTransit({ starting, draining }: InstanceCounts, { reasons }: V
   return parts.length > 0 ? `, with ${parts.join(' and ')}` : '';
 }
 
-export function headlineOf(course: string, { cause, wish }: Omit<Account, 'details'>): string {
+export function headlineOf(course: string, { cause, wish }: Pick<Account, 'cause' | 'wish'>): string {
   return `${course}${wish === undefined ? '' : `, though it wants ${wish}`}: ${cause}.`;
 }

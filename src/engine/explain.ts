@@ -20,6 +20,7 @@ import {
   dryRunHeadline,
   headlineOf,
   inTransit,
+  withCrashes,
 } from './explain-headline.js';
 import { instanceReasons, instanceWarnings } from './explain-instances.js';
 import { describeCrashLoops, describeKills, explainCrashLoops } from './incidents.js';
@@ -94,7 +95,8 @@ export function explain(node: WatchedNode, others: ReasonText[], now: number): E
   const own = { ...verdict, reasons: verdict.reasons.filter(({ code }) => !needless.includes(code)) };
   const further = [...others, ...instanceReasons(node, now), ...(state.shadow ? [SHADOW_REASON] : [])];
   const isLive = rules.dryRunGroup === undefined;
-  const account = (isLive ? accountOf : accountOfIdleNode)(own, state, further, now);
+  const loops = explainCrashLoops(node.looping);
+  const account = withCrashes((isLive ? accountOf : accountOfIdleNode)(own, state, further, now), loops);
   const instances = node.instances.counts();
   const cooldown = verdict.reasons.find((reason) => reason.code === 'cooldown');
   const to = isLive && !state.shadow ? verdict.to : state.count;
@@ -144,7 +146,7 @@ export function explain(node: WatchedNode, others: ReasonText[], now: number): E
           },
     ),
     shadow: shadowFigures(state),
-    crash_loops: explainCrashLoops(node.looping),
+    crash_loops: loops,
     warnings: [
       ...describeCrashLoops(node.looping),
       ...describeKills(node.record, now),

@@ -82,7 +82,11 @@ export class WatchedDeployment {
       const { count, installedAt } = node.record.state;
       const { lastChange } = record.state;
       if (lastChange && installedAt !== undefined && record.state.count !== count)
-        history.append([ownSample(node, 'change', record.state.count - count, lastChange.at)]);
+        history.append([
+          ownSample(node, 'change', record.state.count - count, lastChange.at),
+          // So that a chart's count steps at the change, and not at its next point.
+          ownSample(node, 'instances', record.state.count, lastChange.at),
+        ]);
       for (const wanted of node.update(record, view, polls, clock.now()))
         jobs.push(() => refill(wanted, deployment, history, clock.now()));
       if (node.instances.update(record, view, clock.now())) jobs.push(() => recallActivity(node, history, clock.now()));

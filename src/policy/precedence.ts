@@ -162,10 +162,14 @@ export function byPrecedence(outcome: Outcome): Reason[] {
 }
 
 /** The count that the node would go to but for `reason`, where that is what holds it. */
-export function wishBehind(reason: Reason, { from, wanted }: Outcome): number | undefined {
+export function wishBehind(reason: Reason, outcome: Outcome): number | undefined {
+  const { from, wanted } = outcome;
   let wish: number | undefined;
   if (reason.code === 'at_max') wish = reason.count;
   else if (RESTRAINTS.includes(reason.code)) wish = assessmentOf(reason)?.tracking?.needed;
   else if (['pinned', 'paused', 'backoff', 'cooldown', 'status_failing'].includes(reason.code)) wish = wanted;
-  return wish === from ? undefined : wish;
+  if (wish === undefined || wish === from) return undefined;
+  // A limit on each step hides the need, which is what an operator would raise `max` or pin to.
+  const finding = strongestFinding(outcome);
+  return wish > from ? Math.max(wish, (finding && assessmentOf(finding)?.tracking?.needed) ?? 0) : wish;
 }

@@ -171,7 +171,8 @@ test("what drains, is missing or restarted is shown, with an instance's output m
     await follow('web_1');
     const dialog = page.getByRole('dialog');
     await see('1 restart in a row', dialog);
-    await see('<img src=x> \\x1b[31m', dialog);
+    await see('<img src=x>', dialog);
+    expect(await dialog.locator('pre').textContent()).not.toContain('[31m');
     expect([await dialog.locator('img').count(), await dialog.textContent()]).toEqual([
       0,
       expect.not.stringContaining('marked-secret-value'),

@@ -1,5 +1,11 @@
 import { expect, test } from 'vitest';
-import { accountOf, accountOfIdleNode, dryRunHeadline, headlineOf } from '../../src/engine/explain-headline.js';
+import {
+  accountOf,
+  accountOfIdleNode,
+  dryRunHeadline,
+  headlineOf,
+  withCrashes,
+} from '../../src/engine/explain-headline.js';
 import { COUNTED, pods, Rig } from '../policy/rig.js';
 import { CPU, shop } from '../support/documents.js';
 
@@ -94,7 +100,7 @@ test('policies that lack the same samples say so once, and a fallback leads wher
   const policies = { a: CPU, b: { ...CPU, high: { above: 70 } } };
   expect(tell(run({ policies }, READY, {}, 100))).toEqual([
     expect.stringMatching(
-      /^2 to 2: unreported #1, unreported #2 \(no samples\) are blind; scale-in waits \(scaling.a, scaling.b\)\.$/,
+      /^2 to 2: unreported #1, unreported #2 \(no samples\) are blind; the policy can scale neither in nor out \(scaling.a, scaling.b\)\.$/,
     ),
   ]);
   const [headline] = tell(run({ policy: { fallback: { count: 4, after: 30 } } }, READY, {}, 200));
@@ -144,4 +150,19 @@ test('a pause is told of the node, and not again of its dry run', () => {
     'its groups are dry runs, so nothing changes',
   ]);
   expect(dryRunHeadline('scaling', rig.verdict, 7)).toMatch(/^scaling wants 3: .* is 90, above 80 \(scaling.cpu\)\.$/);
+});
+
+test('a held node is said to want its whole need, and not its next step', () => {
+  const lines = tell(run({ ...bounds(2, 1, 3), policies: { load: BACKLOG } }, PAUSED, { _: { jobs: 2000 } }));
+  expect(lines[0]).toMatch(/^2 to 2, though it wants 20: scaling is paused/);
+  expect(lines.join('\n')).not.toContain('limit');
+});
+
+test('a crash loop leads where samples are lacking, and else comes first beneath', () => {
+  const told = (samples) => {
+    const { verdict, state, now } = run({}, {}, samples, 200);
+    return withCrashes(accountOf(verdict, state, [], now - 1), [{ instance: 'web_1', cause: 'it ended' }]);
+  };
+  expect(told({})).toMatchObject({ cause: 'web_1 keeps crashing; it ended', details: [{ code: 'blind' }] });
+  expect(told(CALM)).toMatchObject({ cause: expect.stringContaining('is 50'), details: [{ code: 'crash_loop' }] });
 });

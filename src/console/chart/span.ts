@@ -34,7 +34,8 @@ type Query = Record<string, string | undefined>;
 /** The range that an address fixes with `from` and `to`: undefined without them, and null where they make none. */
 export function fixedSpanIn(query: Query): Span | null | undefined {
   if (query.from === undefined && query.to === undefined) return undefined;
-  const [from, to] = [query.from, query.to].map((text) => parseTime(text ?? ''));
+  // In an address, the plus of +01:00 reads as a space.
+  const [from, to] = [query.from, query.to].map((text = '') => parseTime(text.replace(/(T.*) /, '$1+')));
   if (from === undefined || to === undefined || from < 0 || to > LATEST) return null;
   return from < to && to - from <= LONGEST ? { from, to } : null;
 }

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { momentOf } from '../format.js';
+import { momentOf, zoneOf } from '../format.js';
 import { type Span, zoomed } from './span.js';
 
 interface ZoomProps {
@@ -15,7 +15,7 @@ export function ZoomTools({ span, onZoom }: ZoomProps): VNode | null {
   return (
     <div class="zoom">
       <span role="status">
-        {momentOf(span.from)} to {momentOf(span.to)}
+        {momentOf(span.from)} to {momentOf(span.to)} {zoneOf(span.to)}
       </span>
       <button type="button" onClick={() => onZoom(zoomed(span, 2))}>
         Zoom out

@@ -47,7 +47,15 @@ function countsOf({ instances, missing }: Explanation): string {
   ].join(', ');
 }
 
-function Row({ row, isProtected, restarts }: { row: InstanceRow; isProtected: boolean; restarts: boolean }): VNode {
+interface RowProps {
+  row: InstanceRow;
+  /** The headings of its readings. */
+  labels: string[];
+  isProtected: boolean;
+  restarts: boolean;
+}
+
+function Row({ row, labels, isProtected, restarts }: RowProps): VNode {
   const { name, record, state, readings } = row;
   return (
     <tr>
@@ -57,20 +65,24 @@ function Row({ row, isProtected, restarts }: { row: InstanceRow; isProtected: bo
       </th>
       <td>
         <Badge tone={TONES[state] ?? 'plain'}>{state}</Badge>{' '}
-        {record?.draining && <small>since {ago(record.draining.since)}</small>}
+        {record?.draining && <small>began {ago(record.draining.since)}</small>}
         {isProtected && <Badge tone="held">protected</Badge>}
       </td>
       {readings.map((reading, index) => (
-        <td key={index}>
+        <td key={index} data-label={labels[index]}>
           <Reading of={reading} />
         </td>
       ))}
       {restarts && (
-        <td title={record?.restarts?.cause}>
+        <td title={record?.restarts?.cause} data-label="restarts">
           {record?.restarts && <Badge tone="warn">{record.restarts.count}</Badge>}
         </td>
       )}
-      {record && <td class="quiet">{record.started_at && ago(record.started_at)}</td>}
+      {record && (
+        <td class="quiet" data-label="started">
+          {record.started_at && ago(record.started_at)}
+        </td>
+      )}
     </tr>
   );
 }
@@ -108,6 +120,7 @@ export function Instances({ node }: { node: NodeStatus }): VNode {
       {rows.length > 0 ? (
         <div class="scrolling">
           <Table
+            kind="stacked"
             columns={Object.keys(keys)}
             sorting={{
               ...sorting,
@@ -121,6 +134,7 @@ export function Instances({ node }: { node: NodeStatus }): VNode {
               <Row
                 key={row.name}
                 row={row}
+                labels={policies.map(({ metric }) => metric)}
                 restarts={restarts}
                 isProtected={protections.some(({ instance_id }) => instance_id === row.name)}
               />

@@ -32,11 +32,16 @@ interface ConflictProps {
 
 export function Conflict({ base, theirs, mine, onTakeTheirs, onOverwrite }: ConflictProps): VNode {
   const [view, setView] = useState(VIEWS[0] as string);
+  const [firstSeen] = useState(theirs);
   const isGone = theirs === undefined;
   return (
     <section class="conflict" aria-label="Conflict">
       <p class="notice warn" role="alert">
-        <b>Someone {isGone ? 'detached' : 'changed'} this group while you were editing it.</b> Your text is not saved.
+        <b>
+          Someone {isGone ? 'detached' : 'changed'} this group{isGone || theirs === firstSeen ? '' : ' again'} while you
+          were editing it.
+        </b>{' '}
+        Your text is not saved.
         {!isGone && ' You can work their change into it before you overwrite.'}
       </p>
       {!isGone && (

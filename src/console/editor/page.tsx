@@ -100,6 +100,7 @@ function Editor({ deployment, group, node, groups, saved, draftState: [draft, ke
   // A saved group's 412 is told as a conflict, once the newer version has been read.
   const fault = errors.length > 0 || (group && error?.status === 412) ? undefined : error;
   const outdated = tried && (tried.text !== text || JSON.stringify(tried.settings) !== JSON.stringify(settings));
+  const inConflict = base !== undefined && base.etag !== saved?.etag;
   const trying = busy && doing === 'try';
   return (
     <div class={mayDeploy ? 'columns editor' : 'columns'}>
@@ -151,7 +152,7 @@ function Editor({ deployment, group, node, groups, saved, draftState: [draft, ke
             onChange={mayDeploy ? edit : undefined}
           />
           {doing === 'save' && <Fault error={fault} />}
-          {base && base.etag !== saved?.etag && (
+          {inConflict && (
             <Conflict
               base={base.yaml}
               theirs={saved?.yaml}
@@ -173,9 +174,11 @@ function Editor({ deployment, group, node, groups, saved, draftState: [draft, ke
               <a class="button" href={back} onClick={() => keep(undefined)}>
                 Cancel
               </a>
-              <button type="button" class="primary" aria-disabled={busy} onClick={() => saveOver(base)}>
-                {group ? 'Save' : 'Attach'}
-              </button>
+              {!inConflict && (
+                <button type="button" class="primary" aria-disabled={busy} onClick={() => saveOver(base)}>
+                  {group ? 'Save' : 'Attach'}
+                </button>
+              )}
             </div>
           )}
         </Panel>

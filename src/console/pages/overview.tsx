@@ -112,7 +112,7 @@ function Row({ item }: { item: OverviewItem }): VNode {
       <td class="why">
         <span title={reason ?? undefined}>{reason ?? 'No replica is evaluating it at the moment'}</span>
       </td>
-      <td class="quiet">{change && `${change.direction === 'out' ? '▲ out' : '▼ in'} ${ago(change.at)}`}</td>
+      <td class="quiet">{change && `${change.direction === 'out' ? '▲ up' : '▼ down'} ${ago(change.at)}`}</td>
     </tr>
   );
 }
