@@ -11,6 +11,11 @@ async function* paced(pieces: Iterable<string>): AsyncGenerator<string> {
   }
 }
 
+/** A body that is made as fast as the client reads it. */
+export function streamOf(pieces: Iterable<string>): Readable {
+  return Readable.from(paced(pieces), { objectMode: false });
+}
+
 /**
  * Koa writes JSON in one go, which would hold the event loop for a second with a million points. A bulky answer is
  * written as fast as the client reads it, since one that names millions of links is too large to hold.
@@ -21,5 +26,5 @@ export function reply(http: Context, answer: unknown): void {
     return;
   }
   http.type = 'json';
-  http.body = Readable.from(paced(jsonPieces(answer)), { objectMode: false });
+  http.body = streamOf(jsonPieces(answer));
 }

@@ -45,7 +45,7 @@ export interface Security {
 export interface BaseServices extends Runtime, Security {
   store: Store;
   health(): Promise<ServiceStatus[]>;
-  prometheusText(): Promise<string>;
+  prometheusText(): Promise<Iterable<string>>;
 }
 
 export interface Services extends BaseServices, Answers {

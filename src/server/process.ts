@@ -40,7 +40,7 @@ export function baseServices(
   security: Security,
   health: () => Promise<ServiceStatus[]>,
   /** Sets the gauges that are worked out on demand, and returns more lines. */
-  publishGauges?: () => string,
+  publishGauges?: () => Iterable<string>,
 ): BaseServices {
   const { metrics } = runtime;
   return {
@@ -50,8 +50,12 @@ export function baseServices(
     ...security,
     async prometheusText() {
       for (const { name, healthy } of await health()) metrics.backendUp.set({ name }, Number(healthy));
-      const more = publishGauges?.() ?? '';
-      return (await metrics.registry.metrics()) + more;
+      const more = publishGauges?.() ?? [];
+      const own = await metrics.registry.metrics();
+      return (function* () {
+        yield own;
+        yield* more;
+      })();
     },
   };
 }

@@ -9,7 +9,7 @@ import { instanceLogFile, logFolder, readTail } from '../drivers/log-files.js';
 import type { History } from '../history/history.js';
 import { PARTITIONS } from '../store/leases.js';
 import type { Store } from '../store/store.js';
-import { nodeGaugesText } from '../telemetry/node-gauges.js';
+import { nodeGauges } from '../telemetry/node-gauges.js';
 import type { Runtime } from '../telemetry/runtime.js';
 import { type Clock, repeat } from '../util/clock.js';
 import { messageOf } from '../util/errors.js';
@@ -109,9 +109,9 @@ export function startServer(config: Config, options: ServerOptions = {}): Promis
       ...(listeners?.health() ?? []),
       ...security.faults(),
     ];
-    const publishGauges = (): string => {
+    const publishGauges = (): Iterable<string> => {
       runtime.metrics.partitionsOwned.set(membership?.leases.size ?? PARTITIONS);
-      return nodeGaugesText(engine.figures());
+      return nodeGauges([...engine.figures()]);
     };
     const services: CloudifyServices = {
       ...baseServices(runtime, store, security, health, publishGauges),

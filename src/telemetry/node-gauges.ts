@@ -1,5 +1,6 @@
 import { type InstanceCounts, NODE_CONDITIONS, type NodeCondition } from '../model/explanation.js';
 import type { NodeRef } from '../model/sample.js';
+import { chunked } from '../util/concurrency.js';
 
 export interface NodeFigures extends NodeRef {
   count: number;
@@ -8,24 +9,36 @@ export interface NodeFigures extends NodeRef {
   conditions: readonly NodeCondition[];
 }
 
-function heading(name: string, help: string): string {
-  return `\n# HELP tidemark_${name} ${help}\n# TYPE tidemark_${name} gauge\n`;
-}
+const NODES_A_PIECE = 50;
 
-/** Written here because prom-client would hold the event loop for most of a second with 10,000 nodes. */
-export function nodeGaugesText(nodes: Iterable<NodeFigures>): string {
-  let counts = heading('node_instances', "A node's count");
-  let shadows = heading('node_shadow_instances', "The count that a node's shadow would have");
-  let phases = heading('node_phase_instances', "A node's desired, starting, ready and draining instances");
-  let states = heading('node_condition', '1 while a node is in a condition');
-  for (const { tenant, deployment, node, count, shadow, instances, conditions } of nodes) {
-    const labels = `tenant="${tenant}",deployment="${deployment}",node=${JSON.stringify(node)}`;
-    counts += `tidemark_node_instances{${labels}} ${count}\n`;
-    if (shadow !== undefined) shadows += `tidemark_node_shadow_instances{${labels}} ${shadow}\n`;
-    for (const [phase, number] of Object.entries(instances))
-      if (number !== null) phases += `tidemark_node_phase_instances{${labels},phase="${phase}"} ${number}\n`;
-    for (const condition of NODE_CONDITIONS)
-      states += `tidemark_node_condition{${labels},condition="${condition}"} ${Number(conditions.includes(condition))}\n`;
+/** Each gauge's name, its help, and a node's values with their further labels. */
+const GAUGES: [name: string, help: string, values: (node: NodeFigures) => [string, number | null | undefined][]][] = [
+  ['node_instances', "A node's count", ({ count }) => [['', count]]],
+  ['node_shadow_instances', "The count that a node's shadow would have", ({ shadow }) => [['', shadow]]],
+  [
+    'node_phase_instances',
+    "A node's desired, starting, ready and draining instances",
+    ({ instances }) => Object.entries(instances).map(([phase, number]) => [`,phase="${phase}"`, number]),
+  ],
+  [
+    'node_condition',
+    '1 while a node is in a condition',
+    ({ conditions }) => NODE_CONDITIONS.map((each) => [`,condition="${each}"`, Number(conditions.includes(each))]),
+  ],
+];
+
+/** In pieces, and without prom-client: 10,000 nodes make 20 MB of text, which it would take most of a second to write. */
+export function* nodeGauges(nodes: readonly NodeFigures[]): Generator<string> {
+  for (const [name, help, valuesOf] of GAUGES) {
+    yield `\n# HELP tidemark_${name} ${help}\n# TYPE tidemark_${name} gauge\n`;
+    for (const some of chunked(nodes, NODES_A_PIECE)) {
+      let piece = '';
+      for (const figures of some) {
+        const labels = `tenant="${figures.tenant}",deployment="${figures.deployment}",node=${JSON.stringify(figures.node)}`;
+        for (const [more, value] of valuesOf(figures))
+          if (typeof value === 'number') piece += `tidemark_${name}{${labels}${more}} ${value}\n`;
+      }
+      yield piece;
+    }
   }
-  return counts + shadows + phases + states;
 }

@@ -1,6 +1,8 @@
+import type { Readable } from 'node:stream';
 import * as z from 'zod';
 import { VERSION } from '../../util/version.js';
 import { route } from '../declare.js';
+import { streamOf } from '../json-reply.js';
 import { texts } from '../resource-parts.js';
 import { type StatusResource, statusResource } from '../resources.js';
 import { API, type BaseServices, type Call, type Route } from '../route.js';
@@ -28,10 +30,10 @@ async function status({ services, tenant, viewer }: Call): Promise<StatusResourc
   return { status: 'running', version: VERSION, services: parts, samples };
 }
 
-async function prometheusMetrics({ http, services }: Call<BaseServices>): Promise<string> {
-  const text = await services.prometheusText();
+async function prometheusMetrics({ http, services }: Call<BaseServices>): Promise<Readable> {
+  const pieces = await services.prometheusText();
   http.set('content-type', services.metrics.registry.contentType);
-  return text;
+  return streamOf(pieces);
 }
 
 function versionRoute(path: string): Route<BaseServices> {
