@@ -73,6 +73,7 @@ export interface AssessmentContext {
   now: number;
   count: number;
   min: number;
+  max: number;
   warmup: number;
   lastChange: Change | undefined;
   installedAt?: number;

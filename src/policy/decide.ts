@@ -179,6 +179,7 @@ function contextOf(rules: RuleSet, observations: Observations, state: PolicyStat
     now,
     count,
     min: rules.min,
+    max: rules.max,
     warmup: rules.warmup,
     lastChange,
     changedAt,

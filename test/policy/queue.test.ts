@@ -11,6 +11,7 @@ import { readDocument } from '../../src/readers/document.js';
 import { NodeWindows } from '../../src/series/node-windows.js';
 import { PollLedger } from '../../src/series/poll-ledger.js';
 import { CPU, shop, simulate, specOf } from '../support/documents.js';
+import { COUNTED, Rig } from './rig.js';
 import { Workers } from './workers.js';
 
 const QUEUE = { type: 'queue', max_wait: 30 };
@@ -328,4 +329,16 @@ describe('on poor readings', () => {
     };
     fc.assert(fc.property(polls, holds), { seed: 14, numRuns: 60 });
   });
+});
+
+test('a node that needs more than its max says so throughout, and not that it is still learning', () => {
+  const node = { ...COUNTED, instances: { initial: 2, min: 1, max: 5 } };
+  const rig = new Rig(shop({ node, policies: { jobs: { type: 'queue', max_wait: 10, metric: 'jobs.waiting' } } }));
+  const codes = [];
+  while (rig.now < 50) {
+    rig.run(1, () => ({ _: { 'jobs.waiting': 7, 'jobs.active': 2 } }));
+    if (rig.verdict.from === 5) codes.push(rig.verdict.reasons.map(({ code }) => code));
+  }
+  expect(codes.length).toBeGreaterThan(20);
+  expect(codes.filter((each) => !each.includes('at_max') || each.includes('learning'))).toEqual([]);
 });

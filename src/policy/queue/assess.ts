@@ -49,10 +49,12 @@ function ceilingOf(
   { flow: { progress, counted }, workers: { serving } }: Memory,
   snapshot: Snapshot,
   { jobTime }: Need,
-  { shortage }: AssessmentContext,
+  { shortage, count, max }: AssessmentContext,
 ): number {
   const { stall, wary, inherited, sums, dry, base, first = serving } = progress;
   if (stall) return stall.probing === undefined ? stall.ceiling : probeCount(stall);
+  // No more can come, and a ceiling would hide that it is stuck at its maximum.
+  if (count >= max) return LIMITS.instancesPerNode;
   if (!wary && isUnderused(snapshot, serving)) return serving;
   // The backlog that missing workers leave is no reason to order them again and again.
   if (shortage?.overdue) return doubled(serving);
