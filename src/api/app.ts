@@ -28,7 +28,10 @@ async function checkMaintenance(
     (need === 'operate' || need === 'deploy' || need === 'secrets') &&
     !OPEN_IN_MAINTENANCE.includes(route.path);
   if (changes && (await store.maintenance()))
-    throw new TidemarkError('maintenance_mode_active', 'maintenance mode is on, so nothing can be changed');
+    throw new TidemarkError(
+      'maintenance_mode_active',
+      'maintenance mode is on, so nothing can be changed until "tidemark maintenance deactivate"',
+    );
 }
 
 async function serve<Given extends BaseServices>(

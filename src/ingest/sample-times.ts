@@ -8,7 +8,7 @@ import type { Surroundings } from './intake-news.js';
 import type { Match } from './matching/directory.js';
 import type { NodeWarnings } from './node-warnings.js';
 
-const CLOCK_HINT = "check the agent's clock and the timestamp's unit";
+const CLOCK_HINT = "check the agent's clock and the timestamp's unit, such as precision=s for line protocol";
 /** A lead near the limit would cross it back and forth, so one that is known holds this far below it. */
 const MARGIN = LIMITS.clockLead / 2;
 const WARN_EVERY = 5;

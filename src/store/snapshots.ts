@@ -175,7 +175,7 @@ export class Snapshots {
       db.selectFrom(table).select('tenant').limit(1).executeTakeFirst();
     if (!force && (deployments > 0 || (await first(to, 'blueprints')) || (await first(to, 'secrets'))))
       refuse(
-        'this server has deployments, blueprints or secrets, which a restore would replace; ask for force to do so',
+        'this server has deployments, blueprints or secrets, which a restore would replace; ask for force (--force) to do so',
       );
     const running = await to
       .selectFrom('executions')

@@ -63,4 +63,9 @@ test("the unit's command serves HTTPS, takes users and backups, and restarts wit
   expect([await pid(), isRunning(before)]).toEqual([before, true]);
   await admin.delete('shop');
   expect(isRunning(before)).toBe(false);
+
+  await admin.request('DELETE', '/users/dana');
+  await admin.request('DELETE', '/snapshots/daily');
+  await follow('snapshots restore');
+  expect(await admin.request('GET', '/users/dana')).toMatchObject({ role: 'operator' });
 });
