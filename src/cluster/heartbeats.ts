@@ -8,10 +8,18 @@ export interface Heartbeat {
 }
 
 const SILENT_SECONDS = 4;
+/** A load balancer goes on sending to a dead replica until its health check fails, and what goes there over UDP is lost. */
+const AFTER_DEATH_SECONDS = 30;
 
 /** Tells when another replica takes samples and may not be passing them on: it is cut off from Redis, or has died. */
 export class Heartbeats {
   private readonly heard = new Map<string, Heartbeat & { at: number }>();
+  private diedAt = Number.NEGATIVE_INFINITY;
+
+  /** Whether one has lately fallen silent and then lost its place, as it would not in a clean stop. */
+  get hasLostOne(): boolean {
+    return systemClock.monotonic() < this.diedAt + AFTER_DEATH_SECONDS;
+  }
 
   hear(beat: Heartbeat): void {
     this.heard.set(beat.from, { ...beat, at: systemClock.monotonic() });
@@ -22,10 +30,13 @@ export class Heartbeats {
     const now = systemClock.monotonic();
     let trouble: string | undefined;
     for (const [replica, { failing, at }] of this.heard) {
-      if (!replicas.includes(replica)) this.heard.delete(replica);
-      else if (failing) trouble = 'a replica cannot write to Redis';
-      else if (now - at > SILENT_SECONDS) trouble = 'a replica is not heard through Redis';
+      const isSilent = now - at > SILENT_SECONDS;
+      if (!replicas.includes(replica)) {
+        this.heard.delete(replica);
+        if (isSilent) this.diedAt = now;
+      } else if (failing) trouble = 'a replica cannot write to Redis';
+      else if (isSilent) trouble = 'a replica is not heard through Redis';
     }
-    return trouble;
+    return trouble ?? (this.hasLostOne ? 'a replica has died' : undefined);
   }
 }

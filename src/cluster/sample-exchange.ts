@@ -50,7 +50,8 @@ export class SampleExchange {
     this.membership = membership;
     this.outbox = outbox;
     this.samples = new SampleStreams(prefix, outbox, membership, interests, engine, intake.numbers, clock);
-    this.sums = new SharedSums(prefix, writer, outbox, membership, { intake, interests, clock });
+    const hasOtherReplicas = (): boolean => membership.replicas.length > 1 || this.heartbeats.hasLostOne;
+    this.sums = new SharedSums(prefix, writer, outbox, membership, { intake, interests, clock, hasOtherReplicas });
     this.statsd = new SharedStatsd(prefix, writer, outbox, membership, pushFlushed, runtime);
     const onMissed = (cause: string): void => {
       engine.markSamplesMissed();
@@ -117,6 +118,8 @@ export class SampleExchange {
       this.statsd.logs.follow(summed.filter(({ fence }) => fence.partition === STATSD_PARTITION)),
     ]);
     const unread = new Set(sums.flatMap(({ isRead, lease }) => (isRead ? [] : lease)));
+    // A partition that is taken over from a dead replica must be in doubt by its first tick.
+    if (read.some((lease) => !lease.ready && !unread.has(lease))) this.watch();
     for (const lease of read) lease.ready ||= !unread.has(lease);
     return [...leases.map((lease) => samples.streamOf(lease)), ...sums, ...statsd];
   }

@@ -22,11 +22,11 @@ export class SharedSums {
     prefix: string,
     connection: Redis,
     private readonly outbox: Outbox,
-    membership: Pick<Membership, 'leases' | 'rounds' | 'replicas'>,
-    given: Pick<SumServices, 'intake' | 'interests' | 'clock'>,
+    membership: Pick<Membership, 'leases' | 'rounds'>,
+    given: Omit<SumServices, 'unpacker'>,
   ) {
     const keyOf = (partition: number): string => `${prefix}:samples:${partition}:parts`;
-    const services = { ...given, unpacker: partUnpacker(), hasOtherReplicas: () => membership.replicas.length > 1 };
+    const services = { ...given, unpacker: partUnpacker() };
     this.logs = new SharedLogs(keyOf, (log) => new PartitionSums(log, services), connection, membership, given.clock);
     this.outgoing = Array.from({ length: PARTITIONS }, (_, each) => new OutgoingStream(keyOf(each), () => LOG_SECONDS));
   }

@@ -207,3 +207,21 @@ test("a gauge's lines count in the order in which they came, whatever their orde
   // The clock was set back.
   expect(valueAfter([3600, '10'], [3600, '+1'], [1, '3'], [2, '+1'])).toBe(4);
 });
+
+test('the heir of a replica that died doubts its sums from the start, and that of one that stopped does not', async (context) => {
+  const doubtsAfter = async (silence) => {
+    const { rig, owner, other, count } = await twoReplicas(context);
+    await count(other, 1);
+    await rig.save(owner);
+    await count(other, 1);
+    const { heartbeats } = other.exchange;
+    heartbeats.hear({ from: owner, failing: false });
+    heartbeats.heard.get(owner).at -= silence;
+    rig.replicas.splice(rig.replicas.indexOf(owner), 1);
+    await rig.own(other);
+    await rig.read(other);
+    return other.doubts;
+  };
+  expect(await doubtsAfter(6)).toContain('hits: its sums may lack parts, since a replica has died');
+  expect(await doubtsAfter(1)).toEqual([]);
+});
