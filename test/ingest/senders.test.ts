@@ -254,3 +254,17 @@ test('once a sender is alone again, nothing more is said of several', async () =
   await run(6, 'broker');
   expect(said()).toEqual([]);
 });
+
+test.each(['shop.web.cpu', 'shop.web.web_1.cpu', 'cpu;deployment=shop;node=web'])(
+  'tagged Graphite counters at %s add their increases',
+  async (name) => {
+    const opened = openIntake(RATE);
+    for (let step = 0; step < 3; step++) {
+      const lines = [200, 404, 500].map((code) => `${name};code=${code} ${code + 100 * step} ${opened.clock.now()}\n`);
+      await opened.intake.pushLines(SENDER, GRAPHITE, Buffer.from(lines.join('')));
+      await opened.clock.advance(2);
+    }
+    const totals = opened.samples.map(({ value }) => value).filter(Number.isFinite);
+    expect([totals.length, totals[2] - totals[1], totals[1] - totals[0]]).toEqual([3, 300, 300]);
+  },
+);

@@ -13,7 +13,7 @@ export function graphiteName(text: string): ReportedName {
   );
   return labels.has('deployment') || labels.has('host')
     ? { kind: 'labels', metric: path, labels }
-    : { kind: 'path', path };
+    : { kind: 'path', path, labels };
 }
 
 /** Carbon reads -1 as "now", and collectd's own tools write N. */

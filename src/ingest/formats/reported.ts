@@ -29,7 +29,7 @@ export interface LabelledName {
 }
 
 /** A sample's name as its agent spelled it, before it is matched to a node. */
-export type ReportedName = { kind: 'path'; path: string } | LabelledName;
+export type ReportedName = { kind: 'path'; path: string; labels?: Map<string, string> } | LabelledName;
 
 export interface Reported {
   name: ReportedName;

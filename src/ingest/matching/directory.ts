@@ -86,7 +86,12 @@ export class Directory {
 
   /** @param within The only deployment that the sender may write to, which also settles a shared host name. */
   match(name: ReportedName, within?: string): Match | Mismatch {
-    if (name.kind === 'path') return this.matchPath(name.path.split('.'), within);
+    if (name.kind === 'path') {
+      const placed = this.matchPath(name.path.split('.'), within);
+      if (typeof placed === 'function' || !name.labels) return placed;
+      const tagged = { kind: 'labels', metric: placed.metric, labels: name.labels } as const;
+      return withAddend(placed, tagged, this.deployments.get(placed.deployment) as DeploymentNames);
+    }
     const fields = this.fieldsOf(name, within);
     if (within !== undefined && fields.deployment !== within) return OUT_OF_SCOPE;
     const isPath = name.orPath && fields.deployment === undefined;
