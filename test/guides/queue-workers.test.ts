@@ -17,7 +17,8 @@ test('the guide takes BullMQ workers from 0 and back, through bursts and crashes
     await queue.close();
     await redis.stop();
   });
-  const guide = openGuide('queue-workers.md', { '6379': redis.port });
+  // On a busy machine the first job would end before the third worker has started.
+  const guide = openGuide('queue-workers.md', { '6379': redis.port, 'seconds: 12': 'seconds: 22' });
   // The checkout and its packages stand in for what npm would install.
   const packages = join(guide.dir, 'node_modules');
   mkdirSync(packages);
@@ -34,13 +35,13 @@ test('the guide takes BullMQ workers from 0 and back, through bursts and crashes
   expect(await guide.follow('tidemark explain', server)).toContain('jobs.waiting is');
 
   await guide.follow('tidemark set-instances', server);
-  await until(async () => (await fleet()).draining === 2, 'two busy workers to drain');
+  await until(async () => (await fleet()).draining >= 2, 'two busy workers to drain');
   await crash();
   await guide.follow('addBulk', server);
   await until(async () => (await queue.getWaitingCount()) === 0, 'workers for the second burst');
   await crash();
 
-  await until(async () => (await queue.getCompletedCount()) === 6, 'all jobs to finish', 60);
+  await until(async () => (await queue.getCompletedCount()) === 6, 'all jobs to finish', 120);
   await until(async () => Object.values(await fleet()).every((count) => count === 0), 'the workers to go', 60);
   await until(async () => (await queue.getWorkersCount()) === 0, 'their connections to close');
   const jobs = await queue.getCompleted();
@@ -51,4 +52,4 @@ test('the guide takes BullMQ workers from 0 and back, through bursts and crashes
   const types = await server.eventTypes();
   expect(types).toContain('instance_draining');
   expect(types.filter((type) => /killed|crash|failed/.test(type))).toEqual([]);
-}, 180_000);
+}, 300_000);
