@@ -28,19 +28,26 @@ async function readStrayBody(http: Context): Promise<void> {
   if (!isJsonObject(body)) noteUnread(http, { body: true });
 }
 
-function unusedIn(route: Omit<Route, 'handle'>, { http, everywhere }: Call<unknown>): [string, unknown][] {
-  const inQuery = new Set([
+function queryKeysOf(route: Omit<Route, 'handle'>): Set<string> {
+  return new Set([
     ...Object.keys(route.query?.shape ?? {}),
     ...(route.list ? PAGING : []),
     ...(route.include ? ['_include'] : []),
-    ...(everywhere ? ['_all_tenants'] : []),
     ...(needOf(route) === 'push' ? OF_AGENTS : []),
-    ...(http.state.read ?? []),
   ]);
+}
+
+function unusedIn(
+  route: Omit<Route, 'handle'>,
+  queryKeys: ReadonlySet<string>,
+  { http, everywhere }: Call<unknown>,
+): [string, unknown][] {
+  const isUsed = (name: string): boolean =>
+    queryKeys.has(name) || (everywhere && name === '_all_tenants') || http.state.read?.includes(name);
   const inBody = route.body instanceof z.ZodObject ? route.body.shape : {};
   const body = isJsonObject(http.state.body) ? http.state.body : {};
   return [
-    ...Object.entries(http.query).filter(([name]) => !inQuery.has(name)),
+    ...Object.entries(http.query).filter(([name]) => !isUsed(name)),
     ...Object.keys(body)
       .filter((name) => !Object.hasOwn(inBody, name))
       .map((name): [string, unknown] => [name, body[name]]),
@@ -62,6 +69,7 @@ export function reportingIgnored<Given extends BaseServices>(
   isHarmless: IsHarmless,
 ): Route<Given> {
   if (!route.path.startsWith(API) && needOf(route) !== 'push') return route;
+  const queryKeys = queryKeysOf(route);
   const logged = new Set<string>();
   return {
     ...route,
@@ -69,7 +77,7 @@ export function reportingIgnored<Given extends BaseServices>(
       const { http, services } = call;
       if (!route.body && !route.takes && route.method !== 'GET' && http.request.length > 0) await readStrayBody(http);
       const answer = await route.handle(call);
-      const unused = unusedIn(route, call).filter(([name, value]) => !isHarmless(name, value));
+      const unused = unusedIn(route, queryKeys, call).filter(([name, value]) => !isHarmless(name, value));
       if (unused.length === 0) return answer;
       const names = distinct(unused.slice(0, MOST_NAMED).map(([name]) => name.slice(0, 100)));
       const text = names.map((name) => name.replace(/[^\w.@-]/g, '?')).join(', ');

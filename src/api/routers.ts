@@ -5,7 +5,7 @@ const RESOURCE = /^\/api\/v[\d.]+\/[^/]*|^\/[^/]*/;
 
 const resourceOf = (path: string): string => RESOURCE.exec(path)?.[0] ?? '';
 
-export interface Endpoint {
+interface Entry {
   method: string;
   path: string;
   serve: RouterMiddleware;
@@ -18,12 +18,12 @@ interface Routing {
 
 /** A router tries each of its routes, and there are hundreds. So each resource gets its own, when it is first asked for. */
 export class Routers {
-  private readonly endpoints = new Map<string, Endpoint[]>();
+  private readonly entries = new Map<string, Entry[]>();
   private readonly made = new Map<string, Routing>();
 
-  add(endpoint: Endpoint): void {
-    const resource = resourceOf(endpoint.path);
-    this.endpoints.set(resource, [...(this.endpoints.get(resource) ?? []), endpoint]);
+  add(entry: Entry): void {
+    const resource = resourceOf(entry.path);
+    this.entries.set(resource, [...(this.entries.get(resource) ?? []), entry]);
   }
 
   readonly dispatch: RouterMiddleware = (http, next) => {
@@ -38,10 +38,10 @@ export class Routers {
 
   private routingOf(requested: string): Routing | undefined {
     const resource = resourceOf(requested);
-    const endpoints = this.endpoints.get(resource);
-    if (!endpoints || this.made.has(resource)) return this.made.get(resource);
+    const entries = this.entries.get(resource);
+    if (!entries || this.made.has(resource)) return this.made.get(resource);
     const router = new Router({ sensitive: true });
-    for (const { path, method, serve } of endpoints) router.register(path, [method], serve);
+    for (const { path, method, serve } of entries) router.register(path, [method], serve);
     const routing = { router, dispatch: router.routes() };
     this.made.set(resource, routing);
     return routing;

@@ -19,7 +19,7 @@ const ROUND_SECONDS = 0.2;
 const SEAL_AFTER_SECONDS = 1800;
 const QUICK_FILL_SECONDS = 20;
 const SEAL_AFTER_SAMPLES = 1_000_000;
-/** V8 collects the whole heap after each 64 MB of new buffers, even of untouched ones, so a head begins well below that. */
+/** V8 collects the whole heap after each 64 MB of new buffers, even of untouched ones, so a head's first growth stays well below that. */
 const HEAD_CAPACITY = 1_500_000;
 /** About 100 MB. The head grows this far only while the disk refuses writes. */
 const MOST_HEAD_SAMPLES = 4_000_000;
