@@ -13,7 +13,7 @@ import type { Steps } from './formats/steps.js';
 import type { IntakeNews, Refusal, Surroundings } from './intake-news.js';
 import type { Match } from './matching/match.js';
 import { TenantNames } from './matching/tenant-names.js';
-import { ownerOf, Push, type Receipt, type Sender } from './push.js';
+import { ownerOf, Push, pathOf, type Receipt, type Sender } from './push.js';
 import { PushLoad } from './push-load.js';
 import { RefusedSeries } from './refused-series.js';
 import { type SampleCounts, SampleLedger } from './sample-ledger.js';
@@ -128,8 +128,7 @@ export class Intake {
     names.sums.add(parts, now, open, ({ match, value }, cause) => {
       if (endsSeries(value)) return;
       if (names.isRead(match)) names.refused.note(match, () => cause);
-      const name = [match.deployment, match.node, match.instance ?? '_', match.metric].join('.');
-      this.ledger.addExample(tenant, 'rejected', name, cause, arrival);
+      this.ledger.addExample(tenant, 'rejected', pathOf(match), cause, arrival);
       this.count(tenant, 'rejected', 1);
     });
     this.accepted.length = 0;

@@ -63,8 +63,8 @@ function badName({ metric, instance = '', stranger = '' }: Match): string | unde
 }
 
 /** Stands in for a name that was not read again. */
-function pathOf({ deployment, node, instance = '_', metric }: Match): ReportedName {
-  return { kind: 'path', path: `${deployment}.${node}.${instance}.${metric}` };
+export function pathOf({ deployment, node, instance = '_', metric }: Match): string {
+  return `${deployment}.${node}.${instance}.${metric}`;
 }
 
 /** One push: each of its samples is matched to its series and checked, or else noted in the receipt. */
@@ -233,7 +233,7 @@ export class Push implements SeriesSink {
     this.names.sums.add(own, this.names.clock.monotonic(), open, ({ match, value, name, line }, cause) => {
       if (endsSeries(value)) return;
       this.uncounted++;
-      this.refuse(match, cause, line, name ?? pathOf(match));
+      this.refuse(match, cause, line, name ?? { kind: 'path', path: pathOf(match) });
     });
     for (const [sum, match] of open) {
       if (sum.complete) this.unsettled.set(sum, match);

@@ -1,10 +1,9 @@
 import * as z from 'zod';
+import { parseDecimal } from '../util/time.js';
 import { copier, type Schema, withParts } from './schema-copy.js';
 
-const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
-
 function asNumber(value: unknown): unknown {
-  return typeof value === 'string' && DECIMAL.test(value) ? Number(value) : value;
+  return typeof value === 'string' ? (parseDecimal(value) ?? value) : value;
 }
 
 function asBoolean(value: unknown): unknown {
