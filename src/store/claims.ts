@@ -4,7 +4,7 @@ import type { ExecutionRecord, ExecutionStatus } from '../model/records.js';
 import type { DeploymentRef } from '../model/sample.js';
 import { chunked } from '../util/concurrency.js';
 import { type Row, toExecution } from './rows.js';
-import { type Statement, statement } from './statement.js';
+import { rowStatement, type Statement } from './statement.js';
 import { BATCH_ROWS, type Db, within } from './tables.js';
 
 const RUNNABLE = ['pending', 'started', 'cancelling'] as const;
@@ -29,7 +29,7 @@ interface Taking {
 }
 
 function takingWith(types: readonly string[]): Statement<Taking, Row<'executions'>> {
-  return statement((db, { id, worker, now, until, lapsedClaim, lapsedUntil }: Taking) =>
+  return rowStatement((db, { id, worker, now, until, lapsedClaim, lapsedUntil }: Taking) =>
     db
       .updateTable('executions')
       .set((columns) => ({

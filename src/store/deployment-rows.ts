@@ -1,10 +1,11 @@
 import type { Expression, SqlBool } from 'kysely';
 import type { DeploymentSpec } from '../model/deployment-spec.js';
 import type { DeploymentRecord } from '../model/records.js';
-import type { DeploymentRef } from '../model/sample.js';
+import { type DeploymentRef, deploymentKey } from '../model/sample.js';
 import { wholeTurn } from '../util/slices.js';
+import { WeakValues } from '../util/weak-values.js';
 import { fromDeployment, type Row, toDeployment } from './rows.js';
-import { statement } from './statement.js';
+import { rowStatement } from './statement.js';
 import { type Db, within } from './tables.js';
 
 /*
@@ -15,7 +16,7 @@ import { type Db, within } from './tables.js';
 const LARGE_SPEC = 8192;
 const KEPT = 8;
 
-const raiseRevision = statement((db, ref: DeploymentRef) =>
+const raiseRevision = rowStatement((db, ref: DeploymentRef) =>
   db
     .updateTable('deployments')
     .set((columns) => ({ revision: columns('revision', '+', 1) }))
@@ -47,11 +48,10 @@ export async function updateDeployment(db: Db, record: DeploymentRecord): Promis
   if (large) await db.insertInto('large_specs').values(large).execute();
 }
 
-/** Reads deployments, and parses a large spec only once. Nobody alters a spec. */
+/** Reads deployments, and parses each spec only once. Nobody alters a spec. */
 export class DeploymentReader {
-  /** By digest, for as long as anything holds them. */
-  private readonly specs = new Map<string, WeakRef<DeploymentSpec>>();
-  /** Holds the latest ones in a worker, which has no catalog to do so. */
+  private readonly specs = new WeakValues<DeploymentSpec>();
+  /** Holds the latest large ones in a worker, which has no catalog to do so. */
   private latest: DeploymentSpec[] = [];
 
   /** Call it in a transaction, since a large spec takes a second statement. */
@@ -69,18 +69,18 @@ export class DeploymentReader {
   }
 
   private async recordOf(db: Db, row: Row<'deployments'>): Promise<DeploymentRecord> {
-    return toDeployment(row, row.spec === '' ? await this.largeSpec(db, row) : undefined);
+    const key = `${deploymentKey(row)} ${row.spec_digest}`;
+    const known = this.specs.get(key);
+    if (known) return toDeployment(row, known);
+    const spec: DeploymentSpec = row.spec === '' ? await this.largeSpec(db, row) : JSON.parse(row.spec);
+    return toDeployment(row, row.spec_digest === null ? spec : this.specs.add(key, spec));
   }
 
   private async largeSpec(db: Db, row: Row<'deployments'>): Promise<DeploymentSpec> {
-    const known = this.specs.get(row.spec_digest ?? '')?.deref();
-    if (known) return known;
     const stored = await db.selectFrom('large_specs').select('spec').where(within(row)).executeTakeFirstOrThrow();
     await wholeTurn();
     const spec: DeploymentSpec = JSON.parse(stored.spec);
     await wholeTurn();
-    for (const [digest, held] of this.specs) if (!held.deref()) this.specs.delete(digest);
-    if (row.spec_digest !== null) this.specs.set(row.spec_digest, new WeakRef(spec));
     this.latest = [...this.latest.slice(1 - KEPT), spec];
     return spec;
   }

@@ -12,8 +12,8 @@ import {
   insertExecution,
   insertStep,
   lockClaim,
-  locking,
   selectActive,
+  selectIfFree,
   selectOneQueued,
 } from './execution-statements.js';
 import { type Row, storable, toExecution } from './rows.js';
@@ -43,6 +43,9 @@ export class ExecutionChanges {
 
   /** Those that a new execution has to wait for: all active ones but the drains that hold nothing at the moment. */
   async inLine(nodes?: readonly string[]): Promise<ExecutionRecord[]> {
+    // An execution holds its nodes unless it waits or drains, so this mostly saves a search through all that are active.
+    const node = nodes?.length === 1 ? nodes[0] : undefined;
+    if (node !== undefined && (await selectIfFree(this.db, { node, ...this.ref })).rows.length > 0) return [];
     const active = await this.active(nodes);
     if (!active.some(({ draining }) => draining)) return active;
     const held = this.db.selectFrom('nodes').select('held_by').where(within(this.ref)).where('held_by', 'is not', null);
@@ -52,14 +55,21 @@ export class ExecutionChanges {
 
   /** Locks the row, so that no other worker can claim it before this transaction ends. */
   async lock(id: string): Promise<ExecutionRecord | undefined> {
-    const row = await locking(this.db, { id, ...this.ref })
+    const row = await this.db
+      .updateTable('executions')
+      .set((columns) => ({ claim: columns.ref('claim') }))
+      .where(within(this.ref))
+      .where('id', '=', id)
       .returningAll()
       .executeTakeFirst();
     return row && toExecution(row);
   }
 
-  /** The same for each step, which should not read a list of 10,000 nodes again. */
-  async lockClaim(id: string): Promise<Pick<ExecutionRecord, 'claim' | 'status'> | undefined> {
+  /**
+   * The same for each step, which should not read a list of 10,000 nodes again.
+   * `secrets` is 1 where the deployment has ever been given one.
+   */
+  async lockClaim(id: string): Promise<(Pick<ExecutionRecord, 'claim' | 'status'> & { secrets: number }) | undefined> {
     return (await lockClaim(this.db, { id, ...this.ref })).rows[0];
   }
 
@@ -69,9 +79,11 @@ export class ExecutionChanges {
     status: 'pending' | 'queued' | 'terminated',
     now: number,
   ): Promise<ExecutionRecord> {
-    const { rows } = await insertExecution(this.db, {
+    const row: Row<'executions'> = {
+      sequence: 0,
       id: randomUUID(),
-      ...this.ref,
+      tenant: this.ref.tenant,
+      deployment: this.ref.deployment,
       workflow: workflowName(execution),
       kind: execution.workflow,
       request: execution.request ? JSON.stringify(execution.request.parameters) : null,
@@ -85,8 +97,14 @@ export class ExecutionChanges {
       created_by: execution.createdBy,
       created_at: now,
       ended_at: status === 'terminated' ? now : null,
-    });
-    const row = rows[0] as Row<'executions'>;
+      started_at: null,
+      worker: null,
+      error: null,
+      warnings: null,
+      draining: 0,
+    };
+    const { sequence: _, ...columns } = row;
+    Object.assign(row, (await insertExecution(this.db, columns)).rows[0]);
     if (status === 'pending') {
       await this.hold(row.id, execution.nodes);
       this.ready.push(row.id);

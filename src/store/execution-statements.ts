@@ -1,16 +1,16 @@
-import type { Insertable } from 'kysely';
+import { type Insertable, sql } from 'kysely';
 import { ACTIVE_STATUSES } from '../model/records.js';
 import type { DeploymentRef, NodeRef } from '../model/sample.js';
 import type { Row } from './rows.js';
-import { statement } from './statement.js';
+import { isSqlite, rowStatement, statement } from './statement.js';
 import { type Db, type Tables, within } from './tables.js';
 
 /* What every execution runs, from its admission to its end. */
 
 type ExecutionRef = DeploymentRef & { id: string };
 
-export const insertExecution = statement((db, row: Insertable<Tables['executions']>) =>
-  db.insertInto('executions').values(row).returningAll(),
+export const insertExecution = rowStatement((db, row: Insertable<Tables['executions']>) =>
+  db.insertInto('executions').values(row).returning('sequence'),
 );
 
 /** `pattern` is for LIKE, on the JSON of their nodes. */
@@ -24,19 +24,36 @@ export const selectActive = statement((db, values: DeploymentRef & { pattern: st
     .orderBy('sequence'),
 );
 
-export const selectOneQueued = statement((db, ref: DeploymentRef) =>
-  db.selectFrom('executions').select('sequence').where(within(ref)).where('status', '=', 'queued').limit(1),
-);
-
-export function locking(db: Db, ref: ExecutionRef) {
-  return db
-    .updateTable('executions')
-    .set((columns) => ({ claim: columns.ref('claim') }))
-    .where(within(ref))
-    .where('id', '=', ref.id);
+function queuedIn(db: Db, ref: DeploymentRef) {
+  return db.selectFrom('executions').select('sequence').where(within(ref)).where('status', '=', 'queued').limit(1);
 }
 
-export const lockClaim = statement((db, ref: ExecutionRef) => locking(db, ref).returning(['claim', 'status']));
+export const selectOneQueued = rowStatement(queuedIn);
+
+/** Gives a row where nothing holds the node, and nothing in its deployment waits. */
+export const selectIfFree = rowStatement((db, ref: NodeRef) =>
+  db
+    .selectFrom('nodes')
+    .select('version')
+    .where(within(ref))
+    .where('node', '=', ref.node)
+    .where('held_by', 'is', null)
+    .where(({ not, exists }) => not(exists(queuedIn(db, ref)))),
+);
+
+/** In SQLite, the transaction has the only lock that there is already. */
+export const lockClaim = rowStatement((db, ref: ExecutionRef) =>
+  db
+    .selectFrom('executions')
+    .select([
+      'claim',
+      'status',
+      sql<number>`cast(exists (select 1 from held_secrets where ${within(ref)}) as integer)`.as('secrets'),
+    ])
+    .where(within(ref))
+    .where('id', '=', ref.id)
+    .$if(!isSqlite(db), (query) => query.forUpdate()),
+);
 
 export const endExecution = statement(
   (db, { id, ...ending }: Pick<Row<'executions'>, 'id' | 'status' | 'error' | 'warnings' | 'ended_at'>) =>

@@ -4,7 +4,7 @@ import { type DeploymentRef, deploymentKey } from '../model/sample.js';
 import { pacer } from '../util/turns.js';
 import type { KeyRing } from './key-ring.js';
 import type { Row } from './rows.js';
-import { statement } from './statement.js';
+import { rowStatement } from './statement.js';
 import { type Db, within } from './tables.js';
 
 type Sealed = Pick<Row<'secrets'>, 'key' | 'sealed'>;
@@ -19,7 +19,7 @@ const MOST_REMEMBERED = 2000;
 const MANY = 20;
 const LONG = 64 * 1024;
 
-const summarize = statement((db, ref: DeploymentRef) =>
+const summarize = rowStatement((db, ref: DeploymentRef) =>
   db
     .selectFrom('held_secrets')
     .where(within(ref))

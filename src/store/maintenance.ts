@@ -1,8 +1,8 @@
 import type { Row } from './rows.js';
-import { statement } from './statement.js';
+import { rowStatement } from './statement.js';
 import type { Db } from './tables.js';
 
-const selectMode = statement((db) => db.selectFrom('maintenance').selectAll());
+const selectMode = rowStatement((db) => db.selectFrom('maintenance').selectAll());
 
 export async function maintenanceMode(db: Db): Promise<Row<'maintenance'> | undefined> {
   return (await selectMode(db, {})).rows[0];

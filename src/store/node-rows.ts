@@ -2,12 +2,12 @@ import type { InstanceRecord, NodeRecord } from '../model/records.js';
 import type { DeploymentRef, NodeRef } from '../model/sample.js';
 import { mapInTurns } from '../util/slices.js';
 import { fromInstance, type Row, toInstance, toNode } from './rows.js';
-import { statement } from './statement.js';
+import { rowStatement, statement } from './statement.js';
 import { type Db, within } from './tables.js';
 
 /* Reads and writes one node, or one instance, as each step of an execution does. */
 
-const selectNode = statement((db, ref: NodeRef) =>
+const selectNode = rowStatement((db, ref: NodeRef) =>
   db.selectFrom('nodes').selectAll().where(within(ref)).where('node', '=', ref.node),
 );
 
@@ -29,7 +29,7 @@ const selectInstances = statement((db, ref: NodeRef) =>
   db.selectFrom('instances').selectAll().where(within(ref)).where('node', '=', ref.node).orderBy('ordinal'),
 );
 
-const selectInstance = statement((db, ref: DeploymentRef & { instance: string }) =>
+const selectInstance = rowStatement((db, ref: DeploymentRef & { instance: string }) =>
   db.selectFrom('instances').selectAll().where(within(ref)).where('instance', '=', ref.instance),
 );
 

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Selectable } from 'kysely';
 import type { DeploymentRecord, ExecutionRecord, InstanceRecord, NodeRecord, Work } from '../model/records.js';
 import type { Visibility } from '../model/visibility.js';
+import { WeakValues } from '../util/weak-values.js';
 import type { Tables } from './tables.js';
 
 export type Row<Name extends keyof Tables> = Selectable<Tables[Name]>;
@@ -61,13 +62,23 @@ export function fromDeployment(record: DeploymentRecord): Row<'deployments'> {
   };
 }
 
+/** By their text. Nobody alters a spec, so a node keeps its own while only its state changes, and equal nodes share one. */
+const nodeSpecs = new WeakValues<NodeRecord['spec']>();
+/** A longer text is not worth keeping beside its spec. */
+const LONGEST_SHARED_SPEC = 2048;
+
+function toNodeSpec(text: string): NodeRecord['spec'] {
+  if (text.length > LONGEST_SHARED_SPEC) return JSON.parse(text);
+  return nodeSpecs.get(text) ?? nodeSpecs.add(text, JSON.parse(text));
+}
+
 export function toNode(row: Row<'nodes'>): NodeRecord {
   const { tenant, deployment, node, spec, state, version, held_by, protections } = row;
   return {
     tenant,
     deployment,
     node,
-    spec: JSON.parse(spec),
+    spec: toNodeSpec(spec),
     state: JSON.parse(state),
     version,
     heldBy: held_by ?? undefined,

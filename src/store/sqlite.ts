@@ -1,6 +1,5 @@
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import {
-  type CompiledQuery,
   type DatabaseConnection,
   type Driver,
   Kysely,
@@ -13,6 +12,7 @@ import Sqlite from 'libsql';
 import { wholeTurn } from '../util/slices.js';
 import { TURN_MS } from '../util/turns.js';
 import { endStatement, SqliteThread } from './sqlite-thread.js';
+import type { Query } from './statement.js';
 import { attaching } from './table-copy.js';
 import type { Database, Db, Tables } from './tables.js';
 
@@ -40,6 +40,14 @@ interface Prepared {
   statement: Sqlite.Statement;
   /** Undefined where it gives no rows. */
   columns: string[] | undefined;
+  writes: boolean;
+}
+
+/** Rows come as lists, since libsql takes twice as long to name their columns. */
+function toRow<Row>(columns: string[], values: unknown[]): Row {
+  const row: Record<string, unknown> = {};
+  for (let index = 0; index < columns.length; index++) row[columns[index] as string] = values[index];
+  return row as Row;
 }
 
 const CHANGES_SCHEMA = /^(?:alter|drop)/;
@@ -102,15 +110,19 @@ class SqliteDriver implements Driver, DatabaseConnection {
     if (this.file.inTransaction) this.file.exec('rollback to member; release member');
   }
 
-  async executeQuery<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
+  async executeQuery<Row>({ sql, parameters, oneRow }: Query): Promise<QueryResult<Row>> {
     if (this.isOverdue()) await this.giveWay();
-    if (this.waiting > 0 && WRITES.test(sql)) this.openGroup();
     for (const deadline = performance.now() + this.patienceMs; ; await delay(RETRY_MS)) {
       let prepared: Prepared | undefined;
       try {
         prepared = this.prepared(sql);
-        if (prepared.columns) return { rows: await this.read<Row>(prepared.statement, prepared.columns, parameters) };
-        return { rows: [], numAffectedRows: BigInt(prepared.statement.run(parameters).changes) };
+        const { statement, columns, writes } = prepared;
+        if (writes && this.waiting > 0) this.openGroup();
+        if (!columns) return { rows: [], numAffectedRows: BigInt(statement.run(parameters).changes) };
+        // Outside a transaction a write commits after its last row, and `get` would not tell of that failing.
+        if (!oneRow || (writes && !this.group)) return { rows: await this.read<Row>(statement, columns, parameters) };
+        const values = statement.get(parameters) as unknown[] | undefined;
+        return { rows: values ? [toRow<Row>(columns, values)] : [] };
       } catch (error) {
         if (prepared) endStatement(this.file, prepared.statement, parameters);
         if (!this.file.inTransaction) this.endGroup()?.reject(error);
@@ -151,18 +163,14 @@ class SqliteDriver implements Driver, DatabaseConnection {
     this.yieldedAt = performance.now();
   }
 
-  /** Rows come as lists, since libsql takes twice as long to name their columns. */
   private async read<Row>(
     statement: Sqlite.Statement,
     columns: string[],
     parameters: readonly unknown[],
   ): Promise<Row[]> {
     const rows: Row[] = [];
-    for (const values of statement.iterate(parameters) as Iterable<unknown[]>) {
-      const row: Record<string, unknown> = {};
-      for (let index = 0; index < columns.length; index++) row[columns[index] as string] = values[index];
-      if (rows.push(row as Row) % ROWS_AT_ONCE === 0 && this.isOverdue()) await this.giveWay();
-    }
+    for (const values of statement.iterate(parameters) as Iterable<unknown[]>)
+      if (rows.push(toRow(columns, values)) % ROWS_AT_ONCE === 0 && this.isOverdue()) await this.giveWay();
     return rows;
   }
 
@@ -177,7 +185,7 @@ class SqliteDriver implements Driver, DatabaseConnection {
           .columns()
           .map(({ name }) => name)
       : undefined;
-    const prepared = { statement, columns };
+    const prepared = { statement, columns, writes: WRITES.test(sql) };
     // A long one has a row for each of many values, holds much memory, and seldom comes again.
     if (sql.length <= LONGEST_CACHED && !CHANGES_SCHEMA.test(sql)) this.statements.set(sql, prepared);
     return prepared;

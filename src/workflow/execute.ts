@@ -27,8 +27,11 @@ async function end(run: Run, change: DeploymentChange, failure: string | undefin
   return status;
 }
 
-/** Runs an execution to its end, from wherever an earlier worker left it. Its nodes' state and its status change together. */
-export async function execute(run: Run): Promise<ExecutionStatus> {
+/**
+ * Does an execution's work, from wherever an earlier worker left it. Returns the transaction that ends it, in which its
+ * nodes' state and its status change together.
+ */
+export async function execute(run: Run): Promise<() => Promise<ExecutionStatus>> {
   const { execution, workflow } = run;
   let deployment: DeploymentRecord | undefined;
   // The nodes are recorded as they stand, so that a document applied meanwhile cannot change a call being repeated.
@@ -48,12 +51,13 @@ export async function execute(run: Run): Promise<ExecutionStatus> {
 
   if (execution.workflow === 'custom') {
     const failure = await run.services.runCustom(run, current);
-    return run.transact((change) => end(run, change, failure));
+    return () => run.transact((change) => end(run, change, failure));
   }
   const outcomes = await (current.spec.shadow && execution.workflow === 'install'
     ? installShadow(run, current, assignments)
     : perform(run, current, execution, assignments));
-  return run.transact(async (change) =>
-    end(run, change, await settle(change, execution.id, execution, outcomes, run.cancelled)),
-  );
+  return () =>
+    run.transact(async (change) =>
+      end(run, change, await settle(change, execution.id, execution, outcomes, run.cancelled)),
+    );
 }

@@ -41,6 +41,8 @@ export { failureOf, WorkFailed } from './failure.js';
 /** In the key of a step that holds a warning. No name has a space. */
 const WARNING_STEP = 'warning of ';
 const CANCELLED = new WorkFailed('it was cancelled');
+const LET_GO = new Interrupted('the worker let go of the execution');
+const UNLEARNED = new Error('the deployment has secrets that the run has not read');
 
 /** One worker's go at one execution. Steps are recorded as they end, and a later go passes over them. */
 export class Run {
@@ -52,8 +54,8 @@ export class Run {
     work: AbortController;
     life: AbortController;
     untimed: AbortController;
-    slot: AbortController;
-    masker: Masker;
+    /** Set once the deployment is known to have been given a secret. */
+    masker: Masker | undefined;
     cancelled: boolean;
   };
 
@@ -61,6 +63,8 @@ export class Run {
     readonly execution: ExecutionRecord,
     private readonly steps: Map<string, unknown>,
     readonly services: WorkflowServices,
+    /** For when the execution only waits for instances to go, and so needs none of the worker's slots. */
+    readonly leaveSlot: () => void,
     part?: { of: Run; name: string },
   ) {
     this.scope = part ? `${part.of.scope}${part.name}/` : '';
@@ -68,8 +72,7 @@ export class Run {
       work: new AbortController(),
       life: new AbortController(),
       untimed: new AbortController(),
-      slot: new AbortController(),
-      masker: new Masker(),
+      masker: undefined,
       cancelled: false,
     };
     this.signal =
@@ -99,18 +102,9 @@ export class Run {
     return this.shared.untimed.signal;
   }
 
-  /** Aborts once the execution only waits for instances to go, and so needs none of the worker's slots. */
-  get slot(): AbortSignal {
-    return this.shared.slot.signal;
-  }
-
-  leaveSlot(): void {
-    this.shared.slot.abort();
-  }
-
   /** The same run, with steps of its own. */
   within(name: string): Run {
-    return new Run(this.execution, this.steps, this.services, { of: this, name });
+    return new Run(this.execution, this.steps, this.services, this.leaveSlot, { of: this, name });
   }
 
   /** Stops the work. The workflow then undoes what it must. */
@@ -122,8 +116,8 @@ export class Run {
 
   /** Lets go at once, and undoes nothing. */
   interrupt(): void {
-    this.shared.life.abort(new Interrupted('the worker let go of the execution'));
-    this.shared.untimed.abort(this.life.reason);
+    this.shared.life.abort(LET_GO);
+    this.shared.untimed.abort(LET_GO);
   }
 
   /** Undoing gets a timeout of its own, with `stopTime` on top, and cannot be cancelled. */
@@ -135,15 +129,21 @@ export class Run {
   async transact<T>(body: (change: DeploymentChange) => Promise<T>): Promise<T> {
     try {
       this.shared.life.signal.throwIfAborted();
-      await this.learnSecrets();
+      if (this.shared.masker) await this.learnSecrets();
+      const { masker } = this.shared;
       return await this.services.store.change(this.execution, async (change) => {
         const current = await change.executions.lockClaim(this.execution.id);
         if (current?.claim !== this.execution.claim || !isActive(current.status))
           throw new Interrupted('another worker has the execution');
+        if (current.secrets && !masker) throw UNLEARNED;
         if (current.status === 'cancelling') this.cancel();
         return body(change);
       });
     } catch (error) {
+      if (error === UNLEARNED) {
+        this.shared.masker ??= new Masker();
+        return this.transact(body);
+      }
       throw error instanceof Interrupted
         ? error
         : new Interrupted(`the store failed: ${messageOf(error)}`, { cause: error });
@@ -182,10 +182,12 @@ export class Run {
   async event(change: DeploymentChange, ...events: NewEvent[]): Promise<void> {
     const pace = pacer();
     const masked: NewEvent[] = [];
+    const { masker } = this.shared;
     for (const event of events) {
-      const message = withoutTokens(await this.shared.masker.maskInTurns(event.message));
-      masked.push({ ...event, message, executionId: this.execution.id, workflow: this.workflow });
-      await pace();
+      const message = withoutTokens(masker ? await masker.maskInTurns(event.message) : event.message);
+      masked.push(Object.assign({}, event, { message, executionId: this.execution.id, workflow: this.workflow }));
+      const pause = pace();
+      if (pause) await pause;
     }
     await change.addEvents(...masked);
   }
@@ -204,7 +206,7 @@ export class Run {
 
   /** Without any push token, or any secret that the deployment has been given, by this run or another. */
   masked(text: string): string {
-    return withoutTokens(this.shared.masker.mask(text));
+    return withoutTokens(this.shared.masker?.mask(text) ?? text);
   }
 
   withRetries<T>(
@@ -219,7 +221,7 @@ export class Run {
   /** Done ahead of each transaction, inside which nothing else can be read. */
   private async learnSecrets(): Promise<void> {
     const masker = await this.services.secrets.maskerFor(this.execution);
-    if (masker.size >= this.shared.masker.size) this.shared.masker = masker;
+    if (masker.size >= (this.shared.masker?.size ?? 0)) this.shared.masker = masker;
   }
 
   private limit(controller: AbortController, seconds: number): AbortSignal {

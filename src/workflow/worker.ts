@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import type { ExecutionRecord } from '../model/records.js';
 import type { JobQueue } from '../queue/queue.js';
 import type { ClaimMark } from '../store/claims.js';
@@ -6,6 +5,7 @@ import type { Runtime } from '../telemetry/runtime.js';
 import { type Clock, type Loop, repeat, systemClock } from '../util/clock.js';
 import { Background } from '../util/concurrency.js';
 import { messageOf } from '../util/errors.js';
+import { FairPool } from '../util/fair-share.js';
 import { execute } from './execute.js';
 import { Run, type WorkflowServices } from './run.js';
 
@@ -16,6 +16,8 @@ const SWEEP_SECONDS = 1;
 const RESUME_AFTER_SECONDS = 1;
 /** A drain keeps its slot for this long, so that a thousand quick scale-ins still take turns. */
 const DRAIN_SLOT_SECONDS = 0.5;
+/** Few, so that in a rush the database serves those that have yet to call their drivers before those that have done. */
+const PARALLEL_ENDINGS = 32;
 
 export interface WorkerOptions {
   id: string;
@@ -47,6 +49,7 @@ export class Worker {
   private readonly loops: Loop[];
   /** Every run, with a slot or without. */
   private readonly running: Background;
+  private readonly endings = new FairPool(PARALLEL_ENDINGS);
   private sightings = new Map<string, Sighting>();
   private stopping = false;
 
@@ -125,22 +128,25 @@ export class Worker {
     // Only the wall clock can say how long the earlier workers had it.
     const before = execution.claim === 1 ? 0 : Math.max(0, clock.now() - (execution.startedAt ?? clock.now()));
     const steps = execution.claim === 1 ? new Map<string, unknown>() : await store.claims.recordedSteps(execution);
-    const run = new Run(execution, steps, this.services);
-    this.runs.set(id, run);
-    if (this.stopping) run.interrupt();
-    const slotLeft = once(run.slot, 'abort').then(() => systemClock.sleep(DRAIN_SLOT_SECONDS, run.life));
-    const ending = this.finish(run, began - before);
-    this.running.add(ending);
-    await Promise.race([ending, slotLeft]).catch(() => undefined);
+    await new Promise<void>((freeSlot) => {
+      const leaveSlot = (): void =>
+        void systemClock.sleep(DRAIN_SLOT_SECONDS, run.life).then(freeSlot, () => undefined);
+      const run = new Run(execution, steps, this.services, leaveSlot);
+      this.runs.set(id, run);
+      if (this.stopping) run.interrupt();
+      this.running.add(this.finish(run, began - before, freeSlot).finally(freeSlot));
+    });
   }
 
   /** @param began Monotonic, and as if this worker had run it all. */
-  private async finish(run: Run, began: number): Promise<void> {
+  private async finish(run: Run, began: number, freeSlot: () => void): Promise<void> {
     const { store, clock } = this.services;
     const { execution } = run;
     const { id } = execution;
     try {
-      const status = await execute(run);
+      const end = await execute(run);
+      freeSlot();
+      const status = await this.endings.run(execution, end);
       this.report(execution, status, clock.monotonic() - began);
       await this.options.tidy(id);
     } catch (error) {
