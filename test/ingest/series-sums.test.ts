@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { SeriesSums } from '../../src/ingest/sums/series-sums.js';
 
 const END = Number.NaN;
@@ -221,4 +221,29 @@ test("a gauge's last sample that is sent again after it has ended is not added a
   send(1, ['a', 2, 5]);
   send(2, ['b', 1, 7]);
   expect(totals).toEqual({ 1: 12, 2: 5 });
+});
+
+describe.each(['gauge', 'counter'])('the past of %ss', (kind) => {
+  const past = (key, from = 0) => Array.from({ length: 100 }, (_, step) => [key, from + 10 * step, 5 + step]);
+
+  test('is refused where it comes series by series, for all the totals that it cannot reach', () => {
+    const { send, refused } = summing(kind);
+    send(0, ...past('a'));
+    send(0, ...past('b'));
+    // The last 16 totals are remembered, and a minute before them is let pass.
+    expect(refused).toEqual(Array(100 - 16 - 6).fill('b'));
+  });
+
+  test('is refused where newer samples have come before it', () => {
+    const { send, refused } = summing(kind);
+    send(0, ...past('a', 5000), ...past('b', 5000));
+    send(0, ...past('a'), ...past('b'));
+    expect(refused).toHaveLength(200);
+  });
+
+  test('is added up where it comes in order of time', () => {
+    const { send, refused, totals } = summing(kind);
+    for (const [step, part] of past('a').entries()) send(0, part, past('b')[step]);
+    expect([refused, Object.values(totals)]).toEqual([[], past('a').map(([, , value]) => 2 * value)]);
+  });
 });

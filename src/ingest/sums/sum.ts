@@ -21,7 +21,8 @@ const SAME_MOMENT = 0.5;
 const LATEST = 60;
 /** A sum of more members looks them over once a second, and not at each request. */
 const FEW_MEMBERS = 64;
-const TOO_LATE = 'it came too late to be added to the later samples of its metric';
+const TOO_LATE =
+  'it came too late to be added to the later samples of its metric; send past samples in order of time, and not series by series';
 const TOO_LONG = 'it is the first delta of its series, and covers too long a time to tell a rate';
 
 /**
@@ -60,12 +61,13 @@ export class Sum {
     this.arrival = now;
     this.complete = complete;
     const time = this.timeFor(term, member, now);
-    if (this.isRepeat(term, time, member)) return undefined;
+    // A delta is known to have been counted. Any other may only be older than its series' newest.
+    if (this.isRepeat(term, time, member)) return this.isLost(time, member) && kind !== 'delta' ? TOO_LATE : undefined;
     if (kind === 'delta' && this.isTooOld(time, member)) return TOO_LATE;
 
     if (term.sender !== this.sender) this.handOver(term.sender, time);
     const live = !endsSeries(term.value);
-    const fault = live && kind !== 'gauge' ? this.faultOf(term, time, member) : undefined;
+    const fault = live ? this.faultOf(term, time, member) : undefined;
     if (live && followsGap(term, member, this.totals.newest.time, silence)) this.gaps.push(time);
     // The first total must stay the first, since rates are counted from there.
     const from = kind === 'gauge' ? time : Math.max(time, this.began ?? time);
@@ -143,6 +145,11 @@ export class Sum {
     return time < Math.max(this.totals.oldest.time, this.began ?? NEVER) - LATEST;
   }
 
+  /** Whether the total of that time has long been given, and can no longer be put right. */
+  private isLost(time: number, member: Member): boolean {
+    return time < this.totals.oldest.time - LATEST && !this.passesThrough(member);
+  }
+
   /** A sample may be sent again because its total was not delivered, so that is given again. */
   private isRepeat({ value, timed }: Term, time: number, member: Member): boolean {
     const isDelta = member.kind === 'delta';
@@ -163,6 +170,7 @@ export class Sum {
   }
 
   private faultOf({ addend: { start } }: Term, time: number, member: Member): string | undefined {
+    if (member.kind === 'gauge') return this.isLost(time, member) ? TOO_LATE : undefined;
     if (this.isLate(time)) return TOO_LATE;
     const isFirstDelta = member.kind === 'delta' && member.value === undefined && !this.isAtBeginning(time);
     return isFirstDelta && time - (start ?? time) > Math.max(FIRST_PATIENCE, 3 * this.interval) ? TOO_LONG : undefined;
