@@ -1,4 +1,5 @@
 import { type DeploymentRef, deploymentKey, namesIn, type SeriesRef, seriesKey } from '../model/sample.js';
+import { intern } from '../util/intern.js';
 import { LargeMap } from '../util/large-map.js';
 import type { StoredSeries } from './history-file.js';
 
@@ -44,11 +45,10 @@ export class SeriesIndex {
   private put(ref: SeriesRef, id: number): number {
     const nodes = this.deployments.get(deploymentKey(ref)) ?? new Map<string, LargeMap<string, number>>();
     this.deployments.set(deploymentKey(ref), nodes);
-    const key = seriesKey(ref);
+    const key = intern(seriesKey(ref));
     const members = nodes.get(ref.node);
-    // The node's name is cut from the key, since the one given may hold on to the request that it came in.
     if (members) members.set(key, id);
-    else nodes.set(namesIn(key).node, new LargeMap<string, number>().set(key, id));
+    else nodes.set(intern(ref.node), new LargeMap<string, number>().set(key, id));
     this.highestId = Math.max(this.highestId, id);
     return id;
   }

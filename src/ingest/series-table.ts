@@ -1,5 +1,6 @@
-import { namesIn, type SeriesRef, seriesKey } from '../model/sample.js';
+import { type SeriesRef, seriesKey } from '../model/sample.js';
 import type { SeriesNumbers } from '../model/sample-batch.js';
+import { intern } from '../util/intern.js';
 import { LargeMap } from '../util/large-map.js';
 import { KnownLines } from './formats/known-lines.js';
 import type { LineFormat } from './formats/quick-lines.js';
@@ -43,7 +44,7 @@ export class SeriesTable {
   /** Undefined for a new series past the limit. */
   numberOf(ref: Omit<SeriesRef, 'tenant'> & { stranger?: string }): number | undefined {
     const key = seriesKey(ref);
-    const found = this.deployments.get(ref.deployment)?.get(key) ?? this.add(ref.deployment, key);
+    const found = this.deployments.get(ref.deployment)?.get(key) ?? this.add(ref, key);
     if (!found) return undefined;
     found.idle = 0;
     found.isOwn ||= ref.stranger === undefined;
@@ -84,22 +85,24 @@ export class SeriesTable {
     this.unused = [];
   }
 
-  private add(deployment: string, key: string): ActiveSeries | undefined {
+  private add(
+    { deployment, node, instance, metric }: Omit<SeriesRef, 'tenant'>,
+    key: string,
+  ): ActiveSeries | undefined {
     if (this.size >= this.limit) return undefined;
-    const { node, instance, metric } = namesIn(key);
     const series = {
       tenant: this.tenant,
       deployment,
-      node,
-      instance,
-      metric,
+      node: intern(node),
+      instance: instance ? intern(instance) : undefined,
+      metric: intern(metric),
       number: 0,
       idle: 0,
       isOwn: false,
     };
     series.number = this.numbers.add(series);
     const members = this.deployments.get(deployment) ?? new LargeMap<string, ActiveSeries>();
-    this.deployments.set(deployment, members.set(key, series));
+    this.deployments.set(deployment, members.set(intern(key), series));
     this.size++;
     this.countReporter(series, 1);
     return series;

@@ -23,7 +23,7 @@ export class InstanceGraph {
   private readonly specs: Map<string, NodeSpec>;
   private readonly byName = new Map<string, InstanceRecord>();
   private readonly byNode = new Map<string, Set<string>>();
-  private readonly byParent = new Map<string | undefined, Set<string>>();
+  private readonly byParent = new Map<string, Set<string>>();
   private nodesByParent: Map<string | undefined, string[]> | undefined;
 
   constructor({ nodes, instances }: Parts) {
@@ -65,7 +65,12 @@ export class InstanceGraph {
 
   /** Those of `names` that exist. */
   named(names: Iterable<string> = []): InstanceRecord[] {
-    return [...names].flatMap((name) => this.byName.get(name) ?? []);
+    const records: InstanceRecord[] = [];
+    for (const name of names) {
+      const record = this.byName.get(name);
+      if (record) records.push(record);
+    }
+    return records;
   }
 
   /** Adds an instance, or takes its newer record. */
@@ -73,13 +78,13 @@ export class InstanceGraph {
     const { instance, node, parent } = record;
     this.byName.set(instance, record);
     this.byNode.set(node, (this.byNode.get(node) ?? new Set()).add(instance));
-    this.byParent.set(parent, (this.byParent.get(parent) ?? new Set()).add(instance));
+    if (parent !== undefined) this.byParent.set(parent, (this.byParent.get(parent) ?? new Set()).add(instance));
   }
 
   delete({ instance, node, parent }: InstanceRecord): void {
     this.byName.delete(instance);
     this.byNode.get(node)?.delete(instance);
-    this.byParent.get(parent)?.delete(instance);
+    if (parent !== undefined) this.byParent.get(parent)?.delete(instance);
   }
 
   /** The instance and then all that hold it, nearest first. */

@@ -1,5 +1,5 @@
 import { decides, definitionOf, type PolicySpec } from '../policy/list.js';
-import { addTo } from '../util/collections.js';
+import { addTo, fitted } from '../util/collections.js';
 import type { TriggerSpec } from './blueprint-spec.js';
 import type { NodeSpec } from './deployment-spec.js';
 import { isMissing } from './driver-spec.js';
@@ -135,16 +135,18 @@ export function ruleSetsOf(nodeName: string, node: NodeSpec, groups: Groups): [R
         group.cooldown,
       ]),
     ),
-    rules: members.flatMap(([groupName, group]) =>
-      scalingPoliciesOf(group).flatMap(([name, policy]) =>
-        decides(policy, 'bounds')
-          ? []
-          : rulesOf(
-              `${groupName}.${name}`,
-              policy,
-              group.scales === undefined ? [nodeName] : [...new Set(group.members)],
-              node,
-            ),
+    rules: fitted(
+      members.flatMap(([groupName, group]) =>
+        scalingPoliciesOf(group).flatMap(([name, policy]) =>
+          decides(policy, 'bounds')
+            ? []
+            : rulesOf(
+                `${groupName}.${name}`,
+                policy,
+                group.scales === undefined ? [nodeName] : [...new Set(group.members)],
+                node,
+              ),
+        ),
       ),
     ),
     schedules: members.flatMap(([groupName, group]) =>

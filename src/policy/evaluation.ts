@@ -25,7 +25,8 @@ function observeWithInputs(windows: Windows, rule: Rule, now: number): RuleObser
 
 /** One node's policies from one evaluation to the next. Live and simulated nodes both run on it. */
 export class Evaluation {
-  private readonly allLearners = newLearners();
+  /** One place for each type that learns. It is empty while the node has no policy of that type. */
+  private byType: (Learner | undefined)[] = [];
   /** Those that have a policy to learn for. */
   learners: readonly Learner[] = [];
   /** By dry-run group, with the live set under undefined. */
@@ -44,8 +45,10 @@ export class Evaluation {
     this.sets = sets;
     for (const group of this.latest.keys())
       if (!sets.some((set) => set.dryRunGroup === group)) this.latest.delete(group);
-    const fresh = this.allLearners.flatMap((learner) => learner.setRules(this.rules));
-    this.learners = this.allLearners.filter(({ isEmpty }) => !isEmpty);
+    const all = newLearners().map((made, index) => this.byType[index] ?? made);
+    const fresh = all.flatMap((learner) => learner.setRules(this.rules));
+    this.byType = all.map((learner) => (learner.isEmpty ? undefined : learner));
+    this.learners = all.filter(({ isEmpty }) => !isEmpty);
     return fresh;
   }
 

@@ -1,11 +1,12 @@
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { PageThread } from '../net/pages/thread.js';
 
-const SLACK_BYTES = 64 * 2 ** 20;
-const LEAST_PERCENT = 20;
-const MOST_PERCENT = 60;
+/** By these shares the heap may grow between two full collections. A large one is mostly a fleet's records, which last. */
+const SMALL_PERCENT = 80;
+const LARGE_PERCENT = 15;
+const LARGE_BYTES = 160 * 2 ** 20;
 const ADJUST_MS = 1000;
-/** Scrapes under way outlive the young heap. At thousands a second, 20% would mean a full collection every second or two. */
+/** Scrapes under way outlive the young heap. At thousands a second, 15% would mean a full collection every second or two. */
 const MANY_SCRAPES_PER_SECOND = 1000;
 const SCRAPING_PERCENT = 80;
 
@@ -17,8 +18,8 @@ export function keepHeapSmall(): void {
   const adjust = (): void => {
     const isScraping = PageThread.requests - scrapes > (MANY_SCRAPES_PER_SECOND * ADJUST_MS) / 1000;
     scrapes = PageThread.requests;
-    const percent = Math.max(LEAST_PERCENT, Math.round((100 * SLACK_BYTES) / getHeapStatistics().used_heap_size));
-    setFlagsFromString(`--heap-growing-percent=${isScraping ? SCRAPING_PERCENT : Math.min(MOST_PERCENT, percent)}`);
+    const percent = getHeapStatistics().used_heap_size > LARGE_BYTES ? LARGE_PERCENT : SMALL_PERCENT;
+    setFlagsFromString(`--heap-growing-percent=${isScraping ? SCRAPING_PERCENT : percent}`);
   };
   setInterval(adjust, ADJUST_MS).unref();
   adjust();

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Selectable } from 'kysely';
 import type { DeploymentRecord, ExecutionRecord, InstanceRecord, NodeRecord, Work } from '../model/records.js';
 import type { Visibility } from '../model/visibility.js';
+import { intern } from '../util/intern.js';
 import { WeakValues } from '../util/weak-values.js';
 import type { Tables } from './tables.js';
 
@@ -91,8 +92,10 @@ type Pool = <Text extends string>(text: Text) => Text;
 /** Each row brings its own copy of each text. A pool keeps one for all that are equal. */
 export function stringPool(): Pool {
   const texts = new Map<string, string>();
-  return <Text extends string>(text: Text) => (texts.get(text) ?? texts.set(text, text).get(text)) as Text;
+  return <Text extends string>(text: Text) => (texts.get(text) ?? texts.set(text, intern(text)).get(text)) as Text;
 }
+
+const NO_PROPERTIES = Object.freeze({});
 
 export function toInstance(row: Row<'instances'>, shared: Pool = (text) => text): InstanceRecord {
   // Spelled out, since a spread makes an object that is several times larger and slower.
@@ -100,14 +103,14 @@ export function toInstance(row: Row<'instances'>, shared: Pool = (text) => text)
     tenant: shared(row.tenant),
     deployment: shared(row.deployment),
     node: shared(row.node),
-    instance: row.instance,
+    instance: shared(row.instance),
     ordinal: row.ordinal,
     state: shared(row.state),
     version: row.version,
     parent: row.parent ?? undefined,
     createdAt: row.created_at,
     startedAt: row.started_at ?? undefined,
-    properties: JSON.parse(row.properties),
+    properties: row.properties === '{}' ? NO_PROPERTIES : JSON.parse(row.properties),
     drain: row.drain ? JSON.parse(row.drain) : undefined,
     refusal: row.refusal ? JSON.parse(row.refusal) : undefined,
   };

@@ -19,6 +19,11 @@ export function mapValues<A, B>(
   return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, change(value, key)]));
 }
 
+/** A copy for keeping. A list that has grown by pushes, as `filter`'s and `flatMap`'s do, has room for 17 at the least. */
+export function fitted<T>(items: readonly T[]): T[] {
+  return items.slice();
+}
+
 export function distinct<T>(items: Iterable<T>): T[] {
   return [...new Set(items)];
 }

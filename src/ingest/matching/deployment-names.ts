@@ -77,8 +77,14 @@ export class DeploymentNames {
     return this.bounds.get(metric)?.[0] ?? metric;
   }
 
+  /** Whether a policy reads the metric as a rate, of this node or of one that holds it. */
+  readsRate(node: string | undefined, metric: string): boolean {
+    if (node === undefined) return false;
+    return this.read.get(metric)?.ratedIn.has(node) || this.readsRate(this.spec.nodes[node]?.parent, metric);
+  }
+
   hasHost(key: string): boolean {
-    return this.listedHosts.has(key) || this.instances.on(key).length > 0;
+    return this.listedHosts.has(key) || this.instances.hasHost(key);
   }
 
   /** Where a sample belongs, or a function that says why it belongs nowhere. */

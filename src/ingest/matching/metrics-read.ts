@@ -11,6 +11,8 @@ export type MetricUse = 'rate' | 'level' | 'both';
 interface Reading {
   /** Undefined for a sign of life, whose values do not matter. */
   use: MetricUse | undefined;
+  /** The members of the groups that read it as a rate. */
+  ratedIn: Set<string>;
   /** Whether all that read it have `scope: node`. */
   ofNode: boolean;
   /** Whether all that read its values have `missing: zero`. */
@@ -37,29 +39,32 @@ export function* findMetricsRead(spec: DeploymentSpec): Steps<MetricsRead> {
   const known = remembered.get(spec);
   if (known) return known;
   const uses = new Map<string, Reading>();
-  const visit = (part: unknown, isSignOfLife = false): void => {
+  const visit = (part: unknown, members: readonly string[], isSignOfLife = false): void => {
     if (!isJsonObject(part)) return;
-    for (const key of GUARD_HOLDERS) visit(part[key]);
+    for (const key of GUARD_HOLDERS) visit(part[key], members);
     if (typeof part.metric !== 'string') return;
     const before = uses.get(part.metric);
     const own = RATE.test(String(part.statistic ?? part.time_statistic)) ? 'rate' : 'level';
     const joint = (before?.use ?? own) === own ? own : 'both';
+    const ratedIn = before?.ratedIn ?? new Set<string>();
+    if (own === 'rate' && !isSignOfLife) for (const member of members) ratedIn.add(member);
     uses.set(part.metric, {
+      ratedIn,
       use: isSignOfLife ? before?.use : joint,
       ofNode: part.scope === 'node' && (before?.ofNode ?? true),
       silenceIsZero: (isSignOfLife || part.missing === 'zero') && (before?.silenceIsZero ?? true),
     });
   };
   let visited = 0;
-  for (const { policies } of Object.values(spec.groups))
+  for (const { policies, members } of Object.values(spec.groups))
     for (const policy of Object.values(policies)) {
       if (++visited % POLICIES_PER_STEP === 0) yield;
-      visit(policy, decides(policy, 'repairs'));
+      visit(policy, members, decides(policy, 'repairs'));
       const inputs = decides(policy, 'count') ? rulesOf('', policy, [])[0]?.inputs : undefined;
       for (const { metric, scope, isCounter } of Object.values(inputs ?? {}))
-        visit({ metric, scope, statistic: isCounter && 'throughput' });
+        visit({ metric, scope, statistic: isCounter && 'throughput' }, members);
     }
-  for (const { scale_in } of Object.values(spec.nodes)) visit({ metric: scale_in?.busy });
+  for (const { scale_in } of Object.values(spec.nodes)) visit({ metric: scale_in?.busy }, []);
   remembered.set(spec, uses);
   return uses;
 }
