@@ -268,3 +268,20 @@ test.each(['shop.web.cpu', 'shop.web.web_1.cpu', 'cpu;deployment=shop;node=web']
     expect([totals.length, totals[2] - totals[1], totals[1] - totals[0]]).toEqual([3, 300, 300]);
   },
 );
+
+test("a policy that reads a metric as it stands stops only its own node's tagged lines from being added up", async () => {
+  const level = { type: 'threshold', metric: 'cpu', high: { above: 80 } };
+  const none = { driver: { type: 'none' } };
+  const { samples, write, intake } = openIntake({
+    nodes: { web: none, db: none },
+    groups: {
+      counted: { members: ['web'], policies: { rate: { ...level, ...RATE.policy }, level } },
+      gauged: { members: ['db'], policies: { level } },
+    },
+  });
+  for (const node of ['web', 'db'])
+    await write(...[200, 500].map((code) => `cpu,deployment=shop,node=${node},code=${code} value=${code}`));
+  const latest = (node) => samples.findLast((sample) => sample.node === node).value;
+  expect([latest('web'), latest('db')]).toEqual([700, 500]);
+  expect(['web', 'db'].map((node) => intake.warningsOf({ ...WEB, node }).length)).toEqual([0, 1]);
+});

@@ -28,9 +28,9 @@ export interface Match extends Place {
 function addendOf(
   { addend, labels }: LabelledName,
   use: MetricUse | undefined,
-  isOneOfSeveral: () => boolean,
+  isOneOfSeveralCounters: () => boolean,
 ): Addend | undefined {
-  if (!addend) return use === 'rate' && isOneOfSeveral() ? { key: labelsKey(labels), kind: 'counter' } : undefined;
+  if (!addend) return isOneOfSeveralCounters() ? { key: labelsKey(labels), kind: 'counter' } : undefined;
   if (addend.kind === 'delta' || use === undefined || use === 'both') return addend;
   return { ...addend, kind: use === 'rate' ? 'counter' : 'gauge' };
 }
@@ -38,7 +38,12 @@ function addendOf(
 /** Fills in whether and how the sample is added to the other series of its metric. */
 export function withAddend(match: Match, name: LabelledName, names: DeploymentNames): Match {
   const { use, silenceIsZero } = names.read.get(match.metric) ?? {};
-  const addend = addendOf(name, use, () => match.stranger !== undefined || names.clashes.mayClash(name.labels));
+  const isCounter = use === 'rate' || (use === 'both' && names.readsRate(match.node, match.metric));
+  const addend = addendOf(
+    name,
+    use,
+    () => isCounter && (match.stranger !== undefined || names.clashes.mayClash(name.labels)),
+  );
   if (addend) {
     match.addend = addend;
     match.isRate = use === 'rate' || use === 'both';
