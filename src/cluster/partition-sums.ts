@@ -29,6 +29,8 @@ export const DOUBT_SECONDS = 3;
 export class PartitionSums implements Tally<Buffer[]> {
   /** The metrics that policies read, and whose parts may come to any replica. */
   private readonly read = new Map<string, NodeRef & { metric: string; heardAt: number }>();
+  /** Those that have been heard since the last checkpoint. A series brings the same match again and again. */
+  private heard = new WeakSet<Match>();
   private doubt: { cause: string; until: number } | undefined;
 
   constructor(
@@ -51,6 +53,7 @@ export class PartitionSums implements Tally<Buffer[]> {
   /** It takes turns, so it may hold later entries too. A sum knows a part that it is given twice. */
   save(): Promise<Buffer[]> {
     const now = this.services.clock.monotonic();
+    this.heard = new WeakSet();
     for (const [key, { heardAt }] of this.read) if (now - heardAt > FORGET_AFTER) this.read.delete(key);
     return mapInTurns(this.slices(), ([ref, sums]) => serialize([ref, sums, now]));
   }
@@ -73,7 +76,8 @@ export class PartitionSums implements Tally<Buffer[]> {
   /** For each part that is added. */
   hear(tenant: string, match: Match): void {
     const { intake, clock } = this.services;
-    if (!intake.namesOf(tenant).isRead(match)) return;
+    if (this.heard.has(match) || !intake.namesOf(tenant).isRead(match)) return;
+    this.heard.add(match);
     const key = `${tenant}\n${nodeMetric(match)}`;
     const known = this.read.get(key);
     if (known) {

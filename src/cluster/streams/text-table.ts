@@ -22,9 +22,12 @@ export class TextTable {
   private slots = new Int32Array(2 * 1024);
   private texts = new Int32Array(8 * 1024);
   private used = 1;
+  /** Where the text after the last one found lies. Texts mostly come in the order in which they first did. */
+  private expected = 1;
 
   numberOf(parent: number, { units, length }: Text): number {
-    const { slots, texts } = this;
+    if (this.expected < this.used && this.isAt(this.expected, parent, units, length)) return this.takeAt(this.expected);
+    const { slots } = this;
     let hash = Math.imul(SEED ^ parent, 0x9e3779b1);
     for (let index = 0; index < length; index++)
       hash = Math.imul(hash ^ (hash >>> 15) ^ (units[index] as number), 0x2c1b3c6d);
@@ -33,11 +36,21 @@ export class TextTable {
     for (let slot = (hash << 1) & mask; ; slot = (slot + 2) & mask) {
       const place = slots[slot + 1] as number;
       if (place === 0) return this.add(slot, hash, parent, units.subarray(0, length));
-      if (slots[slot] !== hash || texts[place] !== parent || texts[place + 1] !== length) continue;
-      let index = 0;
-      while (index < length && texts[place + HEAD + (index >> 1)] === pairAt(units, index, length)) index += 2;
-      if (index >= length) return texts[place + 2] as number;
+      if (slots[slot] === hash && this.isAt(place, parent, units, length)) return this.takeAt(place);
     }
+  }
+
+  private isAt(place: number, parent: number, units: Uint16Array, length: number): boolean {
+    const { texts } = this;
+    if (texts[place] !== parent || texts[place + 1] !== length) return false;
+    for (let index = 0; index < length; index += 2)
+      if (texts[place + HEAD + (index >> 1)] !== pairAt(units, index, length)) return false;
+    return true;
+  }
+
+  private takeAt(place: number): number {
+    this.expected = place + HEAD + (((this.texts[place + 1] as number) + 1) >> 1);
+    return this.texts[place + 2] as number;
   }
 
   private add(slot: number, hash: number, parent: number, units: Uint16Array): number {

@@ -1,5 +1,4 @@
 import { LIMITS } from '../../model/limits.js';
-import { parseDecimal } from '../../util/time.js';
 
 export const NEWLINE = 10;
 export const SPACE = 32;
@@ -27,12 +26,14 @@ export const WORD = 8;
  * It says no of the rare bytes that spell NaN or 0, since NaN equals nothing, and 0 equals -0.
  */
 export function areSame(one: DataView, start: number, other: DataView, otherStart: number, length: number): boolean {
-  for (let offset = 0; ; offset += WORD) {
-    const at = Math.min(offset, length - WORD);
-    const word = one.getFloat64(start + at, true);
-    if (word !== other.getFloat64(otherStart + at, true) || word === 0) return false;
-    if (at === length - WORD) return true;
+  const last = (start + length - WORD) | 0;
+  const shift = (otherStart - start) | 0;
+  for (let at = start; at < last; at = (at + WORD) | 0) {
+    const word = one.getFloat64(at, true);
+    if (word !== other.getFloat64((at + shift) | 0, true) || word === 0) return false;
   }
+  const word = one.getFloat64(last, true);
+  return word === other.getFloat64((last + shift) | 0, true) && word !== 0;
 }
 
 /** Reads a line's parts where they lie. Where it gives NaN, the line is left to the plain parser. */
@@ -110,18 +111,24 @@ export class Cursor {
    * A number up to the next space, comma or end of line. Any but a short, plain one goes to `parse`.
    * @param integerMark A byte that may follow a whole number.
    */
-  number(parse: (text: string) => number | undefined = parseDecimal, integerMark = -1): number {
-    const start = this.position;
-    const sign = this.take(MINUS) ? -1 : 1;
-    const first = this.position;
-    let digits = this.digits(0, EXACT_DIGITS);
-    const whole = this.position - first;
-    let places = 0;
-    if (whole > 0 && this.take(POINT)) {
-      digits = this.digits(digits, EXACT_DIGITS - whole);
-      places = this.position - first - whole - 1;
-    } else this.take(integerMark);
-    if (whole > 0 && this.atSeparator()) return (sign * digits) / (POWERS_OF_TEN[places] as number);
+  number(parse: (text: string) => number | undefined, integerMark = -1): number {
+    const { bytes, position: start } = this;
+    const first = bytes[start] === MINUS ? start + 1 : start;
+    let digits = 0;
+    let point = -1;
+    let at = first;
+    for (const end = first + EXACT_DIGITS; at < end; at++) {
+      const digit = (bytes[at] as number) - ZERO;
+      if (digit >= 0 && digit <= 9) digits = digits * 10 + digit;
+      else if (digit === POINT - ZERO && point < 0) point = at;
+      else break;
+    }
+    this.position = point < 0 && bytes[at] === integerMark ? at + 1 : at;
+    if (at === first || point === first || !this.atSeparator()) return this.unusualNumber(start, parse);
+    return (first > start ? -digits : digits) / (POWERS_OF_TEN[point < 0 ? 0 : at - point - 1] as number);
+  }
+
+  private unusualNumber(start: number, parse: (text: string) => number | undefined): number {
     while (!this.atSeparator()) if (++this.position - start > LONGEST_NUMBER) return Number.NaN;
     return parse(this.bytes.toString('latin1', start, this.position)) ?? Number.NaN;
   }

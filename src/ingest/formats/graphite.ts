@@ -39,7 +39,7 @@ export const GRAPHITE: LineFormat = {
     cursor.skipWord();
     return cursor.take(SPACE);
   },
-  readValue: (cursor) => cursor.number(),
+  parseValue: parseDecimal,
   readTime(cursor, now) {
     const time = cursor.number(timeOf);
     return time === -1 ? now : time;

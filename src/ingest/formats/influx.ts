@@ -141,10 +141,6 @@ function skipKey(cursor: Cursor): boolean {
   return cursor.take(SPACE) && cursor.skipPast(EQUALS);
 }
 
-function readValue(cursor: Cursor): number {
-  return cursor.number(fieldValue, INTEGER_MARK);
-}
-
 function readTime(cursor: Cursor, precision: Precision): number {
   const start = cursor.position;
   cursor.skipWord();
@@ -165,7 +161,8 @@ export function influxFormat(precision: Precision): LineFormat {
     parseLine: (line) => parseLine(line, precision),
     endOfLine,
     skipKey,
-    readValue,
+    parseValue: fieldValue,
+    integerMark: INTEGER_MARK,
     readTime: (cursor) => readTime(cursor, precision),
   };
 }

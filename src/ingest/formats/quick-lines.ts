@@ -16,7 +16,10 @@ export interface LineFormat extends LineSyntax {
   name: 'graphite' | 'influx';
   /** Moves to a line's first value. False where the line has none. */
   skipKey(cursor: Cursor): boolean;
-  readValue(cursor: Cursor): number;
+  /** For a value that is not a short, plain number. */
+  parseValue(text: string): number | undefined;
+  /** A byte that may follow a whole number. */
+  integerMark?: number;
   /** `now` where the time stands for that. */
   readTime(cursor: Cursor, now: number): number;
 }
@@ -108,17 +111,24 @@ export class QuickReader {
     const { validity, within, more } = known.termsOf(line);
     if (!validity.valid || within !== sink.within) return false;
     const first = accepted.length;
-    if (!this.readValue(known.seriesOf(line))) return false;
-    for (const { key, series } of more) if (!cursor.takeAll(key) || !this.readValue(series)) return false;
-    if (!cursor.takeAgain(this.endingStart, this.endingLength) && !this.readEnding()) return false;
-    for (let index = first; index < accepted.length; index++) accepted.times[index] = this.time;
+    const value = cursor.number(format.parseValue, format.integerMark);
+    accepted.add(known.seriesOf(line), this.time, value);
+    if (Number.isNaN(value) || (more.length > 0 && !this.readFields(more))) return false;
+    if (!cursor.takeAgain(this.endingStart, this.endingLength)) {
+      if (!this.readEnding()) return false;
+      for (let index = first; index < accepted.length; index++) accepted.times[index] = this.time;
+    }
     return cursor.position - start <= LIMITS.lineBytes;
   }
 
-  private readValue(series: number): boolean {
-    const value = this.format.readValue(this.cursor);
-    this.sink.accepted.add(series, 0, value);
-    return !Number.isNaN(value);
+  private readFields(fields: Terms['more']): boolean {
+    const { cursor, format } = this;
+    for (const { key, series } of fields) {
+      const value = cursor.takeAll(key) ? cursor.number(format.parseValue, format.integerMark) : Number.NaN;
+      if (Number.isNaN(value)) return false;
+      this.sink.accepted.add(series, this.time, value);
+    }
+    return true;
   }
 
   private readEnding(): boolean {
@@ -155,7 +165,7 @@ export class QuickReader {
     if (!format.skipKey(cursor)) return;
     const keyEnd = cursor.position;
     const more = others.map((other) => {
-      format.readValue(cursor);
+      cursor.number(format.parseValue, format.integerMark);
       const from = cursor.position;
       cursor.skipPast(EQUALS);
       return { key: Buffer.from(cursor.bytes.subarray(from, cursor.position)), series: other.series };
