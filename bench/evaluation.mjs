@@ -8,6 +8,8 @@ const NODES = sized(1000, 10);
 const FILL_SECONDS = sized(65, 3);
 const SETTLE_SECONDS = sized(3, 1);
 const MEASURE_SECONDS = sized(20, 2);
+/** Beyond the threshold, and too short to take an average there. */
+const SPIKE = 95;
 
 /** Milliseconds for one pass over all rules, by the server's own timer, while every series gets a sample each second. */
 async function passOf(push, metrics, timer) {
@@ -52,20 +54,29 @@ async function prometheusPass(series) {
   }
 }
 
-async function tidemarkPass(series) {
+/** The second figure is for windows that each hold a spike, which keeps every node awake. */
+async function tidemarkPasses(series) {
   const server = await startTidemark();
   try {
     await server.applyAll(documentsOf(NODES));
-    const push = () => {
+    const push = (value) => {
       const now = Date.now();
-      return server.call('POST', '/write', series.map((one) => influxLine(one, now)).join(''));
+      return server.call('POST', '/write', series.map((one) => influxLine(one, now, value)).join(''));
     };
-    await eachSecond(FILL_SECONDS, push);
-    const pass = await passOf(push, () => server.call('GET', '/metrics'), 'tidemark_tick_duration_seconds');
-    if ((await server.accepted()) !== series.length * (FILL_SECONDS + MEASURE_SECONDS))
+    const measure = () =>
+      passOf(
+        () => push(),
+        () => server.call('GET', '/metrics'),
+        'tidemark_tick_duration_seconds',
+      );
+    await eachSecond(FILL_SECONDS, () => push());
+    const calm = await measure();
+    await eachSecond(SETTLE_SECONDS, (second) => push(second === 0 ? SPIKE : undefined));
+    const awake = await measure();
+    if ((await server.accepted()) !== series.length * (FILL_SECONDS + SETTLE_SECONDS + 2 * MEASURE_SECONDS))
       throw new Error('not all samples were accepted');
     await expectJudged(server, NODES);
-    return pass;
+    return { 'with calm samples': calm, 'with a spike in every window': awake };
   } finally {
     await server.stop();
   }
@@ -73,8 +84,9 @@ async function tidemarkPass(series) {
 
 export async function evaluation() {
   const series = seriesOf(NODES);
-  const [theirs, ours] = [await prometheusPass(series), await tidemarkPass(series)];
-  return [
-    `${NODES} policies: ${ours.toFixed(1)} ms a pass, ${(ours / theirs).toFixed(3)} of Prometheus's ${theirs.toFixed(0)} ms`,
-  ];
+  const [theirs, ours] = [await prometheusPass(series), await tidemarkPasses(series)];
+  return Object.entries(ours).map(
+    ([load, pass]) =>
+      `${NODES} policies, ${load}: ${pass.toFixed(1)} ms a pass, ${(pass / theirs).toFixed(3)} of Prometheus's ${theirs.toFixed(0)} ms`,
+  );
 }

@@ -74,7 +74,8 @@ export class Engine {
     const { clock, log } = this.runtime;
     this.loop = repeat(
       clock,
-      () => 1 - (clock.now() % 1),
+      // A tick that has run into the next second makes that one late, and does not drop it.
+      () => (this.second() > (this.lastTick ?? Number.POSITIVE_INFINITY) ? 0 : 1 - (clock.now() % 1)),
       () => {
         const ticking = this.tick();
         this.background.add(ticking.catch(() => undefined));
@@ -306,6 +307,7 @@ export class Engine {
   }
 
   private evaluateNode(node: WatchedNode, now: number, charting: boolean, output: TickOutput): void {
+    if (charting) node.refresh();
     node.tick(now, output);
     this.recordFindings(node);
     if (node.evaluation.learners.length > 0) this.keeper.attend(node, now);

@@ -11,17 +11,19 @@ import { asRecorded, stateToJudge } from '../model/shadow.js';
 import { queriedMetrics } from '../model/source-spec.js';
 import { suppliersOf } from '../model/trigger-rules.js';
 import type { Assessment } from '../policy/assessment.js';
-import { isAtRest, restedUntil, restsUntil } from '../policy/at-rest.js';
+import { isAtRest, isCalm, restedUntil, restsUntil } from '../policy/at-rest.js';
 import { lostInstances, type Verdict } from '../policy/decide.js';
 import { describeReasons } from '../policy/describe.js';
 import { Evaluation, type Situation } from '../policy/evaluation.js';
 import { isMetricLost } from '../policy/evidence.js';
 import { sameReasons } from '../policy/reason.js';
 import { Spread } from '../policy/spread.js';
+import { SHORTEST_STALE_LIMIT } from '../series/arrivals.js';
 import { MemberWindows, type Refill } from '../series/member-windows.js';
 import type { NodeShape } from '../series/node-windows.js';
 import type { PollLedger } from '../series/poll-ledger.js';
-import type { Changes } from '../series/series.js';
+import type { Changes } from '../series/watched-metric.js';
+import { fitted } from '../util/collections.js';
 import { formatDuration } from '../util/duration.js';
 import { ConditionLog } from './conditions.js';
 import { crashLooping } from './incidents.js';
@@ -47,13 +49,13 @@ function shapeOf({ node, spec, state }: NodeRecord, graph: InstanceGraph, polls:
   const present = graph
     .instancesOf(node)
     .filter((instance) => !isDown(instance) && (instance.state !== 'uninitialized' || state.installedAt !== undefined));
-  const instances = setsCount(spec.driver) ? undefined : present;
+  const instances = setsCount(spec.driver) ? undefined : fitted(present);
   return { name: node, warmup: spec.warmup, state, instances, queried: [...queriedMetrics(spec).keys()], polls };
 }
 
 /** One node under evaluation: its windows, and what each of its rule sets last concluded. */
 export class WatchedNode {
-  private readonly changes: Changes = { any: true };
+  private readonly changes: Changes = { any: true, calm: false };
   readonly windows = new MemberWindows(this.changes);
   readonly evaluation = new Evaluation(new Spread(this.windows, () => this.record));
   /** The policies whose stored models have not been read yet. */
@@ -66,6 +68,8 @@ export class WatchedNode {
   /** Set while an action is on its way through the door. */
   acting = false;
   private sleepsUntil = 0;
+  /** Until this time, calm samples do not wake it. */
+  private calmUntil = 0;
   /** The last tick that it slept through, or 0 where its memories are up to date. */
   private sleptAt = 0;
   /** The last tick that found `changes` set. */
@@ -137,9 +141,15 @@ export class WatchedNode {
 
   /** True where this tick has nothing to do for it. The tick is then over for this node. */
   sleepsThrough(now: number): boolean {
-    if (this.changes.any || now >= this.sleepsUntil) return false;
+    const { any, calm } = this.changes;
+    if (any || now >= this.sleepsUntil || (calm && now >= this.calmUntil)) return false;
     this.sleptAt = now;
     return true;
+  }
+
+  /** Has the next tick work out the figures that calm samples have moved. */
+  refresh(): void {
+    this.calmUntil = 0;
   }
 
   /** Does at once what each tick that it slept through would have done: note that it was still so. */
@@ -154,16 +164,21 @@ export class WatchedNode {
   tick(now: number, output: TickOutput): void {
     if (this.sleepsThrough(now)) return;
     this.catchUp();
-    const stirred = this.changes.any;
+    const { any, calm } = this.changes;
+    const stirred = any || calm;
     this.sleepsUntil = now;
-    this.changes.any = false;
+    this.changes.any = this.changes.calm = false;
     if (this.evaluation.learners.length > 0)
       this.evaluation.learn(this.record.state, this.windows.fleet(this.record.node), now);
     const observe = (rule: Rule): RuleObservation => this.windows.observe(rule, now);
     const quiet = !stirred && this.conditionLog.isEmpty;
     if (!quiet || !this.judgements.every(({ verdict }) => isAtRest(verdict, observe))) this.decide(now, output);
-    // One that gets samples each second would be woken at once.
-    if (!stirred || this.stirredAt < now - 1) this.sleepsUntil = this.wakeTime(now);
+    // One that gets samples each second would be woken at once, unless they are calm.
+    const isFlooded = stirred && this.stirredAt >= now - 1;
+    const staysCalm = !(isFlooded && any) && this.judgements.every(({ verdict }) => isCalm(verdict));
+    // Samples that come quicker than before shorten their series' stale limit.
+    this.calmUntil = staysCalm ? now + SHORTEST_STALE_LIMIT : 0;
+    if (staysCalm || !isFlooded) this.sleepsUntil = this.wakeTime(now);
     if (stirred) this.stirredAt = now;
   }
 

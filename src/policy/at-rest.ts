@@ -1,6 +1,7 @@
+import { calmRangeOf, isWithin } from '../model/calm-range.js';
 import type { RuleObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
-import { beforeNext } from '../util/time.js';
+import { justBefore } from '../util/time.js';
 import type { Assessment, Tracking } from './assessment.js';
 import type { Verdict } from './decide.js';
 import type { Extremes } from './pace.js';
@@ -51,9 +52,23 @@ function rests({ rule, observation, absences, tracking, noDataSince }: Assessmen
 export function restsUntil({ reasons, state }: Verdict, warmup: number, now: number): number {
   const { assessments, shortage, outage } = state;
   if (shortage || outage || !reasons.every(({ code }) => CALM.has(code)) || !assessments.every(rests)) return now;
-  return beforeNext(
-    assessments.flatMap((assessment) => deadlinesOf(assessment, warmup)),
-    now,
+  let until = Number.POSITIVE_INFINITY;
+  for (const assessment of assessments)
+    for (const deadline of deadlinesOf(assessment, warmup)) until = Math.min(until, justBefore(deadline, now));
+  return until;
+}
+
+/** Whether calm samples would alter only its figures. That is so where each instance's own value is within the thresholds. */
+export function isCalm({ reasons, state }: Verdict): boolean {
+  return (
+    reasons.every(({ code }) => code === 'in_range') &&
+    state.assessments.every(({ rule, observation, absences }) => {
+      const range = calmRangeOf(rule);
+      return (
+        absences.length === 0 &&
+        observation.instances.every(({ reading }) => reading.kind === 'value' && isWithin(range, reading.value))
+      );
+    })
   );
 }
 

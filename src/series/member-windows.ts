@@ -1,7 +1,7 @@
 import type { FleetSize, RuleObservation } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
 import { type NodeShape, NodeWindows } from './node-windows.js';
-import type { Changes } from './series.js';
+import type { Changes } from './watched-metric.js';
 
 /** One node's windows that are new or longer. */
 export interface Refill {
@@ -17,7 +17,8 @@ export class MemberWindows {
   readonly byNode = new Map<string, NodeWindows>();
   /** Set where there is just one, as there mostly is. */
   private only: NodeWindows | undefined;
-  private suppliers = new Map<string, string[]>();
+  /** By member. It is needed only where there are several. */
+  private suppliers: Map<string, string[]> | undefined;
   /** As `node metric`. A node that has once sent a metric is missed when it falls silent. */
   private senders: Set<string> | undefined;
 
@@ -34,8 +35,9 @@ export class MemberWindows {
     shapeOf: (node: string) => NodeShape,
     now: number,
   ): Refill[] {
-    this.suppliers = new Map(rules.flatMap(({ members }) => members.map((member) => [member, suppliersOf(member)])));
-    const needed = new Set([...this.suppliers.values()].flat());
+    const suppliers = new Map(rules.flatMap(({ members }) => members.map((member) => [member, suppliersOf(member)])));
+    const needed = new Set([...suppliers.values()].flat());
+    this.suppliers = needed.size > 1 ? suppliers : undefined;
     for (const node of this.byNode.keys()) if (!needed.has(node)) this.byNode.delete(node);
     this.only = undefined;
     return [...needed].flatMap((node) => {
@@ -43,9 +45,7 @@ export class MemberWindows {
       const windows = this.byNode.get(node) ?? new NodeWindows(shape, this.changes);
       this.byNode.set(node, windows);
       if (needed.size === 1) this.only = windows;
-      const reading = rules.filter(({ members }) =>
-        members.some((member) => this.suppliers.get(member)?.includes(node)),
-      );
+      const reading = rules.filter(({ members }) => members.some((member) => suppliers.get(member)?.includes(node)));
       const metrics = windows.setRules(reading, now);
       return metrics.length > 0 ? { node, warmup: shape.warmup, windows, rules: reading, metrics } : [];
     });
@@ -104,7 +104,7 @@ export class MemberWindows {
       return this.senders.has(key);
     };
     const sources = rule.members.flatMap((member) => {
-      const sending = this.suppliers.get(member)?.filter(sends) ?? [];
+      const sending = this.suppliers?.get(member)?.filter(sends) ?? [];
       return sending.length > 0 ? sending : member;
     });
     return [...new Set(sources)];

@@ -3,12 +3,14 @@ import type { NodeState } from '../model/node-state.js';
 import type { Flaw, FleetSize, InstanceLife, InstanceObservation, RuleObservation } from '../model/observation.js';
 import type { InstanceState } from '../model/records.js';
 import type { Rule } from '../model/rule.js';
-import { beforeNext } from '../util/time.js';
+import { fitted, groupBy } from '../util/collections.js';
+import { justBefore } from '../util/time.js';
 import type { PollLedger } from './poll-ledger.js';
 import { leftListFlaws, Roster, type Seating } from './roster.js';
-import type { Changes, Series } from './series.js';
+import type { Series } from './series.js';
 import { observeSource } from './silence.js';
 import { Source } from './source.js';
+import { type Changes, WatchedMetric } from './watched-metric.js';
 import { NO_VALUE } from './window.js';
 
 export interface NodeShape {
@@ -38,16 +40,12 @@ function reachesPastWindow(series: Series | undefined, { window }: Rule, now: nu
 export class NodeWindows {
   private sources = new Map<string, Source>();
   private whole: Source;
-  /** Each watched metric's longest window. */
-  private spans = new Map<string, number>();
+  /** There are few, and 10,000 nodes may each have a list, which is smaller than a map. */
+  private metrics: readonly WatchedMetric[] = [];
   private longestSpan = 0;
-  private listeningSince = new Map<string, number>();
-  /** The metrics of which an instance has sent a sample, and whether that has proved to be more than a stray one. */
-  private readonly ofInstances = new Map<string, boolean>();
   private rosters: WeakMap<Rule, Roster> | undefined;
   private rules: readonly Rule[] = [];
 
-  /** @param changes Is set by whatever may alter an observation, other than time. */
   constructor(
     private shape: NodeShape,
     private readonly changes: Changes = { any: false },
@@ -58,20 +56,21 @@ export class NodeWindows {
 
   /** Returns the metrics whose windows are new or longer, and so worth refilling. */
   setRules(rules: readonly Rule[], now: number): string[] {
-    const spans = new Map<string, number>();
-    for (const { metric, window } of rules) spans.set(metric, Math.max(window, spans.get(metric) ?? 0));
-    const grown = [...spans].filter(([metric, span]) => span > (this.spans.get(metric) ?? 0)).map(([metric]) => metric);
-    this.listeningSince = new Map(
-      [...spans.keys()].map((metric) => [
-        metric,
-        grown.includes(metric) ? now : (this.listeningSince.get(metric) ?? now),
-      ]),
-    );
-    this.spans = spans;
-    this.rules = rules;
+    const grown: string[] = [];
+    this.metrics = [...groupBy(rules, ({ metric }) => metric)].map(([name, reading]) => {
+      const metric = this.metricOf(name) ?? new WatchedMetric(name, 0, now, this.changes);
+      const { span } = metric;
+      metric.follow(reading);
+      if (metric.span > span) {
+        metric.listeningSince = now;
+        grown.push(name);
+      }
+      return metric;
+    });
+    this.rules = fitted(rules);
     this.changes.any = true;
-    this.longestSpan = Math.max(0, ...spans.values());
-    for (const source of [this.whole, ...this.sources.values()]) source.retain(spans);
+    this.longestSpan = Math.max(0, ...this.metrics.map(({ span }) => span));
+    for (const source of [this.whole, ...this.sources.values()]) source.retain(this.metrics, grown);
     return grown;
   }
 
@@ -91,7 +90,7 @@ export class NodeWindows {
     for (const life of shape.instances) {
       const kept = previous.get(life.instance);
       const sameStart = kept?.life.createdAt === life.createdAt && kept.life.startedAt === life.startedAt;
-      const source = kept && sameStart ? kept : new Source(life, NEVER, this.changes);
+      const source = kept && sameStart ? kept : new Source(life, NEVER);
       source.relive(life);
       source.countsFrom =
         life.state === 'started' && life.startedAt !== undefined ? life.startedAt + shape.warmup : NEVER;
@@ -102,27 +101,27 @@ export class NodeWindows {
   /** Records that samples may have been missed until now, through no fault of the agents. */
   markSamplesMissed(now: number): void {
     this.changes.any = true;
-    for (const metric of this.listeningSince.keys()) this.listeningSince.set(metric, now);
+    for (const metric of this.metrics) metric.listeningSince = now;
   }
 
   /** False where the sample is past a limit. One that no rule reads, or of an absent instance, is let go. */
-  add(instance: string | undefined, metric: string, time: number, value: number, arrival: number): boolean {
-    const span = this.spans.get(metric);
-    if (span === undefined) return true;
+  add(instance: string | undefined, name: string, time: number, value: number, arrival: number): boolean {
+    const metric = this.metricOf(name);
+    if (!metric) return true;
     this.changes.any = true;
-    if (instance === undefined) return this.whole.add(metric, span, time, value, arrival);
+    if (instance === undefined) return this.whole.add(metric, time, value, arrival);
     let source = this.sources.get(instance);
     if (!source) {
       if (this.shape.instances) return true;
       if (this.sources.size >= LIMITS.reportersPerNode) return false;
-      source = new Source({ instance, createdAt: arrival, startedAt: arrival }, NEVER, this.changes);
+      source = new Source({ instance, createdAt: arrival, startedAt: arrival }, NEVER);
       this.sources.set(instance, source);
     }
     // A reporter's start is unknown, so its earliest sample stands for it.
     if (!this.shape.instances) source.countsFrom = Math.min(source.countsFrom, time + this.shape.warmup);
     // Warm-up leaves no series by which to tell later.
-    if (!this.ofInstances.get(metric)) this.ofInstances.set(metric, time < source.countsFrom);
-    return source.add(metric, span, time, value, arrival);
+    metric.ofInstances ||= time < source.countsFrom;
+    return source.add(metric, time, value, arrival);
   }
 
   /** The series has no value from `time` until its next sample. */
@@ -132,7 +131,7 @@ export class NodeWindows {
   }
 
   reads(metric: string): boolean {
-    return this.spans.has(metric);
+    return this.metricOf(metric) !== undefined;
   }
 
   /** The series to which later samples may be appended directly, until the next `reshape` or `setRules`. */
@@ -142,7 +141,7 @@ export class NodeWindows {
   }
 
   observe(rule: Rule, now: number): RuleObservation {
-    const listeningSince = this.listeningSince.get(rule.metric) ?? now;
+    const listeningSince = this.metricOf(rule.metric)?.listeningSince ?? now;
     const whole = this.nodeSource(rule, now);
     if (whole) {
       const instances = [observeSource(whole, rule, now)];
@@ -179,7 +178,7 @@ export class NodeWindows {
       for (const source of this.sources.values()) until = Math.min(until, source.steadyUntil(rule, now));
     }
     if (!instances)
-      for (const source of this.sources.values()) until = Math.min(until, beforeNext([this.forgetAt(source)], now));
+      for (const source of this.sources.values()) until = Math.min(until, justBefore(this.forgetAt(source), now));
     return until;
   }
 
@@ -217,10 +216,15 @@ export class NodeWindows {
     return intervals[intervals.length >> 1];
   }
 
+  private metricOf(name: string): WatchedMetric | undefined {
+    for (const metric of this.metrics) if (metric.name === name) return metric;
+    return undefined;
+  }
+
   private wholeSource(): Source {
     const { name, state } = this.shape;
     const life = { instance: name, createdAt: state.installedAt ?? 0, startedAt: state.installedAt };
-    return new Source(life, Number.NEGATIVE_INFINITY, this.changes);
+    return new Source(life, Number.NEGATIVE_INFINITY);
   }
 
   /** @param named Whether the observations bear the names of instances, and not of the node or of stand-ins. */
@@ -283,12 +287,12 @@ export class NodeWindows {
 
   /** One stray sample with an instance's name must not blind a rule for good, so it counts only while it is fresh. */
   private instancesSend(rule: Rule, now: number): boolean {
-    const proved = this.ofInstances.get(rule.metric);
-    if (proved !== false) return proved === true;
+    const metric = this.metricOf(rule.metric);
+    if (metric?.ofInstances !== false) return metric?.ofInstances === true;
     const sources = [...this.sources.values()];
     if (!sources.some((source) => (source.seriesOf(rule.metric)?.length ?? 0) > 1))
       return sources.some((source) => source.windowOf(rule)?.isFresh(now));
-    this.ofInstances.set(rule.metric, true);
+    metric.ofInstances = true;
     return true;
   }
 

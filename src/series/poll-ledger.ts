@@ -4,13 +4,14 @@ import type { Flaw, InstanceLife } from '../model/observation.js';
 import type { PollFault, PollOutcome } from '../model/poll-outcome.js';
 import { instanceSourcesOf, nodePollIntervals } from '../model/source-spec.js';
 import { formatDuration } from '../util/duration.js';
-import type { Changes } from './series.js';
+import type { Changes } from './watched-metric.js';
 
 /** A poll is overdue after three intervals and this many seconds, which allow for its timeout. */
 const OVERDUE_SLACK = 30;
 /** A refusal is kept this long after it has lapsed, for another rule's longer window. */
 const FORGET_REFUSAL = 3600;
 const UNPOLLED = 'it has not been polled yet';
+const NO_QUERIES: ReadonlyMap<string, number> = new Map();
 
 interface PollRecord extends Pick<PollOutcome, 'poll' | 'metrics' | 'fault'> {
   endedAt: number;
@@ -73,12 +74,12 @@ function flawIn(record: PollRecord, interval: number, window: number, now: numbe
 /** How one node's polls have been ending, and so how far their values can be trusted. Most nodes need none of its maps. */
 export class PollLedger {
   /** By instance, with the node's own polls under undefined. */
-  private readonly records = new Map<string | undefined, PollRecord[]>();
+  private records: Map<string | undefined, PollRecord[]> | undefined;
   /** By metric and instance, samples that were lately refused. Their senders are not silent. */
   private refusals: Map<string, Map<string | undefined, Lapsing>> | undefined;
   /** By metric, why its values may lately have been too low. */
   private shortfalls: Map<string, Lapsing> | undefined;
-  private queries = new Map<string, number>();
+  private queries = NO_QUERIES;
   /** How many polls each instance has. */
   private instancePolls = 0;
   private slowestInterval = 0;
@@ -104,7 +105,9 @@ export class PollLedger {
     this.wakeWatchers();
     this.instancePolls = intervals.length;
     this.slowestInterval = Math.max(0, ...intervals);
-    this.queries = nodePollIntervals(node);
+    const queries = nodePollIntervals(node);
+    this.queries = queries.size > 0 ? queries : NO_QUERIES;
+    if (!this.records) return;
     for (const instance of this.records.keys())
       if (instance !== undefined && !kept.has(instance)) this.records.delete(instance);
     const own = this.records.get(undefined)?.filter(({ metrics }) => metrics?.some((name) => this.queries.has(name)));
@@ -119,6 +122,7 @@ export class PollLedger {
       return;
     }
     this.endedPolls++;
+    this.records ??= new Map();
     const records = this.records.get(instance) ?? [];
     const before = records.find((record) => record.poll === poll);
     const wholeSince = before && !before.fault ? before.wholeSince : now;
@@ -157,7 +161,7 @@ export class PollLedger {
     window: number,
     now: number,
   ): Flaw | undefined {
-    const records = this.records.get(instance) ?? [];
+    const records = this.records?.get(instance) ?? [];
     let polled = instance !== undefined && records.length >= this.instancePolls;
     let worst: Flaw | undefined;
     for (const record of records) {
@@ -186,7 +190,7 @@ export class PollLedger {
       if (!interval) continue;
       const flaw = this.flawOf(instance, metric, interval, window, now);
       if (flaw) flaws.push(flaw);
-      for (const { endedAt } of this.records.get(instance) ?? [])
+      for (const { endedAt } of this.records?.get(instance) ?? [])
         until = Math.min(until, endedAt + overdueAfter(interval));
     }
     this.judged = (this.judged ?? new Map()).set(metric, {
@@ -204,7 +208,7 @@ export class PollLedger {
     if (this.hasLapsing) return 0;
     if (!this.watchers.includes(changes)) this.watchers = this.watchers.concat(changes);
     let dueAt = Number.POSITIVE_INFINITY;
-    for (const [instance, records] of this.records) {
+    for (const [instance, records] of this.records ?? []) {
       const interval = instance === undefined ? Math.min(...this.queries.values()) : this.slowestInterval;
       // Short of being overdue by the slack, since the caller counts by another clock.
       for (const { endedAt } of records) dueAt = Math.min(dueAt, endedAt + overdueAfter(interval) - OVERDUE_SLACK);
@@ -245,7 +249,7 @@ export class PollLedger {
     for (const lapsing of [this.refusals?.get(metric)?.get(instance), this.shortfalls?.get(metric)])
       if (lapsing && this.monotonic() < lapsing.until) return lapsing.cause;
     if (this.instancePolls === 0) return undefined;
-    const records = this.records.get(instance) ?? [];
+    const records = this.records?.get(instance) ?? [];
     if (records.length < this.instancePolls) return UNPOLLED;
     for (const record of records.filter((each) => gives(each, metric))) {
       const { fault } = record;

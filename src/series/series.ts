@@ -1,8 +1,10 @@
+import { isWithin } from '../model/calm-range.js';
 import { LIMITS } from '../model/limits.js';
 import type { Point } from '../model/sample.js';
-import { Arrivals } from './arrivals.js';
+import { ARRIVAL_CELLS, Arrivals, type Cells } from './arrivals.js';
 import { LaggingRun } from './lagging-run.js';
 import { LateSamples, MOST_EDITS } from './late-samples.js';
+import type { WatchedMetric } from './watched-metric.js';
 
 const FIRST_CAPACITY = 12;
 /** The windows of a series this short are worked out afresh after a late sample. */
@@ -13,35 +15,33 @@ const LEAST_JUMP = 5;
 const NO_BREAKS: readonly number[] = [];
 const MOST_BREAKS = 16;
 
+const FIRST_TIME = ARRIVAL_CELLS;
+/** From this cell on, times and values lie by turns, so that adding a sample touches one line of the cache. */
+const POINTS = FIRST_TIME + 1;
+
 /** Up to here the points are in a plain list, which is smaller than a typed array and quicker to make. */
 const LARGE_CAPACITY = 256;
-const BLANK_POINTS = Array.from({ length: 2 * LARGE_CAPACITY }, () => 0.5);
+const BLANK_CELLS = Array.from({ length: POINTS + 2 * LARGE_CAPACITY }, () => 0.5);
 let largeBytes = 0;
 const largeArrays = new FinalizationRegistry<number>((bytes) => {
   largeBytes -= bytes;
 });
 
-type Points = Float64Array | number[];
-
 /** Undefined where the large windows together have all the memory that they may. */
-function allocate(capacity: number): Points | undefined {
-  if (capacity <= LARGE_CAPACITY) return BLANK_POINTS.slice(0, 2 * capacity);
+function allocate(capacity: number): Cells | undefined {
+  if (capacity <= LARGE_CAPACITY) return BLANK_CELLS.slice(0, POINTS + 2 * capacity);
   if (largeBytes >= LIMITS.largeWindowBytes) return undefined;
-  const points = new Float64Array(2 * capacity);
-  largeBytes += points.byteLength;
-  largeArrays.register(points, points.byteLength);
-  return points;
-}
-
-/** Shared by one node's series, so that a tick need not visit each to learn that none has a new sample. */
-export interface Changes {
-  any: boolean;
+  // Not cleared, so that the system gives memory only to the part that is used.
+  const cells = new Float64Array(
+    Buffer.allocUnsafeSlow((POINTS + 2 * capacity) * Float64Array.BYTES_PER_ELEMENT).buffer,
+  );
+  largeBytes += cells.byteLength;
+  largeArrays.register(cells, cells.byteLength);
+  return cells;
 }
 
 /** The recent samples of one metric of one instance, ordered by their own time. */
 export class Series extends Arrivals {
-  /** Times and values by turns, so that adding a sample touches one line of the cache. */
-  private points = allocate(FIRST_CAPACITY) as Points;
   length = 0;
   /** Rises when samples move or change. Appending and recorded edits leave it, so windows carry on from where they were. */
   layout = 0;
@@ -49,8 +49,6 @@ export class Series extends Arrivals {
   abandoned = false;
   /** When its agent said that it had ended, unless a sample has followed. */
   endedAt: number | undefined;
-  /** The time of the first counted sample, which may have been dropped since. */
-  firstTime = Number.POSITIVE_INFINITY;
   late: LateSamples | undefined;
   /** The samples since the newest one, while all of them are older than it. */
   lagging: LaggingRun | undefined;
@@ -59,21 +57,29 @@ export class Series extends Arrivals {
   /** The times at which it ended, or its agent's clock jumped forward. A rate leaves out the step across each. */
   breaks: readonly number[] = NO_BREAKS;
 
-  /** @param span Seconds kept behind the newest sample: the longest window that reads this series. */
-  constructor(
-    readonly metric: string,
-    public span: number,
-    private readonly changes: Changes = { any: false },
-  ) {
-    super();
+  /** No sample after this time is uncalm. It is a whole number, which needs no memory of its own. */
+  private lastUncalm = 0;
+
+  constructor(readonly metric: WatchedMetric) {
+    super(allocate(FIRST_CAPACITY) as Cells);
+    this.firstTime = Number.POSITIVE_INFINITY;
+  }
+
+  /** The time of the first counted sample, which may have been dropped since. */
+  get firstTime(): number {
+    return this.cells[FIRST_TIME] as number;
+  }
+
+  set firstTime(time: number) {
+    this.cells[FIRST_TIME] = time;
   }
 
   timeAt(index: number): number {
-    return this.points[2 * index] as number;
+    return this.cells[POINTS + 2 * index] as number;
   }
 
   valueAt(index: number): number {
-    return this.points[2 * index + 1] as number;
+    return this.cells[POINTS + 2 * index + 1] as number;
   }
 
   /**
@@ -158,6 +164,11 @@ export class Series extends Arrivals {
     this.breakAt(time);
   }
 
+  /** Takes none of the samples that it holds for calm. */
+  forgetCalm(): void {
+    if (this.length > 0) this.lastUncalm = Math.ceil(this.timeAt(this.length - 1));
+  }
+
   /** Puts the late samples that wait in their places. Call it before reading. */
   mergeLate(): void {
     if (!this.late?.waiting.length) return;
@@ -172,7 +183,7 @@ export class Series extends Arrivals {
     this.length += late.length;
     for (let rank = late.length - 1; rank >= 0; rank--) {
       const place = places[rank] as number;
-      this.points.copyWithin(2 * (place + rank + 1), 2 * place, 2 * end);
+      this.move(place, end, place + rank + 1);
       this.put(place + rank, ...(late[rank] as Point));
       end = place;
     }
@@ -181,10 +192,17 @@ export class Series extends Arrivals {
 
   /** Only a newer sample makes the series fresh. An agent that repeats an old one says nothing of the present. */
   private push(time: number, value: number, arrival: number): void {
+    const { metric, length } = this;
+    const newest = length > 0 ? this.timeAt(length - 1) : Number.NEGATIVE_INFINITY;
+    const silence = arrival - this.lastArrival;
+    const isOnTime = time - newest < metric.gap && silence < metric.gap && !this.isUnusual(silence);
+    if (!isOnTime || !isWithin(metric, value) || this.endedAt !== undefined) this.lastUncalm = Math.ceil(time);
+    // The sample that moves the last uncalm one out of the window counts too.
+    if (this.lastUncalm >= newest - metric.span) metric.changes.any = true;
+    else metric.changes.calm = true;
     this.put(this.length++, time, value);
     if (this.endedAt !== undefined && time >= this.endedAt) this.endedAt = undefined;
     this.lagging = undefined;
-    this.changes.any = true;
     this.noteArrival(arrival);
   }
 
@@ -206,6 +224,7 @@ export class Series extends Arrivals {
 
   private addLate(time: number, value: number): void {
     const index = this.indexAt(time);
+    this.forgetCalm();
     if (this.length > SHORT_SERIES) this.late ??= new LateSamples();
     if (this.late && this.length - index > NEAR_THE_END && this.timeAt(index) !== time)
       this.late.waiting.push([time, value]);
@@ -215,19 +234,23 @@ export class Series extends Arrivals {
   private insert(index: number, time: number, value: number): void {
     const before = this.timeAt(index) === time ? this.valueAt(index) : undefined;
     if (before === value) return;
-    if (before === undefined) this.points.copyWithin(2 * index + 2, 2 * index, 2 * this.length++);
+    if (before === undefined) this.move(index, this.length++, index + 1);
     this.put(index, time, value);
     if (this.late) this.late.record({ index, before, after: value });
     else this.layout++;
   }
 
   private put(index: number, time: number, value: number): void {
-    this.points[2 * index] = time;
-    this.points[2 * index + 1] = value;
+    this.cells[POINTS + 2 * index] = time;
+    this.cells[POINTS + 2 * index + 1] = value;
+  }
+
+  private move(start: number, end: number, to: number): void {
+    this.cells.copyWithin(POINTS + 2 * to, POINTS + 2 * start, POINTS + 2 * end);
   }
 
   private isFull(): boolean {
-    return 2 * (this.length + (this.late?.waiting.length ?? 0)) === this.points.length;
+    return POINTS + 2 * (this.length + (this.late?.waiting.length ?? 0)) === this.cells.length;
   }
 
   private makeRoom(incoming: number): boolean {
@@ -235,20 +258,22 @@ export class Series extends Arrivals {
     if (!this.isFull()) return true;
     const newest = Math.max(incoming, this.timeAt(this.length - 1));
     // One sample before the span stays: it joins a window that would otherwise hold only one.
-    const expired = Math.max(0, this.indexAt(newest - this.span) - 1);
+    const expired = Math.max(0, this.indexAt(newest - this.metric.span) - 1);
     const kept = this.length - expired;
     if (kept >= LIMITS.samplesPerWindow) return false;
     const capacity = this.length;
     const misfit = kept * 4 > capacity * 3 || (kept * 8 < capacity && capacity > FIRST_CAPACITY);
     // A window that is still filling grows quickly, since each new array costs as much as a hundred samples.
     const wanted = expired === 0 && kept < LARGE_CAPACITY ? 4 * kept : 2 * kept;
-    const points = misfit
+    const cells = misfit
       ? allocate(Math.max(FIRST_CAPACITY, Math.min(wanted, expired === 0 ? LIMITS.samplesPerWindow : wanted)))
       : undefined;
-    if (!points && expired === 0) return false;
-    const [from, to] = [this.points, points ?? this.points];
-    for (let index = 0; index < 2 * kept; index++) to[index] = from[index + 2 * expired] as number;
-    this.points = to;
+    if (!cells && expired === 0) return false;
+    const from = this.cells;
+    const to = cells ?? from;
+    for (let at = 0; at < POINTS; at++) to[at] = from[at] as number;
+    for (let at = POINTS; at < POINTS + 2 * kept; at++) to[at] = from[at + 2 * expired] as number;
+    this.cells = to;
     this.length = kept;
     this.layout++;
     return true;

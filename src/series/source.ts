@@ -1,7 +1,8 @@
 import type { InstanceLife, InstanceObservation, Reading } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
 import { LaggingRun } from './lagging-run.js';
-import { type Changes, Series } from './series.js';
+import { Series } from './series.js';
+import type { WatchedMetric } from './watched-metric.js';
 import { NO_VALUE, Window } from './window.js';
 
 const NONE: readonly never[] = [];
@@ -27,8 +28,9 @@ class Observed implements InstanceObservation {
 /** Whatever reports samples, for as long as one start lasts: an instance, or the node as a whole. */
 export class Source {
   private lastAdded = Number.NEGATIVE_INFINITY;
-  /** A source has few of each, and there may be 100,000 sources, so these are short lists rather than maps. */
-  private series: readonly Series[] = NONE;
+  /** A source has few of each, and there may be 100,000 sources, so these are no maps, and the first is in no list. */
+  private firstSeries: Series | undefined;
+  private otherSeries: readonly Series[] = NONE;
   private firstWindow: Window | undefined;
   private otherWindows: readonly Window[] = NONE;
   /** Given again for as long as the reading is the same. */
@@ -42,17 +44,22 @@ export class Source {
   constructor(
     public life: InstanceLife,
     public countsFrom: number,
-    private readonly changes?: Changes,
   ) {}
 
+  private get series(): readonly Series[] {
+    return this.firstSeries ? [this.firstSeries, ...this.otherSeries] : NONE;
+  }
+
   get lastArrival(): number {
-    let last = this.lastAdded;
-    for (const series of this.series) last = Math.max(last, series.lastArrival);
+    let last = Math.max(this.lastAdded, this.firstSeries?.lastArrival ?? this.lastAdded);
+    for (const series of this.otherSeries) last = Math.max(last, series.lastArrival);
     return last;
   }
 
   seriesOf(metric: string): Series | undefined {
-    return this.series.find((series) => series.metric === metric);
+    return this.firstSeries?.metric.name === metric
+      ? this.firstSeries
+      : this.otherSeries.find((series) => series.metric.name === metric);
   }
 
   abandon(): void {
@@ -60,28 +67,29 @@ export class Source {
   }
 
   /** False where the window is full. */
-  add(metric: string, span: number, time: number, value: number, arrival: number): boolean {
+  add(metric: WatchedMetric, time: number, value: number, arrival: number): boolean {
     if (arrival > this.lastAdded) this.lastAdded = arrival;
-    const series = this.seriesOf(metric);
+    const series = this.seriesOf(metric.name);
     if (time >= this.countsFrom || (series?.runsBehind && arrival >= this.countsFrom))
-      return (series ?? this.begin(metric, span)).add(time, value, arrival);
+      return (series ?? this.begin(metric)).add(time, value, arrival);
     if (arrival < this.countsFrom) return true;
     if (series) series.noteLagging(time, value, arrival);
     else if (time < this.life.createdAt - LONGEST_DELIVERY) {
       this.early ??= new Map();
-      const run = this.early.get(metric) ?? new LaggingRun();
-      this.early.set(metric, run);
-      if (run.add(time, value, arrival) && this.early.delete(metric))
-        this.begin(metric, span).restartFrom(run.points, arrival);
+      const run = this.early.get(metric.name) ?? new LaggingRun();
+      this.early.set(metric.name, run);
+      if (run.add(time, value, arrival) && this.early.delete(metric.name))
+        this.begin(metric).restartFrom(run.points, arrival);
     }
     return true;
   }
 
-  private begin(metric: string, span: number): Series {
-    const series = new Series(metric, span, this.changes);
-    const endedAt = this.endedEarly?.get(metric);
+  private begin(metric: WatchedMetric): Series {
+    const series = new Series(metric);
+    const endedAt = this.endedEarly?.get(metric.name);
     if (endedAt !== undefined) series.inheritBreak(endedAt);
-    this.series = this.series.concat(series);
+    if (this.firstSeries) this.otherSeries = this.otherSeries.concat(series);
+    else this.firstSeries = series;
     return series;
   }
 
@@ -91,15 +99,15 @@ export class Source {
     else this.endedEarly = (this.endedEarly ?? new Map()).set(metric, time);
   }
 
-  /** Keeps the series that rules still read, each for its new span. */
-  retain(spans: ReadonlyMap<string, number>): void {
-    if (this.series.some(({ metric }) => !spans.has(metric)))
-      this.series = this.series.filter(({ metric }) => spans.has(metric));
-    for (const series of this.series) {
-      const span = spans.get(series.metric) as number;
+  /** Keeps the series that rules still read, in the way that they now do. */
+  retain(metrics: readonly WatchedMetric[], grown: readonly string[]): void {
+    const kept = this.series.filter(({ metric }) => metrics.includes(metric));
+    this.firstSeries = kept[0];
+    this.otherSeries = kept.length > 1 ? kept.slice(1) : NONE;
+    for (const series of kept) {
       // A longer window is covered only by what is still held, until history fills in the rest.
-      if (span > series.span) series.firstTime = series.timeAt(0);
-      series.span = span;
+      if (grown.includes(series.metric.name)) series.firstTime = series.timeAt(0);
+      series.forgetCalm();
     }
     this.firstWindow = undefined;
     this.otherWindows = NONE;

@@ -1,6 +1,6 @@
 import type { NoValueCause, Reading } from '../model/observation.js';
 import type { Rule } from '../model/rule.js';
-import { beforeNext } from '../util/time.js';
+import { justBefore } from '../util/time.js';
 import { SHORTEST_STALE_LIMIT } from './arrivals.js';
 import { countedSeconds, type Reducer, reducerFor } from './reducers.js';
 import type { Series } from './series.js';
@@ -43,7 +43,7 @@ export class Window {
   /** Until when silence neither makes it stale nor outlasts the window. */
   steadyUntil(now: number): number {
     const heard = this.series.lastArrival;
-    return beforeNext([heard + this.staleLimit(), heard + this.rule.window], now);
+    return Math.min(justBefore(heard + this.staleLimit(), now), justBefore(heard + this.rule.window, now));
   }
 
   read(now: number): Reading {

@@ -7,14 +7,12 @@ export function parseDecimal(text: string): number | undefined {
   return Number.isFinite(value) ? value : undefined;
 }
 
-/**
- * Until when nothing changes for someone who looked at `since`, where something may change at each of `deadlines`.
- * It keeps a second's distance on both sides, so that rounding does not matter, nor whether a deadline is inclusive.
- */
-export function beforeNext(deadlines: readonly number[], since: number): number {
-  let next = Number.POSITIVE_INFINITY;
-  for (const deadline of deadlines) if (deadline > since - 1) next = Math.min(next, deadline - 1);
-  return next;
+/** Keeps rounding from mattering, and whether a deadline is inclusive. */
+const DEADLINE_MARGIN = 0.001;
+
+/** Until when nothing changes for someone who looked at `since`, where something may change at `deadline`. */
+export function justBefore(deadline: number, since: number): number {
+  return deadline > since - DEADLINE_MARGIN ? deadline - DEADLINE_MARGIN : Number.POSITIVE_INFINITY;
 }
 
 /** Epoch seconds from epoch seconds or ISO 8601. A time without a zone is UTC, whatever the server's is. */

@@ -3,6 +3,7 @@ import { expect, test, vi } from 'vitest';
 import { parseTimeStatistic } from '../../src/model/statistic.js';
 import { Series } from '../../src/series/series.js';
 import { Source } from '../../src/series/source.js';
+import { WatchedMetric } from '../../src/series/watched-metric.js';
 import { Window } from '../../src/series/window.js';
 
 const ruleOf = (statistic, window) => ({ metric: 'm', window, statistic: { time: parseTimeStatistic(statistic) } });
@@ -19,7 +20,7 @@ test('long windows equal fresh ones after any mix of new, late and repeated samp
   let compared = 0;
   fc.assert(
     fc.property(fc.array(burst, { minLength: 10, maxLength: 30 }), (bursts) => {
-      const series = new Series('m', 600);
+      const series = new Series(new WatchedMetric('m', 600));
       const windows = STATISTICS.map((name) => new Window(series, ruleOf(name, 600)));
       const all = new Map();
       let newest = 0;
@@ -33,7 +34,7 @@ test('long windows equal fresh ones after any mix of new, late and repeated samp
         const start = newest - back;
         for (let index = 0; index < count; index++) add(start + index * stride, (seed + index * 389) % 1000);
         if (!look) continue;
-        const inOrder = new Series('m', 600);
+        const inOrder = new Series(new WatchedMetric('m', 600));
         for (const [time, value] of [...all].sort(([a], [b]) => a - b)) inOrder.add(time, value, 0);
         for (const window of windows) {
           expect(window.read(0).value).toBeCloseTo(new Window(inOrder, window.rule).read(0).value, 9);
@@ -47,7 +48,7 @@ test('long windows equal fresh ones after any mix of new, late and repeated samp
 });
 
 test.each(STATISTICS)('a repeated or late sample does not make %s read its whole window again', (statistic) => {
-  const series = new Series('m', 20_000);
+  const series = new Series(new WatchedMetric('m', 20_000));
   const window = new Window(series, ruleOf(statistic, 20_000));
   for (let time = 0; time <= 20_000; time++) series.add(time, time % 97, 0);
   window.read(0);
@@ -65,7 +66,7 @@ test.each(STATISTICS)('a repeated or late sample does not make %s read its whole
 });
 
 test('a backlog sent newest first moves each sample a few times, not once for every other', () => {
-  const series = new Series('m', 100_000);
+  const series = new Series(new WatchedMetric('m', 100_000));
   let moved = 0;
   const { copyWithin } = Float64Array.prototype;
   const spy = vi.spyOn(Float64Array.prototype, 'copyWithin').mockImplementation(function (to, from, end) {
@@ -85,7 +86,7 @@ function readings(statistic, { offsetAt, valueAt, every = 5 }) {
   const rule = ruleOf(statistic, 60);
   return Array.from({ length: 400 }, (_, second) => {
     const now = 10_000 + second;
-    if (second % every === 0) source.add('m', 60, now + offsetAt(second), valueAt(second), now);
+    if (second % every === 0) source.add(new WatchedMetric('m', 60), now + offsetAt(second), valueAt(second), now);
     const { reading } = source.observe(rule, now);
     return reading.value ?? reading.cause;
   });
@@ -114,7 +115,7 @@ test('an agent that repeats its last sample goes stale', () => {
 });
 
 test('a backlog is not taken for a clock that was set back', () => {
-  const series = new Series('m', 60);
+  const series = new Series(new WatchedMetric('m', 60));
   const window = new Window(series, ruleOf('average', 60));
   for (let time = 10_000; time <= 10_100; time++) series.add(time, 90, time);
   for (let old = 0; old < 80; old++) series.add(5000 + old, 1, 10_101 + Math.floor(old / 10));
@@ -126,11 +127,11 @@ test.each(['before', 'after'])(
   (order) => {
     const source = new Source({ instance: 'a', createdAt: 0, startedAt: 0 }, 0);
     const refill = () => {
-      for (let time = 100; time <= 200; time += 5) source.add('m', 60, time, 3 * time, time);
+      for (let time = 100; time <= 200; time += 5) source.add(new WatchedMetric('m', 60), time, 3 * time, time);
     };
     if (order === 'before') refill();
     source.end('m', 215);
-    for (const time of [215, 220]) source.add('m', 60, time, 1e6 + 3 * time, time);
+    for (const time of [215, 220]) source.add(new WatchedMetric('m', 60), time, 1e6 + 3 * time, time);
     if (order === 'after') refill();
     expect(source.observe(ruleOf('throughput', 60), 220).reading.value).toBe(3);
   },

@@ -4,10 +4,11 @@ import { parseInstancesStatistic, parseTimeStatistic } from '../../src/model/sta
 import { acrossInstances } from '../../src/policy/across-instances.js';
 import { Arrivals } from '../../src/series/arrivals.js';
 import { Series } from '../../src/series/series.js';
+import { WatchedMetric } from '../../src/series/watched-metric.js';
 import { Window } from '../../src/series/window.js';
 
 function windowOf(statistic, window, staleAfter?) {
-  const series = new Series('m', window);
+  const series = new Series(new WatchedMetric('m', window));
   return {
     series,
     window: new Window(series, { window, staleAfter, statistic: { time: parseTimeStatistic(statistic) } }),
@@ -141,10 +142,10 @@ describe('the stale limit', () => {
 });
 
 test('a series keeps only its span, and refuses a window past the limit', () => {
-  const steady = new Series('m', 10);
+  const steady = new Series(new WatchedMetric('m', 10));
   for (let time = 0; time < 10_000; time++) steady.add(time, 1, time);
-  expect(steady.points.length / 2).toBeLessThan(40);
-  const flooded = new Series('m', 10);
+  expect(steady.cells.length / 2).toBeLessThan(40);
+  const flooded = new Series(new WatchedMetric('m', 10));
   expect(Array.from({ length: 250_000 }, (_, index) => flooded.add(index / 1e6, 1, 0))).toContain(false);
 });
 
