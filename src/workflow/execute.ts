@@ -51,13 +51,13 @@ export async function execute(run: Run): Promise<() => Promise<ExecutionStatus>>
 
   if (execution.workflow === 'custom') {
     const failure = await run.services.runCustom(run, current);
-    return () => run.transact((change) => end(run, change, failure));
+    return () => run.conclude((change) => end(run, change, failure));
   }
   const outcomes = await (current.spec.shadow && execution.workflow === 'install'
     ? installShadow(run, current, assignments)
     : perform(run, current, execution, assignments));
   return () =>
-    run.transact(async (change) =>
+    run.conclude(async (change) =>
       end(run, change, await settle(change, execution.id, execution, outcomes, run.cancelled)),
     );
 }

@@ -52,8 +52,9 @@ async function reach(run: Run, deployment: DeploymentRecord, { node, goal }: Ass
       failure: await (driver.kind === 'count' ? healTarget(run, driver, node, goal.heal) : heal(run, node, goal.heal)),
     };
   if (driver.kind === 'count') {
-    const shrinks = goal.kind === 'scale' && goal.to < node.state.count;
-    return (shrinks ? scaleInTarget : resizeCount)(run, driver, node, goal);
+    const isScale = goal.kind === 'scale';
+    if (isScale && goal.to < node.state.count) return scaleInTarget(run, driver, node, goal);
+    return resizeCount(run, driver, node, goal, isScale);
   }
   const drains = goal.kind === 'uninstall' ? await drainsOn(run, [node.node]) : [];
   const outcome = await resizeInstances(run, node, goal);

@@ -39,6 +39,7 @@ class Resize {
     private readonly driver: CountDriver,
     private readonly record: NodeRecord,
     private readonly goal: Goal,
+    private readonly isLast: boolean,
   ) {
     this.isNew = record.state.target === NEW_TARGET;
     this.inDoubt = run.execution.claim > 1;
@@ -64,7 +65,7 @@ class Resize {
       throw error;
     });
     if (result instanceof CountDiffers) return this.adopt('adopted', result.found, to);
-    return run.step('set', async (change) => {
+    const record = async (change: DeploymentChange): Promise<number> => {
       const current = await change.node(node);
       const { uncertain } = current.state;
       await this.save(change, current, { ...current.state, uncertain: undefined, target: this.target });
@@ -82,7 +83,10 @@ class Resize {
           message: `the target of ${node} has a count of ${to}`,
         });
       return to;
-    });
+    };
+    if (!this.isLast) return run.step('set', record);
+    run.lastStep(record);
+    return to;
   }
 
   /** Reads the target first where what to ask of it, or whether to ask at all, depends on its count. */
@@ -247,12 +251,21 @@ class Resize {
   }
 }
 
-/** Brings a count driver's target to the goal. */
-export async function resizeCount(run: Run, driver: CountDriver, record: NodeRecord, goal: Goal): Promise<NodeOutcome> {
+/**
+ * Brings a count driver's target to the goal.
+ * @param isLast Whether the execution ends as soon as that is done.
+ */
+export async function resizeCount(
+  run: Run,
+  driver: CountDriver,
+  record: NodeRecord,
+  goal: Goal,
+  isLast = false,
+): Promise<NodeOutcome> {
   const { installedAt, uncertain } = record.state;
   if (goal.kind === 'uninstall' && (!driver.emptiesOnDelete || (installedAt === undefined && !uncertain)))
     return { count: 0 };
-  const resize = new Resize(run, driver, record, goal);
+  const resize = new Resize(run, driver, record, goal, isLast);
   let count: number | undefined;
   const failure = await failureOf(async () => {
     count = await resize.perform();

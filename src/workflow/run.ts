@@ -38,6 +38,8 @@ export interface WorkflowServices {
 
 export { failureOf, WorkFailed } from './failure.js';
 
+type StepBody<T> = (change: DeploymentChange) => Promise<T>;
+
 /** In the key of a step that holds a warning. No name has a space. */
 const WARNING_STEP = 'warning of ';
 const CANCELLED = new WorkFailed('it was cancelled');
@@ -57,6 +59,7 @@ export class Run {
     /** Set once the deployment is known to have been given a secret. */
     masker: Masker | undefined;
     cancelled: boolean;
+    lastSteps: StepBody<unknown>[];
   };
 
   constructor(
@@ -74,6 +77,7 @@ export class Run {
       untimed: new AbortController(),
       masker: undefined,
       cancelled: false,
+      lastSteps: [],
     };
     this.signal =
       part?.of.signal ??
@@ -126,7 +130,7 @@ export class Run {
   }
 
   /** A transaction that is refused once another worker has claimed the execution. */
-  async transact<T>(body: (change: DeploymentChange) => Promise<T>): Promise<T> {
+  async transact<T>(body: StepBody<T>): Promise<T> {
     try {
       this.shared.life.signal.throwIfAborted();
       if (this.shared.masker) await this.learnSecrets();
@@ -155,7 +159,7 @@ export class Run {
   }
 
   /** Runs `body` once in the execution's life. Its result must be JSON, and not undefined. */
-  async step<T>(name: string, body: (change: DeploymentChange) => Promise<T>): Promise<T> {
+  async step<T>(name: string, body: StepBody<T>): Promise<T> {
     const key = this.scope + name;
     if (!this.steps.has(key)) {
       const result = await this.transact(async (change) => {
@@ -168,8 +172,21 @@ export class Run {
     return this.steps.get(key) as T;
   }
 
+  /** For a step that only the execution's end follows. The two share a transaction. */
+  lastStep(body: StepBody<unknown>): void {
+    this.shared.lastSteps.push(body);
+  }
+
+  /** The transaction that ends the execution. */
+  conclude<T>(body: StepBody<T>): Promise<T> {
+    return this.transact(async (change) => {
+      for (const step of this.shared.lastSteps) await step(change);
+      return body(change);
+    });
+  }
+
   /** Keeps a warning for the execution's end, and runs `body` with it. False where that was done before. */
-  async warn(name: string, message: string, body: (change: DeploymentChange) => Promise<unknown>): Promise<boolean> {
+  async warn(name: string, message: string, body: StepBody<unknown>): Promise<boolean> {
     if (this.recorded(WARNING_STEP + name)) return false;
     await this.step(WARNING_STEP + name, (change) => body(change).then(() => this.masked(message)));
     return true;
