@@ -271,8 +271,8 @@ export class Series extends Arrivals {
     if (!cells && expired === 0) return false;
     const from = this.cells;
     const to = cells ?? from;
-    for (let at = 0; at < POINTS; at++) to[at] = from[at] as number;
-    for (let at = POINTS; at < POINTS + 2 * kept; at++) to[at] = from[at + 2 * expired] as number;
+    if (expired === 0 && to instanceof Float64Array) to.set(from);
+    else for (let at = 0; at < POINTS + 2 * kept; at++) to[at] = from[at < POINTS ? at : at + 2 * expired] as number;
     this.cells = to;
     this.length = kept;
     this.layout++;

@@ -39,7 +39,7 @@ async function prepare(command: Command): Promise<{ config: Config; stopping: Re
 
 async function serve(_options: unknown, command: Command): Promise<void> {
   const { config, stopping } = await prepare(command);
-  (await import('../../server/heap.js')).keepHeapSmall();
+  (await import('../../server/v8-settings.js')).tuneV8();
   const { startServer } = await import('../../server/server.js');
   const server = await startServer(config, {
     adminPassword: withoutFinalBreak(process.env.TIDEMARK_ADMIN_PASSWORD ?? ''),

@@ -10,8 +10,8 @@ const ADJUST_MS = 1000;
 const MANY_SCRAPES_PER_SECOND = 1000;
 const SCRAPING_PERCENT = 80;
 
-/** Left alone, V8 lets the heap grow to four times what is live before it collects. Call it only in a process of Tidemark's own. */
-export function keepHeapSmall(): void {
+/** Left alone, V8 lets the heap grow to four times what is live before it collects. */
+function keepHeapSmall(): void {
   // Else code whose first objects lasted, as at a start, goes on to put its garbage straight into the old heap.
   setFlagsFromString('--no-allocation-site-pretenuring');
   let scrapes = 0;
@@ -23,4 +23,11 @@ export function keepHeapSmall(): void {
   };
   setInterval(adjust, ADJUST_MS).unref();
   adjust();
+}
+
+/** Call it only in a process of Tidemark's own. */
+export function tuneV8(): void {
+  // A third of V8's default. The code is as quick, and compiling it takes less of the CPU that a new server or a burst needs.
+  setFlagsFromString('--max-inlined-bytecode-size-cumulative=300');
+  keepHeapSmall();
 }
