@@ -72,11 +72,13 @@ export class Engine {
 
   start(): void {
     const { clock, log } = this.runtime;
+    let begun = 0;
     this.loop = repeat(
       clock,
       // A tick that has run into the next second makes that one late, and does not drop it.
-      () => (this.second() > (this.lastTick ?? Number.POSITIVE_INFINITY) ? 0 : 1 - (clock.now() % 1)),
+      () => (this.second() > begun ? 0 : 1 - (clock.now() % 1)),
       () => {
+        begun = this.second();
         const ticking = this.tick();
         this.background.add(ticking.catch(() => undefined));
         return ticking;

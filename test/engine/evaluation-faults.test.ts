@@ -22,3 +22,18 @@ test.each(['tick', 'update'])(
     expect(await server.metric('tidemark_evaluation_failures_total')).toBeGreaterThan(1);
   },
 );
+
+test('a tick that runs into the next second makes that one late, and does not drop it', async () => {
+  const server = await startTestServer();
+  await server.apply(shop());
+  await server.push(fromAll(50));
+  const real = WatchedNode.prototype.tick;
+  const spy = vi.spyOn(WatchedNode.prototype, 'tick').mockImplementationOnce(function (...given) {
+    void server.clock.advance(1.25);
+    return real.apply(this, given);
+  });
+  onTestFinished(() => spy.mockRestore());
+  await server.run(3, fromAll(50));
+  expect(spy).toHaveBeenCalled();
+  expect(await server.metric('tidemark_ticks_missed_total')).toBe(0);
+});

@@ -1,10 +1,11 @@
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { InProcessQueue } from '../../src/queue/in-process.js';
 import { privateFile } from '../../src/server/data-dir.js';
 import { Leases } from '../../src/store/leases.js';
 import { openPostgres } from '../../src/store/postgres.js';
 import { openSqlite } from '../../src/store/sqlite.js';
 import { Store } from '../../src/store/store.js';
+import { Run } from '../../src/workflow/run.js';
 import { Worker } from '../../src/workflow/worker.js';
 import { gate, runtimeWith, startTarget, until } from '../support/basics.js';
 import { ManualClock } from '../support/clock.js';
@@ -67,4 +68,23 @@ test("a dead replica's leases lapse in their usual time after the database's clo
      from (select expires_at from leases union select expires_at from members) every`,
   );
   expect(seconds).toBeLessThanOrEqual(5);
+});
+
+test('an execution that has only its end to record leaves its slot to the next', async () => {
+  const target = await startTarget();
+  const server = await startTestServer({ concurrency: 1 });
+  const ending = gate();
+  const { conclude } = Run.prototype;
+  const spy = vi.spyOn(Run.prototype, 'conclude').mockImplementation(function (body) {
+    return ending.passed.then(() => conclude.call(this, body));
+  });
+  onTestFinished(() => spy.mockRestore());
+  for (const deployment of ['shop', 'blog'])
+    await server.put(shop({ deployment, node: { driver: { type: 'webhook', url: target.url } } }));
+  await until(() => target.calls.length === 2);
+  const statuses = async () => (await server.list('executions')).map(({ status }) => status);
+  expect(await statuses()).toEqual(['started', 'started']);
+  ending.open(0);
+  await server.idle();
+  expect([await statuses(), target.calls.length]).toEqual([['terminated', 'terminated'], 2]);
 });
