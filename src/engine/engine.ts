@@ -3,8 +3,8 @@ import type { History } from '../history/history.js';
 import type { Explanation } from '../model/explanation.js';
 import type { PollOutcome } from '../model/poll-outcome.js';
 import type { Topology } from '../model/records.js';
-import { type DeploymentRef, deploymentKey, endsSeries, type Sample } from '../model/sample.js';
-import { type SampleBatch, SeriesMemo } from '../model/sample-batch.js';
+import { type DeploymentRef, deploymentKey, type Sample } from '../model/sample.js';
+import type { SampleBatch } from '../model/sample-batch.js';
 import type { Catalog } from '../store/catalog.js';
 import type { Store } from '../store/store.js';
 import type { NodeFigures } from '../telemetry/node-gauges.js';
@@ -21,10 +21,11 @@ import { CHART_SECONDS, chartSamples } from './chart-series.js';
 import { ClockKeeper } from './clock-keeper.js';
 import { conditionsOf } from './conditions.js';
 import { EvaluationFaults } from './evaluation-faults.js';
+import { Feeds } from './feeds.js';
 import { ModelKeeper } from './model-keeper.js';
 import type { LeaseOf } from './ownership.js';
 import { Updates } from './updates.js';
-import { type Feed, WatchedDeployment } from './watched-deployment.js';
+import { WatchedDeployment } from './watched-deployment.js';
 import type { TickOutput, WatchedNode } from './watched-node.js';
 import type { EventPolicies } from './watched-policy.js';
 
@@ -35,7 +36,7 @@ const LONGEST_PAUSE = 5;
 /** Evaluates every node at each whole second, and sends what it decides through the door. */
 export class Engine {
   private readonly deployments = new Map<string, WatchedDeployment>();
-  private readonly feeds = new SeriesMemo<Feed>();
+  private readonly feeds = new Feeds((sample, arrival) => this.add(sample, arrival));
   private readonly background: Background;
   private readonly keeper: ModelKeeper;
   private readonly clockKeeper: ClockKeeper;
@@ -107,21 +108,7 @@ export class Engine {
 
   /** As `ingest`, but it remembers where each series goes. */
   ingestBatch(batch: SampleBatch, stamped: number): void {
-    const arrival = this.arrivalOf(stamped);
-    const { feeds } = this;
-    const { series, times, values, length } = batch;
-    feeds.follow(batch.numbers);
-    for (let index = 0; index < length; index++) {
-      const number = series[index] as number;
-      const feed = feeds.get(number);
-      const value = values[index] as number;
-      if (typeof feed === 'string' || (!endsSeries(value) && feed?.append(times[index] as number, value, arrival)))
-        continue;
-      const sample = batch.at(index);
-      const watched = this.add(sample, arrival);
-      feeds.set(number, watched?.feedOf(sample));
-      watched?.fed.add(number);
-    }
+    this.feeds.take(batch, this.arrivalOf(stamped));
   }
 
   notePoll(outcome: PollOutcome): void {
@@ -229,8 +216,7 @@ export class Engine {
 
   private drop(key: string): void {
     const watched = this.deployments.get(key);
-    for (const series of watched?.fed ?? []) this.feeds.set(series, undefined);
-    watched?.fed.clear();
+    if (watched) this.feeds.forget(watched);
     this.deployments.delete(key);
   }
 

@@ -6,6 +6,7 @@ import type { Rule } from '../model/rule.js';
 import { fitted, groupBy } from '../util/collections.js';
 import { justBefore } from '../util/time.js';
 import type { PollLedger } from './poll-ledger.js';
+import { tellingRefusals } from './refusals.js';
 import { leftListFlaws, Roster, type Seating } from './roster.js';
 import type { Series } from './series.js';
 import { observeSource } from './silence.js';
@@ -237,33 +238,19 @@ export class NodeWindows {
   ): Flaw[] | undefined {
     const { polls } = this.shape;
     if (!polls || polls.isEmpty) return others;
+    const refusals = polls.refusalsOf(metric, window);
     const flaws = polls
       .flawsOf(named ? observed : [], metric, window)
       .concat(
         others ?? [],
         polls.shortfallOf(metric, window),
-        this.tellingRefusals(polls.refusalsOf(metric, window), observed, named, now),
+        refusals.length > 0 ? tellingRefusals(refusals, observed, named, named && this.isWarmingUp(now)) : [],
       );
     return flaws.length > 0 ? flaws : undefined;
   }
 
-  /** A refusal matters only where it may be the reason for a lack of values. Warm-up is reason enough for that. */
-  private tellingRefusals(
-    refusals: Flaw[],
-    observed: readonly InstanceObservation[],
-    named: boolean,
-    now: number,
-  ): Flaw[] {
-    if (refusals.length === 0) return refusals;
-    const lacking = new Set(observed.filter(({ reading }) => reading.kind === 'none').map(({ instance }) => instance));
-    if (lacking.size === 0) return [];
-    const isWarmingUp = named && [...this.sources.values()].every(({ countsFrom }) => now < countsFrom);
-    const isNoneHeard = observed.every(({ reading }) => reading.kind === 'none' && reading.cause !== 'filling');
-    return refusals
-      .filter(({ instance }) =>
-        instance === undefined ? isNoneHeard && !isWarmingUp : !named || lacking.has(instance),
-      )
-      .map((refusal) => (named ? refusal : { ...refusal, instance: undefined }));
+  private isWarmingUp(now: number): boolean {
+    return [...this.sources.values()].every(({ countsFrom }) => now < countsFrom);
   }
 
   /** Undefined where the rule reads the instances. */
