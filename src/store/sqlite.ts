@@ -40,7 +40,6 @@ interface Prepared {
   statement: Sqlite.Statement;
   /** Undefined where it gives no rows. */
   columns: string[] | undefined;
-  writes: boolean;
 }
 
 /** Rows come as lists, since libsql takes twice as long to name their columns. */
@@ -112,18 +111,23 @@ class SqliteDriver implements Driver, DatabaseConnection {
 
   async executeQuery<Row>({ sql, parameters, oneRow }: Query): Promise<QueryResult<Row>> {
     if (this.isOverdue()) await this.giveWay();
+    const writes = WRITES.test(sql);
+    if (writes && this.waiting > 0) this.openGroup();
+    // Outside a transaction a write commits after its last row, and `get` would not tell of that failing.
+    const byGet = oneRow && (!writes || this.group !== undefined);
+    // After anything but a `get` that succeeded, libsql's `get` runs with the parameters from before.
+    const key = byGet ? `get ${sql}` : sql;
     for (const deadline = performance.now() + this.patienceMs; ; await delay(RETRY_MS)) {
       let prepared: Prepared | undefined;
       try {
-        prepared = this.prepared(sql);
-        const { statement, columns, writes } = prepared;
-        if (writes && this.waiting > 0) this.openGroup();
+        prepared = this.prepared(sql, key);
+        const { statement, columns } = prepared;
         if (!columns) return { rows: [], numAffectedRows: BigInt(statement.run(parameters).changes) };
-        // Outside a transaction a write commits after its last row, and `get` would not tell of that failing.
-        if (!oneRow || (writes && !this.group)) return { rows: await this.read<Row>(statement, columns, parameters) };
+        if (!byGet) return { rows: await this.read<Row>(statement, columns, parameters) };
         const values = statement.get(parameters) as unknown[] | undefined;
         return { rows: values ? [toRow<Row>(columns, values)] : [] };
       } catch (error) {
+        if (byGet) this.statements.delete(key);
         if (prepared) endStatement(this.file, prepared.statement, parameters);
         if (!this.file.inTransaction) this.endGroup()?.reject(error);
         if ((error as { code?: string }).code !== 'SQLITE_BUSY' || performance.now() > deadline) throw error;
@@ -174,8 +178,8 @@ class SqliteDriver implements Driver, DatabaseConnection {
     return rows;
   }
 
-  private prepared(sql: string): Prepared {
-    const known = this.statements.get(sql);
+  private prepared(sql: string, key: string): Prepared {
+    const known = this.statements.get(key);
     if (known) return known;
     if (this.statements.size >= CACHED_STATEMENTS || CHANGES_SCHEMA.test(sql)) this.statements.clear();
     const statement = this.file.prepare(sql);
@@ -185,9 +189,9 @@ class SqliteDriver implements Driver, DatabaseConnection {
           .columns()
           .map(({ name }) => name)
       : undefined;
-    const prepared = { statement, columns, writes: WRITES.test(sql) };
+    const prepared = { statement, columns };
     // A long one has a row for each of many values, holds much memory, and seldom comes again.
-    if (sql.length <= LONGEST_CACHED && !CHANGES_SCHEMA.test(sql)) this.statements.set(sql, prepared);
+    if (sql.length <= LONGEST_CACHED && !CHANGES_SCHEMA.test(sql)) this.statements.set(key, prepared);
     return prepared;
   }
 

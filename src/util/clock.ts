@@ -1,3 +1,5 @@
+import { setTimeout as delay } from 'node:timers/promises';
+
 /** Every time and duration in Tidemark is in seconds; times count from the Unix epoch. */
 export interface Clock {
   /** The wall clock, for times that are stored, shown or compared with another machine's. It may step either way. */
@@ -14,25 +16,15 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
 export const systemClock: Clock = {
   now: () => Date.now() / 1000,
   monotonic: () => performance.now() / 1000,
-  // Node's own promise of a timer makes an error with a stack at each abort, and every execution aborts its timeout.
-  sleep: (seconds, signal) =>
-    new Promise((resolve, reject) => {
+  async sleep(seconds, signal) {
+    try {
+      for (let left = seconds * 1000; left > 0; left -= LONGEST_TIMER_MS) {
+        await delay(Math.min(Math.ceil(left), LONGEST_TIMER_MS), undefined, { signal });
+      }
+    } finally {
       signal?.throwIfAborted();
-      let timer: NodeJS.Timeout | undefined;
-      const onAbort = (): void => {
-        clearTimeout(timer);
-        reject(signal?.reason);
-      };
-      const wait = (left: number): void => {
-        if (left > 0) timer = setTimeout(wait, Math.min(Math.ceil(left), LONGEST_TIMER_MS), left - LONGEST_TIMER_MS);
-        else {
-          signal?.removeEventListener('abort', onAbort);
-          resolve();
-        }
-      };
-      signal?.addEventListener('abort', onAbort, { once: true });
-      wait(seconds * 1000);
-    }),
+    }
+  },
 };
 
 export interface Loop {
