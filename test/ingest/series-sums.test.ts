@@ -132,7 +132,7 @@ test('start times tell a series that has just begun from an old one, and a resta
   const { send, totals } = summing('counter');
   send(100, ['a', 100, 10, 1]);
   send(110, ['a', 110, 20, 1], ['young', 110, 7, 104], ['old', 110, 1e6, 2], ['unknown', 110, 1e6, 110]);
-  send(120, ['a', 120, 25, 113], ['young', 120, 8, 104]);
+  send(120, ['a', 120, 25, 113], ['young', 120, 8, 104], ['old', 120, 1e6, 2]);
   expect(increases(totals)).toEqual([17, 26]);
 });
 
@@ -241,9 +241,32 @@ describe.each(['gauge', 'counter'])('the past of %ss', (kind) => {
     expect(refused).toHaveLength(200);
   });
 
+  test('is taken again without complaint, and changes nothing', () => {
+    const { send, refused, totals } = summing(kind);
+    send(0, ...past('a'), ...past('b'));
+    const before = { ...totals };
+    send(0, ...past('a'), ...past('b'));
+    expect([refused, totals]).toEqual([[], before]);
+  });
+
+  test.each([1, 30])('is refused where it belongs in a hole of %i samples that later ones have passed', (length) => {
+    const { send, refused } = summing(kind);
+    const both = (from, to) => ['a', 'b'].flatMap((key) => past(key).slice(from, to));
+    send(0, ...both(0, 40), ...both(40 + length, 40 + 2 * length));
+    send(0, ...both(40, 40 + length));
+    expect(refused).toHaveLength(2 * length);
+  });
+
   test('is added up where it comes in order of time', () => {
     const { send, refused, totals } = summing(kind);
     for (const [step, part] of past('a').entries()) send(0, part, past('b')[step]);
     expect([refused, Object.values(totals)]).toEqual([[], past('a').map(([, , value]) => 2 * value)]);
   });
+});
+
+test("a total waits for the rest of its scrape's counters, but only until the next scrape", () => {
+  const { send } = summing('counter');
+  send(0, ['a', 0, 0], ['b', 0, 0]);
+  expect([send(5, ['a', 5, 10]), send(7, ['b', 5, 10])]).toEqual([[], [20]]);
+  expect([send(10, ['a', 10, 20]), send(15, ['a', 15, 30]), send(20, ['a', 20, 40])]).toEqual([[], [30, 40], [50]]);
 });

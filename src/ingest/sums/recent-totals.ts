@@ -3,6 +3,8 @@ export interface Total {
   value: number;
   /** How many series it is the sum of. With none there is no sum, rather than a sum of 0. */
   live: number;
+  /** How many counters have given a sample of just this time. */
+  counters: number;
   /** Whether it is among those that wait to be taken. */
   changed: boolean;
 }
@@ -14,7 +16,7 @@ export class RecentTotals {
   /** False once a total has been dropped. */
   holdsAll = true;
   /** In order of time. The first stands for all earlier times, until it is dropped. */
-  private totals: Total[] = [{ time: Number.NEGATIVE_INFINITY, value: 0, live: 0, changed: false }];
+  private totals: Total[] = [{ time: Number.NEGATIVE_INFINITY, value: 0, live: 0, counters: 0, changed: false }];
   private changed: Total[] = [];
 
   get newest(): Total {
@@ -23,6 +25,15 @@ export class RecentTotals {
 
   get oldest(): Total {
     return this.totals[0] as Total;
+  }
+
+  /** Whether fewer counters have reported for the newest total than for the one before it. */
+  get lacksCounters(): boolean {
+    return this.newest.counters < (this.totals.at(-2)?.counters ?? 0);
+  }
+
+  at(time: number): Total | undefined {
+    return this.totals.findLast((total) => total.time === time);
   }
 
   /** The time of the last total before this one. */
@@ -41,10 +52,11 @@ export class RecentTotals {
     const dropped = totals.length === REMEMBERED ? totals.shift() : undefined;
     if (dropped && Number.isFinite(dropped.time)) this.holdsAll = false;
     // A total lasts long enough to reach the old heap, where making one for each sample costs more than all else here.
-    const total = dropped && !dropped.changed ? dropped : { time, value, live, changed: false };
+    const total = dropped && !dropped.changed ? dropped : { time, value, live, counters: 0, changed: false };
     total.time = time;
     total.value = value;
     total.live = live;
+    total.counters = 0;
     const place = dropped ? index : index + 1;
     if (place === totals.length) totals.push(total);
     else totals.splice(place, 0, total);
@@ -76,20 +88,25 @@ export class RecentTotals {
 
   /** Has the total of this time given again. Where there is none, `otherwise` is given, and not remembered. */
   repeat(time: number, otherwise?: Total): void {
-    const total = this.totals.find((each) => each.time === time) ?? otherwise;
+    const total = this.at(time) ?? otherwise;
     if (total) this.mark(total);
   }
 
   /** Goes on from the newest total at any time, as is needed once a clock has been set back. */
   rewind(): void {
-    this.totals = [{ ...this.newest, time: Number.NEGATIVE_INFINITY, changed: false }];
+    this.totals = [{ ...this.newest, time: Number.NEGATIVE_INFINITY, counters: 0, changed: false }];
     this.holdsAll = false;
   }
 
-  /** Those that have changed since the last call, in order of time. Read them before anything more is added. */
-  takeChanged(): Total[] {
-    const { changed } = this;
-    this.changed = [];
+  /**
+   * Those that have changed since the last call, in order of time. Read them before anything more is added.
+   * @param butNewest Leaves the newest for a later call.
+   */
+  takeChanged(butNewest: boolean): Total[] {
+    const { newest } = this;
+    const waits = butNewest && newest.changed;
+    const changed = waits ? this.changed.filter((total) => total !== newest) : this.changed;
+    this.changed = waits ? [newest] : [];
     for (const total of changed) total.changed = false;
     return changed.length > 1 ? changed.sort((a, b) => a.time - b.time) : changed;
   }

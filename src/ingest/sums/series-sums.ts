@@ -21,7 +21,7 @@ const SERIES_PER_SLICE = 500;
 
 /**
  * Adds up one tenant's series that differ only in labels that place nothing. Prometheus may spread one scrape over
- * several requests, in any order. So a total is given at once, and again as more of it arrives: the later replaces
+ * several requests, in any order. So a total is given again as more of it arrives: the later replaces
  * the earlier, as any second sample for the same time does. `now` is monotonic.
  */
 export class SeriesSums {

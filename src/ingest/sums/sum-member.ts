@@ -26,6 +26,8 @@ export interface Member {
   arrival: number;
   /** Seconds between its last two samples, or 0. */
   interval: number;
+  /** The time from which it has left out no sample. */
+  steadySince: number;
   /** Its latest deltas, to tell one that is sent again from one that is late. */
   deltas: Point[] | undefined;
 }
@@ -45,8 +47,16 @@ export function newMember(kind: Addend['kind'], arrival: number): Member {
     live: false,
     arrival,
     interval: 0,
+    steadySince: NEVER,
     deltas: undefined,
   };
+}
+
+/** For a sample that is newer than its last. */
+export function notePace(member: Member, time: number): void {
+  const step = member.live && member.time > NEVER ? time - member.time : 0;
+  if (step === 0 || (member.interval > 0 && step > 1.5 * member.interval)) member.steadySince = time;
+  member.interval = step;
 }
 
 /** Seconds of silence after which a series has ended. */

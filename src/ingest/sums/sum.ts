@@ -7,6 +7,7 @@ import {
   type Member,
   NEVER,
   newMember,
+  notePace,
   patienceFor,
   precedesDeltas,
   rememberDelta,
@@ -22,7 +23,7 @@ const LATEST = 60;
 /** A sum of more members looks them over once a second, and not at each request. */
 const FEW_MEMBERS = 64;
 const TOO_LATE =
-  'it came too late to be added to the later samples of its metric; send past samples in order of time, and not series by series';
+  'it came too late to be added to the later samples of its metric; a sum needs the samples of all its series in order of time';
 const TOO_LONG = 'it is the first delta of its series, and covers too long a time to tell a rate';
 
 /**
@@ -61,8 +62,7 @@ export class Sum {
     this.arrival = now;
     this.complete = complete;
     const time = this.timeFor(term, member, now);
-    // A delta is known to have been counted. Any other may only be older than its series' newest.
-    if (this.isRepeat(term, time, member)) return this.isLost(time, member) && kind !== 'delta' ? TOO_LATE : undefined;
+    if (this.isRepeat(term, time, member)) return this.mayBeCounted(time, member) ? undefined : TOO_LATE;
     if (kind === 'delta' && this.isTooOld(time, member)) return TOO_LATE;
 
     if (term.sender !== this.sender) this.handOver(term.sender, time);
@@ -80,7 +80,11 @@ export class Sum {
 
     if (kind === 'delta' && term.timed && live) rememberDelta(member, time, term.value);
     if (time < member.time) return fault;
-    if (time > member.time) member.interval = member.live && member.time > NEVER ? time - member.time : 0;
+    if (time > member.time) {
+      notePace(member, time);
+      const total = kind === 'counter' ? this.totals.at(time) : undefined;
+      if (total) total.counters++;
+    }
     this.interval = Math.max(member.interval, Math.min(this.interval, 2 * (member.interval || this.interval)));
     member.time = time;
     member.live = live;
@@ -95,8 +99,9 @@ export class Sum {
   /** Ends the members that have fallen silent, and returns the totals that have changed. @param now Monotonic. */
   settle(now: number): Point[] {
     if (this.complete || this.members.size <= FEW_MEMBERS || now - this.reviewedAt >= 1) this.review(now);
+    // One scrape may come in several requests. A rate up to a total that lacks some of its counters would read low.
     return this.totals
-      .takeChanged()
+      .takeChanged(!this.complete && this.totals.lacksCounters)
       .map(({ time, value, live }) => [time, live > 0 && Number.isFinite(value) ? value : END_OF_SERIES]);
   }
 
@@ -145,9 +150,10 @@ export class Sum {
     return time < Math.max(this.totals.oldest.time, this.began ?? NEVER) - LATEST;
   }
 
-  /** Whether the total of that time has long been given, and can no longer be put right. */
-  private isLost(time: number, member: Member): boolean {
-    return time < this.totals.oldest.time - LATEST && !this.passesThrough(member);
+  /** For a sample that is older than its series' newest: whether it has come before, or else is lost. */
+  private mayBeCounted(time: number, member: Member): boolean {
+    if (member.kind === 'delta' || this.passesThrough(member)) return true;
+    return time < this.totals.oldest.time ? time >= member.steadySince : this.totals.at(time) !== undefined;
   }
 
   /** A sample may be sent again because its total was not delivered, so that is given again. */
@@ -159,7 +165,7 @@ export class Sum {
         // The last sample of a series that has ended since still has its share in the total of that time.
         (time === member.time && !member.live && value === member.value && time < this.totals.newest.time);
     if (!repeated) return false;
-    const own = { time, value, live: Number(!endsSeries(value)), changed: false };
+    const own = { time, value, live: Number(!endsSeries(value)), counters: 0, changed: false };
     this.totals.repeat(time, !isDelta && this.passesThrough(member) ? own : undefined);
     return true;
   }
@@ -170,7 +176,8 @@ export class Sum {
   }
 
   private faultOf({ addend: { start } }: Term, time: number, member: Member): string | undefined {
-    if (member.kind === 'gauge') return this.isLost(time, member) ? TOO_LATE : undefined;
+    if (member.kind === 'gauge')
+      return time < this.totals.oldest.time - LATEST && !this.passesThrough(member) ? TOO_LATE : undefined;
     if (this.isLate(time)) return TOO_LATE;
     const isFirstDelta = member.kind === 'delta' && member.value === undefined && !this.isAtBeginning(time);
     return isFirstDelta && time - (start ?? time) > Math.max(FIRST_PATIENCE, 3 * this.interval) ? TOO_LONG : undefined;
