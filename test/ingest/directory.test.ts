@@ -57,6 +57,9 @@ test.each([
   [{ deployment: 'shop', node: 'api', host: 'anything' }, 'shop/api//m'],
   [{ deployment: 'shop', node: 'api', host: 'api-3-eu' }, 'shop/api/api-3-eu/m'],
   [{ deployment: 'shop', node: 'jobs', host: 'anything' }, 'shop/jobs/anything/m'],
+  [{ host: 'alpha.example.com:9100' }, 'shop/web/web_1/m'],
+  [{ deployment: 'shop', node: 'web', host: 'Beta:9100' }, 'shop/web/web_2/m'],
+  [{ deployment: 'shop', node: 'web', host: 'broker:5672' }, 'shop/web//m'],
   [{ deployment: 'blog', instance: 'web_1' }, 'blog/web/web_1/m'],
 ])('%j is %s', (name, place) => {
   expect(match(name)).toBe(place);

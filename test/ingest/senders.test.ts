@@ -285,3 +285,26 @@ test("a policy that reads a metric as it stands stops only its own node's tagged
   expect([latest('web'), latest('db')]).toEqual([700, 500]);
   expect(['web', 'db'].map((node) => intake.warningsOf({ ...WEB, node }).length)).toEqual([0, 1]);
 });
+
+test("in remote write too, each node's own policies say whether a metric is a counter or a gauge", async () => {
+  const level = { type: 'threshold', metric: 'jobs_total', high: { above: 80 } };
+  const none = { driver: { type: 'none' } };
+  const { samples, intake, clock } = openIntake({
+    nodes: { web: none, db: none },
+    groups: {
+      counted: { members: ['web'], policies: { rate: { ...level, ...RATE.policy } } },
+      gauged: { members: ['db'], policies: { level } },
+    },
+  });
+  for (const value of [100, 10]) {
+    const series = ['web', 'db'].flatMap((node) =>
+      [value, 5].map((each, code) => [
+        { __name__: 'jobs_total', ...PLACE, node, code: `${code}` },
+        [clock.now(), each],
+      ]),
+    );
+    await intake.push(SENDER, parseRemoteWrite, writeRequest(...series));
+    await clock.advance(10);
+  }
+  expect(['web', 'db'].map((node) => samples.findLast((sample) => sample.node === node).value)).toEqual([115, 15]);
+});

@@ -8,8 +8,8 @@ import { listNames, matchesWildcards, quote, suggestion } from '../../util/text.
 import type { LabelledName } from '../formats/reported.js';
 import { isBoundLabel, plainValue } from '../formats/series-names.js';
 import type { BoundSpellings } from './bound-spellings.js';
-import { hostKey, type InstanceNames, LOOPBACK, type Resident } from './instance-names.js';
-import { type MetricsRead, metricsRead } from './metrics-read.js';
+import { hostKey, type InstanceNames, LOOPBACK, type Resident, splitPort } from './instance-names.js';
+import { type MetricsRead, type MetricUse, metricsRead } from './metrics-read.js';
 import { TagClashes } from './tag-clashes.js';
 
 export interface Place {
@@ -77,10 +77,14 @@ export class DeploymentNames {
     return this.bounds.get(metric)?.[0] ?? metric;
   }
 
-  /** Whether a policy reads the metric as a rate, of this node or of one that holds it. */
-  readsRate(node: string | undefined, metric: string): boolean {
-    if (node === undefined) return false;
-    return this.read.get(metric)?.ratedIn.has(node) || this.readsRate(this.spec.nodes[node]?.parent, metric);
+  /** Where policies differ, those of the node, and of the nodes that hold it, decide. */
+  useOf(node: string, metric: string): MetricUse | undefined {
+    const reading = this.read.get(metric);
+    if (reading?.use !== 'both') return reading?.use;
+    const isIn = (members: Set<string>, name: string | undefined): boolean =>
+      name !== undefined && (members.has(name) || isIn(members, this.spec.nodes[name]?.parent));
+    const [rate, level] = [isIn(reading.readers.rate, node), isIn(reading.readers.level, node)];
+    return rate ? (level ? 'both' : 'rate') : level ? 'level' : undefined;
   }
 
   hasHost(key: string): boolean {
@@ -107,6 +111,8 @@ export class DeploymentNames {
   onHost(host: string, node: string | undefined): Place[] {
     const key = hostKey(host);
     const isWanted = (each: { node: string }): boolean => node === undefined || each.node === node;
+    const atPort = !this.hasHost(key) && host.includes(':') && this.atAddress(host, node);
+    if (atPort) return [{ deployment: this.id, node: atPort.node, instance: atPort.instance }];
     const residents = this.hasHost(key)
       ? this.residentsOf(key).filter(isWanted)
       : this.hostPatterns
@@ -157,8 +163,7 @@ export class DeploymentNames {
 
   /** The one instance at a host, or at Prometheus's `host:port`, where the port may be an exporter's beside it. */
   private atAddress(address: string, node: string | undefined): Resident | undefined {
-    const [, bracketed, plain, port] = /^(?:\[(.*)\]|([^:]*)):(\d+)$/.exec(address) ?? [];
-    const host = bracketed ?? plain;
+    const { host, port } = splitPort(address);
     const at = (name: string): Resident[] =>
       this.residentsOf(hostKey(name)).filter(
         (each) =>

@@ -6,7 +6,7 @@ import type { LabelledName, ReportedName } from '../formats/reported.js';
 import { PIECE_ITEMS, type Steps } from '../formats/steps.js';
 import { findBoundSpellings } from './bound-spellings.js';
 import { DeploymentNames, type Place } from './deployment-names.js';
-import { hostKey, InstanceNames, type NamedInstance } from './instance-names.js';
+import { hostKey, InstanceNames, type NamedInstance, splitPort } from './instance-names.js';
 import { type Match, withAddend } from './match.js';
 import { findMetricsRead } from './metrics-read.js';
 
@@ -224,7 +224,8 @@ export class Directory {
   }
 
   private mayHave(host: string): Set<DeploymentNames> {
-    const listing = [...(this.byHost.get(hostKey(host)) ?? [])].flatMap((id) => this.deployments.get(id) ?? []);
+    const ids = this.byHost.get(hostKey(host)) ?? this.byHost.get(hostKey(splitPort(host).host ?? host)) ?? [];
+    const listing = [...ids].flatMap((id) => this.deployments.get(id) ?? []);
     return new Set([...listing, ...this.withPatterns]);
   }
 

@@ -41,6 +41,12 @@ export function hostKey(host: string): string {
   return host.toLowerCase().replaceAll('.', '_');
 }
 
+/** Neither is given where the address has no port. */
+export function splitPort(address: string): { host: string | undefined; port: string | undefined } {
+  const [, bracketed, plain, port] = /^(?:\[(.*)\]|([^:]*)):(\d+)$/.exec(address) ?? [];
+  return { host: bracketed ?? plain, port };
+}
+
 function addressesOf({ host, ip }: Entry): string[] {
   return [host, ip].filter((address) => typeof address === 'string');
 }

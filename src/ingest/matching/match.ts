@@ -37,17 +37,17 @@ function addendOf(
 
 /** Fills in whether and how the sample is added to the other series of its metric. */
 export function withAddend(match: Match, name: LabelledName, names: DeploymentNames): Match {
-  const { use, silenceIsZero } = names.read.get(match.metric) ?? {};
-  const isCounter = use === 'rate' || (use === 'both' && names.readsRate(match.node, match.metric));
+  const use = names.useOf(match.node, match.metric);
+  const isRate = use === 'rate' || use === 'both';
   const addend = addendOf(
     name,
     use,
-    () => isCounter && (match.stranger !== undefined || names.clashes.mayClash(name.labels)),
+    () => isRate && (match.stranger !== undefined || names.clashes.mayClash(name.labels)),
   );
   if (addend) {
     match.addend = addend;
-    match.isRate = use === 'rate' || use === 'both';
-    if (match.isRate) match.gaps = silenceIsZero ? 'idle' : 'unknown';
+    match.isRate = isRate;
+    if (isRate) match.gaps = names.read.get(match.metric)?.silenceIsZero ? 'idle' : 'unknown';
   } else if (use) names.clashes.note(match, match.metric, name.labels);
   return match;
 }

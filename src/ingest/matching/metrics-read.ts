@@ -11,8 +11,8 @@ export type MetricUse = 'rate' | 'level' | 'both';
 interface Reading {
   /** Undefined for a sign of life, whose values do not matter. */
   use: MetricUse | undefined;
-  /** The members of the groups that read it as a rate. */
-  ratedIn: Set<string>;
+  /** The members of the groups that read it in each way. */
+  readers: Record<'rate' | 'level', Set<string>>;
   /** Whether all that read it have `scope: node`. */
   ofNode: boolean;
   /** Whether all that read its values have `missing: zero`. */
@@ -46,10 +46,10 @@ export function* findMetricsRead(spec: DeploymentSpec): Steps<MetricsRead> {
     const before = uses.get(part.metric);
     const own = RATE.test(String(part.statistic ?? part.time_statistic)) ? 'rate' : 'level';
     const joint = (before?.use ?? own) === own ? own : 'both';
-    const ratedIn = before?.ratedIn ?? new Set<string>();
-    if (own === 'rate' && !isSignOfLife) for (const member of members) ratedIn.add(member);
+    const readers = before?.readers ?? { rate: new Set<string>(), level: new Set<string>() };
+    if (!isSignOfLife) for (const member of members) readers[own].add(member);
     uses.set(part.metric, {
-      ratedIn,
+      readers,
       use: isSignOfLife ? before?.use : joint,
       ofNode: part.scope === 'node' && (before?.ofNode ?? true),
       silenceIsZero: (isSignOfLife || part.missing === 'zero') && (before?.silenceIsZero ?? true),
@@ -64,7 +64,7 @@ export function* findMetricsRead(spec: DeploymentSpec): Steps<MetricsRead> {
       for (const { metric, scope, isCounter } of Object.values(inputs ?? {}))
         visit({ metric, scope, statistic: isCounter && 'throughput' }, members);
     }
-  for (const { scale_in } of Object.values(spec.nodes)) visit({ metric: scale_in?.busy }, []);
+  for (const [node, { scale_in }] of Object.entries(spec.nodes)) visit({ metric: scale_in?.busy }, [node]);
   remembered.set(spec, uses);
   return uses;
 }
