@@ -5,7 +5,7 @@ import { SHORTEST_STALE_LIMIT } from './arrivals.js';
 import { countedSeconds, type Reducer, reducerFor } from './reducers.js';
 import type { Series } from './series.js';
 
-type WindowRule = Pick<Rule, 'window' | 'staleAfter' | 'statistic' | 'missing'>;
+type WindowRule = Pick<Rule, 'window' | 'staleAfter' | 'statistic'>;
 
 export const NO_VALUE: Record<NoValueCause, Reading> = {
   no_samples: { kind: 'none', cause: 'no_samples' },
@@ -67,10 +67,10 @@ export class Window {
     return this.reading;
   }
 
-  /** How far back a lone sample may find a second. Under `missing: zero`, a silence between them was load of 0. */
+  /** How far back a lone sample may find a second. That is for a slow agent, and not across a quick one's silence. */
   private reach(): number {
-    const { missing, staleAfter, window } = this.rule;
-    if (missing !== 'zero' || staleAfter !== undefined) return this.staleLimit();
+    const { staleAfter, window } = this.rule;
+    if (staleAfter !== undefined) return staleAfter;
     return Math.min(this.staleLimit(), Math.max(window, 3 * this.series.medianGap()));
   }
 

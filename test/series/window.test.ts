@@ -199,3 +199,9 @@ test('incremental statistics equal a recount, whatever the order of samples', ()
   );
   expect(compared).toBeGreaterThan(1000);
 });
+
+test("a lone sample is joined by the one before it where the agent is slow, and not across a quick agent's silence", () => {
+  const steady = (every) => Array.from({ length: 10 }, (_, index) => [100 + (index - 9) * every, 50]);
+  expect(read('average', 6, [...steady(8), [108, 2]])).toBe(26);
+  expect(read('average', 6, [...steady(1), [108, 2]])).toBe('gap');
+});
