@@ -33,6 +33,7 @@ class Resize {
   private isNew: boolean;
   /** Whether a call may have arrived. An earlier worker may have been cut off in the middle of one. */
   private inDoubt: boolean;
+  private hasTried = false;
 
   constructor(
     private readonly run: Run,
@@ -61,7 +62,9 @@ class Resize {
     const plan = await this.plan();
     const { from, to } = plan;
     const result = await this.withRetries('set_count', () => this.attempt(plan)).catch(async (error: unknown) => {
-      if (error instanceof WorkFailed && this.inDoubt) await this.noteUnknownOutcome(to);
+      // Where the one earlier worker recorded the last failure, it was cut off in no call.
+      const isReplayed = !this.hasTried && !run.signal.aborted && run.execution.claim === 2;
+      if (error instanceof WorkFailed && this.inDoubt && !isReplayed) await this.noteUnknownOutcome(to);
       throw error;
     });
     if (result instanceof CountDiffers) return this.adopt('adopted', result.found, to);
@@ -131,6 +134,7 @@ class Resize {
   private async attempt({ from, to, expected, insist }: Plan): Promise<'set' | 'needless' | CountDiffers> {
     const { run, driver } = this;
     const { execution, signal } = run;
+    this.hasTried = true;
     await this.identify();
     // Like one that is being installed, a new target has been told nothing yet.
     const untold = this.isNew && run.recorded('found') === undefined;

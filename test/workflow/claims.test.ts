@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { InProcessQueue } from '../../src/queue/in-process.js';
 import { privateFile } from '../../src/server/data-dir.js';
@@ -87,4 +88,26 @@ test('an execution that has only its end to record leaves its slot to the next',
   ending.open(0);
   await server.idle();
   expect([await statuses(), target.calls.length]).toEqual([['terminated', 'terminated'], 2]);
+});
+
+test('a refusal that was recorded before a restart leaves the count certain', async () => {
+  const target = await startTarget(({ body }) => (body.to === 3 ? 400 : 200));
+  const server = await startTestServer();
+  await server.apply(shop({ node: { driver: { type: 'webhook', url: target.url } } }));
+  const spy = vi.spyOn(Run.prototype, 'conclude').mockImplementationOnce(async function () {
+    await once(this.life, 'abort');
+    throw this.life.reason;
+  });
+  onTestFinished(() => spy.mockRestore());
+  await server.ok('POST', '/executions', {
+    deployment_id: 'shop',
+    workflow_id: 'scale',
+    parameters: { node_id: 'web', delta: 1 },
+  });
+  await until(() => spy.mock.calls.length > 0);
+  await server.restart();
+  await server.idle();
+  const types = (await server.list('events')).map(({ event_type }) => event_type);
+  expect(types).toEqual(expect.arrayContaining(['task_failed', 'workflow_resumed', 'workflow_failed']));
+  expect([types.includes('count_uncertain'), target.calls.length]).toEqual([false, 2]);
 });
