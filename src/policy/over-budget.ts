@@ -35,11 +35,13 @@ export class BudgetWatch {
   private readonly budgets = new Map<string, number>();
   private readonly said = new Map<string, OverBudget[]>();
   private ticks = 0;
+  private ticksAtMax = 0;
   private hasFirstDay = false;
 
-  /** Once for each tick. */
-  note(assessments: readonly Assessment[]): void {
+  /** Once for each tick. @param isAtMax Whether the node's `max` held the count back. */
+  note(assessments: readonly Assessment[], isAtMax = false): void {
     this.ticks++;
+    if (isAtMax) this.ticksAtMax++;
     for (const { rule, observation } of assessments) {
       const { outlook } = observation;
       if (!outlook) continue;
@@ -52,6 +54,10 @@ export class BudgetWatch {
   /** One for each policy whose budget the run missed. @param unserved The share that the run left unserved. */
   findings(unserved: number): OverBudgetFinding[] {
     const hint = this.hasFirstDay ? '. That includes its first days of learning, which --skip 2d leaves out' : '';
+    const bound =
+      this.ticksAtMax > 0
+        ? `It wanted more than "max" for ${formatShare(this.ticksAtMax / this.ticks)} of the time. `
+        : '';
     return [...this.budgets].flatMap(([policy, budget]) => {
       if (unserved <= budget) return [];
       const said = (this.said.get(policy) ?? []).toSorted((a, b) => a.unserved - b.unserved);
@@ -59,9 +65,9 @@ export class BudgetWatch {
       const share = said.length / this.ticks;
       const missed = `${policy} left ${formatShare(unserved)} unserved, and missed its budget of ${formatShare(budget)}${hint}`;
       const why = typical
-        ? `The budget cost too much for ${formatShare(share)} of the time, when it typically said: ${describeOverBudget(typical)}`
+        ? `The budget cost too much for ${formatShare(share)} of the time, when it typically said: ${describeOverBudget(typical)}. That price is for the next such spike, since none buys the first`
         : 'The price was not the limit: spikes came before it had learned them, or a bound or cooldown held it back';
-      return { policy, share_of_time: share, budget, unserved, ...typical, message: `${missed}. ${why}` };
+      return { policy, share_of_time: share, budget, unserved, ...typical, message: `${missed}. ${bound}${why}` };
     });
   }
 }

@@ -105,7 +105,12 @@ export function backtest(
     if (time >= run.scored_from && actions.length < MOST_ACTIONS_KEPT) actions.push(actionOf(time, node, verdict));
   };
   const onTick: LoopOptions['onTick'] = (index, { latest }) => {
-    if (index >= fromTick) budgets.note(latest.get(undefined)?.state.assessments ?? []);
+    const live = index >= fromTick ? latest.get(undefined) : undefined;
+    if (live)
+      budgets.note(
+        live.state.assessments,
+        live.reasons.some(({ code }) => code === 'at_max'),
+      );
     if ((index + 1) % TICKS_A_REPORT === 0) onProgress?.('ticks simulated', index + 1, workload.load.length);
   };
   const supplies = {

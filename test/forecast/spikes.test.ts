@@ -58,6 +58,8 @@ test('a run that misses its budget at any price says so, and one that keeps it s
   watch.note([{ rule: { name: 'p' }, observation: { outlook: { budget: 0.001, learned: 200_000 } } }]);
   expect(watch.findings(0.001)).toEqual([]);
   expect(watch.findings(0.003)[0].message).toMatch(/^p left 0.3% unserved, .* of 0.1%. The price was not the limit/);
+  watch.note([], true);
+  expect(watch.findings(0.003)[0].message).toMatch(/It wanted more than "max" for [\d.]+% of the time/);
 });
 
 test('a budget that no headroom keeps has no price', () => {
