@@ -132,7 +132,7 @@ test('start times tell a series that has just begun from an old one, and a resta
   const { send, totals } = summing('counter');
   send(100, ['a', 100, 10, 1]);
   send(110, ['a', 110, 20, 1], ['young', 110, 7, 104], ['old', 110, 1e6, 2], ['unknown', 110, 1e6, 110]);
-  send(120, ['a', 120, 25, 113], ['young', 120, 8, 104], ['old', 120, 1e6, 2]);
+  send(120, ['a', 120, 25, 113], ['young', 120, 8, 104], ['old', 120, 1e6, 2], ['unknown', 120, 1e6, 110]);
   expect(increases(totals)).toEqual([17, 26]);
 });
 
