@@ -17,7 +17,9 @@ const LINES_PER_REQUEST = 5000;
 const AGENTS = sized(200, 5);
 /** For the last samples to reach their owner, and history's log. */
 const SETTLE_MS = sized(600, 0);
-const STEADY_SECONDS = sized(6, 1);
+/** Whole rounds of reports and of charts. The warm-up fills the windows, and leaves a start's compiling out. */
+const WARM_SECONDS = sized(70, 0);
+const STEADY_SECONDS = sized(30, 1);
 
 function linesOf(series, lineOf) {
   const requests = chunked(series, LINES_PER_REQUEST);
@@ -122,8 +124,10 @@ async function expectDelivered(replicas) {
 async function steadyCostOf(replicas, backends, nodes) {
   const series = seriesOf(nodes);
   await spray(replicas, roundsOf(linesOf(series, plainLine), 2 * replicas.length));
-  await delay(sized(1500, 0));
   const turns = chunked(series, series.length / REPORT_SECONDS).map((some) => linesOf(some, plainLine));
+  const report = (seconds) =>
+    eachSecond(seconds, (second) => spray(replicas, roundsOf(turns[second % REPORT_SECONDS], 1), undefined, second));
+  await report(WARM_SECONDS);
   const read = async () => ({ ...(await backends.usage()), seconds: performance.now() / 1000 });
   // Asking for metrics takes CPU too, so it lies outside of what is measured.
   const ticks = () => total(replicas, 'tidemark_tick_duration_seconds_sum');
@@ -131,7 +135,7 @@ async function steadyCostOf(replicas, backends, nodes) {
   const used = await risesOf(
     async () => ({ ...(await read()), cores: sum(replicas.map(({ pid }) => cpuSeconds(pid))) }),
     1,
-    () => eachSecond(STEADY_SECONDS, (second) => spray(replicas, roundsOf(turns[second], 1), undefined, second)),
+    () => report(STEADY_SECONDS),
   );
   const megabytes = sum(replicas.map(({ pid }) => memoryMegabytes(pid).now)) / replicas.length;
   used.ticks = (await ticks()) - ticked;
