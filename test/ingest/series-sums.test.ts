@@ -270,3 +270,18 @@ test("a total waits for the rest of its scrape's counters, but only until the ne
   expect([send(5, ['a', 5, 10]), send(7, ['b', 5, 10])]).toEqual([[], [20]]);
   expect([send(10, ['a', 10, 20]), send(15, ['a', 15, 30]), send(20, ['a', 20, 40])]).toEqual([[], [30, 40], [50]]);
 });
+
+test.each([1, 3, 8])(
+  'a counter that lags by %i scrapes holds the totals back, so that none is given in part',
+  (lag) => {
+    const { send } = summing('counter');
+    const given = [];
+    for (let scrape = 0; scrape < 60; scrape++) {
+      const quick = send(scrape, ['a', scrape, 10 * scrape]);
+      const behind = scrape < 20 ? scrape : scrape - lag;
+      const late = scrape < 20 || behind >= 20 ? send(scrape, ['b', behind, 10 * behind]) : [];
+      if (scrape > 20 + 2 * lag) given.push([quick, late].flat().map((total) => total - 20 * behind));
+    }
+    expect(given).toEqual(Array(39 - 2 * lag).fill([0]));
+  },
+);

@@ -10,6 +10,8 @@ export interface Total {
 }
 
 const REMEMBERED = 16;
+/** In totals. */
+const LONGEST_LAG = 8;
 
 /** The latest totals of one sum, kept so that a part that comes late can still be added to them. */
 export class RecentTotals {
@@ -18,6 +20,9 @@ export class RecentTotals {
   /** In order of time. The first stands for all earlier times, until it is dropped. */
   private totals: Total[] = [{ time: Number.NEGATIVE_INFINITY, value: 0, live: 0, counters: 0, changed: false }];
   private changed: Total[] = [];
+  /** By how many totals counters have lately lagged, and for how many more that is remembered. */
+  private lag = 0;
+  private lagLasts = 0;
 
   get newest(): Total {
     return this.totals[this.totals.length - 1] as Total;
@@ -27,9 +32,31 @@ export class RecentTotals {
     return this.totals[0] as Total;
   }
 
-  /** Whether fewer counters have reported for the newest total than for the one before it. */
-  get lacksCounters(): boolean {
-    return this.newest.counters < (this.totals.at(-2)?.counters ?? 0);
+  /**
+   * The time from which the totals still lack counters that the one before them has. Only the newest is waited for,
+   * and as many more as counters have lately lagged by, since a series may also have gone.
+   */
+  get lackingFrom(): number {
+    const { totals } = this;
+    let from = Number.POSITIVE_INFINITY;
+    let most = 0;
+    for (let index = totals.length - 1; index >= Math.max(1, totals.length - 1 - this.lag); index--) {
+      const { time, counters } = totals[index] as Total;
+      most = Math.max(most, counters);
+      if (most < (totals[index - 1] as Total).counters) from = time;
+    }
+    return from;
+  }
+
+  /** For a counter's first sample of this time. */
+  noteCounter(time: number): void {
+    const index = this.totals.findLastIndex((total) => total.time === time);
+    if (index < 0) return;
+    (this.totals[index] as Total).counters++;
+    const lag = Math.min(LONGEST_LAG, this.totals.length - 1 - index);
+    if (lag < this.lag) return;
+    this.lag = lag;
+    this.lagLasts = REMEMBERED;
   }
 
   at(time: number): Total | undefined {
@@ -48,6 +75,7 @@ export class RecentTotals {
     while (index >= 0 && (totals[index] as Total).time > time) index--;
     const before = totals[index];
     if (!before || before.time === time) return;
+    if (this.lag > 0 && --this.lagLasts === 0) this.lag = 0;
     const { value, live } = before;
     const dropped = totals.length === REMEMBERED ? totals.shift() : undefined;
     if (dropped && Number.isFinite(dropped.time)) this.holdsAll = false;
@@ -100,13 +128,12 @@ export class RecentTotals {
 
   /**
    * Those that have changed since the last call, in order of time. Read them before anything more is added.
-   * @param butNewest Leaves the newest for a later call.
+   * @param before Those from this time on are left for a later call.
    */
-  takeChanged(butNewest: boolean): Total[] {
-    const { newest } = this;
-    const waits = butNewest && newest.changed;
-    const changed = waits ? this.changed.filter((total) => total !== newest) : this.changed;
-    this.changed = waits ? [newest] : [];
+  takeChanged(before: number): Total[] {
+    const takesAll = before === Number.POSITIVE_INFINITY;
+    const changed = takesAll ? this.changed : this.changed.filter(({ time }) => time < before);
+    this.changed = takesAll ? [] : this.changed.filter(({ time }) => time >= before);
     for (const total of changed) total.changed = false;
     return changed.length > 1 ? changed.sort((a, b) => a.time - b.time) : changed;
   }

@@ -82,8 +82,7 @@ export class Sum {
     if (time < member.time) return fault;
     if (time > member.time) {
       notePace(member, time);
-      const total = kind === 'counter' ? this.totals.at(time) : undefined;
-      if (total) total.counters++;
+      if (kind === 'counter') this.totals.noteCounter(time);
     }
     this.interval = Math.max(member.interval, Math.min(this.interval, 2 * (member.interval || this.interval)));
     member.time = time;
@@ -101,7 +100,7 @@ export class Sum {
     if (this.complete || this.members.size <= FEW_MEMBERS || now - this.reviewedAt >= 1) this.review(now);
     // One scrape may come in several requests. A rate up to a total that lacks some of its counters would read low.
     return this.totals
-      .takeChanged(!this.complete && this.totals.lacksCounters)
+      .takeChanged(this.complete ? Number.POSITIVE_INFINITY : this.totals.lackingFrom)
       .map(({ time, value, live }) => [time, live > 0 && Number.isFinite(value) ? value : END_OF_SERIES]);
   }
 
