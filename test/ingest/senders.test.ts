@@ -308,3 +308,12 @@ test("in remote write too, each node's own policies say whether a metric is a co
   }
   expect(['web', 'db'].map((node) => samples.findLast((sample) => sample.node === node).value)).toEqual([115, 15]);
 });
+
+test.each(['instance', 'host'])("one instance's ports in the tag %s are separate series", async (tag) => {
+  const node = { hosts: { alpha: 'web_1' } };
+  const [rate, level] = [openIntake({ ...RATE, node }), openIntake({ node })];
+  for (const { write } of [rate, level])
+    await write(...[9001, 9002].map((port) => `cpu,deployment=shop,${tag}=alpha:${port} value=${port}`));
+  expect(rate.samples.at(-1)).toMatchObject({ instance: 'web_1', value: 18_003 });
+  expect(level.intake.warningsOf(WEB)).toEqual([expect.stringContaining('alpha:9002')]);
+});

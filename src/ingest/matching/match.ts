@@ -42,7 +42,7 @@ export function withAddend(match: Match, name: LabelledName, names: DeploymentNa
   const addend = addendOf(
     name,
     use,
-    () => isRate && (match.stranger !== undefined || names.clashes.mayClash(name.labels)),
+    () => isRate && (match.stranger !== undefined || names.clashes.mayClash(name.labels, match.instance)),
   );
   if (addend) {
     match.addend = addend;

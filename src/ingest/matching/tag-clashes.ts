@@ -1,7 +1,13 @@
 import { quote } from '../../util/text.js';
 
+const PORT = /:\d+$/;
 const LONGEST_TAGS = 1000;
 const MOST_REMEMBERED = 1000;
+
+/** An instance may run several exporters, each on a port of its own. */
+function isAddressOf(instance: string | undefined, value: string): boolean {
+  return value !== instance && PORT.test(value);
+}
 
 /** Notices where a metric that a policy reads arrives under two sets of tags, whose samples replace each other. */
 export class TagClashes {
@@ -13,8 +19,9 @@ export class TagClashes {
   constructor(private readonly telling: ReadonlySet<string>) {}
 
   /** Whether it has a tag by which another series of the same metric and host might differ. */
-  mayClash(labels: ReadonlyMap<string, string>): boolean {
-    for (const key of labels.keys()) if (key !== 'host' && !this.telling.has(key)) return true;
+  mayClash(labels: ReadonlyMap<string, string>, instance: string | undefined): boolean {
+    for (const [key, value] of labels)
+      if (isAddressOf(instance, value) || (key !== 'host' && !this.telling.has(key))) return true;
     return false;
   }
 
@@ -25,7 +32,8 @@ export class TagClashes {
   ): void {
     if (this.warnings.get(node)?.has(metric)) return;
     const others: string[] = [];
-    for (const [key, value] of labels) if (!this.telling.has(key)) others.push(`${key}=${value}`);
+    for (const [key, value] of labels)
+      if (!this.telling.has(key) || isAddressOf(instance, value)) others.push(`${key}=${value}`);
     if (others.length === 0) return;
     const tags = others.sort().join(',').slice(0, LONGEST_TAGS);
     const key = [node, instance, stranger, metric].join('\n');
