@@ -317,3 +317,14 @@ test.each(['instance', 'host'])("one instance's ports in the tag %s are separate
   expect(rate.samples.at(-1)).toMatchObject({ instance: 'web_1', value: 18_003 });
   expect(level.intake.warningsOf(WEB)).toEqual([expect.stringContaining('alpha:9002')]);
 });
+
+test('the warning of mixed series lasts for as long as both come', async () => {
+  const { write, clock, intake } = openIntake();
+  const warnings = [];
+  for (const codes of [[200, 500], [200, 500], [200]]) {
+    await write(...codes.map((code) => from(`web_1,code=${code}`)));
+    warnings.push(intake.warningsOf(WEB).length);
+    await clock.advance(600);
+  }
+  expect(warnings).toEqual([1, 1, 0]);
+});

@@ -111,6 +111,10 @@ export class Directory {
     return this.deployments.get(deployment)?.clashes.of(node) ?? [];
   }
 
+  sweep(): void {
+    for (const { clashes } of this.deployments.values()) clashes.sweep();
+  }
+
   /** Whether a policy reads the metric. */
   isRead(deployment: string, metric: string): boolean {
     return this.deployments.get(deployment)?.read.has(metric) ?? false;

@@ -44,6 +44,12 @@ export class TagClashes {
     this.warnings.set(node, (this.warnings.get(node) ?? new Map()).set(metric, warning));
   }
 
+  /** A clash that goes on is noticed again, since known lines are forgotten at the same sweep. */
+  sweep(): void {
+    this.firstTags.clear();
+    this.warnings.clear();
+  }
+
   of(node: string): string[] {
     return [...(this.warnings.get(node)?.values() ?? [])];
   }

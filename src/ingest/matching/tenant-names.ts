@@ -104,6 +104,7 @@ export class TenantNames {
 
   sweep(): void {
     this.series.sweep();
+    this.directory.sweep();
     this.senders.sweep();
     this.times.sweep();
     this.refused.sweep();
