@@ -65,7 +65,7 @@ export class BudgetWatch {
       const share = said.length / this.ticks;
       const missed = `${policy} left ${formatShare(unserved)} unserved, and missed its budget of ${formatShare(budget)}${hint}`;
       const why = typical
-        ? `The budget cost too much for ${formatShare(share)} of the time, when it typically said: ${describeOverBudget(typical)}. That price is for the next such spike, since none buys the first`
+        ? `The budget cost too much for ${formatShare(share)} of the time, when it typically said: ${describeOverBudget(typical)}. The price is for load to come: none serves a spike that it has never met`
         : 'The price was not the limit: spikes came before it had learned them, or a bound or cooldown held it back';
       return { policy, share_of_time: share, budget, unserved, ...typical, message: `${missed}. ${bound}${why}` };
     });
