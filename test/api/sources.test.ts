@@ -30,7 +30,8 @@ test('remote write: a marker ends a series until its next sample, and NaN is pas
   };
   const values = [];
   for (const value of [50, 50, 50, Number.NaN, 'stale', 'stale', 60, 60]) values.push(await send(value));
-  expect(values.slice(2)).toEqual([50, 50, null, null, 55, 60]);
+  // The first sample after the silence is alone in its window, and so no value yet.
+  expect(values.slice(2)).toEqual([50, 50, null, null, null, 60]);
   expect(await counts(server)).toMatchObject({ accepted: 5, rejected: 0, unmatched: 0 });
   expect(await historyOf(server)).toEqual({ 'web_1 cpu': [50, 50, 50, 60, 60] });
 });
