@@ -8,10 +8,7 @@ import type { Tables } from './tables.js';
 
 export type Row<Name extends keyof Tables> = Selectable<Tables[Name]>;
 
-export function toDeployment(
-  row: Row<'deployments'>,
-  spec: DeploymentRecord['spec'] = JSON.parse(row.spec),
-): DeploymentRecord {
+export function toDeployment(row: Row<'deployments'>, spec: DeploymentRecord['spec']): DeploymentRecord {
   return {
     tenant: row.tenant,
     deployment: row.deployment,
